@@ -1,0 +1,1 @@
+"""The tasks a participant sees, and the only code that imports PsychoPy."""

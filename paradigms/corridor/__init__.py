@@ -1,0 +1,1 @@
+"""The corridor task of Tremmel et al. (2022)."""
