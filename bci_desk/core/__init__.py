@@ -1,0 +1,1 @@
+"""What every layer needs: errors, array types, folders and safe file writing."""

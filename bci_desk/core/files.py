@@ -1,0 +1,93 @@
+"""Reading text however it was saved, and writing files whole or not at all."""
+
+import codecs
+import contextlib
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from bci_desk.core.errors import DeskError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def require_file(path: Path) -> None:
+    """Raise a clear error unless ``path`` is a file with something in it."""
+    if path.is_dir():
+        raise DeskError(f"{path} is a folder, and a file is needed.")
+    if not path.exists():
+        raise DeskError(f"{path} does not exist.")
+    if path.stat().st_size == 0:
+        raise DeskError(f"{path} is empty.")
+
+
+def read_text(path: Path) -> tuple[str, list[str]]:
+    """Decode a text file, with ``\\n`` line ends. Also returns a notice if it had to guess."""
+    require_file(path)
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise DeskError(f"{path} cannot be read: {error.strerror}.") from error
+    notices = []
+    try:
+        text = raw.decode(_encoding(raw))
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+        notices.append(
+            f"{path.name} is not Unicode and was read as Windows-1252 (Western European). "
+            "If letters look wrong, save it as UTF-8."
+        )
+    text = text.rstrip("\x1a")  # the DOS end-of-file mark
+    if "\0" in text:
+        raise DeskError(f"{path} is not a text file.")
+    return text.replace("\r\n", "\n").replace("\r", "\n"), notices
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, name in _MARKS:
+        if raw.startswith(mark):
+            return name
+    head = raw[:400]
+    if head[1::2].count(0) > len(head) / 3:
+        return "utf-16-le"
+    if head[0::2].count(0) > len(head) / 3:
+        return "utf-16-be"
+    return "utf-8"
+
+
+def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """Parse a TOML file; the second value is as for ``read_text``."""
+    text, notices = read_text(path)
+    try:
+        return tomllib.loads(text), notices
+    except tomllib.TOMLDecodeError as error:
+        raise DeskError(f"{path} is not valid TOML: {error}.") from error
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Write through a temporary file, so that a crash leaves the old content or the new."""
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with scratch.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            scratch.unlink()
+        raise DeskError(f"{path} cannot be written: {error.strerror}.") from error
+
+
+def refuse_existing(path: Path) -> None:
+    """Raise if writing ``path`` would replace something."""
+    if path.exists():
+        raise DeskError(f"{path} already exists and will not be overwritten. Choose another name.")

@@ -1,0 +1,103 @@
+"""Model files: a zip of ``card.json`` and plain float64 ``.npy`` arrays. Nothing in one can run."""
+
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from pydantic import ValidationError
+
+from bci_desk.core.errors import DeskError, check_version, list_problems
+from bci_desk.core.files import refuse_existing, require_file, write_whole
+from bci_desk.core.types import Array
+from bci_desk.decoders.base import ConfidenceDecoder
+from bci_desk.decoders.card import MODEL_FORMAT, ModelCard
+from bci_desk.decoders.methods import METHODS
+from bci_desk.features.recipe import Recipe
+
+SUFFIX = ".bcimodel"
+MOST_BYTES = 256_000_000
+_CARD = "card.json"
+
+
+@dataclass(frozen=True)
+class Model:
+    """A pretrained decoder that has met nobody new."""
+
+    card: ModelCard
+    arrays: dict[str, Array]
+
+    def new_decoder(self) -> ConfidenceDecoder:
+        if self.card.settings.get("n_splits") == 0:
+            raise ValueError("n_splits is 0")
+        decoder = METHODS[self.card.method](**self.card.settings)
+        return decoder.restore(self.arrays, len(self.card.recipe.features))
+
+    def require_recipe(self, recipe: Recipe) -> None:
+        if self.card.recipe != recipe:
+            raise DeskError(
+                f'Model "{self.card.name}" is for another recipe: it takes '
+                f"{self.card.recipe.describe()}, and these trials have {recipe.describe()}. "
+                "Choose a model that was trained on the same kind of data."
+            )
+
+    def to_bytes(self) -> bytes:
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr(_CARD, self.card.model_dump_json(indent=1))
+            for name, array in self.arrays.items():
+                with archive.open(f"{name}.npy", "w") as member:
+                    np.lib.format.write_array(member, np.asarray(array, "<f8"), (1, 0), False)
+        return content.getvalue()
+
+
+def save_model(model: Model, path: Path) -> None:
+    refuse_existing(path)
+    write_whole(path, model.to_bytes())
+
+
+def load_model(path: Path) -> Model:
+    require_file(path)
+    if path.stat().st_size > MOST_BYTES:
+        raise DeskError(f"{path} is not a model: it is larger than {MOST_BYTES // 10**6} MB.")
+    return model_from_bytes(path.read_bytes(), str(path))
+
+
+def model_from_bytes(content: bytes, where: str) -> Model:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
+                raise ValueError(f"it unpacks to more than {MOST_BYTES // 10**6} MB")
+            card = _card(archive.read(_CARD), where)
+            names = [name for name in archive.namelist() if name.endswith(".npy")]
+            model = Model(card, {name[:-4]: _array(archive.read(name)) for name in names})
+        model.new_decoder()
+    except ValidationError as error:
+        raise DeskError(f"The card of model {where} is damaged: {list_problems(error)}.") from error
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError) as error:
+        raise DeskError(f"{where} is not a BCI Desk model file, or is damaged.") from error
+    except (ValueError, TypeError) as error:
+        raise DeskError(f"Model {where} is damaged: {error}.") from error
+    return model
+
+
+def _card(raw: bytes, where: str) -> ModelCard:
+    fields = json.loads(raw)
+    check_version(isinstance(fields, dict) and fields.get("format"), MODEL_FORMAT, f"Model {where}")
+    card = ModelCard.model_validate(fields)
+    if card.method not in METHODS:
+        raise DeskError(f'Model {where} uses the unknown method "{card.method}". Update BCI Desk.')
+    return card
+
+
+def _array(raw: bytes) -> Array:
+    """Read a ``.npy`` without trusting its header with an allocation."""
+    file = io.BytesIO(raw)
+    np.lib.format.read_magic(file)
+    shape, fortran, dtype = np.lib.format.read_array_header_1_0(file)
+    if dtype != np.dtype("<f8"):
+        raise ValueError(f"it holds an array of {dtype}, and only float64 is allowed")
+    return np.frombuffer(file.read(), dtype).reshape(shape, order="F" if fortran else "C")

@@ -1,0 +1,1 @@
+"""The calibrate-then-predict loop, its scores, and reports."""

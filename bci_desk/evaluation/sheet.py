@@ -1,0 +1,138 @@
+"""A table's cells as text, from CSV, TSV or xlsx, however it was saved."""
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from bci_desk.core.errors import DeskError
+from bci_desk.core.files import read_text, require_file
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".ods")
+_DELIMITERS = ",;\t|"
+_HEADER_WITHIN = 50
+_INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
+
+Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Columns by lower-case name; ``lines`` gives each row's line in the file."""
+
+    path: Path
+    columns: dict[str, list[str]]
+    lines: list[int]
+    notices: list[str]
+
+    def error(self, row: int, column: str, problem: str) -> DeskError:
+        value = self.columns[column][row]
+        return DeskError(f'{self.path}, line {self.lines[row]}: {column} is "{value}", {problem}')
+
+
+def read_sheet(path: Path, key_column: Sequence[str]) -> Sheet:
+    """Read the table whose header is the first row that has one of the ``key_column`` names."""
+    require_file(path)
+    notices: list[str] = []
+    with path.open("rb") as file:
+        magic = file.read(4)
+    if magic == b"\xd0\xcf\x11\xe0" or path.suffix.lower() == ".ods":
+        raise DeskError(f"{path} is an .xls or .ods workbook. Save it as .xlsx or CSV.")
+    if magic == b"PK\x03\x04":
+        readings = _workbook(path)
+    else:
+        text, notices = read_text(path)
+        readings = [_delimited(path, text, delimiter) for delimiter in _DELIMITERS]
+    found = [(rows, at) for rows in readings if (at := _header_row(rows, key_column)) is not None]
+    if not found:
+        raise DeskError(f'{path} has no header row with a "{key_column[0]}" column.')
+    if magic == b"PK\x03\x04" and len(found) > 1:
+        raise DeskError(f"{path} has {len(found)} sheets with such a table. Save one on its own.")
+    rows, at = max(found, key=lambda reading: len(reading[0][reading[1]][1]))
+    return _sheet(path, rows[at][1], rows[at + 1 :], notices)
+
+
+def _clean(cell: object) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    text = "" if cell is None else str(cell)
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    text = text.strip()
+    if text.startswith('="') and text.endswith('"'):  # a spreadsheet's guard for leading zeros
+        text = text[2:-1]
+    return text
+
+
+def _name(cell: str) -> str:
+    return "_".join(cell.lstrip("#").lower().split())
+
+
+def _delimited(path: Path, text: str, delimiter: str) -> list[Row]:
+    if delimiter not in text:
+        return []
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        return [(reader.line_num, [_clean(cell) for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise DeskError(f"{path}, line {reader.line_num}: a quote is never closed.") from error
+
+
+def _workbook(path: Path) -> list[list[Row]]:
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), data_only=True)
+    except Exception as error:  # openpyxl raises every kind on a damaged file
+        raise DeskError(f"{path} is not a readable .xlsx workbook.") from error
+    return [
+        [(line, [_clean(cell) for cell in row]) for line, row in enumerate(sheet.values, 1)]
+        for sheet in book.worksheets
+    ]
+
+
+def _header_row(rows: list[Row], key_column: Sequence[str]) -> int | None:
+    """Of the rows that name the key, the fullest: a title above the header may name it too."""
+    candidates = [
+        (sum(map(bool, cells)), -index)
+        for index, (_, cells) in enumerate(rows[:_HEADER_WITHIN])
+        if any(_name(cell) in key_column for cell in cells)
+    ]
+    return -max(candidates)[1] if candidates else None
+
+
+def _sheet(path: Path, header: list[str], body: list[Row], notices: list[str]) -> Sheet:
+    names = ["" if re.fullmatch(r"unnamed:_\d+", _name(c)) else _name(c) for c in header]
+    if twice := [name for name, count in Counter(names).items() if name and count > 1]:
+        raise DeskError(f'{path} has two columns called "{twice[0]}". Rename or remove one.')
+    rows = list(_data_rows(path, names, body))
+    if not rows:
+        raise DeskError(f"{path} has a header and no rows.")
+    for index in (i for i, name in enumerate(names) if not name):
+        if any(cells[index] for _, cells in rows):
+            notices.append(f"{path.name}: column {index + 1} has no name and was ignored.")
+    columns = {name: [cells[i] for _, cells in rows] for i, name in enumerate(names) if name}
+    return Sheet(path, columns, [line for line, _ in rows], notices)
+
+
+def _data_rows(path: Path, names: list[str], body: list[Row]) -> Iterator[Row]:
+    for line, cells in body:
+        comment = bool(cells) and cells[0].startswith("# ")
+        if not any(cells) or comment or (_name(cells[0]) == names[0] and _names(cells) == names):
+            continue
+        if any(cells[len(names) :]):
+            raise DeskError(
+                f"{path}, line {line}: {len(cells)} cells under a header of {len(names)}. "
+                "If its numbers have decimal commas, save it with semicolons or as .xlsx."
+            )
+        yield line, cells + [""] * (len(names) - len(cells))
+
+
+def _names(cells: list[str]) -> list[str]:
+    return [_name(cell) for cell in cells]

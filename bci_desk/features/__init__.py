@@ -1,0 +1,1 @@
+"""From samples and events to trials: causal filters, epochs, and one recipe per paper."""

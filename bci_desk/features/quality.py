@@ -1,0 +1,90 @@
+"""Per-channel signal quality, from the last two seconds."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+from scipy import fft, signal
+
+from bci_desk.core.types import Matrix, Vector
+from bci_desk.features.electrodes import Electrodes
+
+WINDOW_SECONDS = 2.0
+FLAT_MICROVOLTS = 0.2
+NOISY_MICROVOLTS = 20.0
+MAINS_MICROVOLTS = 15.0
+_CLIPPED_SHARE = 0.1
+_NOISE_BAND = (15.0, 45.0)  # above blinks and alpha, below mains
+_PLAUSIBLE_MICROVOLTS = (0.05, 20_000.0)
+
+
+class Quality(StrEnum):
+    GOOD = "good"
+    FLAT = "flat"
+    CLIPPED = "clipped"
+    NOISY = "noisy"
+    MAINS = "mains"
+
+
+@dataclass(frozen=True)
+class QualityReport:
+    by_label: dict[str, Quality]
+    typical_microvolts: float
+    """The median electrode's standard deviation."""
+
+    @property
+    def poor(self) -> dict[str, Quality]:
+        return {label: q for label, q in self.by_label.items() if q is not Quality.GOOD}
+
+    @property
+    def unit_problem(self) -> str:
+        """A warning if the amplitudes cannot be EEG in the unit assumed; else empty."""
+        low, high = _PLAUSIBLE_MICROVOLTS
+        if self.typical_microvolts == 0 or low < self.typical_microvolts < high:
+            return ""
+        return (
+            f"The typical channel measures {self.typical_microvolts:.2g} µV, and EEG is about "
+            "5 to 100 µV. The unit is probably wrong: set it in the montage."
+        )
+
+
+def assess(window: Matrix, sfreq: float, electrodes: Electrodes) -> QualityReport:
+    """``window`` is (n_samples, n_electrodes) in µV, unfiltered."""
+    window = np.where(np.isfinite(window).all(axis=0), window, 0.0)
+    spread = window.std(axis=0)
+    at_limit = np.maximum(*((window == f(window, axis=0)).mean(axis=0) for f in (np.max, np.min)))
+    noise, mains = _noise_and_mains(_without_common_mode(window, electrodes, spread), sfreq)
+    verdicts = np.select(
+        [
+            spread < FLAT_MICROVOLTS,
+            at_limit > _CLIPPED_SHARE,
+            mains > np.maximum(MAINS_MICROVOLTS, noise),
+            noise > NOISY_MICROVOLTS,
+        ],
+        [Quality.FLAT, Quality.CLIPPED, Quality.MAINS, Quality.NOISY],
+        Quality.GOOD,
+    )
+    by_label = {c.label: Quality(v) for c, v in zip(electrodes.channels, verdicts, strict=True)}
+    return QualityReport(by_label, float(np.median(spread)) if len(spread) else 0.0)
+
+
+def _without_common_mode(window: Matrix, electrodes: Electrodes, spread: Vector) -> Matrix:
+    """An unreferenced amplifier carries mains on every channel, and referencing removes it."""
+    centred = window - window.mean(axis=0)
+    live = [i for i in electrodes.eeg if spread[i] >= FLAT_MICROVOLTS]
+    if len(live) < 8:
+        return centred
+    return centred - np.median(centred[:, live[:: len(live) // 8]], axis=1, keepdims=True)
+
+
+def _noise_and_mains(window: Matrix, sfreq: float) -> tuple[Vector, Vector]:
+    """Root mean square in the noise band, and around 50 or 60 Hz, whichever is larger."""
+    taper = signal.windows.hann(len(window), sym=False)
+    spectrum = fft.rfft(window * taper[:, None], axis=0)
+    frequencies = fft.rfftfreq(len(window), 1 / sfreq)
+
+    def rms(low: float, high: float) -> Vector:
+        power = np.abs(spectrum[(frequencies >= low) & (frequencies <= high)]) ** 2
+        return np.sqrt(2 * power.sum(axis=0) / (len(window) * np.sum(taper**2)))
+
+    return rms(*_NOISE_BAND), np.maximum(rms(48.5, 51.5), rms(58.5, 61.5))

@@ -1,0 +1,21 @@
+"""What a feature vector means. A model only ever meets features of its own recipe."""
+
+from pydantic import BaseModel, ConfigDict
+
+TABLE = "table"
+
+
+class Recipe(BaseModel):
+    """A named, versioned way to make features, and their names in order."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    name: str
+    version: int = 1
+    features: tuple[str, ...]
+
+    def describe(self) -> str:
+        if self.name == TABLE:
+            more = f" and {len(self.features) - 6} more" if len(self.features) > 6 else ""
+            return f"the table columns {', '.join(self.features[:6])}{more}"
+        return f"the {len(self.features)} features of recipe {self.name}, version {self.version}"

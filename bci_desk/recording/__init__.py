@@ -1,0 +1,1 @@
+"""Recordings on disk: the XDF writer, readers for files from elsewhere, the study folder."""

@@ -1,0 +1,76 @@
+"""What a run's file says about the run: who, which protocol and montage, and every event."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from bci_desk import __version__
+from bci_desk.core.errors import DeskError, check_version, list_problems
+from bci_desk.recording.stored import Recording, StoredStream
+from bci_desk.streams import events
+from bci_desk.streams.events import Event
+from bci_desk.streams.montage import Montage
+
+RUN_FORMAT = 1
+
+
+class RunInfo(BaseModel):
+    """The first event of the desk's log."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    format: int = RUN_FORMAT
+    software: str = f"BCI Desk {__version__}"
+    participant: str
+    day: int
+    protocol: dict[str, Any]
+    seed: int
+    amplifier: tuple[str, str, str, str]
+    """The identity of the stream that ``montage`` describes."""
+    montage: Montage
+    simulated: bool
+
+    def to_event(self, time: float) -> Event:
+        return Event(events.RUN_START, time, self.model_dump(mode="json"))
+
+
+@dataclass(frozen=True)
+class RunFile:
+    """A recording made by the desk. Event times are on the desk's clock, as they were live."""
+
+    recording: Recording
+    info: RunInfo
+    signal: StoredStream
+    log: list[Event]
+    task_events: list[Event]
+
+    def logged(self, name: str) -> list[Event]:
+        return [event for event in self.log if event.name == name]
+
+
+def as_run(recording: Recording) -> RunFile | None:
+    """None for a recording that the desk did not make."""
+    log = _events(recording, events.LOG_TYPE)
+    if not log or log[0].name != events.RUN_START:
+        return None
+    check_version(log[0].details.get("format"), RUN_FORMAT, f"Recording {recording.path}")
+    try:
+        info = RunInfo.model_validate(log[0].details)
+    except ValidationError as error:
+        raise DeskError(f"{recording.path} has a damaged log: {list_problems(error)}.") from error
+    for stream in recording.streams:
+        same_size = len(stream.header.channels) == len(info.montage.channels)
+        if stream.header.identity == info.amplifier and same_size:
+            return RunFile(recording, info, stream, log, _events(recording, events.DETAILS_TYPE))
+    return None  # somebody's recording of a replayed run
+
+
+def _events(recording: Recording, kind: str) -> list[Event]:
+    streams = [stream for stream in recording.streams if stream.header.type == kind]
+    try:
+        found = [e for s in streams for chunk in s.raw_chunks() for e in events.events_in(chunk)]
+    except (json.JSONDecodeError, KeyError, AttributeError, TypeError) as error:
+        raise DeskError(f"{recording.path} has a damaged event in its {kind} stream.") from error
+    return found

@@ -1,0 +1,44 @@
+"""A recording as every reader gives it: streams whose samples are read in pieces."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bci_desk.streams.header import DTYPES, Chunk, StreamHeader
+
+
+@dataclass(frozen=True)
+class StoredStream:
+    """One stream of a file."""
+
+    header: StreamHeader
+    n_samples: int
+    chunks: Callable[[], Iterator[Chunk]]
+    """Yields the samples, with time stamps on the clock that all the file's streams share."""
+    raw_chunks: Callable[[], Iterator[Chunk]]
+    """Yields the samples with the time stamps that their source gave them."""
+
+    def read_all(self) -> Chunk:
+        """Every sample at once, on the shared clock."""
+        return join_chunks(self.header, list(self.chunks()))
+
+
+@dataclass(frozen=True)
+class Recording:
+    """An opened file. ``warnings`` say what was odd about it."""
+
+    path: Path
+    streams: tuple[StoredStream, ...]
+    warnings: tuple[str, ...] = ()
+
+    def of_type(self, kind: str) -> StoredStream | None:
+        return next((stream for stream in self.streams if stream.header.type == kind), None)
+
+
+def join_chunks(header: StreamHeader, chunks: list[Chunk]) -> Chunk:
+    if not chunks:
+        return Chunk(np.empty(0), np.empty((0, len(header.channels)), DTYPES[header.format]))
+    times = np.concatenate([chunk.times for chunk in chunks])
+    return Chunk(times, np.concatenate([chunk.values for chunk in chunks]))

@@ -1,0 +1,50 @@
+"""The study folder: BIDS names for participant, day and run."""
+
+import itertools
+import re
+from pathlib import Path
+
+from bci_desk.core.errors import DeskError
+
+_CODE = re.compile(r"[A-Za-z0-9]{1,24}")
+
+
+def check_code(code: str) -> str:
+    """A participant code as BIDS allows it, which also keeps it from leaving the folder."""
+    code = code.strip().removeprefix("sub-")
+    if not _CODE.fullmatch(code):
+        got = f'; "{code}" is not' if code else ""
+        raise DeskError(f"A participant code is 1 to 24 letters (A to Z) and digits, like P07{got}.")
+    return code
+
+
+def run_path(study: Path, code: str, day: int, protocol: str, run: int) -> Path:
+    subject, session = f"sub-{check_code(code)}", f"ses-{day:02}"
+    task = re.sub(r"[^A-Za-z0-9]", "", protocol) or "task"
+    name = f"{subject}_{session}_task-{task}_run-{run:02}_eeg.xdf"
+    return study / subject / session / "eeg" / name
+
+
+def next_run_path(study: Path, code: str, day: int, protocol: str) -> Path:
+    """The first run number that has no file."""
+    paths = (run_path(study, code, day, protocol, run) for run in itertools.count(1))
+    return next(path for path in paths if not path.exists())
+
+
+def beside(run: Path, suffix: str) -> Path:
+    """The path of a file made from a run, such as ``trials.tsv``."""
+    return run.with_name(f"{run.stem.removesuffix('_eeg')}_{suffix}")
+
+
+def runs_in(study: Path) -> list[Path]:
+    return sorted(path for path in study.rglob("*.xdf") if not path.name.startswith("."))
+
+
+def participants_in(study: Path) -> list[str]:
+    return sorted(path.name.removeprefix("sub-") for path in study.glob("sub-*") if path.is_dir())
+
+
+def days_of(study: Path, code: str) -> list[int]:
+    """The days on which a participant has a recording."""
+    found = (path.parents[1].name for path in study.glob(f"sub-{code}/ses-*/eeg/*.xdf"))
+    return sorted({int(name[4:]) for name in found if name[4:].isdecimal()})

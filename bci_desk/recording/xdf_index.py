@@ -1,0 +1,121 @@
+"""Walking an XDF file's chunks without loading its samples, and past any damage."""
+
+import struct
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from bci_desk.core.errors import DeskError
+from bci_desk.recording import xdf_format as xdf
+from bci_desk.recording.xdf_format import Tag
+from bci_desk.streams.header import StreamHeader, parse_header
+
+MOST_CHUNK_BYTES = 1 << 30
+MOST_STREAMS = 1024
+_MOST_XML_BYTES = 1 << 26
+_OF_A_STREAM = (Tag.STREAM_HEADER, Tag.SAMPLES, Tag.CLOCK_OFFSET, Tag.FOOTER)
+
+
+class Place(NamedTuple):
+    """A whole chunk: it spans ``start`` to ``end``, and its content begins at ``content``."""
+
+    tag: int
+    stream_id: int
+    start: int
+    content: int
+    end: int
+
+
+class Offset(NamedTuple):
+    """A clock measurement, and the byte at which it stands."""
+
+    position: int
+    time: float
+    value: float
+
+
+@dataclass
+class StreamIndex:
+    header: StreamHeader
+    samples: list[Place] = field(default_factory=list)
+    offsets: list[Offset] = field(default_factory=list)
+    n_samples: int = 0
+    has_footer: bool = False
+
+
+@dataclass
+class XdfIndex:
+    streams: dict[int, StreamIndex] = field(default_factory=dict)
+    whole: list[Place] = field(default_factory=list)
+    lost_bytes: int = 0
+    """Bytes that belong to no whole chunk: a cut-off end, or damage."""
+
+
+def index_xdf(path: Path) -> XdfIndex:
+    """Find every whole chunk."""
+    index, size = XdfIndex(), path.stat().st_size
+    with path.open("rb") as file:
+        if file.read(4) != xdf.MAGIC:
+            raise DeskError(f"{path} is not an XDF file: it does not begin with XDF:.")
+        position = len(xdf.MAGIC)
+        while position < size:
+            try:
+                place = _place(file, position, size)
+                _enter(file, place, index)
+            except (ValueError, KeyError, struct.error):
+                resumed = _after_next_boundary(file, position + 1, size)
+                index.lost_bytes += resumed - position
+                position = resumed
+            except DeskError as error:
+                raise DeskError(f"{path} cannot be read. {error}") from error
+            else:
+                index.whole.append(place)
+                position = place.end
+    return index
+
+
+def _place(file: BinaryIO, start: int, size: int) -> Place:
+    file.seek(start)
+    head = file.read(15)
+    length, at = xdf.unpack_count(head)
+    (tag,) = struct.unpack_from("<H", head, at)
+    stream_id = struct.unpack_from("<I", head, at + 2)[0] if tag in _OF_A_STREAM else 0
+    content, end = start + at + (6 if tag in _OF_A_STREAM else 2), start + at + length
+    if not content <= end <= size or length > MOST_CHUNK_BYTES or not 0 < tag < 256:
+        raise ValueError("not a whole chunk")
+    return Place(tag, stream_id, start, content, end)
+
+
+def _enter(file: BinaryIO, place: Place, index: XdfIndex) -> None:
+    file.seek(place.content)
+    length = place.end - place.content
+    if place.tag == Tag.STREAM_HEADER:
+        if length > _MOST_XML_BYTES or place.stream_id in index.streams:
+            raise ValueError("not a stream header")
+        if len(index.streams) == MOST_STREAMS:
+            raise DeskError(f"It has more than {MOST_STREAMS} streams.")
+        header = parse_header(file.read(length).decode(errors="replace"))
+        index.streams[place.stream_id] = StreamIndex(header)
+    elif place.tag == Tag.SAMPLES:
+        stream = index.streams[place.stream_id]
+        count, used = xdf.unpack_count(file.read(min(length, 9)))
+        if not xdf.plausible_samples(stream.header, count, length - used):
+            raise ValueError("the count does not fit the length")
+        stream.samples.append(place)
+        stream.n_samples += count
+    elif place.tag == Tag.CLOCK_OFFSET:
+        measured = struct.unpack("<dd", file.read(min(length, 17)))
+        index.streams[place.stream_id].offsets.append(Offset(place.start, *measured))
+    elif place.tag == Tag.FOOTER:
+        index.streams[place.stream_id].has_footer = True
+
+
+def _after_next_boundary(file: BinaryIO, position: int, size: int) -> int:
+    block = 1 << 20
+    while position < size:
+        file.seek(position)
+        found = file.read(block + len(xdf.BOUNDARY)).find(xdf.BOUNDARY)
+        if found >= 0:
+            return position + found + len(xdf.BOUNDARY)
+        position += block
+    return size

@@ -1,0 +1,90 @@
+"""Finding streams."""
+
+import contextlib
+import time
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from bci_desk.core.errors import DeskError
+from bci_desk.streams.header import StreamHeader, parse_header
+from bci_desk.streams.network import lsl
+
+# One round of answers takes up to a second, even on loopback.
+_ROUND_SECONDS = 1.2
+
+
+class Finder:
+    """Keeps a list of the streams on offer. liblsl searches in a thread of its own."""
+
+    def __init__(self) -> None:
+        self._resolver = lsl().ContinuousResolver(forget_after=3.0)
+
+    def streams(self) -> list[StreamHeader]:
+        """The streams seen lately, without channel details. Never blocks."""
+        found = [header for header, _ in _parsed(self._resolver.results())]
+        return sorted(found, key=lambda header: (*header.identity, header.uid))
+
+
+def _parsed(infos: Iterable[Any]) -> list[tuple[StreamHeader, Any]]:
+    found = []
+    for info in infos:
+        # Somebody else's broken stream must not hide the good ones.
+        with contextlib.suppress(DeskError):
+            found.append((parse_header(info.as_xml()), info))
+    return found
+
+
+def locate(wanted: StreamHeader, timeout: float) -> Any | None:
+    """The LSL address of this very stream, or else of the same device's only successor."""
+    if wanted.uid and (same := lsl().resolve_byprop("uid", wanted.uid, 1, timeout / 2)):
+        return same[0]
+    fields = zip(("name", "type", "hostname", "source_id"), wanted.identity, strict=True)
+    query = " and ".join(f"{key}='{value}'" for key, value in fields if "'" not in value)
+    found = _parsed(lsl().resolve_bypred(query, 2, timeout / 2))
+    matches = [info for header, info in found if header.identity == wanted.identity]
+    return matches[0] if len(matches) == 1 else None
+
+
+def find_named(names: Sequence[str], timeout: float = 10.0) -> list[StreamHeader]:
+    """The streams called ``NAME``, ``NAME@HOST`` or ``NAME@SOURCE_ID``.
+
+    One device may offer several streams under one name, and all of them are returned.
+    """
+    finder = Finder()
+    deadline = time.monotonic() + timeout
+    time.sleep(_ROUND_SECONDS)
+    while True:
+        seen = finder.streams()
+        missing = [name for name in names if not _called(name, seen)]
+        if not missing:
+            break
+        if time.monotonic() > deadline:
+            raise DeskError(_not_found(missing[0], seen))
+        time.sleep(0.1)
+    for name in names:
+        _refuse_ambiguous(name, _called(name, seen))
+    return list(dict.fromkeys(header for name in names for header in _called(name, seen)))
+
+
+def _called(name: str, seen: Iterable[StreamHeader]) -> list[StreamHeader]:
+    return [s for s in seen if name in (s.name, f"{s.name}@{s.host}", f"{s.name}@{s.source_id}")]
+
+
+def _not_found(name: str, seen: Sequence[StreamHeader]) -> str:
+    others = ", ".join(sorted({f'"{stream.name}"' for stream in seen}))
+    return (
+        f'No stream is called "{name}". '
+        + (f"These are on offer: {others}. " if others else "No stream was found at all. ")
+        + "Start the amplifier's LSL program. If it runs on another computer, switch on "
+        '"lab network" on the Signals page.'
+    )
+
+
+def _refuse_ambiguous(name: str, matches: Sequence[StreamHeader]) -> None:
+    devices = {(stream.host, stream.source_id) for stream in matches}
+    if len(devices) > 1 or len({stream.identity for stream in matches}) < len(matches):
+        listed = "; ".join(f'host "{s.host}", source id "{s.source_id}"' for s in matches)
+        raise DeskError(
+            f'{len(matches)} streams are called "{name}" ({listed}). '
+            "Stop the others, or name yours as NAME@HOST or NAME@SOURCE_ID."
+        )

@@ -1,0 +1,99 @@
+"""Events, their names, and the streams that carry them. See docs/formats.md."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+from bci_desk.streams.header import ChannelHeader, Chunk, StreamHeader
+
+# A task's markers. Those that end in a slash are followed by a value, as in "rating/70".
+STIMULUS = "stimulus/"
+RESPONSE = "response/"
+RATING = "rating/"
+CUE = "cue/"
+MISS = "miss"
+UNRATED = "unrated"
+EYES_START = "eyes/start"
+EYES_END = "eyes/end"
+BLOCK_START = "block/start"
+BLOCK_END = "block/end"
+
+# The desk's own log.
+RUN_START = "run/start"
+RUN_END = "run/end"
+FIRST_SAMPLE = "first_sample"
+CLOCK = "clock"
+MODEL = "model"
+PREDICTION = "prediction"
+
+DETAILS_TYPE = "TaskDetails"
+LOG_TYPE = "DeskLog"
+PREDICTIONS_TYPE = "Predictions"
+
+
+class Phase(StrEnum):
+    """What a block's trials are for."""
+
+    PRACTICE = "practice"
+    CALIBRATION = "calibration"
+    ONLINE = "online"
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happened at ``time``, in seconds on the desk's LSL clock."""
+
+    name: str
+    time: float
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    def to_json(self) -> str:
+        return json.dumps({"event": self.name, **self.details}, allow_nan=False)
+
+
+def events_in(chunk: Chunk | None) -> list[Event]:
+    """Decode a chunk of a details or log stream."""
+    if chunk is None:
+        return []
+    decoded = (json.loads(text) for text in chunk.values[:, 0])
+    return [
+        Event(details.pop("event"), float(time), details)
+        for time, details in zip(chunk.times, decoded, strict=True)
+    ]
+
+
+def _text_header(what: str, kind: str, run_id: str) -> StreamHeader:
+    channels = (ChannelHeader(what, kind),)
+    return StreamHeader(f"BCI Desk {what}", kind, 0.0, "string", channels, f"{run_id}-{what}")
+
+
+def markers_header(run_id: str) -> StreamHeader:
+    return _text_header("markers", "Markers", run_id)
+
+
+def details_header(run_id: str) -> StreamHeader:
+    return _text_header("details", DETAILS_TYPE, run_id)
+
+
+def log_header(run_id: str) -> StreamHeader:
+    return _text_header("log", LOG_TYPE, run_id)
+
+
+def predictions_header(run_id: str, simulated: bool) -> StreamHeader:
+    channels = tuple(ChannelHeader(label) for label in ("trial", "prediction", "baseline"))
+    return StreamHeader(
+        "BCI Desk predictions",
+        PREDICTIONS_TYPE,
+        0.0,
+        "double64",
+        channels,
+        f"{run_id}-predictions",
+        simulated=simulated,
+    )
+
+
+def carries_markers(header: StreamHeader) -> bool:
+    """Whether a stream's samples are markers, rather than the details that go with them."""
+    return header.is_markers and header.type not in (DETAILS_TYPE, LOG_TYPE)

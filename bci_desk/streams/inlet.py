@@ -1,0 +1,174 @@
+"""Receiving one stream, through its drop-outs and restarts."""
+
+import logging
+import queue
+import threading
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bci_desk.core.errors import DeskError
+from bci_desk.streams.discovery import locate
+from bci_desk.streams.header import Chunk, StreamHeader, parse_header
+from bci_desk.streams.network import PORTS, lsl
+
+log = logging.getLogger(__name__)
+
+_SILENCE_SECONDS = 0.5
+_BUFFER_SECONDS = 360
+_BUFFER_VALUES = 100_000_000
+_PULL_VALUES = 65_536
+
+
+@dataclass(frozen=True)
+class _Connection:
+    inlet: Any
+    header: StreamHeader
+
+
+class Subscription:
+    """A stream's samples with their raw time stamps. Only ``wait_open`` ever blocks.
+
+    A thread connects, and connects again when the same device returns with the same layout.
+    liblsl's own reconnection does not check the rate, so it is never allowed to deliver.
+    """
+
+    def __init__(self, wanted: StreamHeader) -> None:
+        self.header = wanted
+        self.refused = ""
+        """Why a stream that came back is being kept out; empty otherwise."""
+        self.received = 0
+        self.connections = 0
+        self._connection: _Connection | None = None
+        self._offered: queue.SimpleQueue[_Connection] = queue.SimpleQueue()
+        self._heard_at = time.monotonic()
+        self._listed = False
+        self._opened = threading.Event()
+        self._closed = threading.Event()
+        self._keeper = threading.Thread(target=self._keep, name="inlet keeper", daemon=True)
+        self._keeper.start()
+
+    @property
+    def is_open(self) -> bool:
+        """Whether ``header`` is complete and samples pushed from now on will arrive."""
+        return self._opened.is_set()
+
+    @property
+    def silence(self) -> float:
+        """Seconds since the last sample. A dead outlet raises nothing, so this is the alarm."""
+        return time.monotonic() - self._heard_at
+
+    def wait_open(self, timeout: float = 10.0) -> None:
+        if not self._opened.wait(timeout):
+            raise DeskError(self.why_silent())
+
+    def why_silent(self) -> str:
+        """What to tell the user when no sample comes."""
+        if self.refused:
+            return self.refused
+        if not self._listed:
+            return f'Stream "{self.header.name}" is no longer on offer. Start it again.'
+        return (
+            f'Stream "{self.header.name}" is listed, but no samples arrive. Check that the '
+            f"amplifier is acquiring, and that no firewall blocks {PORTS}."
+        )
+
+    def pull(self) -> Chunk | None:
+        """Everything that has arrived since the last call."""
+        chunk = self._drain()
+        if chunk is None and not self._offered.empty():
+            self._connection = self._offered.get()
+            self.connections += 1
+            chunk = self._drain()
+        if chunk is not None:
+            self._heard_at = time.monotonic()
+            self.received += len(chunk.times)
+        return chunk
+
+    def clock_offset(self) -> float | None:
+        """Seconds to add to this stream's stamps to get local time; None until measured."""
+        if (connection := self._connection) is None:
+            return None
+        try:
+            return float(connection.inlet.time_correction(timeout=0.0))
+        except RuntimeError:
+            return None
+
+    def close(self, wait: bool = True) -> None:
+        self._closed.set()
+        if wait:
+            self._keeper.join()
+        self._connection = None
+
+    def _drain(self) -> Chunk | None:
+        if (connection := self._connection) is None:
+            return None
+        if connection.inlet.was_clock_reset():  # liblsl has reconnected by itself
+            self._connection = None
+            return None
+        most = 256 if self.header.is_text else max(_PULL_VALUES // len(self.header.channels), 16)
+        parts: list[tuple[Any, Any]] = []
+        try:
+            while not parts or len(parts[-1][1]) == most:
+                parts.append(connection.inlet.pull_chunk(0.0, most, as_numpy=True))
+        except RuntimeError:  # lost, for a stream without a source id
+            self._connection = None
+        if not parts or not len(parts[0][1]):
+            return None
+        values, times = (np.concatenate(column) for column in zip(*parts, strict=True))
+        return Chunk(times, _decoded(values) if self.header.is_text else values)
+
+    def _keep(self) -> None:
+        while not self._closed.is_set():
+            if self._offered.empty() and self._in_doubt():
+                try:
+                    self._connect()
+                except (RuntimeError, DeskError) as error:
+                    log.info("Connecting to %s failed: %s", self.header.name, error)
+            self._closed.wait(0.1)
+
+    def _in_doubt(self) -> bool:
+        overdue = self.header.is_signal and self.silence > _SILENCE_SECONDS + 2 / self.header.sfreq
+        return self._connection is None or overdue
+
+    def _connect(self) -> None:
+        current = self._connection
+        info = locate(self.header, timeout=0.6 if self.is_open else 2.4)
+        self._listed = info is not None
+        if info is None or (current is not None and info.uid() == current.header.uid):
+            return
+        inlet = lsl().StreamInlet(info, max_buflen=self._buffer_seconds(), recover=True)
+        header = parse_header(inlet.info(timeout=3.0).as_xml())
+        if self.is_open and header.layout != self.header.layout:
+            self.refused = _changed(self.header, header)
+            self._connection = None
+            return
+        inlet.open_stream(timeout=3.0)
+        self.header, self.refused = header, ""
+        self._offered.put(_Connection(inlet, header))
+        self._opened.set()
+
+    def _buffer_seconds(self) -> int:
+        per_second = max(self.header.sfreq * len(self.header.channels), 1)
+        return int(np.clip(_BUFFER_VALUES / per_second, 10, _BUFFER_SECONDS))
+
+
+def _changed(before: StreamHeader, now: StreamHeader) -> str:
+    what = now.describe() if now.describe() != before.describe() else "other channels or units"
+    return (
+        f'Stream "{now.name}" came back with {what} (it had {before.describe()}), and is not '
+        "being mixed in. Restore the amplifier's settings, or start a new run."
+    )
+
+
+def _decoded(values: Any) -> Any:
+    return np.vectorize(_text, otypes=[object])(values)
+
+
+def _text(raw: bytes) -> str:
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")

@@ -1,0 +1,101 @@
+"""Guessing a montage from a stream's header.
+
+Amplifiers type everything as EEG or nothing at all, so labels count for more than types.
+"""
+
+import re
+from collections import Counter
+
+from bci_desk.streams.header import ChannelHeader, StreamHeader
+from bci_desk.streams.labels import bare, scalp_site, voltage_unit
+from bci_desk.streams.montage import ELECTRODE_ROLES, Channel, Eye, Montage, Role
+
+GUESSED = "From the stream's labels"
+
+_TRIGGER = re.compile(r"(TRIG(GERS?)?|TRG|STATUS|STI(M)?|MARKERS?|EVENTS?|MKIDX)[ _]?\d*")
+_EOG = re.compile(r".*EOG.*|[LIS]O[12]|[LR]OC|[HV]E[OM]?[GULRD]")
+_REFERENCE = re.compile(r"[AM][12]|[LR]M|[LR]PA|.*(MAST|\bEAR|EAR\b|EARLOBE).*|REF\d?")
+_OTHER = re.compile(
+    r".*(COUNT|SAMPLE|PACKET|TIMESTAMP|BATTERY|VALIDATION|AUX|ECG|EKG|EMG|GSR|EDA|RESP|PPG"
+    r"|PULSE|PLET|TEMP|GYR|PHOTO|IMPEDANCE).*|(ACC|BIP|ERG|ANA).*|EXG?\d+|[XYZ]_DIR"
+)
+_ROLE_OF_TYPE: dict[str, Role] = {
+    "eeg": "eeg",
+    "eog": "eog",
+    "veog": "eog",
+    "heog": "eog",
+    "ref": "reference",
+    "reference": "reference",
+    **dict.fromkeys(("trigger", "trig", "trg", "stim", "marker", "markers"), "trigger"),
+}
+_EYES: tuple[tuple[Eye, str], ...] = (
+    ("up", r"VE(OG)?[ _-]?(U|UP|UPPER|T|TOP|A|ABOVE)|.*\b(UP|UPPER|ABOVE)\b.*|UV?EOG|SO[12]"),
+    ("down", r"VE(OG)?[ _-]?(L|D|B|DOWN|LOWER)|.*\b(DOWN|LOWER|BELOW)\b.*|[DIL]VEOG|IEOG|IO[12]"),
+    ("left", r"HE(OG)?[ _-]?L|.*LEFT.*|LH?EOG|EOG[ _-]?L|LO1|LOC"),
+    ("right", r"HE(OG)?[ _-]?R|.*RIGHT.*|RH?EOG|EOG[ _-]?R|LO2|ROC"),
+    ("vertical", r"VEOG|EOG[ _-]?V|.*VERT.*"),
+    ("horizontal", r"HEOG|EOG[ _-]?H|.*HORI.*"),
+)
+
+
+def source_labels(header: StreamHeader) -> list[str]:
+    """A distinct name for each column: its label, or its number where it has none."""
+    counts = Counter(channel.label for channel in header.channels)
+    return [
+        channel.label
+        if channel.label and counts[channel.label] == 1
+        else f"{channel.label} {number}".strip()
+        for number, channel in enumerate(header.channels, 1)
+    ]
+
+
+def guess_montage(header: StreamHeader) -> Montage:
+    """The montage that the header itself supports. Nothing is assumed from position."""
+    sources = source_labels(header)
+    # BioSemi counts electrodes in banks, A1 to A32, B1 and so on: there A1 is no ear, C3 no site.
+    banked = {"A1", "A2", "A3", "A4"} <= {bare(source) for source in sources}
+    sites = [None if banked else scalp_site(source) for source in sources]
+    named = Counter(sites)
+    channels = []
+    for source, site, described in zip(sources, sites, header.channels, strict=True):
+        role = _role(described, header, site is not None, banked)
+        label = site if site and named[site] == 1 else source
+        unit = voltage_unit(described.unit)
+        channels.append(
+            Channel(
+                source=source,
+                label=f"#{label}" if banked and scalp_site(label) else label,
+                role=role,
+                unit=(unit or "") if role in ELECTRODE_ROLES else (unit or described.unit),
+                eye=_eye(source) if role == "eog" else "",
+            )
+        )
+    return Montage(name=GUESSED, channels=tuple(channels))
+
+
+def _role(channel: ChannelHeader, header: StreamHeader, on_scalp: bool, banked: bool) -> Role:
+    if not header.is_signal:
+        return "other"
+    text, kind = bare(channel.label), channel.type.lower()
+    if _TRIGGER.fullmatch(text):
+        return "trigger"
+    if _EOG.fullmatch(text):
+        return "eog"
+    if kind not in ("", "eeg") and not (on_scalp and kind not in _ROLE_OF_TYPE):
+        return _ROLE_OF_TYPE.get(kind, "other")
+    if on_scalp:
+        return "eeg"
+    if _OTHER.fullmatch(text) or (channel.unit and _not_a_voltage(channel.unit)):
+        return "other"
+    if not banked and _REFERENCE.fullmatch(text):
+        return "reference"
+    return "eeg" if "eeg" in (kind, header.type.lower()) else "other"
+
+
+def _not_a_voltage(unit: str) -> bool:
+    return voltage_unit(unit) is None and unit.lower() not in ("n/a", "na", "none", "unknown")
+
+
+def _eye(label: str) -> Eye:
+    text = bare(label).replace("_", " ")
+    return next((eye for eye, pattern in _EYES if re.fullmatch(pattern, text)), "")

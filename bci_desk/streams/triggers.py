@@ -1,0 +1,40 @@
+"""Events that arrive as values on a trigger channel."""
+
+import numpy as np
+
+from bci_desk.core.types import Array, Vector
+from bci_desk.streams.events import Event
+
+# BioSemi keeps its own status (battery, speed mode, CMS range) in the bits above these.
+_CODE_BITS = 0xFFFF
+
+
+class TriggerEdges:
+    """Finds trigger onsets in one channel, however its samples are cut into chunks.
+
+    The line need not idle at 0: its first value is taken as the idle level, and bits that are
+    high in it are not part of any code. A step to a code is an onset; a step back to idle is not.
+    """
+
+    def __init__(self) -> None:
+        self._idle: int | None = None
+        self._last = 0
+
+    def feed(self, times: Vector, values: Array) -> list[Event]:
+        if not len(values):
+            return []
+        # Brain Products sends -1 between markers.
+        level = np.nan_to_num(values.astype(float), nan=0.0, posinf=0.0, neginf=0.0)
+        codes = np.where(level == -1, 0, np.rint(level).astype(np.int64) & _CODE_BITS)
+        if self._idle is None:
+            self._idle = self._last = int(codes[0])
+        found = []
+        for index in np.flatnonzero(np.diff(codes, prepend=self._last)):
+            code = int(codes[index])
+            if code == 0:
+                self._idle = 0  # the first value was a pulse that had already begun
+            elif code != self._idle:
+                held = self._idle if code & self._idle == self._idle else 0
+                found.append(Event(str(code - held), float(times[index])))
+        self._last = int(codes[-1])
+        return found
