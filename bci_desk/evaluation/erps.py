@@ -28,7 +28,9 @@ def erps_by_level(outcomes: Sequence[Outcome]) -> list[Erp]:
         if outcome.erp is not None and outcome.label is not None:
             waves[LEVELS[np.searchsorted(_UPPER_BOUNDS, outcome.label)]].append(outcome.erp)
     return [
-        Erp(level, len(found), ndimage.gaussian_filter1d(np.mean(found, axis=0), _SMOOTHING_SAMPLES))
+        Erp(
+            level, len(found), ndimage.gaussian_filter1d(np.mean(found, axis=0), _SMOOTHING_SAMPLES)
+        )
         for level, found in waves.items()
         if found
     ]

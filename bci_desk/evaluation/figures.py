@@ -31,7 +31,9 @@ def _svg(axes: Axes) -> str:
     text = io.StringIO()
     figure = axes.get_figure(root=True)
     assert figure is not None
-    figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    figure.savefig(
+        text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    )
     return text.getvalue()[text.getvalue().index("<svg") :]
 
 
@@ -42,7 +44,9 @@ def predictions_figure(outcomes: Sequence[Outcome]) -> str:
     axes.plot(numbers, reported, "o", color="#333333", markersize=3, label="reported")
     axes.plot(numbers, predicted, ".-", color=MODEL_COLOUR, linewidth=1, label="predicted")
     if online := online_only(outcomes):
-        axes.axvline(online[0].number - 0.5, color=BASELINE_COLOUR, ls=":", label="online from here")
+        axes.axvline(
+            online[0].number - 0.5, color=BASELINE_COLOUR, ls=":", label="online from here"
+        )
     axes.set_ylim(-4, 104)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return _svg(axes)

@@ -35,7 +35,9 @@ def write_report(path: Path, title: str, banners: Sequence[str], sections: list[
     template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
     page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(template)
     footer = f"BCI Desk {__version__}, {date.today()}"
-    write_whole(path, page.render(title=title, banners=banners, sections=sections, footer=footer).encode())
+    write_whole(
+        path, page.render(title=title, banners=banners, sections=sections, footer=footer).encode()
+    )
 
 
 def write_evaluation_report(evaluation: Evaluation, path: Path) -> None:

@@ -65,7 +65,11 @@ def _observations(run: RunFile, progress: Progress) -> list[Observation]:
             found[output.number] = Observation(
                 output.number, vector, None, output.correct, output.rt, output.reason
             )
-        elif isinstance(output, Rating) and output.phase is not Phase.PRACTICE and output.number in found:
+        elif (
+            isinstance(output, Rating)
+            and output.phase is not Phase.PRACTICE
+            and output.number in found
+        ):
             found[output.number] = replace(found[output.number], label=output.label)
     return list(found.values())
 

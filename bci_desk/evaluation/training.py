@@ -21,7 +21,10 @@ def train(cohort: Cohort, method: str, name: str, progress: Progress = no_progre
     if not len(y):
         raise DeskError("No trial has both features and a rating, so there is nothing to learn.")
     trained_on = TrainedOn(
-        participants=len(set(people)), days=len(set(days)), trials=len(y), simulated=cohort.simulated
+        participants=len(set(people)),
+        days=len(set(days)),
+        trials=len(y),
+        simulated=cohort.simulated,
     )
     card = ModelCard(
         name=name,

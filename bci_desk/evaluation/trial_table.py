@@ -95,7 +95,9 @@ def _features(sheet: Sheet, rt: Vector) -> tuple[tuple[str, ...], Matrix]:
     """Sorted by name, so that the order of a file's columns never changes a result."""
     columns = {} if np.isnan(rt).all() else {"log rt": np.log(rt)}
     for name, cells in sheet.columns.items():
-        if name in (*_NEVER_FEATURES, "simulated") or (name == "rt" and columns.get("log rt") is not None):
+        if name in (*_NEVER_FEATURES, "simulated") or (
+            name == "rt" and columns.get("log rt") is not None
+        ):
             continue
         if name != "rt" and is_numeric(cells):
             columns[name] = numbers(sheet, name)
@@ -144,4 +146,6 @@ def _in_session_order(sessions: list[str]) -> list[str]:
 
 
 def _natural(text: str) -> list[str]:
-    return [part.zfill(12) if part.isdecimal() else part for part in re.split(r"(\d+)", text.lower())]
+    return [
+        part.zfill(12) if part.isdecimal() else part for part in re.split(r"(\d+)", text.lower())
+    ]

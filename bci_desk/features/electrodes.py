@@ -81,7 +81,9 @@ class Electrodes:
         return self._difference(above, behind) if above and behind else None
 
     def _frontal_horizontal(self) -> Vector | None:
-        pairs = ((self._good("label", right), self._good("label", left)) for right, left in _TEMPLES)
+        pairs = (
+            (self._good("label", right), self._good("label", left)) for right, left in _TEMPLES
+        )
         return next((self._difference(*pair) for pair in pairs if all(pair)), None)
 
     def _first_present(self, choices: Sequence[Sequence[str]]) -> list[int]:

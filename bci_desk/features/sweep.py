@@ -57,7 +57,9 @@ class Sweep:
         if done <= self.columns_done:
             return np.empty(0, int)
         edges = np.arange(max(self.columns_done, done - len(self.low)), done + 1)
-        rows = np.minimum((edges / self._per_sample).astype(int) - self._first, len(self._pending) - 1)
+        rows = np.minimum(
+            (edges / self._per_sample).astype(int) - self._first, len(self._pending) - 1
+        )
         columns = edges[:-1] % len(self.low)
         # Each column also takes in the next one's first sample, so that the line is unbroken.
         within, following = self._pending[: rows[-1] + 1], self._pending[rows[1:]]

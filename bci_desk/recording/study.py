@@ -14,7 +14,9 @@ def check_code(code: str) -> str:
     code = code.strip().removeprefix("sub-")
     if not _CODE.fullmatch(code):
         got = f'; "{code}" is not' if code else ""
-        raise DeskError(f"A participant code is 1 to 24 letters (A to Z) and digits, like P07{got}.")
+        raise DeskError(
+            f"A participant code is 1 to 24 letters (A to Z) and digits, like P07{got}."
+        )
     return code
 
 

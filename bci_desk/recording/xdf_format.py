@@ -76,7 +76,9 @@ def unpack_samples(header: StreamHeader, content: bytes, previous_time: float) -
     times, values = np.empty(count), np.empty((count, n_channels), DTYPES[header.format])
     for row in range(count):
         stamped, at = content[at], at + 1
-        previous_time = struct.unpack_from("<d", content, at)[0] if stamped else previous_time + step
+        previous_time = (
+            struct.unpack_from("<d", content, at)[0] if stamped else previous_time + step
+        )
         times[row], at = previous_time, at + (8 if stamped else 0)
         if header.is_text:
             for column in range(n_channels):

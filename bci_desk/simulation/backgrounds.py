@@ -70,14 +70,18 @@ class SyntheticBackground:
         patches = np.array([head.patch(centre, 0.45) for centre in centres])
         spread = np.linalg.norm(patches, axis=0)
         self._mixing = 9.0 * person.traits.noise * patches / np.maximum(spread, spread.mean())
-        self._alpha_mixing = 5.0 * np.array([head.patch(directions()[s], 0.5) for s in _ALPHA_SITES])
+        self._alpha_mixing = 5.0 * np.array(
+            [head.patch(directions()[s], 0.5) for s in _ALPHA_SITES]
+        )
         self._sources = _Coloured(_pink(sfreq), _N_SOURCES, sfreq, [*seed, 0])
         alpha = signal.tf2sos(*signal.iirpeak(person.traits.alpha_hz, 8.0, sfreq))
         self._alpha = _Coloured(alpha, len(_ALPHA_SITES), sfreq, [*seed, 1])
         self._offsets = rng.uniform(-20_000, 20_000, n_channels)
         self._mains = rng.uniform(1, 4, n_channels)
         self._sensor_noise = rng.uniform(1.0, 1.5, n_channels)
-        unimportant = [i for i, c in enumerate(self.montage.channels) if c.label[:2] in ("TP", "FT")]
+        unimportant = [
+            i for i, c in enumerate(self.montage.channels) if c.label[:2] in ("TP", "FT")
+        ]
         self._sensor_noise[rng.choice(unimportant)] = 30.0 * np.sqrt(sfreq / 60)
         self._rng, self._n = rng, 0
 

@@ -59,7 +59,12 @@ def day_events(person: Participant, n_trials: int) -> list[Event]:
 def _trial_events(person: Participant, number: int, onset: float, helmet: bool) -> list[Event]:
     decision = person.decide(number, _DIFFICULTY)
     phase = Phase.CALIBRATION if number <= _BLOCK else Phase.ONLINE
-    trial = {"trial": number, "block": (number - 1) // _BLOCK + 1, "phase": phase, "simulated": True}
+    trial = {
+        "trial": number,
+        "block": (number - 1) // _BLOCK + 1,
+        "phase": phase,
+        "simulated": True,
+    }
     shown = {**trial, "serial": number, "difficulty": _DIFFICULTY}
     stimulus = Event(events.STIMULUS + ("helmet" if helmet else "cap"), onset, shown)
     if decision.missed:

@@ -50,7 +50,9 @@ class Participant:
     @cached_property
     def traits(self) -> Traits:
         person = np.random.default_rng([self.seed, 0]).standard_normal(20)
-        z = 0.92 * person + 0.4 * np.random.default_rng([self.seed, 1, self.day]).standard_normal(20)
+        z = 0.92 * person + 0.4 * np.random.default_rng([self.seed, 1, self.day]).standard_normal(
+            20
+        )
         return Traits(
             sensitivity=float(np.exp(0.15 * z[0])),
             rating_bias=0.08 * z[1],
@@ -71,14 +73,18 @@ class Participant:
         # The sign tells right from wrong a little, as evidence goes on arriving after the choice.
         felt = 0.55 * (abs(evidence) - 1.07) / 0.76 + 0.25 * np.tanh(4 * evidence) - 0.15
         felt += 0.72 * rng.normal()
-        rating = _SURE_LEVEL + traits.rating_bias + traits.rating_spread * (felt + 0.3 * rng.normal())
+        rating = (
+            _SURE_LEVEL + traits.rating_bias + traits.rating_spread * (felt + 0.3 * rng.normal())
+        )
         confidence = float(np.clip(round(rating, 1), 0.1, 1.0))
         if evidence < 0 and rng.random() < _KNOWN_ERROR_RATE:
             confidence = 0.0
         certainty = float(rng.normal() if self.null else felt)
         rt = traits.median_rt * np.exp(0.24 * (rng.normal() * 0.94 - _RT_COUPLING * certainty))
         missed = rng.random() < _MISS_RATE
-        return Decision(bool(evidence > 0), float(np.clip(rt, 0.45, 2.2)), confidence, certainty, missed)
+        return Decision(
+            bool(evidence > 0), float(np.clip(rt, 0.45, 2.2)), confidence, certainty, missed
+        )
 
 
 def decision_from_rt(rt: float, correct: bool) -> Decision:

@@ -49,7 +49,9 @@ def fit_montage(montage: Montage, header: StreamHeader) -> Montage:
     sources = source_labels(header)
     known = {channel.source.upper(): channel for channel in montage.channels}
     present = {source.upper() for source in sources}
-    absent = [c.source for c in montage.channels if c.role == "eeg" and c.source.upper() not in present]
+    absent = [
+        c.source for c in montage.channels if c.role == "eeg" and c.source.upper() not in present
+    ]
     if absent:
         raise DeskError(
             f'Montage "{montage.name}" does not fit stream "{header.name}": it expects a channel '
