@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-_SURE_LEVEL = 0.795
+_SURE_LEVEL = 0.825
 _RATING_SPREAD = 0.27
 _RT_COUPLING = 0.33
 _MISS_RATE = 0.01
