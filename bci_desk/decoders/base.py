@@ -46,6 +46,26 @@ class ConfidenceDecoder(RegressorMixin, BaseEstimator):
         X, _ = _checked(X, np.zeros(len(X)), self.n_features_in_)
         return np.clip(self._predict(X), 0.0, 1.0)
 
+    def observe(self, X: Matrix) -> Self:
+        """Trials of this person have passed without a label. Call it after their prediction."""
+        return self
+
+    def start_day(self) -> Self:
+        """The same person begins another session."""
+        return self
+
+    def calibrate_unordered(self, X: Matrix, y: Vector) -> Self:
+        """Learn from trials drawn at random from the day, as in Tremmel et al. (2022)."""
+        return self.partial_fit(X, y)
+
+    def interval(self, X: Matrix, level: float = 0.8) -> Matrix | None:
+        """Limits, shape (n_trials, 2), that hold the rating with probability ``level``."""
+        return None
+
+    def gain_from_more(self, n_trials: int) -> float | None:
+        """The share of the squared error that ``n_trials`` more labels are expected to remove."""
+        return None
+
     def pretrained_arrays(self) -> dict[str, Array]:
         """What ``fit`` learnt. It holds no single trial."""
         return {name: getattr(self, f"{name}_") for name in self._shapes(self.n_features_in_)}
