@@ -9,9 +9,8 @@ from bci_desk.decoders.class_days import ClassDays
 from bci_desk.decoders.summaries import unpacked
 
 _SHRINKAGES = np.logspace(-4, 0, 13)
-_STRENGTHS = np.logspace(0.5, 4, 22)
+_EXTRA_FREEDOM = np.logspace(0.5, 4, 22)
 _SCALE_TRIALS = 2
-_REFIT_SHARE = 50
 
 
 def relative_scale(variances: Array, source: Vector) -> Array:
@@ -35,10 +34,11 @@ class SourceCovariance:
         self.scales = relative_scale(variances, self.variance)
         spectra = [(fold, *self._spectrum(~fold)) for fold in days.folds()]
         self._shrinkage = size / (size + days.n_trials)
-        self.strength = float(max(size, 20))
+        self.strength = 2.0 * size + 10
         if spectra:
             self._shrinkage = _SHRINKAGES[np.sum([self._misfit(*s) for s in spectra], 0).argmin()]
-            self.strength = _STRENGTHS[np.sum([self._evidence(*s) for s in spectra], 0).argmax()]
+            best = np.sum([self._evidence(*s) for s in spectra], 0).argmax()
+            self.strength = size + _EXTRA_FREEDOM[best]
 
     def whitener(self) -> tuple[Matrix, Vector]:
         """``W`` such that ``X @ W`` has unit covariance, and each direction's variance before."""
@@ -59,15 +59,15 @@ class SourceCovariance:
         return np.asarray((np.log(scales) + np.log(shrunk).mean(axis=1)[:, None]).sum(axis=1))
 
     def _evidence(self, fold: Mask, values: Vector, axes: Matrix) -> Vector:
-        """The held-out days' inverse-Wishart marginal likelihood for each strength."""
-        whitener, total = axes / np.sqrt(_shrunk(values, self._shrinkage)), 0 * _STRENGTHS
+        """The held-out days' marginal likelihood for each strength of the Wishart prior."""
+        whitener, size = axes / np.sqrt(_shrunk(values, self._shrinkage)), len(values)
+        freedom, total = size + _EXTRA_FREEDOM, np.zeros(len(_EXTRA_FREEDOM))
         for day in np.flatnonzero(fold):
-            n, size = self._days.freedom[day], len(values)
+            n = self._days.freedom[day]
             own = np.maximum(np.linalg.eigvalsh(whitener.T @ self._own[day] @ whitener), 0)
-            freedom = _STRENGTHS + size + 1
-            misfit = np.log1p(n * own / self.scales[day] / _STRENGTHS[:, None]).sum(axis=1)
+            misfit = np.log1p(n * own / self.scales[day] / freedom[:, None]).sum(axis=1)
             total += multigammaln((freedom + n) / 2, size) - multigammaln(freedom / 2, size)
-            total -= (n * size * np.log(_STRENGTHS) + (freedom + n) * misfit) / 2
+            total -= (n * size * np.log(freedom) + (freedom + n) * misfit) / 2
         return total
 
 
@@ -83,37 +83,37 @@ class OwnCovariance:
         self._scatter, self._squares = np.zeros_like(colouring), np.zeros(len(variance))
         self._n_trials = 0.0
         self._waiting: list[Vector] = []
-        self._refit()
+        self.variances = np.ones(len(variance))
 
     def add(self, residual: Vector) -> None:
-        """The factorisation is renewed once 2% of the evidence is new, and at first each time."""
+        """It takes effect at the next ``refit``."""
         self._waiting.append(residual)
-        evidence = self._n_trials + min(self._strength, 5 * self._n_trials)
-        if len(self._waiting) * _REFIT_SHARE >= evidence:
-            self._refit()
 
     def discount(self, share: float) -> None:
-        self._refit()
+        self._absorb()
         self._scatter *= share
         self._squares *= share
         self._n_trials *= share
-        self._refit()
+
+    def refit(self, uncertainty: Vector) -> None:
+        """``uncertainty`` is the variance of the class means, which a new trial's also has."""
+        self._absorb()
+        variances = self._squares / max(self._n_trials, 1)
+        trust = self._n_trials / (self._n_trials + _SCALE_TRIALS)
+        scale = float(relative_scale(variances, self._variance)) ** trust
+        ridge = max(self._strength * scale, 1e-12 * self._scatter.trace())
+        total = self._strength + self._n_trials
+        self.variances = (self._scatter.diagonal() + ridge) / total
+        covariance = self._scatter / total
+        np.fill_diagonal(covariance, self.variances + uncertainty)
+        self._factor = cho_factor(covariance.T, overwrite_a=True, check_finite=False)
 
     def solve(self, rows: Matrix) -> Matrix:
         return np.asarray(cho_solve(self._factor, rows.T, check_finite=False).T)
 
-    def _refit(self) -> None:
+    def _absorb(self) -> None:
         new = np.reshape(self._waiting, (-1, len(self._variance)))
         self._waiting = []
         self._scatter += new.T @ new
         self._squares += ((new @ self._colouring) ** 2).sum(axis=0)
         self._n_trials += len(new)
-        variances = self._squares / max(self._n_trials, 1)
-        trust = self._n_trials / (self._n_trials + _SCALE_TRIALS)
-        scale = float(relative_scale(variances, self._variance)) ** trust
-        covariance = self._scatter.copy()
-        ridge = max(self._strength * scale, 1e-12 * covariance.trace())
-        covariance[np.diag_indices_from(covariance)] += ridge
-        covariance /= self._strength + self._n_trials
-        self.variances = covariance.diagonal().copy()
-        self._factor = cho_factor(covariance.T, overwrite_a=True, check_finite=False)

@@ -7,9 +7,9 @@ import numpy as np
 from bci_desk.core.types import Array, Matrix, Vector
 from bci_desk.decoders.class_prior import ClassPrior
 
-_WIDTHS = np.array(list(product([0.3, 1.0, 3.0, 30.0], [1.0, 10.0, 1000.0])))
+_WIDTHS = np.array(list(product([1.0, 20.0], [1.0, 30.0, 1000.0])))
 """Hypotheses about this person: multiples of the class variance and of the offset variance."""
-_LOG_PRIOR = np.log(np.outer([0.25, 0.5, 0.24, 0.01], [0.9, 0.09, 0.01])).ravel()
+_LOG_PRIOR = np.log(np.outer([0.99, 0.01], [0.98, 0.01, 0.01])).ravel()
 
 
 class OwnMeans:
@@ -32,18 +32,20 @@ class OwnMeans:
         self._sums = np.zeros((len(self._counts), len(self._offset)))
         self._start = self._prior.means + self._deviations + self._offset
         self.means = self._start
+        self.uncertainty = self._offset_variance + self._rates @ self._class_variance
 
     def add(self, z: Vector, label: int | None, weight: float, noise: Vector) -> None:
         """``noise`` is this person's variance in each coordinate."""
         row = -1 if label is None else label
         self._counts[row] += weight
         self._sums[row] += weight * z
-        offset, deviations, _, _ = self._posterior(noise)
+        offset, deviations, _, _, variances = self._posterior(noise)
         self.means = self._start + offset + deviations
+        self.uncertainty = self._rates @ variances
 
     def next_day(self, noise: Vector) -> None:
         """What was learnt goes part of the way back to the prior."""
-        offset, deviations, offset_variance, class_variance = self._posterior(noise)
+        offset, deviations, offset_variance, class_variance, _ = self._posterior(noise)
         prior, (kept, offset_kept) = self._prior, self._prior.carry
         self._deviations = kept * (self._deviations + deviations)
         self._class_variance = kept**2 * class_variance + (1 - kept**2) * prior.class_variance
@@ -52,8 +54,8 @@ class OwnMeans:
         self._offset_variance = offset_kept**2 * offset_variance + fresh
         self._begin()
 
-    def _posterior(self, noise: Vector) -> tuple[Vector, Matrix, Vector, Matrix]:
-        """The offset, the deviations and their variances, averaged over the hypotheses."""
+    def _posterior(self, noise: Vector) -> tuple[Array, ...]:
+        """The offset, the deviations, the variances of each and of their sums."""
         surprises, errors, widths = self._observations(noise)
         own = _WIDTHS[:, :1, None] * widths
         precisions = (self._counts > 0)[:, None] / (own + errors)
@@ -68,14 +70,10 @@ class OwnMeans:
         shares = np.exp(logs - logs.max())
         gains = (own * precisions)[:, :-1]
         deviations = gains * (surprises[:-1] - offsets[:, None])
-
-        def averaged(values: Array) -> Array:
-            return np.asarray(shares @ values.reshape(len(shares), -1) / shares.sum()).reshape(
-                values.shape[1:]
-            )
-
         left = own[:, :-1] * (1 - gains)
-        return averaged(offsets), averaged(deviations), averaged(offset_variance), averaged(left)
+        whole = left + (1 - gains) ** 2 * offset_variance[:, None]
+        parts = offsets, deviations, offset_variance, left, whole
+        return tuple((part.T @ shares).T / shares.sum() for part in parts)
 
     def _observations(self, noise: Vector) -> tuple[Matrix, Matrix, Matrix]:
         """By class: the sample mean's surprise, its sampling variance and its prior variance."""

@@ -19,6 +19,7 @@ from bci_desk.decoders.summaries import each_day
 _TAIL_FREEDOM = 10
 _DISTANCE_MEMORY = 50
 _FEWEST_FOR_FENCES = 5
+_REFIT_SHARE = 20
 
 
 class TrackingClassifier(ClassDecoder):
@@ -71,7 +72,7 @@ class TrackingClassifier(ClassDecoder):
 
     def _forget_person(self) -> None:
         prior = self.prior_
-        colouring = np.linalg.inv(prior.basis)
+        colouring = np.asarray(np.linalg.inv(prior.basis), float)
         self._covariance = OwnCovariance(float(prior.covariance_trials), colouring, prior.variance)
         self._means = OwnMeans(prior)
         self._sharpness = Sharpness()
@@ -86,7 +87,8 @@ class TrackingClassifier(ClassDecoder):
     def _begin_day(self) -> None:
         self._recent, self._fences = RecentTrials(), self.prior_.fences
         self._rate_counts = self.prior_.rate_counts.copy()
-        self._n_seen, self._log_distance = 0, 0.0
+        self._n_seen, self._n_unfitted, self._log_distance = 0, 0, 0.0
+        self._covariance.refit(self._means.uncertainty)
 
     @property
     def class_rates_(self) -> Vector:
@@ -125,24 +127,43 @@ class TrackingClassifier(ClassDecoder):
         self._take(x, None)
 
     def _take(self, x: Vector, label: int | None) -> None:
+        if self._is_foreign(x):
+            self._widen_fences(x)
+            return
         Z = self._coordinates(x[None])
         evidence, distances = self._discriminate(Z)
-        trust = self._trust(distances)[0]
-        if label is None:
-            expected = self.predict_proba(x[None])[0] @ self._means.means
-        else:
-            expected = self._means.means[label]
-            self._sharpness.learn(trust * evidence[0], self.class_rates_, label)
+        if label is not None:
+            self._sharpness.learn(self._trust(distances) * evidence[0], self.class_rates_, label)
         self._note(x, distances[0])
         weight = min(self._trust(distances)[0] * self._usual_distance() / len(x), 1.0)
-        self._covariance.add(np.sqrt(weight) * (Z[0] - expected))
-        self._means.add(Z[0], label, weight, self._covariance.variances)
+        self._update(Z[0], label, weight)
+
+    def _update(self, z: Vector, label: int | None, weight: float) -> None:
+        before = self._means.means
+        self._means.add(z, label, weight, self._covariance.variances)
+        if label is not None:
+            surprise, left = z - before[label], z - self._means.means[label]
+            # As in Welford's update, the part that moved the mean is not counted as noise.
+            share = max(surprise @ left, 0) / max(surprise @ surprise, 1e-300)
+            self._covariance.add(np.sqrt(weight * share) * surprise)
+        self._n_unfitted += 1
+        if self._n_unfitted * _REFIT_SHARE >= self._n_seen:
+            self._covariance.refit(self._means.uncertainty)
+            self._n_unfitted = 0
+
+    def _is_foreign(self, x: Vector) -> bool:
+        """Mostly beyond the source's fences, too early to tell an artefact from an offset."""
+        early = self._fences is self.prior_.fences
+        return early and bool(np.mean(x != np.clip(x, *self._fences)) > 0.5)
 
     def _note(self, x: Vector, distance: float) -> None:
-        """Update what counts as usual. Only a value odd for source and person alike is clipped."""
         self._n_seen += 1
         step = 1 / min(self._n_seen, _DISTANCE_MEMORY)
         self._log_distance += step * (np.log(distance) - self._log_distance)
+        self._widen_fences(x)
+
+    def _widen_fences(self, x: Vector) -> None:
+        """Only a value that is odd for the source and for this person alike is clipped."""
         window = self._recent.add(x)
         if window is not None and len(window) >= _FEWEST_FOR_FENCES:
             own, source = tukey_fences(window), self.prior_.fences

@@ -56,10 +56,14 @@ class RatingDays(Days):
         residuals = _left_out_residuals(Z, rows[:, -1])
         noise = np.mean(residuals**2)
         sizes = np.abs(residuals) / np.sqrt(noise) if noise else np.empty(0)
-        summary = (len(y), centre, variance, y.mean(), packed(rows.T @ rows), noise)
         return cls(
             *identify(X, content(y), code),
-            *(np.array([part], float) for part in summary),
+            counts=np.array([len(y)], float),
+            centre=centre[None],
+            variance=variance[None],
+            rating=np.array([y.mean()]),
+            products=packed(rows.T @ rows)[None],
+            noise=np.array([noise]),
             variogram=_variogram(residuals)[None],
             error_counts=count_errors(sizes)[None],
         )

@@ -16,7 +16,7 @@ PERSISTENCE = np.exp(-1 / np.array([2.0, 8.0, 32.0, 128.0]))
 _LEAST_NOISE = 1e-4
 _LEAST_DRIFT_SHARE = 0.005
 _USUAL_LEVEL_VARIANCE = 0.1**2
-_USUAL_NOISE_TRIALS = 8
+_FEWEST_NOISE_TRIALS, _MOST_NOISE_TRIALS = 3, 6
 _SIGNAL_TO_NOISE = np.logspace(-3, 2, 11)
 
 
@@ -101,10 +101,12 @@ def _noise_and_drift(days: RatingDays) -> tuple[float, Vector]:
 
 
 def _noise_trials(days: RatingDays) -> float:
-    """The log of a variance with ``k`` degrees of freedom has a variance near ``2 / k``."""
-    logs = np.log(np.maximum(days.noise, _LEAST_NOISE))
-    spread = (len(days) * logs.var() + 2 * 2 / _USUAL_NOISE_TRIALS) / (len(days) + 1)
-    return float(np.clip(2 / spread, 3, 50))
+    """The log of a variance with ``k`` degrees of freedom has a variance near ``2 / k``.
+
+    The cap lets a person's own errors soon overrule a source whose days were all alike.
+    """
+    spread = np.log(np.maximum(days.noise, _LEAST_NOISE)).var()
+    return float(np.clip(2 / max(spread, 1e-9), _FEWEST_NOISE_TRIALS, _MOST_NOISE_TRIALS))
 
 
 def _level_prior(days: RatingDays, noise: float, drift: Vector) -> tuple[float, float]:

@@ -19,7 +19,7 @@ class Sharpness:
     def factor(self) -> float:
         logs = _LOG_PRIOR + self._log_likelihood
         weights = np.exp(logs - logs.max())
-        return float(weights @ _SLOPES / weights.sum())
+        return float(np.exp(weights @ np.log(_SLOPES) / weights.sum()))
 
     def learn(self, evidence: Vector, rates: Vector, label: int) -> None:
         """Old trials fade, since the classifier that they judged has since improved."""

@@ -54,7 +54,8 @@ def fit_scales(cases: Sequence[HeldOut], guess: Vector) -> Vector:
         scales = guess * np.exp(steps)
         diagonal = 1 + scales[:n_diagonals] @ diagonals
         factors = directions * np.sqrt(np.repeat(scales[n_diagonals:], widths))
-        return (_deviance(deviations, diagonal, factors) + steps @ steps / _LOG_SCALE_SD**2) / 2
+        penalty = float(steps @ steps) / _LOG_SCALE_SD**2
+        return (_deviance(deviations, diagonal, factors) + penalty) / 2
 
     bounds = [(-8.0, 8.0)] * len(guess)
     found = minimize(cost, np.zeros(len(guess)), bounds=bounds, options={"ftol": 1e-6})
