@@ -9,6 +9,7 @@ from PIL import ImageChops
 
 from paradigms.corridor import hall
 from paradigms.corridor.scene import SLIDER_SHARE, Crossing, Scene
+from paradigms.corridor.walker import portrait
 
 SIZE = (640, 360)
 CAPS = Crossing(7, (1, 0, 2), (True, False, True), helmet_on=None, difficulty=0.0)
@@ -85,7 +86,7 @@ def test_only_the_head_differs_between_helmet_and_cap(scene, wearer):
 
 def test_the_cap_ignores_difficulty(scene):
     assert scene.render(10, replace(CAPS, difficulty=1.0)) == scene.render(10, CAPS)
-    assert scene.portrait(False, 1.0, 96) == scene.portrait(False, 0.0, 96)
+    assert portrait(False, 1.0, 96) == portrait(False, 0.0, 96)
 
 
 @pytest.mark.parametrize("wearer", range(3))
@@ -118,11 +119,11 @@ def test_the_helmet_is_in_plain_view_for_several_frames(scene, wearer):
 
 @pytest.mark.parametrize("height", [97, 240])
 def test_a_portrait_is_square_on_a_transparent_background(scene, height):
-    portrait = scene.portrait(True, 0.5, height)
+    portrait = portrait(True, 0.5, height)
     assert (portrait.mode, portrait.size) == ("RGBA", (height, height))
     assert portrait.getpixel((0, 0))[3] == 0
     assert portrait.getpixel((height // 2, height // 2))[3] == 255
-    assert portrait != scene.portrait(False, 0.5, height)
+    assert portrait != portrait(False, 0.5, height)
 
 
 def test_a_loop_over_the_memory_budget_looks_the_same(monkeypatch):

@@ -91,3 +91,10 @@ def refuse_existing(path: Path) -> None:
     """Raise if writing ``path`` would replace something."""
     if path.exists():
         raise DeskError(f"{path} already exists and will not be overwritten. Choose another name.")
+
+
+def require_writable(path: Path) -> None:
+    """Find out before a long job, not after it, that its result has nowhere to go."""
+    folder = next(place for place in path.absolute().parents if place.exists())
+    if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise DeskError(f"{path} cannot be written: it is a folder, or its folder cannot be used.")

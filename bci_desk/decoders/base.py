@@ -19,6 +19,8 @@ class ConfidenceDecoder(RegressorMixin, BaseEstimator):
     """
 
     needs_sources: ClassVar[bool] = False
+    X_: Matrix
+    y_: Vector
 
     def fit(
         self, X: Matrix, y: Vector, days: Array | None = None, people: Array | None = None
@@ -84,8 +86,8 @@ class ConfidenceDecoder(RegressorMixin, BaseEstimator):
         return self._forget_person()
 
     def _forget_person(self) -> Self:
-        self.X_: Matrix = np.empty((0, self.n_features_in_))
-        self.y_: Vector = np.empty(0)
+        self.X_ = np.empty((0, self.n_features_in_))
+        self.y_ = np.empty(0)
         self._adapt()
         return self
 

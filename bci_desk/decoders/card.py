@@ -1,14 +1,15 @@
 """The card that every model file carries."""
 
 from datetime import date
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from bci_desk import __version__
 from bci_desk.features.recipe import Recipe
 
 MODEL_FORMAT = 1
+_Setting = Annotated[float, Field(ge=0, le=10_000)] | Annotated[int, Field(ge=0, le=10_000)] | bool
 
 
 class _Part(BaseModel):
@@ -26,26 +27,49 @@ class TrainedOn(_Part):
 
 
 class CardScores(_Part):
-    """Means over participants who were left out of training."""
+    """Means over participants who were left out of training, by the score's name."""
 
     how: str
-    nmse: float
-    baseline_nmse: float
-    mae: float
-    baseline_mae: float
-    r: float
+    model: dict[str, float]
+    baseline: dict[str, float]
+    beats_baseline: bool
+    controls: dict[str, float] = {}
+    """NMSE with fewer kinds of input."""
 
 
 class ModelCard(_Part):
     format: int = MODEL_FORMAT
-    name: str
+    name: Annotated[str, Field(max_length=200)]
     method: str
-    settings: dict[str, Annotated[int, Field(ge=0, le=10_000)]] = {}
+    settings: dict[str, _Setting] = {}
     recipe: Recipe
+    classes: tuple[str, ...] = ()
+    """Empty for a model of confidence."""
+    unused: tuple[str, ...] = ()
+    """Features of the recipe that the model does not take."""
+    controls: dict[str, tuple[str, ...]] = {}
+    """Smaller models that run beside it to show what the EEG adds, with the features they take."""
     trained_on: TrainedOn
     scores: CardScores | None = None
     created: date = Field(default_factory=date.today)
     software: str = f"BCI Desk {__version__}"
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        named = {*self.unused, *(name for names in self.controls.values() for name in names)}
+        if not named <= set(self.recipe.features):
+            raise ValueError("it names a feature that its recipe does not have")
+        if len(self.classes) == 1 or list(self.classes) != sorted(set(self.classes)):
+            raise ValueError("its classes must be two or more different names, in sorted order")
+        return self
+
+    @property
+    def rated(self) -> bool:
+        return not self.classes
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(name for name in self.recipe.features if name not in self.unused)
 
     @property
     def title(self) -> str:
@@ -56,22 +80,33 @@ class ModelCard(_Part):
         data = self.trained_on
         people = "simulated participants" if data.simulated else "participants"
         trained = f"{data.participants} {people}, {data.days} days, {data.trials} trials"
-        return [
+        without = f", without {', '.join(self.unused)}" if self.unused else ""
+        facts = [
+            ("Predicts", " or ".join(self.classes) or "confidence"),
             ("Method", self.method),
-            ("Input", self.recipe.describe()),
+            ("Input", self.recipe.describe() + without),
             ("Trained on", trained if data.trials else "nobody"),
             ("Scores", self._scores_in_words()),
-            ("Made", f"{self.created}, {self.software}"),
         ]
+        if self.scores and self.scores.controls:
+            steps = {**self.scores.controls, "this model": self.scores.model["NMSE"]}
+            facts.append(
+                ("EEG adds", "NMSE: " + "; ".join(f"{k} {v:.2f}" for k, v in steps.items()))
+            )
+        return [*facts, ("Made", f"{self.created}, {self.software}")]
+
+    def as_text(self) -> str:
+        return "\n".join([self.title, *(f"  {name}: {text}" for name, text in self.facts())])
 
     def _scores_in_words(self) -> str:
         if (scores := self.scores) is None:
-            return "none: scoring takes at least two participants with enough trials"
-        text = (
-            f"NMSE {scores.nmse:.2f} (baseline {scores.baseline_nmse:.2f}), MAE {scores.mae:.3f} "
-            f"(baseline {scores.baseline_mae:.3f}), r {scores.r:.2f}; {scores.how}."
+            return "none: scoring takes the single trials of at least two participants"
+        text = ", ".join(
+            f"{name} {value:.2f} (baseline {scores.baseline.get(name, float('nan')):.2f})"
+            for name, value in scores.model.items()
         )
-        if scores.nmse >= scores.baseline_nmse:
+        text += f"; {scores.how}."
+        if not scores.beats_baseline:
             text += " It has not beaten its baseline."
         if self.trained_on.simulated:
             text += " Simulated scores say nothing about real people."

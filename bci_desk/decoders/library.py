@@ -1,10 +1,15 @@
 """The models on this computer: those shipped, and those a lab has imported."""
 
+import itertools
+import re
+import secrets
 from dataclasses import dataclass
 from pathlib import Path
 
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
+from bci_desk.core.files import write_whole
+from bci_desk.decoders.methods import DEFAULT_METHOD
 from bci_desk.decoders.model_file import SUFFIX, Model, load_model, save_model
 
 
@@ -17,15 +22,16 @@ class Entry:
     problem: str = ""
 
 
-def starter_path() -> Path:
-    return folders.assets() / "models" / f"corridor-starter{SUFFIX}"
-
-
 def list_models() -> list[Entry]:
     """A lab's own models first, newest first; then the shipped ones."""
     own = (folders.home() / "models").glob(f"*{SUFFIX}")
     paths = sorted(own, key=lambda path: path.stat().st_mtime, reverse=True)
-    return [_entry(path) for path in [*paths, *sorted(starter_path().parent.glob(f"*{SUFFIX}"))]]
+    shipped = sorted((folders.assets() / "models").glob(f"*{SUFFIX}"), key=_default_first)
+    return [_entry(path) for path in [*paths, *shipped]]
+
+
+def _default_first(path: Path) -> tuple[bool, str]:
+    return not path.stem.endswith(DEFAULT_METHOD), path.stem
 
 
 def _entry(path: Path) -> Entry:
@@ -35,12 +41,18 @@ def _entry(path: Path) -> Entry:
         return Entry(path, None, str(error))
 
 
-def import_model(path: Path) -> Path:
-    """Check a model file and keep a copy, beside any that has the same name."""
-    model = load_model(path)
-    target, number = folders.home() / "models" / f"{path.stem}{SUFFIX}", 1
-    while target.exists():
-        number += 1
-        target = target.with_name(f"{path.stem} {number}{SUFFIX}")
+def keep_model(model: Model) -> Path:
+    """Add a model to this computer's, beside any that has the same name."""
+    stem = re.sub(r"[^\w -]", "", model.card.name).strip()[:60]
+    names = (f"{stem} ({number}){SUFFIX}" for number in itertools.count(1))
+    target = next(p for name in names if not (p := folders.home() / "models" / name).exists())
     save_model(model, target)
     return target
+
+
+def lab_key() -> str:
+    """This computer's secret. With it, no code can be guessed from a model, and two labs' P01 differ."""
+    path = folders.home() / "lab-key.txt"
+    if not path.is_file():
+        write_whole(path, secrets.token_hex(16).encode())
+    return path.read_text(encoding="utf-8").strip()

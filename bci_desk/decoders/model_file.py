@@ -13,14 +13,18 @@ from pydantic import ValidationError
 from bci_desk.core.errors import DeskError, check_version, list_problems
 from bci_desk.core.files import refuse_existing, require_file, write_whole
 from bci_desk.core.types import Array
-from bci_desk.decoders.base import ConfidenceDecoder
 from bci_desk.decoders.card import MODEL_FORMAT, ModelCard
-from bci_desk.decoders.methods import METHODS
+from bci_desk.decoders.methods import Decoder, find_method, method_names
 from bci_desk.features.recipe import Recipe
 
 SUFFIX = ".bcimodel"
 MOST_BYTES = 256_000_000
+CONTROL_METHOD = "tracking"
 _CARD = "card.json"
+
+
+def control_folder(number: int) -> str:
+    return f"control{number}/"
 
 
 @dataclass(frozen=True)
@@ -30,18 +34,42 @@ class Model:
     card: ModelCard
     arrays: dict[str, Array]
 
-    def new_decoder(self) -> ConfidenceDecoder:
-        if self.card.settings.get("n_splits") == 0:
+    def new_decoder(self) -> Decoder:
+        card = self.card
+        if card.settings.get("n_splits") == 0:
             raise ValueError("n_splits is 0")
-        decoder = METHODS[self.card.method](**self.card.settings)
-        return decoder.restore(self.arrays, len(self.card.recipe.features))
+        decoder = find_method(card.method, card.rated).estimator(**card.settings)
+        own = {name: array for name, array in self.arrays.items() if "/" not in name}
+        classes = () if card.rated else (np.array(card.classes),)
+        return decoder.restore(own, len(card.inputs), *classes)
 
-    def require_recipe(self, recipe: Recipe) -> None:
-        if self.card.recipe != recipe:
+    def new_controls(self) -> dict[str, Decoder]:
+        controls = {}
+        for number, (name, inputs) in enumerate(self.card.controls.items()):
+            folder = control_folder(number)
+            own = {
+                k.removeprefix(folder): v for k, v in self.arrays.items() if k.startswith(folder)
+            }
+            controls[name] = find_method(CONTROL_METHOD, True).estimator().restore(own, len(inputs))
+        return controls
+
+    def require_input(self, recipe: Recipe, classes: tuple[str, ...]) -> None:
+        card = self.card
+        if card.recipe != recipe:
             raise DeskError(
-                f'Model "{self.card.name}" is for another recipe: it takes '
-                f"{self.card.recipe.describe()}, and these trials have {recipe.describe()}. "
+                f'Model "{card.name}" is for another recipe: it takes {card.recipe.describe()}, '
+                f"and these trials have {recipe.describe()}. "
                 "Choose a model that was trained on the same kind of data."
+            )
+        self.require_target(classes)
+
+    def require_target(self, classes: tuple[str, ...]) -> None:
+        """``classes`` is empty where confidence is to be predicted."""
+        if self.card.classes != classes:
+            has, wanted = (" or ".join(c) or "confidence" for c in (self.card.classes, classes))
+            raise DeskError(
+                f'Model "{self.card.name}" is for another recipe and task: it predicts {has}, '
+                f"and what is needed here is {wanted}. Choose another model."
             )
 
     def to_bytes(self) -> bytes:
@@ -75,11 +103,12 @@ def model_from_bytes(content: bytes, where: str) -> Model:
             names = [name for name in archive.namelist() if name.endswith(".npy")]
             model = Model(card, {name[:-4]: _array(archive.read(name)) for name in names})
         model.new_decoder()
+        model.new_controls()
     except ValidationError as error:
         raise DeskError(f"The card of model {where} is damaged: {list_problems(error)}.") from error
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError) as error:
         raise DeskError(f"{where} is not a BCI Desk model file, or is damaged.") from error
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, SyntaxError, RecursionError) as error:
         raise DeskError(f"Model {where} is damaged: {error}.") from error
     return model
 
@@ -88,7 +117,7 @@ def _card(raw: bytes, where: str) -> ModelCard:
     fields = json.loads(raw)
     check_version(isinstance(fields, dict) and fields.get("format"), MODEL_FORMAT, f"Model {where}")
     card = ModelCard.model_validate(fields)
-    if card.method not in METHODS:
+    if card.method not in method_names(card.rated):
         raise DeskError(f'Model {where} uses the unknown method "{card.method}". Update BCI Desk.')
     return card
 

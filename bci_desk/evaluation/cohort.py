@@ -1,12 +1,15 @@
 """Trials in time order, ready for a decoder, wherever they came from."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from bci_desk.core.types import Array, Matrix, Vector
 from bci_desk.features.recipe import Recipe
+
+Label = float | str
+"""A confidence from 0 to 1, or the name of a class."""
 
 
 @dataclass(frozen=True)
@@ -15,11 +18,20 @@ class Observation:
 
     number: int
     features: Vector | None
-    label: float | None
-    """The confidence to learn and score against; None if there is none."""
+    label: Label | None
+    """What to learn and to score against; None if there is nothing."""
     correct: bool | None = None
     rt: float | None = None
     reason: str = ""
+    task: str = ""
+
+
+@dataclass(frozen=True)
+class MeanWaves:
+    """One day's ERPs: by lock and then by group, an array of (n_times, n_channels) in µV."""
+
+    channels: tuple[str, ...]
+    means: dict[str, dict[str, Array]]
 
 
 @dataclass(frozen=True)
@@ -30,18 +42,29 @@ class Day:
     session: str
     trials: tuple[Observation, ...]
     simulated: bool = False
+    waves: tuple[MeanWaves, ...] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)
 class Cohort:
     recipe: Recipe
     days: tuple[Day, ...]
+    classes: tuple[str, ...] = ()
+    """In sorted order; empty where the labels are ratings."""
     notices: tuple[str, ...] = ()
     """What was converted, guessed or left out while reading."""
 
     @property
+    def rated(self) -> bool:
+        return not self.classes
+
+    @property
     def participants(self) -> list[str]:
         return list(dict.fromkeys(day.participant for day in self.days))
+
+    @property
+    def tasks(self) -> list[str]:
+        return list(dict.fromkeys(trial.task for day in self.days for trial in day.trials))
 
     @property
     def simulated(self) -> bool:
@@ -51,13 +74,17 @@ class Cohort:
         return [day for day in self.days if day.participant == participant]
 
     def without(self, participant: str) -> "Cohort":
-        return Cohort(self.recipe, tuple(d for d in self.days if d.participant != participant))
+        return replace(self, days=tuple(d for d in self.days if d.participant != participant))
 
-    def training_arrays(self) -> tuple[Matrix, Vector, Array, Array]:
+    def where(self, keep: Callable[[Observation], bool]) -> "Cohort":
+        days = (replace(day, trials=tuple(filter(keep, day.trials))) for day in self.days)
+        return replace(self, days=tuple(day for day in days if day.trials))
+
+    def training_arrays(self) -> tuple[Matrix, Array, Array, Array]:
         """``X, y, days, people`` of the trials that have both features and a label."""
         rows = [(k, t) for k, day in enumerate(self.days) for t in usable(day.trials)]
         X = np.array([t.features for _, t in rows]).reshape(len(rows), len(self.recipe.features))
-        y = np.array([t.label for _, t in rows], float)
+        y = np.array([t.label for _, t in rows], float if self.rated else str)
         people = np.array([self.days[k].participant for k, _ in rows])
         return X, y, np.array([k for k, _ in rows], int), people
 

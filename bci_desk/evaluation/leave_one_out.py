@@ -1,67 +1,129 @@
-"""Scoring methods on people whom they have never seen."""
+"""Scoring methods on people, and tasks, that they have never seen."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import islice, product
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress
-from bci_desk.decoders.base import ConfidenceDecoder
-from bci_desk.decoders.methods import make_decoder
-from bci_desk.evaluation.cohort import Cohort
-from bci_desk.evaluation.loop import Outcome, Schedule, online_only, play
-from bci_desk.evaluation.metrics import Scores, mean_scores, score
+from bci_desk.decoders.lda import cross_validate
+from bci_desk.decoders.methods import CROSS_VALIDATION, find_method
+from bci_desk.evaluation.cohort import Cohort, Day, usable
+from bci_desk.evaluation.loop import Schedule, outcome_of, play
+from bci_desk.evaluation.outcome import Outcome, Prediction, online_only
+from bci_desk.evaluation.pretraining import pretrain
+from bci_desk.evaluation.scores import Scores, mean_scores, score
+from bci_desk.evaluation.workers import Workers
+from bci_desk.streams.events import Phase
+
+
+@dataclass(frozen=True)
+class Design:
+    schedule: Schedule = Schedule()
+    by_task: bool = False
+    """Leave the task out as well as the participant."""
+    use_rt: bool = True
+    most_trials: int | None = None
+
+    def describe(self) -> str:
+        out = "one task and one participant" if self.by_task else "one participant"
+        limit = f"up to {self.most_trials} trials each " if self.most_trials else ""
+        return f"leaving {out} out, {limit}{self.schedule.describe()}"
 
 
 @dataclass(frozen=True)
 class Evaluation:
     cohort: Cohort
-    schedule: Schedule
+    design: Design
     outcomes: dict[str, dict[str, list[Outcome]]]
     """By method, then participant: the trials after calibration."""
     notices: tuple[str, ...]
 
     def scores(self, method: str) -> dict[str, Scores]:
-        return {person: score(found) for person, found in self.outcomes[method].items()}
+        people = self.outcomes[method].items()
+        return {person: score(found, self.cohort.classes) for person, found in people}
 
     def mean(self, method: str) -> Scores:
         return mean_scores(list(self.scores(method).values()))
 
 
-def pretrain(method: str, sources: Cohort) -> ConfidenceDecoder:
-    decoder = make_decoder(method)
-    if not sources.recipe.features and method != "naive":
-        raise DeskError(f'Method "{method}" needs features, and there is no rt or numeric column.')
-    if decoder.needs_sources and not sources.days:
-        raise DeskError(
-            f'Method "{method}" learns from other participants, and the sources have only one. '
-            "Add more participants, or use single-subject."
-        )
-    return decoder.fit(*sources.training_arrays())
-
-
 def evaluate(
-    cohort: Cohort,
-    methods: Sequence[str],
-    schedule: Schedule,
+    cohorts: Mapping[str, Cohort],
+    design: Design,
     progress: Progress = no_progress,
-    most_trials: int | None = None,
+    workers: Workers = Workers(),
 ) -> Evaluation:
-    """Pretrain on everybody else, then play each person's trials in order."""
-    lengths = {p: sum(len(day.trials) for day in cohort.days_of(p)) for p in cohort.participants}
-    people = [person for person, n in lengths.items() if n > schedule.calibration]
-    if not people:
+    """Pretrain on everybody else, then play each person's trials in order.
+
+    ``cohorts`` gives each method the same trials, with the features of its own recipe.
+    """
+    cohort = next(iter(cohorts.values()))
+    for method in cohorts.keys() - ({CROSS_VALIDATION} if cohort.classes else set()):
+        find_method(method, cohort.rated).estimator()
+    targets, notices = _targets(cohort, design)
+    folds = [
+        (method, own, *target, design) for method, own in cohorts.items() for target in targets
+    ]
+    results = workers.run(_fold, folds, progress, "Leaving one out")
+    outcomes: dict[str, dict[str, list[Outcome]]] = {method: {} for method in cohorts}
+    for (method, _, person, _, _), played in zip(folds, results, strict=True):
+        outcomes[method].setdefault(person, []).extend(played)
+    if CROSS_VALIDATION in cohorts:
+        notices.append(f"{CROSS_VALIDATION} also learns from later trials: it is a ceiling only.")
+    return Evaluation(cohort, design, outcomes, tuple(notices))
+
+
+def _targets(cohort: Cohort, design: Design) -> tuple[list[tuple[str, str | None]], list[str]]:
+    """The (participant, task) pairs that have a trial after calibration."""
+    if design.by_task and len(cohort.tasks) < 2:
+        raise DeskError("Leaving a task out takes two tasks or more, and the sources have one.")
+    lengths = {
+        (person, task): sum(len(day.trials) for day in _own_days(cohort, person, task))
+        for person in cohort.participants
+        for task in (cohort.tasks if design.by_task else [None])
+    }
+    targets = [target for target, n in lengths.items() if n > design.schedule.calibration]
+    if not targets:
         raise DeskError(
-            f"No participant has a trial left after {schedule.calibration} for calibration: the "
-            f"most anyone has is {max(lengths.values())}. Lower --calibration."
+            f"No participant has a trial left after {design.schedule.calibration} for "
+            f"calibration: the most anyone has is {max(lengths.values())}. Lower --calibration."
         )
-    outcomes: dict[str, dict[str, list[Outcome]]] = {method: {} for method in methods}
-    jobs = list(product(outcomes, people))
-    for index, (method, person) in enumerate(jobs):
-        progress(index / len(jobs), f"{method}: leaving out {person}")
-        decoder = pretrain(method, cohort.without(person))
-        played = play(cohort.days_of(person), decoder, schedule)
-        outcomes[method][person] = online_only(list(islice(played, most_trials)))
-    short = [person for person in lengths if person not in people]
-    notices = [f"Not scored, having no trial after calibration: {', '.join(short)}."] * bool(short)
-    return Evaluation(cohort, schedule, outcomes, tuple(notices))
+    short = [p for p in cohort.participants if p not in {person for person, _ in targets}]
+    notice = f"Not scored, having no trial after calibration: {', '.join(short)}."
+    return targets, [notice] if short else []
+
+
+def _own_days(cohort: Cohort, person: str, task: str | None) -> Sequence[Day]:
+    own = replace(cohort, days=tuple(cohort.days_of(person)))
+    return own.days if task is None else own.where(lambda trial: trial.task == task).days
+
+
+def _fold(
+    method: str, cohort: Cohort, person: str, task: str | None, design: Design
+) -> list[Outcome]:
+    days = _own_days(cohort, person, task)
+    if method == CROSS_VALIDATION:
+        return _cross_validated(days, cohort.classes)[design.schedule.calibration :]
+    sources = cohort.without(person)
+    if task is not None:
+        sources = sources.where(lambda trial: trial.task != task)
+    played = play(days, pretrain(method, sources, use_rt=design.use_rt), design.schedule)
+    return online_only(list(islice(played, design.most_trials)))
+
+
+def _cross_validated(days: Sequence[Day], classes: tuple[str, ...]) -> list[Outcome]:
+    trials = [trial for day in days for trial in usable(day.trials)]
+    y = np.array([trial.label for trial in trials])
+    present, counts = np.unique(y, return_counts=True)
+    found: dict[int, Prediction] = {}
+    if len(present) > 1 and counts.min() > 1:
+        rows = cross_validate(np.array([trial.features for trial in trials]), y)
+        for trial, row in zip(trials, rows, strict=True):
+            probabilities = dict.fromkeys(classes, 0.0) | dict(
+                zip(present.tolist(), row.tolist(), strict=True)
+            )
+            decided, commonest = str(present[row.argmax()]), str(present[counts.argmax()])
+            found[id(trial)] = Prediction(decided, commonest, None, probabilities)
+    return [outcome_of(t, day, Phase.ONLINE, found.get(id(t))) for day in days for t in day.trials]

@@ -1,12 +1,12 @@
-"""The scores of Tremmel et al. (2022), section 3.7. A score that is undefined is NaN."""
+"""Scores of arrays. One that is undefined is NaN.
 
-from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+Equations are those of Tremmel et al. (2022) unless another paper is named.
+"""
 
 import numpy as np
+from scipy import stats
 
-from bci_desk.core.types import Mask, Vector
-from bci_desk.evaluation.loop import Outcome
+from bci_desk.core.types import Array, Mask, Matrix, Vector
 
 _NO_SPREAD = 1e-12
 
@@ -39,56 +39,35 @@ def fisher_ratio(predicted: Vector, correct: Mask) -> float:
     return float(between / within) if within > _NO_SPREAD else 0.0
 
 
-@dataclass(frozen=True)
-class Scores:
-    n: int
-    nmse: float
-    mae: float
-    r: float
-    fdr: float
-    baseline_nmse: float
-    baseline_mae: float
-    baseline_r: float
-    baseline_fdr: float
+def metacognitive_accuracy(confidence: Vector, correct: Mask) -> float:
+    """MCA: the median of equation 2 of Fernandez-Vargas et al. (2021)."""
+    return float(np.median(1 - np.abs(confidence - correct))) if len(correct) else np.nan
 
 
-def scored(outcomes: Sequence[Outcome]) -> list[Outcome]:
-    """The trials that have both a prediction and a rating that counts."""
-    return [o for o in outcomes if o.prediction is not None and o.label is not None]
+def confidence_delta(confidence: Vector, correct: Mask) -> float:
+    """cΔ: equation 3 of Fernandez-Vargas et al. (2021)."""
+    if correct.all() or not correct.any():
+        return np.nan
+    return float(confidence[correct].mean() - confidence[~correct].mean())
 
 
-def columns(outcomes: Sequence[Outcome]) -> tuple[Vector, Vector, Vector]:
-    """Prediction, baseline and rating of the scored trials."""
-    rows = [(o.prediction, o.baseline, o.label) for o in scored(outcomes)]
-    predicted, baseline, reported = np.array(rows, float).reshape(-1, 3).T
-    return predicted, baseline, reported
+def calibration_offset(confidence: Vector, correct: Mask) -> float:
+    """Equation 4 of Fernandez-Vargas et al. (2021)."""
+    return float(abs(confidence.mean() - correct.mean())) if len(correct) else np.nan
 
 
-def score(outcomes: Sequence[Outcome]) -> Scores:
-    predicted, baseline, reported = columns(outcomes)
-    known = np.array([o.correct is not None for o in scored(outcomes)], bool)
-    correct = np.array([bool(o.correct) for o in scored(outcomes)], bool)[known]
-
-    def four(values: Vector) -> tuple[float, float, float, float]:
-        errors = nmse(values, reported), mae(values, reported)
-        return *errors, pearson_r(values, reported), fisher_ratio(values[known], correct)
-
-    return Scores(len(reported), *four(predicted), *four(baseline))
+def balanced_accuracy(decided: Array, true: Array) -> float:
+    """The mean recall over the classes that occur, if two or more do."""
+    recalls = [np.mean(decided[true == name] == name) for name in np.unique(true)]
+    return float(np.mean(recalls)) if len(recalls) > 1 else np.nan
 
 
-def mean_scores(people: Sequence[Scores]) -> Scores:
-    """Each score's mean over the people for whom it is defined; ``n`` is the total."""
-    table = np.ma.masked_invalid([astuple(scores)[1:] for scores in people])
-    return Scores(sum(scores.n for scores in people), *table.mean(axis=0).filled(np.nan).tolist())
-
-
-def running_mae(outcomes: Sequence[Outcome]) -> tuple[Vector, Vector]:
-    """The learning curve: mean error so far after each scored trial, of model and baseline."""
-    predicted, baseline, reported = columns(outcomes)
-    counts = np.arange(1, len(reported) + 1)
-    model, naive = (np.cumsum(np.abs(v - reported)) / counts for v in (predicted, baseline))
-    return model, naive
-
-
-def show(value: float | None, digits: int = 2) -> str:
-    return "n/a" if value is None or np.isnan(value) else f"{value:.{digits}f}"
+def auc(probabilities: Matrix, true: Array) -> float:
+    """The mean of each class's AUC against the rest. ``true`` holds column numbers."""
+    areas = []
+    for column in np.unique(true):
+        inside, n = true == column, np.sum(true == column)
+        if n < len(true):
+            ranks = stats.rankdata(probabilities[:, column])
+            areas.append((ranks[inside].mean() - (n + 1) / 2) / (len(true) - n))
+    return float(np.mean(areas)) if areas else np.nan

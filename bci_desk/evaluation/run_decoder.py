@@ -1,129 +1,75 @@
-"""Decoding a run, live or again from its file."""
+"""From a run's trials and answers to its outcomes, live or again from its file."""
 
-import base64
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from bci_desk.core.types import Progress, no_progress
-from bci_desk.decoders.model_file import Model, model_from_bytes
-from bci_desk.evaluation.loop import OnlineLoop, Outcome
-from bci_desk.features import tremmel
-from bci_desk.features.eyes import EyeCalibration
-from bci_desk.features.pipeline import Output, Pipeline, Rating, Trial
-from bci_desk.recording.run_log import RunFile
-from bci_desk.streams import events
-from bci_desk.streams.events import Event, Phase
-from bci_desk.streams.header import Chunk
+from bci_desk.decoders.model_file import Model
+from bci_desk.evaluation.carry import Carry
+from bci_desk.evaluation.cohort import Label
+from bci_desk.evaluation.loop import OnlineLoop
+from bci_desk.evaluation.outcome import Outcome
+from bci_desk.features.pipeline import Answer, Output, Trial
+from bci_desk.streams.events import Phase
 
 
 @dataclass(frozen=True)
 class Predicted:
-    """A trial's prediction has been fixed. Its rating is not known yet."""
+    """A trial's prediction has been fixed. Its answer is not known yet."""
 
     outcome: Outcome
 
 
 @dataclass(frozen=True)
-class Rated:
-    """The same trial again, now with its rating."""
+class Answered:
+    """The same trial again, now with its answer."""
 
     outcome: Outcome
 
 
-News = Predicted | Rated | EyeCalibration
+def label_of(answer: Answer) -> Label | None:
+    """What a decoder may learn. In the product's tasks a rating of 0 means "I was wrong"."""
+    return answer.value or None
 
 
 class RunDecoder:
-    """Turns the pipeline's trials and ratings into outcomes. Practice teaches it nothing."""
+    """Practice teaches it nothing. ``outcomes`` are today's, by trial number."""
 
-    def __init__(self) -> None:
-        self._loop: OnlineLoop | None = None
-        self._open: tuple[Outcome, tremmel.Features | None] | None = None
+    def __init__(self, model: Model, carry: Carry) -> None:
+        self.loop = OnlineLoop(model)
+        self.outcomes = {outcome.number: outcome for outcome in carry.today}
+        self._open: Outcome | None = None
+        for index, day in enumerate([*carry.earlier_days, carry.today]):
+            if index:
+                self.loop.start_day()
+            for outcome in day:
+                self._learn(outcome)
 
-    def use(self, model: Model) -> None:
-        model.require_recipe(tremmel.RECIPE)
-        self._loop = OnlineLoop(model.new_decoder())
+    def take(self, output: Output) -> Predicted | Answered | None:
+        if isinstance(output, Trial) and output.phase is not Phase.PRACTICE:
+            # A trial that was under way when the file changed is already among the carried ones.
+            return None if output.number in self.outcomes else self._predict(output)
+        if isinstance(output, Answer) and self._open and self._open.number == output.number:
+            outcome = replace(self._open, answer=output.value, label=label_of(output))
+            self.outcomes[outcome.number], self._open = outcome, None
+            self._learn(outcome)
+            return Answered(outcome)
+        return None
 
-    def take(self, output: Output) -> News | None:
-        if isinstance(output, EyeCalibration):
-            return output
-        if output.phase is Phase.PRACTICE or self._loop is None:
-            return None
-        if isinstance(output, Trial):
-            return self._predict(self._loop, output)
-        return self._learn(self._loop, output)
-
-    def _predict(self, loop: OnlineLoop, trial: Trial) -> Predicted:
-        features = trial.features
-        outcome = Outcome(
+    def _predict(self, trial: Trial) -> Predicted:
+        if self._open is not None:  # its answer never came
+            self._learn(self._open)
+        self._open = self.outcomes[trial.number] = Outcome(
             trial.number,
             trial.phase,
-            *loop.predict(features.vector if features else None),
+            self.loop.predict(trial.features.vector if trial.features else None),
             trial.reason,
             correct=trial.correct,
             rt=trial.rt,
             block=trial.block,
             time=trial.time,
-            erp=features.erp if features else None,
+            features=trial.features,
+            waveforms=trial.waveforms,
         )
-        self._open = (outcome, features)
-        return Predicted(outcome)
+        return Predicted(self._open)
 
-    def _learn(self, loop: OnlineLoop, rating: Rating) -> Rated | None:
-        if self._open is None or self._open[0].number != rating.number:
-            return None
-        (outcome, features), self._open = self._open, None
-        loop.learn(features.vector if features else None, rating.label)
-        return Rated(replace(outcome, confidence=rating.confidence, label=rating.label))
-
-
-def model_event(model: Model, time: float) -> Event:
-    """The whole model goes into the recording, which then needs no other file."""
-    file = base64.b64encode(model.to_bytes()).decode()
-    return Event(events.MODEL, time, {"name": model.card.name, "file": file})
-
-
-def model_of(run: RunFile) -> Model | None:
-    for event in run.logged(events.MODEL):
-        return model_from_bytes(base64.b64decode(event.details["file"]), f"in {run.recording.path}")
-    return None
-
-
-def pipeline_outputs(run: RunFile, progress: Progress = no_progress) -> Iterator[Output]:
-    """Feed a run's file to the pipeline, from the very sample at which the live one began."""
-    pipeline = Pipeline(run.signal.header, run.info.montage)
-    for event in [*run.logged(events.CLOCK), *run.task_events]:
-        yield from pipeline.add_event(event)
-    first = [event.details["stamp"] for event in run.logged(events.FIRST_SAMPLE)]
-    done = 0
-    for chunk in run.signal.raw_chunks():
-        done += len(chunk.times)
-        progress(done / run.signal.n_samples, f"Reading {run.recording.path.name}")
-        if first:
-            if (start := _start_in(chunk, first[0])) is None:
-                continue
-            chunk, first = Chunk(chunk.times[start:], chunk.values[start:]), []
-        yield from pipeline.add_chunk(chunk)
-    yield from pipeline.finish()
-
-
-def _start_in(chunk: Chunk, stamp: float) -> int | None:
-    """The row with that stamp. Jitter can give an earlier row a later one, so nearness decides."""
-    if chunk.times[-1] < stamp and stamp not in chunk.times:
-        return None
-    return int(np.abs(chunk.times - stamp).argmin())
-
-
-def decode_run(run: RunFile, progress: Progress = no_progress) -> list[Outcome]:
-    """A run's outcomes, computed afresh from its samples, events and model."""
-    decoder = RunDecoder()
-    if (model := model_of(run)) is None:
-        return []
-    decoder.use(model)
-    outcomes = {}
-    for output in pipeline_outputs(run, progress):
-        if isinstance(news := decoder.take(output), Predicted | Rated):
-            outcomes[news.outcome.number] = news.outcome
-    return list(outcomes.values())
+    def _learn(self, outcome: Outcome) -> None:
+        self.loop.learn(outcome.features.vector if outcome.features else None, outcome.label)

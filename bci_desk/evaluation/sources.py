@@ -1,5 +1,6 @@
 """Loading a cohort from study folders, recordings and trial tables."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -7,99 +8,144 @@ from pathlib import Path
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress, part_of
-from bci_desk.evaluation.cohort import Cohort, Day, Observation
-from bci_desk.evaluation.run_decoder import pipeline_outputs
-from bci_desk.evaluation.sheet import TABLE_SUFFIXES
-from bci_desk.evaluation.trial_table import read_trial_table
-from bci_desk.features import tremmel
-from bci_desk.features.pipeline import Rating, Trial
-from bci_desk.recording.readers import open_recording
-from bci_desk.recording.run_log import RunFile, as_run
+from bci_desk.decoders.methods import METHODS
+from bci_desk.decoders.model_file import Model
+from bci_desk.evaluation.cohort import Cohort, Day, usable
+from bci_desk.evaluation.recorded_trials import NoTrials, Reading, montage_of, trials_of
+from bci_desk.evaluation.table_input.sheet import TABLE_SUFFIXES
+from bci_desk.evaluation.table_input.trial_table import read_trial_table
+from bci_desk.features.recipe import TABLE
+from bci_desk.recording.readers import RECORDING_SUFFIXES, open_recording
 from bci_desk.recording.study import runs_in
-from bci_desk.streams.events import Phase
+from bci_desk.streams.events import LOG_TYPE
+
+_FEWEST_TO_BE_A_COPY = 10
 
 
-def load_cohort(sources: Sequence[Path], progress: Progress = no_progress) -> Cohort:
-    files = dict(_files(sources))
-    parts = []
+def load_cohorts(
+    sources: Sequence[Path], methods: Sequence[str], reading: Reading, progress: Progress
+) -> dict[str, Cohort]:
+    """For each method, the sources' trials with the features of that method's recipe."""
+    usual = {method.name: method.recipe for method in METHODS}
+    recipes = {method: reading.recipe or usual.get(method, "") for method in methods}
+    needed = list(dict.fromkeys(recipes.values()))
+    loaded = {}
+    for index, name in enumerate(needed):
+        share = part_of(progress, index / len(needed), (index + 1) / len(needed))
+        loaded[name] = load_cohort(sources, replace(reading, recipe=name), share)
+    return {method: loaded[name] for method, name in recipes.items()}
+
+
+def reading_for(model: Model, reading: Reading = Reading()) -> Reading:
+    """So that recordings give the very features that the model takes."""
+    card = model.card
+    recipe = "" if card.recipe.name == TABLE else card.recipe.name
+    return replace(
+        reading, recipe=recipe, channels=card.recipe.channels, events=reading.events or card.classes
+    )
+
+
+def load_cohort(
+    sources: Sequence[Path], reading: Reading = Reading(), progress: Progress = no_progress
+) -> Cohort:
+    files = dict(_files(sources, bool(reading.events)))
+    recordings = [path for path in files if path.suffix.lower() not in TABLE_SUFFIXES]
+    reading = replace(reading, channels=reading.channels or _shared_channels(recordings, reading))
+    parts, notices = [], []
     for index, (path, named) in enumerate(files.items()):
         share = part_of(progress, index / len(files), (index + 1) / len(files))
-        if path.suffix.lower() in TABLE_SUFFIXES:
-            parts.append((path, read_trial_table(path)))
-        else:
-            parts.append((path, _of_recording(path, named, share)))
-    return _joined(parts)
+        try:
+            if path in recordings:
+                parts.append((path, trials_of(open_recording(path), reading, share)))
+            else:
+                parts.append((path, read_trial_table(path, reading.scale)))
+        except NoTrials as why:
+            if named:
+                raise
+            notices.append(f"Left out: {why}")
+    if not parts:
+        raise DeskError("No source has a trial. " + " ".join(notices[:2]))
+    return _joined(parts, notices)
 
 
-def _files(sources: Sequence[Path]) -> Iterator[tuple[Path, bool]]:
+def _files(sources: Sequence[Path], any_format: bool) -> Iterator[tuple[Path, bool]]:
     """Each file once, and whether the user named it rather than its folder."""
     seen = set()
     for source in sources:
-        paths = runs_in(source) if source.is_dir() else [source]
+        suffixes = RECORDING_SUFFIXES if any_format else (".xdf",)
+        paths = runs_in(source, suffixes) if source.is_dir() else [source]
         if not paths:
-            raise DeskError(f"{source} holds no .xdf recording.")
+            raise DeskError(
+                f"{source} holds no .xdf run. For recordings made elsewhere, name the markers "
+                "that are the classes with --events."
+            )
         for path in paths:
             if path.resolve() not in seen:
                 seen.add(path.resolve())
                 yield path, not source.is_dir()
 
 
-def _of_recording(path: Path, named: bool, progress: Progress) -> Cohort:
-    run = as_run(open_recording(path))
-    trials = tuple(_observations(run, progress)) if run else ()
-    if run is None or not trials:
-        why = "it has no trials beyond practice" if run else "it is not a run of a rated task"
-        if named:
-            raise DeskError(f"{path} has no confidence ratings: {why}.")
-        return Cohort(tremmel.RECIPE, (), (f"{path.name} was left out: {why}.",))
-    notices = [f"{path.name}: {warning}" for warning in run.recording.warnings]
-    day = Day(run.info.participant, f"{run.info.day:02}", trials, run.info.simulated)
-    return Cohort(tremmel.RECIPE, (day,), tuple(notices))
+def _shared_channels(paths: Sequence[Path], reading: Reading) -> tuple[str, ...]:
+    """The electrodes that every recording has: a recipe's channels, where it goes by channel."""
+    shared: list[str] | None = None
+    for path in paths:
+        recording = open_recording(path)
+        if not reading.events and not recording.of_type(LOG_TYPE):
+            continue
+        labels = [c.label for c in montage_of(recording, reading).channels if c.role == "eeg"]
+        shared = labels if shared is None else [label for label in shared if label in labels]
+        if not shared:
+            raise DeskError(f"{path} has no EEG channel label in common with the other recordings.")
+    return tuple(shared or ())
 
 
-def _observations(run: RunFile, progress: Progress) -> list[Observation]:
-    found: dict[int, Observation] = {}
-    for output in pipeline_outputs(run, progress):
-        if isinstance(output, Trial) and output.phase is not Phase.PRACTICE:
-            vector = output.features.vector if output.features else None
-            found[output.number] = Observation(
-                output.number, vector, None, output.correct, output.rt, output.reason
-            )
-        elif (
-            isinstance(output, Rating)
-            and output.phase is not Phase.PRACTICE
-            and output.number in found
-        ):
-            found[output.number] = replace(found[output.number], label=output.label)
-    return list(found.values())
-
-
-def _joined(parts: list[tuple[Path, Cohort]]) -> Cohort:
+def _joined(parts: list[tuple[Path, Cohort]], notices: list[str]) -> Cohort:
     first_path, first = parts[0]
     days: dict[tuple[str, str], Day] = {}
     spelling: dict[str, str] = {}
     for path, part in parts:
-        if part.recipe != first.recipe:
+        if (part.recipe, part.rated) != (first.recipe, first.rated):
             raise DeskError(
-                f"{first_path.name} has {first.recipe.describe()}, and {path.name} has "
-                f"{part.recipe.describe()}. One model needs the same features from every source."
+                f"{first_path.name} has {_kind(first)}, and {path.name} has {_kind(part)}. "
+                "One model needs the same kind from every source."
             )
         for day in part.days:
             code = spelling.setdefault(day.participant.casefold(), day.participant)
             key, day = (code, day.session), replace(day, participant=code)
             days[key] = _continued(days[key], day, path) if key in days else day
-    notices = [notice for _, part in parts for notice in part.notices]
-    if not days:
-        raise DeskError("No source has a rated trial. " + " ".join(notices[:3]))
-    if first.recipe == tremmel.RECIPE:
+    notices = [*(notice for _, part in parts for notice in part.notices), *notices]
+    if first.recipe.name != TABLE:
         notices += _undecodable(list(days.values()))
         days = dict(sorted(days.items()))
-    return Cohort(first.recipe, tuple(days.values()), tuple(notices))
+    _refuse_copies(list(days.values()))
+    classes = tuple(sorted({name for _, part in parts for name in part.classes}))
+    return Cohort(first.recipe, tuple(days.values()), classes, tuple(notices))
+
+
+def _kind(cohort: Cohort) -> str:
+    return f"{'ratings' if cohort.rated else 'classes'} with {cohort.recipe.describe()}"
+
+
+def _refuse_copies(days: list[Day]) -> None:
+    """The same trials under two codes would each be in the other's training set."""
+    owners: dict[bytes, str] = {}
+    for day in days:
+        rows = [t.features.tobytes() for t in usable(day.trials) if t.features is not None]
+        if len(set(rows)) < _FEWEST_TO_BE_A_COPY:
+            continue
+        owner = owners.setdefault(hashlib.sha256(b"".join(rows)).digest(), day.participant)
+        if owner != day.participant:
+            raise DeskError(
+                f"Participants {owner} and {day.participant} have the very same trials. A model "
+                "would be scored on trials it has learnt: leave the copy out."
+            )
 
 
 def _continued(earlier: Day, later: Day, path: Path) -> Day:
     """Several files of one day are one task. Trial numbers that start again are counted on."""
-    seen = {t.features.tobytes() for t in earlier.trials if t.features is not None}
+    seen = {
+        t.features.tobytes() for t in earlier.trials if t.features is not None and t.features.size
+    }
     again = [t.features.tobytes() in seen for t in later.trials if t.features is not None]
     if 2 * sum(again) > len(again):
         raise DeskError(
@@ -109,8 +155,8 @@ def _continued(earlier: Day, later: Day, path: Path) -> Day:
     last = max(trial.number for trial in earlier.trials)
     shift = last if later.trials[0].number <= last else 0
     added = tuple(replace(trial, number=trial.number + shift) for trial in later.trials)
-    simulated = earlier.simulated or later.simulated
-    return replace(earlier, trials=earlier.trials + added, simulated=simulated)
+    simulated, waves = earlier.simulated or later.simulated, earlier.waves + later.waves
+    return replace(earlier, trials=earlier.trials + added, simulated=simulated, waves=waves)
 
 
 def _undecodable(days: list[Day]) -> list[str]:

@@ -1,56 +1,87 @@
-"""Scores and predictions as tables."""
+"""Scores as tables of text."""
 
-import csv
-import io
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+import numpy as np
 
-from bci_desk.core.files import write_whole
 from bci_desk.evaluation.leave_one_out import Evaluation
-from bci_desk.evaluation.loop import Outcome
-from bci_desk.evaluation.metrics import Scores, show
-from bci_desk.recording.run_log import RunInfo
-from bci_desk.streams.events import Phase
+from bci_desk.evaluation.outcome import INTERVAL_LEVEL
+from bci_desk.evaluation.scores import NMSE, Scores, mean_by_name, metacognition, show
+
+ADDED_NOTE = "NMSE; the models with less input always use tracking."
 
 Table = list[list[str]]
 """A header row, then data rows."""
 
-_SCORE_NAMES = ["NMSE", "MAE", "r", "FDR"]
+
+def _shown(values: dict[str, float]) -> list[str]:
+    return [show(value, 3) for value in values.values()]
+
+
+def named_rows(rows: dict[str, dict[str, float]]) -> Table:
+    header = ["", *next(iter(rows.values()))]
+    return [header, *([name, *_shown(values)] for name, values in rows.items())]
 
 
 def score_rows(scores: Scores) -> Table:
     """A model's scores over its baseline's."""
-    model = (scores.nmse, scores.mae, scores.r, scores.fdr)
-    baseline = (scores.baseline_nmse, scores.baseline_mae, scores.baseline_r, scores.baseline_fdr)
-    return [
-        ["", *_SCORE_NAMES],
-        ["model", *(show(value, 3) for value in model)],
-        ["baseline", *(show(value, 3) for value in baseline)],
-    ]
+    return named_rows({"model": scores.model, "baseline": scores.baseline})
+
+
+def added_steps(scores: Scores) -> dict[str, float]:
+    """NMSE as kinds of input are added, ending with the whole model. Empty without controls."""
+    if not scores.controls:
+        return {}
+    return {"baseline": scores.baseline[NMSE], **scores.controls, "with EEG": scores.model[NMSE]}
+
+
+def coverage_text(scores: Scores) -> str:
+    if np.isnan(scores.coverage):
+        return ""
+    return f"{INTERVAL_LEVEL:.0%} intervals held {scores.coverage:.1%} of the ratings."
 
 
 def method_table(evaluation: Evaluation) -> Table:
     """Means over participants, each method beside the baseline."""
-    rows = [["method", *_SCORE_NAMES, "baseline NMSE", "trials", "below baseline"]]
+    rows: Table = []
     for method in evaluation.outcomes:
         mean, people = evaluation.mean(method), evaluation.scores(method).values()
-        standing = f"{sum(s.nmse < s.baseline_nmse for s in people)} of {len(people)} people"
+        standing = f"{sum(s.beats_baseline for s in people)} of {len(people)} people"
         if method == "naive":
             standing = "is the baseline"
-        elif not mean.nmse < mean.baseline_nmse:
+        elif not mean.beats_baseline:
             standing += "; has not beaten its baseline"
-        _, model, baseline = score_rows(mean)
-        rows.append([method, *model[1:], baseline[1], str(mean.n), standing])
-    return rows
+        rows.append([method, *_shown(mean.model), str(mean.n), standing])
+    header = ["method", *mean.model, "trials", "better than baseline"]
+    return [header, *rows, ["(baseline)", *_shown(mean.baseline), "", ""]]
+
+
+def added_table(evaluation: Evaluation) -> Table:
+    """What the EEG adds, for the methods that have controls."""
+    steps = {method: added_steps(evaluation.mean(method)) for method in evaluation.outcomes}
+    found = {method: values for method, values in steps.items() if values}
+    return named_rows(found) if found else []
+
+
+def metacognition_table(evaluation: Evaluation) -> Table:
+    """Empty unless the trials say which decisions were correct."""
+    if evaluation.cohort.classes:
+        return []
+    rows = {}
+    for method, people in evaluation.outcomes.items():
+        found = [metacognition(outcomes) for outcomes in people.values()]
+        rows[method] = mean_by_name([person["model"] for person in found])
+    rows |= {
+        f"({k})": mean_by_name([person[k] for person in found]) for k in ("baseline", "reported")
+    }
+    return [] if np.isnan(rows["(baseline)"]["MCA"]) else named_rows(rows)
 
 
 def participant_table(evaluation: Evaluation) -> Table:
-    """Each participant's NMSE by method."""
+    """Each participant's main score by method."""
     by_method = {method: evaluation.scores(method) for method in evaluation.outcomes}
     rows = [["participant", "trials", "baseline", *by_method]]
     for person, scores in next(iter(by_method.values())).items():
-        figures = [show(found[person].nmse, 3) for found in by_method.values()]
-        rows.append([person, str(scores.n), show(scores.baseline_nmse, 3), *figures])
+        figures = [show(found[person].model[scores.main], 3) for found in by_method.values()]
+        rows.append([person, str(scores.n), show(scores.baseline[scores.main], 3), *figures])
     return rows
 
 
@@ -59,45 +90,18 @@ def as_text(table: Table) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
 
 
-def write_predictions(evaluation: Evaluation, path: Path) -> None:
-    rows = (
-        (person, outcome.session, outcome.number, method, outcome.prediction)
-        for method, people in evaluation.outcomes.items()
-        for person, outcomes in people.items()
-        for outcome in outcomes
-        if outcome.prediction is not None
-    )
-    header = ("participant", "session", "trial", "method", "prediction")
-    _write(path, [header, *rows], ",")
-
-
-def write_trials(info: RunInfo, outcomes: Sequence[Outcome], path: Path) -> None:
-    """A run's trials. Only online ones have a ``prediction``."""
-    header = (
-        *("participant", "session", "trial", "block", "phase", "correct", "rt", "confidence"),
-        *("prediction", "baseline", "calibration_prediction", "undecodable", "simulated"),
-    )
-    rows = (
-        (
-            *(info.participant, f"{info.day:02}", o.number, o.block, o.phase.value),
-            *(None if o.correct is None else int(o.correct), o.rt, o.confidence),
-            o.prediction if o.phase is Phase.ONLINE else None,
-            o.baseline,
-            None if o.phase is Phase.ONLINE else o.prediction,
-            *(o.reason or None, "yes" if info.simulated else "no"),
-        )
-        for o in outcomes
-    )
-    _write(path, [header, *rows], "\t")
-
-
-def _write(path: Path, rows: Iterable[Sequence[object]], delimiter: str) -> None:
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
-    writer.writerows(map(_inert, row) for row in rows)
-    write_whole(path, text.getvalue().encode())
-
-
-def _inert(cell: object) -> object:
-    """Keep a spreadsheet from running a typed code as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
+def summary(evaluation: Evaluation) -> str:
+    """What ``evaluate`` prints."""
+    parts = [
+        "Simulated data: these scores say nothing about real people."
+    ] * evaluation.cohort.simulated
+    parts += [f"Means over participants, {evaluation.design.describe()}:"]
+    parts += [as_text(method_table(evaluation))]
+    for method in evaluation.outcomes:
+        if text := coverage_text(evaluation.mean(method)):
+            parts.append(f"Of {method}, the {text}")
+    if added := added_table(evaluation):
+        parts += ["", f"What the EEG adds. {ADDED_NOTE}", as_text(added)]
+    if table := metacognition_table(evaluation):
+        parts += ["", "How confidence follows correctness:", as_text(table)]
+    return "\n".join(parts)

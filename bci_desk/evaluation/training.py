@@ -4,63 +4,51 @@ import numpy as np
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress, part_of
-from bci_desk.decoders.card import CardScores, ModelCard, TrainedOn
+from bci_desk.decoders.card import CardScores
+from bci_desk.decoders.library import lab_key
 from bci_desk.decoders.model_file import Model
 from bci_desk.evaluation.cohort import Cohort
-from bci_desk.evaluation.leave_one_out import evaluate, pretrain
+from bci_desk.evaluation.leave_one_out import Design, evaluate
 from bci_desk.evaluation.loop import Schedule
-from bci_desk.features.recipe import Recipe
+from bci_desk.evaluation.pretraining import pretrain
+from bci_desk.evaluation.workers import Workers
 
 _SCORED_TRIALS = 240
 
 
-def train(cohort: Cohort, method: str, name: str, progress: Progress = no_progress) -> Model:
+def train(
+    cohort: Cohort,
+    method: str,
+    name: str,
+    progress: Progress = no_progress,
+    use_rt: bool = True,
+    workers: Workers = Workers(),
+) -> Model:
     progress(0.0, "Training")
-    decoder = pretrain(method, cohort)
-    _, y, days, people = cohort.training_arrays()
-    if not len(y):
-        raise DeskError("No trial has both features and a rating, so there is nothing to learn.")
-    trained_on = TrainedOn(
-        participants=len(set(people)),
-        days=len(set(days)),
-        trials=len(y),
-        simulated=cohort.simulated,
-    )
-    card = ModelCard(
-        name=name,
-        method=method,
-        settings=decoder.get_params(),
-        recipe=cohort.recipe,
-        trained_on=trained_on,
-        scores=_card_scores(cohort, method, part_of(progress, 0.1, 1.0)),
-    )
-    return Model(card, decoder.pretrained_arrays())
+    if not len(cohort.training_arrays()[1]):
+        raise DeskError("No trial has both features and a label, so there is nothing to learn.")
+    model = pretrain(method, cohort, name, use_rt, lab_key=lab_key())
+    design = Design(Schedule(24 if cohort.rated else 0), use_rt=use_rt, most_trials=_SCORED_TRIALS)
+    scores = _card_scores(cohort, method, design, part_of(progress, 0.1, 1.0), workers)
+    return Model(model.card.model_copy(update={"scores": scores}), model.arrays)
 
 
-def _card_scores(cohort: Cohort, method: str, progress: Progress) -> CardScores | None:
+def _card_scores(
+    cohort: Cohort, method: str, design: Design, progress: Progress, workers: Workers
+) -> CardScores | None:
     if len(cohort.participants) < 2:
         return None
-    schedule = Schedule()
     try:
-        mean = evaluate(cohort, [method], schedule, progress, _SCORED_TRIALS).mean(method)
+        mean = evaluate({method: cohort}, design, progress, workers).mean(method)
     except DeskError:  # too few trials to leave anybody out, which the card says
         return None
-    figures = {name: getattr(mean, name) for name in CardScores.model_fields if name != "how"}
-    if np.isnan(list(figures.values())).any():
+    if np.isnan(mean.model[mean.main]):
         return None
-    how = f"leaving one participant out, up to {_SCORED_TRIALS} trials each {schedule.describe()}"
-    return CardScores(how=how, **figures)
-
-
-def blank_model(recipe: Recipe) -> Model:
-    """No pretraining: ``single-subject`` learns from the person at hand alone."""
-    method = "single-subject"
-    decoder = pretrain(method, Cohort(recipe, ()))
-    card = ModelCard(
-        name="No pretrained model",
-        method=method,
-        settings=decoder.get_params(),
-        recipe=recipe,
-        trained_on=TrainedOn(participants=0, days=0, trials=0, simulated=False),
+    names = [name for name in list(mean.model)[:3] if not np.isnan(mean.model[name])]
+    return CardScores(
+        how=design.describe(),
+        model={name: mean.model[name] for name in names},
+        baseline={name: mean.baseline[name] for name in names},
+        beats_baseline=mean.beats_baseline,
+        controls=mean.controls,
     )
-    return Model(card, decoder.pretrained_arrays())

@@ -23,6 +23,8 @@ class Electrodes:
         self._gains = np.array([channel.to_microvolts for channel in self.channels])
         self.eeg = [i for i, channel in enumerate(self.channels) if channel.role == "eeg"]
         self.eeg_labels = [self.channels[i].label for i in self.eeg]
+        self.cap_labels = [montage.channels[column].label for column in montage.picks("eeg")]
+        """Every EEG electrode, bad ones too."""
         self.references = self._good("role", "reference")
         vertical, horizontal = self._vertical(), self._horizontal()
         self.has_eog_electrodes = vertical is not None and horizontal is not None

@@ -2,17 +2,18 @@
 
 import itertools
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from bci_desk.core.types import Matrix, Vector
-from bci_desk.features.filters import Resampler
+from bci_desk.features.filters import CausalFilter, Resampler, butterworth
+from bci_desk.recording.gaps import jumps
 from bci_desk.streams.header import Chunk
 
-# Amplifiers stamp whole blocks as they arrive, so neighbouring stamps can be this far off.
-JUMP_SECONDS = 0.1
+RATE = 128.0
+_ANTI_ALIAS_HZ = 48.0
 _DRIFT_SECONDS = 0.04
 _KEPT_SECONDS = 60.0
 _KEPT_STRETCHES = 8
@@ -24,19 +25,20 @@ class Undecodable(Exception):
 
 @dataclass(frozen=True)
 class Band:
-    """The rate and pass band, in Hz, at which a recipe works."""
+    """A recipe's pass band in Hz; 0 for no low-pass beyond the anti-alias filter.
 
-    rate: float
+    It is applied after decimation, where it costs less and its poles are not crowded against 1.
+    """
+
     high_pass: float
-    low_pass: float
+    low_pass: float = 0.0
+
+    def filter(self) -> CausalFilter:
+        edges = ((self.high_pass, "highpass"), (self.low_pass, "lowpass"))
+        return CausalFilter(np.vstack([butterworth(4, *edge, RATE) for edge in edges]))
 
 
-def jumps(times: Vector, previous: float | None, sfreq: float) -> dict[int, float]:
-    """Samples that do not follow on from the one before, and the seconds by which they miss."""
-    first = times[0] - 1 / sfreq if previous is None else previous
-    misses = np.diff(times, prepend=first) - 1 / sfreq
-    rows = np.flatnonzero(~(np.abs(misses) <= JUMP_SECONDS + 1 / sfreq))
-    return dict(zip(rows.tolist(), misses[rows].tolist(), strict=True))
+WIDE_BAND = Band(0.05)
 
 
 def pieces_of(chunk: Chunk, longest: int) -> Iterator[Chunk]:
@@ -47,9 +49,9 @@ def pieces_of(chunk: Chunk, longest: int) -> Iterator[Chunk]:
 class RecentSignal:
     """The last minute of a signal, filtered and resampled afresh after every gap or jump."""
 
-    def __init__(self, sfreq: float, band: Band) -> None:
+    def __init__(self, sfreq: float, bands: Iterable[Band]) -> None:
         self.resets = 0
-        self._sfreq, self._band = sfreq, band
+        self._sfreq, self._bands = sfreq, set(bands)
         self._stretches: deque[_Stretch] = deque(maxlen=_KEPT_STRETCHES)
         self._last_time: float | None = None
 
@@ -60,18 +62,18 @@ class RecentSignal:
             if start in breaks or not self._stretches:
                 self.resets += breaks.get(start, 0) < 0
                 n_channels = chunk.values.shape[1]
-                self._stretches.append(_Stretch(self._sfreq, self._band, n_channels, self.resets))
+                self._stretches.append(_Stretch(self._sfreq, self._bands, n_channels, self.resets))
             self._stretches[-1].extend(Chunk(chunk.times[start:stop], chunk.values[start:stop]))
         self._last_time = float(chunk.times[-1])
 
-    def cut(self, start: float, n_samples: int, resets: int | None = None) -> Matrix | None:
-        """``n_samples`` from the time ``start``, or None while the last of them is yet to come.
+    def cut(self, band: Band, times: Vector, resets: int | None = None) -> Matrix | None:
+        """The samples at ``times``, a step of ``RATE`` apart, or None while the last of them is yet to come.
 
         After a clock reset the same time occurs twice, and ``resets`` says which is meant.
         """
         for stretch in self._stretches:
             if resets in (None, stretch.resets):
-                epoch = stretch.cut(start, n_samples)
+                epoch = stretch.cut(band, times[0], len(times))
                 if epoch is not None:
                     return epoch
         if resets is not None and resets < self.resets:
@@ -80,43 +82,48 @@ class RecentSignal:
 
 
 class _Stretch:
-    """One unbroken run of samples."""
+    """One unbroken run of samples. Where a channel was missing it is NaN."""
 
-    def __init__(self, sfreq: float, band: Band, n_channels: int, resets: int) -> None:
+    def __init__(self, sfreq: float, bands: set[Band], n_channels: int, resets: int) -> None:
         self.resets = resets
-        self._resample = Resampler(sfreq, band.rate, band.high_pass, band.low_pass)
-        self._rate = band.rate
-        self._kept = int(_KEPT_SECONDS * band.rate)
+        self._resample = Resampler(sfreq, RATE, _ANTI_ALIAS_HZ)
+        self._filters = {band: band.filter() for band in bands}
+        self._kept = int(_KEPT_SECONDS * RATE)
         self._times = np.empty(2 * self._kept)
-        self._values = np.empty((2 * self._kept, n_channels))
+        self._values = {band: np.empty((2 * self._kept, n_channels)) for band in bands}
         self._n = 0
 
     def extend(self, chunk: Chunk) -> None:
-        new = self._resample(chunk)
+        new, missing = self._resample(chunk)
         if self._n + len(new.times) > len(self._times):
-            for buffer in (self._times, self._values):
+            for buffer in (self._times, *self._values.values()):
                 buffer[: self._kept] = buffer[self._n - self._kept : self._n]
             self._n = self._kept
         rows = slice(self._n, self._n + len(new.times))
-        self._times[rows], self._values[rows] = new.times, new.values
-        self._n = rows.stop
+        self._times[rows], self._n = new.times, rows.stop
+        for band, buffer in self._values.items():
+            buffer[rows] = np.where(missing, np.nan, self._filters[band](new.values))
 
-    def cut(self, start: float, n_samples: int) -> Matrix | None:
+    def cut(self, band: Band, start: float, n_samples: int) -> Matrix | None:
+        """Interpolated between samples, so that an epoch does not depend on when filtering began."""
         times = self._times[: self._n]
-        reached = np.flatnonzero(times >= start + (n_samples - 1) / self._rate)
+        reached = np.flatnonzero(times >= start + (n_samples - 1) / RATE)
         if not len(reached):
             return None
-        first = int(reached[0]) + 1 - n_samples
-        if first >= 0:
-            first += self._rows_to(start, times[first : first + n_samples])
-        if first < 0:
+        guess = int(reached[0]) + 1 - n_samples
+        position = guess + self._rows_to(start, times[guess:][:n_samples]) if guess >= 0 else -1.0
+        if position < 0:
             raise Undecodable("the signal has a gap in this trial")
-        last = first + n_samples
-        return self._values[first:last].copy() if last <= self._n else None
+        first = int(position)
+        if first + n_samples >= self._n:
+            return None
+        values = self._values[band][first : first + n_samples + 1]
+        return values[:-1] + (position - first) * np.diff(values, axis=0)
 
-    def _rows_to(self, start: float, times: Vector) -> int:
+    def _rows_to(self, start: float, times: Vector) -> float:
         """Place ``start`` on a line through these stamps, which averages their jitter away."""
-        slope, intercept = np.polyfit(np.arange(len(times)), times - start, 1)
-        if abs(slope - 1 / self._rate) * len(times) > _DRIFT_SECONDS:
+        rows = np.arange(len(times)) - (len(times) - 1) / 2
+        slope = rows @ (times - start) / (rows @ rows)
+        if abs(slope - 1 / RATE) * len(times) > max(_DRIFT_SECONDS, 0.005 * len(times) / RATE):
             raise Undecodable("samples are missing from this trial, or the sampling rate is wrong")
-        return round(-intercept / slope)
+        return float(-np.mean(times - start) / slope - rows[0])

@@ -57,3 +57,17 @@ class EyeCalibrator:
     def _size(self, column: int, *cues: str) -> float:
         ranges = [np.ptp(eog[:, column]) for cue, _, eog in self._cues if cue in cues]
         return float(np.median(ranges)) if ranges else 0.0
+
+
+class RunningEyeWeights:
+    """For recordings without cues: the same regression over the epochs seen so far."""
+
+    def __init__(self) -> None:
+        self._gram: Matrix | float = 0.0
+        self._moments: Matrix | float = 0.0
+
+    def update(self, eeg: Matrix, eog: Matrix) -> Matrix:
+        eeg, eog = (np.nan_to_num(values - values.mean(axis=0)) for values in (eeg, eog))
+        self._gram = gram = self._gram + eog.T @ eog
+        self._moments = moments = self._moments + eog.T @ eeg
+        return np.linalg.lstsq(gram, moments)[0]

@@ -51,21 +51,17 @@ class HoldMissing:
 
 
 class Resampler:
-    """Band-passes an unbroken signal and brings it to ``rate``, time stamps included.
+    """Low-passes an unbroken signal and brings it to ``rate``, time stamps included."""
 
-    Output samples at which a channel was missing are NaN.
-    """
-
-    def __init__(self, sfreq: float, rate: float, high_pass: float, low_pass: float) -> None:
+    def __init__(self, sfreq: float, rate: float, low_pass: float) -> None:
         self._step = sfreq / rate
         self._hold = HoldMissing()
         self._anti_alias = CausalFilter(butterworth(8, low_pass, "lowpass", sfreq))
-        # After decimation, where it costs less and its poles are not crowded against 1.
-        self._high_pass = CausalFilter(butterworth(4, high_pass, "highpass", rate))
         self._n_in = self._n_out = 0
         self._previous: Matrix | None = None
 
-    def __call__(self, chunk: Chunk) -> Chunk:
+    def __call__(self, chunk: Chunk) -> tuple[Chunk, Mask]:
+        """The new samples, and at which of them a channel was missing."""
         held, missing = self._hold(chunk.values)
         rows = np.column_stack([chunk.times, self._anti_alias(held)])
         rows = np.vstack([rows[:1] if self._previous is None else self._previous, rows])
@@ -77,4 +73,4 @@ class Resampler:
         after = np.ceil(positions)
         index = after.astype(int) - first
         picked = rows[index + 1] - (after - positions)[:, None] * (rows[index + 1] - rows[index])
-        return Chunk(picked[:, 0], np.where(missing[index], np.nan, self._high_pass(picked[:, 1:])))
+        return Chunk(picked[:, 0], picked[:, 1:]), missing[index]

@@ -2,27 +2,30 @@
 
 import bisect
 from collections import deque
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
-from bci_desk.core.errors import DeskError
-from bci_desk.core.types import Matrix
-from bci_desk.features import tremmel
+import numpy as np
+
+from bci_desk.core.types import Matrix, Vector
 from bci_desk.features.electrodes import Electrodes
-from bci_desk.features.epochs import RecentSignal, Undecodable, pieces_of
+from bci_desk.features.epochs import WIDE_BAND, Band, RecentSignal, Undecodable, pieces_of
+from bci_desk.features.extractor import Extractor, Features, times_between
 from bci_desk.features.eyes import CUE_SECONDS, EyeCalibration, EyeCalibrator
+from bci_desk.features.waveforms import LOCK_TIMES, Waveforms, cleaned_waveform
 from bci_desk.streams import events
 from bci_desk.streams.events import Event, Phase
 from bci_desk.streams.header import Chunk, StreamHeader
 from bci_desk.streams.montage import Montage
 
-LOWEST_RATE = 32.0
 _PIECE_SECONDS = 5.0
+_CUE_TIMES = times_between(0.0, CUE_SECONDS)
+_SHORTEST_RT = 0.001
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A decision, as known once its epoch has ended. It never holds the rating."""
+    """A trial as known once its epoch has ended. It never holds the answer."""
 
     number: int
     block: int
@@ -30,26 +33,22 @@ class Trial:
     time: float
     rt: float | None
     correct: bool | None
-    features: tremmel.Features | None
+    features: Features | None = None
     reason: str = ""
     """Why there are no features."""
+    waveforms: Waveforms | None = None
 
 
 @dataclass(frozen=True)
-class Rating:
-    """The confidence reported for the trial given out just before; None if none was."""
+class Answer:
+    """The rating or the class of the trial given out just before; None if it has none."""
 
     number: int
     phase: Phase
-    confidence: float | None
-
-    @property
-    def label(self) -> float | None:
-        """What a decoder may learn. In the product's tasks 0 means "I know I was wrong"."""
-        return self.confidence or None
+    value: float | str | None
 
 
-Output = Trial | Rating | EyeCalibration
+Output = Trial | Answer | EyeCalibration
 
 
 @dataclass(frozen=True)
@@ -66,39 +65,32 @@ class _NotYet(Exception):
     """The epoch's last sample has not arrived."""
 
 
-def check_montage(header: StreamHeader, montage: Montage) -> None:
-    """Raise a clear error if confidence cannot be decoded from this stream."""
-    if header.sfreq < LOWEST_RATE:
-        raise DeskError(
-            f'Stream "{header.name}" runs at {header.sfreq:g} Hz, and decoding needs '
-            f"{LOWEST_RATE:g} Hz or more. Choose the amplifier's EEG stream."
-        )
-    electrodes = Electrodes(montage)
-    try:
-        tremmel.ConfidenceFeatures(electrodes)
-    except DeskError as error:
-        labels = [c.source for c in electrodes.channels if c.role == "eeg"]
-        seen = f"Its EEG labels are {labels[0]} to {labels[-1]}" if labels else "None is marked EEG"
-        advice = 'the "BioSemi 64" montage' if "B32" in labels else "or edit its montage"
-        raise DeskError(
-            f'Stream "{header.name}" has {error}. {seen}: choose {advice} on the Signals page.'
-        ) from error
-
-
 class Pipeline:
-    """Takes chunks and events; gives out trials, then their ratings, in the events' order.
+    """Takes chunks and events; gives out trials, then their answers, in the events' order.
 
     An event waits until its epoch is complete, and holds back those behind it. So the output
     depends neither on chunk size nor on whether events arrive before their samples.
+
+    ``extractor`` may be replaced by one whose band is among ``other_bands``. With
+    ``keep_waveforms``, trials also carry every channel's ERP, for reports.
     """
 
-    def __init__(self, header: StreamHeader, montage: Montage) -> None:
-        check_montage(header, montage)
+    def __init__(
+        self,
+        header: StreamHeader,
+        montage: Montage,
+        extractor: Extractor,
+        other_bands: Iterable[Band] = (),
+        keep_waveforms: bool = False,
+    ) -> None:
+        self.extractor = extractor
         self.eye_weights: Matrix | None = None
+        self.awaited: float | None = None
+        """The time on the desk's clock of the sample that the next output waits for."""
+        self._keep_waveforms = keep_waveforms
         self._piece_samples = int(_PIECE_SECONDS * header.sfreq)
         self._electrodes = Electrodes(montage)
-        self._features = tremmel.ConfidenceFeatures(self._electrodes)
-        self._signal = RecentSignal(header.sfreq, tremmel.BAND)
+        self._signal = RecentSignal(header.sfreq, {WIDE_BAND, extractor.band, *other_bands})
         self._waiting: deque[Event] = deque()
         self._clocks: list[_Clock] = []
         self._eyes = EyeCalibrator()
@@ -132,19 +124,21 @@ class Pipeline:
     def _ready(self) -> Iterator[Output]:
         while self._waiting:
             try:
-                output = self._handle(self._waiting[0])
+                outputs = self._handle(self._waiting[0])
             except _NotYet:
                 return
             self._waiting.popleft()
-            if output is not None:
-                yield output
+            yield from outputs
+        self.awaited = None
 
-    def _handle(self, event: Event) -> Output | None:
+    def _handle(self, event: Event) -> list[Output]:
         name, details = event.name, event.details
-        if name.startswith(events.RESPONSE) or name == events.MISS:
-            return self._trial(event)
+        if "label" in details:
+            return [self._trial(event), _answer(event, "label")]
+        if self.extractor.rated and (name.startswith(events.RESPONSE) or name == events.MISS):
+            return [self._trial(event)]
         if name.startswith(events.RATING) or name == events.UNRATED:
-            return Rating(details["trial"], Phase(details["phase"]), details.get("confidence"))
+            return [_answer(event, "confidence")]
         if name == events.EYES_START:
             self._eyes = EyeCalibrator()
         elif name.startswith(events.CUE):
@@ -152,42 +146,54 @@ class Pipeline:
         elif name == events.EYES_END:
             calibration = self._eyes.result()
             self.eye_weights = calibration.weights
-            return calibration
-        return None
+            return [calibration]
+        return []
 
     def _cue(self, event: Event) -> None:
         try:
-            epoch = self._epoch(event, 0.0, int(CUE_SECONDS * tremmel.BAND.rate))
+            values = self._electrodes.referenced(self._epoch(event, WIDE_BAND, _CUE_TIMES))
         except Undecodable:
             return  # the calibration reports how many cues it could use
-        values = self._electrodes.referenced(epoch)
         cue = event.name.removeprefix(events.CUE)
         self._eyes.add(cue, values[:, self._electrodes.eeg], self._electrodes.eog(values))
 
     def _trial(self, event: Event) -> Trial:
-        features, reason, details = None, "", event.details
-        try:
-            if event.name == events.MISS:
-                raise Undecodable("no response")
-            if self.eye_weights is None:
-                raise Undecodable("the eyes have not been calibrated")
-            epoch = self._epoch(event, tremmel.EPOCH_TIMES[0], len(tremmel.EPOCH_TIMES))
-            features = self._features(epoch, self.eye_weights)
-        except Undecodable as why:
-            reason = str(why)
+        details, extractor = event.details, self.extractor
         number, block, phase = details["trial"], details["block"], Phase(details["phase"])
-        rt, correct = details.get("rt"), details.get("correct")
-        return Trial(number, block, phase, event.time, rt, correct, features, reason)
+        trial = Trial(number, block, phase, event.time, details.get("rt"), details.get("correct"))
+        rt = max(trial.rt or 0.0, _SHORTEST_RT)
+        try:
+            if why := details.get("left_out", "no response" * (event.name == events.MISS)):
+                raise Undecodable(why)
+            epoch = self._epoch(event, extractor.band, extractor.times(rt))
+            waveforms = self._waveforms(event, rt) if self._keep_waveforms else None
+            return replace(
+                trial, features=extractor(epoch, self.eye_weights, rt), waveforms=waveforms
+            )
+        except Undecodable as reason:
+            return replace(trial, reason=str(reason))
 
-    def _epoch(self, event: Event, start: float, n_samples: int) -> Matrix:
+    def _waveforms(self, event: Event, rt: float) -> Waveforms:
+        shifts = {"stimulus": -rt, "response": 0.0} if self.extractor.rated else {"marker": 0.0}
+        found = {}
+        for lock, shift in shifts.items():
+            try:
+                epoch = self._epoch(event, self.extractor.band, LOCK_TIMES[lock] + shift)
+            except Undecodable:
+                continue
+            found[lock] = cleaned_waveform(epoch, lock, self._electrodes, self.eye_weights)
+        return found
+
+    def _epoch(self, event: Event, band: Band, times: Vector) -> Matrix:
         clock = self._clock_at(event.time)
         if clock.fault:
             raise Undecodable(clock.fault)
-        epoch = self._signal.cut(event.time - clock.offset + start, n_samples, clock.resets)
+        epoch = self._signal.cut(band, np.asarray(event.time - clock.offset + times), clock.resets)
         if epoch is not None:
             return epoch
         if self._ended:
             raise Undecodable("the signal ended before this trial did")
+        self.awaited = event.time + times[-1]
         raise _NotYet
 
     def _clock_at(self, time: float) -> _Clock:
@@ -195,3 +201,7 @@ class Pipeline:
         if not self._clocks:
             return _Clock(time)
         return self._clocks[max(bisect.bisect(self._clocks, time, key=lambda c: c.time) - 1, 0)]
+
+
+def _answer(event: Event, key: str) -> Answer:
+    return Answer(event.details["trial"], Phase(event.details["phase"]), event.details.get(key))

@@ -8,6 +8,7 @@ from scipy import fft, signal
 
 from bci_desk.core.types import Matrix, Vector
 from bci_desk.features.electrodes import Electrodes
+from bci_desk.streams.labels import amplitude_problem
 
 WINDOW_SECONDS = 2.0
 FLAT_MICROVOLTS = 0.2
@@ -15,7 +16,6 @@ NOISY_MICROVOLTS = 20.0
 MAINS_MICROVOLTS = 15.0
 _CLIPPED_SHARE = 0.1
 _NOISE_BAND = (15.0, 45.0)  # above blinks and alpha, below mains
-_PLAUSIBLE_MICROVOLTS = (0.05, 20_000.0)
 
 
 class Quality(StrEnum):
@@ -39,13 +39,7 @@ class QualityReport:
     @property
     def unit_problem(self) -> str:
         """A warning if the amplitudes cannot be EEG in the unit assumed; else empty."""
-        low, high = _PLAUSIBLE_MICROVOLTS
-        if self.typical_microvolts == 0 or low < self.typical_microvolts < high:
-            return ""
-        return (
-            f"The typical channel measures {self.typical_microvolts:.2g} µV, and EEG is about "
-            "5 to 100 µV. The unit is probably wrong: set it in the montage."
-        )
+        return amplitude_problem(self.typical_microvolts)
 
 
 def assess(window: Matrix, sfreq: float, electrodes: Electrodes) -> QualityReport:

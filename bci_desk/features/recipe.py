@@ -3,6 +3,7 @@
 from pydantic import BaseModel, ConfigDict
 
 TABLE = "table"
+LOG_RT = "log rt"
 
 
 class Recipe(BaseModel):
@@ -13,9 +14,12 @@ class Recipe(BaseModel):
     name: str
     version: int = 1
     features: tuple[str, ...]
+    channels: tuple[str, ...] = ()
+    """Where the features go channel by channel, the electrodes in that order."""
 
     def describe(self) -> str:
         if self.name == TABLE:
             more = f" and {len(self.features) - 6} more" if len(self.features) > 6 else ""
-            return f"the table columns {', '.join(self.features[:6])}{more}"
-        return f"the {len(self.features)} features of recipe {self.name}, version {self.version}"
+            return f"the table columns {', '.join(self.features[:6]) or '(none)'}{more}"
+        on = f", on {len(self.channels)} channels" if self.channels else ""
+        return f"{len(self.features)} features of recipe {self.name}, version {self.version}{on}"

@@ -1,18 +1,18 @@
-"""The 120 confidence features of Tremmel et al. (2022), section 3.4."""
+"""The 120 confidence features of Tremmel et al. (2022), section 3.4, and then log rt."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
 from bci_desk.core.errors import DeskError
-from bci_desk.core.types import Mask, Matrix, Vector
+from bci_desk.core.types import Mask, Matrix
 from bci_desk.features.artefacts import outlying_channels
 from bci_desk.features.electrodes import Electrodes
-from bci_desk.features.epochs import Band, Undecodable
-from bci_desk.features.recipe import Recipe
+from bci_desk.features.epochs import WIDE_BAND, Undecodable
+from bci_desk.features.extractor import Extractor, Features, times_between
+from bci_desk.features.recipe import LOG_RT, Recipe
 
-BAND = Band(rate=128.0, high_pass=0.05, low_pass=48.0)
-EPOCH_TIMES = np.arange(-256, 64) / BAND.rate
+EPOCH_TIMES = times_between(-2.0, 0.5)
 """Seconds from the response."""
 REGIONS = {
     "occipito-parietal": "Oz POz O1 O2 P9 P7 P5 P3 P4 P6 P8 P10 PO7 PO3 PO4 PO8 Iz",
@@ -23,15 +23,10 @@ REGIONS = {
 ERP_REGION = "central"
 _FEATURE_TIMES = EPOCH_TIMES.reshape(-1, 16).mean(axis=1)
 _BASELINE = np.abs(EPOCH_TIMES) <= 0.1
-_FLAT_MICROVOLTS = 0.05
-_MOVEMENT_MICROVOLTS = 1000.0
-
-RECIPE = Recipe(
-    name="tremmel-2022",
-    features=tuple(
-        f"{group} {time:+.2f} s" for group in (*REGIONS, "VEOG", "HEOG") for time in _FEATURE_TIMES
-    ),
-)
+_NAMES = [
+    f"{group} {time:+.2f} s" for group in (*REGIONS, "VEOG", "HEOG") for time in _FEATURE_TIMES
+]
+RECIPE = Recipe(name="tremmel-2022", features=(*_NAMES, LOG_RT))
 
 
 def _decimation() -> Matrix:
@@ -44,47 +39,39 @@ def _decimation() -> Matrix:
 _TO_8_HZ = _decimation()
 
 
-@dataclass(frozen=True)
-class Features:
-    vector: Vector
-    """In the order of ``RECIPE.features``."""
-    erp: Vector
-    """The central region in µV at ``EPOCH_TIMES``, cleaned but not scaled, for display."""
-    rejected: tuple[str, ...]
+class RegionalErps(Extractor):
+    """Four regions and two EOG signals at 8 Hz, using nothing from any other trial."""
 
+    name = RECIPE.name
+    band = WIDE_BAND
+    rated = True
+    erp_times = EPOCH_TIMES
+    recipe = RECIPE
 
-class ConfidenceFeatures:
-    """Turns one response-locked epoch into features, using nothing from any other trial."""
-
-    def __init__(self, electrodes: Electrodes) -> None:
-        self._electrodes = electrodes
+    def __init__(self, electrodes: Electrodes, channels: Sequence[str] = ()) -> None:
+        super().__init__(electrodes)
         self._labels = np.array(electrodes.eeg_labels, dtype=str)
         self._regions = {name: np.isin(self._labels, s.split()) for name, s in REGIONS.items()}
         self._check_montage()
 
-    def __call__(self, epoch: Matrix, eye_weights: Matrix) -> Features:
-        """``epoch`` is (320, n_electrodes) in µV. Raises ``Undecodable``."""
-        referenced = self._electrodes.referenced(epoch)
-        eog = self._electrodes.eog(referenced)
+    def __call__(self, epoch: Matrix, eye_weights: Matrix | None, rt: float) -> Features:
+        eeg, eog = self._referenced(epoch)
+        if eye_weights is None:
+            raise Undecodable("the eyes have not been calibrated")
         if not np.isfinite(eog).all():
             raise Undecodable("the eye channels have missing values")
-        eeg = _from_baseline(referenced[:, self._electrodes.eeg] - eog @ eye_weights)
-        good = self._good_channels(epoch[:, self._electrodes.eeg], eeg)
+        eeg = _from_baseline(eeg - eog @ eye_weights)
+        good = self._good_channels(epoch, eeg)
         eeg = eeg[:, good] - eeg[:, good].mean(axis=1, keepdims=True)
         scaled = _from_baseline(eeg / np.maximum(eeg.std(axis=0), 1e-9))
         means = [scaled[:, member[good]].mean(axis=1) for member in self._regions.values()]
         eog = (eog - eog.mean(axis=0)) / max(float(eog.std(axis=0).mean()), 1e-9)
-        vector = (_TO_8_HZ @ np.column_stack([*means, eog])).T.ravel()
+        vector = np.append((_TO_8_HZ @ np.column_stack([*means, eog])).T.ravel(), np.log(rt))
         erp = eeg[:, self._regions[ERP_REGION][good]].mean(axis=1)
-        return Features(vector, erp, tuple(self._labels[~good].tolist()))
+        return Features(vector, erp, rejected=tuple(self._labels[~good].tolist()))
 
-    def _good_channels(self, unreferenced: Matrix, eeg: Matrix) -> Mask:
-        # Judged before referencing, which would lend a dead electrode the reference's signal.
-        good = np.diff(unreferenced, axis=0).std(axis=0) > _FLAT_MICROVOLTS
-        if good.mean() < 0.5:
-            raise Undecodable("most channels are flat or have missing values")
-        if np.median(np.ptp(eeg[:, good], axis=0)) > _MOVEMENT_MICROVOLTS:
-            raise Undecodable("most channels swing by more than 1 mV")
+    def _good_channels(self, epoch: Matrix, eeg: Matrix) -> Mask:
+        good = self._live_channels(epoch, eeg)
         good[good] = ~outlying_channels(eeg[:, good])
         for name, member in self._regions.items():
             if not (member & good).any():

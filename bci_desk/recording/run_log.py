@@ -26,11 +26,17 @@ class RunInfo(BaseModel):
     participant: str
     day: int
     protocol: dict[str, Any]
+    protocol_folder: str = ""
+    """Where the files that the protocol names were; empty if it names none."""
+    classes: tuple[str, ...] = ()
+    """What its trials are labelled with, in sorted order; empty where they are rated."""
     seed: int
     amplifier: tuple[str, str, str, str]
     """The identity of the stream that ``montage`` describes."""
     montage: Montage
     simulated: bool
+    continues: str = ""
+    """The name of the file that this one follows on from, after a fault."""
 
     def to_event(self, time: float) -> Event:
         return Event(events.RUN_START, time, self.model_dump(mode="json"))
@@ -63,7 +69,11 @@ def as_run(recording: Recording) -> RunFile | None:
     for stream in recording.streams:
         same_size = len(stream.header.channels) == len(info.montage.channels)
         if stream.header.identity == info.amplifier and same_size:
-            return RunFile(recording, info, stream, log, _events(recording, events.DETAILS_TYPE))
+            # A listen-only run has no task, and logs the trials that it made of the markers.
+            task = _events(recording, events.DETAILS_TYPE) or [
+                e for e in log if "label" in e.details
+            ]
+            return RunFile(recording, info, stream, log, task)
     return None  # somebody's recording of a replayed run
 
 

@@ -35,11 +35,17 @@ def next_run_path(study: Path, code: str, day: int, protocol: str) -> Path:
 
 def beside(run: Path, suffix: str) -> Path:
     """The path of a file made from a run, such as ``trials.tsv``."""
-    return run.with_name(f"{run.stem.removesuffix('_eeg')}_{suffix}")
+    return run.with_name(f"{run.stem.removesuffix('_repaired').removesuffix('_eeg')}_{suffix}")
 
 
-def runs_in(study: Path) -> list[Path]:
-    return sorted(path for path in study.rglob("*.xdf") if not path.name.startswith("."))
+def runs_in(study: Path, suffixes: tuple[str, ...] = (".xdf",)) -> list[Path]:
+    """Every recording. One that has been repaired is replaced by its repaired copy."""
+    found = {p for p in study.rglob("*") if p.suffix.lower() in suffixes and p.name[0] != "."}
+    return sorted(path for path in found if repaired_path(path) not in found)
+
+
+def repaired_path(run: Path) -> Path:
+    return run.with_name(f"{run.stem}_repaired.xdf")
 
 
 def participants_in(study: Path) -> list[str]:
@@ -50,3 +56,24 @@ def days_of(study: Path, code: str) -> list[int]:
     """The days on which a participant has a recording."""
     found = (path.parents[1].name for path in study.glob(f"sub-{code}/ses-*/eeg/*.xdf"))
     return sorted({int(name[4:]) for name in found if name[4:].isdecimal()})
+
+
+def stop_request_path(run: Path) -> Path:
+    """A file that tells a recorder whose desk has died to close ``run``."""
+    return run.with_name(f".{run.name}.stop")
+
+
+def unfinished_mark(run: Path) -> Path:
+    """A file that exists from a run's start until it is ended on purpose or dealt with."""
+    return run.with_name(f".{run.name}.unfinished")
+
+
+def unfinished_runs(study: Path) -> list[Path]:
+    """Oldest first."""
+    marks = study.glob("sub-*/ses-*/eeg/.*.xdf.unfinished")
+    runs = (mark.with_name(mark.name[1:].removesuffix(".unfinished")) for mark in marks)
+    return sorted((run for run in runs if run.is_file()), key=lambda run: run.stat().st_mtime)
+
+
+def day_files(study: Path, code: str, day: int) -> list[Path]:
+    return runs_in(run_path(study, code, day, "", 1).parent)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bci_desk.simulation.backgrounds import Background
+from bci_desk.simulation.errp import move_waves
 from bci_desk.simulation.participant import Participant, decision_from_rt
 from bci_desk.simulation.waves import Head, Wave
 from bci_desk.streams import events
@@ -10,6 +11,8 @@ from bci_desk.streams.events import Event
 from bci_desk.streams.header import ChannelHeader, Chunk, StreamHeader
 
 STREAM_NAME = "Simulated amplifier"
+PHOTODIODE_CHANNEL = "EX8"
+PHOTODIODE_DELAY = 0.0235
 _SECONDS_PER_BLINK = 6.0
 _SECONDS_PER_GLANCE = 5.0
 _REACTION_SECONDS = 0.25
@@ -39,6 +42,11 @@ class SimulatedAmplifier:
         details = event.details
         if event.name.startswith(events.CUE):
             self._follow_cue(event.name.removeprefix(events.CUE), event.time + _REACTION_SECONDS)
+        elif event.name.startswith(events.MOVE):
+            error = details["label"] == "error"
+            self._waves += move_waves(self._head, self._person, event.time, error, self._rng)
+        elif event.name == events.FLASH:
+            self._waves.append(self._light(event.time + PHOTODIODE_DELAY))
         elif event.name.startswith(events.STIMULUS) and details.get("simulated"):
             decision = self._person.decide(details["serial"], details["difficulty"])
             self._waves += self._head.decision(event.time, decision)
@@ -60,6 +68,12 @@ class SimulatedAmplifier:
             values[rows] += np.outer(np.interp(times[rows], wave.times, wave.course), wave.pattern)
         self._waves = [wave for wave in self._waves if wave.times[-1] > times[-1]]
         return Chunk(times, values.astype(np.float32))
+
+    def _light(self, time: float) -> Wave:
+        """A photodiode that is half way up at ``time``."""
+        wired = np.array([c.label == PHOTODIODE_CHANNEL for c in self.montage.channels], float)
+        times = time + np.array([-0.003, 0.003, 0.077, 0.083])
+        return Wave(times, np.array([0.0, 5000.0, 5000.0, 0.0]), wired)
 
     def _follow_cue(self, cue: str, time: float) -> None:
         if cue == "blink":

@@ -58,12 +58,12 @@ def _pink(sfreq: float) -> Matrix:
 
 
 class SyntheticBackground:
-    """A 72-channel cap with 1/f and alpha activity, mains, offsets and one bad channel."""
+    """A preset's cap with 1/f and alpha activity, mains, offsets and one bad channel."""
 
     has_blinks = False
 
-    def __init__(self, person: Participant, sfreq: float) -> None:
-        self.montage, self.sfreq = _cap(), sfreq
+    def __init__(self, person: Participant, sfreq: float, cap: str = BIOSEMI_64) -> None:
+        self.montage, self.sfreq = _cap(cap), sfreq
         seed, n_channels = [person.seed, 3, person.day], len(self.montage.channels)
         rng, head = np.random.default_rng(seed), Head(self.montage, person.traits)
         centres = rng.standard_normal((_N_SOURCES, 3)) + np.array([0, 0, 0.5])
@@ -80,7 +80,7 @@ class SyntheticBackground:
         self._mains = rng.uniform(1, 4, n_channels)
         self._sensor_noise = rng.uniform(1.0, 1.5, n_channels)
         unimportant = [
-            i for i, c in enumerate(self.montage.channels) if c.label[:2] in ("TP", "FT")
+            i for i, c in enumerate(self.montage.channels) if c.label[:2] in ("T7", "T8", "FT")
         ]
         self._sensor_noise[rng.choice(unimportant)] = 30.0 * np.sqrt(sfreq / 60)
         self._rng, self._n = rng, 0
@@ -94,10 +94,13 @@ class SyntheticBackground:
         return values + np.outer(np.sin(2 * np.pi * 50 * times), self._mains) + self._offsets
 
 
-def _cap() -> Montage:
-    """The paper's set-up, under labels that say what each channel is."""
-    wired = (channel for channel in preset(BIOSEMI_64).channels if channel.role != "trigger")
-    channels = tuple(channel.model_copy(update={"source": channel.label}) for channel in wired)
+def _cap(name: str) -> Montage:
+    """A paper's set-up, under labels that say what each channel is."""
+    wired = (channel for channel in preset(name).channels if channel.role != "trigger")
+    channels = tuple(
+        channel.model_copy(update={"source": channel.label, "unit": MICROVOLTS})
+        for channel in wired
+    )
     return Montage(name="Simulated cap", channels=channels)
 
 

@@ -17,9 +17,11 @@ from bci_desk.simulation.participant import Participant
 from bci_desk.streams import events
 from bci_desk.streams.events import Event, Phase
 from bci_desk.streams.header import Chunk
+from bci_desk.streams.presets import ACTICHAMP_32, BIOSEMI_64
 
 _START = 1000.0
 _BLOCK = 24
+_CURSOR_BLOCK = 50
 _DIFFICULTY = 0.5
 _CUES = ("blink", "left", "blink", "right", "up", "down") * 2
 _PIECE_SECONDS = 10.0
@@ -35,6 +37,8 @@ class CohortPlan:
     null: int = 0
     """How many of the participants, counted from the last, are null participants."""
     background: tuple[Path, ...] = ()
+    task: str = "corridor"
+    """Or "cursor"."""
 
     def people(self) -> Iterator[tuple[str, Participant]]:
         for index in range(self.participants):
@@ -44,16 +48,27 @@ class CohortPlan:
                 yield code, Participant(1000 * self.seed + index, day, null)
 
 
-def day_events(person: Participant, n_trials: int) -> list[Event]:
-    """The events of an eye calibration and ``n_trials`` corridor trials."""
+def day_events(person: Participant, n_trials: int, task: str = "corridor") -> list[Event]:
+    """The events of an eye calibration and ``n_trials`` trials."""
     rng = np.random.default_rng([person.seed, 5, person.day])
     cues = [Event(events.CUE + cue, _START + 3 + 1.5 * k) for k, cue in enumerate(_CUES)]
     time = cues[-1].time + 1.5
     day = [Event(events.EYES_START, _START + 2), *cues, Event(events.EYES_END, time)]
     for number in range(1, n_trials + 1):
-        day += _trial_events(person, number, time + rng.uniform(1.5, 2.5), rng.random() < 0.5)
+        onset = time + rng.uniform(1.5, 2.5)
+        if task == "cursor":
+            day.append(_move_event(number, onset, rng.random()))
+        else:
+            day += _trial_events(person, number, onset, rng.random() < 0.5)
         time = day[-1].time
     return day
+
+
+def _move_event(number: int, onset: float, chance: float) -> Event:
+    block = (number - 1) // _CURSOR_BLOCK + 1
+    label = "error" if chance < (0.2 if block % 2 else 0.5) else "correct"
+    details = {"trial": number, "block": block, "phase": Phase.ONLINE, "label": label}
+    return Event(events.MOVE + label, onset, details)
 
 
 def _trial_events(person: Participant, number: int, onset: float, helmet: bool) -> list[Event]:
@@ -89,32 +104,43 @@ def play_day(amplifier: SimulatedAmplifier, day: list[Event]) -> Iterator[Chunk]
 
 
 def day_amplifier(
-    person: Participant, sfreq: float, recorded: RecordedBackground | None = None
+    person: Participant,
+    sfreq: float,
+    task: str = "corridor",
+    recorded: RecordedBackground | None = None,
 ) -> SimulatedAmplifier:
-    return SimulatedAmplifier(person, recorded or SyntheticBackground(person, sfreq), _START)
+    background = recorded or SyntheticBackground(person, sfreq, usual_cap(task == "corridor"))
+    return SimulatedAmplifier(person, background, _START)
+
+
+def usual_cap(rated: bool) -> str:
+    """The cap of the paper from which the task comes."""
+    return BIOSEMI_64 if rated else ACTICHAMP_32
 
 
 def write_cohort(folder: Path, plan: CohortPlan, progress: Progress = no_progress) -> list[Path]:
     """Write a study folder whose recordings read like a live run's."""
     people = list(plan.people())
-    paths = [run_path(folder, code, person.day, "corridor", 1) for code, person in people]
+    paths = [run_path(folder, code, person.day, plan.task, 1) for code, person in people]
     for path in paths:
         refuse_existing(path)
     recorded = RecordedBackground(plan.background) if plan.background else None
     for index, ((code, person), path) in enumerate(zip(people, paths, strict=True)):
         progress(index / len(people), f"Simulating {code}, day {person.day}")
-        amplifier = day_amplifier(person, plan.sfreq, recorded)
-        _write_day(path, code, person, amplifier, day_events(person, plan.trials))
+        amplifier = day_amplifier(person, plan.sfreq, plan.task, recorded)
+        _write_day(path, code, person, amplifier, plan)
     return paths
 
 
 def _write_day(
-    path: Path, code: str, person: Participant, amplifier: SimulatedAmplifier, day: list[Event]
+    path: Path, code: str, person: Participant, amplifier: SimulatedAmplifier, plan: CohortPlan
 ) -> None:
+    day = day_events(person, plan.trials, plan.task)
     info = RunInfo(
         participant=code,
         day=person.day,
-        protocol={"name": "corridor"},
+        protocol={"name": plan.task},
+        classes=("correct", "error") if plan.task == "cursor" else (),
         seed=person.seed,
         amplifier=amplifier.header.identity,
         montage=amplifier.montage,

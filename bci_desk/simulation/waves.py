@@ -59,6 +59,9 @@ class Head:
         distances = np.linalg.norm(self._places - centre / np.linalg.norm(centre), axis=1)
         return np.exp(-((distances / width) ** 2) / 2) * self.placed
 
+    def bump(self, peak: float, width: float, centre: Vector, microvolts: float) -> Wave:
+        return Wave(peak + width * _BELL_TIMES, microvolts * _BELL, self.patch(centre, 0.6))
+
     def blink(self, time: float, microvolts: float) -> Wave:
         return Wave(time + 0.06 * (_BELL_TIMES + 3), microvolts * _BELL, self._vertical())
 
@@ -78,10 +81,8 @@ class Head:
             peak = onset + component.latency + traits.latency
             peak += decision.rt if component.response_locked else 0
             size = component.microvolts + gain * component.per_certainty * decision.certainty
-            pattern = self.patch(directions()[component.site] + traits.topography_shift, 0.6)
-            waves.append(
-                Wave(peak + component.width * _BELL_TIMES, traits.amplitude * size * _BELL, pattern)
-            )
+            centre = directions()[component.site] + traits.topography_shift
+            waves.append(self.bump(peak, component.width, centre, traits.amplitude * size))
         return waves
 
     def _vertical(self) -> Vector:

@@ -13,12 +13,19 @@ STIMULUS = "stimulus/"
 RESPONSE = "response/"
 RATING = "rating/"
 CUE = "cue/"
+MOVE = "move/"
+FRAME = "frame/"
 MISS = "miss"
 UNRATED = "unrated"
 EYES_START = "eyes/start"
 EYES_END = "eyes/end"
 BLOCK_START = "block/start"
 BLOCK_END = "block/end"
+TRIAL_END = "trial/end"
+FLASH = "flash"
+TASK_END = "task/end"
+PAUSE = "pause"
+RESUME = "resume"
 
 # The desk's own log.
 RUN_START = "run/start"
@@ -27,6 +34,10 @@ FIRST_SAMPLE = "first_sample"
 CLOCK = "clock"
 MODEL = "model"
 PREDICTION = "prediction"
+CARRY = "carry"
+NOTE = "note"
+GAP = "gap/"
+SCREEN = "screen"
 
 DETAILS_TYPE = "TaskDetails"
 LOG_TYPE = "DeskLog"
@@ -81,8 +92,9 @@ def log_header(run_id: str) -> StreamHeader:
     return _text_header("log", LOG_TYPE, run_id)
 
 
-def predictions_header(run_id: str, simulated: bool) -> StreamHeader:
-    channels = tuple(ChannelHeader(label) for label in ("trial", "prediction", "baseline"))
+def predictions_header(run_id: str, simulated: bool, classes: tuple[str, ...]) -> StreamHeader:
+    extra = [f"p_{name}" for name in classes] or ["interval_low", "interval_high"]
+    channels = tuple(ChannelHeader(label) for label in ("trial", "prediction", *extra))
     return StreamHeader(
         "BCI Desk predictions",
         PREDICTIONS_TYPE,

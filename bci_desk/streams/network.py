@@ -33,6 +33,7 @@ ResolveScope = site
 """
 _QUIET = "\n[log]\nlevel = -3\n"
 _INHERITED = "BCI_DESK_LSL_CONFIG"
+_PRIVATE = "SessionID = bci-desk-"
 _CHOICES = {
     ("ports", "IPv6"): ("disable", "disabled", "allow", "allowed", "force", "forced"),
     ("multicast", "ResolveScope"): ("machine", "link", "site", "organization", "global"),
@@ -83,13 +84,17 @@ def _checked(path: Path) -> str:
 
 
 def choose_network(lab_network: bool) -> None:
-    """Fix the configuration for this process and its children. Call before any use of LSL."""
-    os.environ[_INHERITED] = config_text(lab_network)
+    """Fix the configuration for this process and its children. Call before any use of LSL.
+
+    A program that the demo or a test has started stays on their private loopback.
+    """
+    if _PRIVATE not in os.environ.get(_INHERITED, ""):
+        os.environ[_INHERITED] = config_text(lab_network)
 
 
 def choose_private_loopback() -> None:
     """Stay on this computer under a new SessionID, whatever the lab has configured."""
-    os.environ[_INHERITED] = f"{THIS_COMPUTER}SessionID = bci-desk-{uuid.uuid4().hex}{_QUIET}"
+    os.environ[_INHERITED] = f"{THIS_COMPUTER}{_PRIVATE}{uuid.uuid4().hex}{_QUIET}"
 
 
 @functools.cache

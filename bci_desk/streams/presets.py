@@ -1,5 +1,6 @@
 """Montage files: the shipped presets, and the one remembered for each amplifier."""
 
+import functools
 import hashlib
 import json
 from pathlib import Path
@@ -10,10 +11,12 @@ from bci_desk.core import folders
 from bci_desk.core.errors import DeskError, check_version, list_problems
 from bci_desk.core.files import read_text, write_whole
 from bci_desk.streams.header import StreamHeader
+from bci_desk.streams.labels import scalp_site
 from bci_desk.streams.montage import ELECTRODE_ROLES, MONTAGE_FORMAT, Channel, Montage
 from bci_desk.streams.roles import guess_montage, source_labels
 
 BIOSEMI_64 = "BioSemi 64"
+ACTICHAMP_32 = "actiCHamp 32"
 UNICORN = "Unicorn"
 
 
@@ -36,6 +39,7 @@ def save_montage(montage: Montage, path: Path) -> None:
     write_whole(path, ("{" + head + ": [\n" + ",\n".join(channels) + "\n]}\n").encode())
 
 
+@functools.cache
 def presets() -> list[Montage]:
     return [load_montage(path) for path in sorted((folders.assets() / "montages").glob("*.json"))]
 
@@ -44,13 +48,26 @@ def preset(name: str) -> Montage:
     return next(montage for montage in presets() if montage.name == name)
 
 
+def find_montage(name_or_path: str) -> Montage:
+    """A preset by its name, or a montage file."""
+    for montage in presets():
+        if montage.name.casefold() == name_or_path.casefold():
+            return montage
+    if not Path(name_or_path).exists():
+        names = ", ".join(f'"{montage.name}"' for montage in presets())
+        raise DeskError(
+            f'There is no montage "{name_or_path}". Give a .json file, or one of {names}.'
+        )
+    return load_montage(Path(name_or_path))
+
+
 def fit_montage(montage: Montage, header: StreamHeader) -> Montage:
     """Lay a stored montage over a stream by its labels. Channels it does not name are "other"."""
     sources = source_labels(header)
-    known = {channel.source.upper(): channel for channel in montage.channels}
-    present = {source.upper() for source in sources}
+    known = {_key(channel.source): channel for channel in montage.channels}
+    present = {_key(source) for source in sources}
     absent = [
-        c.source for c in montage.channels if c.role == "eeg" and c.source.upper() not in present
+        c.source for c in montage.channels if c.role == "eeg" and _key(c.source) not in present
     ]
     if absent:
         raise DeskError(
@@ -59,10 +76,15 @@ def fit_montage(montage: Montage, header: StreamHeader) -> Montage:
             "Choose another montage, or edit this one."
         )
     channels = tuple(
-        _overlaid(guessed, known.get(guessed.source.upper()))
+        _overlaid(guessed, known.get(_key(guessed.source)))
         for guessed in guess_montage(header).channels
     )
     return Montage(name=montage.name, channels=channels)
+
+
+def _key(source: str) -> str:
+    """Spellings of one site, such as "Fc5." and FC5, are one key."""
+    return (scalp_site(source) or source).upper()
 
 
 def _overlaid(guessed: Channel, stored: Channel | None) -> Channel:
@@ -84,7 +106,12 @@ def remember_montage(header: StreamHeader, montage: Montage) -> None:
 
 
 def described_montage(header: StreamHeader) -> Montage:
-    """What a header says; for a Unicorn, which says nothing, its fixed wiring."""
+    """What a header says, or the preset whose wiring it has. A Unicorn says nothing."""
+    wiring = {_key(channel.source) for channel in preset(ACTICHAMP_32).channels}
+    if wiring == {
+        _key(c.source) for c in guess_montage(header).channels if c.role in ELECTRODE_ROLES
+    }:
+        return fit_montage(preset(ACTICHAMP_32), header)
     unlabelled = not any(channel.label for channel in header.channels)
     unicorn = header.name.upper().startswith(("UN-", "UNICORN")) and len(header.channels) == 17
     return fit_montage(preset(UNICORN), header) if unlabelled and unicorn else guess_montage(header)

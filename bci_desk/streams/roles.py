@@ -13,7 +13,7 @@ from bci_desk.streams.montage import ELECTRODE_ROLES, Channel, Eye, Montage, Rol
 GUESSED = "From the stream's labels"
 
 _TRIGGER = re.compile(r"(TRIG(GERS?)?|TRG|STATUS|STI(M)?|MARKERS?|EVENTS?|MKIDX)[ _]?\d*")
-_EOG = re.compile(r".*EOG.*|[LIS]O[12]|[LR]OC|[HV]E[OM]?[GULRD]")
+_EOG = re.compile(r".*EOG.*|[LIS]O[12]|[LR]OC|[HV]E[OM]?[GULRD]|H[LR]|V[AB]")
 _REFERENCE = re.compile(r"[AM][12]|[LR]M|[LR]PA|.*(MAST|\bEAR|EAR\b|EARLOBE).*|REF\d?")
 _OTHER = re.compile(
     r".*(COUNT|SAMPLE|PACKET|TIMESTAMP|BATTERY|VALIDATION|AUX|ECG|EKG|EMG|GSR|EDA|RESP|PPG"
@@ -29,6 +29,10 @@ _ROLE_OF_TYPE: dict[str, Role] = {
     **dict.fromkeys(("trigger", "trig", "trg", "stim", "marker", "markers"), "trigger"),
 }
 _EYES: tuple[tuple[Eye, str], ...] = (
+    ("up", r"VEOGO(BEN)?|VA"),
+    ("down", r"VEOGUNTEN|VB"),
+    ("left", r"HEOGLI(NKS)?|HL"),
+    ("right", r"HEOGRE(CHTS)?|HR"),
     ("up", r"VE(OG)?[ _-]?(U|UP|UPPER|T|TOP|A|ABOVE)|.*\b(UP|UPPER|ABOVE)\b.*|UV?EOG|SO[12]"),
     ("down", r"VE(OG)?[ _-]?(L|D|B|DOWN|LOWER)|.*\b(DOWN|LOWER|BELOW)\b.*|[DIL]VEOG|IEOG|IO[12]"),
     ("left", r"HE(OG)?[ _-]?L|.*LEFT.*|LH?EOG|EOG[ _-]?L|LO1|LOC"),
@@ -67,7 +71,7 @@ def guess_montage(header: StreamHeader) -> Montage:
                 label=f"#{label}" if banked and scalp_site(label) else label,
                 role=role,
                 unit=(unit or "") if role in ELECTRODE_ROLES else (unit or described.unit),
-                eye=_eye(source) if role == "eog" else "",
+                eye=_eye(source, sources) if role == "eog" else "",
             )
         )
     return Montage(name=GUESSED, channels=tuple(channels))
@@ -96,6 +100,8 @@ def _not_a_voltage(unit: str) -> bool:
     return voltage_unit(unit) is None and unit.lower() not in ("n/a", "na", "none", "unknown")
 
 
-def _eye(label: str) -> Eye:
+def _eye(label: str, neighbours: list[str]) -> Eye:
     text = bare(label).replace("_", " ")
+    if text == "VEOGU" and "VEOGO" in map(bare, neighbours):
+        return "down"  # German: oben and unten
     return next((eye for eye, pattern in _EYES if re.fullmatch(pattern, text)), "")

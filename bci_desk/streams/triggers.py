@@ -4,6 +4,8 @@ import numpy as np
 
 from bci_desk.core.types import Array, Vector
 from bci_desk.streams.events import Event
+from bci_desk.streams.header import Chunk
+from bci_desk.streams.montage import Montage
 
 # BioSemi keeps its own status (battery, speed mode, CMS range) in the bits above these.
 _CODE_BITS = 0xFFFF
@@ -38,3 +40,17 @@ class TriggerEdges:
                 found.append(Event(str(code - held), float(times[index])))
         self._last = int(codes[-1])
         return found
+
+
+class TriggerChannels:
+    """The onsets on every channel that a montage calls a trigger. False if it has none."""
+
+    def __init__(self, montage: Montage) -> None:
+        self._edges = {column: TriggerEdges() for column in montage.picks("trigger")}
+
+    def __bool__(self) -> bool:
+        return bool(self._edges)
+
+    def feed(self, chunk: Chunk, offset: float = 0.0) -> list[Event]:
+        times, columns = chunk.times + offset, self._edges.items()
+        return [event for k, edges in columns for event in edges.feed(times, chunk.values[:, k])]

@@ -5,13 +5,14 @@ Lengths are in metres: x the way the figure faces, y up. The head is in `headgea
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from PIL import Image, ImageDraw
 
 Points = NDArray[np.float64]
-Layer = NDArray[np.float32]
+Layer = NDArray[Any]
 Window = tuple[float, float, float, float]  # left, bottom, right, top
 
 BODY_WINDOW: Window = (-0.72, -0.5, 0.72, 1.66)

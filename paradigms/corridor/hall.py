@@ -7,12 +7,13 @@ The corridor is symmetric, so only its right half is painted.
 import io
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageOps
 
-Array = NDArray[np.float32]
+Array = NDArray[Any]
 
 HALF_WIDTH = 1.3
 CEILING = 2.85

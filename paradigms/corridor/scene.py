@@ -1,25 +1,21 @@
 """The stimulus: a walk down the corridor, and three figures who now and then cross it."""
 
-import copy
-import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from PIL import Image, ImageChops
 
-from paradigms.corridor.figure import Canvas, Sprite, paint_shoulders, walking_pose
+from paradigms.corridor.figure import Sprite
 from paradigms.corridor.hall import DOOR_PITCH, DOOR_WIDTH, FRAME_X, Camera, Hall
-from paradigms.corridor.headgear import HEAD_WINDOW, paint_face, paint_headgear
+from paradigms.corridor.walker import Walker
 
 N_FIGURES = 3
-N_POSES = 24
 SLIDER_SHARE = 0.14  # of the picture's height, at the bottom
 # From here, at full stride, only a toe and a hand reach past the door frame.
 START_X = FRAME_X + 0.36
 # A whole number of steps, so that a figure also leaves at full stride.
 STRIDES_PER_CROSSING = 1.5
-PORTRAIT_WINDOW = (-0.26, -0.2, 0.28, 0.34)
 
 
 @dataclass(frozen=True)
@@ -31,6 +27,17 @@ class Crossing:
     from_left: tuple[bool, ...]
     helmet_on: int | None  # the index of the figure with the helmet; None if all wear caps
     difficulty: float  # from 0 (an obvious helmet) to 1 (nearly a cap)
+
+
+@dataclass(frozen=True)
+class Glimpse:
+    """One figure, seen until `last_frame`."""
+
+    last_frame: int
+    row: int
+    from_left: bool
+    helmet: bool
+    difficulty: float
 
 
 class Scene:
@@ -63,12 +70,7 @@ class Scene:
         self._hall = Hall(self._camera, self.loop_frames)
         # Any nearer, and a figure's feet would be under the slider.
         self._nearest = self._camera.floor_distance((1 - SLIDER_SHARE) * size[1])
-        scale = self._camera.focal / self._nearest
-        self._poses = [walking_pose(pose / N_POSES, scale) for pose in range(N_POSES)]
-        self._face = Canvas(HEAD_WINDOW, 1.5 * scale)
-        paint_face(self._face)
-        self._cap = _head(self._face, False, 0.0)
-        self._helmet = functools.lru_cache(maxsize=8)(functools.partial(_head, self._face, True))
+        self._walker = Walker(self._camera.focal / self._nearest)
 
     def render(self, frame: int, crossing: Crossing | None = None) -> Image.Image:
         """Return a new RGB image, which depends on nothing but the arguments."""
@@ -78,22 +80,27 @@ class Scene:
                 self._draw_figure(picture, frame, crossing, figure)
         return picture
 
-    def portrait(self, helmet: bool, difficulty: float, height: int) -> Image.Image:
-        """Return head and shoulders as a square RGBA image with a transparent background."""
-        _, bottom, _, top = PORTRAIT_WINDOW
-        canvas = Canvas(PORTRAIT_WINDOW, height / (top - bottom))
-        paint_shoulders(canvas)
-        paint_face(canvas)
-        paint_headgear(canvas, helmet, difficulty)
-        canvas.pixels *= np.minimum(np.linspace(7, 0, height), 1)[:, None]
-        return canvas.sprite().image.convert("RGBA")
+    def render_glimpse(self, frame: int, glimpse: Glimpse) -> Image.Image:
+        """Return the corridor with one figure, who has just stepped out of a door."""
+        picture = self.render(frame)
+        z = self._ahead(frame, glimpse.last_frame, glimpse.row)
+        heading = 1 if glimpse.from_left else -1
+        steps = frame - glimpse.last_frame
+        x = heading * (-0.55 * FRAME_X + steps * DOOR_PITCH / self.loop_frames)
+        sprites = self._walker.sprites(0.06 * steps, glimpse.helmet, glimpse.difficulty)
+        for sprite, forward, up in sprites:
+            _place(picture, self._camera, sprite, (x + heading * forward, up, z), heading)
+        return picture
 
     def _distance(self, frame: int, crossing: Crossing, figure: int) -> float:
-        """How far ahead a figure is. Row 0 is the first that stays far enough to the end."""
-        step = DOOR_PITCH / self.loop_frames
         last = crossing.onset_frame + self.crossing_frames - 1
+        return self._ahead(frame, last, crossing.rows[figure])
+
+    def _ahead(self, frame: int, last: int, row: int) -> float:
+        """How far ahead a pair of doors is. Row 0 is the first that is far enough until `last`."""
+        step = DOOR_PITCH / self.loop_frames
         spare = (-(last % self.loop_frames) * step - self._nearest) % DOOR_PITCH
-        return self._nearest + spare + (last - frame) * step + crossing.rows[figure] * DOOR_PITCH
+        return self._nearest + spare + (last - frame) * step + row * DOOR_PITCH
 
     def _progress(self, frame: int, crossing: Crossing, figure: int) -> float:
         """The share of its way a figure has walked, at the middle of the frame's time."""
@@ -110,17 +117,9 @@ class Scene:
         x = heading * START_X * (2 * progress - 1)
         # The second figure leads with the other foot, so that the three do not look like copies.
         phase = progress * STRIDES_PER_CROSSING + figure / 2
-        pose = self._poses[round(phase * N_POSES) % N_POSES]
-        head = self._helmet(crossing.difficulty) if figure == crossing.helmet_on else self._cap
-        forward, up = pose.neck
-        _place(picture, self._camera, pose.body, (x, 0, z), heading)
-        _place(picture, self._camera, head, (x + heading * forward, up, z), heading)
-
-
-def _head(face: Canvas, helmet: bool, difficulty: float) -> Sprite:
-    canvas = copy.deepcopy(face)
-    paint_headgear(canvas, helmet, difficulty)
-    return canvas.sprite()
+        helmet = figure == crossing.helmet_on
+        for sprite, forward, up in self._walker.sprites(phase, helmet, crossing.difficulty):
+            _place(picture, self._camera, sprite, (x + heading * forward, up, z), heading)
 
 
 def _place(

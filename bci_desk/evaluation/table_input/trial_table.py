@@ -1,4 +1,4 @@
-"""Trial tables: one row per trial, with a rating and numeric features."""
+"""Trial tables: one row per trial, with a rating or a class, and numeric features."""
 
 import re
 from collections import defaultdict
@@ -8,37 +8,40 @@ import numpy as np
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Matrix, Vector
-from bci_desk.evaluation.cells import is_missing, is_numeric, numbers, truths
 from bci_desk.evaluation.cohort import Cohort, Day, Observation
-from bci_desk.evaluation.sheet import Sheet, read_sheet
-from bci_desk.features.recipe import TABLE, Recipe
+from bci_desk.evaluation.table_input.cells import is_missing, is_numeric, numbers, truths
+from bci_desk.evaluation.table_input.labels import read_labels
+from bci_desk.evaluation.table_input.names import PARTICIPANT_NAMES, with_usual_names
+from bci_desk.evaluation.table_input.sheet import Sheet, read_sheet
+from bci_desk.features.recipe import LOG_RT, TABLE, Recipe
 
 _NEVER_FEATURES = ("participant", "session", "task", "trial", "correct", "confidence", "label")
 _LONGEST_MEDIAN_RT = 50.0
 
 
-def read_trial_table(path: Path) -> Cohort:
-    sheet = _with_participants(read_sheet(path, ("participant",)))
-    confidence, rt = _confidence(sheet), _response_times(sheet)
+def read_trial_table(path: Path, scale: tuple[float, float] | None = None) -> Cohort:
+    """``scale`` gives the lowest and highest rating, where they are not 0 and 1."""
+    sheet = _with_participants(with_usual_names(read_sheet(path, PARTICIPANT_NAMES)))
+    (labels, classes), rt = read_labels(sheet, scale), _response_times(sheet)
     names, X = _features(sheet, rt)
     correct = truths(sheet, "correct") if "correct" in sheet.columns else [None] * len(X)
+    tasks = sheet.columns.get("task", [""] * len(X))
     given = _trial_numbers(sheet)
     simulated = "simulated" in sheet.columns and any(truths(sheet, "simulated"))
 
     def observation(row: int, number: int) -> Observation:
         lacking = np.flatnonzero(np.isnan(X[row]))
         reason = f"no usable {names[lacking[0]]}" if len(lacking) else ""
-        features = None if reason else X[row]
-        label, seconds = _or_none(confidence[row]), _or_none(rt[row])
-        return Observation(number, features, label, correct[row], seconds, reason)
+        features, seconds = None if reason else X[row], _or_none(rt[row])
+        return Observation(number, features, labels[row], correct[row], seconds, reason, tasks[row])
 
     days = [
         Day(participant, session, tuple(observation(*pair) for pair in rows), simulated)
         for participant, session, rows in _days(sheet, given)
     ]
     _count_aloud(sheet, int(np.isnan(X).any(axis=1).sum()), "lack a feature and get no prediction")
-    _count_aloud(sheet, int(np.isnan(confidence).sum()), "have no confidence and are not scored")
-    return Cohort(Recipe(name=TABLE, features=names), tuple(days), tuple(sheet.notices))
+    _count_aloud(sheet, labels.count(None), "have no rating or label and are not scored")
+    return Cohort(Recipe(name=TABLE, features=names), tuple(days), classes, tuple(sheet.notices))
 
 
 def _or_none(value: float) -> float | None:
@@ -63,21 +66,6 @@ def _with_participants(sheet: Sheet) -> Sheet:
     return Sheet(sheet.path, columns, [sheet.lines[row] for row in kept], sheet.notices)
 
 
-def _confidence(sheet: Sheet) -> Vector:
-    if "confidence" not in sheet.columns:
-        has = "class labels" if "label" in sheet.columns else ", ".join(list(sheet.columns)[:8])
-        raise DeskError(f'{sheet.path} has no "confidence" column to predict. It has {has}.')
-    values = numbers(sheet, "confidence")
-    if np.isnan(values).all():
-        raise DeskError(f"{sheet.path}: the confidence column is empty.")
-    if len(outside := np.flatnonzero((values < 0) | (values > 1))):
-        span = f"{np.nanmin(values):g} to {np.nanmax(values):g}"
-        raise sheet.error(
-            int(outside[0]), "confidence", f"and it must be from 0 to 1. The column runs {span}."
-        )
-    return values
-
-
 def _response_times(sheet: Sheet) -> Vector:
     if "rt" not in sheet.columns:
         return np.full(len(sheet.lines), np.nan)
@@ -93,10 +81,10 @@ def _response_times(sheet: Sheet) -> Vector:
 
 def _features(sheet: Sheet, rt: Vector) -> tuple[tuple[str, ...], Matrix]:
     """Sorted by name, so that the order of a file's columns never changes a result."""
-    columns = {} if np.isnan(rt).all() else {"log rt": np.log(rt)}
+    columns = {} if np.isnan(rt).all() else {LOG_RT: np.log(rt)}
     for name, cells in sheet.columns.items():
         if name in (*_NEVER_FEATURES, "simulated") or (
-            name == "rt" and columns.get("log rt") is not None
+            name == "rt" and columns.get(LOG_RT) is not None
         ):
             continue
         if name != "rt" and is_numeric(cells):

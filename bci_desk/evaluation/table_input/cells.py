@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from bci_desk.core.types import Vector
-from bci_desk.evaluation.sheet import Sheet
+from bci_desk.evaluation.table_input.sheet import Sheet
 
 MISSING = frozenset(
     ("", "na", "n/a", "nan", "null", "none", ".", "-", "–", "—", "?", "#n/a", "<na>", "#null!")

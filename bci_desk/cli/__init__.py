@@ -1,0 +1,34 @@
+"""The command line: arguments in, one call out. Commands import late, so ``--help`` is instant."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from bci_desk.cli.arguments import build_parser
+
+_ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run ``bci-desk`` with these arguments, and return its exit status."""
+    argv = list(sys.argv[1:] if argv is None else argv)
+    # The matrices are small, and BLAS threads would take the task's core.
+    for name in _ONE_THREAD:
+        os.environ.setdefault(name, "1")
+    os.environ["MPLBACKEND"] = "Agg"
+    if argv[:1] == ["--child"]:
+        from bci_desk.session.children import run_child
+
+        run_child(argv[1])
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a Windows pipe cannot spell every letter
+            stream.reconfigure(errors="replace")
+    arguments = build_parser().parse_args(argv)
+
+    from bci_desk.cli.console import guarded
+
+    module, function = arguments.run.split(":")
+    return guarded(
+        lambda: getattr(importlib.import_module(f"bci_desk.cli.{module}"), function)(arguments)
+    )

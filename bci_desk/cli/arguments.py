@@ -1,0 +1,271 @@
+"""The commands and their arguments. See docs/command-line.md."""
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+from bci_desk import __version__
+
+_METHODS = (
+    "for ratings: tracking, meta, naive, single-subject, multi-subject, ann, dann; for classes: "
+    "tracking, generic, supervised, unsupervised, minimal, within-person, maml, ssml"
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See `{self.prog} --help`.\n")
+
+
+def _within(kind: type, least: float, most: float = math.inf) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        try:
+            if math.isfinite(value := kind(text)) and least <= value <= most:
+                return value
+        except ValueError:
+            pass
+        noun = "a whole number" if kind is int else "a number"
+        limits = f"of {least:g} or more" if most == math.inf else f"from {least:g} to {most:g}"
+        raise argparse.ArgumentTypeError(f"needs {noun} {limits}; got {text!r}")
+
+    return parse
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="bci-desk", description="BCI Desk. With no command, the desk opens.")
+    parser.add_argument("--version", action="version", version=f"BCI Desk {__version__}")
+    parser.set_defaults(run="desk:open_desk")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+
+    def command(name: str, run: str, summary: str) -> argparse.ArgumentParser:
+        own = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:])
+        own.set_defaults(run=run)
+        return own
+
+    _demo(command("demo", "desk:demo", "run the whole job on a simulated amplifier"))
+    command("protocols", "desk:protocols", "list the protocols")
+    _record(command("record", "streams:record", "record LSL streams into an XDF file"))
+    _replay(command("replay", "streams:replay", "publish a recording as live streams"))
+    _simulate(command("simulate", "files:simulate", "write a simulated cohort"))
+    _inspect(command("inspect", "files:inspect", "describe a recording or a model"))
+    _repair(command("repair", "files:repair", "recover a cut or damaged XDF file into a new one"))
+    _export(command("export", "files:export", "write a study as EEG-BIDS"))
+    _report(command("report", "files:report", "rebuild a run's table and report from its file"))
+    _train(command("train", "models:train", "train a model file"))
+    _merge(command("merge", "models:merge", "merge tracking models from several labs"))
+    _evaluate(
+        command("evaluate", "evaluation:evaluate", "score methods, leaving one participant out")
+    )
+    _errp(command("errp-study", "models:errp_study", "train on the ErrP paper's public recordings"))
+    _pack(command("pack", "packs:pack", "make a study pack for a partner lab"))
+    _unpack(command("unpack", "packs:unpack", "open a study pack into a study folder"))
+    _doctor(command("doctor", "packs:doctor", "check this PC: libraries, screens, LSL, disk"))
+    return parser
+
+
+def _montage(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--montage", metavar="NAME|FILE", help="a preset, or a saved montage")
+
+
+def _background(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--background",
+        nargs="+",
+        type=Path,
+        default=[],
+        metavar="FILE",
+        help="plant the responses in this real EEG",
+    )
+
+
+def _demo(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--protocol", default="corridor", metavar="NAME", help="or a .toml file")
+    parser.add_argument("--hands-free", action="store_true", help="press every button, then exit")
+    parser.add_argument("--trials", type=_within(int, 1, 10_000), default=36, metavar="N")
+    _background(parser)
+    parser.add_argument("--out", type=Path, metavar="DIR", help="where the run's files go")
+    parser.add_argument("--seed", type=_within(int, 0), default=0, metavar="N")
+    parser.add_argument("--null", action="store_true", help="a participant with nothing to decode")
+
+
+def _record(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--stream",
+        action="append",
+        required=True,
+        metavar="NAME",
+        help="or NAME@HOST, or NAME@SOURCE_ID",
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE.xdf")
+    parser.add_argument(
+        "--seconds", type=_within(float, 0.001), metavar="N", help="else until Ctrl+C"
+    )
+    parser.add_argument("--any-clock", action="store_true", help="accept time stamps far from now")
+
+
+def _replay(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument("--loop", action="store_true", help="start again at the end")
+    _montage(parser)
+
+
+def _simulate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR")
+    parser.add_argument("--protocol", choices=("corridor", "cursor"), default="corridor")
+    parser.add_argument("--participants", type=_within(int, 1, 999), default=6, metavar="N")
+    parser.add_argument("--days", type=_within(int, 1, 99), default=1, metavar="N")
+    parser.add_argument(
+        "--trials", type=_within(int, 1, 100_000), default=120, metavar="N", help="each day"
+    )
+    parser.add_argument("--rate", type=_within(float, 128, 16_384), default=128.0, metavar="HZ")
+    parser.add_argument(
+        "--null",
+        type=_within(int, 0),
+        default=0,
+        metavar="N",
+        help="how many have nothing to decode",
+    )
+    parser.add_argument("--seed", type=_within(int, 0), default=0, metavar="N")
+    _background(parser)
+
+
+def _inspect(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument("--json", action="store_true")
+    _montage(parser)
+
+
+def _repair(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE.xdf")
+    parser.add_argument("--out", type=Path, metavar="NEW.xdf", help="default: FILE_repaired.xdf")
+
+
+def _export(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", type=Path, metavar="STUDY")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR")
+
+
+def _report(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="RUN.xdf")
+
+
+def _sources(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "sources",
+        nargs="+",
+        type=Path,
+        metavar="SOURCE",
+        help="study folders, recordings or trial tables",
+    )
+    parser.add_argument(
+        "--events", nargs="+", default=[], metavar="NAME", help="the markers that are the classes"
+    )
+    parser.add_argument("--recipe", default="", metavar="NAME", help="the features of recordings")
+    parser.add_argument(
+        "--scale",
+        nargs=2,
+        type=_within(float, -1e9),
+        metavar=("MIN", "MAX"),
+        help="a table's rating scale",
+    )
+    parser.add_argument("--no-rt", action="store_true", help="leave response time out")
+    _montage(parser)
+    _workers(parser)
+
+
+def _workers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--jobs",
+        type=_within(int, 1, 1024),
+        metavar="N",
+        help="processes; default: one a core, up to 8",
+    )
+    parser.add_argument(
+        "--dask", default="", metavar="ADDRESS", help="send folds to this scheduler"
+    )
+
+
+def _model_out(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, required=True, metavar="MODEL")
+    parser.add_argument("--name", default="", help="on its card; default: the file's")
+
+
+def _train(parser: argparse.ArgumentParser) -> None:
+    _sources(parser)
+    parser.add_argument("--method", default="tracking", metavar="NAME", help=_METHODS)
+    parser.add_argument(
+        "--add-to", type=Path, metavar="MODEL", help="add the sources to this tracking model"
+    )
+    _model_out(parser)
+
+
+def _merge(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("models", nargs="+", type=Path, metavar="MODEL")
+    _model_out(parser)
+
+
+def _errp(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="FOLDER", help="a copy of dataset-ErrP-HRI")
+    _model_out(parser)
+    _workers(parser)
+
+
+def _evaluate(parser: argparse.ArgumentParser) -> None:
+    _sources(parser)
+    parser.add_argument("--method", action="append", metavar="NAME", help=_METHODS)
+    parser.add_argument("--calibration", type=_within(int, 0), default=24, metavar="N")
+    parser.add_argument(
+        "--label-every", type=_within(int, 0), default=1, metavar="K", help="0 for none"
+    )
+    parser.add_argument("--leave-out", choices=("participant", "task"), default="participant")
+    parser.add_argument("--predictions", type=Path, metavar="OUT.csv")
+    parser.add_argument("--report", type=Path, metavar="OUT.html")
+    papers = parser.add_argument_group("the papers' designs, in place of trials in order")
+    papers.add_argument(
+        "--design",
+        choices=("live", "random", "shots"),
+        default="live",
+        help="random: Tremmel 2022; shots: Li 2022",
+    )
+    percent = _within(float, 0.1, 100)
+    papers.add_argument(
+        "--proportions",
+        nargs="+",
+        type=_within(float, 0.1, 99),
+        metavar="PERCENT",
+        help="default: 2.5 to 80",
+    )
+    papers.add_argument(
+        "--random-trials",
+        nargs="+",
+        type=_within(int, 1),
+        metavar="N",
+        help="in place of --proportions",
+    )
+    papers.add_argument(
+        "--source-proportions", nargs="+", type=percent, default=[100.0], metavar="PERCENT"
+    )
+    papers.add_argument("--seeds", type=_within(int, 1), metavar="N", help="default: 30 for random")
+
+
+def _pack(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--protocol", required=True, metavar="NAME|FILE")
+    parser.add_argument("--model", type=Path, required=True, metavar="MODEL")
+    _montage(parser)
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE.bcipack")
+
+
+def _unpack(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("pack", type=Path, metavar="FILE.bcipack")
+    parser.add_argument("--study", type=Path, required=True, metavar="DIR")
+
+
+def _doctor(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--support-file",
+        type=Path,
+        metavar="OUT.zip",
+        help="logs and versions, without participant data",
+    )

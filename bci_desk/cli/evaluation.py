@@ -1,0 +1,80 @@
+"""``evaluate``."""
+
+from argparse import Namespace
+from dataclasses import replace
+
+from bci_desk.cli.console import progress_bar, tell
+from bci_desk.cli.options import reading_of, workers_of
+from bci_desk.core.errors import DeskError
+from bci_desk.core.files import require_writable
+from bci_desk.decoders.methods import DEFAULT_METHOD
+from bci_desk.evaluation import leave_one_out, study_tables, tables
+from bci_desk.evaluation.cohort import Cohort
+from bci_desk.evaluation.loop import Schedule
+from bci_desk.evaluation.random_study import StudyDesign, run_study
+from bci_desk.evaluation.sources import load_cohorts
+from bci_desk.evaluation.table_output import write_predictions
+
+
+def evaluate(arguments: Namespace) -> None:
+    _check(arguments)
+    methods = list(dict.fromkeys(arguments.method or [DEFAULT_METHOD]))
+    with progress_bar() as progress:
+        cohorts = load_cohorts(
+            arguments.sources, methods, reading_of(arguments, bool(arguments.report)), progress
+        )
+    notices = {"live": _live, "random": _random}[arguments.design](arguments, cohorts)
+    tell([*(notice for cohort in cohorts.values() for notice in cohort.notices), *notices])
+
+
+def _check(arguments: Namespace) -> None:
+    sources = {source.resolve() for source in arguments.sources}
+    for out in filter(None, (arguments.predictions, arguments.report)):
+        if out.resolve() in sources or out.suffix.lower() in (".xdf", ".bcimodel"):
+            raise DeskError(
+                f"{out} is a source, a recording or a model, and will not be overwritten."
+            )
+        require_writable(out)
+    if arguments.design != "live" and (arguments.predictions or arguments.leave_out == "task"):
+        raise DeskError("--predictions and --leave-out task go with the live design only.")
+    drawn = (
+        arguments.proportions or arguments.random_trials or arguments.source_proportions != [100]
+    )
+    if drawn and arguments.design != "random":
+        raise DeskError(
+            "--proportions, --random-trials and --source-proportions need --design random."
+        )
+
+
+def _live(arguments: Namespace, cohorts: dict[str, Cohort]) -> tuple[str, ...]:
+    schedule = Schedule(arguments.calibration, arguments.label_every)
+    design = leave_one_out.Design(schedule, arguments.leave_out == "task", not arguments.no_rt)
+    with progress_bar() as progress:
+        evaluation = leave_one_out.evaluate(cohorts, design, progress, workers_of(arguments))
+    print(tables.summary(evaluation))
+    if arguments.predictions:
+        write_predictions(evaluation, arguments.predictions)
+    if arguments.report:
+        from bci_desk.evaluation.reports.cohort_report import write_evaluation_report
+
+        write_evaluation_report(evaluation, arguments.report)
+    return evaluation.notices
+
+
+def _random(arguments: Namespace, cohorts: dict[str, Cohort]) -> tuple[str, ...]:
+    shares = tuple(sorted({percent / 100 for percent in arguments.source_proportions}))
+    design = StudyDesign(
+        seeds=arguments.seeds or 30, source_shares=shares, use_rt=not arguments.no_rt
+    )
+    if sizes := arguments.random_trials or [
+        percent / 100 for percent in arguments.proportions or ()
+    ]:
+        design = replace(design, sizes=tuple(sorted(set(sizes))))
+    with progress_bar() as progress:
+        study = run_study(cohorts, design, progress, workers_of(arguments))
+    print(study_tables.summary(study))
+    if arguments.report:
+        from bci_desk.evaluation.reports.cohort_report import write_study_report
+
+        write_study_report(study, arguments.report)
+    return ()

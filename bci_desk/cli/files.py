@@ -1,0 +1,72 @@
+"""Commands that read or write recordings."""
+
+import json
+from argparse import Namespace
+from pathlib import Path
+
+from bci_desk.cli.console import progress_bar, tell
+from bci_desk.core.errors import DeskError
+
+
+def simulate(arguments: Namespace) -> None:
+    from bci_desk.simulation.cohort import CohortPlan, write_cohort
+
+    if arguments.null > arguments.participants:
+        raise DeskError(
+            f"--null is {arguments.null}, and there are only {arguments.participants} participants."
+        )
+    plan = CohortPlan(
+        participants=arguments.participants,
+        days=arguments.days,
+        trials=arguments.trials,
+        sfreq=arguments.rate,
+        seed=arguments.seed,
+        null=arguments.null,
+        background=tuple(arguments.background),
+        task=arguments.protocol,
+    )
+    with progress_bar() as progress:
+        paths = write_cohort(arguments.out, plan, progress)
+    print(f"Wrote {len(paths)} simulated recordings under {arguments.out}.")
+
+
+def inspect(arguments: Namespace) -> None:
+    if arguments.file.suffix.lower() == ".bcimodel":
+        _inspect_model(arguments.file, arguments.json)
+        return
+    from bci_desk.recording import inspection
+    from bci_desk.recording.readers import open_recording
+    from bci_desk.streams.presets import find_montage
+
+    montage = arguments.montage and find_montage(arguments.montage)
+    found = inspection.inspect(open_recording(arguments.file), montage)
+    print(json.dumps(found.as_json(), indent=1) if arguments.json else found.as_text())
+
+
+def _inspect_model(path: Path, as_json: bool) -> None:
+    from bci_desk.decoders.model_file import load_model
+
+    card = load_model(path).card
+    print(card.model_dump_json(indent=1) if as_json else card.as_text())
+
+
+def repair(arguments: Namespace) -> None:
+    from bci_desk.recording import repair
+
+    print(repair.repair(arguments.file, arguments.out).describe())
+
+
+def export(arguments: Namespace) -> None:
+    from bci_desk.recording.bids import export_study
+
+    with progress_bar() as progress:
+        count, notices = export_study(arguments.study, arguments.out, progress)
+    tell(notices)
+    print(f"Wrote {count} runs as EEG-BIDS under {arguments.out}.")
+
+
+def report(arguments: Namespace) -> None:
+    from bci_desk.session.jobs import review
+
+    with progress_bar() as progress:
+        print(review(progress, str(arguments.file))["summary"])

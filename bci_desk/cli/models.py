@@ -1,0 +1,68 @@
+"""Commands that write a model file."""
+
+from argparse import Namespace
+
+from bci_desk.cli.console import progress_bar, tell
+from bci_desk.cli.options import reading_of, workers_of
+from bci_desk.core.files import refuse_existing
+from bci_desk.core.types import part_of
+from bci_desk.decoders.methods import DEFAULT_METHOD
+from bci_desk.decoders.model_file import Model, load_model, save_model
+from bci_desk.evaluation import errp_study as paper
+from bci_desk.evaluation import pooling, training
+from bci_desk.evaluation.leave_one_out import Design, evaluate
+from bci_desk.evaluation.loop import Schedule
+from bci_desk.evaluation.sources import load_cohort, load_cohorts, reading_for
+from bci_desk.evaluation.tables import as_text
+
+
+def train(arguments: Namespace) -> None:
+    refuse_existing(arguments.out)
+    reading, method, duplicates = reading_of(arguments), arguments.method, 0
+    with progress_bar() as progress:
+        first, second = part_of(progress, 0, 0.5), part_of(progress, 0.5, 1)
+        if arguments.add_to:
+            old = load_model(arguments.add_to)
+            cohort = load_cohort(arguments.sources, reading_for(old, reading), first)
+            model, duplicates = pooling.add_days(old, cohort, _name(arguments))
+        else:
+            cohort = load_cohorts(arguments.sources, [method], reading, first)[method]
+            model = training.train(
+                cohort, method, _name(arguments), second, not arguments.no_rt, workers_of(arguments)
+            )
+    tell(cohort.notices)
+    _save(model, arguments, duplicates)
+
+
+def merge(arguments: Namespace) -> None:
+    refuse_existing(arguments.out)
+    model, duplicates = pooling.merge_models(
+        [load_model(p) for p in arguments.models], _name(arguments)
+    )
+    _save(model, arguments, duplicates)
+
+
+def errp_study(arguments: Namespace) -> None:
+    refuse_existing(arguments.out)
+    workers = workers_of(arguments)
+    with progress_bar() as progress:
+        cohort = paper.load_public_recordings(arguments.folder, part_of(progress, 0, 0.3))
+        cohorts = dict.fromkeys(paper.METHODS, cohort)
+        evaluation = evaluate(cohorts, Design(Schedule(0)), part_of(progress, 0.3, 0.9), workers)
+        model = training.train(
+            cohort, DEFAULT_METHOD, _name(arguments), part_of(progress, 0.9, 1), workers=workers
+        )
+    tell(cohort.notices)
+    print("Balanced accuracy in percent, beside Table II of Schönleitner et al. (2020):")
+    print(as_text(paper.table_two(evaluation)), end="\n\n")
+    _save(model, arguments)
+
+
+def _name(arguments: Namespace) -> str:
+    return str(arguments.name or arguments.out.stem)[:200]
+
+
+def _save(model: Model, arguments: Namespace, duplicates: int = 0) -> None:
+    save_model(model, arguments.out)
+    tell([f"{duplicates} days were there twice, and count once."] * bool(duplicates))
+    print(f"{model.card.as_text()}\nWrote {arguments.out}.")

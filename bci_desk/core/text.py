@@ -1,0 +1,20 @@
+"""Text on its way out of the product."""
+
+import re
+
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+
+
+def inert(cell: object) -> object:
+    """Keep a spreadsheet from running typed text as a formula."""
+    if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return cell if _NUMBER.fullmatch(cell) else f"'{cell}"
+    return cell
+
+
+def clock_time(seconds: float) -> str:
+    """As 1:02:03, or 2:03 under an hour."""
+    minutes, rest = divmod(int(seconds), 60)
+    return (
+        f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
+    )

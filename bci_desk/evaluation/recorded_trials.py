@@ -1,0 +1,137 @@
+"""A recording's trials, whether the desk made it or another program did."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from bci_desk.core.errors import DeskError
+from bci_desk.core.types import Progress
+from bci_desk.evaluation.cohort import Cohort, Day, Observation
+from bci_desk.evaluation.erps import mean_waves
+from bci_desk.evaluation.run_decoder import label_of
+from bci_desk.evaluation.stored_run import pipeline_outputs
+from bci_desk.features.electrodes import Electrodes
+from bci_desk.features.pipeline import Answer, Output, Pipeline, Trial
+from bci_desk.features.recipes import EXTRACTORS, make_extractor, marker_recipe, usual_recipe
+from bci_desk.recording.contents import amplifier_of, markers_of, participant_and_session
+from bci_desk.recording.run_log import RunFile, as_run
+from bci_desk.recording.stored import Recording, StoredStream
+from bci_desk.streams.events import Event, Phase
+from bci_desk.streams.markers import MarkerTrials
+from bci_desk.streams.montage import Montage
+
+
+class NoTrials(DeskError):
+    """A recording with nothing to learn from. In a folder it is passed over with a notice."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read the sources."""
+
+    recipe: str = ""
+    channels: tuple[str, ...] = ()
+    events: tuple[str, ...] = ()
+    """For recordings made elsewhere, the markers that are the classes."""
+    trials_from: Callable[[list[Event]], list[Event]] | None = None
+    """Makes the trials from the markers, where one marker does not stand for one class."""
+    montage: Montage | None = None
+    scale: tuple[float, float] | None = None
+    waveforms: bool = False
+
+
+def own_run(recording: Recording, reading: Reading) -> RunFile | None:
+    """A run of the desk's, unless other markers than its own classes are asked for."""
+    run = as_run(recording)
+    return run if run and set(reading.events) in (set(), set(run.info.classes)) else None
+
+
+def montage_of(recording: Recording, reading: Reading) -> Montage:
+    run = own_run(recording, reading)
+    return run.info.montage if run else amplifier_of(recording, reading.montage)[1]
+
+
+def trials_of(recording: Recording, reading: Reading, progress: Progress) -> Cohort:
+    run, path = own_run(recording, reading), recording.path
+    if run is None and not reading.events:
+        raise NoTrials(
+            f"{path} is not a run of one of the desk's tasks. Name the markers that are its "
+            f"classes with --events. {_on_offer(markers_of(recording, reading.montage))}"
+        )
+    classes = run.info.classes if run else tuple(sorted(reading.events))
+    stream, montage = (
+        (run.signal, run.info.montage) if run else amplifier_of(recording, reading.montage)
+    )
+    usual = usual_recipe(not classes) if run else marker_recipe(len(reading.channels))
+    name = _fitting(reading.recipe or usual, not classes)
+    extractor = make_extractor(name, stream.header, montage, reading.channels)
+    pipeline = Pipeline(stream.header, montage, extractor, keep_waveforms=reading.waveforms)
+    if run:
+        who, task = (run.info.participant, f"{run.info.day:02}"), run.info.protocol["name"]
+        outputs = pipeline_outputs(run, pipeline, progress)
+    else:
+        who, task = participant_and_session(path), ""
+        outputs = _marker_outputs(recording, stream, reading, pipeline, progress)
+    found = _paired(outputs, task)
+    if not found:
+        raise NoTrials(f"{path} has no trials beyond practice.")
+    labelled = [(trial.waveforms, seen.label) for trial, seen in found]
+    waves = (mean_waves(Electrodes(montage).eeg_labels, labelled),) if reading.waveforms else ()
+    simulated = run.info.simulated if run else stream.header.simulated
+    day = Day(*who, tuple(seen for _, seen in found), simulated, waves)
+    notices = [f"{path.name}: {warning}" for warning in recording.warnings]
+    if montage.unit_unknown:
+        notices.append(f"{path.name} gives no unit for its EEG, which was taken as µV.")
+    return Cohort(extractor.recipe, (day,), classes, tuple(notices))
+
+
+def _fitting(asked: str, rated: bool) -> str:
+    if asked in EXTRACTORS and EXTRACTORS[asked].rated != rated:
+        fitting = ", ".join(name for name, kind in EXTRACTORS.items() if kind.rated == rated)
+        raise DeskError(f'Recipe "{asked}" is for another kind of task. Choose from {fitting}.')
+    return asked
+
+
+def _on_offer(markers: Sequence[Event]) -> str:
+    counts = Counter(marker.name for marker in markers).most_common(12)
+    listed = ", ".join(f'"{name}" ({count})' for name, count in counts)
+    return f"Its markers are {listed}." if counts else "It has no markers."
+
+
+def _marker_outputs(
+    recording: Recording,
+    stream: StoredStream,
+    reading: Reading,
+    pipeline: Pipeline,
+    progress: Progress,
+) -> Iterator[Output]:
+    markers = markers_of(recording, reading.montage)
+    trials = (reading.trials_from or MarkerTrials(reading.events))(markers)
+    if not trials:
+        wanted = " or ".join(f'"{name}"' for name in reading.events)
+        raise NoTrials(f"{recording.path} has no marker {wanted}. {_on_offer(markers)}")
+    for event in trials:
+        yield from pipeline.add_event(event)
+    done = 0
+    for chunk in stream.chunks():
+        done += len(chunk.times)
+        progress(done / stream.n_samples, f"Reading {recording.path.name}")
+        yield from pipeline.add_chunk(chunk)
+    yield from pipeline.finish()
+
+
+def _paired(outputs: Iterable[Output], task: str) -> list[tuple[Trial, Observation]]:
+    found: dict[int, tuple[Trial, Observation]] = {}
+    for output in outputs:
+        if isinstance(output, Trial) and output.phase is not Phase.PRACTICE:
+            vector = output.features.vector if output.features else None
+            known = (output.correct, output.rt, output.reason, task)
+            found[output.number] = (output, Observation(output.number, vector, None, *known))
+        elif (
+            isinstance(output, Answer)
+            and output.phase is not Phase.PRACTICE
+            and output.number in found
+        ):
+            trial, seen = found[output.number]
+            found[output.number] = (trial, replace(seen, label=label_of(output)))
+    return list(found.values())

@@ -1,0 +1,46 @@
+"""What participants did, apart from any decoding."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from bci_desk.evaluation.exclusions import Trials, flags
+from bci_desk.evaluation.reports.page import Section
+from bci_desk.evaluation.scores import defined_mean, show
+
+
+def behaviour_sections(people: Mapping[str, Trials], rated: bool) -> list[Section]:
+    header = ["participant", "trials", "not decoded", "correct", "median rt (s)"]
+    header += ["mean rating", "sure"] if rated else ["classes"]
+    table = [header, *([person, *_row(trials, rated)] for person, trials in people.items())]
+    sections = [Section("Behaviour", table=table)]
+    if rated:
+        found = flags(people)
+        text = "Fernandez-Vargas et al. (2021) would have excluded these. Nobody is excluded here."
+        none = "Nobody meets the exclusion criteria of Fernandez-Vargas et al. (2021), where they can be tested."
+        sections.append(Section("Exclusion flags", [text if found else none], facts=found))
+    return sections
+
+
+def _percent(values: list[float]) -> str:
+    return f"{defined_mean(values):.0%}" if values else "n/a"
+
+
+def _row(trials: Trials, rated: bool) -> list[str]:
+    times, labels = (
+        [t.rt for t in trials if t.rt is not None],
+        [t.label for t in trials if t.label is not None],
+    )
+    row = [str(len(trials)), str(sum(bool(t.reason) for t in trials))]
+    row += [
+        _percent([t.correct for t in trials if t.correct is not None]),
+        show(float(np.median(times or np.nan))),
+    ]
+    if rated:
+        return [
+            *row,
+            _percent([float(label) for label in labels]),
+            _percent([label == 1 for label in labels]),
+        ]
+    return [*row, ", ".join(f"{n} {name}" for name, n in sorted(Counter(labels).items()))]

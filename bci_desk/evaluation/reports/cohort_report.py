@@ -1,0 +1,66 @@
+"""The reports of ``evaluate``."""
+
+from pathlib import Path
+
+from bci_desk.evaluation import study_tables, tables
+from bci_desk.evaluation.cohort import Cohort
+from bci_desk.evaluation.leave_one_out import Evaluation
+from bci_desk.evaluation.random_study import METRICS, Study
+from bci_desk.evaluation.reports import figures
+from bci_desk.evaluation.reports.behaviour import behaviour_sections
+from bci_desk.evaluation.reports.erp_sections import erp_sections, people_stacks
+from bci_desk.evaluation.reports.methods_text import features_text, software_text
+from bci_desk.evaluation.reports.page import SIMULATED, Section, score_note, write_report
+
+
+def write_evaluation_report(evaluation: Evaluation, path: Path) -> None:
+    cohort, how = evaluation.cohort, f"Scores come from {evaluation.design.describe()}."
+    coverage = (
+        f"Of {m}, the {t}"
+        for m in evaluation.outcomes
+        if (t := tables.coverage_text(evaluation.mean(m)))
+    )
+    added = tables.added_table(evaluation)
+    sections = [
+        Section(
+            "Scores",
+            [how, score_note(cohort.rated), *coverage, *evaluation.notices],
+            tables.method_table(evaluation),
+        ),
+        Section("What the EEG adds", [tables.ADDED_NOTE] * bool(added), added),
+        Section("How confidence follows correctness", table=tables.metacognition_table(evaluation)),
+        Section("Learning curves", figures=[figures.methods_learning_figure(evaluation)]),
+        Section(
+            "By participant",
+            table=tables.participant_table(evaluation),
+            figures=[figures.participants_figure(evaluation)],
+        ),
+    ]
+    how = f"The methods were {', '.join(evaluation.outcomes)}. {how}"
+    _write(path, "Evaluation", cohort, sections, how)
+
+
+def write_study_report(study: Study, path: Path) -> None:
+    sections = [Section("Design", [study_tables.how(study), score_note(True)])]
+    sections += [
+        Section(
+            m, table=study_tables.metric_table(study, m), figures=[figures.study_figure(study, m)]
+        )
+        for m in METRICS
+    ]
+    sections += [Section(caption, table=table) for caption, table in study_tables.sections(study)]
+    _write(path, "Calibration study", study.cohort, sections, study_tables.how(study))
+
+
+def _write(path: Path, title: str, cohort: Cohort, sections: list[Section], how: str) -> None:
+    days = {person: cohort.days_of(person) for person in cohort.participants}
+    trials = {person: [t for day in own for t in day.trials] for person, own in days.items()}
+    sections += behaviour_sections(trials, cohort.rated)
+    if any(waves := [[w for day in own for w in day.waves] for own in days.values()]):
+        sections += erp_sections(*people_stacks(waves), "participants")
+    data = f"The data were {len(cohort.days)} days of {len(days)} participants."
+    sections.append(Section("Notices from reading the data", cohort.notices))
+    sections.append(
+        Section("Methods", [" ".join([data, features_text(cohort.recipe), how, software_text()])])
+    )
+    write_report(path, title, [SIMULATED] * cohort.simulated, sections)

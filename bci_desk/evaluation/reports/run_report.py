@@ -1,0 +1,145 @@
+"""The report of one run."""
+
+from collections import Counter
+
+from bci_desk.core.text import clock_time
+from bci_desk.evaluation import tables
+from bci_desk.evaluation.erps import stacked_waves
+from bci_desk.evaluation.outcome import online_only, predicted
+from bci_desk.evaluation.reports import figures
+from bci_desk.evaluation.reports.behaviour import behaviour_sections
+from bci_desk.evaluation.reports.erp_sections import erp_sections
+from bci_desk.evaluation.reports.methods_text import features_text, software_text
+from bci_desk.evaluation.reports.page import Section, score_note, write_report
+from bci_desk.evaluation.review import Review
+from bci_desk.evaluation.scores import metacognition
+from bci_desk.evaluation.table_output import write_trials
+from bci_desk.features.electrodes import Electrodes
+from bci_desk.streams import events
+
+
+def write_run_report(review: Review) -> None:
+    """The page, and the table of trials beside it."""
+    info, outcomes = review.run.info, review.outcomes
+    if outcomes:
+        write_trials(info, outcomes, review.trials)
+    sections = _results(review) if outcomes else []
+    sections.append(
+        Section("Signal and timing", review.run.recording.warnings, facts=_health(review))
+    )
+    if outcomes:
+        sections += behaviour_sections({info.participant: outcomes}, not info.classes)
+        stacks = stacked_waves((o.waveforms, o.label) for o in outcomes)
+        sections += erp_sections(stacks, Electrodes(info.montage).eeg_labels, "trials")
+    sections.append(Section("Notes and faults", facts=_notes(review)))
+    if review.model:
+        sections.append(
+            Section(f"Model: {review.model.card.title}", facts=review.model.card.facts())
+        )
+    sections.append(Section("Methods", [_methods(review)]))
+    write_report(
+        review.report, f"Participant {info.participant}, day {info.day}", review.banners, sections
+    )
+
+
+def _results(review: Review) -> list[Section]:
+    outcomes, classes, scores = review.outcomes, review.run.info.classes, review.scores
+    steps = tables.added_steps(scores)
+    sections = [
+        Section(
+            review.verdict.standing, [review.verdict.detail, review.correction, review.agreement]
+        ),
+        Section(
+            f"Scores of the {scores.n} labelled online trials",
+            [score_note(not classes), tables.coverage_text(scores)],
+            tables.score_rows(scores),
+        ),
+        Section("What the EEG adds", [tables.ADDED_NOTE], tables.named_rows({"": steps}))
+        if steps
+        else Section(""),
+    ]
+    if not classes:
+        table = tables.named_rows(metacognition(online_only(outcomes)))
+        sections.append(Section("How confidence follows correctness", table=table))
+    if predicted(outcomes):
+        trials = (
+            figures.probabilities_figure(outcomes, classes)
+            if classes
+            else figures.ratings_figure(outcomes)
+        )
+        text = "Each prediction was fixed before its trial's answer was seen."
+        sections.append(
+            Section(
+                "Trial by trial",
+                [text],
+                figures=[trials, figures.learning_figure(outcomes, classes)],
+            )
+        )
+    return sections
+
+
+def _health(review: Review) -> list[tuple[str, str]]:
+    run, outcomes = review.run, review.outcomes
+    reasons = Counter(outcome.reason for outcome in outcomes if outcome.reason)
+    rejected = Counter(label for o in outcomes if o.features for label in o.features.rejected)
+    facts = [
+        (
+            "Recording",
+            run.recording.path.name
+            + f", which continues {run.info.continues}" * bool(run.info.continues),
+        ),
+        ("Length", clock_time(run.signal.n_samples / run.signal.header.sfreq)),
+        ("Quality", review.signal.quality_text()),
+        ("Marked bad", ", ".join(sorted(run.info.montage.bad_labels)) or "no channel"),
+        ("Gaps", review.signal.gaps.describe() or "none"),
+    ]
+    if review.tally.trials:
+        facts.append(("Frames", review.tally.frames_text()))
+    if outcomes:
+        facts.append(
+            ("Not decoded", "; ".join(f"{n}: {why}" for why, n in reasons.most_common()) or "none")
+        )
+    if rejected:
+        facts.append(
+            (
+                "Most often rejected",
+                ", ".join(f"{label} ({n})" for label, n in rejected.most_common(8)),
+            )
+        )
+    if zeros := sum(outcome.answer == 0 for outcome in outcomes):
+        facts.append(("Rated 0", f"{zeros} (known errors: neither learnt nor scored)"))
+    return facts
+
+
+def _notes(review: Review) -> list[tuple[str, str]]:
+    start = review.run.log[0].time
+    texts = ((e.time, e.details.get("text") or e.details.get("failure")) for e in review.run.log)
+    return [(clock_time(max(time - start, 0)), text) for time, text in texts if text]
+
+
+def _methods(review: Review) -> str:
+    info, header = review.run.info, review.run.signal.header
+    counts = Counter(channel.role for channel in info.montage.channels)
+    parts = [
+        f"{counts['eeg']} EEG, {counts['eog']} EOG and {counts['reference']} reference electrodes "
+        f'were recorded over LSL from "{header.name}" at {header.sfreq:g} Hz by {info.software}.',
+        f'The protocol was "{info.protocol["name"]}", with seed {info.seed}.',
+    ]
+    for event in review.run.logged(events.SCREEN)[:1]:
+        shown = event.details
+        sync = (
+            f"at {shown['refresh_hz']:.1f} Hz" if shown["synchronised"] else "without vertical sync"
+        )
+        parts.append(
+            f"It was shown at {shown['pixels'][0]} × {shown['pixels'][1]} pixels {sync}, and "
+            f"{1000 * shown['delay']:.1f} ms of display delay was added to visual events."
+        )
+    if review.model and review.outcomes:
+        card, n_online = review.model.card, len(online_only(review.outcomes))
+        parts += [
+            features_text(card.recipe),
+            f'Model "{card.title}" (method {card.method}) was calibrated on the first '
+            f"{len(review.outcomes) - n_online} trials and then ran online for {n_online}, each "
+            "predicted before its answer was learnt.",
+        ]
+    return " ".join([*parts, software_text()])

@@ -1,0 +1,1 @@
+"""Trial tables, read as people and spreadsheets save them."""

@@ -1,0 +1,46 @@
+"""Counts over a task's events: late frames, and how a closed loop fared."""
+
+from dataclasses import dataclass
+
+from bci_desk.streams import events
+from bci_desk.streams.events import Event, Phase
+
+
+@dataclass
+class TaskTally:
+    trials: int = 0
+    late_frames: int = 0
+    late_trials: int = 0
+    moves: int = 0
+    right_moves: int = 0
+    right_decisions: int = 0
+    """Right moves that were kept, and wrong ones that were undone."""
+
+    def add(self, event: Event) -> None:
+        details = event.details
+        if event.name == events.TRIAL_END:
+            self.trials += 1
+            self.late_frames += details["late_frames"]
+            self.late_trials += details["late_frames"] > 0
+        elif (
+            event.name.startswith(events.FRAME)
+            and details["right_key"]
+            and details["phase"] == Phase.ONLINE
+        ):
+            self.moves += 1
+            self.right_moves += not details["machine_error"]
+            self.right_decisions += details["machine_error"] == details["undone"]
+
+    def frames_text(self) -> str:
+        if not self.late_frames:
+            return f"No late frame in {self.trials} trials"
+        return f"{self.late_frames} late frames, in {self.late_trials} of {self.trials} trials"
+
+    def correction_text(self) -> str:
+        if not self.moves:
+            return ""
+        return (
+            f"Accuracy is {self.right_moves / self.moves:.0%} without the correction and "
+            f"{self.right_decisions / self.moves:.0%} with it (right moves kept and wrong ones "
+            f"undone, of {self.moves})."
+        )

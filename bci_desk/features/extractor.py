@@ -1,0 +1,99 @@
+"""What each paper's way from an epoch to features has in common."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from bci_desk.core.types import Mask, Matrix, Vector
+from bci_desk.features.electrodes import Electrodes
+from bci_desk.features.epochs import RATE, Band, Undecodable
+from bci_desk.features.eyes import RunningEyeWeights
+from bci_desk.features.interpolation import ChannelMap
+from bci_desk.features.recipe import Recipe
+
+_FLAT_MICROVOLTS = 0.05
+_MOVEMENT_MICROVOLTS = 1000.0
+_FEWEST_FOR_AVERAGE_REFERENCE = 16
+
+
+@dataclass(frozen=True)
+class Features:
+    vector: Vector
+    """In the order of the recipe's ``features``."""
+    erp: Vector
+    """A central signal in µV at the extractor's ``erp_times``, for display."""
+    scalp: Vector | None = None
+    """Each of the recipe's channels in µV during ``scalp_window``, for display."""
+    rejected: tuple[str, ...] = ()
+
+
+def times_between(start: float, stop: float) -> Vector:
+    return np.arange(round(start * RATE), round(stop * RATE)) / RATE
+
+
+class Extractor:
+    """Turns one epoch into features. Raises ``DeskError`` if the montage cannot supply them."""
+
+    name: ClassVar[str]
+    band: ClassVar[Band]
+    rated: ClassVar[bool]
+    """Whether it serves confidence, locked to the response; else classes, locked to a marker."""
+    erp_times: ClassVar[Vector]
+    scalp_window: ClassVar[tuple[float, float]] = (0.2, 0.35)
+    recipe: Recipe
+
+    def __init__(self, electrodes: Electrodes, channels: Sequence[str] = ()) -> None:
+        self._electrodes = electrodes
+
+    def times(self, rt: float) -> Vector:
+        """The samples that it needs, in seconds from the event that it is locked to."""
+        return self.erp_times
+
+    def __call__(self, epoch: Matrix, eye_weights: Matrix | None, rt: float) -> Features:
+        """``epoch`` is (len(times), n_electrodes) in µV. Raises ``Undecodable``."""
+        raise NotImplementedError
+
+    def _referenced(self, epoch: Matrix) -> tuple[Matrix, Matrix]:
+        """EEG and EOG."""
+        referenced = self._electrodes.referenced(epoch)
+        return referenced[:, self._electrodes.eeg], self._electrodes.eog(referenced)
+
+    def _live_channels(self, epoch: Matrix, eeg: Matrix) -> Mask:
+        # Judged before referencing, which would lend a dead electrode the reference's signal.
+        live = np.diff(epoch[:, self._electrodes.eeg], axis=0).std(axis=0) > _FLAT_MICROVOLTS
+        if live.mean() < 0.5:
+            raise Undecodable("most channels are flat or have missing values")
+        if np.median(np.ptp(eeg[:, live], axis=0)) > _MOVEMENT_MICROVOLTS:
+            raise Undecodable("most channels swing by more than 1 mV")
+        return live
+
+
+class ChannelExtractor(Extractor):
+    """A recipe with features per electrode. ``channels`` default to the cap's own."""
+
+    def __init__(self, electrodes: Electrodes, channels: Sequence[str] = ()) -> None:
+        super().__init__(electrodes)
+        self._map = ChannelMap(electrodes.eeg_labels, channels or electrodes.cap_labels)
+        self._running = RunningEyeWeights()
+        wanted = self._map.wanted
+        self._centre = wanted.index(
+            next((c for c in ("Cz", "FCz", "Fz") if c in wanted), wanted[0])
+        )
+        self.recipe = Recipe(name=self.name, features=self._names(wanted), channels=wanted)
+
+    def _names(self, channels: Sequence[str]) -> tuple[str, ...]:
+        raise NotImplementedError
+
+    def _cleaned(self, epoch: Matrix, eye_weights: Matrix | None) -> Matrix:
+        """The recipe's channels, eye-corrected; on a dense cap, against their average."""
+        eeg, eog = self._referenced(epoch)
+        live = self._live_channels(epoch, eeg)
+        if eye_weights is None and self._electrodes.has_eog_electrodes:
+            eye_weights = self._running.update(eeg, eog)
+        if eye_weights is not None:
+            eeg = eeg - np.nan_to_num(eog) @ eye_weights
+        eeg = self._map(eeg, live)
+        dense = eeg.shape[1] >= _FEWEST_FOR_AVERAGE_REFERENCE
+        return eeg - eeg.mean(axis=1, keepdims=True) if dense else eeg

@@ -1,0 +1,43 @@
+"""The 129 confidence features of Fernandez-Vargas et al. (2021), sections 2.3 and 2.5.1."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bci_desk.core.types import Matrix, Vector
+from bci_desk.features.epochs import RATE, Band, Undecodable
+from bci_desk.features.extractor import ChannelExtractor, Features, times_between
+from bci_desk.features.recipe import LOG_RT
+
+_LONGEST_RT = 30.0
+_BASELINE_SECONDS = 0.025
+
+
+class TwoAmplitudes(ChannelExtractor):
+    """Per channel, one amplitude after the stimulus and one before the response; then rt."""
+
+    name = "fernandez-vargas-2021"
+    band = Band(0.15, 40.0)
+    rated = True
+    erp_times = times_between(-1.25, 0.25)
+
+    def _names(self, channels: Sequence[str]) -> tuple[str, ...]:
+        locks = ("stimulus", "response")
+        return (*(f"{label} {lock}" for label in channels for lock in locks), LOG_RT)
+
+    def times(self, rt: float) -> Vector:
+        if rt > _LONGEST_RT:
+            raise Undecodable(f"the response took more than {_LONGEST_RT:g} s")
+        return times_between(min(-1.25, -rt - 1 / RATE), max(0.25, 0.75 - rt + 1 / RATE))
+
+    def __call__(self, epoch: Matrix, eye_weights: Matrix | None, rt: float) -> Features:
+        eeg, times = self._cleaned(epoch, eye_weights), self.times(rt)
+
+        def mean(start: float, stop: float) -> Vector:
+            return np.asarray(eeg[(times >= start) & (times <= stop)].mean(axis=0))
+
+        baseline = mean(-_BASELINE_SECONDS, _BASELINE_SECONDS)
+        after_stimulus = mean(0.5 - rt, 0.75 - rt) - mean(-rt, 0.5 - rt)
+        amplitudes = np.column_stack([after_stimulus, mean(-1.25, -0.5) - baseline])
+        erp = (eeg - baseline)[np.isin(times, self.erp_times), self._centre]
+        return Features(np.append(amplitudes.ravel(), np.log(rt)), erp)

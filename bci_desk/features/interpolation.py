@@ -1,0 +1,71 @@
+"""Giving a model its own channels by name, with bad or absent ones interpolated."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from bci_desk.core.errors import DeskError
+from bci_desk.core.types import Mask, Matrix
+from bci_desk.features.epochs import Undecodable
+from bci_desk.streams.positions import directions
+
+_MOST_INTERPOLATED = 0.3
+_FEWEST_NEIGHBOURS = 3
+_ORDERS = np.arange(1, 31)
+_SPLINE = np.append(0, (2 * _ORDERS + 1) / (_ORDERS * (_ORDERS + 1.0)) ** 4 / (4 * np.pi))
+
+
+def spline_weights(known: Matrix, wanted: Matrix) -> Matrix:
+    """Spherical splines (Perrin et al., 1989) between unit vectors: (n_known, n_wanted)."""
+    n = len(known)
+    system = np.ones((n + 1, n + 1))
+    system[:n, :n] = legendre.legval(known @ known.T, _SPLINE) + 1e-5 * np.eye(n)
+    system[n, n] = 0
+    right = np.vstack([legendre.legval(known @ wanted.T, _SPLINE), np.ones(len(wanted))])
+    return np.asarray(np.linalg.solve(system, right)[:n])
+
+
+class ChannelMap:
+    """From the ``present`` electrodes to the ``wanted`` ones."""
+
+    def __init__(self, present: Sequence[str], wanted: Sequence[str]) -> None:
+        if not present:
+            raise DeskError("no good EEG channel")
+        self.wanted = tuple(wanted)
+        self._present = list(present)
+        self._weights: dict[bytes, Matrix] = {}
+        try:
+            self._weights_for(np.ones(len(present), bool))
+        except Undecodable as why:
+            raise DeskError(str(why)) from None
+
+    def __call__(self, eeg: Matrix, live: Mask) -> Matrix:
+        return eeg[:, live] @ self._weights_for(live)
+
+    def _weights_for(self, live: Mask) -> Matrix:
+        key = live.tobytes()
+        if key not in self._weights:
+            labels = [label for label, used in zip(self._present, live, strict=True) if used]
+            self._weights = {key: self._build(labels)}
+        return self._weights[key]
+
+    def _build(self, labels: list[str]) -> Matrix:
+        weights = np.equal.outer(np.array(labels), np.array(self.wanted)).astype(float)
+        lacking = [label for label in self.wanted if label not in labels]
+        if not lacking:
+            return weights
+        places = directions()
+        placed = [row for row, label in enumerate(labels) if label in places]
+        too_many = len(lacking) > _MOST_INTERPOLATED * len(self.wanted)
+        if too_many or len(placed) < _FEWEST_NEIGHBOURS or not set(lacking) <= set(places):
+            named = ", ".join(lacking[:4]) + ", ..." * (len(lacking) > 4)
+            raise Undecodable(
+                f"no usable signal at {len(lacking)} of the {len(self.wanted)} channels that the "
+                f"model needs ({named})"
+            )
+        known = np.array([places[labels[row]] for row in placed])
+        columns = [self.wanted.index(label) for label in lacking]
+        wanted = np.array([places[label] for label in lacking])
+        weights[np.ix_(placed, columns)] = spline_weights(known, wanted)
+        return weights

@@ -1,0 +1,42 @@
+"""Writing a stream as BrainVision files, piece by piece."""
+
+from pathlib import Path
+
+import numpy as np
+
+from bci_desk.core.types import Vector
+from bci_desk.recording.stored import StoredStream
+from bci_desk.streams.labels import MICROVOLTS
+from bci_desk.streams.montage import ELECTRODE_ROLES, Montage
+
+
+def write_brainvision(stream: StoredStream, montage: Montage, header: Path) -> Vector:
+    """Electrodes in µV, and no markers. Returns the samples' time stamps."""
+    data, markers = header.with_suffix(".eeg"), header.with_suffix(".vmrk")
+    wired = [channel.role in ELECTRODE_ROLES for channel in montage.channels]
+    gains = np.where(wired, [channel.to_microvolts for channel in montage.channels], 1.0)
+    times = []
+    with data.open("wb") as file:
+        for chunk in stream.chunks():
+            file.write((chunk.values * gains).astype("<f4").tobytes())
+            times.append(chunk.times)
+    common = ["", "[Common Infos]", "Codepage=UTF-8", f"DataFile={data.name}"]
+    labels = (channel.label.replace(",", r"\1") for channel in montage.channels)
+    lines = [
+        *(
+            "Brain Vision Data Exchange Header File Version 1.0",
+            *common,
+            f"MarkerFile={markers.name}",
+        ),
+        *("DataFormat=BINARY", "DataOrientation=MULTIPLEXED", f"NumberOfChannels={len(wired)}"),
+        f"SamplingInterval={1e6 / stream.header.sfreq!r}",
+        *("", "[Binary Infos]", "BinaryFormat=IEEE_FLOAT_32", "", "[Channel Infos]"),
+        *(
+            f"Ch{k + 1}={label},,1,{MICROVOLTS if wired[k] else 'n/a'}"
+            for k, label in enumerate(labels)
+        ),
+    ]
+    header.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    lines = ["Brain Vision Data Exchange Marker File, Version 1.0", *common, "", "[Marker Infos]"]
+    markers.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return np.concatenate(times)

@@ -1,0 +1,68 @@
+"""What any recording holds: its amplifier's stream, that stream's montage, and its markers."""
+
+import re
+from pathlib import Path
+
+from bci_desk.core.errors import DeskError
+from bci_desk.recording.run_log import as_run
+from bci_desk.recording.stored import Recording, StoredStream
+from bci_desk.streams.events import Event, carries_markers
+from bci_desk.streams.markers import markers_in
+from bci_desk.streams.montage import Montage
+from bci_desk.streams.presets import described_montage, fit_montage
+from bci_desk.streams.triggers import TriggerChannels
+
+
+def montages_of(recording: Recording, saved: Montage | None = None) -> list[Montage]:
+    """One for each stream. ``saved`` goes to those that it fits, and must fit one."""
+    montages = [described_montage(stream.header) for stream in recording.streams]
+    if saved is None:
+        run = as_run(recording)
+        pairs = zip(recording.streams, montages, strict=True)
+        return [run.info.montage if run and stream is run.signal else own for stream, own in pairs]
+    signals = [k for k, stream in enumerate(recording.streams) if stream.header.is_signal]
+    misfits = []
+    for index in signals:
+        try:
+            montages[index] = fit_montage(saved, recording.streams[index].header)
+        except DeskError as error:
+            misfits.append(error)
+    if misfits and len(misfits) == len(signals):
+        raise misfits[0]
+    return montages
+
+
+def amplifier_of(
+    recording: Recording, saved: Montage | None = None
+) -> tuple[StoredStream, Montage]:
+    """The stream with the most EEG channels."""
+    pairs = zip(recording.streams, montages_of(recording, saved), strict=True)
+    stream, montage = max(
+        pairs, key=lambda pair: (pair[0].n_samples > 0) * len(pair[1].picks("eeg"))
+    )
+    if not montage.picks("eeg") or not stream.n_samples:
+        raise DeskError(
+            f"{recording.path} has no stream with samples whose channels are known to be EEG. "
+            "Save a montage for it on the desk's Signals page, and pass it with --montage."
+        )
+    return stream, montage
+
+
+def markers_of(recording: Recording, saved: Montage | None = None) -> list[Event]:
+    """Markers, annotations and trigger onsets, in time order on the file's shared clock."""
+    found: list[Event] = []
+    for stream, montage in zip(recording.streams, montages_of(recording, saved), strict=True):
+        if carries_markers(stream.header):
+            found += markers_in(stream.read_all())
+        elif triggers := TriggerChannels(montage):
+            found += [event for chunk in stream.chunks() for event in triggers.feed(chunk)]
+    return sorted(found, key=lambda event: event.time)
+
+
+def participant_and_session(path: Path) -> tuple[str, str]:
+    """From ``sub-…`` and ``ses-…`` in the path, nearest the file first; else the file's name."""
+
+    def entity(key: str) -> list[str]:
+        return re.findall(rf"(?:^|[/_]){key}-([^\W_]+)", path.absolute().as_posix())[-1:]
+
+    return [*entity("sub"), path.stem][0], [*entity("ses"), ""][0]

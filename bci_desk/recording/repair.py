@@ -1,0 +1,92 @@
+"""Recovering what is whole from an XDF file that was cut off or damaged."""
+
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from bci_desk.core.errors import DeskError
+from bci_desk.core.files import refuse_existing, require_file
+from bci_desk.recording.study import repaired_path, runs_in
+from bci_desk.recording.xdf_format import MAGIC, Tag, pack_chunk, unpack_samples
+from bci_desk.recording.xdf_index import Place, XdfIndex, index_xdf
+from bci_desk.recording.xdf_writer import Tally
+
+_FOOTER_END = b"</info>"
+
+
+@dataclass(frozen=True)
+class Repair:
+    path: Path
+    samples: list[tuple[str, int]]
+    """Each stream's name, and how many of its samples were recovered."""
+    lost_bytes: int
+
+    def describe(self) -> str:
+        counts = "; ".join(f'{count} samples of "{name}"' for name, count in self.samples)
+        return (
+            f"Wrote {self.path} with {counts}. {self.lost_bytes} bytes were not in a whole chunk."
+        )
+
+
+def repair(path: Path, out: Path | None = None) -> Repair:
+    """Copy every whole chunk into a new file, with true footers. The original is not touched."""
+    require_file(path)
+    out, index = out or repaired_path(path), index_xdf(path)
+    if not index.streams:
+        raise DeskError(f"{path} ends before its first stream header: there is nothing to recover.")
+    refuse_existing(out)
+    scratch = out.with_name(f".{out.name}.tmp")
+    try:
+        with path.open("rb") as source, scratch.open("wb") as copy:
+            tallies, undecodable = _copy(source, copy, index)
+        scratch.replace(out)
+    except OSError as error:
+        raise DeskError(f"{out} cannot be written: {error.strerror}.") from error
+    finally:
+        scratch.unlink(missing_ok=True)
+    samples = [(index.streams[k].header.name, tally.count) for k, tally in tallies.items()]
+    return Repair(out, samples, index.lost_bytes + undecodable)
+
+
+def _copy(source: BinaryIO, copy: BinaryIO, index: XdfIndex) -> tuple[dict[int, Tally], int]:
+    tallies = {
+        stream_id: Tally(offsets=[(offset.time, offset.value) for offset in stream.offsets])
+        for stream_id, stream in index.streams.items()
+    }
+    undecodable = 0
+    copy.write(MAGIC)
+    for place in (place for place in index.whole if place.tag != Tag.FOOTER):
+        source.seek(place.start)
+        whole = source.read(place.end - place.start)
+        if place.tag != Tag.SAMPLES or _counted(whole, place, index, tallies[place.stream_id]):
+            copy.write(whole)
+        else:
+            undecodable += len(whole)
+    for stream_id, tally in tallies.items():
+        copy.write(pack_chunk(Tag.FOOTER, tally.footer(), stream_id))
+    return tallies, undecodable
+
+
+def _counted(whole: bytes, place: Place, index: XdfIndex, tally: Tally) -> bool:
+    header = index.streams[place.stream_id].header
+    try:
+        chunk = unpack_samples(header, whole[place.content - place.start :], tally.last)
+    except (ValueError, IndexError, struct.error):
+        return False
+    if len(chunk.times):
+        tally.add(chunk)
+    return True
+
+
+def is_closed(path: Path) -> bool:
+    """Whether an XDF file ends in a footer. It reads only the end, so it is quick on any file."""
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 200, 0))
+        tail = file.read().rstrip()
+    return tail.endswith(_FOOTER_END) and (b"</clock_offsets>" in tail or b"sample_count" in tail)
+
+
+def cut_files(study: Path) -> list[Path]:
+    """The recordings in a study that were not closed, and have no repaired copy yet."""
+    return [path for path in runs_in(study) if not is_closed(path)]

@@ -1,0 +1,80 @@
+"""Publishing a recording as live streams, in real time."""
+
+import time
+import uuid
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from bci_desk.core.errors import DeskError
+from bci_desk.recording.contents import montages_of
+from bci_desk.recording.stored import Recording, StoredStream
+from bci_desk.streams.events import DETAILS_TYPE, LOG_TYPE, PREDICTIONS_TYPE
+from bci_desk.streams.header import ChannelHeader, Chunk
+from bci_desk.streams.montage import Montage
+from bci_desk.streams.network import clock
+from bci_desk.streams.outlet import Outlet
+
+_STEP_SECONDS = 0.01
+# Time for a recorder that has one stream open to open the others.
+_GRACE_SECONDS = 1.0
+# Long enough to be a gap for every reader, and no longer than a user will wait.
+_LONGEST_WAIT_SECONDS = 5.0
+
+
+class _Source:
+    def __init__(self, stream: StoredStream, outlet: Outlet) -> None:
+        self.outlet = outlet
+        self._pieces = stream.chunks()
+        self.piece = next(self._pieces, None)
+
+    def push_until(self, file_time: float, shift: float) -> None:
+        while self.piece is not None:
+            late = np.flatnonzero(self.piece.times > file_time)
+            n = int(late[0]) if len(late) else len(self.piece.times)
+            if n:
+                self.outlet.push(Chunk(self.piece.times[:n] + shift, self.piece.values[:n]))
+            if len(late):
+                self.piece = Chunk(self.piece.times[n:], self.piece.values[n:])
+                return
+            self.piece = next(self._pieces, None)
+
+
+class Replay:
+    """A file's streams, marked as replayed. A run's log and predictions stay in the file."""
+
+    def __init__(self, recording: Recording, saved: Montage | None = None) -> None:
+        own = (DETAILS_TYPE, LOG_TYPE, PREDICTIONS_TYPE)
+        pairs = zip(recording.streams, montages_of(recording, saved), strict=True)
+        kept = [(stream, montage) for stream, montage in pairs if stream.header.type not in own]
+        if not any(stream.n_samples for stream, _ in kept):
+            raise DeskError(f"{recording.path} holds no samples to replay.")
+        self._streams = [stream for stream, _ in kept]
+        source_id = f"replay-{uuid.uuid4().hex[:8]}"
+        self.outlets = []
+        for stream, montage in kept:
+            header = replace(stream.header, source_id=source_id, replayed=True)
+            if saved and montage.name == saved.name:
+                described = (ChannelHeader(c.label, c.role, c.unit) for c in montage.channels)
+                header = replace(header, channels=tuple(described))
+            self.outlets.append(Outlet(header))
+
+    def await_consumer(self, stopped: Callable[[], bool]) -> None:
+        """So that a recorder gets the very first sample."""
+        while not stopped() and not any(outlet.has_consumers for outlet in self.outlets):
+            time.sleep(_STEP_SECONDS)
+        time.sleep(_GRACE_SECONDS)
+
+    def play(self, stopped: Callable[[], bool]) -> None:
+        """Once through."""
+        sources = [_Source(*pair) for pair in zip(self._streams, self.outlets, strict=True)]
+        shift: float | None = None
+        while not stopped() and (due := [s.piece.times[0] for s in sources if s.piece is not None]):
+            if shift is None:
+                shift = clock() - min(due)
+            if any(stream.header.is_signal for stream in self._streams):
+                shift = min(shift, clock() + _LONGEST_WAIT_SECONDS - min(due))
+            for source in sources:
+                source.push_until(clock() - shift, shift)
+            time.sleep(_STEP_SECONDS)

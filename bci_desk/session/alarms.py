@@ -1,0 +1,82 @@
+"""What the experimenter must know at once during a run."""
+
+import time
+from collections.abc import Callable
+
+from bci_desk.recording.recorder import SILENCE_SECONDS, minutes_left
+from bci_desk.session.recording_link import RecordingLink
+from bci_desk.session.task_window import TaskWindow
+from bci_desk.streams import events
+from bci_desk.streams.events import Event
+from bci_desk.streams.network import clock
+
+_LOW_MINUTES = 5.0
+_DISK_SECONDS = 2.0
+
+
+class Alarms:
+    """``active`` ones last as long as their cause, and ``notices`` until they are dismissed."""
+
+    def __init__(self, log: Callable[[Event], None]) -> None:
+        self.active: list[str] = []
+        self.notices: list[str] = []
+        self.stops_task = False
+        self._log = log
+        self._silent_since: dict[int, float] = {}
+        self._minutes_left = float("inf")
+        self._disk_due = 0.0
+
+    def notice(self, text: str) -> None:
+        self.notices.append(text)
+        self._log(Event("fault", clock(), {"text": text}))
+
+    def clear(self) -> None:
+        self.active = []
+
+    def update(self, recording: RecordingLink, task: TaskWindow | None) -> None:
+        status = recording.status
+        self._log_gaps(recording)
+        self.stops_task = bool(status.silent[0] or status.write_error or recording.stuck)
+        waits = " The task waits until it is back." if task else ""
+        self.active = [
+            f'No samples from "{header.name}". {why}' + waits * (index == 0)
+            for index, (header, why) in enumerate(
+                zip(recording.streams, status.silent, strict=True)
+            )
+            if why
+        ]
+        self.active += filter(None, [self._disk_alarm(recording)])
+        if recording.stuck:
+            self.active.append("The recorder is not answering. Check the disk.")
+        if task and task.frozen:
+            self.active.append(
+                "The task window has frozen. The recording goes on. End the run, and then resume it."
+            )
+
+    def _disk_alarm(self, recording: RecordingLink) -> str:
+        status = recording.status
+        if status.write_error:
+            fate = (
+                f"{status.lost_samples} samples are lost"
+                if status.lost_samples
+                else "New samples wait in memory"
+            )
+            return (
+                f"The recording cannot be written ({status.write_error}). What was written is "
+                f"readable. {fate}: free some space now."
+            )
+        if time.monotonic() > self._disk_due:
+            self._minutes_left = minutes_left(recording.path.parent, recording.streams)
+            self._disk_due = time.monotonic() + _DISK_SECONDS
+        low = self._minutes_left < _LOW_MINUTES
+        return f"The disk will be full in {self._minutes_left:.0f} minutes. Free some space." * low
+
+    def _log_gaps(self, recording: RecordingLink) -> None:
+        for index, why in enumerate(recording.status.silent):
+            name = recording.streams[index].name
+            if why and index not in self._silent_since:
+                self._silent_since[index] = clock() - SILENCE_SECONDS
+                self._log(Event(events.GAP + "start", self._silent_since[index], {"stream": name}))
+            elif not why and index in self._silent_since:
+                seconds = clock() - self._silent_since.pop(index)
+                self._log(Event(events.GAP + "end", clock(), {"stream": name, "seconds": seconds}))

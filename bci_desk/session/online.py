@@ -1,0 +1,218 @@
+"""The online decoder: a thread from the amplifier's inlet to the predictions outlet."""
+
+import logging
+import queue
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import nan
+
+from bci_desk.core.errors import DeskError
+from bci_desk.decoders.model_file import Model
+from bci_desk.evaluation.carry import Carry
+from bci_desk.evaluation.outcome import Outcome
+from bci_desk.evaluation.run_decoder import Answered, Predicted, RunDecoder
+from bci_desk.evaluation.stored_run import model_event
+from bci_desk.features.extractor import Extractor
+from bci_desk.features.eyes import EyeCalibration
+from bci_desk.features.pipeline import Output, Pipeline
+from bci_desk.features.recipes import EXTRACTORS, extractor_for, make_extractor, usual_recipe
+from bci_desk.session.clock_watch import ClockWatch
+from bci_desk.session.event_sources import ForeignMarkers, TaskEvents
+from bci_desk.streams import events
+from bci_desk.streams.events import Event, Phase
+from bci_desk.streams.header import Chunk, StreamHeader
+from bci_desk.streams.inlet import Subscription
+from bci_desk.streams.markers import MarkerTrials
+from bci_desk.streams.montage import Montage
+from bci_desk.streams.network import clock
+from bci_desk.streams.outlet import Outlet
+
+log = logging.getLogger(__name__)
+
+# It idles between epochs, and is wide awake for the samples that complete one.
+_IDLE_SECONDS = 0.2
+_ALERT_SECONDS = 0.0003
+_ALERT_FOR_SECONDS = 0.25
+_LAST_EPOCH_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Gain:
+    """The share of squared error that one more block of calibration should remove."""
+
+    share: float | None
+
+
+@dataclass(frozen=True)
+class Failed:
+    text: str
+
+
+News = Event | EyeCalibration | Predicted | Answered | Gain | Failed
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """What the decoder reads, and where its results go. The callables must be thread-safe."""
+
+    amplifier: StreamHeader
+    montage: Montage
+    classes: tuple[str, ...]
+    source: TaskEvents | ForeignMarkers
+    outlet: Outlet
+    log: Callable[[Event], None]
+    on_prediction: Callable[[Outcome], None] = lambda outcome: None
+    block_trials: int = 24
+
+
+class OnlineDecoder:
+    """Other threads use only what has no underscore."""
+
+    def __init__(self, wiring: Wiring, model: Model | None = None, carry: Carry = Carry()) -> None:
+        self.news: queue.SimpleQueue[News] = queue.SimpleQueue()
+        self._sound = False
+        self._files_asked = self._files_begun = 0
+        self._wiring, self._model, self._carry = wiring, model, carry
+        self._signal = Subscription(wiring.amplifier)
+        self._watch = ClockWatch(self._signal)
+        listening = isinstance(wiring.source, ForeignMarkers)
+        self._marker_trials = MarkerTrials(wiring.classes) if listening else None
+        self._pipeline: Pipeline | None = None
+        self._decoder: RunDecoder | None = None
+        self._newest: float | None = None
+        self._stop_by: float | None = None
+        self._commands: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._run, name="online decoder", daemon=True)
+        self._thread.start()
+
+    @property
+    def ready(self) -> bool:
+        """Whether events that happen from now on will be decoded."""
+        return self._files_asked == self._files_begun and self._sound
+
+    @property
+    def running(self) -> bool:
+        return self._thread.is_alive()
+
+    def begin_file(self) -> None:
+        """The recorder has begun a file. Start afresh from here, so that it alone replays."""
+        self._files_asked += 1
+        self._commands.put(self._begin_file)
+
+    def use(self, model: Model, earlier_days: tuple[tuple[Outcome, ...], ...] = ()) -> None:
+        self._commands.put(lambda: self._use(model, earlier_days))
+
+    def stop(self) -> None:
+        """End, once the epoch under way is complete."""
+        self._stop_by = time.monotonic() + _LAST_EPOCH_SECONDS
+
+    def _run(self) -> None:
+        try:
+            while True:
+                stop_by = self._stop_by
+                self._step()
+                waiting = self._pipeline is not None and self._pipeline.awaited is not None
+                if stop_by and (not waiting or time.monotonic() > stop_by):
+                    break
+                time.sleep(self._rest())
+            self._take(self._pipeline.finish() if self._pipeline else [])
+        except Exception as error:
+            log.exception("The online decoder failed")
+            self.news.put(Failed(str(error) if isinstance(error, DeskError) else repr(error)))
+        finally:
+            self._signal.close(wait=False)
+            self._wiring.source.close()
+
+    def _rest(self) -> float:
+        if self._pipeline is None or self._pipeline.awaited is None:
+            return _IDLE_SECONDS
+        ahead = self._pipeline.awaited - clock()
+        if ahead < -_ALERT_FOR_SECONDS:
+            return _IDLE_SECONDS / 10
+        return min(max(ahead, _ALERT_SECONDS), _IDLE_SECONDS)
+
+    def _step(self) -> None:
+        chunk = self._signal.pull()
+        arrived = self._wiring.source.pull(chunk, self._signal.clock_offset() or 0.0)
+        if self._pipeline is not None:
+            self._feed(self._pipeline, chunk, arrived)
+        while not self._commands.empty():
+            self._commands.get()()
+
+    def _feed(self, pipeline: Pipeline, chunk: Chunk | None, arrived: list[Event]) -> None:
+        if chunk is not None:
+            if self._newest is None:
+                self._wiring.log(Event(events.FIRST_SAMPLE, clock(), {"stamp": chunk.times[0]}))
+            self._newest = float(chunk.times[-1])
+            self._take(pipeline.add_chunk(chunk))
+        if state := self._watch.check(pipeline.clock_resets, self._newest):
+            self._wiring.log(state)
+            pipeline.add_event(state)
+        self._sound = self._sound or (self._watch.is_sound and self._wiring.source.is_open)
+        if self._marker_trials is not None:
+            arrived = self._marker_trials(arrived) if self._sound else []
+        for event in arrived:
+            if self._marker_trials is not None:
+                self._wiring.log(event)
+            self.news.put(event)
+            self._take(pipeline.add_event(event))
+
+    def _begin_file(self) -> None:
+        if self._pipeline is not None:
+            self._take(self._pipeline.finish())
+            today = tuple(self._decoder.outcomes.values()) if self._decoder else ()
+            self._carry = replace(self._carry, today=today, eye_weights=self._pipeline.eye_weights)
+        stream, rated = (self._wiring.amplifier, self._wiring.montage), not self._wiring.classes
+        bands = [kind.band for kind in EXTRACTORS.values() if kind.rated == rated]
+        self._pipeline = Pipeline(*stream, self._first_extractor(), bands)
+        self._pipeline.eye_weights = self._carry.eye_weights
+        self._newest, self._watch, self._sound = None, ClockWatch(self._signal), False
+        self._files_begun += 1
+        if self._model is None:
+            self._wiring.log(self._carry.to_event(clock()))
+        else:
+            self._use(self._model, self._carry.earlier_days)
+
+    def _first_extractor(self) -> Extractor:
+        wiring = self._wiring
+        return make_extractor(usual_recipe(not wiring.classes), wiring.amplifier, wiring.montage)
+
+    def _use(self, model: Model, earlier_days: tuple[tuple[Outcome, ...], ...]) -> None:
+        assert self._pipeline is not None
+        wiring = self._wiring
+        self._model, self._carry = model, replace(self._carry, earlier_days=earlier_days)
+        wiring.log(model_event(model, clock()))
+        wiring.log(self._carry.to_event(clock()))
+        self._pipeline.extractor = extractor_for(
+            model.card.recipe, wiring.amplifier, wiring.montage
+        )
+        self._decoder = RunDecoder(model, self._carry)
+        self.news.put(Gain(self._decoder.loop.gain_from_more(wiring.block_trials)))
+
+    def _take(self, outputs: list[Output]) -> None:
+        for output in outputs:
+            if isinstance(output, EyeCalibration):
+                self.news.put(output)
+            elif self._decoder and (news := self._decoder.take(output)):
+                if isinstance(news, Predicted):
+                    self._publish(news.outcome)
+                elif news.outcome.phase is Phase.CALIBRATION:
+                    self.news.put(
+                        Gain(self._decoder.loop.gain_from_more(self._wiring.block_trials))
+                    )
+                self.news.put(news)
+
+    def _publish(self, outcome: Outcome) -> None:
+        prediction, now = outcome.prediction, clock()
+        if prediction is not None and outcome.phase is Phase.ONLINE:
+            extra = prediction.probabilities.values() or prediction.interval or (nan, nan)
+            self._wiring.outlet.push_sample([outcome.number, prediction.level, *extra], now)
+        self._wiring.on_prediction(outcome)
+        details = {"trial": outcome.number, "phase": outcome.phase, "undecodable": outcome.reason}
+        said = {
+            "prediction": prediction and prediction.level,
+            "value": prediction and prediction.value,
+        }
+        self._wiring.log(Event(events.PREDICTION, now, details | said))

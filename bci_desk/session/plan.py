@@ -1,0 +1,67 @@
+"""All that is settled before a run starts."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from bci_desk.recording.run_log import RunInfo
+from bci_desk.session.catalogue import ProtocolFile
+from bci_desk.session.task_window import Staging
+from bci_desk.streams.header import StreamHeader
+from bci_desk.streams.montage import Montage
+
+RECORD_ONLY, LISTEN_ONLY = "record", "listen"
+_OPEN_ENDED_MINUTES = 60.0
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """Who does what. Without a protocol ``file`` there is no task window."""
+
+    study: Path
+    participant: str
+    day: int
+    file: ProtocolFile | None
+    listening: bool = False
+    """Whether another program's markers are decoded; the model's classes say which."""
+    seed: int = 0
+    continues: str = ""
+
+    @property
+    def task_name(self) -> str:
+        if self.file:
+            return self.file.protocol.name
+        return LISTEN_ONLY if self.listening else RECORD_ONLY
+
+    @property
+    def minutes(self) -> float:
+        return self.file.protocol.minutes() if self.file else _OPEN_ENDED_MINUTES
+
+
+@dataclass(frozen=True)
+class RunPlan:
+    assignment: Assignment
+    amplifier: StreamHeader
+    montage: Montage
+    extras: tuple[StreamHeader, ...]
+    staging: Staging
+    classes: tuple[str, ...] = ()
+
+    @property
+    def simulated(self) -> bool:
+        return self.amplifier.simulated or self.staging.simulated is not None
+
+    def info(self, continues: str) -> RunInfo:
+        who, file = self.assignment, self.assignment.file
+        has_files = file is not None and any(file.protocol.files(file.path.parent))
+        return RunInfo(
+            participant=who.participant,
+            day=who.day,
+            protocol=file.protocol.model_dump(mode="json") if file else {"name": who.task_name},
+            protocol_folder=str(file.path.parent.absolute()) if file and has_files else "",
+            classes=self.classes,
+            seed=who.seed,
+            amplifier=self.amplifier.identity,
+            montage=self.montage,
+            simulated=self.simulated,
+            continues=continues,
+        )

@@ -1,0 +1,276 @@
+"""One run: its recorder, task and decoder, and what is done when any of them fails."""
+
+import contextlib
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from bci_desk.decoders.model_file import Model
+from bci_desk.evaluation.carry import Carry
+from bci_desk.evaluation.outcome import Outcome
+from bci_desk.evaluation.run_decoder import Answered, Predicted
+from bci_desk.features.eyes import EyeCalibration
+from bci_desk.recording.study import next_run_path, unfinished_mark
+from bci_desk.session.alarms import Alarms
+from bci_desk.session.children import Spares
+from bci_desk.session.event_sources import ForeignMarkers, TaskEvents
+from bci_desk.session.online import Failed, Gain, OnlineDecoder, Wiring
+from bci_desk.session.plan import RunPlan
+from bci_desk.session.recording_link import RecordingLink
+from bci_desk.session.results import Results
+from bci_desk.session.task_window import TaskWindow
+from bci_desk.streams import events
+from bci_desk.streams.events import Event, Phase
+from bci_desk.streams.network import clock
+from bci_desk.streams.outlet import Outlet
+
+_TASK_ENDING_SECONDS = 4.0
+_RECORDER_ENDING_SECONDS = 60.0
+_MOST_RESTARTS = 5
+
+
+class Run:
+    """Call ``poll`` many times a second. It never blocks."""
+
+    def __init__(
+        self, plan: RunPlan, spares: Spares, model: Model | None = None, carry: Carry = Carry()
+    ) -> None:
+        who = plan.assignment
+        self.plan, self.results = plan, Results(model and model.card)
+        self.files: list[Path] = []
+        self.recording: RecordingLink | None = None
+        self.decoder: OnlineDecoder | None = None
+        self.task = who.file and TaskWindow(
+            spares.take("task"), who.file, plan.staging, who.seed, carry.difficulty
+        )
+        self.alarms = Alarms(self.log)
+        self.eyes: EyeCalibration | None = None
+        self.gain: float | None = None
+        self.marks: list[Event] = []
+        """Task events that the traces have not shown yet."""
+        self.threshold = who.file.protocol.undo_threshold() if who.file else None
+        self.failure = ""
+        """Why the run ended, if nobody asked it to."""
+        self.ready = self.ended = False
+        self._spares, self._model, self._carry = spares, model, carry
+        self._ending: Iterator[None] | None = None
+        self._marked: Path | None = None
+        if who.continues:
+            self._marked = next_run_path(who.study, who.participant, who.day, "").with_name(
+                who.continues
+            )
+        self._held = self._file_begun = False
+        decodes = who.file is not None or who.listening
+        header = events.predictions_header(uuid.uuid4().hex[:12], plan.simulated, plan.classes)
+        self._outlet = Outlet(header) if decodes else None
+        for outcome in carry.today:
+            self.results.add(outcome)
+
+    @property
+    def ending(self) -> bool:
+        return self._ending is not None
+
+    def log(self, event: Event) -> None:
+        if self.recording:
+            self.recording.log(event)
+
+    def note(self, text: str) -> None:
+        """Stamp the experimenter's words into the recording."""
+        event = Event(events.NOTE, clock(), {"text": text})
+        self.log(event)
+        self.marks.append(event)
+
+    def use(self, model: Model, earlier_days: tuple[tuple[Outcome, ...], ...] = ()) -> None:
+        assert self.decoder is not None
+        self.results.card = model.card
+        self.results.version += 1
+        self.decoder.use(model, earlier_days)
+
+    def set_threshold(self, threshold: float) -> None:
+        self.threshold = threshold
+        self.log(Event("threshold", clock(), {"threshold": threshold}))
+
+    def pause(self, on: bool) -> None:
+        if self.task:
+            self.task.child.send("pause", on=on)
+
+    def end(self, failure: str = "") -> None:
+        if self._ending is None:
+            self.failure, self._ending = failure, self._wind_down()
+
+    def end_and_wait(self) -> None:
+        self.end()
+        while not self.ended:
+            self.poll()
+            time.sleep(0.02)
+
+    def poll(self) -> None:
+        if self.ended:
+            return
+        for part in (self.task, self.recording):
+            if part:
+                part.poll()
+        self._take_news()
+        if self._ending is not None:
+            next(self._ending, None)
+        elif self.task and self.task.gone:
+            self.end(_why_task_ended(self.task))
+        elif self.recording is None:
+            self._start()
+        elif self.recording.gone:
+            self._replace_recorder(self.recording)
+        else:
+            self._supervise(self.recording)
+
+    def _start(self) -> None:
+        plan, task = self.plan, self.task
+        if task and not task.streams:
+            return
+        self._open_file(plan.assignment.continues)
+        if self._outlet:
+            source = (
+                TaskEvents(task.streams[1]) if task else ForeignMarkers(plan.extras, plan.montage)
+            )
+            wiring = Wiring(
+                plan.amplifier,
+                plan.montage,
+                plan.classes,
+                source,
+                self._outlet,
+                self.log,
+                self._tell_task,
+            )
+            if file := plan.assignment.file:
+                wiring = replace(wiring, block_trials=file.protocol.trials.per_block)
+            self.decoder = OnlineDecoder(wiring, self._model, self._carry)
+
+    def _open_file(self, continues: str) -> None:
+        plan, who = self.plan, self.plan.assignment
+        own = [
+            *(self.task.streams if self.task else ()),
+            *([self._outlet.header] if self._outlet else ()),
+        ]
+        path = next_run_path(who.study, who.participant, who.day, who.task_name)
+        streams = [plan.amplifier, *plan.extras, *own]
+        child = self._spares.take("recorder")
+        self.recording = RecordingLink(child, path, streams, plan.info(continues), bool(self.task))
+        self._file_begun = False
+
+    def _replace_recorder(self, dead: RecordingLink) -> None:
+        if not dead.started or len(self.files) > _MOST_RESTARTS:
+            self.end(dead.error or "The recorder keeps failing.")
+            return
+        self._open_file(dead.path.name)
+        self.alarms.notice(
+            f"The recorder stopped. {dead.path.name} is kept, and the run goes on in a new file."
+        )
+        self._hold_task(True)
+
+    def _supervise(self, recording: RecordingLink) -> None:
+        task, decoder = self.task, self.decoder
+        if recording.started and not self._file_begun:
+            self._file_begun = True
+            self.files.append(recording.path)
+            self._spares.start("recorder")
+            if decoder:
+                decoder.begin_file()
+        decoding = decoder is None or decoder.ready or not decoder.running
+        if self._file_begun and decoding and (task is None or task.facts):
+            self.ready = True
+            self._mark_unfinished(recording)
+        self.alarms.update(recording, task)
+        self._hold_task(
+            self.ready and (self.alarms.stops_task or not self._file_begun or not decoding)
+        )
+
+    def _mark_unfinished(self, recording: RecordingLink) -> None:
+        """From here on, a crash is resumed from this file."""
+        if not self.task or self._marked == recording.path:
+            return
+        staging = self.plan.staging
+        shown = {
+            **self.task.facts,
+            **staging.display.model_dump(mode="json"),
+            "delay": staging.delay,
+        }
+        self.log(Event(events.SCREEN, clock(), shown))
+        with contextlib.suppress(OSError):  # a full disk has an alarm of its own
+            unfinished_mark(recording.path).touch()
+            if self._marked:
+                unfinished_mark(self._marked).unlink(missing_ok=True)
+        self._marked = recording.path
+
+    def _hold_task(self, held: bool) -> None:
+        if self.task and held != self._held:
+            self._held = held
+            self.task.child.send("hold", on=held)
+
+    def _tell_task(self, outcome: Outcome) -> None:
+        """In a closed loop. The decoder's thread calls it, so a busy window cannot delay it."""
+        if self.task and self.threshold is not None and outcome.phase is Phase.ONLINE:
+            undo = outcome.prediction is not None and outcome.prediction.level >= self.threshold
+            self.task.child.send("undo", trial=outcome.number, undo=undo)
+
+    def _take_news(self) -> None:
+        while self.decoder and not self.decoder.news.empty():
+            match news := self.decoder.news.get():
+                case Event():
+                    self.marks.append(news)
+                    self.results.tally.add(news)
+                case EyeCalibration():
+                    self.eyes = news
+                case Predicted():
+                    self.results.add(news.outcome)
+                case Answered():
+                    self.results.add(news.outcome)
+                    self.results.answered = news.outcome.number
+                case Gain():
+                    self.gain = news.share
+                case Failed():
+                    self.alarms.notice(
+                        f"Decoding has stopped ({news.text}). The recording goes on, and can be decoded later."
+                    )
+
+    def _wind_down(self) -> Iterator[None]:
+        """Task, then decoder, then recorder, so that each one's last words are recorded."""
+        task, decoder, recording = self.task, self.decoder, self.recording
+        if task and not task.gone:
+            if task.frozen:
+                self.failure = self.failure or "The task window had frozen."
+            task.end()
+            yield from _until(lambda: task.gone, _TASK_ENDING_SECONDS)
+            task.kill()
+        if decoder:
+            decoder.stop()
+            yield from _until(lambda: not decoder.running, _RECORDER_ENDING_SECONDS)
+        if recording:
+            self.log(Event(events.RUN_END, clock(), {"failure": self.failure}))
+            recording.stop()
+            yield from _until(lambda: recording.gone, _RECORDER_ENDING_SECONDS)
+            recording.child.stop(0)
+            if recording.started and not self._file_begun:
+                self.files.append(recording.path)
+            if not recording.closed:
+                self.failure = (
+                    self.failure or recording.error or "The recorder did not close its file."
+                )
+        if self._marked and self.ready and not self.failure:
+            unfinished_mark(self._marked).unlink(missing_ok=True)
+        if self._outlet:
+            self._outlet.close()
+        self.alarms.clear()
+        self.ended = True
+
+
+def _until(done: Callable[[], bool], seconds: float) -> Iterator[None]:
+    deadline = time.monotonic() + seconds
+    while not done() and time.monotonic() < deadline:
+        yield
+
+
+def _why_task_ended(task: TaskWindow) -> str:
+    if task.aborted:
+        return "The run was ended from the task window."
+    return task.error or "The task window closed unexpectedly."

@@ -1,0 +1,103 @@
+"""The desk's handle on the task process."""
+
+import uuid
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from bci_desk.session.catalogue import ProtocolFile
+from bci_desk.session.children import Child
+from bci_desk.session.settings import Display
+from bci_desk.simulation.participant import Participant
+from bci_desk.streams.header import StreamHeader, parse_header
+
+FROZEN_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Staging:
+    """How a task is shown."""
+
+    display: Display
+    delay: float = 0.0
+    """The measured seconds from a flip to light, which are added to visual events."""
+    simulated: Participant | None = None
+
+
+class TaskWindow:
+    """Its attributes follow what the task reports, at each ``poll``."""
+
+    def __init__(
+        self,
+        child: Child,
+        file: ProtocolFile | None,
+        staging: Staging,
+        seed: int = 0,
+        difficulty: float | None = None,
+    ) -> None:
+        self.child, self.run_id = child, uuid.uuid4().hex[:12]
+        self.streams: list[StreamHeader] = []
+        """Its markers and details."""
+        self.facts: dict[str, Any] = {}
+        """The window's real size and refresh rate, once it is open."""
+        self.busy = self.paused = self.prompting = self.aborted = self.gone = False
+        self.error = self.place = ""
+        self.difficulty, self.accuracy = difficulty, 0.0
+        child.send(
+            "open",
+            run_id=self.run_id,
+            protocol=file and file.protocol.model_dump(mode="json"),
+            folder=file and str(file.path.parent),
+            seed=seed,
+            difficulty=difficulty,
+            display=staging.display.model_dump(mode="json"),
+            delay=staging.delay,
+            simulated=staging.simulated and asdict(staging.simulated),
+        )
+
+    @property
+    def frozen(self) -> bool:
+        return bool(self.facts) and not self.gone and self.child.silence > FROZEN_SECONDS
+
+    def order(self, kind: str, **fields: Any) -> None:
+        self.busy, self.place = True, ""
+        self.child.send(kind, **fields)
+
+    def poll(self) -> None:
+        for message in self.child.receive():
+            match message["kind"]:
+                case "streams":
+                    self.streams = [parse_header(xml) for xml in message["streams"]]
+                case "ready":
+                    self.facts = message["facts"]
+                case "prompt" | "running":
+                    self.prompting = message["kind"] == "prompt"
+                case "trial":
+                    self.place, self.prompting = message["place"], False
+                case "paused":
+                    self.paused = message["on"]
+                case "accuracy":
+                    self.accuracy = message["accuracy"]
+                case "done":
+                    self.busy, self.difficulty = False, message["difficulty"]
+                case "aborted":
+                    self.aborted = True
+                case "error":
+                    self.error = message["text"]
+                case "gone" if not self.gone:
+                    self.gone = True
+                    self.child.stop()
+
+    def end(self) -> None:
+        """Ask it to close: with thanks if it is idle, and at once if it is not."""
+        self.child.send("abort" if self.busy else "goodbye")
+
+    def kill(self) -> None:
+        self.child.stop(0)
+        self.gone = True
+
+    def describe_screen(self) -> str:
+        if not self.facts:
+            return ""
+        (width, height), rate = self.facts["pixels"], self.facts["refresh_hz"]
+        refresh = f"{rate:.1f} Hz measured" if self.facts["synchronised"] else "no vertical sync"
+        return f"{width} × {height} pixels, {refresh}"

@@ -1,0 +1,270 @@
+"""The way from a signal check to an online run, one step at a time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+from bci_desk.core.errors import DeskError
+from bci_desk.decoders.model_file import Model
+from bci_desk.evaluation.carry import Carry
+from bci_desk.evaluation.outcome import Outcome, online_only
+from bci_desk.features.recipe import TABLE
+from bci_desk.features.recipes import extractor_for, make_extractor, usual_recipe
+from bci_desk.session.children import Spares
+from bci_desk.session.plan import Assignment, RunPlan
+from bci_desk.session.run import Run
+from bci_desk.streams.events import Phase
+
+
+class Step(StrEnum):
+    SIGNAL = "Signal check"
+    EYES = "Eyes"
+    PRACTICE = "Practice"
+    MODEL = "Model"
+    CALIBRATION = "Calibration"
+    VERDICT = "Verdict"
+    ONLINE = "Online"
+    ENDED = "Ended"
+
+
+@dataclass(frozen=True)
+class Action:
+    label: str
+    do: Callable[[], None]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A pretrained model, with a returning participant's earlier trials to learn first."""
+
+    model: Model
+    earlier_days: tuple[tuple[Outcome, ...], ...] = ()
+
+
+class Wizard:
+    """``make_plan`` is asked at the start, so that the signal check can still mark channels.
+
+    A resumed run comes with its ``carry``, and with its ``model`` if it had got that far.
+    """
+
+    def __init__(
+        self,
+        assignment: Assignment,
+        make_plan: Callable[[], RunPlan],
+        spares: Spares,
+        model: Model | None = None,
+        carry: Carry = Carry(),
+    ) -> None:
+        self.assignment = assignment
+        self.protocol = assignment.file.protocol if assignment.file else None
+        self.run: Run | None = None
+        self.choice: Choice | None = None
+        self.busy = False
+        self.result = ""
+        """What the last step found."""
+        self.block = max((outcome.block or 0 for outcome in carry.today), default=0)
+        self.n_done = max((outcome.number for outcome in carry.today), default=0)
+        """Main trials that have been run or ordered."""
+        self._make_plan, self._spares, self._model, self._carry = make_plan, spares, model, carry
+        self._n_practice = 0
+        self._instructed = False
+        trials = self.protocol and self.protocol.trials
+        self.n_calibration = max(trials.calibration, self.n_done) if trials else 0
+        self.n_total = trials.total if trials else 0
+        self.steps = self._steps()
+        self.step = self.steps[0]
+
+    @property
+    def under_way(self) -> bool:
+        return self.run is not None and not self.run.ended
+
+    def actions(self) -> list[Action]:
+        """What can be done now; the first is the obvious one."""
+        if self.busy or (self.run and self.run.ending):
+            return []
+        onward, back = Action("Skip", self._advance), Action("Back", self._go_back)
+        can_go_back = self.run is not None and self.steps.index(self.step) > 1
+        match self.step:
+            case Step.SIGNAL:
+                return [
+                    Action("Start recording", self._start),
+                    *[back] * (self.steps[0] is Step.MODEL),
+                ]
+            case Step.EYES:
+                return self._eye_actions()
+            case Step.PRACTICE:
+                return [Action("Start practice", self._practise), onward, *[back] * can_go_back]
+            case Step.MODEL:
+                return [Action("Use this model", self._use_model), *[back] * can_go_back]
+            case Step.CALIBRATION:
+                return [Action("Start calibration", self._next_block)]
+            case Step.VERDICT:
+                more = Action("Collect more", self._collect_more)
+                return [Action("Go online", self._go_online), *[more] * (self._more_trials() > 0)]
+            case Step.ONLINE if self.protocol:
+                return [Action("Start the trials", self._next_block)]
+        return []
+
+    def poll(self) -> None:
+        if (run := self.run) is None or self.step is Step.ENDED:
+            return
+        run.poll()
+        if run.ended:
+            self.busy, self.step = False, Step.ENDED
+        elif self.busy and not run.ending and self._step_is_done(run):
+            self.busy = False
+            self._after_step(run)
+
+    def _steps(self) -> list[Step]:
+        if self.protocol is None:
+            return [*[Step.MODEL] * self.assignment.listening, Step.SIGNAL, Step.ONLINE]
+        carry, trials = self._carry, self.protocol.trials
+        calibrates = trials.calibration > 0 and not online_only(carry.today)
+        wanted = {
+            Step.SIGNAL: True,
+            Step.EYES: carry.eye_weights is None and self._model is None,
+            Step.PRACTICE: trials.practice > 0 and self._model is None,
+            Step.MODEL: self._model is None,
+            Step.CALIBRATION: calibrates and self.n_done < trials.calibration,
+            Step.VERDICT: calibrates,
+            Step.ONLINE: True,
+        }
+        return [step for step, needed in wanted.items() if needed]
+
+    def _advance(self) -> None:
+        self.step = self.steps[self.steps.index(self.step) + 1]
+
+    def _go_back(self) -> None:
+        self.step, self.result = self.steps[self.steps.index(self.step) - 1], ""
+
+    def _start(self) -> None:
+        plan = self._make_plan()
+        if self._model:
+            plan = replace(plan, classes=self._model.card.classes)
+            extractor_for(self._model.card.recipe, plan.amplifier, plan.montage)
+        elif self.protocol:
+            make_extractor(usual_recipe(not plan.classes), plan.amplifier, plan.montage)
+        self.run, self.busy = Run(plan, self._spares, self._model, self._carry), True
+
+    def _eye_actions(self) -> list[Action]:
+        assert self.run is not None and self.protocol is not None
+        eyes = self.run.eyes
+        start = Action(
+            "Repeat eye calibration" if eyes else "Start eye calibration", self._cue_eyes
+        )
+        # Errors can be decoded without it, and confidence with any calibration that gave weights.
+        optional = bool(self.protocol.classes) or (eyes is not None and eyes.weights is not None)
+        return [start, *[Action("Go on" if eyes else "Skip", self._advance)] * optional]
+
+    def _order(self, kind: str, **fields: object) -> None:
+        assert self.run is not None and self.run.task is not None
+        self.busy = True
+        self.run.task.order(kind, **fields)
+
+    def _cue_eyes(self) -> None:
+        assert self.run is not None
+        self.run.eyes, self.result = None, ""
+        self._order("eyes")
+
+    def _order_block(self, number: int, phase: Phase, first: int, count: int) -> None:
+        instruct, self._instructed = not self._instructed, True
+        self._order(
+            "block", number=number, phase=phase, first=first, count=count, instruct=instruct
+        )
+
+    def _practise(self) -> None:
+        assert self.protocol is not None
+        count, self.result = self.protocol.trials.practice, ""
+        self._order_block(0, Phase.PRACTICE, self._n_practice + 1, count)
+        self._n_practice += count
+
+    def _use_model(self) -> None:
+        if self.choice is None:
+            raise DeskError("Choose a model from the list first.")
+        model = self.choice.model
+        if self.run is not None:
+            model.require_target(self.run.plan.classes)
+            extractor_for(model.card.recipe, self.run.plan.amplifier, self.run.plan.montage)
+            self.run.use(model, self.choice.earlier_days)
+        elif model.card.rated or model.card.recipe.name == TABLE:
+            raise DeskError(
+                f'Model "{model.card.name}" is for another recipe: a listen-only run needs one '
+                "that was trained on recordings, with --events naming its markers."
+            )
+        self._model, self.result = model, ""
+        self._advance()
+
+    def _next_block(self) -> None:
+        assert self.protocol is not None
+        online = self.step is Step.ONLINE
+        left = (self.n_total if online else self.n_calibration) - self.n_done
+        if left <= 0:
+            assert self.run is not None
+            self.run.end()
+            return
+        count = min(left, self.protocol.trials.per_block)
+        self.block += 1
+        self._order_block(
+            self.block, Phase.ONLINE if online else Phase.CALIBRATION, self.n_done + 1, count
+        )
+        self.n_done += count
+
+    def _more_trials(self) -> int:
+        """A protocol with a limit, as in the demo, is lengthened; others give up online trials."""
+        assert self.protocol is not None
+        trials = self.protocol.trials
+        more = min(trials.per_block, trials.calibration)
+        return more if trials.limit else min(more, self.n_total - self.n_done)
+
+    def _collect_more(self) -> None:
+        assert self.protocol is not None
+        more = self._more_trials()
+        self.n_calibration += more
+        self.n_total += more * bool(self.protocol.trials.limit)
+        if Step.CALIBRATION not in self.steps:
+            self.steps.insert(self.steps.index(Step.VERDICT), Step.CALIBRATION)
+        self.step = Step.CALIBRATION
+        self._next_block()
+
+    def _go_online(self) -> None:
+        self._advance()
+        self._next_block()
+
+    def _step_is_done(self, run: Run) -> bool:
+        if self.step is Step.SIGNAL:
+            return run.ready
+        if run.task is None or run.task.busy:
+            return False
+        if run.decoder is None or not run.decoder.running:
+            return True
+        if self.step is Step.EYES:
+            return run.eyes is not None
+        last = self.step is Step.CALIBRATION and self.n_done >= self.n_calibration
+        return not last or run.results.is_settled(self.n_done)
+
+    def _after_step(self, run: Run) -> None:
+        if self.step is Step.EYES:
+            self._after_eyes(run)
+        elif self.step is Step.PRACTICE and run.task:
+            self.result = f"Practice: {run.task.accuracy:.0%} correct."
+            if getattr(getattr(self.protocol, "difficulty", None), "staircase", False):
+                self.result += (
+                    f" The staircase has set the difficulty to {run.task.difficulty:.2f}."
+                )
+            self._advance()
+        elif self.step is Step.ONLINE or (
+            self.step is Step.CALIBRATION and self.n_done < self.n_calibration
+        ):
+            self._next_block()
+        else:
+            self._advance()
+
+    def _after_eyes(self, run: Run) -> None:
+        if (eyes := run.eyes) is None:
+            self._advance()
+        elif eyes.problem:
+            self.result = f"{eyes.problem} Check the electrodes near the eyes, and repeat it."
+        else:
+            sizes = f"blinks of {eyes.blink_microvolts:.0f} µV and looks of {eyes.saccade_microvolts:.0f} µV"
+            self.result = f"The eyes are calibrated, from {sizes}."
+            self._advance()

@@ -1,0 +1,1 @@
+"""The cursor task, which evokes error-related potentials."""

@@ -1,0 +1,173 @@
+"""The cursor task of Schönleitner et al. (2020), open or closed loop."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from pydantic import Field
+
+from bci_desk.session.protocol import Protocol, Seconds, Share, Span, Table
+from bci_desk.streams import events
+from bci_desk.streams.events import Phase
+from bci_desk.streams.network import clock
+from paradigms.stage.inputs import Press
+from paradigms.task import Task, TrialInfo, balanced
+
+DIRECTIONS = {"left": (-1, 0), "up": (0, 1), "right": (1, 0)}
+_EPOCH_SECONDS = 0.85
+_LONGEST_DECODING_SECONDS = 0.6
+_SIMULATED_SLIPS = 0.02
+
+
+class Cursor(Table):
+    error_rates: tuple[Share, ...] = Field(min_length=1)
+    """The share of wrong moves. Blocks take these in turn."""
+    square_degrees: float = Field(gt=0, le=20)
+    timeout_seconds: float = Field(ge=0.3, le=3600)
+    move_delay_seconds: Seconds
+    """From the key to the cursor's move."""
+    frame_delay_seconds: float = Field(ge=_EPOCH_SECONDS, le=60)
+    """From the move to the feedback frame, which must lie outside the epoch."""
+    frame_seconds: float = Field(ge=0.05, le=60)
+    correct_colour: str = Field("#2ea043", pattern=r"^#[0-9a-fA-F]{6}$")
+    wrong_colour: str = Field("#e5484d", pattern=r"^#[0-9a-fA-F]{6}$")
+
+
+class ClosedLoop(Table):
+    on: bool = False
+    """Whether a detected error undoes the move."""
+    threshold: Share = 0.5
+    """The error probability from which it does. The experimenter can change it during a run."""
+
+
+class CursorProtocol(Protocol):
+    classes = ("correct", "error")
+
+    gap: Span
+    cursor: Cursor
+    closed_loop: ClosedLoop = ClosedLoop()
+
+    def undo_threshold(self) -> float | None:
+        return self.closed_loop.threshold if self.closed_loop.on else None
+
+    def trial_seconds(self) -> float:
+        cursor = self.cursor
+        return (
+            self.gap.mean
+            + 0.5
+            + cursor.move_delay_seconds
+            + cursor.frame_delay_seconds
+            + cursor.frame_seconds
+        )
+
+    def for_demo(self, n_trials: int) -> Self:
+        """Blocks are halved, so that a demo has both error rates."""
+        short = super().for_demo(n_trials).changed(gap=Span(shortest=0.3, longest=0.5))
+        per_block = min(self.trials.per_block, -(-n_trials // 2))
+        return short.changed(trials=short.trials.changed(per_block=per_block))
+
+
+@dataclass(frozen=True)
+class Step:
+    target: str
+    swerve: int
+    """0 follows the key; 1 and 2 choose among the other two directions."""
+
+
+def plan_steps(n_trials: int, error_rate: float, rng: np.random.Generator) -> list[Step]:
+    """The share of errors is exact, and they are spread evenly over the targets."""
+    n_errors = round(error_rate * n_trials)
+    targets = np.resize(rng.permutation(list(DIRECTIONS)), n_trials).tolist()
+    swerves = balanced((1, 2), n_errors, rng) + [0] * (n_trials - n_errors)
+    return [Step(targets[index], swerves[index]) for index in rng.permutation(n_trials)]
+
+
+class CursorTask(Task[CursorProtocol]):
+    protocol_type = CursorProtocol
+
+    def plan(self, n_trials: int, block: int, rng: np.random.Generator) -> list[Step]:
+        rates = self.protocol.cursor.error_rates
+        return plan_steps(n_trials, rates[max(block - 1, 0) % len(rates)], rng)
+
+    def run_trial(self, trial: TrialInfo, planned: Step, rng: np.random.Generator) -> bool:
+        stage, settings, target = self.stage, self.protocol.cursor, planned.target
+        stage.show(self._draw, rng.uniform(self.protocol.gap.shortest, self.protocol.gap.longest))
+        self._draw(target)
+        onset = stage.flip(events.STIMULUS + target, **trial.details)
+        self._simulate_key(trial, target, onset)
+        press = stage.hold(
+            lambda: self._draw(target), onset + settings.timeout_seconds, DIRECTIONS, onset
+        )
+        if press is None:
+            stage.mark(events.MISS, **trial.details, label=None)
+            return False
+        stage.mark(f"key/{press.name}", press.time, **trial.details)
+        stage.hold(lambda: self._draw(target), press.time + settings.move_delay_seconds)
+        names = list(DIRECTIONS)
+        moved = names[(names.index(press.name) + planned.swerve * (press.name == target)) % 3]
+        self._move(trial, target, moved, press.name == target, press.time - onset)
+        return press.name == target
+
+    def _move(self, trial: TrialInfo, target: str, moved: str, right_key: bool, rt: float) -> None:
+        stage, settings = self.stage, self.protocol.cursor
+        label = ("correct" if moved == target else "error") if right_key else None
+        details = {**trial.details, "label": label, "rt": rt, "correct": right_key, "to": moved}
+        self._draw(target, moved)
+        apart = {} if right_key else {"left_out": "the wrong key was pressed"}
+        onset = stage.flip(events.MOVE + (label or "wrong_key"), **details, **apart)
+        stage.hold(lambda: self._draw(target, moved), onset + settings.frame_delay_seconds)
+        undone = right_key and self._error_detected(trial, onset)
+        if undone:
+            stage.show(lambda: self._draw(target), 0.3, "undo", **trial.details)
+        marker = events.FRAME + ("correct" if moved == target else "wrong")
+        facts = {
+            **trial.details,
+            "machine_error": label == "error",
+            "right_key": right_key,
+            "undone": undone,
+        }
+        place = None if undone else moved
+        stage.show(
+            lambda: self._draw(target, place, moved == target),
+            settings.frame_seconds,
+            marker,
+            **facts,
+        )
+
+    def _error_detected(self, trial: TrialInfo, onset: float) -> bool:
+        """A move stands if the decoder has no answer in time."""
+        if not self.protocol.closed_loop.on or trial.phase is not Phase.ONLINE:
+            return False
+        deadline = onset + _EPOCH_SECONDS + _LONGEST_DECODING_SECONDS
+        while trial.number not in self.stage.undo and clock() < deadline:
+            self.stage.wait(clock() + 0.005)
+        return self.stage.undo.pop(trial.number, False)
+
+    def _simulate_key(self, trial: TrialInfo, target: str, onset: float) -> None:
+        if person := self.stage.simulated:
+            rng = np.random.default_rng([person.seed, 6, trial.serial])
+            slip = next(name for name in DIRECTIONS if name != target)
+            key = slip if rng.random() < _SIMULATED_SLIPS else target
+            self.stage.inputs.schedule(Press(onset + rng.uniform(0.35, 0.55), key))
+
+    def _draw(
+        self, target: str = "", cursor: str | None = None, correct: bool | None = None
+    ) -> None:
+        screen, settings = self.screen, self.protocol.cursor
+        side = screen.degrees(settings.square_degrees)
+
+        def place(direction: str | None) -> tuple[float, float]:
+            x, y = DIRECTIONS.get(direction or "", (0, 0))
+            return 1.3 * side * x, 1.3 * side * (y - 0.5)
+
+        if correct is not None:
+            # Thick for wrong and thin for correct, so that colour is not the only sign.
+            edge = side * (0.12 if correct else 0.4)
+            colour = settings.correct_colour if correct else settings.wrong_colour
+            screen.box((0, 0), (4.4 * side + edge, 3.1 * side + edge), colour)
+        screen.box((0, 0), (4.4 * side, 3.1 * side), "#1b1e23")
+        for direction in (None, *DIRECTIONS):
+            screen.box(
+                place(direction), (side, side), "#58a6ff" if direction == target else "#3d434d"
+            )
+        screen.dot(place(cursor), 0.6 * side, "white")

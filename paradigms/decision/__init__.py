@@ -1,0 +1,1 @@
+"""What the two-choice tasks share: the trial, the slider and the feedback."""

@@ -1,0 +1,79 @@
+"""The confidence slider."""
+
+from bci_desk.streams.network import clock
+from paradigms.decision.protocol import Rating
+from paradigms.stage.film import Film
+from paradigms.stage.inputs import LEFT_CLICK, RIGHT_CLICK, WHEEL_DOWN, WHEEL_UP, Press
+from paradigms.stage.stage import Stage
+
+STEPS = {WHEEL_UP: 1, "up": 1, "right": 1, WHEEL_DOWN: -1, "down": -1, "left": -1}
+CONFIRM = (LEFT_CLICK, RIGHT_CLICK, "space", "return", "num_enter")
+_WIDTH, _BAR_Y = 0.8, -0.455
+
+
+class Slider:
+    """Where it stands is no answer until it has been moved, so a stray click cannot rate."""
+
+    def __init__(self, settings: Rating) -> None:
+        self.percent = settings.start_percent
+        self.moved = False
+        self._step = settings.step_percent
+
+    def take(self, press: str) -> bool:
+        """Returns whether the press confirmed a rating."""
+        if press in STEPS:
+            self.percent = min(max(self.percent + STEPS[press] * self._step, 0), 100)
+            self.moved = True
+        return press in CONFIRM and self.moved
+
+
+def draw_bar(
+    stage: Stage, at: tuple[float, float], width: float, share: float, colour: str
+) -> None:
+    stage.screen.box(at, (width, 0.03), "#c9ced6")
+    if share > 0:
+        stage.screen.box((at[0] - width * (1 - share) / 2, at[1]), (width * share, 0.03), colour)
+
+
+def draw_slider(stage: Stage, slider: Slider, settings: Rating, prompt: str) -> None:
+    screen = stage.screen
+    screen.box((0, -0.435), (screen.width, 0.13), "black", 0.7)
+    screen.text(prompt, (0, -0.402), 0.028)
+    draw_bar(
+        stage,
+        (0, _BAR_Y),
+        _WIDTH,
+        slider.percent / 100,
+        settings.colour if slider.moved else "#7d8590",
+    )
+    screen.text(f"{slider.percent}%" if slider.moved else "?", (_WIDTH / 2 + 0.08, _BAR_Y), 0.036)
+
+
+def warm_up(stage: Stage, settings: Rating, prompt: str) -> None:
+    """Lay out every label now: doing so takes longer than a frame."""
+    slider = Slider(settings)
+    draw_slider(stage, slider, settings, prompt)
+    slider.moved = True
+    for slider.percent in range(0, 101, settings.step_percent):
+        draw_slider(stage, slider, settings, prompt)
+    stage.screen.clear()
+
+
+def ask_rating(stage: Stage, film: Film, settings: Rating, prompt: str) -> tuple[int | None, float]:
+    """The rating in percent, None if the slider was never moved, and when it was given."""
+    slider, shown = Slider(settings), clock()
+    film.overlay = lambda: draw_slider(stage, slider, settings, prompt)
+    film.stale = True
+    accept, deadline = (*STEPS, *CONFIRM), shown + settings.timeout_seconds
+    while (press := film.play(deadline, accept, shown)) and not slider.take(press.name):
+        film.stale = True
+    film.overlay, film.stale = None, True
+    return slider.percent if slider.moved else None, press.time if press else clock()
+
+
+def simulate_rating(stage: Stage, settings: Rating, confidence: float, start: float) -> None:
+    steps = round((100 * confidence - settings.start_percent) / settings.step_percent)
+    names = [WHEEL_UP if steps > 0 else WHEEL_DOWN] * abs(steps) or [WHEEL_DOWN, WHEEL_UP]
+    times = [start + 0.3 * index / len(names) for index in range(len(names))]
+    for time, name in zip([*times, start + 0.5], [*names, LEFT_CLICK], strict=True):
+        stage.inputs.schedule(Press(time, name))

@@ -1,0 +1,1 @@
+"""The outpost task of Fernandez-Vargas et al. (2021)."""

@@ -1,0 +1,1 @@
+"""The patrol tasks of Fernandez-Vargas et al. (2021)."""

@@ -1,0 +1,167 @@
+"""Carrying out the desk's orders: instructions, eye cues, blocks, rests and pauses."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bci_desk.streams import events
+from bci_desk.streams.events import Phase
+from bci_desk.streams.network import clock
+from paradigms.stage.inputs import LEFT_CLICK, RIGHT_CLICK, Press
+from paradigms.stage.stage import PAUSE_KEYS, Aborted
+from paradigms.staircase import Difficulty, Staircase
+from paradigms.task import Task, TrialInfo
+from paradigms.words import filled
+
+_GO = (LEFT_CLICK, RIGHT_CLICK, "space", "return")
+_LOOK_SECONDS = 0.1
+_SIMULATED_READING_SECONDS = 1.2
+_CUE_SECONDS = 0.7
+_CUE_PLACES = {"left": (-1, 0), "right": (1, 0), "up": (0, 1), "down": (0, -1)}
+
+
+class Runner:
+    def __init__(self, task: Task[Any], seed: int, difficulty: float | None) -> None:
+        self._task, self._stage, self._screen = task, task.stage, task.screen
+        self._protocol, self._words, self._seed = task.protocol, task.protocol.words, seed
+        self._settings: Difficulty = getattr(task.protocol, "difficulty", Difficulty())
+        self._difficulty = self._settings.start if difficulty is None else difficulty
+        self._message = ""
+        self._rest_until = 0.0
+
+    def serve(self) -> None:
+        """Until the desk says so or is gone. Raises ``Aborted``."""
+        actions: dict[str, Callable[..., None]] = {"eyes": self._eyes, "block": self._block}
+        while True:
+            text = f"{self._message}\n\n{self._words.wait}".strip()
+            self._idle(lambda: self._screen.text(text), lambda: bool(self._stage.orders))  # noqa: B023
+            order = self._stage.orders.popleft()
+            if (kind := order.pop("kind")) == "goodbye":
+                self._stage.show(
+                    lambda: self._screen.text(f"{self._message}\n\n{self._words.goodbye}"), 1.5
+                )
+                return
+            actions[kind](**order)
+            self._stage.desk.send("done", difficulty=self._difficulty)
+
+    def _idle(self, draw: Callable[[], None], over: Callable[[], bool]) -> None:
+        while not over():
+            if self._stage.desk.peer_gone:
+                raise Aborted
+            self._stage.show(draw, _LOOK_SECONDS)
+
+    def _prompt(self, draw: Callable[[], None]) -> None:
+        """Show something until the participant goes on."""
+
+        def prompted() -> None:
+            draw()
+            self._screen.text(self._words.start, (0, -0.43), 0.032, "#9cc8ff")
+
+        shown = clock()
+        self._stage.desk.send("prompt")
+        while True:
+            self._interrupt_if_asked()
+            if self._stage.simulated and clock() > shown + _SIMULATED_READING_SECONDS:
+                self._stage.inputs.schedule(Press(clock(), "space"))
+            prompted()
+            self._stage.flip()
+            # Not at once: the click that ended the last trial must not start the next block.
+            if self._stage.wait(clock() + 3 * _LOOK_SECONDS, _GO, shown + 0.4):
+                return
+
+    def _interrupt_if_asked(self) -> bool:
+        """Between trials only, so that no trial is cut in two. Returns whether it paused."""
+        stage = self._stage
+        if stage.desk.peer_gone:
+            raise Aborted
+        if not (stage.pause_wanted or stage.held):
+            return False
+        stage.mark(events.PAUSE)
+        stage.desk.send("paused", on=True)
+        while stage.pause_wanted or stage.held:
+            self._screen.text(self._words.paused, size=0.06)
+            self._screen.text(
+                self._words.wait if stage.held else self._words.paused_keys, (0, -0.12), 0.032
+            )
+            stage.flip()
+            press = stage.wait(clock() + _LOOK_SECONDS, PAUSE_KEYS)
+            if stage.desk.peer_gone or (press and press.name == "escape" and stage.pause_wanted):
+                raise Aborted
+            stage.pause_wanted ^= press is not None
+        stage.mark(events.RESUME)
+        stage.desk.send("paused", on=False)
+        return True
+
+    def _eyes(self) -> None:
+        eyes, stage, screen = self._protocol.eyes, self._stage, self._screen
+        self._message = ""
+        self._prompt(lambda: screen.text(self._words.eyes))
+        stage.desk.send("running")
+
+        def draw(cue: str = "") -> None:
+            x, y = _CUE_PLACES.get(cue, (0, 0))
+            screen.dot((0.42 * screen.width * x, 0.42 * y), 0.03, "white")
+            screen.text(self._words.blink * (cue == "blink"), (0, 0.08), 0.06)
+
+        stage.mark(events.EYES_START)
+        stage.show(draw, 1.0)
+        for cue in eyes.cues * eyes.repeats:
+            self._interrupt_if_asked()
+            stage.show(lambda: draw(cue), _CUE_SECONDS, events.CUE + cue)  # noqa: B023
+            stage.show(draw, eyes.seconds_per_cue - _CUE_SECONDS)
+        stage.mark(events.EYES_END)
+
+    def _block(self, number: int, phase: str, first: int, count: int, instruct: bool) -> None:
+        practice = phase == Phase.PRACTICE
+        self._introduce(
+            self._words.practice if practice else filled(self._words.block, block=number), instruct
+        )
+        rng = np.random.default_rng([self._seed, number, first])
+        staircase = Staircase(self._settings, self._difficulty, count)
+        self._stage.mark(events.BLOCK_START, block=number, phase=phase)
+        self._task.seed, self._task.first_trial = self._seed, first
+        self._task.resume()
+        n_correct = 0
+        for index, planned in enumerate(self._task.plan(count, number, rng)):
+            if self._interrupt_if_asked():
+                self._task.resume()
+            trial = TrialInfo(first + index, number, Phase(phase), round(staircase.level, 3))
+            correct = self._trial(trial, planned, rng, f"{index + 1} of {count}")
+            n_correct += correct
+            if practice and self._settings.staircase:
+                staircase.update(correct)
+        self._difficulty, accuracy = staircase.settled, n_correct / count
+        self._stage.mark(
+            events.BLOCK_END, block=number, accuracy=accuracy, difficulty=self._difficulty
+        )
+        self._stage.desk.send("accuracy", accuracy=accuracy)
+        self._message = filled(self._words.accuracy, accuracy=round(100 * accuracy))
+        self._rest_until = clock() + self._protocol.trials.rest_seconds
+
+    def _trial(self, trial: TrialInfo, planned: Any, rng: np.random.Generator, place: str) -> bool:
+        stage = self._stage
+        stage.desk.send("trial", number=trial.number, place=place)
+        stage.late_frames = 0
+        correct = self._task.run_trial(trial, planned, rng)
+        stage.mark(events.TRIAL_END, **trial.details, late_frames=stage.late_frames)
+        return correct
+
+    def _introduce(self, title: str, instruct: bool) -> None:
+        def resting() -> None:
+            seconds = math.ceil(self._rest_until - clock())
+            self._screen.text(f"{self._message}\n\n{filled(self._words.rest, seconds=seconds)}")
+
+        self._idle(resting, lambda: clock() >= self._rest_until)
+        if instruct:
+            examples = self._task.examples(self._difficulty)
+            self._prompt(lambda: self._instructions(examples))
+        self._prompt(lambda: self._screen.text(f"{self._message}\n\n{title}".strip()))
+
+    def _instructions(self, examples: list[Any]) -> None:
+        self._screen.text(self._words.instructions.strip(), (0, 0.24 if examples else 0.05), 0.034)
+        for index, (image, caption) in enumerate(examples):
+            x = 0.55 * (index - (len(examples) - 1) / 2)
+            self._screen.picture(image, min(0.3, 0.5 * image.height / image.width), (x, -0.14))
+            self._screen.text(caption, (x, -0.335), 0.034)

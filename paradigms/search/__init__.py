@@ -1,0 +1,1 @@
+"""The simple search task of Fernandez-Vargas et al. (2021)."""

@@ -1,0 +1,1 @@
+"""What a paradigm draws on and listens to."""

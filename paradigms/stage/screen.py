@@ -1,0 +1,156 @@
+"""The PsychoPy window. Positions and sizes are in screen heights from its centre, y up."""
+
+import functools
+import math
+from collections import OrderedDict
+from typing import Any
+
+import numpy as np
+import pyglet
+from PIL import Image
+from psychopy import logging as psychopy_logging
+from psychopy import monitors, visual
+
+from bci_desk.core.errors import DeskError
+from bci_desk.session.settings import Display
+from bci_desk.streams.network import clock
+
+Point = tuple[float, float]
+TITLE = "BCI Desk task"
+BACKGROUND = "#30343a"
+_PATCH = 0.09
+_KEPT_PICTURES = 6
+_MEASURED_FLIPS = 40
+
+
+class Screen:
+    def __init__(self, display: Display) -> None:
+        psychopy_logging.console.setLevel(psychopy_logging.ERROR)
+        index, found = _chosen_screen(display)
+        size = display.window or (found.width, found.height)
+        self._display = display
+        self._centimetres_per_pixel = display.width_cm / found.width
+        self.window = visual.Window(
+            size=size,
+            pos=(found.width - size[0], found.height - size[1]),
+            screen=index,
+            fullscr=display.window is None,
+            allowGUI=display.window is not None,
+            color=BACKGROUND,
+            units="height",
+            title=TITLE,
+            monitor=monitors.Monitor("BCI Desk", autoLog=False),
+            checkTiming=False,
+            gammaErrorPolicy="ignore",
+            autoLog=False,
+        )
+        self.window.mouseVisible = display.window is not None
+        self.pixels = (int(self.window.size[0]), int(self.window.size[1]))
+        self.width = self.pixels[0] / self.pixels[1]
+        self._pictures: OrderedDict[int, tuple[Image.Image, Any]] = OrderedDict()
+        self._label = functools.lru_cache(maxsize=200)(self._new_label)
+        self._rectangle = visual.Rect(self.window, lineColor=None, autoLog=False)
+        self._circle = visual.Circle(self.window, edges=48, lineColor=None, autoLog=False)
+        self.refresh_hz, self.synchronised = self._measure_refresh()
+
+    def degrees(self, degrees: float) -> float:
+        """A visual angle at the centre of the screen, in screen heights."""
+        centimetres = 2 * self._display.distance_cm * math.tan(math.radians(degrees) / 2)
+        return centimetres / self._centimetres_per_pixel / self.pixels[1]
+
+    def prepare(self, image: Image.Image) -> Any:
+        """Hand an image to the graphics card ahead of the frame that needs it."""
+        if id(image) not in self._pictures:
+            if len(self._pictures) < _KEPT_PICTURES:
+                stimulus = visual.ImageStim(self.window, image, interpolate=True, autoLog=False)
+            else:
+                stimulus = self._pictures.popitem(last=False)[1][1]
+                stimulus.image = image
+            self._pictures[id(image)] = (image, stimulus)
+        self._pictures.move_to_end(id(image))
+        return self._pictures[id(image)][1]
+
+    def picture(self, image: Image.Image, height: float = 1.0, at: Point = (0, 0)) -> None:
+        stimulus = self.prepare(image)
+        _place(stimulus, at, (height * image.width / image.height, height))
+        stimulus.draw()
+
+    def text(
+        self, text: str, at: Point = (0, 0), size: float = 0.04, colour: str = "white"
+    ) -> None:
+        if text:
+            self._label(text, at, size, colour).draw()
+
+    def box(self, at: Point, size: Point, colour: str, opacity: float = 1.0) -> None:
+        _fill(self._rectangle, at, size, colour, opacity)
+
+    def dot(self, at: Point, diameter: float, colour: str) -> None:
+        _fill(self._circle, at, (diameter, diameter), colour, 1.0)
+
+    def flip(self, patch_lit: bool = False) -> float:
+        """Show what was drawn. Returns the moment on LSL's clock, which is not PsychoPy's."""
+        if (corner := self._display.photodiode) != "off":
+            x = (self.width - _PATCH) / 2 * (1 if "right" in corner else -1)
+            y = (1 - _PATCH) / 2 * (1 if "top" in corner else -1)
+            self.box((x, y), (_PATCH, _PATCH), "white" if patch_lit else "black")
+        self.window.flip()
+        return clock()
+
+    def clear(self) -> None:
+        """Discard what was drawn since the last flip."""
+        self.window.clearBuffer()
+
+    def close(self) -> None:
+        self.window.close()
+
+    def _new_label(self, text: str, at: Point, size: float, colour: str) -> Any:
+        return visual.TextStim(
+            self.window,
+            text,
+            pos=at,
+            height=size,
+            color=colour,
+            wrapWidth=min(0.9 * self.width, 1.4),
+            languageStyle=_language_style(text),
+            autoLog=False,
+        )
+
+    def _measure_refresh(self) -> tuple[float, bool]:
+        """Flips per second, and whether they wait for the display. Software rendering does not."""
+        intervals = np.diff([self.flip() for _ in range(_MEASURED_FLIPS)])[5:]
+        low, median, high = np.quantile(intervals, [0.25, 0.5, 0.75])
+        software = "llvmpipe" in pyglet.gl.gl_info.get_renderer()
+        return float(1 / median), bool(
+            high - low < 0.1 * median and median > 0.002 and not software
+        )
+
+
+def _language_style(text: str) -> str:
+    if any("\u0600" <= letter <= "\u06ff" for letter in text):
+        return "Arabic"
+    return "RTL" if any("\u0590" <= letter <= "\u05ff" for letter in text) else "LTR"
+
+
+def _place(stimulus: Any, at: Point, size: Point) -> None:
+    # PsychoPy works its vertices out again at every assignment, even of the same value.
+    if tuple(stimulus.pos) != at:
+        stimulus.pos = at
+    if tuple(stimulus.size) != size:
+        stimulus.size = size
+
+
+def _fill(shape: Any, at: Point, size: Point, colour: str, opacity: float) -> None:
+    _place(shape, at, size)
+    shape.fillColor, shape.opacity = colour, opacity
+    shape.draw()
+
+
+def _chosen_screen(display: Display) -> tuple[int, Any]:
+    """By its place on the desktop. Given a number that is gone, PsychoPy takes screen 0 silently."""
+    screens = pyglet.canvas.get_display().get_screens()
+    for index, screen in enumerate(screens):
+        if display.origin in (None, (screen.x, screen.y)):
+            return index, screen
+    raise DeskError(
+        "The screen that was chosen for the task is not connected. Choose it again under Set-up."
+    )

@@ -1,0 +1,61 @@
+"""Hardware triggers on a serial or parallel port."""
+
+import threading
+from collections.abc import Callable
+
+from bci_desk.core.errors import DeskError
+from bci_desk.streams import events
+
+CODES = {
+    events.STIMULUS: 1,
+    events.RESPONSE: 2,
+    "key/": 2,
+    events.MOVE + "correct": 4,
+    events.MOVE + "error": 8,
+    events.MOVE + "wrong_key": 16,
+    events.CUE: 32,
+    events.FLASH: 64,
+}
+"""By the start of the marker's name."""
+PULSE_SECONDS = 0.01
+_PARALLEL = "parallel:"
+
+
+class TriggerPort:
+    """Sets a code for 10 ms, then 0. ``name`` is as in ``Display.trigger_port``."""
+
+    def __init__(self, name: str) -> None:
+        self._reset: threading.Timer | None = None
+        try:
+            self._set = _opened(name) if name else None
+        except Exception as error:  # each driver has errors of its own
+            raise DeskError(
+                f"The trigger port {name} cannot be opened ({error}). Check it under Set-up."
+            ) from error
+
+    def send(self, marker: str) -> None:
+        code = next((code for start, code in CODES.items() if marker.startswith(start)), 0)
+        if self._set is None or not code:
+            return
+        if self._reset is not None:
+            self._reset.join()
+        try:
+            self._set(code)
+        except OSError as error:
+            raise DeskError(f"The trigger port has stopped working ({error}).") from error
+        self._reset = threading.Timer(PULSE_SECONDS, self._set, [0])
+        self._reset.start()
+
+
+def _opened(name: str) -> Callable[[int], object]:
+    if name.startswith(_PARALLEL):
+        from psychopy import parallel
+
+        address = name.removeprefix(_PARALLEL)
+        port = parallel.ParallelPort(int(address, 16) if address.startswith("0x") else address)
+        port.setData(0)
+        return port.setData
+    import serial
+
+    line = serial.Serial(name, 115_200, write_timeout=0.05)
+    return lambda code: line.write(bytes([code]))
