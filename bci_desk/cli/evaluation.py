@@ -8,7 +8,7 @@ from bci_desk.cli.options import reading_of, workers_of
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_writable
 from bci_desk.decoders.methods import DEFAULT_METHOD
-from bci_desk.evaluation import leave_one_out, study_tables, tables
+from bci_desk.evaluation import leave_one_out, shot_tables, shots, study_tables, tables
 from bci_desk.evaluation.cohort import Cohort
 from bci_desk.evaluation.loop import Schedule
 from bci_desk.evaluation.random_study import StudyDesign, run_study
@@ -18,12 +18,15 @@ from bci_desk.evaluation.table_output import write_predictions
 
 def evaluate(arguments: Namespace) -> None:
     _check(arguments)
-    methods = list(dict.fromkeys(arguments.method or [DEFAULT_METHOD]))
+    usual = shots.USUAL_METHODS if arguments.design == "shots" else (DEFAULT_METHOD,)
+    methods = list(dict.fromkeys(arguments.method or usual))
     with progress_bar() as progress:
         cohorts = load_cohorts(
             arguments.sources, methods, reading_of(arguments, bool(arguments.report)), progress
         )
-    notices = {"live": _live, "random": _random}[arguments.design](arguments, cohorts)
+    notices = {"live": _live, "random": _random, "shots": _shots}[arguments.design](
+        arguments, cohorts
+    )
     tell([*(notice for cohort in cohorts.values() for notice in cohort.notices), *notices])
 
 
@@ -78,3 +81,16 @@ def _random(arguments: Namespace, cohorts: dict[str, Cohort]) -> tuple[str, ...]
 
         write_study_report(study, arguments.report)
     return ()
+
+
+def _shots(arguments: Namespace, cohorts: dict[str, Cohort]) -> tuple[str, ...]:
+    design = shots.ShotDesign(use_rt=not arguments.no_rt)
+    design = replace(design, seeds=arguments.seeds or design.seeds)
+    with progress_bar() as progress:
+        study = shots.run_shots(cohorts, design, progress, workers_of(arguments))
+    print(shot_tables.summary(study))
+    if arguments.report:
+        from bci_desk.evaluation.reports.shot_report import write_shot_report
+
+        write_shot_report(study, arguments.report)
+    return study.notices

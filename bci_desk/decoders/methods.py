@@ -1,7 +1,8 @@
 """The decoding methods by name."""
 
 import importlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from bci_desk.core.errors import DeskError
@@ -24,9 +25,16 @@ class Method:
     """The recipe that its paper uses, where that is not the usual one."""
     uses_rt: bool = False
     """Whether it takes the response time of a recording. In a table, rt is a column like others."""
+    only_rt: bool = False
+    """A control: it takes the response time and nothing else."""
+    network: str = ""
+    """The method whose pretrained network it fine-tunes, where there is one."""
+    settings: Mapping[str, float] = field(default_factory=dict, compare=False)
+    """Where it differs from its estimator's defaults."""
 
     def estimator(self, **settings: float) -> Decoder:
         module, name = self.location.split(":")
+        settings = {**self.settings, **settings}
         try:
             return getattr(importlib.import_module(f"bci_desk.decoders.{module}"), name)(**settings)
         except ModuleNotFoundError as error:
@@ -38,17 +46,32 @@ class Method:
             ) from error
 
 
+_ANN, _SINGLE_ANN = "neural.ann:ZeroTrainingAnn", "neural.ann:SingleSubjectAnn"
+_MAML, _SSML = "neural.maml:Maml", "neural.ssml:Ssml"
+_AMPLITUDES, _ERP = "fernandez-vargas-2021", "li-2022-erp"
+_CNN = {"backbone": 3, "max_steps": 300, "n_tasks": 2, "batch_size": 16}
+"""A step of the CNN costs many of the other backbones', so it takes fewer and smaller ones."""
+
 METHODS = (
     Method("tracking", True, "tracking:TrackingRegressor", uses_rt=True),
     Method("meta", True, "meta:MetaRidge"),
     Method("naive", True, "baselines:Naive"),
     Method("single-subject", True, "baselines:SingleSubject"),
     Method("multi-subject", True, "baselines:MultiSubject"),
+    Method("ann", True, _ANN, _AMPLITUDES, uses_rt=True),
+    Method("ann-rt", True, _ANN, _AMPLITUDES, uses_rt=True, only_rt=True),
+    Method("ann-single", True, _SINGLE_ANN, _AMPLITUDES, uses_rt=True),
+    Method("ann-single-rt", True, _SINGLE_ANN, _AMPLITUDES, uses_rt=True, only_rt=True),
+    Method("dann", True, "neural.dann:Dann"),
     Method("tracking", False, "class_tracking:TrackingClassifier"),
     Method("generic", False, "generic:GenericLda"),
     Method("supervised", False, "generic:SupervisedLda"),
     Method("unsupervised", False, "generic:UnsupervisedLda"),
     Method("minimal", False, "lda:MinimalLda"),
+    Method("maml", False, _MAML, _ERP, network="maml"),
+    Method("ssml", False, _SSML, _ERP, network="maml"),
+    Method("maml-cnn", False, _MAML, _ERP, network="maml-cnn", settings=_CNN),
+    Method("ssml-cnn", False, _SSML, _ERP, network="maml-cnn", settings=_CNN),
 )
 
 

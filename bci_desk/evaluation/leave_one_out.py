@@ -1,7 +1,8 @@
 """Scoring methods on people, and tasks, that they have never seen."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
@@ -9,8 +10,10 @@ import numpy as np
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress
 from bci_desk.decoders.lda import cross_validate
-from bci_desk.decoders.methods import CROSS_VALIDATION, find_method
+from bci_desk.decoders.methods import CROSS_VALIDATION, Decoder, find_method
+from bci_desk.decoders.model_file import Model
 from bci_desk.evaluation.cohort import Cohort, Day, usable
+from bci_desk.evaluation.fallbacks import Fallbacks, count_fallbacks, fallback_notices
 from bci_desk.evaluation.loop import Schedule, outcome_of, play
 from bci_desk.evaluation.outcome import Outcome, Prediction, online_only
 from bci_desk.evaluation.pretraining import pretrain
@@ -68,8 +71,9 @@ def evaluate(
     ]
     results = workers.run(_fold, folds, progress, "Leaving one out")
     outcomes: dict[str, dict[str, list[Outcome]]] = {method: {} for method in cohorts}
-    for (method, _, person, _, _), played in zip(folds, results, strict=True):
+    for (method, _, person, _, _), (played, _) in zip(folds, results, strict=True):
         outcomes[method].setdefault(person, []).extend(played)
+    notices += fallback_notices(sum((counts for _, counts in results), Counter()))
     if CROSS_VALIDATION in cohorts:
         notices.append(f"{CROSS_VALIDATION} also learns from later trials: it is a ceiling only.")
     return Evaluation(cohort, design, outcomes, tuple(notices))
@@ -100,17 +104,30 @@ def _own_days(cohort: Cohort, person: str, task: str | None) -> Sequence[Day]:
     return own.days if task is None else own.where(lambda trial: trial.task == task).days
 
 
+@dataclass(frozen=True)
+class _Watched(Model):
+    """Keeps the decoders that it gives out, to be asked afterwards how they fared."""
+
+    decoders: list[Decoder] = field(default_factory=list)
+
+    def new_decoder(self) -> Decoder:
+        self.decoders.append(super().new_decoder())
+        return self.decoders[-1]
+
+
 def _fold(
     method: str, cohort: Cohort, person: str, task: str | None, design: Design
-) -> list[Outcome]:
+) -> tuple[list[Outcome], Fallbacks]:
     days = _own_days(cohort, person, task)
     if method == CROSS_VALIDATION:
-        return _cross_validated(days, cohort.classes)[design.schedule.calibration :]
+        return _cross_validated(days, cohort.classes)[design.schedule.calibration :], Counter()
     sources = cohort.without(person)
     if task is not None:
         sources = sources.where(lambda trial: trial.task != task)
-    played = play(days, pretrain(method, sources, use_rt=design.use_rt), design.schedule)
-    return online_only(list(islice(played, design.most_trials)))
+    model = pretrain(method, sources, use_rt=design.use_rt)
+    watched = _Watched(model.card, model.arrays)
+    played = list(islice(play(days, watched, design.schedule), design.most_trials))
+    return online_only(played), count_fallbacks(method, watched.decoders[0])
 
 
 def _cross_validated(days: Sequence[Day], classes: tuple[str, ...]) -> list[Outcome]:

@@ -27,13 +27,12 @@ def pretrain(
     kind, recipe = find_method(method, sources.rated), sources.recipe
     X, y, days, people = sources.training_arrays()
     people = np.char.add(lab_key, people.astype(str))
-    takes_rt = use_rt and (kind.uses_rt or recipe.name == TABLE)
-    unused = (LOG_RT,) if LOG_RT in recipe.features and not takes_rt else ()
+    unused = _unused(kind, recipe, use_rt)
     columns = ~np.isin(recipe.features, unused)
     decoder = _estimator(kind, sources, int(columns.sum()))
     named = {"classes": sources.classes} if sources.classes else {}
     arrays = decoder.fit(X[:, columns], y, days, people, **named).pretrained_arrays()
-    wanted = controls and sources.rated and method != "naive" and columns.any()
+    wanted = controls and sources.rated and method != "naive" and columns.any() and not kind.only_rt
     smaller = _control_inputs(recipe, use_rt) if wanted else {}
     try:
         for number, inputs in enumerate(smaller.values()):
@@ -58,6 +57,17 @@ def pretrain(
         trained_on=TrainedOn(**counts, simulated=sources.simulated),
     )
     return Model(card, arrays)
+
+
+def _unused(kind: Method, recipe: Recipe, use_rt: bool) -> tuple[str, ...]:
+    has_rt = LOG_RT in recipe.features
+    takes_rt = has_rt and use_rt and (kind.uses_rt or recipe.name == TABLE)
+    if not kind.only_rt:
+        return (LOG_RT,) if has_rt and not takes_rt else ()
+    if not takes_rt:
+        why = "--no-rt leaves it out" if has_rt else "the sources have none"
+        raise DeskError(f'Method "{kind.name}" takes only the response time, and {why}.')
+    return tuple(name for name in recipe.features if name != LOG_RT)
 
 
 def _estimator(kind: Method, sources: Cohort, n_inputs: int) -> Decoder:

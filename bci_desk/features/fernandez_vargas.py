@@ -31,6 +31,8 @@ class TwoAmplitudes(ChannelExtractor):
         return times_between(min(-1.25, -rt - 1 / RATE), max(0.25, 0.75 - rt + 1 / RATE))
 
     def __call__(self, epoch: Matrix, eye_weights: Matrix | None, rt: float) -> Features:
+        if eye_weights is None:
+            eye_weights = self._uncalibrated_eye_weights(epoch)
         eeg, times = self._cleaned(epoch, eye_weights), self.times(rt)
 
         def mean(start: float, stop: float) -> Vector:
@@ -41,3 +43,9 @@ class TwoAmplitudes(ChannelExtractor):
         amplitudes = np.column_stack([after_stimulus, mean(-1.25, -0.5) - baseline])
         erp = (eeg - baseline)[np.isin(times, self.erp_times), self._centre]
         return Features(np.append(amplitudes.ravel(), np.log(rt)), erp)
+
+    def _uncalibrated_eye_weights(self, epoch: Matrix) -> Matrix:
+        """The paper has no EOG electrodes and no cues: it regresses on frontal differences."""
+        eeg, eog = self._referenced(epoch)
+        self._live_channels(epoch, eeg)  # an undecodable epoch must not move the weights
+        return self._running.update(eeg, eog)

@@ -6,6 +6,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.extractor import Extractor
 from bci_desk.features.fernandez_vargas import TwoAmplitudes
+from bci_desk.features.li import BandEntropy, ErpEpoch, SleepEpoch
 from bci_desk.features.recipe import Recipe
 from bci_desk.features.schoenleitner import FineWindows, WindowMeans
 from bci_desk.features.tremmel import RegionalErps
@@ -15,7 +16,16 @@ from bci_desk.streams.montage import Montage
 LOWEST_RATE = 32.0
 _MOST_FOR_FINE_WINDOWS = 16
 EXTRACTORS: dict[str, type[Extractor]] = {
-    kind.name: kind for kind in (RegionalErps, TwoAmplitudes, WindowMeans, FineWindows)
+    kind.name: kind
+    for kind in (
+        RegionalErps,
+        TwoAmplitudes,
+        WindowMeans,
+        FineWindows,
+        ErpEpoch,
+        BandEntropy,
+        SleepEpoch,
+    )
 }
 
 

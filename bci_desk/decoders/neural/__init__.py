@@ -1,0 +1,1 @@
+"""The papers' neural decoders: the only package that imports PyTorch."""
