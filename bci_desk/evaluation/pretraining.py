@@ -88,7 +88,7 @@ def _estimator(kind: Method, sources: Cohort, n_inputs: int) -> Decoder:
 
 
 def _control_inputs(recipe: Recipe, use_rt: bool) -> dict[str, tuple[str, ...]]:
-    behaviour = (LOG_RT,) if use_rt and LOG_RT in recipe.features else ()
+    behaviour: tuple[str, ...] = (LOG_RT,) if use_rt and LOG_RT in recipe.features else ()
     eog = tuple(name for name in recipe.features if re.search("eog", name, re.IGNORECASE))
     found = {"rt and rating history" if behaviour else "rating history": behaviour}
     found |= {"with EOG": behaviour + eog} if eog else {}

@@ -1,0 +1,267 @@
+"""The neural methods as users meet them: models, live runs and the N-shot study."""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bci_desk.cli import main
+from bci_desk.core.errors import DeskError
+from bci_desk.decoders.methods import METHODS, find_method
+from bci_desk.decoders.model_file import Model, model_from_bytes
+from bci_desk.evaluation import leave_one_out, pretraining, shot_tables, shots
+from bci_desk.evaluation.cohort import Cohort, Day, Observation
+from bci_desk.evaluation.loop import Schedule
+from bci_desk.evaluation.metrics import nmse
+from bci_desk.evaluation.shot_splits import split_of
+from bci_desk.features.recipe import LOG_RT, TABLE, Recipe
+
+NEURAL = {method.name: method for method in METHODS if method.location.startswith("neural.")}
+RECIPE = Recipe(name=TABLE, features=("a", "b", "c", "d", "e", LOG_RT))
+CLASSES = ("correct", "error")
+BRIEF = {"max_steps": 40, "max_epochs": 15, "n_folds": 1}
+
+
+def trials_of(person, rated, n=80, shift=0.0):
+    rng = np.random.default_rng([person, rated])
+    X = rng.normal(size=(n, 6))
+    if rated:
+        return X, np.clip(0.55 + 0.15 * (X[:, 0] - X[:, 5]) + rng.normal(0, 0.05, n) + shift, 0, 1)
+    labels = rng.random(n) < 0.4
+    X[:, :2] += 2.5 * labels[:, None] + shift
+    return X, np.array(CLASSES)[labels.astype(int)]
+
+
+def day_of(person, X, y):
+    pairs = enumerate(zip(X, y.tolist(), strict=True), 1)
+    return Day(f"p{person}", "1", tuple(Observation(k, x, label) for k, (x, label) in pairs))
+
+
+def cohort_of(rated, n_people=4):
+    days = tuple(day_of(person, *trials_of(person, rated)) for person in range(n_people))
+    return Cohort(RECIPE, days, () if rated else CLASSES)
+
+
+@pytest.fixture(scope="module")
+def model_of():
+    """Pretrains each method once. While it is in use, all training is brief."""
+    pytest.importorskip("torch", reason="the neural decoders need the extra `deep`")
+    usual, models = pretraining._estimator, {}
+
+    def brief(kind, *arguments):
+        decoder = usual(kind, *arguments)
+        own = {k: v for k, v in BRIEF.items() if k in decoder.get_params()}
+        steps = {"dann": 200, "maml-cnn": 2, "ssml-cnn": 2}.get(kind.name)
+        return decoder.set_params(**own | ({"max_steps": steps} if steps else {}))
+
+    def model(name):
+        if name not in models:
+            models[name] = pretraining.pretrain(name, cohort_of(NEURAL[name].rated), controls=False)
+        return models[name]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pretraining, "_estimator", brief)
+        yield model
+
+
+def said(decoder, X):
+    return decoder.predict_proba(X) if hasattr(decoder, "classes_") else decoder.predict(X)
+
+
+def newcomer(model, **settings):
+    X, y = trials_of(9, model.card.rated, **settings)
+    return X[:, np.isin(RECIPE.features, model.card.inputs)], y
+
+
+@pytest.mark.parametrize("name", NEURAL)
+def test_a_model_file_gives_the_decoder_that_was_fitted(model_of, name):
+    model = model_of(name)
+    loaded, (X, y) = model_from_bytes(model.to_bytes(), "memory"), newcomer(model, n=14)
+    sources, *rest = cohort_of(model.card.rated).training_arrays()
+    fitted = NEURAL[name].estimator(**model.card.settings)
+    fitted.fit(sources[:, np.isin(RECIPE.features, model.card.inputs)], *rest)
+    assert all(a.dtype == float and np.isfinite(a).all() for a in model.arrays.values())
+    assert loaded.card == model.card
+    np.testing.assert_array_equal(said(loaded.new_decoder(), X), said(fitted, X))
+    adapted = (decoder.partial_fit(X, y) for decoder in (loaded.new_decoder(), fitted))
+    np.testing.assert_array_equal(*(said(decoder, X) for decoder in adapted))
+
+
+@pytest.mark.parametrize("name", ["ann", "dann", "ssml"])
+def test_damaged_models_are_refused(model_of, name):
+    model = model_of(name)
+    for key, array in model.arrays.items():
+        for wrong in (np.append(array, 1.0), array * np.nan):
+            with pytest.raises(DeskError, match="damaged"):
+                model_from_bytes(Model(model.card, model.arrays | {key: wrong}).to_bytes(), "it")
+
+
+@pytest.mark.parametrize("setting", [{"backbone": 9}, {"n_channels": 5}, {"epochs": 1.5}])
+def test_impossible_settings_are_refused(model_of, setting):
+    model = model_of("ssml")
+    card = model.card.model_copy(update={"settings": model.card.settings | setting})
+    with pytest.raises(DeskError, match="damaged"):
+        model_from_bytes(Model(card, model.arrays).to_bytes(), "it")
+
+
+@pytest.mark.parametrize("name", ["ann-single", "dann", "maml", "ssml"])
+def test_batching_does_not_matter(model_of, name):
+    model = model_of(name)
+    X, y = newcomer(model, n=30)
+    whole, single = model.new_decoder().partial_fit(X[:16], y[:16]), model.new_decoder()
+    whole.observe(X[16:])
+    for k in range(30):
+        single.partial_fit(X[[k]], y[[k]]) if k < 16 else single.observe(X[[k]])
+    np.testing.assert_array_equal(said(whole, X), said(single, X))
+    assert not np.array_equal(said(whole, X), said(model.new_decoder(), X))
+
+
+def test_pytorchs_own_random_state_is_left_alone(model_of):
+    import torch
+
+    before = torch.get_rng_state()
+    for name in ("ann", "dann", "ssml"):
+        model = pretraining.pretrain(name, cohort_of(NEURAL[name].rated, 2), controls=False)
+        model.new_decoder().partial_fit(*newcomer(model, n=12))
+    assert torch.equal(before, torch.get_rng_state())
+    assert torch.get_num_threads() == 1
+
+
+@pytest.mark.parametrize("name", NEURAL)
+def test_without_pytorch_the_message_says_how_to_get_it(monkeypatch, name):
+    for module in [m for m in sys.modules if m.startswith("bci_desk.decoders.neural.")]:
+        monkeypatch.delitem(sys.modules, module)
+    monkeypatch.setitem(sys.modules, "torch", None)
+    with pytest.raises(DeskError, match=r"needs PyTorch.*bci-desk\[deep\]"):
+        NEURAL[name].estimator()
+    find_method("tracking", True).estimator()
+
+
+def test_ann_needs_no_rating_and_beats_its_rt_control(model_of):
+    X, y = newcomer(model_of("ann"))
+    decoder = model_of("ann").new_decoder()
+    before = decoder.predict(X)
+    assert nmse(before, y) < 0.3 < nmse(model_of("ann-rt").new_decoder().predict(X[:, 5:]), y) < 0.9
+    np.testing.assert_array_equal(decoder.partial_fit(X, 1 - y).observe(X).predict(X), before)
+    assert model_of("ann-rt").card.inputs == (LOG_RT,)
+    with pytest.raises(DeskError, match="only the response time"):
+        pretraining.pretrain("ann-rt", cohort_of(True), use_rt=False)
+
+
+def test_the_single_subject_network_learns_from_this_person_alone(model_of):
+    decoder, (X, y) = model_of("ann-single").new_decoder(), trials_of(9, True, n=300)
+    assert decoder.partial_fit(X[:5], 1 - y[:5]).predict(X[:1]) == pytest.approx(1 - y[:5].mean())
+    decoder.calibrate_unordered(X[5:200], 1 - y[5:200])
+    assert nmse(decoder.predict(X[200:]), 1 - y[200:]) < 0.4
+
+
+def test_dann_adapts_to_a_person_who_rates_lower(model_of):
+    decoder, (X, y) = model_of("dann").new_decoder(), trials_of(9, True, n=200, shift=-0.2)
+    before = nmse(decoder.predict(X[100:]), y[100:])
+    decoder.calibrate_unordered(X[:100], y[:100])
+    assert nmse(decoder.predict(X[100:]), y[100:]) < 0.6 * before
+
+
+@pytest.mark.parametrize("name", ["maml", "ssml"])
+def test_fine_tuning_helps_a_shifted_person(model_of, name):
+    decoder, (X, y) = model_of(name).new_decoder(), trials_of(9, False, n=500, shift=1.5)
+    before = np.mean(decoder.predict(X[200:]) == y[200:])
+    decoder.calibrate(X[:30], y[:30], X[30:200])
+    assert np.mean(decoder.predict(X[200:]) == y[200:]) > before + 0.03
+
+
+def test_labels_of_one_class_do_not_pull_the_network_to_it(model_of):
+    decoder, (X, y) = model_of("maml").new_decoder(), trials_of(9, False)
+    before = said(decoder, X)
+    decoder.partial_fit(X[y == "correct"], y[y == "correct"])
+    np.testing.assert_array_equal(said(decoder, X), before)
+
+
+def test_an_empty_support_set_falls_back_to_maml_and_says_so(model_of):
+    X, y = trials_of(9, False)
+    maml, sure = (model_of(name).new_decoder() for name in ("maml", "ssml"))
+    unsure = model_of("ssml").new_decoder().set_params(confidence=1.0)
+    for decoder in (maml, sure, unsure):
+        decoder.calibrate(X[:10], y[:10], X[10:])
+    np.testing.assert_array_equal(said(unsure, X), said(maml, X))
+    assert "fallen back to MAML" in unsure.notice
+    assert (sure.notice, sure.n_support_ > 20) == ("", True)
+    assert not np.array_equal(said(sure, X), said(maml, X))
+
+
+def test_live_evaluation_reports_the_fallback(model_of):
+    design = leave_one_out.Design(Schedule(4, 1), most_trials=8)
+    evaluation = leave_one_out.evaluate({"ssml": cohort_of(False, 3)}, design)
+    assert "ssml fell back to MAML in 6 of 6 fine-tunings" in evaluation.notices[0]
+
+
+def test_shots_are_nested_and_come_before_the_scored_trials():
+    split = split_of([cohort_of(False)], "p1")
+    few, many = split.draw(3, 0), split.draw(10, 0)
+    assert sorted(split.labels[few]) == ["correct"] * 3 + ["error"] * 3
+    assert set(few) < set(many) < set(split.pool)
+    assert set(split.draw(3, 1)) != set(few)
+    assert split.pool.max() < split.scored.min()
+    assert not split.transductive
+
+
+def test_only_trials_that_every_recipe_decodes_are_used():
+    cohort = cohort_of(False, 1)
+    first, *rest = cohort.days[0].trials
+    day = replace(cohort.days[0], trials=(replace(first, features=None), *rest))
+    split = split_of([cohort, replace(cohort, days=(day,))], "p0")
+    np.testing.assert_array_equal(split.features(cohort), [trial.features for trial in rest])
+
+
+def test_classes_in_blocks_are_marked_transductive():
+    X, y = trials_of(9, False)
+    cohort = cohort_of(False, 2)
+    cohort = replace(cohort, days=(*cohort.days, day_of(9, X[y.argsort()], np.sort(y))))
+    study = shots.run_shots({"generic": cohort}, shots.ShotDesign(seeds=1))
+    assert "Transductive" in shot_tables.summary(study)
+    assert [n for n in study.notices if n.startswith("Transductive") and n.endswith(": p9.")]
+
+
+def test_nothing_is_decoded_from_noise(model_of):
+    rng = np.random.default_rng(0)
+    days = (day_of(p, rng.normal(size=(400, 6)), rng.choice(CLASSES, 400)) for p in range(3))
+    cohorts = dict.fromkeys(("maml", "ssml"), Cohort(RECIPE, tuple(days), CLASSES))
+    study = shots.run_shots(cohorts, shots.ShotDesign((0, 10), 1))
+    assert all(abs(scores[:, :, 0].mean() - 0.5) < 0.05 for scores in study.scores.values())
+    np.testing.assert_array_equal(
+        study.scores["maml"][:, 0], study.scores[shots.untuned("maml")][:, 0]
+    )
+
+
+def test_wilcoxon_on_a_worked_example():
+    base = np.full((6, 1, 3), 0.5)
+    scores = {"ssml": base + np.arange(1, 7)[:, None, None] / 100, "maml": base}
+    design, pairs = shots.ShotDesign((5,)), (("ssml", "maml"),)
+    study = shots.ShotStudy(cohort_of(False), (), design, scores, pairs, False, {}, ())
+    assert shot_tables.wilcoxon_table(study)[1] == ["ssml", "maml", "+0.035 (0.031)*"]
+
+
+def test_the_command_prints_the_study_and_draws_the_features(
+    model_of, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setenv("BCI_DESK_HOME", str(tmp_path))
+    rows = [
+        ",".join(map(str, [day.participant, t.number, t.label, *t.features[:3]]))
+        for day in cohort_of(False, 3).days
+        for t in day.trials
+    ]
+    table, report = tmp_path / "trials.csv", tmp_path / "report.html"
+    table.write_text("\n".join(["participant,trial,label,a,b,c", *rows]))
+    options = ["--design", "shots", "--seeds", "1", "--jobs", "1", "--report", str(report)]
+    assert main(["evaluate", str(table), *options]) == 0
+    printed, page = capsys.readouterr().out, report.read_text(encoding="utf-8")
+    for words in ("maml without fine-tuning", "10-shot", "Wilcoxon", "tracking", "comes before"):
+        assert words in printed
+        assert words in page
+    assert page.split("t-SNE")[1].count('id="axes_') == 3
+
+
+def test_the_shots_design_refuses_ratings():
+    with pytest.raises(DeskError, match="for classes"):
+        shots.run_shots({"maml": cohort_of(True)}, shots.ShotDesign())
