@@ -79,7 +79,7 @@ class Runner:
         if not (stage.pause_wanted or stage.held):
             return False
         stage.mark(events.PAUSE)
-        stage.desk.send("paused", on=True)
+        stage.desk.send("paused", on=True, wanted=stage.pause_wanted)
         while stage.pause_wanted or stage.held:
             self._screen.text(self._words.paused, size=0.06)
             self._screen.text(
@@ -91,7 +91,7 @@ class Runner:
                 raise Aborted
             stage.pause_wanted ^= press is not None
         stage.mark(events.RESUME)
-        stage.desk.send("paused", on=False)
+        stage.desk.send("paused", on=False, wanted=False)
         return True
 
     def _eyes(self) -> None:

@@ -10,7 +10,7 @@ class Difficulty(Table):
     """From 0, the easiest, to 1."""
     staircase: bool = False
     """Whether practice adjusts it."""
-    target: float = Field(0.8, gt=0.5, lt=1)
+    target: float = Field(default=0.8, gt=0.5, lt=1)
     """The share of correct answers that the staircase aims at."""
     first_step: Share = 0.4
     last_step: Share = 0.15

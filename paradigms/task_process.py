@@ -33,7 +33,7 @@ def main(desk: Channel) -> None:
     screen = Screen(display)
     stage = Stage(screen, desk, outlets, port, order["delay"], simulated)
     serve = _server(order, stage)
-    facts = ("pixels", "refresh_hz", "synchronised")
+    facts = ("pixels", "refresh_hz", "synchronised", "renderer", "screens")
     desk.send("ready", facts={name: getattr(screen, name) for name in facts})
     try:
         serve()

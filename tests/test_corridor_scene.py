@@ -118,12 +118,12 @@ def test_the_helmet_is_in_plain_view_for_several_frames(scene, wearer):
 
 
 @pytest.mark.parametrize("height", [97, 240])
-def test_a_portrait_is_square_on_a_transparent_background(scene, height):
-    portrait = portrait(True, 0.5, height)
-    assert (portrait.mode, portrait.size) == ("RGBA", (height, height))
-    assert portrait.getpixel((0, 0))[3] == 0
-    assert portrait.getpixel((height // 2, height // 2))[3] == 255
-    assert portrait != portrait(False, 0.5, height)
+def test_a_portrait_is_square_on_a_transparent_background(height):
+    shown = portrait(True, 0.5, height)
+    assert (shown.mode, shown.size) == ("RGBA", (height, height))
+    assert shown.getpixel((0, 0))[3] == 0
+    assert shown.getpixel((height // 2, height // 2))[3] == 255
+    assert shown != portrait(False, 0.5, height)
 
 
 def test_a_loop_over_the_memory_budget_looks_the_same(monkeypatch):

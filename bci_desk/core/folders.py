@@ -32,3 +32,9 @@ def documents() -> Path:
     if os.environ.get("BCI_DESK_HOME"):
         return home() / "studies"
     return Path(platformdirs.user_documents_dir()) / _APP
+
+
+def manual() -> Path:
+    """The folder of README.md and docs/."""
+    packed = Path(__file__).resolve().parents[1] / "_manual"
+    return packed if packed.is_dir() else packed.parents[1]

@@ -9,8 +9,10 @@ from pathlib import Path
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import write_whole
+from bci_desk.decoders.card import ModelCard
 from bci_desk.decoders.methods import DEFAULT_METHOD
-from bci_desk.decoders.model_file import SUFFIX, Model, load_model, save_model
+from bci_desk.decoders.model_file import SUFFIX, Model, load_card, save_model
+from bci_desk.recording.study import packed_files
 
 
 @dataclass(frozen=True)
@@ -18,16 +20,19 @@ class Entry:
     """A model file, or why it cannot be opened."""
 
     path: Path
-    model: Model | None
+    card: ModelCard | None
     problem: str = ""
 
 
-def list_models() -> list[Entry]:
-    """A lab's own models first, newest first; then the shipped ones."""
+def list_models(study: Path | None = None) -> list[Entry]:
+    """Those of the study's packs; the lab's own, newest first; then the shipped ones."""
     own = (folders.home() / "models").glob(f"*{SUFFIX}")
     paths = sorted(own, key=lambda path: path.stat().st_mtime, reverse=True)
     shipped = sorted((folders.assets() / "models").glob(f"*{SUFFIX}"), key=_default_first)
-    return [_entry(path) for path in [*paths, *shipped]]
+    return [
+        _entry(path)
+        for path in [*(packed_files(study, f"*{SUFFIX}") if study else []), *paths, *shipped]
+    ]
 
 
 def _default_first(path: Path) -> tuple[bool, str]:
@@ -36,7 +41,7 @@ def _default_first(path: Path) -> tuple[bool, str]:
 
 def _entry(path: Path) -> Entry:
     try:
-        return Entry(path, load_model(path))
+        return Entry(path, load_card(path))
     except DeskError as error:
         return Entry(path, None, str(error))
 
@@ -51,7 +56,7 @@ def keep_model(model: Model) -> Path:
 
 
 def lab_key() -> str:
-    """This computer's secret. With it, no code can be guessed from a model, and two labs' P01 differ."""
+    """A secret with which no code can be guessed from a model, and two labs' P01 differ."""
     path = folders.home() / "lab-key.txt"
     if not path.is_file():
         write_whole(path, secrets.token_hex(16).encode())

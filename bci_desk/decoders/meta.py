@@ -56,7 +56,7 @@ class MetaRidge(ConfidenceDecoder):
         rows = (np.flatnonzero(days == day) for day in dict.fromkeys(days.tolist()))
         folds = _folds([_Day(X[r], y[r], people[r[0]]) for r in rows])
         terms = [self._meta_terms(fold) for fold in folds]
-        curvature, pull = sum(c for c, _ in terms), sum(p for _, p in terms)
+        curvature, pull = (np.sum(each, axis=0) for each in zip(*terms, strict=True))
         errors = np.zeros(len(DAMPINGS) * len(PENALTIES))
         for fold, (own_curvature, own_pull) in zip(folds, terms, strict=True):
             thetas = _meta_train(curvature - own_curvature, pull - own_pull)

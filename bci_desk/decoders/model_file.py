@@ -1,9 +1,12 @@
 """Model files: a zip of ``card.json`` and plain float64 ``.npy`` arrays. Nothing in one can run."""
 
+import contextlib
 import io
 import json
+import tokenize
 import zipfile
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -88,29 +91,47 @@ def save_model(model: Model, path: Path) -> None:
 
 
 def load_model(path: Path) -> Model:
-    require_file(path)
-    if path.stat().st_size > MOST_BYTES:
-        raise DeskError(f"{path} is not a model: it is larger than {MOST_BYTES // 10**6} MB.")
-    return model_from_bytes(path.read_bytes(), str(path))
+    return model_from_bytes(_content(path), str(path))
+
+
+def load_card(path: Path) -> ModelCard:
+    """The card alone, which is quick, and needs no PyTorch for a neural model."""
+    with _opened(_content(path), str(path)) as archive:
+        return _card(archive.read(_CARD), str(path))
 
 
 def model_from_bytes(content: bytes, where: str) -> Model:
+    with _opened(content, where) as archive:
+        card = _card(archive.read(_CARD), where)
+        names = [name for name in archive.namelist() if name.endswith(".npy")]
+        model = Model(card, {name[:-4]: _array(archive.read(name)) for name in names})
+        model.new_decoder()
+        model.new_controls()
+        return model
+
+
+def _content(path: Path) -> bytes:
+    require_file(path)
+    if path.stat().st_size > MOST_BYTES:
+        raise DeskError(f"{path} is not a model: it is larger than {MOST_BYTES // 10**6} MB.")
+    return path.read_bytes()
+
+
+@contextlib.contextmanager
+def _opened(content: bytes, where: str) -> Iterator[zipfile.ZipFile]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
                 raise ValueError(f"it unpacks to more than {MOST_BYTES // 10**6} MB")
-            card = _card(archive.read(_CARD), where)
-            names = [name for name in archive.namelist() if name.endswith(".npy")]
-            model = Model(card, {name[:-4]: _array(archive.read(name)) for name in names})
-        model.new_decoder()
-        model.new_controls()
+            yield archive
+    except DeskError:
+        raise
     except ValidationError as error:
         raise DeskError(f"The card of model {where} is damaged: {list_problems(error)}.") from error
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError) as error:
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, OSError) as error:
         raise DeskError(f"{where} is not a BCI Desk model file, or is damaged.") from error
-    except (ValueError, TypeError, SyntaxError, RecursionError) as error:
+    except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
         raise DeskError(f"Model {where} is damaged: {error}.") from error
-    return model
 
 
 def _card(raw: bytes, where: str) -> ModelCard:

@@ -1,4 +1,4 @@
-"""The study of Tremmel et al. (2022), section 3.6: calibration trials drawn at random from a day."""
+"""The study of Tremmel et al. (2022), section 3.6: calibration trials drawn at random."""
 
 import itertools
 from collections import defaultdict

@@ -1,8 +1,9 @@
 """Going through a run's file as the live run went through its streams."""
 
 import base64
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -26,10 +27,14 @@ def model_event(model: Model, time: float) -> Event:
     return Event(events.MODEL, time, {"name": model.card.name, "file": file})
 
 
+def model_in(details: Mapping[str, Any], where: object) -> Model:
+    """The model of a ``model`` event."""
+    return model_from_bytes(base64.b64decode(details["file"]), f"in {where}")
+
+
 def model_of(run: RunFile) -> Model | None:
-    for event in run.logged(events.MODEL):
-        return model_from_bytes(base64.b64decode(event.details["file"]), f"in {run.recording.path}")
-    return None
+    logged = run.logged(events.MODEL)
+    return model_in(logged[-1].details, run.recording.path) if logged else None
 
 
 def carry_of(run: RunFile) -> Carry:

@@ -67,7 +67,7 @@ class RecentSignal:
         self._last_time = float(chunk.times[-1])
 
     def cut(self, band: Band, times: Vector, resets: int | None = None) -> Matrix | None:
-        """The samples at ``times``, a step of ``RATE`` apart, or None while the last of them is yet to come.
+        """The samples at ``times``, evenly spaced at ``RATE``; None while the last is to come.
 
         After a clock reset the same time occurs twice, and ``resets`` says which is meant.
         """
@@ -105,7 +105,7 @@ class _Stretch:
             buffer[rows] = np.where(missing, np.nan, self._filters[band](new.values))
 
     def cut(self, band: Band, start: float, n_samples: int) -> Matrix | None:
-        """Interpolated between samples, so that an epoch does not depend on when filtering began."""
+        """Interpolated, so that an epoch does not depend on where the 128 Hz grid began."""
         times = self._times[: self._n]
         reached = np.flatnonzero(times >= start + (n_samples - 1) / RATE)
         if not len(reached):

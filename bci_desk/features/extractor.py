@@ -33,6 +33,11 @@ def times_between(start: float, stop: float) -> Vector:
     return np.arange(round(start * RATE), round(stop * RATE)) / RATE
 
 
+def central_site(channels: Sequence[str]) -> str:
+    """The electrode whose ERP is shown."""
+    return next((label for label in ("Cz", "FCz", "Fz") if label in channels), channels[0])
+
+
 class Extractor:
     """Turns one epoch into features. Raises ``DeskError`` if the montage cannot supply them."""
 
@@ -78,9 +83,7 @@ class ChannelExtractor(Extractor):
         self._map = ChannelMap(electrodes.eeg_labels, channels or electrodes.cap_labels)
         self._running = RunningEyeWeights()
         wanted = self._map.wanted
-        self._centre = wanted.index(
-            next((c for c in ("Cz", "FCz", "Fz") if c in wanted), wanted[0])
-        )
+        self._centre = wanted.index(central_site(wanted))
         self.recipe = Recipe(name=self.name, features=self._names(wanted), channels=wanted)
 
     def _names(self, channels: Sequence[str]) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """Giving a model its own channels by name, with bad or absent ones interpolated."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -69,3 +70,22 @@ class ChannelMap:
         wanted = np.array([places[label] for label in lacking])
         weights[np.ix_(placed, columns)] = spline_weights(known, wanted)
         return weights
+
+
+@functools.lru_cache(maxsize=4)
+def map_weights(labels: tuple[str, ...], pixels: int) -> Matrix:
+    """From electrodes to a square picture of the head from above: (n_labels, pixels²)."""
+    x, y = (
+        axis.ravel() for axis in np.meshgrid(np.linspace(-1, 1, pixels), np.linspace(1, -1, pixels))
+    )
+    tilt, angle = np.minimum(np.hypot(x, y), 1) * np.pi / 2, np.arctan2(y, x)
+    grid = np.column_stack(
+        [np.sin(tilt) * np.cos(angle), np.sin(tilt) * np.sin(angle), np.cos(tilt)]
+    )
+    placed = [row for row, label in enumerate(labels) if label in directions()]
+    weights = np.zeros((len(labels), len(grid)))
+    if placed:
+        weights[placed] = spline_weights(
+            np.array([directions()[labels[row]] for row in placed]), grid
+        )
+    return weights

@@ -12,14 +12,15 @@ _LEAST_SHARE_SEEN = 0.8
 
 
 def flash_delays(times: Vector, values: Vector, flashes: Vector) -> Vector:
-    """Seconds from each flash to the channel's being half way through its step, either way up."""
+    """Seconds from each flash to the middle of the channel's step, up or down."""
     rows = np.arange(len(times))
     times = np.polyval(np.polyfit(rows, times - times[0], 1), rows) + times[0]  # without jitter
     found = [_delay(times - flash, values) for flash in flashes]
     delays = np.array([delay for delay in found if delay is not None])
     if not len(delays) or len(delays) < _LEAST_SHARE_SEEN * len(flashes):
         raise DeskError(
-            f"Only {len(delays)} of {len(flashes)} flashes show on that channel. Check the channel, "
+            f"Only {len(delays)} of {len(flashes)} flashes show on that channel. Check "
+            "the channel, "
             "and that the photodiode lies on the patch in the chosen corner."
         )
     return delays

@@ -79,9 +79,14 @@ def _header_oddities(stream: StoredStream, montage: Montage) -> Iterator[str]:
     if not stream.n_samples:
         yield "has no samples."
     if all(channel.label.isdecimal() for channel in montage.channels):
-        yield f"has no channel labels, so its roles and electrodes cannot be known. {_TAKE_A_MONTAGE}"
+        yield (
+            f"has no channel labels, so its roles and electrodes cannot be known. {_TAKE_A_MONTAGE}"
+        )
     elif 2 * sum(scalp_site(label) is not None for label in eeg) < len(eeg):
-        yield f"has labels ({eeg[0]} to {eeg[-1]}) that name no 10-20 electrodes, so its roles are a guess. {_TAKE_A_MONTAGE}"
+        yield (
+            f"has labels ({eeg[0]} to {eeg[-1]}) that name no 10-20 electrodes, so its "
+            f"roles are a guess. {_TAKE_A_MONTAGE}"
+        )
     if unknown := montage.unit_unknown:
         yield f"gives no unit for {len(unknown)} electrodes, which are taken as µV."
 

@@ -165,7 +165,8 @@ class Recorder:
             raise DeskError(
                 f'The time stamps of stream "{header.name}" are {abs(ahead):.0f} s away from now, '
                 "so its samples cannot be matched with events. Its program must stamp them with "
-                "LSL's clock, not the time of day. `bci-desk record --any-clock` records it as it is."
+                "LSL's clock, not the time of day. `bci-desk record --any-clock` "
+                "records it as it is."
             )
         return True
 

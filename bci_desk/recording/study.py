@@ -6,6 +6,7 @@ from pathlib import Path
 
 from bci_desk.core.errors import DeskError
 
+PACKS = "packs"
 _CODE = re.compile(r"[A-Za-z0-9]{1,24}")
 
 
@@ -77,3 +78,8 @@ def unfinished_runs(study: Path) -> list[Path]:
 
 def day_files(study: Path, code: str, day: int) -> list[Path]:
     return runs_in(run_path(study, code, day, "", 1).parent)
+
+
+def packed_files(study: Path, name: str) -> list[Path]:
+    """The file called ``name`` of each study pack that has been opened here."""
+    return sorted(study.glob(f"{PACKS}/[!.]*/{name}"))

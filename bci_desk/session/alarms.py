@@ -50,7 +50,8 @@ class Alarms:
             self.active.append("The recorder is not answering. Check the disk.")
         if task and task.frozen:
             self.active.append(
-                "The task window has frozen. The recording goes on. End the run, and then resume it."
+                "The task window has frozen. The recording goes on. End the run, and "
+                "then resume it."
             )
 
     def _disk_alarm(self, recording: RecordingLink) -> str:

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError, check_version, list_problems
 from bci_desk.core.files import read_toml, write_whole
+from bci_desk.recording.study import packed_files
 from bci_desk.session.protocol import PROTOCOL_FORMAT, Protocol
 
 ENTRY_POINTS = "bci_desk.paradigms"
@@ -23,6 +24,10 @@ class ProtocolFile:
     path: Path
     protocol: Protocol
     notices: tuple[str, ...] = ()
+
+    @property
+    def is_own(self) -> bool:
+        return self.path.is_relative_to(own_protocols_folder())
 
 
 @functools.cache
@@ -62,8 +67,21 @@ def protocol_text(protocol: Protocol) -> str:
     return tomli_w.dumps(protocol.model_dump(mode="json"), multiline_strings=True)
 
 
-def save_protocol(protocol: Protocol, path: Path) -> None:
-    write_whole(path, protocol_text(protocol).encode())
+def keep_protocol(edited: ProtocolFile, original: ProtocolFile) -> Path:
+    """Save among the lab's own, with copies of the files that it names. Only itself is replaced."""
+    name, source = edited.protocol.name, edited.path.parent
+    edited.protocol.check_files(source)
+    same = original.is_own and name == original.protocol.name
+    if not same and any(file.protocol.name.lower() == name.lower() for file in list_protocols()[0]):
+        raise DeskError(f'There is already a protocol called "{name}". Choose another name.')
+    target = original.path if same else own_protocols_folder() / name / "protocol.toml"
+    for needed in () if same else edited.protocol.files(source):
+        if needed.resolve().is_relative_to(source.resolve()):
+            write_whole(
+                target.parent / needed.resolve().relative_to(source.resolve()), needed.read_bytes()
+            )
+    write_whole(target, protocol_text(edited.protocol).encode())
+    return target
 
 
 def own_protocols_folder() -> Path:
@@ -72,8 +90,10 @@ def own_protocols_folder() -> Path:
 
 def list_protocols(study: Path | None = None) -> tuple[list[ProtocolFile], list[str]]:
     """The study's, the lab's and then the shipped protocols; and what is wrong with the rest."""
-    own = [*([study / "protocols"] if study else []), own_protocols_folder()]
-    paths = [path for folder in own for path in sorted(folder.glob("**/*.toml"))]
+    paths = [
+        *(packed_files(study, "protocol.toml") if study else []),
+        *sorted(own_protocols_folder().glob("**/*.toml")),
+    ]
     found, problems = [], []
     for name in _paradigm_names():
         try:

@@ -85,7 +85,7 @@ class Monitor:
         self._extras = extras
         if self._markers:
             self._markers.close()
-        self._markers = self.montage and ForeignMarkers(extras, self.montage)
+        self._markers = ForeignMarkers(extras, self.montage) if self.montage else None
 
     def poll(self) -> Matrix | None:
         """The new samples as rows, shape (n_samples, len(labels)) in µV."""

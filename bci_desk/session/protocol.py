@@ -50,7 +50,7 @@ class Trials(Table):
     per_block: int = Field(ge=1, le=1000)
     rest_seconds: Seconds
     """The shortest rest between blocks. The participant starts the next one."""
-    limit: int = Field(0, ge=0)
+    limit: int = Field(default=0, ge=0)
     """End after this many main trials; 0 for all the blocks."""
 
     @model_validator(mode="after")
@@ -66,10 +66,10 @@ class Trials(Table):
 
 class Eyes(Table):
     cues: tuple[Cue, ...] = Field(
-        ("blink", "left", "blink", "right", "up", "down"), min_length=4, max_length=100
+        default=("blink", "left", "blink", "right", "up", "down"), min_length=4, max_length=100
     )
-    repeats: int = Field(3, ge=1, le=20)
-    seconds_per_cue: float = Field(2.0, ge=1.2, le=10)
+    repeats: int = Field(default=3, ge=1, le=20)
+    seconds_per_cue: float = Field(default=2.0, ge=1.2, le=10)
 
 
 class Words(Table):

@@ -38,13 +38,15 @@ class Run:
         self, plan: RunPlan, spares: Spares, model: Model | None = None, carry: Carry = Carry()
     ) -> None:
         who = plan.assignment
-        self.plan, self.results = plan, Results(model and model.card)
+        self.plan, self.results = plan, Results(model.card if model else None)
         self.files: list[Path] = []
         self.recording: RecordingLink | None = None
         self.decoder: OnlineDecoder | None = None
-        self.task = who.file and TaskWindow(
-            spares.take("task"), who.file, plan.staging, who.seed, carry.difficulty
-        )
+        self.task: TaskWindow | None = None
+        if who.file:
+            self.task = TaskWindow(
+                spares.take("task"), who.file, plan.staging, who.seed, carry.difficulty
+            )
         self.alarms = Alarms(self.log)
         self.eyes: EyeCalibration | None = None
         self.gain: float | None = None
@@ -91,10 +93,6 @@ class Run:
     def set_threshold(self, threshold: float) -> None:
         self.threshold = threshold
         self.log(Event("threshold", clock(), {"threshold": threshold}))
-
-    def pause(self, on: bool) -> None:
-        if self.task:
-            self.task.child.send("pause", on=on)
 
     def end(self, failure: str = "") -> None:
         if self._ending is None:
@@ -230,7 +228,8 @@ class Run:
                     self.gain = news.share
                 case Failed():
                     self.alarms.notice(
-                        f"Decoding has stopped ({news.text}). The recording goes on, and can be decoded later."
+                        f"Decoding has stopped ({news.text}). The recording goes on, "
+                        "and can be decoded later."
                     )
 
     def _wind_down(self) -> Iterator[None]:

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -11,6 +11,8 @@ from bci_desk.core.errors import DeskError, check_version, list_problems
 from bci_desk.core.files import read_text, write_whole
 
 SETTINGS_FORMAT = 1
+Corner = Literal["off", "top left", "top right", "bottom left", "bottom right"]
+PATCH_CORNERS = get_args(Corner)
 
 
 class Display(BaseModel):
@@ -22,9 +24,9 @@ class Display(BaseModel):
     """The chosen screen's top left corner, which identifies it; None for the first screen."""
     window: tuple[int, int] | None = None
     """The size of a window to use in place of the full screen."""
-    width_cm: float = Field(53.0, ge=5, le=1000)
-    distance_cm: float = Field(80.0, ge=10, le=2000)
-    photodiode: Literal["off", "top left", "top right", "bottom left", "bottom right"] = "off"
+    width_cm: float = Field(default=53.0, ge=5, le=1000)
+    distance_cm: float = Field(default=80.0, ge=10, le=2000)
+    photodiode: Corner = "off"
     trigger_port: str = ""
     """A serial port such as COM3, or "parallel:" and an address; empty for none."""
 

@@ -36,7 +36,7 @@ def main(desk: Channel) -> None:
             if task:
                 task.close(wait=False)
             task = Subscription(parse_header(message["details"]))
-        for event in events_in(task and task.pull()):
+        for event in events_in(task.pull() if task else None):
             amplifier.react(event)
         if len((chunk := amplifier.read_until(clock() - _LAG_SECONDS)).times):
             outlet.push(chunk)

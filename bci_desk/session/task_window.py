@@ -40,6 +40,7 @@ class TaskWindow:
         self.facts: dict[str, Any] = {}
         """The window's real size and refresh rate, once it is open."""
         self.busy = self.paused = self.prompting = self.aborted = self.gone = False
+        self.pause_wanted = False
         self.error = self.place = ""
         self.difficulty, self.accuracy = difficulty, 0.0
         child.send(
@@ -62,6 +63,11 @@ class TaskWindow:
         self.busy, self.place = True, ""
         self.child.send(kind, **fields)
 
+    def pause(self, on: bool) -> None:
+        """From the end of the trial under way."""
+        self.pause_wanted = on
+        self.child.send("pause", on=on)
+
     def poll(self) -> None:
         for message in self.child.receive():
             match message["kind"]:
@@ -74,7 +80,7 @@ class TaskWindow:
                 case "trial":
                     self.place, self.prompting = message["place"], False
                 case "paused":
-                    self.paused = message["on"]
+                    self.paused, self.pause_wanted = message["on"], message["wanted"]
                 case "accuracy":
                     self.accuracy = message["accuracy"]
                 case "done":

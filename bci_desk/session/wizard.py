@@ -39,6 +39,7 @@ class Choice:
 
     model: Model
     earlier_days: tuple[tuple[Outcome, ...], ...] = ()
+    calibrate: bool = True
 
 
 class Wizard:
@@ -179,6 +180,8 @@ class Wizard:
         self._n_practice += count
 
     def _use_model(self) -> None:
+        if self.step is not Step.MODEL or self.busy:
+            return
         if self.choice is None:
             raise DeskError("Choose a model from the list first.")
         model = self.choice.model
@@ -191,6 +194,8 @@ class Wizard:
                 f'Model "{model.card.name}" is for another recipe: a listen-only run needs one '
                 "that was trained on recordings, with --events naming its markers."
             )
+        if not self.choice.calibrate:
+            self.steps = [s for s in self.steps if s not in (Step.CALIBRATION, Step.VERDICT)]
         self._model, self.result = model, ""
         self._advance()
 
@@ -265,6 +270,9 @@ class Wizard:
         elif eyes.problem:
             self.result = f"{eyes.problem} Check the electrodes near the eyes, and repeat it."
         else:
-            sizes = f"blinks of {eyes.blink_microvolts:.0f} µV and looks of {eyes.saccade_microvolts:.0f} µV"
+            sizes = (
+                f"blinks of {eyes.blink_microvolts:.0f} µV and looks of "
+                f"{eyes.saccade_microvolts:.0f} µV"
+            )
             self.result = f"The eyes are calibrated, from {sizes}."
             self._advance()

@@ -33,10 +33,14 @@ def load_montage(path: Path) -> Montage:
 
 
 def save_montage(montage: Montage, path: Path) -> None:
+    write_whole(path, montage_text(montage).encode())
+
+
+def montage_text(montage: Montage) -> str:
     """One channel a line. Bad marks belong to a day, not to a cap, and are left out."""
     channels = (c.model_dump_json(exclude_defaults=True) for c in montage.with_bad(set()).channels)
     head = f'"format": {MONTAGE_FORMAT}, "name": {json.dumps(montage.name)}, "channels"'
-    write_whole(path, ("{" + head + ": [\n" + ",\n".join(channels) + "\n]}\n").encode())
+    return "{" + head + ": [\n" + ",\n".join(channels) + "\n]}\n"
 
 
 @functools.cache

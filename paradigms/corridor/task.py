@@ -20,7 +20,7 @@ _MOST_PIXELS_HIGH = 900
 class Walk(Table):
     frame_rate: float = Field(ge=2, le=60)
     metres_per_second: float = Field(ge=0.3, le=4)
-    height_degrees: float = Field(0, ge=0, le=90)
+    height_degrees: float = Field(default=0, ge=0, le=90)
     """The picture's height; 0 fills the screen."""
 
 

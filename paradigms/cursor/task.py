@@ -29,8 +29,8 @@ class Cursor(Table):
     frame_delay_seconds: float = Field(ge=_EPOCH_SECONDS, le=60)
     """From the move to the feedback frame, which must lie outside the epoch."""
     frame_seconds: float = Field(ge=0.05, le=60)
-    correct_colour: str = Field("#2ea043", pattern=r"^#[0-9a-fA-F]{6}$")
-    wrong_colour: str = Field("#e5484d", pattern=r"^#[0-9a-fA-F]{6}$")
+    correct_colour: str = Field(default="#2ea043", pattern=r"^#[0-9a-fA-F]{6}$")
+    wrong_colour: str = Field(default="#e5484d", pattern=r"^#[0-9a-fA-F]{6}$")
 
 
 class ClosedLoop(Table):

@@ -21,14 +21,14 @@ class Response(Table):
 
 
 class Rating(Table):
-    every: int = Field(1, ge=0, le=1000)
+    every: int = Field(default=1, ge=0, le=1000)
     """Online, every K-th trial is rated; 0 for none. Calibration trials always are."""
     delay_seconds: Seconds = 0.0
     """Before the slider appears. 0.5 keeps scrolling out of the epoch."""
-    timeout_seconds: float = Field(6.0, ge=1, le=3600)
+    timeout_seconds: float = Field(default=6.0, ge=1, le=3600)
     step_percent: Literal[1, 2, 5, 10, 20, 25, 50] = 10
-    start_percent: int = Field(50, ge=0, le=100)
-    colour: str = Field("#1f6feb", pattern=r"^#[0-9a-fA-F]{6}$")
+    start_percent: int = Field(default=50, ge=0, le=100)
+    colour: str = Field(default="#1f6feb", pattern=r"^#[0-9a-fA-F]{6}$")
 
     @model_validator(mode="after")
     def _starts_on_a_step(self) -> Self:
@@ -40,7 +40,7 @@ class Rating(Table):
 class Feedback(Table):
     kind: Literal["none", "correctness", "signed", "second opinion"] = "none"
     """After each main trial. Practice always tells correctness."""
-    seconds: float = Field(1.0, ge=0.1, le=60)
+    seconds: float = Field(default=1.0, ge=0.1, le=60)
     change_of_mind: bool = False
     """Whether the participant answers again after the second opinion."""
     opinion_accuracy: Share = 0.85

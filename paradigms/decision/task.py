@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from PIL import Image
 
+from bci_desk.session.protocol import Protocol
 from bci_desk.streams import events
 from bci_desk.streams.events import Phase
 from bci_desk.streams.network import clock
@@ -51,7 +52,7 @@ class Showing:
 class DecisionTask(Task[P]):
     """A subclass gives ``plan`` and ``picture``. The response and the slider are shared."""
 
-    protocol_type = DecisionProtocol
+    protocol_type: ClassVar[type[Protocol]] = DecisionProtocol
     frame_rate = 20.0
     picture_height = 1.0
     """In screen heights."""

@@ -19,7 +19,7 @@ class Pictures(Table):
     """A CSV or xlsx table, relative to the protocol file."""
     shown_seconds: float = Field(ge=0, le=60, multiple_of=0.05)
     """0 shows the picture until the response."""
-    height_degrees: float = Field(0, ge=0, le=90)
+    height_degrees: float = Field(default=0, ge=0, le=90)
     """0 fills the screen."""
     shuffle: bool = True
 

@@ -20,8 +20,8 @@ class Bars(Table):
     field_degrees: float = Field(ge=2, le=90)
     length_degrees: float = Field(gt=0, le=10)
     width_degrees: float = Field(gt=0, le=10)
-    red: str = Field("#ff2020", pattern=_COLOUR)
-    green: str = Field("#00c000", pattern=_COLOUR)
+    red: str = Field(default="#ff2020", pattern=_COLOUR)
+    green: str = Field(default="#00c000", pattern=_COLOUR)
 
 
 class SearchProtocol(DecisionProtocol):

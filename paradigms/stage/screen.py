@@ -51,6 +51,8 @@ class Screen:
         self._label = functools.lru_cache(maxsize=200)(self._new_label)
         self._rectangle = visual.Rect(self.window, lineColor=None, autoLog=False)
         self._circle = visual.Circle(self.window, edges=48, lineColor=None, autoLog=False)
+        self.renderer: str = pyglet.gl.gl_info.get_renderer()
+        self.screens = len(pyglet.canvas.get_display().get_screens())
         self.refresh_hz, self.synchronised = self._measure_refresh()
 
     def degrees(self, degrees: float) -> float:
@@ -119,7 +121,7 @@ class Screen:
         """Flips per second, and whether they wait for the display. Software rendering does not."""
         intervals = np.diff([self.flip() for _ in range(_MEASURED_FLIPS)])[5:]
         low, median, high = np.quantile(intervals, [0.25, 0.5, 0.75])
-        software = "llvmpipe" in pyglet.gl.gl_info.get_renderer()
+        software = "llvmpipe" in self.renderer
         return float(1 / median), bool(
             high - low < 0.1 * median and median > 0.002 and not software
         )
@@ -146,7 +148,7 @@ def _fill(shape: Any, at: Point, size: Point, colour: str, opacity: float) -> No
 
 
 def _chosen_screen(display: Display) -> tuple[int, Any]:
-    """By its place on the desktop. Given a number that is gone, PsychoPy takes screen 0 silently."""
+    """By its place on the desktop: for a number that is gone, PsychoPy silently takes screen 0."""
     screens = pyglet.canvas.get_display().get_screens()
     for index, screen in enumerate(screens):
         if display.origin in (None, (screen.x, screen.y)):

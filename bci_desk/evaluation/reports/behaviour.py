@@ -18,7 +18,10 @@ def behaviour_sections(people: Mapping[str, Trials], rated: bool) -> list[Sectio
     if rated:
         found = flags(people)
         text = "Fernandez-Vargas et al. (2021) would have excluded these. Nobody is excluded here."
-        none = "Nobody meets the exclusion criteria of Fernandez-Vargas et al. (2021), where they can be tested."
+        none = (
+            "Nobody meets the exclusion criteria of Fernandez-Vargas et al. (2021), where "
+            "they can be tested."
+        )
         sections.append(Section("Exclusion flags", [text if found else none], facts=found))
     return sections
 

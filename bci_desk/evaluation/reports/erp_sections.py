@@ -34,7 +34,10 @@ def erp_sections(
         text = f"Means at {site} with 95% confidence intervals over {unit}."
         if maps := _maps(lock, groups, channels):
             figures.append(maps)
-            text += " The maps show Kruskal–Wallis p-values between the groups, uncorrected; dots mark p < 0.05."
+            text += (
+                " The maps show Kruskal–Wallis p-values between the groups, uncorrected; "
+                "dots mark p < 0.05."
+            )
         sections.append(Section(f"ERPs locked to the {lock}", [text], figures=figures))
     return sections
 

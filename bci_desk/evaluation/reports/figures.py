@@ -46,8 +46,8 @@ def probabilities_figure(outcomes: Sequence[Outcome], classes: Sequence[str]) ->
     axes.set_ylabel(f"Probability of {classes[-1]}", parse_math=False)
     for name, marker in zip(classes, cycle("o^sx")):
         points = [(o.number, p.level) for o, p in predicted(outcomes) if o.label == name]
-        style = {"color": group_colour(name, classes), "markersize": 4, "label": f"truly {name}"}
-        axes.plot(*np.reshape(points, (-1, 2)).T, marker, **style)
+        colour = group_colour(name, classes)
+        axes.plot(*np.reshape(points, (-1, 2)).T, marker, color=colour, ms=4, label=f"truly {name}")
     axes.set_ylim(-0.04, 1.04)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return as_svg(axes)

@@ -19,7 +19,8 @@ _RATING_NOTE = (
 )
 _CLASS_NOTE = (
     "AUC is the chance that a trial of a class gets a higher probability for it than another trial "
-    "does, and balanced accuracy the mean of the classes' recalls. Their baseline is guessing. That "
+    "does, and balanced accuracy the mean of the classes' recalls. Their baseline is "
+    "guessing. That "
     "of accuracy is to say the commonest class so far."
 )
 SIMULATED = "Simulated data: these scores say nothing about real people."

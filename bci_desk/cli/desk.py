@@ -1,0 +1,56 @@
+"""Opening the desk, the demo, and the list of protocols."""
+
+import contextlib
+import subprocess
+from argparse import Namespace
+
+from bci_desk.cli.console import tell
+from bci_desk.core import folders
+from bci_desk.core.errors import DeskError
+from bci_desk.core.files import require_file, require_writable
+from bci_desk.session.catalogue import find_protocol, list_protocols
+from bci_desk.session.settings import load_settings
+from bci_desk.session.virtual_screen import has_screen, virtual_screen
+from bci_desk.streams.network import choose_network, choose_private_loopback
+
+
+def open_desk(arguments: Namespace) -> int:
+    if not has_screen():
+        raise DeskError("There is no screen to open the desk on. `bci-desk demo` runs without one.")
+    settings = load_settings()
+    choose_network(settings.lab_network)
+    from bci_desk.session.children import own_command
+    from bci_desk.ui.app import RESTART, run_desk
+
+    if (status := run_desk(settings)) != RESTART:
+        return status
+    subprocess.Popen(own_command(), start_new_session=True)  # liblsl reads its network only once
+    return 0
+
+
+def demo(arguments: Namespace) -> int:
+    file = find_protocol(arguments.protocol)
+    tell(file.notices)
+    study = (arguments.out or folders.documents() / "Demo").absolute()
+    require_writable(study / "sub-demo" / "run.xdf")
+    for path in arguments.background:
+        require_file(path)
+    choose_private_loopback()
+    blind = not has_screen()
+    if blind:
+        print("There is no screen, so the demo runs hands-free on a virtual one.", flush=True)
+    with virtual_screen() if blind else contextlib.nullcontext():
+        from bci_desk.session.demo import Demo
+        from bci_desk.ui.app import run_desk
+
+        options = (tuple(arguments.background), arguments.seed, arguments.null)
+        plan = Demo(file, arguments.trials, study, arguments.hands_free or blind, *options)
+        return run_desk(plan.settings(), plan)
+
+
+def protocols(arguments: Namespace) -> None:
+    files, problems = list_protocols()
+    width = max(len(file.protocol.name) for file in files)
+    for file in files:
+        print(f"{file.protocol.name:{width}}  {' '.join(file.protocol.summary.split())}")
+    tell(problems)

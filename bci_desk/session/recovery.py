@@ -1,0 +1,106 @@
+"""Picking up after a crash, and from a participant's earlier day."""
+
+import contextlib
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bci_desk.core.errors import DeskError
+from bci_desk.decoders.model_file import Model
+from bci_desk.evaluation.carry import Carry
+from bci_desk.evaluation.stored_run import model_in
+from bci_desk.recording.repair import cut_files
+from bci_desk.recording.run_log import RunInfo
+from bci_desk.recording.study import (
+    day_files,
+    days_of,
+    stop_request_path,
+    unfinished_mark,
+    unfinished_runs,
+)
+from bci_desk.session.catalogue import ProtocolFile, parse_protocol
+from bci_desk.session.plan import Assignment
+from bci_desk.streams.events import Event
+from bci_desk.streams.header import StreamHeader
+from bci_desk.streams.montage import Montage
+from bci_desk.streams.roles import source_labels
+
+_STILL_WRITTEN_SECONDS = 3.0
+
+
+@dataclass(frozen=True)
+class Leftovers:
+    """What a crash has left in a study folder."""
+
+    growing: list[Path]
+    """Files that a recorder is still writing."""
+    cut: list[Path]
+    unfinished: list[Path]
+
+    def ask_to_close(self) -> None:
+        for path in self.growing:
+            stop_request_path(path).touch()
+
+    def give_up(self) -> None:
+        """The newest unfinished run will not be resumed."""
+        unfinished_mark(self.unfinished[-1]).unlink(missing_ok=True)
+
+
+def leftovers(study: Path) -> Leftovers:
+    with contextlib.suppress(OSError):
+        unclosed = cut_files(study)
+        growing = [
+            p for p in unclosed if abs(time.time() - p.stat().st_mtime) < _STILL_WRITTEN_SECONDS
+        ]
+        rest = (
+            [path for path in found if path not in growing]
+            for found in (unclosed, unfinished_runs(study))
+        )
+        return Leftovers(growing, *rest)
+    return Leftovers([], [], [])
+
+
+def earlier_run(assignment: Assignment) -> Path | None:
+    """The participant's last run of this protocol on an earlier day."""
+    study, code = assignment.study, assignment.participant
+    task = "_task-" + "".join(filter(str.isalnum, assignment.task_name)) + "_"
+    days = (day for day in days_of(study, code) if day < assignment.day)
+    runs = [path for day in days for path in day_files(study, code, day) if task in path.name]
+    return runs[-1] if runs else None
+
+
+@dataclass(frozen=True)
+class FinalState:
+    """How a stored run ended."""
+
+    path: Path
+    info: RunInfo
+    model: Model | None
+    carry: Carry
+
+    @classmethod
+    def of_job(cls, path: Path, result: dict[str, Any]) -> "FinalState":
+        model = result["model"] and model_in(result["model"], path)
+        carry = Carry.from_event(Event("", 0, result["carry"]))
+        return cls(path, RunInfo.model_validate(result["info"]), model, carry)
+
+    def assignment(self, study: Path) -> Assignment:
+        info = self.info
+        protocol = parse_protocol(info.protocol, f"The protocol in {self.path}")
+        file = ProtocolFile(Path(info.protocol_folder or study) / "protocol.toml", protocol)
+        protocol.check_files(file.path.parent)
+        return Assignment(
+            study, info.participant, info.day, file, seed=info.seed, continues=self.path.name
+        )
+
+    def montage_for(self, amplifier: StreamHeader) -> Montage:
+        """The calibration holds only for the same channels, with the same ones marked bad."""
+        montage = self.info.montage
+        if source_labels(amplifier) != [channel.source for channel in montage.channels]:
+            raise DeskError(
+                f'{self.path.name} was recorded from "{self.info.amplifier[0]}", and '
+                f'"{amplifier.name}" '
+                "has other channels. Choose that amplifier on the Signals page, or start a new run."
+            )
+        return montage

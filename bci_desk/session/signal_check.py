@@ -1,0 +1,39 @@
+"""What the experimenter should know before the recording starts."""
+
+from bci_desk.recording.recorder import disk_warning
+from bci_desk.session.desk import Desk
+
+_MOST_NAMED = 8
+
+
+def unmarked_poor(desk: Desk) -> dict[str, str]:
+    monitor = desk.monitor
+    if monitor is None or monitor.quality is None or monitor.montage is None:
+        return {}
+    return {
+        k: why for k, why in monitor.quality.poor.items() if k not in monitor.montage.bad_labels
+    }
+
+
+def signal_findings(desk: Desk) -> list[str]:
+    monitor, wizard = desk.monitor, desk.wizard
+    if monitor is None or wizard is None:
+        return ["No amplifier is chosen yet. Pick one on the Signals page."]
+    if monitor.quality is None or monitor.montage is None:
+        return [monitor.problem or "Measuring the signal."]
+    poor, bad = unmarked_poor(desk), sorted(monitor.montage.bad_labels)
+    named = ", ".join(f"{label} ({why})" for label, why in list(poor.items())[:_MOST_NAMED])
+    found = [
+        f"Poor signal on {len(poor)} of {len(monitor.quality.by_label)} electrodes: {named}"
+        f"{', ...' * (len(poor) > _MOST_NAMED)}. Improve them, or mark them bad."
+        if poor
+        else "The signal is good on every electrode in use.",
+        f"Marked bad, recorded but not decoded: {', '.join(bad)}." * bool(bad),
+        monitor.quality.unit_problem,
+        "The stream names no unit, and is taken as µV. Confirm it in the montage."
+        * bool(monitor.montage.unit_unknown),
+        disk_warning(
+            wizard.assignment.study, [monitor.header, *desk.extras], wizard.assignment.minutes
+        ),
+    ]
+    return list(filter(None, found))

@@ -1,0 +1,90 @@
+"""Starting and ending the desk's application."""
+
+import gc
+import logging
+import signal
+import sys
+
+from PySide6.QtCore import QLockFile, QTimer
+from PySide6.QtWidgets import QApplication, QMessageBox
+
+from bci_desk.core import folders
+from bci_desk.core.errors import DeskError
+from bci_desk.session.demo import Demo
+from bci_desk.session.desk import Desk
+from bci_desk.session.settings import Settings
+from bci_desk.ui.autopilot import Autopilot
+from bci_desk.ui.pages.signals import RESTART
+from bci_desk.ui.theme import apply_theme
+from bci_desk.ui.window import MainWindow
+
+__all__ = ["RESTART", "run_desk"]
+
+_SIZE = (1366, 740)
+_NOTICE_MS = 6000
+
+
+def run_desk(settings: Settings, demo: Demo | None = None) -> int:
+    """Until the window closes, or the hands-free demo ends."""
+    app = QApplication(["bci-desk"])
+    app.setApplicationName("BCI Desk")
+    app.setDesktopFileName("bci-desk")
+    apply_theme(app, settings.theme)
+    lock = None if demo else _only_desk()
+    sys.excepthook = lambda *error: logging.getLogger(__name__).error("Uncaught", exc_info=error)
+    window = MainWindow(Desk(settings, demo))
+    failures: list[str] = []
+    try:
+        _show(window)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda received, _: app.exit(128 + received))
+        if demo and demo.hands_free:
+            Autopilot(window, _print_and_quit, lambda why: _fail(failures, why))
+        # A full collection over all that the imports made would stall the window for 100 ms.
+        gc.freeze()
+        status = app.exec()
+    finally:
+        window.shut_down()
+        if lock:
+            lock.unlock()
+        window.deleteLater()
+        app.shutdown()
+    if failures:
+        raise DeskError(failures[0])
+    return status
+
+
+def _only_desk() -> QLockFile:
+    """Two desks would each take the other's run for one that had crashed."""
+    folders.home().mkdir(parents=True, exist_ok=True)
+    lock = QLockFile(str(folders.home() / "desk.lock"))
+    lock.setStaleLockTime(0)
+    if not lock.tryLock(100) and lock.error() == QLockFile.LockError.LockFailedError:
+        text = "BCI Desk is already open on this computer. Use that window."
+        box = QMessageBox(QMessageBox.Icon.Information, "BCI Desk", text)
+        QTimer.singleShot(_NOTICE_MS, box, box.close)
+        box.exec()
+        raise DeskError(text)
+    return lock
+
+
+def _show(window: MainWindow) -> None:
+    room = window.screen().availableGeometry()
+    window.setGeometry(
+        room.x(), room.y(), min(_SIZE[0], room.width()), min(_SIZE[1], room.height())
+    )
+    window.move(room.topLeft())
+    if room.width() <= _SIZE[0]:
+        window.showMaximized()
+    else:
+        window.show()
+
+
+def _print_and_quit(summary: str) -> None:
+    print(summary, flush=True)
+    QApplication.exit(0)
+
+
+def _fail(failures: list[str], why: str) -> None:
+    failures.append(why)
+    QApplication.exit(2)

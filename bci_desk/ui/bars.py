@@ -1,0 +1,122 @@
+"""The strips above and below the pages: alarms, messages, long jobs and the status."""
+
+from collections.abc import Callable
+from typing import Any
+
+from PySide6.QtWidgets import QFrame, QHBoxLayout, QProgressBar, QStatusBar
+
+from bci_desk.core.text import clock_time
+from bci_desk.recording.recorder import free_bytes, minutes_left
+from bci_desk.session.desk import Desk
+from bci_desk.session.job import Job
+from bci_desk.ui.widgets import button, label, say
+
+
+class Banner(QFrame):
+    """Hidden while it has nothing to say. An alarm cannot be dismissed."""
+
+    def __init__(self, role: str) -> None:
+        super().__init__()
+        self.setProperty("role", role)
+        self.text = label()
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(12, 6, 12, 6)
+        layout.addWidget(self.text, 1)
+        if role != "alarm":
+            layout.addWidget(button("Dismiss", lambda: self.show_text("")))
+        self.hide()
+
+    def show_text(self, text: str) -> None:
+        self.text.setText(text)
+        self.setHidden(not text)
+
+
+class JobBar(QFrame):
+    """One long job, with its progress and a way to cancel it."""
+
+    def __init__(self, title: str, job: Job, then: Callable[[dict[str, Any]], object]) -> None:
+        super().__init__()
+        self.title, self.job, self.then = title, job, then
+        self.cancelled = False
+        self._text, self._bar = label(title), QProgressBar()
+        self._bar.setFixedWidth(220)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(12, 3, 12, 3)
+        layout.addWidget(self._text, 1)
+        layout.addWidget(self._bar)
+        layout.addWidget(button("Cancel", self.cancel))
+
+    def cancel(self) -> None:
+        self.cancelled = True
+        self.job.cancel()
+
+    def refresh(self) -> None:
+        self._text.setText(f"{self.title}. {self.job.doing}…")
+        self._bar.setValue(int(100 * self.job.fraction))
+
+
+class StatusBar(QStatusBar):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk = desk
+        self.state, self.marks, self.stream, self.place, self.disk = (
+            label(wrap=False) for _ in range(5)
+        )
+        self.setSizeGripEnabled(False)
+        self.setContentsMargins(8, 0, 8, 0)
+        self.stream.setMinimumWidth(100)
+        self.addWidget(self.state)
+        self.addWidget(self.marks)
+        self.addWidget(self.stream, 1)
+        self.addPermanentWidget(self.place)
+        self.addPermanentWidget(self.disk)
+        self.place.setContentsMargins(0, 0, 14, 0)
+
+    def refresh(self) -> None:
+        desk, monitor = self._desk, self._desk.monitor
+        say(self.state, *self._state())
+        header = monitor.header if monitor else None
+        marks = ["SIMULATED"] * bool(desk.demo or (header and header.simulated))
+        say(
+            self.marks, " · ".join(marks + ["REPLAYED"] * bool(header and header.replayed)), "badge"
+        )
+        say(self.stream, *self._stream())
+        say(self.place, self._place())
+        study = desk.settings.study
+        hours = f", {minutes_left(study, [header, *desk.extras]) / 60:.1f} h" if header else ""
+        say(self.disk, f"Disk: {free_bytes(study) / 1e9:.1f} GB free{hours}")
+
+    def _state(self) -> tuple[str, str]:
+        run = self._desk.run
+        if run is None or run.ended:
+            return "Not recording", "faint"
+        if run.recording is None or not run.recording.started or run.recording.gone:
+            return "Not recording: " + ("closing" if run.ending else "starting"), "warning"
+        status = run.recording.status
+        if status.write_error:
+            return "Not being saved", "warning"
+        return f"● Recording {clock_time(status.seconds)}, {status.size / 1e6:.0f} MB", "recording"
+
+    def _stream(self) -> tuple[str, str]:
+        if (monitor := self._desk.monitor) is None:
+            return "No amplifier", "faint"
+        name = monitor.header.name
+        if not monitor.live:
+            return (
+                (f"{name}: no samples", "warning")
+                if monitor.problem
+                else (f"{name}: connecting", "")
+            )
+        poor = len(monitor.quality.poor) if monitor.quality else 0
+        return f"{name}: live, {monitor.header.describe()}" + f", {poor} poor" * bool(poor), ""
+
+    def _place(self) -> str:
+        wizard, run = self._desk.wizard, self._desk.run
+        if wizard is None or run is None or run.ended:
+            return ""
+        if run.task is None:
+            return f"Trial {len(run.results.outcomes)}" if run.decoder else ""
+        if not (run.task.place and run.task.busy):
+            return str(wizard.step)
+        block = "Practice" if wizard.step.name == "PRACTICE" else f"Block {wizard.block}"
+        return f"{block}, trial {run.task.place}" + " (paused)" * run.task.paused

@@ -1,0 +1,166 @@
+"""The participant's screen, the photodiode, the trigger port and the timing check."""
+
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QGuiApplication, QScreen
+from PySide6.QtWidgets import QCheckBox, QDoubleSpinBox, QFormLayout, QLabel, QLineEdit, QWidget
+
+from bci_desk.core.errors import DeskError
+from bci_desk.session.desk import Desk
+from bci_desk.session.settings import PATCH_CORNERS, Display, setup_name
+from bci_desk.session.task_window import Staging, TaskWindow
+from bci_desk.session.timing_check import TimingCheck
+from bci_desk.ui.dialogs.base import Dialog
+from bci_desk.ui.widgets import chosen, combo, label, row, say
+
+WINDOW = (800, 450)
+_FLASH_MS = 2000
+
+
+def _origin(screen: QScreen) -> tuple[int, int]:
+    """Qt scales a screen's size, but leaves its corner where the system and PsychoPy have it."""
+    return screen.geometry().x(), screen.geometry().y()
+
+
+def describe_display(display: Display) -> str:
+    origins = [_origin(screen) for screen in QGuiApplication.screens()]
+    if display.origin is None and len(origins) > 1:
+        return "Not confirmed yet"
+    if display.origin is not None and display.origin not in origins:
+        return "The chosen screen is not connected"
+    number = origins.index(display.origin) + 1 if display.origin else 1
+    return f"Screen {number}, {'in a window' if display.window else 'full screen'}"
+
+
+def require_confirmed_screen(display: Display) -> None:
+    if not describe_display(display).startswith("Screen") and display.window is None:
+        raise DeskError("Say which screen is the participant's: Set-up, on the Participant page.")
+
+
+def flash_numbers(parent: QWidget) -> list[QLabel]:
+    signs = []
+    for number, screen in enumerate(QGuiApplication.screens(), 1):
+        sign = QLabel(str(number), parent, Qt.WindowType.ToolTip)
+        sign.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        sign.setStyleSheet("font-size: 140px; font-weight: 600; color: white; background: #0b66a8;")
+        centre = screen.geometry().center()
+        sign.setGeometry(centre.x() - 120, centre.y() - 120, 240, 240)
+        sign.show()
+        QTimer.singleShot(_FLASH_MS, sign, sign.deleteLater)
+        signs.append(sign)
+    return signs
+
+
+class SetupDialog(Dialog):
+    def __init__(self, parent: QWidget, desk: Desk) -> None:
+        super().__init__(parent, "Set-up", "Save")
+        self._desk, display = desk, desk.settings.display
+        self.check: TimingCheck | None = None
+        screens = enumerate(QGuiApplication.screens(), 1)
+        self._screen = combo(
+            ((f"Screen {n}: {s.name()}", _origin(s)) for n, s in screens), display.origin
+        )
+        self._windowed = QCheckBox("In a window, for trying things out")
+        self._windowed.setChecked(display.window is not None)
+        self._width = QDoubleSpinBox(
+            minimum=5, maximum=1000, decimals=1, value=display.width_cm, suffix=" cm"
+        )
+        self._distance = QDoubleSpinBox(
+            minimum=10, maximum=2000, decimals=0, value=display.distance_cm, suffix=" cm"
+        )
+        self.patch = combo(((corner, corner) for corner in PATCH_CORNERS), display.photodiode)
+        self._port = QLineEdit(
+            display.trigger_port, placeholderText="COM3, /dev/ttyUSB0 or parallel:0x378"
+        )
+        channels = desk.monitor.montage.channels if desk.monitor and desk.monitor.montage else ()
+        ordered = sorted(enumerate(channels), key=lambda pair: pair[1].role != "other")
+        self.channel = combo((channel.label, column) for column, channel in ordered)
+        self.measure, self.finding = self.button("Measure", self._start_check), label(role="faint")
+        form = QFormLayout()
+        form.addRow(
+            "Participant's screen",
+            row(
+                self._screen,
+                self.button("Identify", lambda: flash_numbers(self)),
+                grow=self._screen,
+            ),
+        )
+        form.addRow("", self._windowed)
+        form.addRow("Screen width", self._width)
+        form.addRow("Viewing distance", self._distance)
+        form.addRow("Trigger port", self._port)
+        form.addRow("Photodiode patch", self.patch)
+        form.addRow("Timing check, on channel", row(self.channel, self.measure, grow=self.channel))
+        self.body.addLayout(form)
+        self.body.addWidget(self.finding)
+        self.finding.setMinimumHeight(3 * self.fontMetrics().height())
+        self._timer = QTimer(self, interval=30)
+        self._timer.timeout.connect(lambda: self.attempt(self._follow_check))
+        self.finished.connect(self._end_check)
+        self._show_timing(display)
+
+    def display(self) -> Display:
+        return Display(
+            origin=chosen(self._screen),
+            window=WINDOW if self._windowed.isChecked() else None,
+            width_cm=self._width.value(),
+            distance_cm=self._distance.value(),
+            photodiode=chosen(self.patch),
+            trigger_port=self._port.text().strip(),
+        )
+
+    def apply(self) -> None:
+        self._desk.settings.display = self.display()
+        self._desk.save_settings()
+
+    def _show_timing(self, display: Display, more: str = "") -> None:
+        monitor = self._desk.monitor
+        timing = (
+            self._desk.settings.timing.get(setup_name(display, monitor.header.name))
+            if monitor
+            else None
+        )
+        text = (
+            "Not measured for this screen and amplifier, so visual events are stamped at the flip."
+        )
+        if timing:
+            text = (
+                f"Delay {timing.delay_ms:.1f} ms, jitter {timing.jitter_ms:.1f} ms (SD "
+                f"of {timing.flashes} "
+                f"flashes, {timing.measured}). The delay is added to visual events."
+            )
+        say(self.finding, f"{text} {more}".strip())
+
+    def _start_check(self) -> None:
+        monitor, self._measured = self._desk.live_monitor(), self.display()
+        if self._measured.photodiode == "off":
+            raise DeskError("Choose the corner on which the photodiode lies.")
+        task = TaskWindow(self._desk.spares.take("task"), None, Staging(self._measured))
+        self.check = TimingCheck(task, monitor.header, chosen(self.channel))
+        self.measure.setEnabled(False)
+        self._timer.start()
+
+    def _follow_check(self) -> None:
+        if (check := self.check) is None:
+            return
+        self._desk.show_to_simulator(check.task)
+        say(self.finding, f"Flashing: {check.fraction:.0%}")
+        try:
+            timing = check.poll()
+        except DeskError:
+            self._end_check()
+            raise
+        if timing and self._desk.monitor:
+            self._desk.settings.timing[
+                setup_name(self._measured, self._desk.monitor.header.name)
+            ] = timing
+            self.apply()
+            self._end_check()
+            self._show_timing(self._measured, f"The window was {check.task.describe_screen()}.")
+
+    def _end_check(self) -> None:
+        self._timer.stop()
+        if self.check:
+            self.check.close()
+            self._show_timing(self._measured)
+        self.check = None
+        self.measure.setEnabled(True)

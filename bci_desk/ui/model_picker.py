@@ -1,0 +1,105 @@
+"""The wizard's choice of a pretrained model."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtWidgets import QVBoxLayout, QWidget
+
+from bci_desk.core.errors import DeskError
+from bci_desk.decoders.card import ModelCard
+from bci_desk.decoders.library import Entry, list_models
+from bci_desk.decoders.model_file import load_model
+from bci_desk.evaluation.pretraining import blank_model
+from bci_desk.features.recipe import TABLE
+from bci_desk.features.recipes import make_extractor, usual_recipe
+from bci_desk.session.protocol import Protocol
+from bci_desk.session.recovery import FinalState, earlier_run
+from bci_desk.session.wizard import Choice, Wizard
+from bci_desk.ui.online_view import UNSUPERVISED_WARNING
+from bci_desk.ui.page import Host
+from bci_desk.ui.widgets import Grid, add_item, label, listing, say, selected
+
+_BLANK = "No pretrained model"
+_NO_CALIBRATION = "ann"
+
+
+def _suits(card: ModelCard, protocol: Protocol | None) -> bool:
+    """A listen-only run, which has no protocol, takes its classes from the model."""
+    same_target = card.classes == protocol.classes if protocol else not card.rated
+    return same_target and card.recipe.name != TABLE
+
+
+class ModelPicker(QWidget):
+    def __init__(self, host: Host) -> None:
+        super().__init__()
+        self._host = host
+        self.models, self.card, self.warning = listing("Models", 6), Grid(), label(role="warning")
+        self.models.itemSelectionChanged.connect(self._describe)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        for part in (self.models, self.warning, self.card):
+            layout.addWidget(part)
+
+    def fill(self, wizard: Wizard) -> None:
+        """Only models for this kind of task are listed."""
+        self.models.clear()
+        if wizard.protocol and (earlier := earlier_run(wizard.assignment)):
+            add_item(
+                self.models, f"This participant's own, from {earlier.parents[1].name}", earlier
+            )
+        for entry in list_models(wizard.assignment.study):
+            if (card := entry.card) and _suits(card, wizard.protocol):
+                add_item(
+                    self.models,
+                    card.title + ": no calibration" * (card.method == _NO_CALIBRATION),
+                    entry,
+                )
+        if wizard.protocol:
+            add_item(self.models, _BLANK, _BLANK)
+        self.models.setCurrentRow(0)
+
+    def choose(self, wizard: Wizard, then: Callable[[], None]) -> None:
+        """Give the wizard the selected model. An earlier day must first be read."""
+        match selected(self.models):
+            case [Entry() as entry]:
+                wizard.choice = Choice(
+                    load_model(entry.path),
+                    calibrate=not entry.card or entry.card.method != _NO_CALIBRATION,
+                )
+            case [Path() as path]:
+                self._from_earlier_day(wizard, path, then)
+                return
+            case [_] if wizard.run:
+                plan = wizard.run.plan
+                extractor = make_extractor(
+                    usual_recipe(not plan.classes), plan.amplifier, plan.montage
+                )
+                wizard.choice = Choice(blank_model(extractor.recipe, plan.classes))
+        then()
+
+    def _from_earlier_day(self, wizard: Wizard, path: Path, then: Callable[[], None]) -> None:
+        def done(result: dict[str, Any]) -> None:
+            state = FinalState.of_job(path, result)
+            if state.model is None:
+                raise DeskError(f"{path.name} ended before a model was chosen. Choose another.")
+            wizard.choice = Choice(state.model, (*state.carry.earlier_days, state.carry.today))
+            then()
+
+        self._host.start_job("Reading the earlier day", done, "final_state", path=str(path))
+
+    def _describe(self) -> None:
+        warning, facts = (
+            "",
+            [("Learns from", "this participant alone, which takes far more trials")],
+        )
+        match selected(self.models):
+            case [Entry(card=card)] if card:
+                facts = card.facts()
+                warning = UNSUPERVISED_WARNING * (card.method == "unsupervised")
+            case [Path() as path]:
+                facts = [
+                    ("Starts from", f"the model used in {path.name}, with all it learnt there")
+                ]
+        say(self.warning, warning)
+        self.card.show_rows(facts)

@@ -1,0 +1,121 @@
+"""The latest prediction, the running score beside its baseline, and the plots."""
+
+from PySide6.QtWidgets import QVBoxLayout, QWidget
+
+from bci_desk.evaluation import tables
+from bci_desk.evaluation.erps import scalp_difference
+from bci_desk.evaluation.outcome import Outcome, online_only
+from bci_desk.evaluation.scores import BALANCED, score, show
+from bci_desk.evaluation.verdict import Standing, judge
+from bci_desk.features.extractor import central_site
+from bci_desk.features.recipes import EXTRACTORS
+from bci_desk.session.results import Results
+from bci_desk.ui import theme
+from bci_desk.ui.head_map import ScalpMap
+from bci_desk.ui.plots import Plot, draw_erps, draw_learning, draw_trials
+from bci_desk.ui.widgets import Grid, label, row, say
+
+UNSUPERVISED_WARNING = (
+    "Unsupervised adaptation tends to do harm where accuracy is below about 75% "
+    "(Schönleitner et al. 2020)."
+)
+
+
+class OnlineView(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.latest, self.detail = label(role="big", wrap=False), label()
+        self.verdict, self.remarks, self.scores = (
+            label(role="heading"),
+            label(role="faint"),
+            Grid(header=True),
+        )
+        self._trials, self._learning, self._erps = (
+            Plot(name) for name in ("Trials", "Learning curve", "ERPs")
+        )
+        self._scalp = ScalpMap()
+        self._scalp.setFixedWidth(140)
+        self._shown: object = None
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(3)
+        layout.addLayout(row(self.latest, self.detail, grow=self.detail))
+        for part in (self.verdict, self.scores, self.remarks, self._trials.caption):
+            layout.addWidget(part)
+        layout.addWidget(self._trials, 3)
+        for part in (self._learning.caption, self._erps.caption):
+            layout.addWidget(part)
+        layout.addWidget(self._learning, 2)
+        layout.addLayout(row(self._erps, self._scalp, grow=self._erps), 2)
+        self.detail.setContentsMargins(10, 0, 0, 0)
+
+    def show_results(self, results: Results) -> None:
+        state = (id(results), results.version, theme.current())
+        if state == self._shown:
+            return
+        self._shown, card, outcomes = state, results.card, results.listed
+        classes = card.classes if card else ()
+        self._show_latest(outcomes[-1] if outcomes else None, classes)
+        self._show_scores(results)
+        draw_trials(self._trials, outcomes, classes)
+        extractor = EXTRACTORS.get(card.recipe.name) if card else None
+        for part in (self._erps, self._erps.caption):
+            part.setVisible(extractor is not None)
+        for part in (self._learning, self._learning.caption):
+            part.setVisible(extractor is None)
+        self._scalp.setVisible(bool(extractor and classes))
+        if card is None or extractor is None:
+            draw_learning(self._learning, outcomes, classes)
+            return
+        channels = card.recipe.channels
+        draw_erps(
+            self._erps, outcomes, classes, extractor.erp_times, central_site(channels or ("",))
+        )
+        if classes:
+            start, stop = extractor.scalp_window
+            self._scalp.show_values(
+                channels, scalp_difference(outcomes), f"{1000 * start:.0f} to {1000 * stop:.0f} ms"
+            )
+
+    def _show_latest(self, outcome: Outcome | None, classes: tuple[str, ...]) -> None:
+        if outcome is None or (prediction := outcome.prediction) is None:
+            self.latest.setText("–")
+            why = f"Trial {outcome.number} was not decoded: {outcome.reason}." if outcome else ""
+            say(self.detail, why or "No trial yet.", "warning" if outcome else "")
+            return
+        self.latest.setText(f"{prediction.level:.0%}")
+        what = f"probability of {classes[-1]}" if classes else "predicted confidence"
+        limits = " ({:.0%} to {:.0%})".format(*prediction.interval) if prediction.interval else ""
+        answer = outcome.answer
+        truth = (
+            ""
+            if answer is None
+            else f"\nIt was {answer}."
+            if classes
+            else f"\nReported: {answer:.0%}"
+        )
+        say(self.detail, f"Trial {outcome.number}: {what}{limits}{truth}", "")
+
+    def _show_scores(self, results: Results) -> None:
+        card, outcomes = results.card, results.listed
+        classes, online = card.classes if card else (), online_only(outcomes)
+        scores, standing = score(online or outcomes, classes), judge(outcomes, classes).standing
+        say(
+            self.verdict,
+            standing,
+            "heading" if standing in (Standing.BEATS, Standing.TOO_FEW) else "warning",
+        )
+        table = tables.score_rows(scores)
+        table[0][0] = f"{scores.n} online" if online else f"{scores.n} calibration"
+        self.scores.show_rows(
+            [[cell.replace(BALANCED, "balanced acc.") for cell in cells] for cells in table]
+        )
+        steps = ", ".join(
+            f"{name} {show(value)}" for name, value in list(tables.added_steps(scores).items())[1:]
+        )
+        remarks = [f"What the EEG adds (NMSE): {steps}." * bool(steps)]
+        if card and card.trained_on.simulated:
+            remarks.append("The model was pretrained on simulated people.")
+        if card and card.method == "unsupervised" and scores.model[BALANCED] < 0.75:
+            remarks.append(UNSUPERVISED_WARNING)
+        say(self.remarks, " ".join(filter(None, remarks)))

@@ -1,0 +1,187 @@
+"""The wizard's page."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QProgressBar
+
+from bci_desk.evaluation import tables
+from bci_desk.evaluation.scores import score
+from bci_desk.evaluation.verdict import Standing, advice_on_more, judge
+from bci_desk.session.results import Results
+from bci_desk.session.signal_check import signal_findings, unmarked_poor
+from bci_desk.session.wizard import Action, Step, Wizard
+from bci_desk.ui import theme
+from bci_desk.ui.model_picker import ModelPicker
+from bci_desk.ui.page import Host, Page
+from bci_desk.ui.plots import Plot, draw_learning
+from bci_desk.ui.run_controls import RunControls
+from bci_desk.ui.widgets import Grid, label, row, say
+
+_EXPLANATIONS = {
+    Step.SIGNAL: "Channels can be marked bad only before the recording starts.",
+    Step.EYES: (
+        "The participant blinks and looks where a dot leads, so that the eyes can be taken "
+        "out of the EEG."
+    ),
+    Step.PRACTICE: (
+        "The instructions, then trials with feedback. The decoder learns nothing from them."
+    ),
+    Step.MODEL: "Choose the pretrained model that this participant's trials will fine-tune.",
+    Step.CALIBRATION: (
+        "Each trial is predicted first and learnt from afterwards, so the curve is an honest score."
+    ),
+    Step.ONLINE: "Ready. The Run page shows the predictions; the participant never sees them.",
+    Step.ENDED: "The run has ended. The Review page has its report.",
+}
+
+
+class CalibratePage(Page):
+    title = "Calibrate"
+
+    def __init__(self, host: Host) -> None:
+        super().__init__(host, "Next")
+        self._steps = label()
+        self._steps.setTextFormat(Qt.TextFormat.RichText)  # the steps' own names only
+        self.headline, self.text, self.result, self._doing = (
+            label(role="heading"),
+            label(),
+            label(),
+            label(role="faint"),
+        )
+        self.picker, self._scores, self._curve = (
+            ModelPicker(host),
+            Grid(header=True),
+            Plot("Learning curve"),
+        )
+        self._progress = QProgressBar(format="%v of %m trials")
+        self.mark = self.button("Mark the poor channels bad", self._mark_poor)
+        self.others = [self.button("", lambda k=k: self._act(k)) for k in (1, 2)]  # type: ignore[misc]
+        self.controls = RunControls(self.desk)
+        for other in self.others:
+            self.footer.insertWidget(1, other)
+        self.add(
+            self._steps, self.result, self.headline, self.text, row(self.mark, None), self.picker
+        )
+        self.add(self._progress, self._scores, self._curve.caption)
+        self.add(self._curve, stretch=100)
+        self.body.addStretch(1)
+        self.add(self._doing, self.controls)
+        self._drawn: object = None
+        self._step: tuple[Wizard, Step] | None = None
+
+    def go_on(self) -> None:
+        wizard = self.desk.wizard
+        if wizard is None:
+            self.host.go_to("Participant")
+        elif not wizard.actions():
+            self.host.go_to("Review" if wizard.step is Step.ENDED else "Run")
+        elif wizard.step is Step.MODEL:
+            self.picker.choose(wizard, wizard.actions()[0].do)
+        else:
+            self._act(0)
+
+    def enter(self) -> None:
+        self._step = None
+
+    def refresh(self) -> None:
+        wizard = self.desk.wizard
+        step = wizard.step if wizard else None
+        self.controls.refresh()
+        self._show_actions(wizard, wizard.actions() if wizard else [])
+        self.mark.setVisible(
+            step is Step.SIGNAL and not self.desk.recording and bool(unmarked_poor(self.desk))
+        )
+        self.picker.setVisible(step is Step.MODEL)
+        learning = step in (Step.CALIBRATION, Step.VERDICT)
+        for part in (self._curve, self._curve.caption, self._scores):
+            part.setVisible(learning)
+        self._progress.setVisible(step is Step.CALIBRATION)
+        say(self._doing, self._activity(wizard))
+        say(
+            self.result,
+            wizard.result if wizard else "",
+            "warning" if step is Step.EYES else "faint",
+        )
+        if wizard is None:
+            say(self.headline, "No participant yet", "heading")
+            return
+        if (wizard, wizard.step) != self._step:
+            self._step = (wizard, wizard.step)
+            if step is Step.MODEL:
+                self.picker.fill(wizard)
+        self._show_steps(wizard)
+        if step is not Step.VERDICT:
+            found = signal_findings(self.desk) if step is Step.SIGNAL else []
+            say(self.headline, wizard.step, "heading")
+            say(self.text, "\n\n".join([*found, _EXPLANATIONS[wizard.step]]))
+        if learning and wizard.run:
+            self._show_learning(wizard, wizard.run.results, wizard.run.gain)
+
+    def _act(self, index: int) -> None:
+        if self.desk.wizard and index < len(actions := self.desk.wizard.actions()):
+            actions[index].do()
+
+    def _mark_poor(self) -> None:
+        if self.desk.monitor and self.desk.monitor.montage:
+            self.desk.mark_bad(self.desk.monitor.montage.bad_labels | set(unmarked_poor(self.desk)))
+
+    def _show_actions(self, wizard: Wizard | None, actions: list[Action]) -> None:
+        onward = {
+            None: "Choose a participant",
+            Step.ONLINE: "Next: Run",
+            Step.ENDED: "Next: Review",
+        }
+        text = actions[0].label if actions else onward.get(wizard.step if wizard else None, "")
+        self.next.setEnabled(bool(text))
+        self.next.setText(text or "In progress")
+        for index, other in enumerate(self.others, 1):
+            other.setVisible(index < len(actions))
+            other.setText(actions[index].label if index < len(actions) else "")
+
+    def _show_steps(self, wizard: Wizard) -> None:
+        colours = theme.current()
+        now = wizard.steps.index(wizard.step) if wizard.step in wizard.steps else len(wizard.steps)
+        names = (
+            ("✓ " * (k < now) + step).replace(" ", "&nbsp;") for k, step in enumerate(wizard.steps)
+        )
+        styles = [
+            f"color:{colours.accent};font-weight:600" if k == now else f"color:{colours.faint}"
+            for k in range(len(wizard.steps))
+        ]
+        self._steps.setText(
+            " › ".join(f'<span style="{s}">{n}</span>' for s, n in zip(styles, names, strict=True))
+        )
+
+    def _activity(self, wizard: Wizard | None) -> str:
+        if wizard is None or wizard.run is None or wizard.run.ended:
+            return ""
+        if (task := wizard.run.task) is None or not wizard.run.ready:
+            return "" if wizard.run.ready else "Starting the recorder and the task window…"
+        waiting = "Waiting for the participant to start. " * (task.busy and task.prompting)
+        return (
+            f"{waiting}Task window: {task.describe_screen()}. "
+            f"{wizard.run.results.tally.frames_text()}."
+        )
+
+    def _show_learning(self, wizard: Wizard, results: Results, gain: float | None) -> None:
+        self._progress.setMaximum(wizard.n_calibration)
+        self._progress.setValue(len(results.outcomes))
+        if (state := (id(results), results.version, wizard.step, theme.current())) == self._drawn:
+            return
+        self._drawn, outcomes, classes = (
+            state,
+            results.listed,
+            results.card.classes if results.card else (),
+        )
+        draw_learning(self._curve, outcomes, classes)
+        self._scores.show_rows(tables.score_rows(score(outcomes, classes)))
+        if wizard.step is Step.VERDICT and wizard.protocol:
+            verdict = judge(outcomes, classes)
+            say(
+                self.headline,
+                verdict.standing,
+                "heading" if verdict.standing is Standing.BEATS else "warning",
+            )
+            say(
+                self.text,
+                f"{verdict.detail}\n\n{advice_on_more(gain, wizard.protocol.trials.per_block)}".strip(),
+            )

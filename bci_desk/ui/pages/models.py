@@ -1,0 +1,121 @@
+"""The model library."""
+
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QItemSelectionModel
+from PySide6.QtWidgets import QAbstractItemView, QGridLayout
+
+from bci_desk.core.errors import DeskError
+from bci_desk.decoders.library import Entry, keep_model, list_models
+from bci_desk.decoders.model_file import SUFFIX, load_model, save_model
+from bci_desk.ui.dialogs.pack import PackDialog
+from bci_desk.ui.dialogs.train import SOURCE_KINDS, TrainDialog
+from bci_desk.ui.page import Host, Page
+from bci_desk.ui.widgets import (
+    Grid,
+    add_item,
+    ask_file,
+    ask_files,
+    ask_new_file,
+    label,
+    listing,
+    selected,
+)
+
+_MOST_COMPARED = 3
+_REVEALS = (
+    "A model file holds no raw EEG, no single trial and no participant code. A tracking model does "
+    "hold each day's means and covariances, which describe that person's day."
+)
+
+
+class ModelsPage(Page):
+    title = "Models"
+
+    def __init__(self, host: Host) -> None:
+        super().__init__(host, "Train a model…")
+        self.models, self.cards = listing("Models", 7), Grid()
+        self.models.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
+        self.models.itemSelectionChanged.connect(self._compare)
+        actions = {
+            "Import…": self._import,
+            "Export…": self._export,
+            "Study pack…": lambda: PackDialog(self, self.desk, load_model(self._one().path)).open(),
+            "Add a day…": self._add_day,
+            "Merge": self._merge,
+        }
+        self.buttons, grid = (
+            {text: self.button(text, action) for text, action in actions.items()},
+            QGridLayout(),
+        )
+        for index, each in enumerate(self.buttons.values()):
+            grid.addWidget(each, *divmod(index, 3))
+        self.add(label("Select several, with Ctrl or Shift, to compare or merge them.", "faint"))
+        self.add(self.models, grid, self.cards)
+        self.body.addStretch()
+        self.add(label(_REVEALS, "faint"))
+
+    def go_on(self) -> None:
+        dialog = TrainDialog(self, self.desk.settings.study)
+        dialog.accepted.connect(
+            lambda: self.host.start_job("Training", self._added, "train", **dialog.options())
+        )
+        dialog.open()
+
+    def enter(self, wanted: Path | None = None) -> None:
+        self.models.clear()
+        for entry in list_models(self.desk.settings.study):
+            item = add_item(
+                self.models,
+                entry.card.title if entry.card else f"{entry.path.name} (cannot be opened)",
+                entry,
+            )
+            if entry.path == wanted or self.models.count() == 1:
+                self.models.setCurrentItem(item, QItemSelectionModel.SelectionFlag.ClearAndSelect)
+
+    def _compare(self) -> None:
+        entries = selected(self.models)[:_MOST_COMPARED]
+        columns = [
+            dict([("Name", e.card.title), *e.card.facts()] if e.card else [("Problem", e.problem)])
+            for e in entries
+        ]
+        names = dict.fromkeys(name for column in columns for name in column)
+        self.cards.show_rows(
+            [[name, *(column.get(name, "–") for column in columns)] for name in names]
+        )
+
+    def _one(self) -> Entry:
+        if len(entries := selected(self.models)) != 1:
+            raise DeskError("Select one model first.")
+        entry: Entry = entries[0]
+        return entry
+
+    def _added(self, result: dict[str, Any]) -> None:
+        self.enter(Path(result["path"]))
+        self.host.tell(result["text"])
+
+    def _import(self) -> None:
+        if path := ask_file(self, "Import a model", f"Models (*{SUFFIX});;All files (*)"):
+            self.enter(keep_model(load_model(path)))
+
+    def _export(self) -> None:
+        entry = self._one()
+        if path := ask_new_file(self, "Export the model", entry.path.name):
+            save_model(load_model(entry.path), path)
+
+    def _add_day(self) -> None:
+        model = str(self._one().path)
+        if paths := ask_files(self, "Finished runs to add", SOURCE_KINDS, self.desk.settings.study):
+            self.host.start_job(
+                "Adding to the model",
+                self._added,
+                "add_days",
+                model=model,
+                sources=[*map(str, paths)],
+            )
+
+    def _merge(self) -> None:
+        if len(entries := selected(self.models)) < 2:
+            raise DeskError("Select two or more models to merge.")
+        self.host.start_job("Merging", self._added, "merge", models=[str(e.path) for e in entries])

@@ -1,0 +1,104 @@
+"""The online view, of a live run or of a table that is played through it."""
+
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtWidgets import QDoubleSpinBox
+
+from bci_desk.evaluation.table_input.sheet import TABLE_SUFFIXES
+from bci_desk.session.playback import Playback
+from bci_desk.session.results import Results
+from bci_desk.ui.dialogs.play_table import PlayTableDialog
+from bci_desk.ui.online_view import OnlineView
+from bci_desk.ui.page import Host, Page
+from bci_desk.ui.run_controls import RunControls
+from bci_desk.ui.widgets import ask_file, label, row, say
+
+
+class RunPage(Page):
+    title = "Run"
+
+    def __init__(self, host: Host) -> None:
+        super().__init__(host, "Next: Review")
+        self.view, self.controls = OnlineView(), RunControls(self.desk)
+        self.playback: Playback | None = None
+        self.text, self._frames = label(), label(role="faint")
+        self.threshold = QDoubleSpinBox(
+            minimum=0.0, maximum=1.0, singleStep=0.05, prefix="Undo from p = "
+        )
+        self.threshold.setKeyboardTracking(False)
+        self.threshold.valueChanged.connect(self._set_threshold)
+        self._play = self.button("Play a table…", self._ask_table)
+        self.footer.insertWidget(0, self._play)
+        self.footer.insertWidget(0, self.controls, 100)
+        self.add(row(self.text, self.threshold, grow=self.text))
+        self.add(self.view, stretch=100)
+        self.body.addStretch(1)
+        self.add(self._frames)
+
+    def go_on(self) -> None:
+        self.host.go_to("Review")
+
+    def refresh(self) -> None:
+        run, recording = self.desk.run, self.desk.recording
+        if recording:
+            self.playback = None
+        self.controls.refresh()
+        self._play.setVisible(not recording)
+        self.next.setVisible(not recording)
+        results: Results | None = (
+            self.playback.poll() if self.playback else run.results if run else None
+        )
+        decoding = results is not None and results.card is not None
+        self.view.setVisible(decoding)
+        if results is not None and decoding:
+            self.view.show_results(results)
+        threshold = run.threshold if run and recording else None
+        self.threshold.setVisible(threshold is not None)
+        if threshold is not None and not self.threshold.hasFocus():
+            self.threshold.setValue(threshold)
+        say(self.text, self._situation(decoding))
+        late = run.results.tally if run and run.task and not self.playback else None
+        say(self._frames, f"{late.frames_text()}." if late and late.late_frames else "")
+
+    def play_table(self, path: str, contents: dict[str, Any]) -> None:
+        """``contents`` is the result of the job ``table_contents``."""
+        dialog = PlayTableDialog(self, contents)
+
+        dialog.accepted.connect(lambda: self._prepare(path, dialog.options(), dialog.speed.value()))
+        dialog.open()
+
+    def _prepare(self, path: str, options: dict[str, Any], speed: int) -> None:
+        def start(result: dict[str, Any]) -> None:
+            title = f"Playing participant {options['participant']} of {Path(path).name}."
+            self.playback = Playback(title, result, speed)
+
+        self.host.start_job("Preparing the table", start, "play_table", path=path, **options)
+
+    def _ask_table(self) -> None:
+        if path := ask_file(self, "Play a trial table", f"Tables (*{' *'.join(TABLE_SUFFIXES)})"):
+            self.host.start_job(
+                "Reading the table",
+                lambda found: self.play_table(str(path), found),
+                "table_contents",
+                path=str(path),
+            )
+
+    def _situation(self, decoding: bool) -> str:
+        run = self.desk.run
+        if self.playback:
+            return self.playback.title
+        if run is None:
+            return (
+                "No run yet. Start one on the Calibrate page, or play a trial table "
+                "through this view."
+            )
+        if run.decoder is None and run.recording:
+            return f"{'Recorded' if run.ended else 'Recording'} into {run.recording.path}"
+        if run.threshold is not None:
+            return run.results.tally.correction_text() or "A detected error undoes the move."
+        return "" if decoding else "Predictions appear here once a model is chosen."
+
+    def _set_threshold(self, value: float) -> None:
+        if (run := self.desk.run) and run.threshold not in (None, value):
+            run.set_threshold(value)

@@ -1,0 +1,247 @@
+"""The picture of the traces: the sweep, with labels, event marks and scale bars around it."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QPointF, QRectF, Qt, QTimer
+from PySide6.QtGui import QColor, QFont, QPainter
+from PySide6.QtWidgets import QGraphicsItem
+
+from bci_desk.core.types import Matrix
+from bci_desk.features.sweep import DisplayFilters, Sweep
+from bci_desk.session.monitor import Monitor
+from bci_desk.streams.events import TRIAL_END, Event
+from bci_desk.ui import theme
+from bci_desk.ui.traces.canvas import BAD, EEG, EOG, Canvas
+
+_LEFT, _RIGHT, _BOTTOM, _TOP = 72, 54, 18, 28
+_MARK_WIDTH, _MOST_MARKS, _MOST_NAMED_MARKS = 110, 200, 24
+_EOG_MICROVOLTS = 400.0
+_BARS = (10, 20, 50, 100, 200, 500, 1000, 2000, 5000)
+_RIGHT_MIDDLE = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+
+
+@dataclass(frozen=True)
+class Look:
+    microvolts: float = 50.0
+    """Between two EEG rows."""
+    seconds: float = 10.0
+    first: int = 0
+    count: int = 0
+    """How many EEG rows are shown; 0 for all."""
+    filters: DisplayFilters = DisplayFilters()
+
+
+class _Part(pg.GraphicsObject):
+    """A rectangle that a function paints, given the part of it that is exposed."""
+
+    def __init__(self, painter: Callable[[QPainter, QRectF], None]) -> None:
+        super().__init__()
+        self.area, self._painter = QRectF(), painter
+        self.setFlag(QGraphicsItem.GraphicsItemFlag.ItemUsesExtendedStyleOption)
+
+    def place(self, area: QRectF) -> None:
+        self.prepareGeometryChange()
+        self.area = area
+        self.update()
+
+    def boundingRect(self) -> QRectF:
+        return self.area
+
+    def paint(self, painter: QPainter, option: Any, widget: Any = None) -> None:
+        self._painter(painter, option.exposedRect)
+
+
+class TraceView(pg.GraphicsView):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setAccessibleName("Live traces")
+        self.setMinimumSize(240, 160)
+        self.look = Look()
+        self.monitor: Monitor | None = None
+        self.sweep: Sweep | None = None
+        self.marks: deque[tuple[int, str, int]] = deque(maxlen=_MOST_MARKS)
+        self._canvas: Canvas | None = None
+        self._n_marks = 0
+        self._small = QFont(self.font())
+        self._small.setPixelSize(10)
+        self._parts = [
+            _Part(paint)
+            for paint in (self._paint_sweep, self._paint_labels, self._paint_bars, self._paint_axis)
+        ]
+        for part in self._parts:
+            self.addItem(part)
+        self._settle = QTimer(self, singleShot=True, interval=60)
+        self._settle.timeout.connect(self.rebuild)
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        if hasattr(self, "_settle"):  # pyqtgraph resizes while it is being built
+            self._settle.start()
+
+    def rebuild(self, keep_sweep: bool = False) -> None:
+        """After a change of monitor, size, look or theme."""
+        self.setBackground(theme.current().panel)
+        width, height, ratio = (
+            self.width() - _LEFT - _RIGHT,
+            self.height() - _BOTTOM,
+            self.devicePixelRatioF(),
+        )
+        areas = (
+            (_LEFT, 0, width, height),
+            (0, 0, _LEFT, height),
+            (_LEFT + width, 0, _RIGHT, height),
+            (0, height, self.width(), _BOTTOM),
+        )
+        for part, area in zip(self._parts, areas, strict=True):
+            part.place(QRectF(*area))
+        monitor, look = self.monitor, self.look
+        if monitor is None or not monitor.labels or monitor.montage is None:
+            self.sweep = self._canvas = None
+            return
+        if self.sweep is None or not keep_sweep:
+            self.sweep = Sweep(
+                len(monitor.labels),
+                int(width * ratio),
+                look.seconds,
+                monitor.header.sfreq,
+                look.filters,
+            )
+            self.marks.clear()
+            if len(recent := monitor.recent(look.seconds / 2)):
+                self.sweep.extend(recent)
+        self._lay_out(monitor, height)
+        bad = np.isin([monitor.labels[row] for row in self._rows], list(monitor.montage.bad_labels))
+        kinds = np.where(bad, BAD, np.where(self._is_eog, EOG, EEG))
+        self._canvas = Canvas(
+            self.sweep,
+            int(height * ratio),
+            self._rows,
+            self._centres * ratio,
+            self._gains * ratio,
+            kinds,
+        )
+
+    def extend(self, rows: Matrix | None, marks: list[Event]) -> None:
+        if self.sweep is None or self._canvas is None or self.monitor is None:
+            return
+        if rows is not None and len(columns := self.sweep.extend(rows)):
+            for first, last in self._canvas.draw(columns):
+                self._repaint(first, (last - first) / self.devicePixelRatioF())
+        oldest = self.sweep.columns_done - self._canvas.width
+        while self.marks and self.marks[0][0] <= oldest:
+            self._repaint(self.marks.popleft()[0], _MARK_WIDTH)
+        for mark in (mark for mark in marks if mark.name != TRIAL_END):
+            ago = max(self.monitor.newest - mark.time, -0.5) * self.sweep.columns_per_second
+            self._n_marks += 1
+            self.marks.append(
+                (self.sweep.columns_done - round(ago), mark.name[:20], self._n_marks % 2)
+            )
+            self._repaint(self.marks[-1][0], _MARK_WIDTH)
+
+    def _x(self, column: int) -> float:
+        return (
+            _LEFT + column % (self._canvas.width if self._canvas else 1) / self.devicePixelRatioF()
+        )
+
+    def _repaint(self, column: int, width: float) -> None:
+        self._parts[0].update(QRectF(self._x(column) - 1, 0, width + 2, self.height()))
+
+    def _lay_out(self, monitor: Monitor, height: float) -> None:
+        """EEG from the top; EOG set apart below it, in taller rows with a scale of their own."""
+        n_eeg, n_eog = len(monitor.labels) - monitor.n_eog, monitor.n_eog
+        eeg = np.arange(n_eeg)[self.look.first :][: self.look.count or n_eeg]
+        eog_step = min(max(0.07 * height, 24), 60)
+        self._divide = height - n_eog * eog_step
+        self._step = (self._divide - _TOP - 6) / max(len(eeg), 1)
+        self._rows = np.append(eeg, n_eeg + np.arange(n_eog))
+        self._is_eog = self._rows >= n_eeg
+        self._centres = np.append(
+            _TOP + (np.arange(len(eeg)) + 0.5) * self._step,
+            self._divide + (np.arange(n_eog) + 0.5) * eog_step,
+        )
+        self._gains = np.where(
+            self._is_eog, eog_step / _EOG_MICROVOLTS, self._step / self.look.microvolts
+        )
+
+    def _paint_sweep(self, painter: QPainter, exposed: QRectF) -> None:
+        colours, area = theme.current(), self._parts[0].area
+        if self._canvas is None:
+            painter.setPen(QColor(colours.faint))
+            painter.drawText(
+                area,
+                Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap,
+                "The traces appear here once an amplifier is chosen.",
+            )
+            return
+        ratio = self.devicePixelRatioF()
+        first = max(int((exposed.left() - _LEFT) * ratio), 0)
+        source = QRectF(
+            first,
+            0,
+            min(int(exposed.width() * ratio) + 2, self._canvas.width - first),
+            self._canvas.image.height(),
+        )
+        painter.drawImage(
+            QRectF(_LEFT + first / ratio, 0, source.width() / ratio, source.height() / ratio),
+            self._canvas.image,
+            source,
+        )
+        painter.fillRect(QRectF(area.left(), self._divide, area.width(), 1), QColor(colours.line))
+        painter.setClipRect(area)
+        for column, name, level in self.marks:
+            if exposed.left() - _MARK_WIDTH <= (x := self._x(column)) <= exposed.right():
+                painter.fillRect(
+                    QRectF(x, 12 * level + 2, 1, area.height()), QColor(colours.warning)
+                )
+                if len(self.marks) <= _MOST_NAMED_MARKS:
+                    painter.setFont(self._small)
+                    painter.setPen(QColor(colours.warning))
+                    painter.drawText(QPointF(x + 3, 12 * level + 11), name)
+
+    def _paint_labels(self, painter: QPainter, exposed: QRectF) -> None:
+        if self._canvas is None or self.monitor is None or exposed.width() < 4:
+            return
+        painter.setFont(self._small)
+        every = int(np.ceil(5 / self._step))  # in two columns where one would be too tight
+        for index, (row, y, eog) in enumerate(
+            zip(self._rows, self._centres, self._is_eog, strict=True)
+        ):
+            if eog or index % every == 0:
+                shift = 32 * (self._step < 11 and not eog and index // every % 2)
+                painter.setPen(QColor(theme.current().accent if eog else theme.current().text))
+                painter.drawText(
+                    QRectF(0, y - 8, _LEFT - 4 - shift, 16), _RIGHT_MIDDLE, self.monitor.labels[row]
+                )
+
+    def _paint_bars(self, painter: QPainter, exposed: QRectF) -> None:
+        if self._canvas is None or exposed.width() < 4:
+            return
+        painter.setFont(self._small)
+        for eog, bottom in ((False, self._divide - 8), (True, self._parts[0].area.bottom() - 6)):
+            if len(gains := self._gains[self._is_eog == eog]):
+                microvolts = next((bar for bar in _BARS if bar * gains[0] >= 14), _BARS[-1])
+                colour, left, length = (
+                    QColor(theme.current().accent if eog else theme.current().text),
+                    self.width() - _RIGHT + 5,
+                    microvolts * gains[0],
+                )
+                painter.fillRect(QRectF(left, bottom - length, 2, length), colour)
+                painter.setPen(colour)
+                painter.drawText(QPointF(left + 5, bottom - length / 2 + 4), f"{microvolts} µV")
+
+    def _paint_axis(self, painter: QPainter, exposed: QRectF) -> None:
+        if self._canvas is None or exposed.height() < 4:
+            return
+        painter.setFont(self._small)
+        painter.setPen(QColor(theme.current().faint))
+        area, seconds = self._parts[0].area, self.look.seconds
+        for second in range(0, int(seconds) + 1, 1 if seconds <= 10 else 5):
+            painter.drawText(
+                QPointF(_LEFT + area.width() * second / seconds - 3, area.bottom() + 13),
+                f"{second} s",
+            )

@@ -1,0 +1,177 @@
+"""Small widgets. Every label is plain text, so nothing that a user typed becomes markup."""
+
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import Qt, QUrl
+from PySide6.QtGui import QDesktopServices
+from PySide6.QtWidgets import (
+    QComboBox,
+    QFileDialog,
+    QGridLayout,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QListWidget,
+    QListWidgetItem,
+    QPushButton,
+    QSizePolicy,
+    QWidget,
+)
+
+DATA = Qt.ItemDataRole.UserRole
+
+
+def label(text: str = "", role: str = "", wrap: bool = True) -> QLabel:
+    widget = QLabel()
+    widget.setTextFormat(Qt.TextFormat.PlainText)
+    widget.setText(text)
+    widget.setWordWrap(wrap)
+    widget.setProperty("role", role)
+    if wrap:
+        widget.setMinimumWidth(60)  # else one long path would widen the whole page
+        widget.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    return widget
+
+
+def say(widget: QLabel, text: str, role: str | None = None) -> None:
+    """Set a label's text, and hide it while there is none."""
+    widget.setText(text)
+    widget.setHidden(not text)
+    if role is not None and widget.property("role") != role:
+        widget.setProperty("role", role)
+        widget.style().polish(widget)
+
+
+def button(text: str, action: Callable[[], object], role: str = "") -> QPushButton:
+    widget = QPushButton(text)
+    widget.setProperty("role", role)
+    widget.setAutoDefault(False)
+    widget.clicked.connect(lambda: action())
+    return widget
+
+
+def combo(choices: Iterable[tuple[str, Any]], current: Any = None) -> QComboBox:
+    widget = QComboBox()
+    widget.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    widget.setMinimumContentsLength(5)
+    refill(widget, choices, current)
+    return widget
+
+
+def refill(widget: QComboBox, choices: Iterable[tuple[str, Any]], current: Any = None) -> None:
+    widget.clear()
+    for text, value in choices:
+        widget.addItem(text, Boxed(value))
+        if value == current:
+            widget.setCurrentIndex(widget.count() - 1)
+
+
+class Boxed:
+    """Keeps Qt from converting a value, as it would a tuple into a list."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def chosen(widget: QComboBox) -> Any:
+    return widget.currentData().value if widget.currentIndex() >= 0 else None
+
+
+def add_item(
+    widget: QListWidget, text: str, value: Any, checked: bool | None = None
+) -> QListWidgetItem:
+    item = QListWidgetItem(text)
+    item.setData(DATA, Boxed(value))
+    if checked is not None:
+        item.setCheckState(Qt.CheckState.Checked if checked else Qt.CheckState.Unchecked)
+    widget.addItem(item)
+    return item
+
+
+def selected(widget: QListWidget) -> list[Any]:
+    return [item.data(DATA).value for item in widget.selectedItems()]
+
+
+def ticked(widget: QListWidget) -> list[Any]:
+    items = (widget.item(row) for row in range(widget.count()))
+    return [item.data(DATA).value for item in items if item.checkState() == Qt.CheckState.Checked]
+
+
+def listing(name: str, rows: int = 0) -> QListWidget:
+    """With ``rows``, it is that many lines high; else it takes the room there is."""
+    widget = QListWidget()
+    widget.setAccessibleName(name)
+    widget.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    if rows:
+        widget.setFixedHeight(rows * (widget.fontMetrics().height() + 3) + 6)
+    else:
+        widget.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
+        widget.setMinimumHeight(90)
+    return widget
+
+
+def row(*parts: QWidget | QLayout | None, grow: QWidget | None = None) -> QHBoxLayout:
+    """None stands for a stretch."""
+    layout = QHBoxLayout()
+    for part in parts:
+        if part is None:
+            layout.addStretch()
+        elif isinstance(part, QLayout):
+            layout.addLayout(part)
+        else:
+            layout.addWidget(part, int(part is grow))
+    return layout
+
+
+class Grid(QWidget):
+    """A table of text that wraps. Its first column is faint, and so is a ``header`` row."""
+
+    def __init__(self, header: bool = False) -> None:
+        super().__init__()
+        self._header, self._layout = header, QGridLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setHorizontalSpacing(12)
+        self._layout.setVerticalSpacing(3)
+        self._cells: dict[tuple[int, int], QLabel] = {}
+
+    def show_rows(self, rows: Sequence[Sequence[str]]) -> None:
+        texts = {(r, c): text for r, cells in enumerate(rows) for c, text in enumerate(cells)}
+        for r, c in texts.keys() - self._cells.keys():
+            self._cells[r, c] = label(
+                role="faint" if c == 0 or (r == 0 and self._header) else "", wrap=c > 0
+            )
+            self._cells[r, c].setAlignment(Qt.AlignmentFlag.AlignTop)
+            self._layout.addWidget(self._cells[r, c], r, c)
+        for (r, c), cell in self._cells.items():
+            say(cell, texts.get((r, c), ""))
+            self._layout.setColumnStretch(c, int(c > 0 and (0, c) in texts))
+
+
+def ask_file(parent: QWidget, title: str, kinds: str, folder: Path | str = "") -> Path | None:
+    name = QFileDialog.getOpenFileName(parent, title, str(folder), kinds)[0]
+    return Path(name) if name else None
+
+
+def ask_files(parent: QWidget, title: str, kinds: str, folder: Path | str = "") -> list[Path]:
+    return [
+        Path(name) for name in QFileDialog.getOpenFileNames(parent, title, str(folder), kinds)[0]
+    ]
+
+
+def ask_folder(parent: QWidget, title: str, folder: Path | str = "") -> Path | None:
+    name = QFileDialog.getExistingDirectory(parent, title, str(folder))
+    return Path(name) if name else None
+
+
+def ask_new_file(parent: QWidget, title: str, name: str) -> Path | None:
+    """The product never overwrites, so the dialog does not offer to."""
+    suffix, option = Path(name).suffix, QFileDialog.Option.DontConfirmOverwrite
+    found = QFileDialog.getSaveFileName(parent, title, name, f"*{suffix}", options=option)[0]
+    return Path(found if found.endswith(suffix) else found + suffix) if found else None
+
+
+def open_outside(path: Path) -> None:
+    """In the browser or file manager."""
+    QDesktopServices.openUrl(QUrl.fromLocalFile(str(path.absolute())))

@@ -1,0 +1,235 @@
+"""The desk's one window: the rail, a page, the traces and the status."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QCloseEvent, QIcon
+from PySide6.QtWidgets import (
+    QApplication,
+    QListWidget,
+    QMainWindow,
+    QSplitter,
+    QStackedWidget,
+    QVBoxLayout,
+    QWidget,
+)
+
+from bci_desk.core import folders
+from bci_desk.core.errors import DeskError
+from bci_desk.session.desk import Desk
+from bci_desk.session.job import Job
+from bci_desk.session.run import Run
+from bci_desk.session.wizard import Step
+from bci_desk.ui.bars import Banner, JobBar, StatusBar
+from bci_desk.ui.menus import build_menus
+from bci_desk.ui.page import Page
+from bci_desk.ui.pages.calibrate import CalibratePage
+from bci_desk.ui.pages.models import ModelsPage
+from bci_desk.ui.pages.participant import ParticipantPage
+from bci_desk.ui.pages.review import ReviewPage
+from bci_desk.ui.pages.run import RunPage
+from bci_desk.ui.pages.signals import SignalsPage
+from bci_desk.ui.run_controls import confirm
+from bci_desk.ui.theme import apply_theme
+from bci_desk.ui.traces.panel import TracePanel
+from bci_desk.ui.widgets import row
+
+log = logging.getLogger(__name__)
+
+FRAME_MS = 33
+_FRAMES_PER_REFRESH = 4
+
+
+class MainWindow(QMainWindow):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self.desk = desk
+        self.setWindowTitle("BCI Desk" + " (simulated demo)" * bool(desk.demo))
+        self.setWindowIcon(QIcon(str(folders.assets() / "icon.png")))
+        self.alarm, self.message, self.status = Banner("alarm"), Banner("notice"), StatusBar(desk)
+        self.traces = TracePanel()
+        self.jobs: list[JobBar] = []
+        self.errors: list[str] = []
+        self.participant, self.signals, self.calibrate = (
+            ParticipantPage(self),
+            SignalsPage(self),
+            CalibratePage(self),
+        )
+        self.run, self.review, self.models = RunPage(self), ReviewPage(self), ModelsPage(self)
+        listed = (
+            self.participant,
+            self.signals,
+            self.calibrate,
+            self.run,
+            self.review,
+            self.models,
+        )
+        self.pages: dict[str, Page] = {page.title: page for page in listed}
+        self._lay_out()
+        build_menus(self)
+        self._frames = 0
+        self._seen_online: Run | None = None
+        self._seen_ended: Run | None = None
+        self._timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(lambda: self._guarded(self._tick))
+        self._timer.start()
+        self.go_to("Participant")
+
+    @property
+    def page(self) -> Page:
+        return list(self.pages.values())[self._stack.currentIndex()]
+
+    def go_to(self, title: str) -> None:
+        self._rail.setCurrentRow(list(self.pages).index(title))
+
+    def tell(self, text: str) -> None:
+        self.message.show_text(text)
+
+    def attempt(self, action: Callable[[], object]) -> None:
+        """Do what the user asked for. It replaces the last message by its own, if any."""
+        self.tell("")
+        self._guarded(action)
+        self._guarded(self._refresh)
+
+    def start_job(
+        self, title: str, then: Callable[[dict[str, Any]], object], job: str, /, **arguments: Any
+    ) -> None:
+        if any(bar.title == title for bar in self.jobs):
+            raise DeskError(f"{title}: that is already under way.")
+        self.jobs.append(JobBar(title, Job(self.desk.spares.take("job"), job, **arguments), then))
+        self._column.addWidget(self.jobs[-1])
+
+    def set_theme(self, choice: Any) -> None:
+        app = QApplication.instance()
+        assert isinstance(app, QApplication)
+        apply_theme(app, choice)
+        self.desk.settings.theme = choice
+        self.desk.save_settings()
+        self.traces.view.rebuild(keep_sweep=True)
+
+    def shut_down(self) -> None:
+        """Without asking. A run is ended properly."""
+        self._timer.stop()
+        for bar in self.jobs:
+            bar.cancel()
+        self.desk.close()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self.desk.recording and not confirm(
+            self, "End the run and quit?", "Everything recorded so far is kept."
+        ):
+            event.ignore()
+
+    def _lay_out(self) -> None:
+        self._rail, self._stack, splitter = (
+            QListWidget(),
+            QStackedWidget(),
+            QSplitter(),
+        )
+        self._rail.setObjectName("rail")
+        self._rail.setAccessibleName("Steps")
+        self._rail.setFixedWidth(self.fontMetrics().horizontalAdvance("1  Participant") + 36)
+        self._rail.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        for number, page in enumerate(self.pages.values(), 1):
+            self._rail.addItem(page.title if page is self.models else f"{number}  {page.title}")
+            self._stack.addWidget(page)
+        self._rail.currentRowChanged.connect(
+            lambda index: self._guarded(lambda: self._turn_to(index))
+        )
+        self._stack.setMinimumWidth(440)
+        splitter.addWidget(self._stack)
+        splitter.addWidget(self.traces)
+        splitter.setChildrenCollapsible(False)
+        splitter.setSizes([5400, 7000])
+        centre = QWidget()
+        self._column = QVBoxLayout(centre)
+        self._column.setContentsMargins(0, 0, 0, 0)
+        self._column.setSpacing(0)
+        self._column.addWidget(self.alarm)
+        self._column.addWidget(self.message)
+        self._column.addLayout(row(self._rail, splitter, grow=splitter), 1)
+        self.setCentralWidget(centre)
+        self.setStatusBar(self.status)
+
+    def _turn_to(self, index: int) -> None:
+        self._stack.setCurrentIndex(index)
+        self.page.enter()
+        self.page.refresh()
+        if not self._rail.hasFocus():
+            self.page.next.setFocus()
+
+    def _guarded(self, action: Callable[[], object]) -> None:
+        try:
+            action()
+        except (DeskError, OSError) as error:
+            self._complain(str(error))
+        except Exception as error:
+            if repr(error) not in self.message.text.text():
+                log.exception("The desk failed")
+            self._complain(
+                f"Something went wrong in the desk ({error!r}). No recording is "
+                f"affected. See {folders.log_file()}."
+            )
+
+    def _complain(self, text: str) -> None:
+        self.errors = [*self.errors[-9:], text]
+        self.tell(text)
+
+    def _tick(self) -> None:
+        rows, marks = self.desk.poll()
+        self.traces.show_new(self.desk.monitor, rows, marks)
+        self._frames += 1
+        if self._frames % _FRAMES_PER_REFRESH == 0:
+            self._refresh()
+
+    def _refresh(self) -> None:
+        if run := self.desk.run:
+            self._follow(run)
+        for bar in list(self.jobs):
+            self._follow_job(bar)
+        self.status.refresh()
+        self.page.refresh()
+
+    def _follow(self, run: Run) -> None:
+        if run.alarms.active and self.alarm.isHidden():
+            QApplication.beep()
+        self.alarm.show_text("\n".join(run.alarms.active))
+        if run.alarms.notices:
+            self.tell(run.alarms.notices.pop(0))
+        wizard = self.desk.wizard
+        online = wizard is not None and wizard.step is Step.ONLINE and not wizard.actions()
+        if online and run is not self._seen_online:
+            self._seen_online = run
+            self.go_to("Run")
+        if run.ended and run is not self._seen_ended:
+            self._seen_ended = run
+            self._after(run)
+
+    def _after(self, run: Run) -> None:
+        if run.failure:
+            kept = (
+                f" What was recorded is in {run.files[-1]}."
+                if run.files
+                else " Nothing had been recorded."
+            )
+            self._complain(run.failure + kept)
+            self.go_to("Participant")
+            self.participant.enter()
+        elif run.files:
+            self.go_to("Review")
+            self.review.review(run.files[-1])
+
+    def _follow_job(self, bar: JobBar) -> None:
+        result, over = None, True
+        try:
+            result = None if bar.cancelled else bar.job.poll()
+            over = bar.cancelled or result is not None
+        finally:
+            bar.refresh()
+            if over:
+                self.jobs.remove(bar)
+                bar.deleteLater()
+        if result is not None:
+            bar.then(result)
