@@ -33,7 +33,7 @@ class TaskTally:
 
     def frames_text(self) -> str:
         if not self.late_frames:
-            return f"No late frame in {self.trials} trials"
+            return "No late frames"
         return f"{self.late_frames} late frames, in {self.late_trials} of {self.trials} trials"
 
     def correction_text(self) -> str:

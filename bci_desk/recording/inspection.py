@@ -32,7 +32,8 @@ class Inspection:
                 "rate": stream.header.sfreq,
                 "samples": stream.n_samples,
                 "channels": [
-                    c.model_dump(include={"label", "role", "unit"}) for c in montage.channels
+                    {"label": c.label.removeprefix("#"), "role": c.role, "unit": c.unit}
+                    for c in montage.channels
                 ],
             }
             for stream, montage in zip(self.recording.streams, self.montages, strict=True)
@@ -83,8 +84,9 @@ def _header_oddities(stream: StoredStream, montage: Montage) -> Iterator[str]:
             f"has no channel labels, so its roles and electrodes cannot be known. {_TAKE_A_MONTAGE}"
         )
     elif 2 * sum(scalp_site(label) is not None for label in eeg) < len(eeg):
+        first, last = (label.removeprefix("#") for label in (eeg[0], eeg[-1]))
         yield (
-            f"has labels ({eeg[0]} to {eeg[-1]}) that name no 10-20 electrodes, so its "
+            f"has labels ({first} to {last}) that name no 10-20 electrodes, so its "
             f"roles are a guess. {_TAKE_A_MONTAGE}"
         )
     if unknown := montage.unit_unknown:

@@ -11,8 +11,8 @@ from bci_desk.simulation.cohort import usual_cap
 from bci_desk.simulation.participant import Participant
 from bci_desk.streams.header import StreamHeader
 
-# Far from the seeds of the cohorts that the starter models are trained on.
-_FIRST_SEED = 900_000
+# A person with about average traits, and in no cohort that a starter model is trained on.
+_FIRST_SEED = 900_002
 CODE = "demo"
 
 

@@ -10,8 +10,8 @@ from bci_desk.simulation.participant import Participant
 from bci_desk.simulation.waves import Head, Wave
 from bci_desk.streams.positions import directions
 
-# The paper's amplitudes are against the average of the cap, which takes about this share off.
-_AVERAGE_REFERENCE_GAIN = 1.3
+# The paper's amplitudes are what is left at Cz after filtering and the average reference.
+_SOURCE_GAIN = 2.7
 _TRIAL_JITTER_SECONDS = 0.015
 
 
@@ -26,11 +26,11 @@ class _Peak:
 
 # Whether only errors evoke it; latency and its SD; width; site; amplitude and its SD.
 _POPULATION = (
-    (True, 0.187, 0.015, 0.025, "FCz", -3.0, 3.0),
+    (True, 0.187, 0.015, 0.025, "FCz", -4.0, 2.5),
     (True, 0.277, 0.037, 0.035, "Cz", 4.5, 1.6),
-    (True, 0.45, 0.06, 0.06, "Cz", -2.0, 2.5),
-    (True, 0.38, 0.08, 0.06, "Pz", 0.5, 3.0),
-    (True, 0.55, 0.1, 0.08, "Fz", 0.0, 3.0),
+    (True, 0.45, 0.06, 0.06, "Cz", -2.0, 1.8),
+    (True, 0.38, 0.08, 0.06, "Pz", 0.5, 2.0),
+    (True, 0.55, 0.1, 0.08, "Fz", 0.0, 2.0),
     (False, 0.17, 0.02, 0.03, "Oz", -4.0, 1.5),
     (False, 0.25, 0.03, 0.04, "Cz", 2.0, 1.2),
 )
@@ -47,7 +47,7 @@ def _peaks(seed: int, day: int) -> list[_Peak]:
             max(latency + spread * own[0], 0.12),
             width,
             directions()[site] + 0.2 * np.array([own[1], own[2], 0]),
-            _AVERAGE_REFERENCE_GAIN * (microvolts + varies * own[3]),
+            _SOURCE_GAIN * (microvolts + varies * own[3]),
         )
         for (only_errors, latency, spread, width, site, microvolts, varies), own in zip(
             _POPULATION, z, strict=True

@@ -83,6 +83,8 @@ def _role(channel: ChannelHeader, header: StreamHeader, on_scalp: bool, banked: 
     text, kind = bare(channel.label), channel.type.lower()
     if _TRIGGER.fullmatch(text):
         return "trigger"
+    if kind == "misc" and channel.unit and _not_a_voltage(channel.unit):
+        return "other"
     if _EOG.fullmatch(text):
         return "eog"
     if kind not in ("", "eeg") and not (on_scalp and kind not in _ROLE_OF_TYPE):

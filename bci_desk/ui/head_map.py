@@ -120,7 +120,8 @@ class ScalpMap(_Head):
             values = np.clip(microvolts @ map_weights(tuple(labels), _MAP_PIXELS) / limit, -1, 1)[
                 :, None
             ]
-            ends = np.where(values > 0, *(np.array(QColor(c).getRgb()) for c in (VERMILION, BLUE)))
+            above, below = (np.array(QColor(name).getRgb()) for name in (VERMILION, BLUE))
+            ends = np.where(values > 0, above, below)
             pixels = (255 + np.abs(values) * (ends - 255)).astype(np.uint8)
             self._image = QImage(
                 pixels.data, _MAP_PIXELS, _MAP_PIXELS, QImage.Format.Format_RGBA8888

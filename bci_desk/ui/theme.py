@@ -52,7 +52,7 @@ QLabel[role="big"] {{ font-size: 24pt; font-weight: 600; color: {accent}; }}
 QLabel[role="faint"] {{ color: {faint}; }}
 QLabel[role="warning"] {{ color: {warning}; font-weight: 600; }}
 QLabel[role="badge"] {{ color: {warning}; font-weight: 600; border: 1px solid {warning};
-    border-radius: 4px; padding: 1px 6px; }}
+    border-radius: 4px; padding: 1px 6px; margin: 0 4px; }}
 QLabel[role="recording"] {{ color: white; background: {alarm}; font-weight: 600;
     border-radius: 4px; padding: 2px 8px; }}
 QPushButton {{ padding: 5px 11px; }}
@@ -65,7 +65,7 @@ QFrame[role="alarm"] {{ background: {alarm}; }}
 QFrame[role="alarm"] QLabel {{ color: white; font-weight: 600; font-size: 11pt; }}
 QListWidget#rail {{ background: {panel}; border: none; border-right: 1px solid {line};
     outline: none; }}
-QListWidget#rail::item {{ padding: 11px 8px; border-left: 4px solid {panel}; }}
+QListWidget#rail::item {{ padding: 0 8px; border-left: 4px solid {panel}; }}
 QListWidget#rail::item:selected {{ background: {window}; color: {text};
     border-left-color: {accent}; }}
 QListWidget#rail::item:selected:focus {{ color: {accent}; }}

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QIcon
 from PySide6.QtWidgets import (
     QApplication,
@@ -134,6 +134,7 @@ class MainWindow(QMainWindow):
         self._rail.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         for number, page in enumerate(self.pages.values(), 1):
             self._rail.addItem(page.title if page is self.models else f"{number}  {page.title}")
+            self._rail.item(number - 1).setSizeHint(QSize(0, self.fontMetrics().height() + 24))
             self._stack.addWidget(page)
         self._rail.currentRowChanged.connect(
             lambda index: self._guarded(lambda: self._turn_to(index))

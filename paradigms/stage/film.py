@@ -83,9 +83,13 @@ class Film:
         picture, self.frame = self._prepare(frame), frame
         if picture is self._shown and not marker and not self._stage.patch_is_stale:
             return clock()
-        self._shown = picture
+        self._shown, began = picture, clock()
         self._draw()
         onset = self._stage.flip(marker, **details)
+        if (
+            not self._stage.screen.synchronised
+        ):  # a software flip takes its time, so it starts early
+            self._lead += 0.2 * (min(clock() - began, 0.4 / self._rate) - self._lead)
         self._stage.late_frames += clock() - self._due(frame) > self._late
         return onset
 

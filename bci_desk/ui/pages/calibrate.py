@@ -181,7 +181,5 @@ class CalibratePage(Page):
                 verdict.standing,
                 "heading" if verdict.standing is Standing.BEATS else "warning",
             )
-            say(
-                self.text,
-                f"{verdict.detail}\n\n{advice_on_more(gain, wizard.protocol.trials.per_block)}".strip(),
-            )
+            advice = advice_on_more(gain, wizard.protocol.trials.per_block)
+            say(self.text, f"{verdict.detail}\n\n{advice}".strip())

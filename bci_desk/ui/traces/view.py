@@ -18,7 +18,7 @@ from bci_desk.streams.events import TRIAL_END, Event
 from bci_desk.ui import theme
 from bci_desk.ui.traces.canvas import BAD, EEG, EOG, Canvas
 
-_LEFT, _RIGHT, _BOTTOM, _TOP = 72, 54, 18, 28
+_LEFT, _RIGHT, _BOTTOM, _TOP = 72, 54, 18, 40
 _MARK_WIDTH, _MOST_MARKS, _MOST_NAMED_MARKS = 110, 200, 24
 _EOG_MICROVOLTS = 400.0
 _BARS = (10, 20, 50, 100, 200, 500, 1000, 2000, 5000)
@@ -139,7 +139,7 @@ class TraceView(pg.GraphicsView):
             ago = max(self.monitor.newest - mark.time, -0.5) * self.sweep.columns_per_second
             self._n_marks += 1
             self.marks.append(
-                (self.sweep.columns_done - round(ago), mark.name[:20], self._n_marks % 2)
+                (self.sweep.columns_done - round(ago), mark.name[:18], self._n_marks % 3)
             )
             self._repaint(self.marks[-1][0], _MARK_WIDTH)
 
@@ -193,11 +193,11 @@ class TraceView(pg.GraphicsView):
         )
         painter.fillRect(QRectF(area.left(), self._divide, area.width(), 1), QColor(colours.line))
         painter.setClipRect(area)
+        line = QColor(colours.warning)
+        line.setAlpha(130)
         for column, name, level in self.marks:
             if exposed.left() - _MARK_WIDTH <= (x := self._x(column)) <= exposed.right():
-                painter.fillRect(
-                    QRectF(x, 12 * level + 2, 1, area.height()), QColor(colours.warning)
-                )
+                painter.fillRect(QRectF(x, 12 * level + 2, 1, area.height()), line)
                 if len(self.marks) <= _MOST_NAMED_MARKS:
                     painter.setFont(self._small)
                     painter.setPen(QColor(colours.warning))

@@ -1,0 +1,113 @@
+"""Every test runs on a private loopback LSL session, a virtual screen and a home of its own."""
+
+import contextlib
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+    os.environ.setdefault(name, "1")
+os.environ["MPLBACKEND"] = "Agg"
+
+import pytest
+from hypothesis import HealthCheck, settings
+from support import Processes
+
+from bci_desk.session.virtual_screen import virtual_screen
+from bci_desk.simulation.cohort import CohortPlan, write_cohort
+from bci_desk.streams.network import choose_private_loopback
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+_resources = contextlib.ExitStack()
+
+
+def pytest_configure():
+    choose_private_loopback()
+    os.environ["BCI_DESK_HOME"] = _resources.enter_context(
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+    )
+    if sys.platform == "linux":
+        _resources.enter_context(virtual_screen())
+
+
+def pytest_unconfigure():
+    # Qt would end the process, with a failure, on losing its X server.
+    if (widgets := sys.modules.get("PySide6.QtWidgets")) and (
+        app := widgets.QApplication.instance()
+    ):
+        app.shutdown()
+    _resources.close()
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path_factory, monkeypatch):
+    folder = tmp_path_factory.mktemp("home")
+    monkeypatch.setenv("BCI_DESK_HOME", str(folder))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(
+        os.environ.get("BCI_DESK_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data"
+    )
+    if not folder.is_dir():
+        pytest.skip("the real data are not here: set BCI_DESK_TEST_DATA")
+    return folder
+
+
+@pytest.fixture
+def processes():
+    with contextlib.closing(Processes()) as started:
+        yield started
+
+
+@pytest.fixture(scope="session")
+def study(tmp_path_factory):
+    """Four simulated people and a null one, under a path with a space and an accent."""
+    folder = tmp_path_factory.mktemp("cohort") / "étude 1"
+    write_cohort(folder, CohortPlan(participants=5, trials=150, null=1, seed=3))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def cohort(study):
+    from bci_desk.evaluation.sources import load_cohort
+
+    return load_cohort([study])
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command in this process, and returns its status, output and errors."""
+    from bci_desk.cli import main
+
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return (status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def refusal(cli):
+    """Runs a command that must end with status 2 and one line, and returns that line."""
+
+    def run(*arguments):
+        status, _, errors = cli(*arguments)
+        assert (status, len(errors.splitlines())) == (2, 1), errors
+        return errors
+
+    return run

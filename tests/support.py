@@ -1,0 +1,99 @@
+"""Real processes and small files for the tests."""
+
+import json
+import logging
+import subprocess
+import sys
+import time
+import uuid
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pyxdf
+
+from bci_desk.core import folders
+from bci_desk.decoders.model_file import load_model
+from bci_desk.session.catalogue import find_protocol
+from bci_desk.session.protocol import Span
+
+HERE = Path(__file__).parent
+CAP = "Fp1 Fp2 F7 F3 Fz F4 F8 FC5 FC1 FC2 FC6 T7 C3 Cz C4 T8 CP5 CP1 CP2 CP6 P7 P3 Pz P4 P8 O1 O2"
+COUNTED_CAP = [["Counter", "misc", ""], *([label, "EEG", "uV"] for label in CAP.split())]
+
+
+class Processes:
+    """Ends what it started, and nothing else."""
+
+    def __init__(self):
+        self.started = []
+
+    def python(self, *arguments, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        self.started.append(
+            subprocess.Popen([sys.executable, *map(str, arguments)], **pipes, **options)
+        )
+        return self.started[-1]
+
+    def desk(self, *arguments, **options):
+        return self.python("-m", "bci_desk", *arguments, **options)
+
+    def amplifier(self, *others, **spec):
+        """Its first channel is the sample's index. ``others`` are more streams of the same process."""
+        spec = {"name": f"amp-{uuid.uuid4().hex[:6]}", **spec}
+        process = self.python(HERE / "amplifier.py", json.dumps([spec, *others]))
+        process.name, process.spec = spec["name"], spec
+        assert process.stdout.readline() == "ready\n", process.stderr.read()
+        return process
+
+    def close(self):
+        for process in self.started:
+            with process:
+                process.kill()
+
+
+def until(condition, step=lambda: None, seconds=90):
+    """The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+        step()
+    return result
+
+
+def load_xdf(path, strict=True):
+    """Streams by name, with their own stamps. pyxdf must have no complaint if ``strict``."""
+    complaints, logger = [], logging.getLogger("pyxdf")
+    handler = logging.Handler(logging.WARNING)
+    handler.emit = lambda record: complaints.append(record.getMessage())
+    logger.addHandler(handler)
+    try:
+        if strict:
+            pyxdf.load_xdf(path)
+            assert not complaints
+        streams = pyxdf.load_xdf(path, synchronize_clocks=False, dejitter_timestamps=False)[0]
+    finally:
+        logger.removeHandler(handler)
+    return {stream["info"]["name"][0]: stream for stream in streams}
+
+
+def breaks_in(stream):
+    """Where the index channel does not count on by one."""
+    return np.flatnonzero(np.diff(stream["time_series"][:, 0]) != 1).tolist()
+
+
+def starter(name):
+    return load_model(folders.assets() / "models" / f"{name}.bcimodel")
+
+
+def quick(name, **trials):
+    """A shipped protocol with the least waiting."""
+    file = find_protocol(name)
+    protocol = file.protocol.for_demo(trials.pop("limit", 4))
+    changed = protocol.changed(
+        trials=protocol.trials.changed(**{"rest_seconds": 0, "practice": 0, **trials}),
+        eyes=protocol.eyes.changed(cues=("blink", "left", "blink", "right"), seconds_per_cue=1.2),
+        gap=Span(shortest=0.2, longest=0.3),
+    )
+    return replace(file, protocol=changed)

@@ -1,0 +1,279 @@
+"""The desk's window, driven as an experimenter would."""
+
+import contextlib
+
+import numpy as np
+import pytest
+from PySide6.QtCore import Qt
+from support import load_xdf, quick
+
+from bci_desk.core.types import no_progress
+from bci_desk.decoders.library import list_models
+from bci_desk.evaluation.review import review_run
+from bci_desk.session import jobs
+from bci_desk.session.catalogue import find_protocol
+from bci_desk.session.demo import Demo
+from bci_desk.session.desk import Desk
+from bci_desk.session.settings import Settings, load_settings
+from bci_desk.session.wizard import Step
+from bci_desk.simulation.amplifier import PHOTODIODE_CHANNEL, PHOTODIODE_DELAY
+from bci_desk.streams.presets import usual_montage
+from bci_desk.ui.dialogs.montage_editor import MontageEditor
+from bci_desk.ui.dialogs.play_table import PlayTableDialog
+from bci_desk.ui.dialogs.protocol_editor import ProtocolEditor
+from bci_desk.ui.dialogs.setup import SetupDialog
+from bci_desk.ui.dialogs.train import TrainDialog
+from bci_desk.ui.theme import apply_theme
+from bci_desk.ui.window import MainWindow
+
+
+class Driver:
+    def __init__(self, qtbot, window):
+        self.qtbot, self.window, self.desk = qtbot, window, window.desk
+
+    def until(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=120_000)
+
+    def click(self, button):
+        self.until(lambda: button.isEnabled() and button.isVisible())
+        self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
+
+    def press(self, text):
+        def found():
+            buttons = (self.window.page.next, *self.window.calibrate.others)
+            return [b for b in buttons if b.text() == text and b.isVisible() and b.isEnabled()]
+
+        self.until(found)
+        self.click(found()[0])
+
+    def pick(self, box, text):
+        self.until(lambda: box.findText(text, Qt.MatchFlag.MatchContains) >= 0)
+        box.setCurrentIndex(box.findText(text, Qt.MatchFlag.MatchContains))
+        box.activated.emit(box.currentIndex())
+
+    @property
+    def message(self):
+        return self.window.message.text.text()
+
+
+@pytest.fixture
+def open_desk(qtbot, qapp, tmp_path):
+    def opened(demo=None, study=tmp_path):
+        apply_theme(qapp, "light")
+        window = MainWindow(Desk(demo.settings() if demo else Settings(study=study), demo))
+        stack.callback(window.deleteLater)
+        stack.callback(window.hide)
+        stack.callback(window.shut_down)
+        window.resize(1366, 740)
+        window.show()
+        return Driver(qtbot, window)
+
+    with contextlib.ExitStack() as stack:
+        yield opened
+
+
+class QuickDemo(Demo):
+    def shortened(self, file):
+        return quick(file.protocol.name, practice=1, calibration=2, limit=4)
+
+
+def test_the_wizard_leads_from_the_signal_check_to_a_report(open_desk, tmp_path):
+    drive = open_desk(QuickDemo(find_protocol("corridor"), 4, tmp_path))
+    window, desk = drive.window, drive.desk
+    drive.press("Next: Signals")
+    drive.until(lambda: desk.monitor and desk.monitor.quality)
+    (poor,) = desk.monitor.quality.poor
+    drive.press("Next: Calibrate")
+    drive.click(window.calibrate.mark)
+    for text in ("Start recording", "Start eye calibration", "Back", "Go on", "Start practice"):
+        drive.press(text)
+    assert "Recording" in window.status.state.text()
+    assert "SIMULATED" in window.status.marks.text()
+    for text in ("Use this model", "Start calibration", "Collect more"):
+        drive.press(text)
+    drive.until(lambda: desk.wizard.step is Step.VERDICT and window.calibrate.next.isEnabled())
+    assert "Too few" in window.calibrate.headline.text()
+    assert "calibration is" in window.calibrate.text.text()
+    drive.press("Go online")
+    drive.until(lambda: window.page is window.run and "Trial 5" in window.run.view.detail.text())
+    assert window.run.view.latest.text() == f"{desk.run.results.outcomes[5].prediction.value:.0%}"
+    drive.until(lambda: window.review.reviews)
+
+    assert not window.errors
+    (path,), live = desk.run.files, desk.run.results.listed
+    review = review_run(path)
+    assert [outcome.phase for outcome in live] == ["calibration"] * 4 + ["online"] * 2
+    assert [o.prediction.value for o in review.outcomes] == pytest.approx(
+        [o.prediction.value for o in live], abs=1e-9
+    )
+    assert review.run.info.montage.bad_labels == {poor}
+    streams = load_xdf(path)
+    assert streams["BCI Desk predictions"]["time_series"][:, 0].tolist() == [5, 6]
+    assert ["cue/blink"] in streams["BCI Desk markers"]["time_series"]
+    assert "Simulated run" in review.report.read_text(encoding="utf-8")
+    assert len(review.trials.read_text(encoding="utf-8").splitlines()) == 7
+
+
+def test_a_wrong_montage_is_explained_corrected_and_remembered(open_desk, processes):
+    labels = [
+        "Trig1",
+        *(f"{bank}{n}" for bank in "AB" for n in range(1, 33)),
+        *(f"EX{n}" for n in range(1, 9)),
+    ]
+    amplifier = processes.amplifier(
+        channels=[[label, "EEG", "microvolts"] for label in labels], offset=20_000
+    )
+    drive = open_desk()
+    window = drive.window
+    window.participant.code.setEditText("../P1")
+    drive.press("Next: Signals")
+    assert "letters" in drive.message
+    window.participant.code.setEditText("P1")
+    drive.press("Next: Signals")
+    drive.press("Next: Calibrate")
+    assert "No amplifier" in drive.message
+    drive.pick(window.signals.amplifier, amplifier.name)
+    drive.until(lambda: drive.desk.monitor.quality)
+    drive.press("Next: Calibrate")
+    drive.press("Start recording")
+    assert 'A1 to B32: choose the "BioSemi 64" montage' in drive.message
+    assert drive.desk.run is None
+
+    window.go_to("Signals")
+    drive.pick(window.signals.montage, "actiCHamp")
+    assert "does not fit" in drive.message
+    drive.pick(window.signals.montage, "BioSemi 64")
+    editor = MontageEditor(window, drive.desk)
+    editor.show()
+    editor.table.item(1, 1).setText("cz")
+    drive.click(editor.ok)
+    assert 'two electrodes are labelled "Cz"' in editor.problem.text()
+    editor.table.item(1, 1).setText("nz")
+    drive.click(editor.ok)
+    assert usual_montage(drive.desk.monitor.header).channels[1].label == "Nz"
+    drive.until(lambda: window.traces.view.sweep and window.traces.view.sweep.columns_done > 50)
+    assert drive.desk.monitor.labels[-3:] == ["O2", "VEOG", "HEOG"]
+    assert 0 < np.nanmax(window.traces.view.sweep.high) < 1000
+
+
+def test_listen_only_decodes_a_replayed_recording_as_evaluate_does(
+    open_desk, processes, data, cli, home, tmp_path
+):
+    import mne
+
+    from bci_desk.decoders.model_file import load_model
+    from bci_desk.evaluation.loop import Schedule, play
+    from bci_desk.evaluation.sources import load_cohort, reading_for
+
+    *others, own = sorted((data / "p300").glob("*.edf"))
+    path = home / "models" / "p300.bcimodel"
+    assert (
+        cli("train", *others, "--events", "target", "nontarget", "--jobs", 1, "--out", path)[0] == 0
+    )
+    raw = mne.io.read_raw(own, verbose="error")
+    first = raw.annotations.onset[0]
+    # A quiet start, so that the run is under way before the first marker.
+    raw.crop(max(first - 1, 0), first + 6).load_data(verbose="error")
+    lead = mne.io.RawArray(
+        np.repeat(raw.get_data()[:, :1], 12 * 250, axis=1), raw.info, verbose="error"
+    )
+    mne.concatenate_raws([lead, raw], verbose="error").save(
+        short := tmp_path / "sub-05_raw.fif", verbose="error"
+    )
+    processes.desk("replay", short)
+
+    drive = open_desk()
+    drive.window.participant.code.setEditText("P5")
+    drive.pick(drive.window.participant.protocol, "listen only")
+    drive.press("Next: Signals")
+    drive.pick(drive.window.signals.amplifier, "sub-05_raw (EEG")
+    drive.until(lambda: drive.desk.monitor.live)
+    for text in ("Next: Calibrate", "Use this model", "Start recording"):
+        drive.press(text)
+    drive.until(lambda: drive.desk.run.results.answered >= 20)
+    assert "probability of target" in drive.window.run.view.detail.text()
+    drive.desk.run.end()
+    drive.until(lambda: drive.window.review.reviews)
+
+    model, live = load_model(path), [o.prediction.level for o in drive.desk.run.results.listed[:20]]
+    offline = play(load_cohort([short], reading_for(model)).days, model, Schedule(0))
+    assert live == pytest.approx([o.prediction.level for o in offline][:20], abs=0.02)
+    assert live == pytest.approx(
+        [o.prediction.level for o in review_run(drive.desk.run.files[0]).outcomes[:20]]
+    )
+
+
+def test_a_table_plays_through_the_online_view(open_desk, tmp_path):
+    rng = np.random.default_rng(0)
+    rows = [
+        f"<b>p{person},{rt:.3f},{np.clip(1.3 - rt / 2, 0, 1):.1f}"
+        for person in range(3)
+        for rt in rng.uniform(0.5, 2, 40)
+    ]
+    (table := tmp_path / "t.csv").write_text("\n".join(["participant,rt,confidence", *rows]))
+    drive = open_desk()
+    page = drive.window.run
+    drive.window.go_to("Run")
+    page.play_table(str(table), jobs.table_contents(no_progress, str(table)))
+    dialog = page.findChild(PlayTableDialog)
+    dialog.speed.setValue(200)
+    drive.click(dialog.ok)
+    drive.until(lambda: "Trial 40" in page.view.detail.text())
+    assert page.view.verdict.text() == "The model beats its baseline"
+    assert "<b>p0" in page.text.text()
+    assert page.text.textFormat() == Qt.TextFormat.PlainText
+
+
+def test_training_can_be_cancelled_and_its_model_merged(open_desk, study):
+    drive = open_desk(study=study)
+    window, shipped = drive.window, len(list_models())
+    window.go_to("Models")
+    for cancel in (True, False):
+        drive.press("Train a model…")
+        drive.click(next(d for d in window.models.findChildren(TrainDialog) if d.isVisible()).ok)
+        if cancel:
+            window.jobs[0].cancel()
+        drive.until(lambda: not window.jobs)
+        assert len(list_models()) == shipped + (not cancel)
+    (item,) = window.models.models.findItems(
+        "Corridor starter, tracking", Qt.MatchFlag.MatchStartsWith
+    )
+    item.setSelected(True)
+    drive.click(window.models.buttons["Merge"])
+    drive.until(lambda: not window.jobs)
+    assert list_models()[0].card.trained_on.days == 24 + 5
+
+
+def test_a_protocol_is_checked_as_it_is_typed_previewed_and_saved(open_desk):
+    drive = open_desk()
+    editor = ProtocolEditor(drive.window, drive.desk, find_protocol("pictures"))
+    editor.show()
+    editor.forms["trials"].editors["blocks"].setText("many")
+    assert "trials.blocks" in editor.problem.text()
+    assert not editor.ok.isEnabled()
+    editor.forms["trials"].editors["blocks"].setText("2")
+    editor.forms["words"].editors["instructions"].setPlainText("Voyez-vous un ours ?\n{a}")
+    assert editor.length.text().startswith("48 trials")
+    drive.click(editor.try_out)
+    task = editor.preview.task
+    drive.until(lambda: task.prompting)
+    drive.click(editor.ok)
+    assert not task.child.running
+    saved = find_protocol("pictures-copy")
+    assert (saved.is_own, saved.protocol.words.instructions) == (True, "Voyez-vous un ours ?\n{a}")
+
+
+def test_the_timing_check_finds_a_simulated_photodiodes_delay(open_desk, tmp_path):
+    drive = open_desk(Demo(find_protocol("corridor"), 4, tmp_path))
+    drive.press("Next: Signals")
+    drive.until(lambda: drive.desk.monitor and drive.desk.monitor.quality)
+    dialog = SetupDialog(drive.window, drive.desk)
+    dialog.show()
+    drive.pick(dialog.patch, "top left")
+    drive.pick(dialog.channel, PHOTODIODE_CHANNEL)
+    drive.click(dialog.measure)
+    drive.until(lambda: dialog.check is None)
+    assert not dialog.problem.text()
+    assert drive.desk.staging().delay == pytest.approx(PHOTODIODE_DELAY, abs=0.001)
+    assert not load_settings().timing  # a demo leaves the lab's settings alone
+    dialog.close()

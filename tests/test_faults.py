@@ -1,0 +1,152 @@
+"""Each process of a run is killed or frozen in turn, and the recording must not suffer."""
+
+import contextlib
+import json
+from pathlib import Path
+
+import psutil
+import pytest
+from headless import Headless
+from support import COUNTED_CAP, HERE, breaks_in, load_xdf, until
+
+from bci_desk.core.types import no_progress
+from bci_desk.evaluation.review import review_run
+from bci_desk.recording.readers import open_recording
+from bci_desk.recording.repair import is_closed
+from bci_desk.recording.run_log import as_run
+from bci_desk.session import jobs
+from bci_desk.session.plan import Assignment
+from bci_desk.session.recovery import FinalState, earlier_run, leftovers
+from bci_desk.session.wizard import Step
+
+
+@pytest.fixture
+def amplifier(processes):
+    return processes.amplifier(channels=COUNTED_CAP, rate=256)
+
+
+@pytest.fixture
+def desk(tmp_path, amplifier):
+    with contextlib.closing(Headless(tmp_path, amplifier.name)) as opened:
+        yield opened
+
+
+def levels(outcomes):
+    return {o.number: o.prediction and pytest.approx(o.prediction.level) for o in outcomes}
+
+
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_after_the_recorder_is_killed_the_run_goes_on_in_a_new_file(desk, amplifier):
+    desk.start_cursor(limit=5, per_block=5)
+    desk.until_trials(2)
+    psutil.Process(desk.run.recording.child.pid).kill()
+    desk.until_ended()
+    first, second = desk.run.files
+    assert "new file" in desk.run.alarms.notices[0]
+    assert not breaks_in(load_xdf(first, strict=False)[amplifier.name])
+    assert not breaks_in(load_xdf(second)[amplifier.name])
+    review = review_run(second)
+    assert review.run.info.continues == first.name
+    assert levels(review.outcomes) == levels(desk.run.results.listed)
+    assert review.outcomes[-1].number == 5
+    assert review.outcomes[-1].prediction
+    found = leftovers(desk.settings.study)
+    assert (found.cut + found.growing, found.unfinished) == ([first], [])
+
+
+def test_a_task_that_freezes_and_dies_is_resumed_at_the_next_block(desk, amplifier):
+    desk.start_cursor(limit=4, per_block=3)
+    desk.until_trials(2)
+    task = psutil.Process(desk.run.task.child.pid)
+    task.suspend()
+    desk.until(lambda: any("frozen" in alarm for alarm in desk.run.alarms.active))
+    task.kill()
+    desk.until_ended()
+    assert "closed unexpectedly" in desk.run.failure
+    assert not breaks_in(load_xdf(desk.run.files[0])[amplifier.name])
+
+    (path,) = leftovers(desk.settings.study).unfinished
+    before = desk.run.results.listed
+    desk.resume(
+        FinalState.of_job(path, json.loads(json.dumps(jobs.final_state(no_progress, str(path)))))
+    )
+    assert desk.wizard.steps == [Step.SIGNAL, Step.ONLINE]
+    desk.press("Start recording")
+    desk.press("Start the trials")
+    desk.until_ended()
+    outcomes = review_run(desk.run.files[0]).outcomes
+    assert [(o.number, o.block) for o in outcomes] == [(1, 1), (2, 1), (3, 2), (4, 2)]
+    assert levels(outcomes[:2]) == levels(before)
+    assert levels(outcomes) == levels(desk.run.results.listed)
+    assert not leftovers(desk.settings.study).unfinished
+    tomorrow = Assignment(desk.settings.study, "P1", 2, desk.wizard.assignment.file)
+    assert earlier_run(tomorrow) == desk.run.files[0]
+
+
+def test_the_task_waits_while_the_amplifier_is_away(desk, amplifier, processes):
+    desk.start_cursor(limit=5, per_block=5)
+    desk.until(lambda: desk.run.task.place.startswith("2"))
+    amplifier.kill()
+    desk.until(lambda: desk.run.alarms.active and desk.run.task.paused)
+    assert amplifier.name in desk.run.alarms.active[0]
+    processes.amplifier(**amplifier.spec)
+    desk.until_ended()
+    review = review_run(desk.run.files[0])
+    assert review.outcomes[1].reason
+    assert review.outcomes[1].prediction is None
+    assert review.outcomes[-1].prediction
+    assert levels(review.outcomes) == levels(desk.run.results.listed)
+    assert [event.name for event in review.run.log if "gap" in event.name] == [
+        "gap/start",
+        "gap/end",
+    ]
+    assert len(review.signal.gaps.gaps) == 1
+    names = [event.name for event in review.run.task_events]
+    assert names.index("pause") + 1 == names.index("resume")
+
+
+def test_a_desk_that_freezes_and_dies_costs_no_sample(tmp_path, amplifier, processes):
+    desk = processes.python(HERE / "headless.py", tmp_path, amplifier.name)
+    said = json.loads(desk.stdout.readline() or pytest.fail(desk.stderr.read()))
+    path, children = Path(said["file"]), psutil.Process(desk.pid).children()
+    psutil.Process(desk.pid).suspend()
+    size = path.stat().st_size
+    until(lambda: path.stat().st_size > size + 60_000)
+    desk.kill()
+    until(lambda: has_ended(said["task"]))
+    found = leftovers(tmp_path)
+    assert found.growing == [path]
+    found.ask_to_close()
+    until(lambda: all(has_ended(child.pid) for child in children))
+    assert is_closed(path)
+    stream = load_xdf(path)[amplifier.name]
+    assert not breaks_in(stream)
+    events = as_run(open_recording(path)).task_events
+    assert [event.name for event in events[-2:]] == ["trial/end", "task/end"]
+    assert stream["time_stamps"][-1] > events[-1].time
+    assert leftovers(tmp_path).unfinished == [path]
+
+
+def test_a_closed_loop_undoes_the_moves_above_the_threshold(desk):
+    desk.start_cursor("closed-loop", limit=3, per_block=3)
+    desk.run.set_threshold(0.0)
+    desk.until(lambda: desk.run.results.tally.moves == 1)
+    desk.run.set_threshold(1.01)
+    desk.run.note("=1+1 <b>coughed</b>")
+    desk.until_ended()
+    review = review_run(desk.run.files[0])
+    frames = [event.details for event in review.run.task_events if event.name.startswith("frame/")]
+    assert [frame["undone"] for frame in frames] == [True, False, False]
+    right = sum(frame["undone"] == frame["machine_error"] for frame in frames)
+    assert f"{right / 3:.0%} with it" in review.correction
+    assert review.run.logged("note")[0].details["text"] == "=1+1 <b>coughed</b>"
+    published = load_xdf(desk.run.files[0])["BCI Desk predictions"]["time_series"]
+    assert dict(published[:, :2].tolist()) == levels(review.outcomes)
+    desk.close()
+    assert [child for child in psutil.Process().children() if "--child" in child.cmdline()] == []

@@ -1,0 +1,176 @@
+"""The task in a real PsychoPy window."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
+import pytest
+from support import quick, until
+
+from bci_desk.session.children import Child
+from bci_desk.session.settings import Display
+from bci_desk.session.task_window import Staging, TaskWindow
+from bci_desk.simulation.participant import Participant
+from bci_desk.streams.events import events_in
+from bci_desk.streams.inlet import Subscription
+from bci_desk.streams.network import clock
+
+x11 = pytest.mark.skipif(sys.platform != "linux", reason="it needs xdotool or a pseudo-terminal")
+WINDOW = Display(window=(480, 270))
+
+
+class Watched(TaskWindow):
+    def __init__(self, file, staging):
+        super().__init__(Child("task"), file, staging, seed=5)
+        self.events, self._seen = [], 0
+        until(lambda: self.streams or self.gone, self.poll)
+        self._details = Subscription(self.streams[1])
+        self.until(lambda: self.gone or (self.facts and self._details.is_open))
+
+    def until(self, condition):
+        def step():
+            self.poll()
+            self.events += events_in(self._details.pull())
+
+        return until(condition, step)
+
+    def next_event(self, start):
+        def found():
+            assert not self.error
+            return [
+                k
+                for k in range(self._seen, len(self.events))
+                if self.events[k].name.startswith(start)
+            ]
+
+        self._seen = self.until(found)[0] + 1
+        return self.events[self._seen - 1]
+
+    def block(self, count, phase="calibration", instruct=False):
+        self.order("block", number=1, phase=phase, first=1, count=count, instruct=instruct)
+
+    def close(self):
+        self.kill()
+        self._details.close(wait=False)
+
+
+def xdotool(*words):
+    subprocess.run(["xdotool", *map(str, words)], check=True)
+
+
+@x11
+def test_real_clicks_wheel_steps_and_keys_drive_the_corridor():
+    file = quick("corridor")
+    slow = file.protocol.changed(
+        response=file.protocol.response.changed(timeout_seconds=3),
+        rating=file.protocol.rating.changed(timeout_seconds=3),
+    )
+    with contextlib.closing(Watched(replace(file, protocol=slow), Staging(WINDOW))) as task:
+        xdotool("mousemove", 1700, 950)
+        task.block(6)
+        task.until(lambda: task.prompting)
+        time.sleep(0.6)
+        xdotool("click", 1)
+
+        stimulus, before = task.next_event("stimulus/"), clock()
+        xdotool("click", 1)
+        after, response = clock(), task.next_event("response/")
+        assert response.name == "response/helmet"
+        assert before - 0.002 <= response.time <= after + 0.002
+        assert response.details["rt"] == pytest.approx(response.time - stimulus.time)
+        assert response.details["correct"] == (stimulus.name == "stimulus/helmet")
+        xdotool("click", "--repeat", 3, "--delay", 20, 4, "click", 1)
+        assert task.next_event("rating/").name == "rating/80"
+
+        task.next_event("stimulus/")
+        xdotool("click", 3)
+        assert task.next_event("response/").name == "response/none"
+        xdotool("key", "Left", "Left", "Return")
+        assert task.next_event("rating/").details["confidence"] == 0.3
+
+        task.next_event("stimulus/")
+        xdotool("click", "--repeat", 2, "--delay", 100, 1)  # a double click must not rate
+        assert task.next_event(("rating/", "unrated")).name == "unrated"
+
+        task.next_event("stimulus/")
+        xdotool("key", "p")
+        assert task.next_event(("response/", "miss")).name == "miss"
+        task.next_event("pause")
+        xdotool("key", "p")
+        task.next_event("resume")
+        task.pause(True)
+        task.next_event("pause")
+        xdotool("key", "Escape")
+        task.until(lambda: task.gone)
+        assert task.aborted
+
+
+@pytest.mark.parametrize(
+    "name", ["patrol2", "patrol3", "assisted-patrol", "outpost", "simple-search", "pictures"]
+)
+def test_a_simulated_participant_can_do_the_protocol(name):
+    file = quick(name)
+    with contextlib.closing(Watched(file, Staging(WINDOW, simulated=Participant(1)))) as task:
+        task.block(1, "online", instruct=name in ("pictures", "simple-search"))
+        task.next_event("block/end")
+    kinds = [event.name.split("/")[0] for event in task.events]
+    rating = "unrated" if name == "simple-search" else "rating"
+    extra = {"patrol2": ["feedback"], "patrol3": ["feedback"], "pictures": ["feedback", "final"]}
+    cue = ["assistant"] * (name == "assisted-patrol")
+    assert kinds == [
+        "block",
+        *cue,
+        "stimulus",
+        "response",
+        rating,
+        *extra.get(name, []),
+        "trial",
+        "block",
+    ]
+
+
+@x11
+def test_triggers_go_to_the_serial_port_and_the_delay_to_visual_events():
+    import tty
+
+    master, slave = os.openpty()
+    tty.setraw(slave)
+    display = WINDOW.model_copy(
+        update={"trigger_port": os.ttyname(slave), "photodiode": "top left"}
+    )
+    with contextlib.closing(
+        Watched(quick("cursor"), Staging(display, 0.3, Participant(1)))
+    ) as task:
+        task.block(1, "online")
+        stimulus, key, move = (task.next_event(name) for name in ("stimulus/", "key/", "move/"))
+        task.next_event("block/end")
+    assert list(os.read(master, 100)) == [
+        1,
+        0,
+        2,
+        0,
+        {"move/correct": 4, "move/error": 8}[move.name],
+        0,
+    ]
+    assert move.time - key.time >= 0.3
+    assert move.details["rt"] == pytest.approx(key.time - stimulus.time)
+    os.close(master)
+    os.close(slave)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"origin": (9999, 0)}, "not connected"),
+        ({"trigger_port": "nowhere"}, "trigger port nowhere"),
+    ],
+)
+def test_a_set_up_that_is_not_there_stops_the_task_before_it_starts(change, message):
+    with contextlib.closing(
+        Watched(quick("cursor"), Staging(WINDOW.model_copy(update=change)))
+    ) as task:
+        assert message in task.error
+        assert not task.facts
