@@ -1,6 +1,6 @@
 """The decoding methods by name."""
 
-import importlib
+import importlib.util
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -32,18 +32,24 @@ class Method:
     settings: Mapping[str, float] = field(default_factory=dict, compare=False)
     """Where it differs from its estimator's defaults."""
 
-    def estimator(self, **settings: float) -> Decoder:
-        module, name = self.location.split(":")
-        settings = {**self.settings, **settings}
-        try:
-            return getattr(importlib.import_module(f"bci_desk.decoders.{module}"), name)(**settings)
-        except ModuleNotFoundError as error:
-            if error.name != "torch":
-                raise
+    @property
+    def neural(self) -> bool:
+        """Whether it needs PyTorch, which is optional and takes seconds to import."""
+        return self.location.startswith("neural.")
+
+    def require_installed(self) -> None:
+        """It imports nothing, so a window may call it."""
+        if self.neural and importlib.util.find_spec("torch") is None:
             raise DeskError(
                 f'Method "{self.name}" needs PyTorch, which is not installed. Install it with '
                 '`pip install "bci-desk[deep]"`, or `python run.py setup --deep` in a checkout.'
-            ) from error
+            )
+
+    def estimator(self, **settings: float) -> Decoder:
+        self.require_installed()
+        module, name = self.location.split(":")
+        kind = getattr(importlib.import_module(f"bci_desk.decoders.{module}"), name)
+        return kind(**{**self.settings, **settings})
 
 
 _ANN, _SINGLE_ANN = "neural.ann:ZeroTrainingAnn", "neural.ann:SingleSubjectAnn"
@@ -51,6 +57,7 @@ _MAML, _SSML = "neural.maml:Maml", "neural.ssml:Ssml"
 _AMPLITUDES, _ERP = "fernandez-vargas-2021", "li-2022-erp"
 _CNN = {"backbone": 3, "max_steps": 300, "n_tasks": 2, "batch_size": 16}
 """A step of the CNN costs many of the other backbones', so it takes fewer and smaller ones."""
+_MLP, _FIRST_ORDER = {"backbone": 1}, {"first_order": True}
 
 METHODS = (
     Method("tracking", True, "tracking:TrackingRegressor", uses_rt=True),
@@ -72,6 +79,10 @@ METHODS = (
     Method("ssml", False, _SSML, _ERP, network="maml"),
     Method("maml-cnn", False, _MAML, _ERP, network="maml-cnn", settings=_CNN),
     Method("ssml-cnn", False, _SSML, _ERP, network="maml-cnn", settings=_CNN),
+    Method("maml-mlp", False, _MAML, _ERP, network="maml-mlp", settings=_MLP),
+    Method("ssml-mlp", False, _SSML, _ERP, network="maml-mlp", settings=_MLP),
+    Method("maml-fo", False, _MAML, _ERP, network="maml-fo", settings=_FIRST_ORDER),
+    Method("ssml-fo", False, _SSML, _ERP, network="maml-fo", settings=_FIRST_ORDER),
 )
 
 
