@@ -3,6 +3,7 @@
 from argparse import Namespace
 
 from bci_desk.cli.console import progress_bar
+from bci_desk.core.files import refuse_existing
 
 
 def pack(arguments: Namespace) -> None:
@@ -29,6 +30,8 @@ def doctor(arguments: Namespace) -> int:
     from bci_desk.session import doctor as checking
     from bci_desk.streams.network import choose_private_loopback
 
+    if arguments.support_file:
+        refuse_existing(arguments.support_file)
     choose_private_loopback()
     with progress_bar() as progress:
         findings = checking.examine(progress)

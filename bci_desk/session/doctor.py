@@ -1,5 +1,6 @@
 """Checking that this PC can run a session, and saying how to fix what cannot."""
 
+import contextlib
 import ctypes
 import importlib.metadata
 import io
@@ -22,7 +23,7 @@ from bci_desk.core.types import Progress, no_progress
 from bci_desk.recording.recorder import free_bytes
 from bci_desk.recording.study import participants_in
 from bci_desk.session.children import Child
-from bci_desk.session.settings import Display, load_settings
+from bci_desk.session.settings import Display, Settings, load_settings
 from bci_desk.session.task_window import Staging, TaskWindow
 from bci_desk.session.virtual_screen import has_screen
 from bci_desk.streams import events, network
@@ -30,7 +31,7 @@ from bci_desk.streams.inlet import Subscription
 from bci_desk.streams.outlet import Outlet
 
 OK, NOTE, PROBLEM = "ok", "note", "PROBLEM"
-_LIBRARIES = (
+LIBRARIES = (
     "PySide6-Essentials",
     "pyqtgraph",
     "psychopy-lib",
@@ -42,9 +43,26 @@ _LIBRARIES = (
 )
 _DAY_BYTES = 6e9
 _TIMEOUT_SECONDS = 60.0
+_TRIP_SECONDS = 5.0
 _NO_SCREEN = (
     "There is no screen. Run the desk from a desktop session; the demo makes a virtual one."
 )
+_ONE_SCREEN = "One screen. Connect a second, so that the participant does not see the desk."
+_NO_VSYNC = "Flips do not wait for the display. Install the graphics driver, and switch vsync on."
+_NO_TRIP = (
+    "A sample that was sent on this computer never came back. "
+    f"Let the firewall pass {network.PORTS} for BCI Desk."
+)
+_FRAME = re.compile(r'(?<=File ")[^"\n]*?([^"\\/\n]+[\\/][^"\\/\n]+\.py")')
+# A path may hold spaces, so without quotes it takes the rest of its line with it.
+_PATH = re.compile(r"""(['"])(?:[A-Za-z]:|~)?[\\/].*\1|(?<![^\s(=\[])(?:[A-Za-z]:|~)?[\\/]+\w.*""")
+_DATA_FILE = re.compile(
+    r"""(?:'[^'\n]*|"[^"\n]*|(?<!\S)[^\s'"]*)\.(?:xdf|[be]df|vhdr|fif|set|[ct]sv|xlsx)\b['"]?""",
+    re.I,
+)
+
+Results = list[tuple[str, str]]
+"""Each a status and its text."""
 
 
 @dataclass(frozen=True)
@@ -55,8 +73,9 @@ class Finding:
 
 
 def examine(progress: Progress = no_progress) -> list[Finding]:
-    checks: dict[str, Callable[[], list[tuple[str, str]]]] = {
+    checks: dict[str, Callable[[], Results]] = {
         "Libraries": _libraries,
+        "Settings": _settings_file,
         "Screens": _screens,
         "LSL": _lsl,
         "Disk": _disk,
@@ -75,22 +94,21 @@ def as_text(findings: list[Finding]) -> str:
     return "\n".join(f"[{found.status}] {found.topic}: {found.text}" for found in findings)
 
 
-def _libraries() -> list[tuple[str, str]]:
-    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in _LIBRARIES)
+def _libraries() -> Results:
+    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in LIBRARIES)
     found = [(OK, f"BCI Desk {__version__}, Python {platform.python_version()}, {versions}.")]
-    if absent := [package for name, package in _system_libraries().items() if not _loads(name)]:
+    if absent := [package for name, package in system_libraries().items() if not _loads(name)]:
         found.append((PROBLEM, f"System libraries are missing: `apt install {' '.join(absent)}`."))
     return found
 
 
-def _system_libraries() -> dict[str, str]:
+def system_libraries() -> dict[str, str]:
+    """The Debian package of each library that the desk and the task need on Linux."""
+    if sys.platform != "linux":
+        return {}
     listed = (folders.assets() / "debian-libraries.txt").read_text(encoding="utf-8").splitlines()
     pairs = (line.split() for line in listed if line and not line.startswith("#"))
-    return (
-        {name: package for package, name in pairs if ".so" in name}
-        if sys.platform == "linux"
-        else {}
-    )
+    return {name: package for package, name in pairs}
 
 
 def _loads(name: str) -> bool:
@@ -100,39 +118,59 @@ def _loads(name: str) -> bool:
         return False
 
 
-def _screens() -> list[tuple[str, str]]:
+def _settings_file() -> Results:
+    load_settings()
+    return [(OK, f"Settings, models and logs are in {folders.home()}.")]
+
+
+def _settings() -> Settings:
+    """Damaged settings are one finding, and stop no other check."""
+    with contextlib.suppress(DeskError):
+        return load_settings()
+    return Settings()
+
+
+def _screens() -> Results:
     if not has_screen():
         return [(NOTE, _NO_SCREEN)]
     task = TaskWindow(Child("task"), None, Staging(Display(window=(320, 180))))
     deadline = time.monotonic() + _TIMEOUT_SECONDS
-    while not (task.facts or task.gone) and time.monotonic() < deadline:
-        time.sleep(0.05)
-        task.poll()
-    task.kill()
-    if not task.facts:
-        return [
-            (
-                PROBLEM,
-                f"No OpenGL window opens. Install or update the graphics driver. {task.error}",
-            )
-        ]
-    count = task.facts["screens"]
-    one = "One screen. Connect a second, so that the participant does not see the desk."
-    unsynchronised = (
-        "Flips do not wait for the display. Install the graphics driver, and switch vsync on."
-    )
+    try:
+        while not (task.facts or task.gone) and time.monotonic() < deadline:
+            time.sleep(0.05)
+            task.poll()
+    finally:
+        task.kill()
+    if not (facts := task.facts):
+        raise DeskError(
+            "No OpenGL window opens. Run this from the PC's own desktop, and install or update "
+            f"the graphics driver. {task.error}".strip()
+        )
+    refresh = f"Refresh rate {facts['refresh_hz']:.1f} Hz."
     return [
-        (OK, f"OpenGL works, on {task.facts['renderer']}."),
-        (OK, f"Refresh rate {task.facts['refresh_hz']:.1f} Hz.")
-        if task.facts["synchronised"]
-        else (NOTE, unsynchronised),
-        (OK, f"{count} screens.") if count > 1 else (NOTE, one),
+        (OK, f"OpenGL works, on {facts['renderer']}."),
+        (OK, refresh) if facts["synchronised"] else (NOTE, _NO_VSYNC),
+        (OK, f"{facts['screens']} screens.") if facts["screens"] > 1 else (NOTE, _ONE_SCREEN),
     ]
 
 
-def _lsl() -> list[tuple[str, str]]:
-    own, lab_network = network.lab_config_file(), load_settings().lab_network
-    network.config_text(lab_network)
+def _lsl() -> Results:
+    lab_network = _settings().lab_network
+    network.config_text(lab_network)  # raises if the lab's own file is not valid
+    scope = "on the lab network" if lab_network else "on this computer only"
+    if own := network.lab_config_file():
+        scope = f"as set in {own}"
+    try:
+        milliseconds = 1000 * _round_trip()
+    except (DeskError, RuntimeError) as error:
+        raise DeskError(_NO_TRIP) from error
+    return [
+        (OK, f"A sample went round on this computer in {milliseconds:.1f} ms."),
+        (OK, f"Streams are looked for {scope}."),
+    ]
+
+
+def _round_trip() -> float:
     outlet = Outlet(events.markers_header(f"doctor-{os.getpid()}"))
     inlet = Subscription(outlet.header)
     try:
@@ -140,71 +178,56 @@ def _lsl() -> list[tuple[str, str]]:
         sent = network.clock()
         outlet.push_sample(["round trip"], sent)
         while inlet.pull() is None:
-            if network.clock() - sent > 5:
-                raise DeskError(
-                    f"A sample was sent and never came. Let a firewall pass {network.PORTS}."
-                )
+            if network.clock() - sent > _TRIP_SECONDS:
+                raise DeskError(inlet.why_silent())
             time.sleep(0.0005)
+        return network.clock() - sent
     finally:
-        inlet.close(wait=False)
-    scope = (
-        f"as {own} says"
-        if own
-        else "on the lab network"
-        if lab_network
-        else "on this computer only"
-    )
-    trip = 1000 * (network.clock() - sent)
-    return [
-        (
-            OK,
-            (
-                f"A sample went round on this computer in {trip:.1f} ms. Streams are looked "
-                f"for {scope}."
-            ),
-        )
-    ]
+        inlet.close()
+        outlet.close()
 
 
-def _disk() -> list[tuple[str, str]]:
-    study = load_settings().study.absolute()
-    folder = next(place for place in (study, *study.parents) if place.is_dir())
+def _disk() -> Results:
+    study = _settings().study.absolute()
+    # Nothing exists on a drive that has been unplugged.
+    folder = next((place for place in (study, *study.parents) if place.exists()), study)
     try:
         with tempfile.TemporaryFile(dir=folder) as file:
             file.write(bytes(1 << 20))
             file.flush()
             os.fsync(file.fileno())
     except OSError as error:
-        return [
-            (PROBLEM, f"The study folder cannot be written ({error.strerror}). Choose another.")
-        ]
+        raise DeskError(
+            f"The study folder cannot be written ({error.strerror}). "
+            f"On the Participant page, choose another than {study}."
+        ) from error
     free = free_bytes(folder)
     text = f"The study folder's disk can be written, and has {free / 1e9:.1f} GB free."
-    return [
-        (OK, text)
-        if free > _DAY_BYTES
-        else (NOTE, f"{text} A day at 72 channels and 2048 Hz takes 6 GB.")
-    ]
+    if free < _DAY_BYTES:
+        return [(NOTE, f"{text} Make room: a day at 72 channels and 2048 Hz takes 6 GB.")]
+    return [(OK, text)]
 
 
 def write_support_file(path: Path, findings: list[Finding]) -> None:
     """Findings, versions and logs. Paths and participant codes are taken out."""
     refuse_existing(path)
     texts = {"doctor.txt": f"{platform.platform()}\n{as_text(findings)}\n"}
-    for log in folders.log_file().parent.glob("*.log"):
-        texts[log.name] = log.read_text(encoding="utf-8", errors="replace")
+    with contextlib.suppress(OSError):
+        for log in folders.log_file().parent.glob("*.log"):
+            texts[log.name] = log.read_text(encoding="utf-8", errors="replace")
+    named = (re.findall(r"sub-([A-Za-z0-9]+)", text) for text in texts.values())
+    codes = set(participants_in(_settings().study)).union(*named)
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, text in texts.items():
-            archive.writestr(name, _anonymous(text))
+            archive.writestr(name, _anonymous(text, codes))
     write_whole(path, content.getvalue())
 
 
-def _anonymous(text: str) -> str:
-    study = load_settings().study
-    for private, stand_in in ((study, "STUDY"), (Path.home(), "HOME")):
-        text = text.replace(str(private), stand_in) if len(private.parts) > 1 else text
-    for code in {*participants_in(study), *re.findall(r"sub-([A-Za-z0-9]+)", text)}:
+def _anonymous(text: str, codes: set[str]) -> str:
+    """Of paths, only the ends of a traceback's source files are kept."""
+    text = _DATA_FILE.sub("FILE", _PATH.sub("PATH", _FRAME.sub(r"\1", text)))
+    for code in filter(None, codes):
         whole = rf"(?<![A-Za-z0-9]){re.escape(code)}(?![A-Za-z0-9])"
         # A code such as 01 would also be taken out of every date.
         text = re.sub(f"(?<=sub-){whole}" if code.isdecimal() else whole, "CODE", text)
