@@ -34,7 +34,11 @@ EXTRAS = {
     "starters": ("deep",),
 }
 # Debian packages that go by a program, and not by a library.
-PROGRAMS = {"test": {"xdotool": "xdotool"}, "package": {"binutils": "objdump"}}
+PROGRAMS = {
+    "test": {"xdotool": "xdotool"},
+    "bench": {"xdotool": "xdotool"},
+    "package": {"binutils": "objdump"},
+}
 VIRTUAL_SCREEN = {"xvfb": "Xvfb"}
 
 
@@ -134,8 +138,10 @@ def main() -> int:
     if command in ("test", "check"):
         os.chdir(ROOT)
         return check() if command == "check" else call(PYTHON, "-m", "pytest", *rest)
+    if command == "bench":
+        os.environ["PYTHONPATH"] = str(ROOT)
+        return call(PYTHON, "-m", "benchmarks", *rest)
     scripts = {
-        "bench": "benchmarks",
         "package": "installer/build.py",
         "starters": "scripts/make_starters.py",
         "screenshots": "scripts/make_screenshots.py",

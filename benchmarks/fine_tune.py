@@ -1,0 +1,41 @@
+"""Choosing among 100 penalties and refitting, against a loop over scikit-learn's Ridge."""
+
+import timeit
+from pathlib import Path
+
+import numpy as np
+
+from bci_desk.core.types import Matrix, Vector
+from bci_desk.decoders.ridge import PENALTIES, fine_tune, split
+from benchmarks.harness import Figure, apart
+
+_SHAPE, _REPEATS = (216, 121), 15
+
+
+def measure(scratch: Path) -> list[Figure]:
+    own, other, difference = apart(times)
+    return [Figure("fine_tune", "ms", own, other, f"weights differ by {difference:.0e}")]
+
+
+def _ridge_loop(X: Matrix, y: Vector, prior: Vector) -> Vector:
+    from sklearn.linear_model import Ridge
+
+    def weights(X: Matrix, y: Vector, penalty: float) -> Vector:
+        ridge = Ridge(alpha=len(X) * penalty / 2, fit_intercept=False)
+        return prior + ridge.fit(X, y - X @ prior).coef_
+
+    train, held = split(len(X), np.random.default_rng([0, len(X)]))
+    errors = [np.sum((X[held] @ weights(X[train], y[train], p) - y[held]) ** 2) for p in PENALTIES]
+    return weights(X, y, PENALTIES[np.argmin(errors)])
+
+
+def times() -> tuple[list[float], list[float], float]:
+    """One 70/30 split, the same for both."""
+    rng = np.random.default_rng(0)
+    X, prior = rng.normal(size=_SHAPE), rng.normal(0, 0.05, _SHAPE[1])
+    y = X @ (prior + rng.normal(0, 0.03, _SHAPE[1])) + rng.normal(0, 0.3, _SHAPE[0])
+    ways = (lambda: fine_tune(X, y, prior[None], 1, 0)[0][0], lambda: _ridge_loop(X, y, prior))
+    own, other = (way() for way in ways)
+    np.testing.assert_allclose(own, other, atol=1e-9)
+    timed = [[1000 * s for s in timeit.repeat(way, number=1, repeat=_REPEATS)] for way in ways]
+    return timed[0], timed[1], float(np.abs(own - other).max())

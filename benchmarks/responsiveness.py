@@ -1,0 +1,144 @@
+"""How soon things happen: the first window, the event loop's next turn, a click's time stamp."""
+
+import ctypes
+import random
+import subprocess
+import time
+import timeit
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from bci_desk.session.catalogue import find_protocol
+from bci_desk.session.children import Child, own_command
+from bci_desk.session.demo import Demo
+from bci_desk.session.settings import Display
+from bci_desk.session.task_window import Staging, TaskWindow
+from bci_desk.simulation.cohort import CohortPlan, write_cohort
+from bci_desk.streams import events
+from bci_desk.streams.inlet import Subscription
+from bci_desk.streams.network import clock
+from benchmarks.harness import REPEATS, Figure, apart, until
+
+_CLICKS = 60
+
+
+def measure_startup(scratch: Path) -> list[Figure]:
+    def helping() -> None:
+        subprocess.run([*own_command(), "--help"], check=True, capture_output=True)
+
+    def window_is_up() -> bool:
+        search = ["xdotool", "search", "--onlyvisible", "--name", "^BCI Desk$"]
+        return not subprocess.run(search, capture_output=True, check=False).returncode
+
+    def opening() -> float:
+        start = time.monotonic()
+        with subprocess.Popen(own_command()) as desk:
+            until(window_is_up)
+            seconds = time.monotonic() - start
+            time.sleep(1)
+            desk.terminate()
+        return seconds
+
+    return [
+        Figure("help", "s", timeit.repeat(helping, number=1, repeat=REPEATS)),
+        Figure("first_window", "s", [opening() for _ in range(REPEATS)]),
+    ]
+
+
+def measure_stall(scratch: Path) -> list[Figure]:
+    write_cohort(scratch / "sources", CohortPlan(6, 1, 216))
+    gaps = apart(stalls, scratch)
+    return [
+        Figure(f"stall_{step.lower().replace(' ', '_')}", "ms, longest", [1000 * gap])
+        for step, gap in gaps.items()
+    ]
+
+
+def stalls(scratch: str) -> dict[str, float]:
+    """The longest wait of a 2 ms timer in each step of the demo, and while a model trains."""
+    from PySide6.QtCore import QEventLoop, Qt, QTimer
+
+    from bci_desk.ui.autopilot import Autopilot
+    from benchmarks.window import open_window, run_events
+
+    study, longest = Path(scratch) / "demo", defaultdict[str, float](float)
+    window = open_window(study, Demo(find_protocol("corridor"), 36, study, hands_free=True))
+    last, training = time.perf_counter(), False
+
+    def tick() -> None:
+        nonlocal last
+        now, wizard = time.perf_counter(), window.desk.wizard
+        if wizard and (training or wizard.under_way):
+            step = "training" if training else wizard.step.value
+            longest[step] = max(longest[step], now - last)
+        last = now
+
+    timer, loop = QTimer(interval=2, timerType=Qt.TimerType.PreciseTimer), QEventLoop()
+    timer.timeout.connect(tick)
+    timer.start()
+    Autopilot(window, lambda summary: loop.exit(0), lambda why: loop.exit(1))
+    try:
+        if loop.exec():
+            raise RuntimeError(f"the demo failed: {window.errors}")
+        window.go_to("Models")
+        run_events(1)
+        training, sources = True, [str(Path(scratch) / "sources")]
+        options = {"events": [], "method": "tracking", "name": "bench", "use_rt": True}
+        window.start_job("Training", lambda result: None, "train", sources=sources, **options)
+        until(lambda: not window.jobs, lambda: run_events(30))
+    finally:
+        window.shut_down()
+    return longest
+
+
+def _clicker() -> Callable[[], float]:
+    """Clicks through X11's XTEST, with no program to start in between, and says when."""
+    x11, xtest = ctypes.CDLL("libX11.so.6"), ctypes.CDLL("libXtst.so.6")
+    x11.XOpenDisplay.restype = ctypes.c_void_p
+    display, now = ctypes.c_void_p(x11.XOpenDisplay(None)), ctypes.c_ulong(0)
+    xtest.XTestFakeMotionEvent(display, -1, 1700, 950, now)
+
+    def click() -> float:
+        for pressed in (True, False):
+            xtest.XTestFakeButtonEvent(display, 1, pressed, now)
+        at = clock()
+        x11.XFlush(display)
+        return at
+
+    return click
+
+
+def measure_clicks(scratch: Path) -> list[Figure]:
+    """In the moving corridor at 1280 × 720, drawn in software."""
+    file = find_protocol("corridor")
+    short = file.protocol.for_demo(_CLICKS)
+    unrated = replace(file, protocol=short.changed(rating=short.rating.changed(every=0)))
+    task = TaskWindow(Child("task"), unrated, Staging(Display(window=(1280, 720))), seed=0)
+    details = Subscription(until(lambda: task.streams, task.poll)[1])
+    click, rng, errors = _clicker(), random.Random(0), []
+
+    def next_event(start: str) -> float:
+        def found() -> list[float]:
+            return [e.time for e in events.events_in(details.pull()) if e.name.startswith(start)]
+
+        return float(until(found, task.poll)[0])
+
+    try:
+        until(lambda: task.facts and details.is_open, task.poll)
+        task.order("block", number=1, phase="calibration", first=1, count=_CLICKS, instruct=False)
+        until(lambda: task.prompting, task.poll)
+        time.sleep(1)
+        click()
+        for _ in range(_CLICKS):
+            next_event(events.STIMULUS)
+            time.sleep(rng.uniform(0.2, 0.9))
+            at = click()
+            errors.append(1000 * abs(next_event(events.RESPONSE) - at))
+    finally:
+        task.kill()
+    note = f"{_CLICKS} clicks; 95th percentile {np.percentile(errors, 95):.2g}"
+    return [Figure("click_error", "ms", errors, note=note)]

@@ -1,0 +1,55 @@
+"""The real desk on the benchmarks' amplifier."""
+
+import gc
+from pathlib import Path
+
+from PySide6.QtCore import QEvent, QEventLoop, QObject, QTimer
+from PySide6.QtWidgets import QApplication, QWidget
+
+from bci_desk.session.demo import Demo
+from bci_desk.session.desk import Desk
+from bci_desk.session.settings import Settings
+from bci_desk.ui.theme import apply_theme
+from bci_desk.ui.window import MainWindow
+from benchmarks.harness import until
+from benchmarks.source import NAME
+
+TRACES_SIZE = (1060, 690)
+
+
+def run_events(seconds: float) -> None:
+    loop = QEventLoop()
+    QTimer.singleShot(round(1000 * seconds), loop.quit)
+    loop.exec()
+
+
+def open_window(study: Path, demo: Demo | None = None) -> MainWindow:
+    apply_theme(QApplication([]), "light")
+    window = MainWindow(Desk(demo.settings() if demo else Settings(study=study), demo))
+    window.resize(1366, 740)
+    window.show()
+    gc.freeze()
+    return window
+
+
+def watching_window(study: Path) -> MainWindow:
+    """On the Signals page, with the traces running."""
+    window = open_window(study)
+    desk = window.desk
+    window.traces.view.setFixedSize(*TRACES_SIZE)
+    window.resize(1750, 830)
+    desk.choose_amplifier(until(lambda: [s for s in desk.streams() if s.name == NAME])[0])
+    window.go_to("Signals")
+    until(lambda: desk.monitor and desk.monitor.quality, lambda: run_events(0.2))
+    return window
+
+
+class PaintCounter(QObject):
+    def __init__(self, widget: QWidget) -> None:
+        super().__init__(widget)
+        self.count = 0
+        widget.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        self.count += event.type() == QEvent.Type.Paint
+        return False
