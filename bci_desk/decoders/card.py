@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, model_validator
 
 from bci_desk import __version__
 from bci_desk.features.recipe import Recipe
@@ -19,9 +19,9 @@ class _Part(BaseModel):
 class TrainedOn(_Part):
     """Counts only: a card names no participant."""
 
-    participants: int
-    days: int
-    trials: int
+    participants: NonNegativeInt
+    days: NonNegativeInt
+    trials: NonNegativeInt
     simulated: bool
     """True if any of the trials was simulated."""
 
@@ -61,6 +61,8 @@ class ModelCard(_Part):
             raise ValueError("it names a feature that its recipe does not have")
         if len(self.classes) == 1 or list(self.classes) != sorted(set(self.classes)):
             raise ValueError("its classes must be two or more different names, in sorted order")
+        if self.scores and self.scores.controls and "NMSE" not in self.scores.model:
+            raise ValueError("its scores compare with an NMSE that they do not have")
         return self
 
     @property
@@ -96,11 +98,16 @@ class ModelCard(_Part):
         return [*facts, ("Made", f"{self.created}, {self.software}")]
 
     def as_text(self) -> str:
-        return "\n".join([self.title, *(f"  {name}: {text}" for name, text in self.facts())])
+        """Without control characters, with which another lab's card could drive a terminal."""
+        lines = [self.title, *(f"  {name}: {text}" for name, text in self.facts())]
+        return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
 
     def _scores_in_words(self) -> str:
         if (scores := self.scores) is None:
-            return "none: scoring takes the single trials of at least two participants"
+            return (
+                "none, so it has not been shown to beat its baseline. Scoring takes the single "
+                "trials of at least two participants."
+            )
         text = ", ".join(
             f"{name} {value:.2f} (baseline {scores.baseline.get(name, float('nan')):.2f})"
             for name, value in scores.model.items()

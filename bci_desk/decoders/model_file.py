@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import lzma
 import tokenize
 import zipfile
 import zlib
@@ -24,6 +25,8 @@ SUFFIX = ".bcimodel"
 MOST_BYTES = 256_000_000
 CONTROL_METHOD = "tracking"
 _CARD = "card.json"
+_MOST_SPLITS = 100
+_BAD_ARCHIVE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
 def control_folder(number: int) -> str:
@@ -38,10 +41,20 @@ class Model:
     arrays: dict[str, Array]
 
     def new_decoder(self) -> Decoder:
+        try:
+            return self._restored()
+        except (ValueError, TypeError, KeyError) as error:
+            raise DeskError(f'Model "{self.card.name}" is damaged: {error}.') from error
+
+    def _restored(self) -> Decoder:
         card = self.card
-        if card.settings.get("n_splits") == 0:
-            raise ValueError("n_splits is 0")
         decoder = find_method(card.method, card.rated).estimator(**card.settings)
+        usual = find_method(card.method, card.rated).estimator().get_params()
+        for name, value in card.settings.items():
+            if type(usual[name]) is int and not isinstance(value, int):
+                raise ValueError(f"its setting {name} is not a whole number")
+        if not 1 <= card.settings.get("n_splits", 1) <= _MOST_SPLITS:
+            raise ValueError(f"its setting n_splits is not from 1 to {_MOST_SPLITS}")
         own = {name: array for name, array in self.arrays.items() if "/" not in name}
         classes = () if card.rated else (np.array(card.classes),)
         return decoder.restore(own, len(card.inputs), *classes)
@@ -105,7 +118,9 @@ def model_from_bytes(content: bytes, where: str) -> Model:
         card = _card(archive.read(_CARD), where)
         names = [name for name in archive.namelist() if name.endswith(".npy")]
         model = Model(card, {name[:-4]: _array(archive.read(name)) for name in names})
-        model.new_decoder()
+        # A neural model is checked at first use, so that handling its file needs no PyTorch.
+        if not find_method(card.method, card.rated).neural:
+            model._restored()
         model.new_controls()
         return model
 
@@ -128,7 +143,7 @@ def _opened(content: bytes, where: str) -> Iterator[zipfile.ZipFile]:
         raise
     except ValidationError as error:
         raise DeskError(f"The card of model {where} is damaged: {list_problems(error)}.") from error
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, OSError) as error:
+    except (*_BAD_ARCHIVE, EOFError, KeyError, RuntimeError, OSError, OverflowError) as error:
         raise DeskError(f"{where} is not a BCI Desk model file, or is damaged.") from error
     except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
         raise DeskError(f"Model {where} is damaged: {error}.") from error

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, solve_triangular
+from scipy.special import softmax
 
 from bci_desk.core.types import Matrix, Vector
 from bci_desk.decoders.rating_prior import PERSISTENCE, RatingPrior
@@ -84,11 +85,9 @@ class FilterBank:
         shares, scales = self.shares, self._squared_errors[:, None] / self._n_errors
         return np.asarray(np.sqrt(shares @ (scales * variances + (means - shares @ means) ** 2)))
 
-    def learn(self, z: Vector, rating: float, in_order: bool = True) -> tuple[float, float]:
-        """Returns the mean and spread that were predicted. Out of order, drift counts as noise."""
+    def learn(self, z: Vector, rating: float) -> tuple[float, float]:
+        """Returns the mean and spread that were predicted."""
         row, noise = _rows(z[None])[0], self._prior.noise
-        if not in_order:
-            row[_DRIFTS], noise = 0.0, noise + self._drift.sum(axis=1)
         gains, means = self._covariances @ row, self._means @ row
         variances, errors = gains @ row + noise, rating - means
         predicted = self.shares @ means, self._mixed_spread(means[:, None], variances[:, None])[0]
@@ -100,6 +99,32 @@ class FilterBank:
         self._squared_errors += errors**2 / variances
         self._n_errors += 1
         return predicted
+
+    def learn_unordered(self, Z: Matrix, ratings: Vector) -> tuple[Vector, Vector]:
+        """As ``learn`` on each row in turn, but with drift counted as noise.
+
+        The Cholesky factor of the ratings' joint covariance holds all those steps at once.
+        """
+        rows, noise = _rows(Z), self._prior.noise + self._drift.sum(axis=1)
+        rows[:, _DRIFTS] = 0.0
+        gains = rows @ self._covariances
+        factors = np.linalg.cholesky(gains @ rows.T + noise[:, None, None] * np.eye(len(rows)))
+        right = np.dstack([gains, ratings - self._means @ rows.T])
+        solved = np.array(
+            [solve_triangular(*s, lower=True) for s in zip(factors, right, strict=True)]
+        )
+        roots, errors, spreads = solved[:, :, :-1], solved[:, :, -1], np.einsum("hii->hi", factors)
+        self._means += (errors[:, None] @ roots)[:, 0]
+        self._covariances -= roots.transpose(0, 2, 1) @ roots
+        counts = self._n_errors + np.arange(len(rows) + 1)
+        logs = np.column_stack([self._log_weights, -np.log(spreads)]).cumsum(axis=1)
+        squares = np.column_stack([self._squared_errors, errors**2]).cumsum(axis=1)
+        self._log_weights, self._squared_errors = logs[:, -1], squares[:, -1]
+        self._n_errors = float(counts[-1])
+        shares = softmax(logs - counts / 2 * np.log(squares), axis=0)[:, :-1]
+        means, variances = ratings - errors * spreads, (squares / counts)[:, :-1] * spreads**2
+        mean = (shares * means).sum(axis=0)
+        return mean, np.sqrt((shares * (variances + (means - mean) ** 2)).sum(axis=0))
 
     def next_trial(self) -> None:
         self._means[:, _DRIFTS] *= PERSISTENCE

@@ -39,6 +39,9 @@ class RecentTrials:
         self._unreported = 0
         return np.array(self._rows)
 
+    def extend(self, X: Matrix) -> None:
+        self._rows.extend(X.copy())
+
 
 class RunningScale:
     """Standardises features by this person's recent mean and variance, shrunk to the source's."""
@@ -62,8 +65,7 @@ class RunningScale:
 
     def add_sample(self, X: Matrix) -> None:
         """Take the statistics from all of ``X``, a sample of the day in no order."""
-        for x in X:
-            self._recent.add(x)
+        self._recent.extend(X)
         self._measure(X)
 
     def _measure(self, window: Matrix) -> None:

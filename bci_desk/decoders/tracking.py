@@ -16,6 +16,7 @@ from bci_desk.decoders.recent import RunningScale
 from bci_desk.decoders.summaries import checked, each_day
 
 _SOURCE_ERROR_TRIALS = 50
+_BATCH = 64
 
 
 class TrackingRegressor(ConfidenceDecoder):
@@ -84,7 +85,7 @@ class TrackingRegressor(ConfidenceDecoder):
 
     def partial_fit(self, X: Matrix, y: Vector) -> Self:
         for x, rating in zip(*self._valid(X, y), strict=True):
-            self._learn(x, rating, in_order=True)
+            self._count_errors(rating, *self.filters_.learn(self.scale_(x), rating))
             self._pass(x)
         return self
 
@@ -97,8 +98,9 @@ class TrackingRegressor(ConfidenceDecoder):
         X, y = self._valid(X, y)
         if len(y):
             self.scale_.add_sample(X)
-        for x, rating in zip(X, y, strict=True):
-            self._learn(x, rating, in_order=False)
+        for rows in (slice(start, start + _BATCH) for start in range(0, len(y), _BATCH)):
+            predicted = self.filters_.learn_unordered(self.scale_(X[rows]), y[rows])
+            self._count_errors(y[rows], *predicted)
         return self
 
     def start_day(self) -> Self:
@@ -125,9 +127,9 @@ class TrackingRegressor(ConfidenceDecoder):
     def _predict(self, X: Matrix) -> Vector:
         return self.filters_.mean(self.scale_(X))
 
-    def _learn(self, x: Vector, rating: float, in_order: bool) -> None:
-        mean, spread = self.filters_.learn(self.scale_(x), rating, in_order)
-        self.error_counts_ += count_errors(np.array([abs(rating - min(max(mean, 0), 1)) / spread]))
+    def _count_errors(self, rating: Vector, mean: Vector | float, spread: Vector | float) -> None:
+        sizes = np.abs(rating - np.clip(mean, 0, 1)) / spread
+        self.error_counts_ += count_errors(np.atleast_1d(sizes))
 
     def _pass(self, x: Vector) -> None:
         self.scale_.add(x)

@@ -13,6 +13,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress
 
 T = TypeVar("T")
+_BATCHES_PER_JOB = 12
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,10 @@ class Workers:
             # A frozen program cannot start joblib's worker processes.
             backend = "threading" if getattr(sys, "frozen", False) else "loky"
             jobs = max(min(self.jobs, len(calls)), 1)
-            yield from joblib.Parallel(jobs, backend=backend, return_as="generator")(calls)
+            # The folds of a batch share one pickled copy of their cohort.
+            batch = max(len(calls) // (_BATCHES_PER_JOB * jobs), 1)
+            run = joblib.Parallel(jobs, backend=backend, return_as="generator", batch_size=batch)
+            yield from run(calls)
             return
         with _dask_client(self.dask) as client, joblib.parallel_config("dask"):
             batch = 4 * max(sum(client.nthreads().values()), 1)
