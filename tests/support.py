@@ -39,7 +39,7 @@ class Processes:
         return self.python("-m", "bci_desk", *arguments, **options)
 
     def amplifier(self, *others, **spec):
-        """Its first channel is the sample's index. ``others`` are more streams of the same process."""
+        """Its first channel is the sample's index. ``others`` are its process's other streams."""
         spec = {"name": f"amp-{uuid.uuid4().hex[:6]}", **spec}
         process = self.python(HERE / "amplifier.py", json.dumps([spec, *others]))
         process.name, process.spec = spec["name"], spec

@@ -197,7 +197,7 @@ def test_listen_only_decodes_a_replayed_recording_as_evaluate_does(
 
     model, live = load_model(path), [o.prediction.level for o in drive.desk.run.results.listed[:20]]
     offline = play(load_cohort([short], reading_for(model)).days, model, Schedule(0))
-    assert live == pytest.approx([o.prediction.level for o in offline][:20], abs=0.02)
+    assert live == pytest.approx([o.prediction.level for o in list(offline)[:20]], abs=0.02)
     assert live == pytest.approx(
         [o.prediction.level for o in review_run(drive.desk.run.files[0]).outcomes[:20]]
     )

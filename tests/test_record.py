@@ -155,7 +155,7 @@ def test_streams_that_cannot_be_trusted_are_refused_before_a_file_is_made(proces
     with pytest.raises(DeskError, match="2 streams are called"):
         find_named(["twin"])
     assert [s.source_id for s in find_named(["twin@room 2"])] == ["room 2"]
-    with pytest.raises(DeskError, match='No stream is called "other".*"twin"'):
+    with pytest.raises(DeskError, match=r'No stream is called "other".*"twin"'):
         find_named(["other"], timeout=0)
     with pytest.raises(DeskError, match="away from now"):
         Recorder(tmp_path / "a.xdf", find_named(["unix"])).start()

@@ -2,13 +2,15 @@
 
 import contextlib
 import os
+import re
 import subprocess
 import sys
 import time
+import tomllib
 from dataclasses import replace
 
 import pytest
-from support import quick, until
+from support import HERE, quick, until
 
 from bci_desk.session.children import Child
 from bci_desk.session.settings import Display
@@ -130,6 +132,27 @@ def test_a_simulated_participant_can_do_the_protocol(name):
         "trial",
         "block",
     ]
+
+
+def test_the_manuals_paradigm_runs_from_a_package_of_its_own(tmp_path, monkeypatch):
+    manual = (HERE.parent / "docs" / "protocols.md").read_text(encoding="utf-8")
+    code, protocol, project = re.findall(r"```(?:python|toml)\n(.*?)```", manual, re.DOTALL)
+    ((group, points),) = tomllib.loads(project)["project"]["entry-points"].items()
+    files = {
+        "discs/__init__.py": code,
+        "discs/discs.protocol.toml": protocol,
+        "discs-1.dist-info/METADATA": "Name: discs\nVersion: 1\n",
+        "discs-1.dist-info/entry_points.txt": f"[{group}]\ndiscs = {points['discs']}\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with contextlib.closing(Watched(quick("discs"), Staging(WINDOW, 0, Participant(1)))) as task:
+        task.block(1)
+        assert task.next_event("stimulus/").name in ("stimulus/left", "stimulus/right")
+        assert 0 <= task.next_event("rating/").details["confidence"] <= 1
 
 
 @x11

@@ -134,6 +134,9 @@ def _simulate(parser: argparse.ArgumentParser) -> None:
 def _inspect(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE")
     parser.add_argument("--json", action="store_true")
+    parser.add_argument(
+        "--save-montage", type=Path, metavar="NEW.json", help="write its montage, to edit"
+    )
     _montage(parser)
 
 

@@ -17,14 +17,18 @@ from bci_desk.streams.network import choose_network, choose_private_loopback
 def open_desk(arguments: Namespace) -> int:
     if not has_screen():
         raise DeskError("There is no screen to open the desk on. `bci-desk demo` runs without one.")
-    settings = load_settings()
-    choose_network(settings.lab_network)
-    from bci_desk.session.children import own_command
-    from bci_desk.ui.app import RESTART, run_desk
+    from bci_desk.session.children import DETACHED, own_command
+    from bci_desk.ui.app import RESTART, run_desk, show_refusal
 
+    try:
+        settings = load_settings()
+        choose_network(settings.lab_network)
+    except DeskError as error:
+        show_refusal(str(error))
+        raise
     if (status := run_desk(settings)) != RESTART:
         return status
-    subprocess.Popen(own_command(), start_new_session=True)  # liblsl reads its network only once
+    subprocess.Popen(own_command(), **DETACHED)  # liblsl reads its network only once
     return 0
 
 

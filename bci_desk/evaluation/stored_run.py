@@ -54,7 +54,7 @@ def pipeline_outputs(
 ) -> Iterator[Output]:
     """Feed the file to a pipeline, from the very sample at which the live one began."""
     pipeline.eye_weights = carry_of(run).eye_weights
-    for event in [*run.logged(events.CLOCK), *run.task_events]:
+    for event in [*run.logged(events.CLOCK), *run.logged(events.FIRST_SAMPLE), *run.task_events]:
         yield from pipeline.add_event(event)
     first = [event.details["stamp"] for event in run.logged(events.FIRST_SAMPLE)]
     done = 0

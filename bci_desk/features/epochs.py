@@ -51,6 +51,8 @@ class RecentSignal:
 
     def __init__(self, sfreq: float, bands: Iterable[Band]) -> None:
         self.resets = 0
+        self.fresh_starts: list[float] = []
+        """More stamps at which to start afresh: where the live run did, after reconnecting."""
         self._sfreq, self._bands = sfreq, set(bands)
         self._stretches: deque[_Stretch] = deque(maxlen=_KEPT_STRETCHES)
         self._last_time: float | None = None
@@ -58,6 +60,8 @@ class RecentSignal:
     def extend(self, chunk: Chunk) -> None:
         """Add samples: at least one, and a few seconds' worth at most."""
         breaks = jumps(chunk.times, self._last_time, self._sfreq)
+        for stamp in self.fresh_starts:
+            breaks = dict.fromkeys(np.flatnonzero(chunk.times == stamp).tolist(), 0.0) | breaks
         for start, stop in itertools.pairwise(sorted({0, *breaks, len(chunk.times)})):
             if start in breaks or not self._stretches:
                 self.resets += breaks.get(start, 0) < 0

@@ -105,6 +105,9 @@ class Pipeline:
         if event.name == events.CLOCK:
             self._clocks.append(_Clock(event.time, **event.details))
             return []
+        if event.name == events.FIRST_SAMPLE:
+            self._signal.fresh_starts.append(event.details["stamp"])
+            return []
         self._waiting.append(event)
         return list(self._ready())
 

@@ -16,6 +16,10 @@ from bci_desk.core.logs import start_logging
 from bci_desk.session.channel import Channel, Message
 
 CHILD_FLAG = "--child"
+DETACHED: dict[str, Any] = {
+    "start_new_session": True,
+    "creationflags": getattr(subprocess, "CREATE_NO_WINDOW", 0),
+}
 _MODULES = {
     "recorder": "bci_desk.session.recorder_process",
     "simulator": "bci_desk.session.simulator_process",
@@ -42,8 +46,7 @@ class Child:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                **DETACHED,
             )
         assert self._process.stdin and self._process.stdout
         self._channel = Channel(self._process.stdout, self._process.stdin)

@@ -9,7 +9,7 @@ from bci_desk.session.children import Child
 class Job:
     """``name`` is a function of ``bci_desk.session.jobs``."""
 
-    def __init__(self, child: Child, name: str, **arguments: Any) -> None:
+    def __init__(self, child: Child, name: str, /, **arguments: Any) -> None:
         self.fraction, self.doing = 0.0, "Starting"
         self._child = child
         child.send("job", name=name, arguments=arguments)

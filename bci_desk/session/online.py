@@ -46,11 +46,11 @@ class Gain:
 
 
 @dataclass(frozen=True)
-class Failed:
+class Notice:
     text: str
 
 
-News = Event | EyeCalibration | Predicted | Answered | Gain | Failed
+News = Event | EyeCalibration | Predicted | Answered | Gain | Notice
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,9 @@ class OnlineDecoder:
 
     def __init__(self, wiring: Wiring, model: Model | None = None, carry: Carry = Carry()) -> None:
         self.news: queue.SimpleQueue[News] = queue.SimpleQueue()
-        self._sound = False
+        self.signal_is_recorded = True
+        """Cleared by the run while the recorder gets no samples."""
+        self._sound, self._connections, self._said = False, 0, ""
         self._files_asked = self._files_begun = 0
         self._wiring, self._model, self._carry = wiring, model, carry
         self._signal = Subscription(wiring.amplifier)
@@ -120,7 +122,10 @@ class OnlineDecoder:
             self._take(self._pipeline.finish() if self._pipeline else [])
         except Exception as error:
             log.exception("The online decoder failed")
-            self.news.put(Failed(str(error) if isinstance(error, DeskError) else repr(error)))
+            cause = str(error) if isinstance(error, DeskError) else repr(error)
+            self._say(
+                f"Decoding has stopped ({cause}). The recording goes on, and can be decoded later."
+            )
         finally:
             self._signal.close(wait=False)
             self._wiring.source.close()
@@ -135,6 +140,10 @@ class OnlineDecoder:
 
     def _step(self) -> None:
         chunk = self._signal.pull()
+        if self._signal.connections != self._connections:
+            self._connections, self._newest = self._signal.connections, None
+        if self._newest is None and not self.signal_is_recorded:
+            chunk = None  # what the file lacks could not be decoded again from it
         arrived = self._wiring.source.pull(chunk, self._signal.clock_offset() or 0.0)
         if self._pipeline is not None:
             self._feed(self._pipeline, chunk, arrived)
@@ -144,7 +153,9 @@ class OnlineDecoder:
     def _feed(self, pipeline: Pipeline, chunk: Chunk | None, arrived: list[Event]) -> None:
         if chunk is not None:
             if self._newest is None:
-                self._wiring.log(Event(events.FIRST_SAMPLE, clock(), {"stamp": chunk.times[0]}))
+                first = Event(events.FIRST_SAMPLE, clock(), {"stamp": chunk.times[0]})
+                self._wiring.log(first)
+                pipeline.add_event(first)
             self._newest = float(chunk.times[-1])
             self._take(pipeline.add_chunk(chunk))
         if state := self._watch.check(pipeline.clock_resets, self._newest):
@@ -203,6 +214,12 @@ class OnlineDecoder:
                         Gain(self._decoder.loop.gain_from_more(self._wiring.block_trials))
                     )
                 self.news.put(news)
+                self._say(getattr(self._decoder.loop.decoder, "notice", ""))
+
+    def _say(self, text: str) -> None:
+        if text and text != self._said:
+            self._said = text
+            self.news.put(Notice(text))
 
     def _publish(self, outcome: Outcome) -> None:
         prediction, now = outcome.prediction, clock()

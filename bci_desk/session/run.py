@@ -16,7 +16,7 @@ from bci_desk.recording.study import next_run_path, unfinished_mark
 from bci_desk.session.alarms import Alarms
 from bci_desk.session.children import Spares
 from bci_desk.session.event_sources import ForeignMarkers, TaskEvents
-from bci_desk.session.online import Failed, Gain, OnlineDecoder, Wiring
+from bci_desk.session.online import Gain, Notice, OnlineDecoder, Wiring
 from bci_desk.session.plan import RunPlan
 from bci_desk.session.recording_link import RecordingLink
 from bci_desk.session.results import Results
@@ -174,6 +174,8 @@ class Run:
             self._spares.start("recorder")
             if decoder:
                 decoder.begin_file()
+        if decoder:
+            decoder.signal_is_recorded = not recording.status.silent[0]
         decoding = decoder is None or decoder.ready or not decoder.running
         if self._file_begun and decoding and (task is None or task.facts):
             self.ready = True
@@ -226,11 +228,8 @@ class Run:
                     self.results.answered = news.outcome.number
                 case Gain():
                     self.gain = news.share
-                case Failed():
-                    self.alarms.notice(
-                        f"Decoding has stopped ({news.text}). The recording goes on, "
-                        "and can be decoded later."
-                    )
+                case Notice():
+                    self.alarms.notice(news.text)
 
     def _wind_down(self) -> Iterator[None]:
         """Task, then decoder, then recorder, so that each one's last words are recorded."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from bci_desk.core.errors import DeskError
+from bci_desk.decoders.methods import find_method
 from bci_desk.decoders.model_file import Model
 from bci_desk.evaluation.carry import Carry
 from bci_desk.evaluation.outcome import Outcome, online_only
@@ -40,6 +41,10 @@ class Choice:
     model: Model
     earlier_days: tuple[tuple[Outcome, ...], ...] = ()
     calibrate: bool = True
+
+
+def _require_installed(model: Model) -> None:
+    find_method(model.card.method, model.card.rated).require_installed()
 
 
 class Wizard:
@@ -141,6 +146,7 @@ class Wizard:
     def _start(self) -> None:
         plan = self._make_plan()
         if self._model:
+            _require_installed(self._model)
             plan = replace(plan, classes=self._model.card.classes)
             extractor_for(self._model.card.recipe, plan.amplifier, plan.montage)
         elif self.protocol:
@@ -185,6 +191,7 @@ class Wizard:
         if self.choice is None:
             raise DeskError("Choose a model from the list first.")
         model = self.choice.model
+        _require_installed(model)
         if self.run is not None:
             model.require_target(self.run.plan.classes)
             extractor_for(model.card.recipe, self.run.plan.amplifier, self.run.plan.montage)

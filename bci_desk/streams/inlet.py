@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.text import decode_text
 from bci_desk.streams.discovery import locate
 from bci_desk.streams.header import Chunk, StreamHeader, parse_header
 from bci_desk.streams.network import PORTS, lsl
@@ -58,7 +59,10 @@ class Subscription:
     @property
     def silence(self) -> float:
         """Seconds since the last sample. A dead outlet raises nothing, so this is the alarm."""
-        return time.monotonic() - self._heard_at
+        seconds, connection = time.monotonic() - self._heard_at, self._connection
+        if seconds > _SILENCE_SECONDS and connection and connection.inlet.samples_available():
+            return 0.0  # it is the reader that was held up
+        return seconds
 
     def wait_open(self, timeout: float = 10.0) -> None:
         if not self._opened.wait(timeout):
@@ -164,11 +168,4 @@ def _changed(before: StreamHeader, now: StreamHeader) -> str:
 
 
 def _decoded(values: Any) -> Any:
-    return np.vectorize(_text, otypes=[object])(values)
-
-
-def _text(raw: bytes) -> str:
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")
+    return np.vectorize(decode_text, otypes=[object])(values)

@@ -1,11 +1,10 @@
 """Starting and ending the desk's application."""
 
 import gc
-import logging
 import signal
 import sys
 
-from PySide6.QtCore import QLockFile, QTimer
+from PySide6.QtCore import QLockFile, Qt, QTimer
 from PySide6.QtWidgets import QApplication, QMessageBox
 
 from bci_desk.core import folders
@@ -18,10 +17,10 @@ from bci_desk.ui.pages.signals import RESTART
 from bci_desk.ui.theme import apply_theme
 from bci_desk.ui.window import MainWindow
 
-__all__ = ["RESTART", "run_desk"]
+__all__ = ["RESTART", "run_desk", "show_refusal"]
 
 _SIZE = (1366, 740)
-_NOTICE_MS = 6000
+_READING_MS_PER_LETTER = 100
 
 
 def run_desk(settings: Settings, demo: Demo | None = None) -> int:
@@ -31,8 +30,8 @@ def run_desk(settings: Settings, demo: Demo | None = None) -> int:
     app.setDesktopFileName("bci-desk")
     apply_theme(app, settings.theme)
     lock = None if demo else _only_desk()
-    sys.excepthook = lambda *error: logging.getLogger(__name__).error("Uncaught", exc_info=error)
     window = MainWindow(Desk(settings, demo))
+    sys.excepthook = lambda kind, error, trace: window.report(error)
     failures: list[str] = []
     try:
         _show(window)
@@ -44,6 +43,7 @@ def run_desk(settings: Settings, demo: Demo | None = None) -> int:
         gc.freeze()
         status = app.exec()
     finally:
+        sys.excepthook = sys.__excepthook__
         window.shut_down()
         if lock:
             lock.unlock()
@@ -61,11 +61,19 @@ def _only_desk() -> QLockFile:
     lock.setStaleLockTime(0)
     if not lock.tryLock(100) and lock.error() == QLockFile.LockError.LockFailedError:
         text = "BCI Desk is already open on this computer. Use that window."
-        box = QMessageBox(QMessageBox.Icon.Information, "BCI Desk", text)
-        QTimer.singleShot(_NOTICE_MS, box, box.close)
-        box.exec()
+        show_refusal(text)
         raise DeskError(text)
     return lock
+
+
+def show_refusal(text: str) -> None:
+    """Started from a menu, the desk has no terminal on which to say why it does not open."""
+    if sys.stderr is None or not sys.stderr.isatty():
+        app = QApplication.instance() or QApplication(["bci-desk"])
+        box = QMessageBox(QMessageBox.Icon.Information, "BCI Desk", text)
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        QTimer.singleShot(_READING_MS_PER_LETTER * len(text), app, box.close)
+        box.exec()
 
 
 def _show(window: MainWindow) -> None:

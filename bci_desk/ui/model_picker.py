@@ -22,6 +22,10 @@ from bci_desk.ui.widgets import Grid, add_item, label, listing, say, selected
 
 _BLANK = "No pretrained model"
 _NO_CALIBRATION = "ann"
+_WARNINGS = {
+    "unsupervised": UNSUPERVISED_WARNING,
+    "ssml": "SSML learns from unlabelled trials. Where all have a label, it works as MAML.",
+}
 
 
 def _suits(card: ModelCard, protocol: Protocol | None) -> bool:
@@ -96,7 +100,7 @@ class ModelPicker(QWidget):
         match selected(self.models):
             case [Entry(card=card)] if card:
                 facts = card.facts()
-                warning = UNSUPERVISED_WARNING * (card.method == "unsupervised")
+                warning = _WARNINGS.get(card.method.split("-")[0], "")
             case [Path() as path]:
                 facts = [
                     ("Starts from", f"the model used in {path.name}, with all it learnt there")

@@ -93,6 +93,17 @@ class MainWindow(QMainWindow):
         self._guarded(action)
         self._guarded(self._refresh)
 
+    def report(self, error: BaseException) -> None:
+        if isinstance(error, DeskError | OSError):
+            self._complain(str(error))
+            return
+        if repr(error) not in self.message.text.text():
+            log.error("The desk failed", exc_info=error)
+        self._complain(
+            f"Something went wrong in the desk ({error!r}). No recording is "
+            f"affected. See {folders.log_file()}."
+        )
+
     def start_job(
         self, title: str, then: Callable[[dict[str, Any]], object], job: str, /, **arguments: Any
     ) -> None:
@@ -164,15 +175,8 @@ class MainWindow(QMainWindow):
     def _guarded(self, action: Callable[[], object]) -> None:
         try:
             action()
-        except (DeskError, OSError) as error:
-            self._complain(str(error))
         except Exception as error:
-            if repr(error) not in self.message.text.text():
-                log.exception("The desk failed")
-            self._complain(
-                f"Something went wrong in the desk ({error!r}). No recording is "
-                f"affected. See {folders.log_file()}."
-            )
+            self.report(error)
 
     def _complain(self, text: str) -> None:
         self.errors = [*self.errors[-9:], text]

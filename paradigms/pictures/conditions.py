@@ -11,6 +11,9 @@ from bci_desk.evaluation.table_input.cells import numbers, truths
 from bci_desk.evaluation.table_input.sheet import Sheet, read_sheet
 from paradigms.decision.feedback import Opinion
 
+# A table may come from another lab, and Pillow hands some other formats to outside programs.
+_FORMATS = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP")
+
 
 @dataclass(frozen=True)
 class Condition:
@@ -36,17 +39,22 @@ def read_conditions(path: Path) -> list[Condition]:
 
 def _image_path(sheet: Sheet, row: int) -> Path:
     """A table made on Windows has backslashes, and takes no care over letter case."""
-    path = sheet.path.parent / sheet.columns["image"][row].replace("\\", "/")
+    named = sheet.columns["image"][row].replace("\\", "/")
+    if named.startswith("//"):  # on Windows, merely looking would log in to that computer
+        raise sheet.error(row, "image", "which is on another computer. Copy it beside the table.")
+    path = sheet.path.parent / named
     if not path.is_file() and path.parent.is_dir():
         alike = [p for p in path.parent.iterdir() if p.name.casefold() == path.name.casefold()]
         path = alike[0] if len(alike) == 1 else path
     if not path.is_file():
         raise sheet.error(row, "image", f"and there is no such file in {path.parent}.")
     try:
-        with Image.open(path) as image:
+        with Image.open(path, formats=_FORMATS) as image:
             image.verify()
     except (OSError, SyntaxError, Image.DecompressionBombError):
-        raise sheet.error(row, "image", "which is damaged or is not a picture.") from None
+        raise sheet.error(
+            row, "image", "which is damaged or is no PNG, JPEG, BMP, GIF, TIFF or WebP."
+        ) from None
     return path
 
 
@@ -65,7 +73,7 @@ def _opinions(sheet: Sheet) -> list[Opinion | None]:
 
 def load_picture(path: Path, most_pixels_high: int) -> Image.Image:
     try:
-        with Image.open(path) as file:
+        with Image.open(path, formats=_FORMATS) as file:
             image = ImageOps.exif_transpose(file)
             if image.mode.startswith("I"):  # 16 bits, which Pillow would clip rather than scale
                 image = Image.fromarray((np.asarray(image) // 257).astype(np.uint8))
