@@ -4,7 +4,7 @@ from argparse import Namespace
 from dataclasses import replace
 
 from bci_desk.cli.console import progress_bar, tell
-from bci_desk.cli.options import reading_of, workers_of
+from bci_desk.cli.options import reading_of, require_known, workers_of
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_writable
 from bci_desk.decoders.methods import DEFAULT_METHOD
@@ -20,10 +20,10 @@ def evaluate(arguments: Namespace) -> None:
     _check(arguments)
     usual = shots.USUAL_METHODS if arguments.design == "shots" else (DEFAULT_METHOD,)
     methods = list(dict.fromkeys(arguments.method or usual))
+    require_known(methods)
     with progress_bar() as progress:
-        cohorts = load_cohorts(
-            arguments.sources, methods, reading_of(arguments, bool(arguments.report)), progress
-        )
+        reading, jobs = reading_of(arguments, bool(arguments.report)), workers_of(arguments).jobs
+        cohorts = load_cohorts(arguments.sources, methods, reading, progress, jobs)
     notices = {"live": _live, "random": _random, "shots": _shots}[arguments.design](
         arguments, cohorts
     )
@@ -38,6 +38,12 @@ def _check(arguments: Namespace) -> None:
                 f"{out} is a source, a recording or a model, and will not be overwritten."
             )
         require_writable(out)
+    if arguments.report and arguments.report == arguments.predictions:
+        raise DeskError("--predictions and --report name the same file.")
+    if arguments.proportions and arguments.random_trials:
+        raise DeskError("Give --proportions or --random-trials, not both.")
+    if arguments.seeds and arguments.design == "live":
+        raise DeskError("--seeds needs --design random or shots: the live design draws nothing.")
     if arguments.design != "live" and (arguments.predictions or arguments.leave_out == "task"):
         raise DeskError("--predictions and --leave-out task go with the live design only.")
     drawn = (

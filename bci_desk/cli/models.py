@@ -3,8 +3,9 @@
 from argparse import Namespace
 
 from bci_desk.cli.console import progress_bar, tell
-from bci_desk.cli.options import reading_of, workers_of
-from bci_desk.core.files import refuse_existing
+from bci_desk.cli.options import reading_of, require_known, workers_of
+from bci_desk.core.errors import DeskError
+from bci_desk.core.files import refuse_existing, require_writable
 from bci_desk.core.types import part_of
 from bci_desk.decoders.methods import DEFAULT_METHOD
 from bci_desk.decoders.model_file import Model, load_model, save_model
@@ -13,29 +14,48 @@ from bci_desk.evaluation import pooling, training
 from bci_desk.evaluation.leave_one_out import Design, evaluate
 from bci_desk.evaluation.loop import Schedule
 from bci_desk.evaluation.sources import load_cohort, load_cohorts, reading_for
-from bci_desk.evaluation.tables import as_text
+from bci_desk.evaluation.tables import as_text, counted
+from bci_desk.features.recipe import LOG_RT
 
 
 def train(arguments: Namespace) -> None:
-    refuse_existing(arguments.out)
+    _check_out(arguments)
     reading, method, duplicates = reading_of(arguments), arguments.method, 0
+    workers = workers_of(arguments)
+    require_known([method])
     with progress_bar() as progress:
         first, second = part_of(progress, 0, 0.5), part_of(progress, 0.5, 1)
         if arguments.add_to:
             old = load_model(arguments.add_to)
-            cohort = load_cohort(arguments.sources, reading_for(old, reading), first)
+            _check_addition(old, arguments)
+            cohort = load_cohort(arguments.sources, reading_for(old, reading), first, workers.jobs)
             model, duplicates = pooling.add_days(old, cohort, _name(arguments))
         else:
-            cohort = load_cohorts(arguments.sources, [method], reading, first)[method]
+            cohort = load_cohorts(arguments.sources, [method], reading, first, workers.jobs)[method]
             model = training.train(
-                cohort, method, _name(arguments), second, not arguments.no_rt, workers_of(arguments)
+                cohort, method, _name(arguments), second, not arguments.no_rt, workers
             )
-    tell(cohort.notices)
+    tell([*cohort.notices, *training.left_out_notices(cohort, model)])
     _save(model, arguments, duplicates)
 
 
+def _check_addition(old: Model, arguments: Namespace) -> None:
+    pooling.require_mergeable(old, old.card)
+    if (
+        arguments.method != old.card.method
+        or arguments.recipe not in ("", old.card.recipe.name)
+        or (arguments.no_rt and LOG_RT in old.card.inputs)
+    ):
+        raise DeskError(
+            "--add-to keeps the model's method, recipe and use of response time. Leave out "
+            "--method, --recipe and --no-rt."
+        )
+
+
 def merge(arguments: Namespace) -> None:
-    refuse_existing(arguments.out)
+    _check_out(arguments)
+    if len(arguments.models) < 2:
+        raise DeskError("Merging takes two model files or more.")
     model, duplicates = pooling.merge_models(
         [load_model(p) for p in arguments.models], _name(arguments)
     )
@@ -43,10 +63,12 @@ def merge(arguments: Namespace) -> None:
 
 
 def errp_study(arguments: Namespace) -> None:
-    refuse_existing(arguments.out)
+    _check_out(arguments)
     workers = workers_of(arguments)
     with progress_bar() as progress:
-        cohort = paper.load_public_recordings(arguments.folder, part_of(progress, 0, 0.3))
+        cohort = paper.load_public_recordings(
+            arguments.folder, part_of(progress, 0, 0.3), workers.jobs
+        )
         cohorts = dict.fromkeys(paper.METHODS, cohort)
         evaluation = evaluate(cohorts, Design(Schedule(0)), part_of(progress, 0.3, 0.9), workers)
         model = training.train(
@@ -58,11 +80,16 @@ def errp_study(arguments: Namespace) -> None:
     _save(model, arguments)
 
 
+def _check_out(arguments: Namespace) -> None:
+    refuse_existing(arguments.out)
+    require_writable(arguments.out)
+
+
 def _name(arguments: Namespace) -> str:
     return str(arguments.name or arguments.out.stem)[:200]
 
 
 def _save(model: Model, arguments: Namespace, duplicates: int = 0) -> None:
     save_model(model, arguments.out)
-    tell([f"{duplicates} days were there twice, and count once."] * bool(duplicates))
+    tell([f"Already there, and counted once: {counted(duplicates, 'day')}."] * bool(duplicates))
     print(f"{model.card.as_text()}\nWrote {arguments.out}.")

@@ -2,7 +2,10 @@
 
 import os
 from argparse import Namespace
+from collections.abc import Sequence
 
+from bci_desk.core.errors import DeskError
+from bci_desk.decoders.methods import CROSS_VALIDATION, METHODS
 from bci_desk.evaluation.recorded_trials import Reading
 from bci_desk.evaluation.workers import Workers
 from bci_desk.streams.presets import find_montage
@@ -18,6 +21,13 @@ def reading_of(arguments: Namespace, waveforms: bool = False) -> Reading:
         scale=arguments.scale and (arguments.scale[0], arguments.scale[1]),
         waveforms=waveforms,
     )
+
+
+def require_known(methods: Sequence[str]) -> None:
+    """Before the sources are read, which can take minutes."""
+    known = list(dict.fromkeys([*(method.name for method in METHODS), CROSS_VALIDATION]))
+    if unknown := [name for name in methods if name not in known]:
+        raise DeskError(f'There is no method "{unknown[0]}". Choose from {", ".join(known)}.')
 
 
 def workers_of(arguments: Namespace) -> Workers:

@@ -35,6 +35,14 @@ class MeanWaves:
 
 
 @dataclass(frozen=True)
+class Health:
+    """How a recording went, in words."""
+
+    file: str
+    facts: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Day:
     """One participant's session: one task, in meta-learning's sense."""
 
@@ -43,6 +51,8 @@ class Day:
     trials: tuple[Observation, ...]
     simulated: bool = False
     waves: tuple[MeanWaves, ...] = field(default=(), compare=False)
+    health: tuple[Health, ...] = field(default=(), compare=False)
+    """One for each recording. Like ``waves``, it is gathered for a report only."""
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ def cursor_trials(markers: list[Event]) -> list[Event]:
     return trials
 
 
-def load_public_recordings(folder: Path, progress: Progress) -> Cohort:
+def load_public_recordings(folder: Path, progress: Progress, jobs: int = 1) -> Cohort:
     """The data set also has a robot task, in files or folders of that name, which is left out."""
     found = sorted(folder.rglob("*.set")) if folder.is_dir() else []
     paths = [path for path in found if "robot" not in str(path.relative_to(folder)).lower()]
@@ -53,7 +53,7 @@ def load_public_recordings(folder: Path, progress: Progress) -> Cohort:
             f"{folder} must hold the cursor task's EEGLAB .set files, and has {len(paths)}."
         )
     reading = Reading(WindowMeans.name, events=("correct", "error"), trials_from=cursor_trials)
-    return load_cohort(paths, reading, progress)
+    return load_cohort(paths, reading, progress, jobs)
 
 
 def table_two(evaluation: Evaluation) -> Table:

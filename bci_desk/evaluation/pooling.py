@@ -1,6 +1,7 @@
 """Merging model files, and adding a finished day to one, without the old data."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from bci_desk.core.errors import DeskError
 from bci_desk.decoders.card import ModelCard, TrainedOn
@@ -17,7 +18,7 @@ def merge_models(models: Sequence[Model], name: str) -> tuple[Model, int]:
     """The model that training on everybody's trials would give, and how many days were doubles."""
     first = models[0].card
     for model in models:
-        _require_mergeable(model, first)
+        require_mergeable(model, first)
     merged = merge([model.new_decoder() for model in models])
     arrays, controls = merged.decoder.pretrained_arrays(), [m.new_controls() for m in models]
     for number, control in enumerate(first.controls):
@@ -35,15 +36,19 @@ def merge_models(models: Sequence[Model], name: str) -> tuple[Model, int]:
 
 def add_days(model: Model, cohort: Cohort, name: str) -> tuple[Model, int]:
     """As ``merge_models``, with a model of the cohort's days."""
-    _require_mergeable(model, model.card)
-    model.require_input(cohort.recipe, cohort.classes)
+    require_mergeable(model, model.card)
+    known = cohort.classes and set(cohort.classes) <= set(model.card.classes)
+    model.require_input(cohort.recipe, model.card.classes if known else cohort.classes)
     new = pretrain(
-        model.card.method, cohort, use_rt=LOG_RT not in model.card.unused, lab_key=lab_key()
+        model.card.method,
+        replace(cohort, classes=model.card.classes),
+        use_rt=LOG_RT not in model.card.unused,
+        lab_key=lab_key(),
     )
     return merge_models([model, new], name)
 
 
-def _require_mergeable(model: Model, first: ModelCard) -> None:
+def require_mergeable(model: Model, first: ModelCard) -> None:
     card = model.card
     if card.method != DEFAULT_METHOD:
         raise DeskError(

@@ -27,7 +27,7 @@ def pretrain(
     kind, recipe = find_method(method, sources.rated), sources.recipe
     X, y, days, people = sources.training_arrays()
     people = np.char.add(lab_key, people.astype(str))
-    unused = _unused(kind, recipe, use_rt)
+    unused = unused_features(kind, recipe, use_rt)
     columns = ~np.isin(recipe.features, unused)
     decoder = _estimator(kind, sources, int(columns.sum()))
     named = {"classes": sources.classes} if sources.classes else {}
@@ -59,7 +59,7 @@ def pretrain(
     return Model(card, arrays)
 
 
-def _unused(kind: Method, recipe: Recipe, use_rt: bool) -> tuple[str, ...]:
+def unused_features(kind: Method, recipe: Recipe, use_rt: bool) -> tuple[str, ...]:
     has_rt = LOG_RT in recipe.features
     takes_rt = has_rt and use_rt and (kind.uses_rt or recipe.name == TABLE)
     if not kind.only_rt:

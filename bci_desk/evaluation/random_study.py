@@ -13,6 +13,7 @@ from bci_desk.core.types import Array, Matrix, Progress, Vector, no_progress
 from bci_desk.decoders.methods import Decoder, find_method
 from bci_desk.decoders.model_file import Model
 from bci_desk.evaluation.cohort import Cohort, Day, usable
+from bci_desk.evaluation.erps import defined_mean
 from bci_desk.evaluation.pretraining import pretrain
 from bci_desk.evaluation.scores import rating_metrics
 from bci_desk.evaluation.workers import Workers
@@ -102,14 +103,10 @@ def run_study(
         own, effects = zip(*itertools.islice(results, len(people)), strict=True)
         scores[method, share] = np.array(own)
         if share == max(design.source_shares):
-            weights[method] = _by_region(cohorts[method], _mean(np.array(effects)))
+            weights[method] = _by_region(cohorts[method], defined_mean(np.array(effects)))
     if np.isnan(scores[keys[0]]).all():
         raise DeskError("No day has enough rated trials to calibrate on some and assess the rest.")
     return Study(cohort, design, scores, weights)
-
-
-def _mean(values: Array) -> Array:
-    return np.asarray(np.ma.masked_invalid(values).mean(axis=0).filled(np.nan))
 
 
 def _fold(
@@ -124,7 +121,9 @@ def _fold(
         _day_scores(model, day, design, [index, k + 1])
         for k, day in enumerate(cohort.days_of(person))
     ]
-    return _mean(np.array([scores for scores, _ in days])), _mean(np.array([e for _, e in days]))
+    return defined_mean(np.array([scores for scores, _ in days])), defined_mean(
+        np.array([e for _, e in days])
+    )
 
 
 def _thinned(day: Day, share: float, rng: np.random.Generator) -> Day:
@@ -154,7 +153,7 @@ def _day_scores(
             ]
             if size == max(design.sizes):
                 effects[draw, columns] = _effects(decoder, X)
-    return _mean(scores), _mean(effects)
+    return defined_mean(scores), defined_mean(effects)
 
 
 def _effects(decoder: Decoder, X: Matrix) -> Vector:

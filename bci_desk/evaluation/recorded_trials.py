@@ -6,17 +6,21 @@ from dataclasses import dataclass, replace
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress
-from bci_desk.evaluation.cohort import Cohort, Day, Observation
+from bci_desk.evaluation.cohort import Cohort, Day, Health, Observation
 from bci_desk.evaluation.erps import mean_waves
 from bci_desk.evaluation.run_decoder import label_of
+from bci_desk.evaluation.signal_summary import SignalSummary, rejected_text
 from bci_desk.evaluation.stored_run import pipeline_outputs
+from bci_desk.evaluation.task_tally import TaskTally
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.pipeline import Answer, Output, Pipeline, Trial
 from bci_desk.features.recipes import EXTRACTORS, make_extractor, marker_recipe, usual_recipe
 from bci_desk.recording.contents import amplifier_of, markers_of, participant_and_session
+from bci_desk.recording.inspection import header_oddities
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.stored import Recording, StoredStream
 from bci_desk.streams.events import Event, Phase
+from bci_desk.streams.header import Chunk
 from bci_desk.streams.markers import MarkerTrials
 from bci_desk.streams.montage import Montage
 
@@ -66,23 +70,37 @@ def trials_of(recording: Recording, reading: Reading, progress: Progress) -> Coh
     name = _fitting(reading.recipe or usual, not classes)
     extractor = make_extractor(name, stream.header, montage, reading.channels)
     pipeline = Pipeline(stream.header, montage, extractor, keep_waveforms=reading.waveforms)
+    signal = SignalSummary(stream.header, montage)
+    watch = signal.add if reading.waveforms else None
     if run:
         who, task = (run.info.participant, f"{run.info.day:02}"), run.info.protocol["name"]
-        outputs = pipeline_outputs(run, pipeline, progress)
+        outputs = pipeline_outputs(run, pipeline, progress, watch)
     else:
         who, task = participant_and_session(path), ""
-        outputs = _marker_outputs(recording, stream, reading, pipeline, progress)
+        outputs = _marker_outputs(recording, stream, reading, pipeline, progress, watch)
     found = _paired(outputs, task)
     if not found:
         raise NoTrials(f"{path} has no trials beyond practice.")
     labelled = [(trial.waveforms, seen.label) for trial, seen in found]
     waves = (mean_waves(Electrodes(montage).eeg_labels, labelled),) if reading.waveforms else ()
     simulated = run.info.simulated if run else stream.header.simulated
-    day = Day(*who, tuple(seen for _, seen in found), simulated, waves)
+    health = (_health(path.name, signal, run, [t for t, _ in found]),) if watch else ()
+    day = Day(*who, tuple(seen for _, seen in found), simulated, waves, health)
     notices = [f"{path.name}: {warning}" for warning in recording.warnings]
-    if montage.unit_unknown:
-        notices.append(f"{path.name} gives no unit for its EEG, which was taken as µV.")
+    notices += [f"{path.name} {oddity}" for oddity in header_oddities(montage)]
     return Cohort(extractor.recipe, (day,), classes, tuple(notices))
+
+
+def _health(file: str, signal: SignalSummary, run: RunFile | None, trials: list[Trial]) -> Health:
+    tally = TaskTally.of(run.task_events if run else ())
+    rejected = rejected_text(trial.features for trial in trials)
+    facts = (
+        signal.quality_text(),
+        f"Gaps: {signal.gaps.describe() or 'none'}",
+        tally.frames_text() if tally.trials else "",
+        rejected and f"Most often rejected: {rejected}",
+    )
+    return Health(file, tuple(filter(None, facts)))
 
 
 def _fitting(asked: str, rated: bool) -> str:
@@ -104,6 +122,7 @@ def _marker_outputs(
     reading: Reading,
     pipeline: Pipeline,
     progress: Progress,
+    watch: Callable[[Chunk], None] | None,
 ) -> Iterator[Output]:
     markers = markers_of(recording, reading.montage)
     trials = (reading.trials_from or MarkerTrials(reading.events))(markers)
@@ -116,6 +135,8 @@ def _marker_outputs(
     for chunk in stream.chunks():
         done += len(chunk.times)
         progress(done / stream.n_samples, f"Reading {recording.path.name}")
+        if watch:
+            watch(chunk)
         yield from pipeline.add_chunk(chunk)
     yield from pipeline.finish()
 

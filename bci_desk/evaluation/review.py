@@ -8,12 +8,17 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress
 from bci_desk.decoders.model_file import Model
 from bci_desk.evaluation import tables
+from bci_desk.evaluation.carry import Carry
 from bci_desk.evaluation.outcome import Outcome, online_only, predicted
+from bci_desk.evaluation.pretraining import blank_model
+from bci_desk.evaluation.run_decoder import RunDecoder
 from bci_desk.evaluation.scores import Scores, score, show
 from bci_desk.evaluation.signal_summary import SignalSummary
-from bci_desk.evaluation.stored_run import decode_run, model_of
+from bci_desk.evaluation.stored_run import decode_run, model_of, pipeline_outputs
 from bci_desk.evaluation.task_tally import TaskTally
 from bci_desk.evaluation.verdict import Verdict, judge
+from bci_desk.features.pipeline import Pipeline
+from bci_desk.features.recipes import make_extractor, usual_recipe
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.study import beside
@@ -61,7 +66,7 @@ class Review:
             said["trial"]: said["prediction"] for said in logged if said["prediction"] is not None
         }
         if not live:
-            return "No prediction was made live."
+            return "No prediction was made live: these were made afterwards, in trial order."
         again = {outcome.number: p.level for outcome, p in predicted(self.outcomes)}
         same = sum(
             abs(again.get(number, -1) - value) <= _SAME_WITHIN for number, value in live.items()
@@ -108,13 +113,30 @@ def review_run(path: Path, progress: Progress = no_progress) -> Review:
     run = as_run(open_recording(path))
     if run is None:
         raise DeskError(f"{path.name} was not recorded by the desk, so it has no run to report on.")
-    signal, tally = SignalSummary(run.signal.header, run.info.montage), TaskTally()
-    for event in run.task_events:
-        tally.add(event)
+    signal = SignalSummary(run.signal.header, run.info.montage)
     if model := model_of(run):
         outcomes = list(decode_run(run, progress, signal.add, keep_waveforms=True).today)
     else:
-        outcomes = []
+        model, outcomes = _decoded_afterwards(run, signal, progress)
+    return Review(run, model, outcomes, signal, TaskTally.of(run.task_events))
+
+
+def _decoded_afterwards(
+    run: RunFile, signal: SignalSummary, progress: Progress
+) -> tuple[Model | None, list[Outcome]]:
+    """A run that was only recorded has behaviour and ERPs too, and can be learnt from itself."""
+    stream = (run.signal.header, run.info.montage)
+    try:
+        extractor = make_extractor(usual_recipe(not run.info.classes), *stream)
+    except DeskError:  # a cap that cannot be decoded can still have its signal reported on
         for chunk in run.signal.raw_chunks():
             signal.add(chunk)
-    return Review(run, model, outcomes, signal, tally)
+        return None, []
+    model = blank_model(extractor.recipe, run.info.classes)
+    decoder, pipeline = (
+        RunDecoder(model, Carry()),
+        Pipeline(*stream, extractor, keep_waveforms=True),
+    )
+    for output in pipeline_outputs(run, pipeline, progress, signal.add):
+        decoder.take(output)
+    return (model if decoder.outcomes else None), list(decoder.outcomes.values())

@@ -1,11 +1,13 @@
 """How a recording's signal was over the whole run."""
 
 from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 
 from bci_desk.core.types import Array
 from bci_desk.features.electrodes import Electrodes
+from bci_desk.features.extractor import Features
 from bci_desk.features.quality import WINDOW_SECONDS, Quality, assess
 from bci_desk.recording.gaps import GapFinder
 from bci_desk.streams.header import Chunk, StreamHeader
@@ -38,6 +40,8 @@ class SignalSummary:
             self._due = self._n + int(_EVERY_SECONDS * self._sfreq)
 
     def quality_text(self) -> str:
+        if not self._n_judged:
+            return "The signal's quality could not be checked"
         poor = [
             f"{label} {quality} in {count / self._n_judged:.0%}"
             for (label, quality), count in self._poor.most_common()
@@ -45,3 +49,9 @@ class SignalSummary:
         ]
         found = "; ".join(poor) or "no channel was poor in a tenth of them"
         return f"Of {self._n_judged} checks through the run: {found}"
+
+
+def rejected_text(trials: Iterable[Features | None]) -> str:
+    """The channels that artefact rejection left out most often, and in how many trials."""
+    counts = Counter(label for features in trials if features for label in features.rejected)
+    return ", ".join(f"{label} ({n})" for label, n in counts.most_common(8))

@@ -13,17 +13,24 @@ from bci_desk.decoders.model_file import Model
 from bci_desk.evaluation.cohort import Cohort, Day, usable
 from bci_desk.evaluation.recorded_trials import NoTrials, Reading, montage_of, trials_of
 from bci_desk.evaluation.table_input.sheet import TABLE_SUFFIXES
+from bci_desk.evaluation.table_input.spelling import usual_spellings
 from bci_desk.evaluation.table_input.trial_table import read_trial_table
+from bci_desk.evaluation.workers import Workers
 from bci_desk.features.recipe import TABLE
 from bci_desk.recording.readers import RECORDING_SUFFIXES, open_recording
 from bci_desk.recording.study import runs_in
 from bci_desk.streams.events import LOG_TYPE
 
 _FEWEST_TO_BE_A_COPY = 10
+_BYTES_WORTH_WORKERS = 100_000_000
 
 
 def load_cohorts(
-    sources: Sequence[Path], methods: Sequence[str], reading: Reading, progress: Progress
+    sources: Sequence[Path],
+    methods: Sequence[str],
+    reading: Reading,
+    progress: Progress,
+    jobs: int = 1,
 ) -> dict[str, Cohort]:
     """For each method, the sources' trials with the features of that method's recipe."""
     usual = {method.name: method.recipe for method in METHODS}
@@ -32,7 +39,7 @@ def load_cohorts(
     loaded = {}
     for index, name in enumerate(needed):
         share = part_of(progress, index / len(needed), (index + 1) / len(needed))
-        loaded[name] = load_cohort(sources, replace(reading, recipe=name), share)
+        loaded[name] = load_cohort(sources, replace(reading, recipe=name), share, jobs)
     return {method: loaded[name] for method, name in recipes.items()}
 
 
@@ -46,26 +53,46 @@ def reading_for(model: Model, reading: Reading = Reading()) -> Reading:
 
 
 def load_cohort(
-    sources: Sequence[Path], reading: Reading = Reading(), progress: Progress = no_progress
+    sources: Sequence[Path],
+    reading: Reading = Reading(),
+    progress: Progress = no_progress,
+    jobs: int = 1,
 ) -> Cohort:
+    """Where there is much to read, ``jobs`` processes share the files."""
     files = dict(_files(sources, bool(reading.events)))
     recordings = [path for path in files if path.suffix.lower() not in TABLE_SUFFIXES]
     reading = replace(reading, channels=reading.channels or _shared_channels(recordings, reading))
-    parts, notices = [], []
-    for index, (path, named) in enumerate(files.items()):
-        share = part_of(progress, index / len(files), (index + 1) / len(files))
-        try:
-            if path in recordings:
-                parts.append((path, trials_of(open_recording(path), reading, share)))
-            else:
-                parts.append((path, read_trial_table(path, reading.scale)))
-        except NoTrials as why:
-            if named:
-                raise
-            notices.append(f"Left out: {why}")
+    work = [(path, named, reading) for path, named in files.items()]
+    if jobs > 1 and sum(path.stat().st_size for path in recordings) > _BYTES_WORTH_WORKERS:
+        found = Workers(jobs).run(_read, work, progress, "Reading recordings")
+    else:
+        found = [
+            _read(*file, part_of(progress, index / len(work), (index + 1) / len(work)))
+            for index, file in enumerate(work)
+        ]
+    parts = [(p, part) for p, part in zip(files, found, strict=True) if isinstance(part, Cohort)]
+    notices = [part for part in found if isinstance(part, str)]
     if not parts:
         raise DeskError("No source has a trial. " + " ".join(notices[:2]))
-    return _joined(parts, notices)
+    cohort = _joined(parts, notices)
+    if not any(usable(day.trials) for day in cohort.days):
+        why = _undecodable(list(cohort.days))[:1] or ["None was rated or labelled."]
+        raise DeskError(f"No trial has both features and a label. {why[0]}")
+    return cohort
+
+
+def _read(
+    path: Path, named: bool, reading: Reading, progress: Progress = no_progress
+) -> Cohort | str:
+    """A file's trials, or the notice that it was passed over."""
+    if path.suffix.lower() in TABLE_SUFFIXES:
+        return read_trial_table(path, reading.scale)
+    try:
+        return trials_of(open_recording(path), reading, progress)
+    except NoTrials as why:
+        if named:
+            raise
+        return f"Left out: {why}"
 
 
 def _files(sources: Sequence[Path], any_format: bool) -> Iterator[tuple[Path, bool]]:
@@ -102,7 +129,7 @@ def _shared_channels(paths: Sequence[Path], reading: Reading) -> tuple[str, ...]
 def _joined(parts: list[tuple[Path, Cohort]], notices: list[str]) -> Cohort:
     first_path, first = parts[0]
     days: dict[tuple[str, str], Day] = {}
-    spelling: dict[str, str] = {}
+    codes = usual_spellings([day.participant for _, part in parts for day in part.days])
     for path, part in parts:
         if (part.recipe, part.rated) != (first.recipe, first.rated):
             raise DeskError(
@@ -110,7 +137,7 @@ def _joined(parts: list[tuple[Path, Cohort]], notices: list[str]) -> Cohort:
                 "One model needs the same kind from every source."
             )
         for day in part.days:
-            code = spelling.setdefault(day.participant.casefold(), day.participant)
+            code = codes[day.participant]
             key, day = (code, day.session), replace(day, participant=code)
             days[key] = _continued(days[key], day, path) if key in days else day
     notices = [*(notice for _, part in parts for notice in part.notices), *notices]
@@ -119,6 +146,9 @@ def _joined(parts: list[tuple[Path, Cohort]], notices: list[str]) -> Cohort:
         days = dict(sorted(days.items()))
     _refuse_copies(list(days.values()))
     classes = tuple(sorted({name for _, part in parts for name in part.classes}))
+    for name, usual in usual_spellings(classes).items() if first.recipe.name == TABLE else ():
+        if name != usual:
+            raise DeskError(f'The tables spell one class "{usual}" and "{name}". Make them alike.')
     return Cohort(first.recipe, tuple(days.values()), classes, tuple(notices))
 
 
@@ -155,8 +185,13 @@ def _continued(earlier: Day, later: Day, path: Path) -> Day:
     last = max(trial.number for trial in earlier.trials)
     shift = last if later.trials[0].number <= last else 0
     added = tuple(replace(trial, number=trial.number + shift) for trial in later.trials)
-    simulated, waves = earlier.simulated or later.simulated, earlier.waves + later.waves
-    return replace(earlier, trials=earlier.trials + added, simulated=simulated, waves=waves)
+    return replace(
+        earlier,
+        trials=earlier.trials + added,
+        simulated=earlier.simulated or later.simulated,
+        waves=earlier.waves + later.waves,
+        health=earlier.health + later.health,
+    )
 
 
 def _undecodable(days: list[Day]) -> list[str]:

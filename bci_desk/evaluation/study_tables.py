@@ -5,7 +5,7 @@ import numpy as np
 from bci_desk.evaluation.erps import defined_mean
 from bci_desk.evaluation.random_study import METRICS, Study
 from bci_desk.evaluation.scores import show
-from bci_desk.evaluation.tables import Table, as_text, named_rows
+from bci_desk.evaluation.tables import Table, as_text, heading, named_rows
 
 _SIGNIFICANT = 0.05
 
@@ -58,10 +58,9 @@ def wilcoxon_table(study: Study) -> Table:
 
 def weights_table(study: Study) -> Table:
     regions = list(dict.fromkeys(region for own in study.weights.values() for region in own))
-    rows = {
-        r: {method: own.get(r, np.nan) for method, own in study.weights.items()} for r in regions
-    }
-    return named_rows(rows) if rows else []
+    weights = {method: own for method, own in study.weights.items() if method != "naive"}
+    rows = {r: {method: own.get(r, np.nan) for method, own in weights.items()} for r in regions}
+    return named_rows(rows) if rows and weights else []
 
 
 def sections(study: Study) -> list[tuple[str, Table]]:
@@ -82,7 +81,7 @@ def how(study: Study) -> str:
 
 
 def summary(study: Study) -> str:
-    parts = ["Simulated data: these scores say nothing about real people."] * study.cohort.simulated
+    parts = ["\n".join(heading(study.cohort))]
     parts += [how(study), *(as_text(metric_table(study, metric)) for metric in METRICS)]
     return "\n\n".join(
         [*parts, *(f"{caption}:\n{as_text(table)}" for caption, table in sections(study))]

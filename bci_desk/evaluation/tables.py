@@ -1,11 +1,15 @@
 """Scores as tables of text."""
 
+from collections import Counter
+
 import numpy as np
 
+from bci_desk.evaluation.cohort import Cohort
 from bci_desk.evaluation.leave_one_out import Evaluation
 from bci_desk.evaluation.outcome import INTERVAL_LEVEL
 from bci_desk.evaluation.scores import NMSE, Scores, mean_by_name, metacognition, show
 
+SIMULATED = "Simulated data: these scores say nothing about real people."
 ADDED_NOTE = "NMSE; the models with less input always use tracking."
 
 Table = list[list[str]]
@@ -90,11 +94,23 @@ def as_text(table: Table) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
 
 
+def heading(cohort: Cohort) -> list[str]:
+    """What was read, so that a column or a class that should not be there is seen."""
+    trials = [trial for day in cohort.days for trial in day.trials]
+    counts = Counter(trial.label for trial in trials)
+    classes = ", ".join(f"{name} {counts[name]}" for name in cohort.classes)
+    read = f"{len(trials)} trials of {counted(len(cohort.participants), 'participant')}"
+    read += f" ({classes})" * bool(classes)
+    return [*[SIMULATED] * cohort.simulated, f"Read {read}, with {cohort.recipe.describe()}."]
+
+
+def counted(n: int, noun: str) -> str:
+    return f"{n} {noun}{'s' * (n != 1)}"
+
+
 def summary(evaluation: Evaluation) -> str:
     """What ``evaluate`` prints."""
-    parts = [
-        "Simulated data: these scores say nothing about real people."
-    ] * evaluation.cohort.simulated
+    parts = heading(evaluation.cohort)
     parts += [f"Means over participants, {evaluation.design.describe()}:"]
     parts += [as_text(method_table(evaluation))]
     for method in evaluation.outcomes:

@@ -1,6 +1,8 @@
 """Counts over a task's events: late frames, and how a closed loop fared."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Self
 
 from bci_desk.streams import events
 from bci_desk.streams.events import Event, Phase
@@ -15,6 +17,13 @@ class TaskTally:
     right_moves: int = 0
     right_decisions: int = 0
     """Right moves that were kept, and wrong ones that were undone."""
+
+    @classmethod
+    def of(cls, task_events: Iterable[Event]) -> Self:
+        tally = cls()
+        for event in task_events:
+            tally.add(event)
+        return tally
 
     def add(self, event: Event) -> None:
         details = event.details

@@ -14,7 +14,8 @@ def behaviour_sections(people: Mapping[str, Trials], rated: bool) -> list[Sectio
     header = ["participant", "trials", "not decoded", "correct", "median rt (s)"]
     header += ["mean rating", "sure"] if rated else ["classes"]
     table = [header, *([person, *_row(trials, rated)] for person, trials in people.items())]
-    sections = [Section("Behaviour", table=table)]
+    columns = [column for column in zip(*table, strict=True) if set(column[1:]) != {"n/a"}]
+    sections = [Section("Behaviour", table=[list(row) for row in zip(*columns, strict=True)])]
     if rated:
         found = flags(people)
         text = "Fernandez-Vargas et al. (2021) would have excluded these. Nobody is excluded here."

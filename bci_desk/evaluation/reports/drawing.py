@@ -1,7 +1,9 @@
 """What the report's figures share."""
 
 import io
+import warnings
 
+import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -14,13 +16,15 @@ def new_axes(x_label: str, y_label: str) -> Axes:
 
 
 def as_svg(drawn: Axes | Figure) -> str:
-    if isinstance(drawn, Axes):
+    """Text is left to the browser, which has letters that matplotlib's own font lacks."""
+    if isinstance(drawn, Axes) and drawn.get_legend_handles_labels()[1]:
         legend = drawn.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
         for label in legend.get_texts():
             label.set_parse_math(False)  # class names are typed by users
     figure, text = drawn.get_figure(root=True), io.StringIO()
     assert figure is not None
-    figure.savefig(
-        text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-    )
+    with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not|constrained_layout")
+        metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(text, format="svg", metadata=metadata)
     return text.getvalue()[text.getvalue().index("<svg") :]

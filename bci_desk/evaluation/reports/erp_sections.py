@@ -21,6 +21,7 @@ _SITES = {"stimulus": ("Pz", "CPz", "Cz"), "response": ("Pz", "CPz", "Cz"), "mar
 _N_MAPS = 5
 _FEWEST = 3
 _FEWEST_PLACED = 4
+_FEWEST_FOR_WHOLE_HEAD = 19
 
 
 def erp_sections(
@@ -50,13 +51,15 @@ def _waves(lock: str, groups: dict[str, Array], column: int, site: str) -> str:
         if not len(waves):
             continue
         mean, colour = waves.mean(axis=0), group_colour(group, list(groups))
-        axes.plot(times, mean, color=colour, label=f"{group} (n = {len(waves)})")
+        # A legend leaves out a label that starts with an underscore.
+        axes.plot(times, mean, color=colour, label=f" {group} (n = {len(waves)})")
         if len(waves) >= _FEWEST:
             half = stats.t.ppf(0.975, len(waves) - 1) * stats.sem(waves, axis=0)
             axes.fill_between(
                 times, mean - half, mean + half, color=colour, alpha=0.15, linewidth=0
             )
-    axes.axvline(0, color=GREY, linewidth=0.8, label=lock)
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.axhline(0, color=GREY, linewidth=0.4)
     return as_svg(axes)
 
 
@@ -77,6 +80,8 @@ def _maps(lock: str, groups: dict[str, Array], channels: Sequence[str]) -> str:
             vlim=(0, 4),
             cmap="Blues",
             contours=0,
+            # A sparse cap says nothing about the scalp far from its electrodes.
+            extrapolate="head" if len(places) >= _FEWEST_FOR_WHOLE_HEAD else "local",
             sensors=False,
             mask=p < 0.05,
             mask_params={"markersize": 2.5},

@@ -15,6 +15,7 @@ from bci_desk.evaluation.reports.drawing import as_svg, new_axes
 from bci_desk.evaluation.scores import BALANCED, learning_curves
 
 _FIRST_STABLE_TRIAL = 5
+_MOST_NAMED = 30
 
 
 def ratings_figure(outcomes: Sequence[Outcome]) -> str:
@@ -72,21 +73,20 @@ def learning_figure(outcomes: Sequence[Outcome], classes: Sequence[str]) -> str:
 
 
 def methods_learning_figure(evaluation: Evaluation) -> str:
-    """Means over participants, as far as half of them have trials."""
+    """Means over the same participants throughout: those with at least ``_length`` trials."""
     classes = evaluation.cohort.classes
     axes = new_axes(
         "Scored trials", "Balanced accuracy so far" if classes else _curve_label(classes)
     )
     for (method, people), colour in zip(evaluation.outcomes.items(), cycle(SERIES)):
         curves = [learning_curves(outcomes, classes) for outcomes in people.values()]
-        curves = [curve for curve in curves if len(curve["trial"])]
-        trials = np.arange(
-            _FIRST_STABLE_TRIAL, np.median([c["trial"][-1] for c in curves] or [0]) + 1
-        )
+        length = _length([c["trial"][-1] for c in curves if len(c["trial"])])
+        curves = [c for c in curves if len(c["trial"]) and c["trial"][-1] >= length]
+        trials = np.arange(_FIRST_STABLE_TRIAL, length + 1)
         model, baseline = (
             defined_mean(
                 np.reshape(
-                    [np.interp(trials, c["trial"], c[key], right=np.nan) for c in curves],
+                    [np.interp(trials, c["trial"], c[key]) for c in curves],
                     (len(curves), len(trials)),
                 )
             )
@@ -95,6 +95,11 @@ def methods_learning_figure(evaluation: Evaluation) -> str:
         axes.plot(trials, model, color=colour, label=method)
     axes.plot(trials, baseline, color=GREY, ls="--", label="baseline")
     return as_svg(axes)
+
+
+def _length(counts: list[float]) -> float:
+    """The most trials that three participants in four have."""
+    return float(np.quantile(counts or [0], 0.25, method="lower"))
 
 
 def participants_figure(evaluation: Evaluation) -> str:
@@ -110,6 +115,10 @@ def participants_figure(evaluation: Evaluation) -> str:
     )
     axes.set_ylabel(scores[0].main)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if len(places) <= _MOST_NAMED:
+        codes = [code[:12] for code in evaluation.outcomes[method]]
+        axes.set_xticks(places, codes, rotation=90 * (len("".join(codes)) > 40), parse_math=False)
+        axes.set_xlabel("Participant")
     return as_svg(axes)
 
 

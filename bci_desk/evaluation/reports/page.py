@@ -20,10 +20,14 @@ _RATING_NOTE = (
 _CLASS_NOTE = (
     "AUC is the chance that a trial of a class gets a higher probability for it than another trial "
     "does, and balanced accuracy the mean of the classes' recalls. Their baseline is "
-    "guessing. That "
-    "of accuracy is to say the commonest class so far."
+    "guessing. That of accuracy is to say the commonest class so far."
 )
-SIMULATED = "Simulated data: these scores say nothing about real people."
+_METACOGNITION_NOTE = (
+    "MCA is the median closeness of confidence to correctness (1 or 0), and cΔ the mean confidence "
+    "of correct decisions less that of wrong ones: higher is better. The calibration offset is the "
+    "distance of mean confidence from accuracy: lower is better."
+)
+SIMULATED = tables.SIMULATED
 
 
 def score_note(rated: bool) -> str:
@@ -39,6 +43,10 @@ class Section:
     table: tables.Table = field(default_factory=list)
     facts: Sequence[tuple[str, str]] = ()
     figures: Sequence[str] = ()
+
+
+def metacognition_section(table: tables.Table) -> Section:
+    return Section("How confidence follows correctness", [_METACOGNITION_NOTE] * bool(table), table)
 
 
 def write_report(path: Path, title: str, banners: Sequence[str], sections: list[Section]) -> None:

@@ -9,10 +9,16 @@ from bci_desk.evaluation.outcome import online_only, predicted
 from bci_desk.evaluation.reports import figures
 from bci_desk.evaluation.reports.behaviour import behaviour_sections
 from bci_desk.evaluation.reports.erp_sections import erp_sections
-from bci_desk.evaluation.reports.methods_text import features_text, software_text
-from bci_desk.evaluation.reports.page import Section, score_note, write_report
+from bci_desk.evaluation.reports.methods_text import features_text, method_text, software_text
+from bci_desk.evaluation.reports.page import (
+    Section,
+    metacognition_section,
+    score_note,
+    write_report,
+)
 from bci_desk.evaluation.review import Review
 from bci_desk.evaluation.scores import metacognition
+from bci_desk.evaluation.signal_summary import rejected_text
 from bci_desk.evaluation.table_output import write_trials
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.streams import events
@@ -60,7 +66,7 @@ def _results(review: Review) -> list[Section]:
     ]
     if not classes:
         table = tables.named_rows(metacognition(online_only(outcomes)))
-        sections.append(Section("How confidence follows correctness", table=table))
+        sections.append(metacognition_section(table))
     if predicted(outcomes):
         trials = (
             figures.probabilities_figure(outcomes, classes)
@@ -81,7 +87,6 @@ def _results(review: Review) -> list[Section]:
 def _health(review: Review) -> list[tuple[str, str]]:
     run, outcomes = review.run, review.outcomes
     reasons = Counter(outcome.reason for outcome in outcomes if outcome.reason)
-    rejected = Counter(label for o in outcomes if o.features for label in o.features.rejected)
     facts = [
         (
             "Recording",
@@ -99,13 +104,8 @@ def _health(review: Review) -> list[tuple[str, str]]:
         facts.append(
             ("Not decoded", "; ".join(f"{n}: {why}" for why, n in reasons.most_common()) or "none")
         )
-    if rejected:
-        facts.append(
-            (
-                "Most often rejected",
-                ", ".join(f"{label} ({n})" for label, n in rejected.most_common(8)),
-            )
-        )
+    if rejected := rejected_text(outcome.features for outcome in outcomes):
+        facts.append(("Most often rejected", rejected))
     if zeros := sum(outcome.answer == 0 for outcome in outcomes):
         facts.append(("Rated 0", f"{zeros} (known errors: neither learnt nor scored)"))
     return facts
@@ -138,8 +138,9 @@ def _methods(review: Review) -> str:
         card, n_online = review.model.card, len(online_only(review.outcomes))
         parts += [
             features_text(card.recipe),
-            f'Model "{card.title}" (method {card.method}) was calibrated on the first '
-            f"{len(review.outcomes) - n_online} trials and then ran online for {n_online}, each "
+            method_text(card.method, card.settings, card.unused),
+            f'Model "{card.title}" was calibrated on the first '
+            f"{len(review.outcomes) - n_online} trials. Each of the next {n_online} was "
             "predicted before its answer was learnt.",
         ]
     return " ".join([*parts, software_text()])

@@ -15,7 +15,8 @@ _TRUTH = {
     **dict.fromkeys(("false", "f", "no", "n", "incorrect", "error", "wrong"), "0"),
     **dict.fromkeys(("falsch", "faux", "falso"), "0"),
 }
-_SPELLING = str.maketrans({"−": "-", "–": "-", **dict.fromkeys(" \u00a0\u202f'’")})
+_FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}
+_SPELLING = str.maketrans({**_FULL_WIDTH, "−": "-", "–": "-", **dict.fromkeys(" \u00a0\u202f'’")})
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?%?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 

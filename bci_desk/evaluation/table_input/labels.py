@@ -1,6 +1,6 @@
 """What a table asks to have predicted: ratings on some scale, or classes."""
 
-import re
+from collections import Counter
 
 import numpy as np
 
@@ -9,8 +9,10 @@ from bci_desk.core.types import Vector
 from bci_desk.evaluation.cohort import Label
 from bci_desk.evaluation.table_input.cells import is_missing, numbers
 from bci_desk.evaluation.table_input.sheet import Sheet
+from bci_desk.evaluation.table_input.spelling import one_spelling
 
 MOST_CLASSES = 50
+_FEWEST_OF_A_CLASS = 5
 _STRAY_SHARE = 0.05
 _SET_IT = "If that is not the scale, give it as --scale MIN MAX."
 
@@ -35,19 +37,24 @@ def read_labels(
 
 
 def _classes(sheet: Sheet) -> tuple[list[Label | None], tuple[str, ...]]:
-    first: dict[str, str] = {}
-    # "none" is a fair name for a class, and 1.0 is how a spreadsheet writes 1.
-    cells = (re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell) for cell in sheet.columns["label"])
+    # "none" is a fair name for a class, and so is "-" beside "+".
+    cells = one_spelling(sheet.columns["label"])
+    names = ("none", "-") if "+" in cells else ("none",)
     labels: list[Label | None] = [
-        None if is_missing(c) and c.lower() != "none" else first.setdefault(c.casefold(), c)
-        for c in cells
+        None if is_missing(cell) and cell.lower() not in names else cell for cell in cells
     ]
-    if not 2 <= len(first) <= MOST_CLASSES:
+    counts = Counter(str(label) for label in labels if label is not None)
+    if not 2 <= len(counts) <= MOST_CLASSES:
         raise DeskError(
-            f"{sheet.path}: the label column has {len(first)} different values, and there must be "
-            f'2 to {MOST_CLASSES} classes. Call a column of ratings "confidence".'
+            f"{sheet.path}: the label column has {len(counts)} different values, and there must "
+            f'be 2 to {MOST_CLASSES} classes. Call a column of ratings "confidence".'
         )
-    return labels, tuple(sorted(first.values()))
+    for name in (name for name, count in counts.items() if count < _FEWEST_OF_A_CLASS):
+        sheet.notices.append(
+            f"{sheet.path.name}, line {sheet.lines[cells.index(name)]}: the label {name!r} is in "
+            f"only {counts[name]} of {len(cells)} rows, and counts as a class. Is it mistyped?"
+        )
+    return labels, tuple(sorted(counts))
 
 
 def _ratings(sheet: Sheet, scale: tuple[float, float] | None) -> Vector:

@@ -2,6 +2,7 @@
 
 from bci_desk.evaluation.table_input.cells import is_missing
 from bci_desk.evaluation.table_input.sheet import Sheet
+from bci_desk.evaluation.table_input.spelling import plain
 
 PARTICIPANT_NAMES = ("participant", "subj_idx", "participant_id", "subject", "subject_id", "subj")
 _OTHER_NAMES = {
@@ -10,6 +11,9 @@ _OTHER_NAMES = {
     "correct": ("accuracy",),
     "trial": ("trial_number", "trial_no", "trial_nr"),
 }
+_RUN_TABLE_KEPT = (
+    *("participant", "session", "trial", "correct", "rt", "confidence", "label", "simulated"),
+)
 _DATABASE_KEPT = ("participant", "session", "task", "trial", "correct", "confidence", "rt")
 
 
@@ -22,6 +26,12 @@ def with_usual_names(sheet: Sheet) -> Sheet:
             sheet.notices.append(f'{name}: column "{found}" was read as {usual}.')
     if "subj_idx" in sheet.columns and "subj_idx" not in columns:
         columns = _of_confidence_database(columns, sheet)
+    elif {"prediction", "calibration_prediction"} <= columns.keys():
+        columns = {column: columns[column] for column in columns if column in _RUN_TABLE_KEPT}
+        sheet.notices.append(
+            f"{name} is a run's table of results, where only rt is a feature. For its EEG, give "
+            "the run's .xdf."
+        )
     return Sheet(sheet.path, columns, sheet.lines, sheet.notices)
 
 
@@ -30,8 +40,11 @@ def _of_confidence_database(columns: dict[str, list[str]], sheet: Sheet) -> dict
     if "correct" not in columns and {"stimulus", "response"} <= columns.keys():
         pairs = zip(columns["stimulus"], columns["response"], strict=True)
         columns["correct"] = [
-            "" if any(map(is_missing, p)) else str(int(p[0] == p[1])) for p in pairs
+            "" if any(map(is_missing, p)) else str(int(plain(p[0]) == plain(p[1]))) for p in pairs
         ]
+        sheet.notices.append(
+            f"{sheet.path.name}: a decision counts as correct where response equals stimulus."
+        )
     if ignored := [column for column in columns if column not in _DATABASE_KEPT]:
         sheet.notices.append(
             f"{sheet.path.name} is in the Confidence Database's layout, where only the decision's "

@@ -8,7 +8,9 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime, time
 from pathlib import Path
+from typing import Any
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import read_text, require_file
@@ -60,6 +62,8 @@ def read_sheet(path: Path, key_column: Sequence[str]) -> Sheet:
 def _clean(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
+    elif isinstance(cell, datetime) and cell.time() == time():
+        cell = cell.date()
     text = "" if cell is None else str(cell)
     if not text.isascii():
         text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
@@ -91,10 +95,17 @@ def _workbook(path: Path) -> list[list[Row]]:
             book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), data_only=True)
     except Exception as error:  # openpyxl raises every kind on a damaged file
         raise DeskError(f"{path} is not a readable .xlsx workbook.") from error
-    return [
-        [(line, [_clean(cell) for cell in row]) for line, row in enumerate(sheet.values, 1)]
-        for sheet in book.worksheets
-    ]
+    return [_worksheet(sheet) for sheet in book.worksheets]
+
+
+def _worksheet(sheet: Any) -> list[Row]:
+    """A cell that is merged down a column stands for each of its rows."""
+    rows = [[_clean(cell) for cell in row] for row in sheet.values]
+    for area in sheet.merged_cells.ranges:
+        if area.min_col == area.max_col:
+            for cells in rows[area.min_row : area.max_row]:
+                cells[area.min_col - 1] = rows[area.min_row - 1][area.min_col - 1]
+    return list(enumerate(rows, 1))
 
 
 def _header_row(rows: list[Row], key_column: Sequence[str]) -> int | None:
@@ -126,12 +137,21 @@ def _data_rows(path: Path, names: list[str], body: list[Row]) -> Iterator[Row]:
         comment = bool(cells) and cells[0].startswith("# ")
         if not any(cells) or comment or (_name(cells[0]) == names[0] and _names(cells) == names):
             continue
+        if swallowed := next((cell for cell in cells if _holds_rows(cell, len(names))), ""):
+            first = line - swallowed.count("\n")
+            raise DeskError(f"{path}, near line {first}: a quote is never closed.")
         if any(cells[len(names) :]):
             raise DeskError(
                 f"{path}, line {line}: {len(cells)} cells under a header of {len(names)}. "
                 "If its numbers have decimal commas, save it with semicolons or as .xlsx."
             )
         yield line, cells + [""] * (len(names) - len(cells))
+
+
+def _holds_rows(cell: str, width: int) -> bool:
+    """Whether a stray quote has made one cell of the rows that follow it."""
+    later = cell.split("\n")[1:]
+    return any(line.count(mark) >= max(width - 1, 2) for line in later for mark in _DELIMITERS)
 
 
 def _names(cells: list[str]) -> list[str]:

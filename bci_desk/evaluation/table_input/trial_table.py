@@ -1,21 +1,23 @@
 """Trial tables: one row per trial, with a rating or a class, and numeric features."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
 
 from bci_desk.core.errors import DeskError
-from bci_desk.core.types import Matrix, Vector
+from bci_desk.core.types import Mask, Matrix, Vector
 from bci_desk.evaluation.cohort import Cohort, Day, Observation
 from bci_desk.evaluation.table_input.cells import is_missing, is_numeric, numbers, truths
 from bci_desk.evaluation.table_input.labels import read_labels
 from bci_desk.evaluation.table_input.names import PARTICIPANT_NAMES, with_usual_names
 from bci_desk.evaluation.table_input.sheet import Sheet, read_sheet
+from bci_desk.evaluation.table_input.spelling import one_spelling, plain
 from bci_desk.features.recipe import LOG_RT, TABLE, Recipe
 
 _NEVER_FEATURES = ("participant", "session", "task", "trial", "correct", "confidence", "label")
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average", "median", "sd")
 _LONGEST_MEDIAN_RT = 50.0
 
 
@@ -39,7 +41,7 @@ def read_trial_table(path: Path, scale: tuple[float, float] | None = None) -> Co
         Day(participant, session, tuple(observation(*pair) for pair in rows), simulated)
         for participant, session, rows in _days(sheet, given)
     ]
-    _count_aloud(sheet, int(np.isnan(X).any(axis=1).sum()), "lack a feature and get no prediction")
+    _count_incomplete(sheet, names, np.isnan(X))
     _count_aloud(sheet, labels.count(None), "have no rating or label and are not scored")
     return Cohort(Recipe(name=TABLE, features=names), tuple(days), classes, tuple(sheet.notices))
 
@@ -53,16 +55,34 @@ def _count_aloud(sheet: Sheet, count: int, what: str) -> None:
         sheet.notices.append(f"{sheet.path.name}: {count} of {len(sheet.lines)} rows {what}.")
 
 
+def _count_incomplete(sheet: Sheet, names: tuple[str, ...], missing: Mask) -> None:
+    if not (count := int(missing.any(axis=1).sum())):
+        return
+    worst = names[missing.sum(axis=0).argmax()].replace(LOG_RT, "an rt above 0")
+    if count == len(missing):
+        raise DeskError(
+            f"{sheet.path}: every row lacks a feature, most often {worst}. Each numeric column is "
+            "a feature: remove those that are not."
+        )
+    _count_aloud(sheet, count, f"lack a feature, most often {worst}, and get no prediction")
+
+
 def _with_participants(sheet: Sheet) -> Sheet:
     """Drop rows that belong to nobody, and give each code one spelling."""
-    kept = [row for row, code in enumerate(sheet.columns["participant"]) if not is_missing(code)]
-    _count_aloud(sheet, len(sheet.lines) - len(kept), "have no participant and were dropped")
+    codes = sheet.columns["participant"]
+    kept = [row for row, code in enumerate(codes) if not is_missing(code)]
+    _count_aloud(sheet, len(codes) - len(kept), "have no participant and were dropped")
+    counts, n_named = Counter(codes), len(kept)
+    # Initials such as SD can be a participant's code, but a participant has more than one row.
+    summaries = {c for c, n in counts.items() if n == 1 and plain(c).rstrip(":") in _SUMMARIES}
+    kept = [row for row in kept if codes[row] not in summaries]
+    _count_aloud(sheet, n_named - len(kept), "are totals or means and were dropped")
     if not kept:
         raise DeskError(f"{sheet.path}: the participant column is empty.")
     columns = {name: [cells[row] for row in kept] for name, cells in sheet.columns.items()}
     # As two people, P01 and p01 would each be in the other's training set.
-    first: dict[str, str] = {}
-    columns["participant"] = [first.setdefault(c.casefold(), c) for c in columns["participant"]]
+    for name in columns.keys() & {"participant", "session", "task"}:
+        columns[name] = one_spelling(columns[name])
     return Sheet(sheet.path, columns, [sheet.lines[row] for row in kept], sheet.notices)
 
 
@@ -83,9 +103,7 @@ def _features(sheet: Sheet, rt: Vector) -> tuple[tuple[str, ...], Matrix]:
     """Sorted by name, so that the order of a file's columns never changes a result."""
     columns = {} if np.isnan(rt).all() else {LOG_RT: np.log(rt)}
     for name, cells in sheet.columns.items():
-        if name in (*_NEVER_FEATURES, "simulated") or (
-            name == "rt" and columns.get(LOG_RT) is not None
-        ):
+        if name in (*_NEVER_FEATURES, "simulated") or (name == "rt" and LOG_RT in columns):
             continue
         if name != "rt" and is_numeric(cells):
             columns[name] = numbers(sheet, name)
@@ -110,6 +128,11 @@ def _days(sheet: Sheet, given: Vector | None) -> list[tuple[str, str, list[tuple
     rows: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     for row, key in enumerate(zip(sheet.columns["participant"], sessions, strict=True)):
         rows[key[0]][key[1]].append(row)
+    if given is not None:
+        days = (day for own in rows.values() for day in own.values())
+        repeats = sum(len(day) - len(set(given[day])) for day in days)
+        what = "repeat a trial number within a session, so those sessions keep the file's order"
+        _count_aloud(sheet, repeats, what)
     return [
         (participant, session, _in_time_order(rows[participant][session], given))
         for participant in sorted(rows, key=_natural)
