@@ -5,19 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support import starter
 
-from bci_desk.cli import main
 from bci_desk.core.errors import DeskError
+from bci_desk.decoders.library import list_models
 from bci_desk.decoders.methods import METHODS, find_method
 from bci_desk.decoders.model_file import Model, model_from_bytes
 from bci_desk.evaluation import leave_one_out, pretraining, shot_tables, shots
 from bci_desk.evaluation.cohort import Cohort, Day, Observation
-from bci_desk.evaluation.loop import Schedule
+from bci_desk.evaluation.loop import Schedule, play
 from bci_desk.evaluation.metrics import nmse
+from bci_desk.evaluation.scores import score
 from bci_desk.evaluation.shot_splits import split_of
+from bci_desk.evaluation.sources import load_cohort, reading_for
 from bci_desk.features.recipe import LOG_RT, TABLE, Recipe
+from bci_desk.simulation.cohort import CohortPlan, write_cohort
 
-NEURAL = {method.name: method for method in METHODS if method.location.startswith("neural.")}
+NEURAL = {method.name: method for method in METHODS if method.neural}
 RECIPE = Recipe(name=TABLE, features=("a", "b", "c", "d", "e", LOG_RT))
 CLASSES = ("correct", "error")
 BRIEF = {"max_steps": 40, "max_epochs": 15, "n_folds": 1}
@@ -69,6 +73,11 @@ def said(decoder, X):
     return decoder.predict_proba(X) if hasattr(decoder, "classes_") else decoder.predict(X)
 
 
+def first_use(model):
+    """A network's arrays are checked here, since reading its file must not take PyTorch."""
+    return model_from_bytes(model.to_bytes(), "it").new_decoder()
+
+
 def newcomer(model, **settings):
     X, y = trials_of(9, model.card.rated, **settings)
     return X[:, np.isin(RECIPE.features, model.card.inputs)], y
@@ -94,7 +103,7 @@ def test_damaged_models_are_refused(model_of, name):
     for key, array in model.arrays.items():
         for wrong in (np.append(array, 1.0), array * np.nan):
             with pytest.raises(DeskError, match="damaged"):
-                model_from_bytes(Model(model.card, model.arrays | {key: wrong}).to_bytes(), "it")
+                first_use(Model(model.card, model.arrays | {key: wrong}))
 
 
 @pytest.mark.parametrize("setting", [{"backbone": 9}, {"n_channels": 5}, {"epochs": 1.5}])
@@ -102,7 +111,7 @@ def test_impossible_settings_are_refused(model_of, setting):
     model = model_of("ssml")
     card = model.card.model_copy(update={"settings": model.card.settings | setting})
     with pytest.raises(DeskError, match="damaged"):
-        model_from_bytes(Model(card, model.arrays).to_bytes(), "it")
+        first_use(Model(card, model.arrays))
 
 
 @pytest.mark.parametrize("name", ["ann-single", "dann", "maml", "ssml"])
@@ -130,12 +139,19 @@ def test_pytorchs_own_random_state_is_left_alone(model_of):
 
 @pytest.mark.parametrize("name", NEURAL)
 def test_without_pytorch_the_message_says_how_to_get_it(monkeypatch, name):
-    for module in [m for m in sys.modules if m.startswith("bci_desk.decoders.neural.")]:
-        monkeypatch.delitem(sys.modules, module)
     monkeypatch.setitem(sys.modules, "torch", None)
     with pytest.raises(DeskError, match=r"needs PyTorch.*bci-desk\[deep\]"):
         NEURAL[name].estimator()
     find_method("tracking", True).estimator()
+
+
+@pytest.mark.parametrize("name", ["corridor-ann", "cursor-ssml"])
+def test_without_pytorch_a_neural_model_is_listed_and_described(monkeypatch, cli, name):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    (entry,) = [entry for entry in list_models() if entry.path.stem == name]
+    assert cli("inspect", entry.path)[:2] == (0, f"{entry.card.as_text()}\n")
+    with pytest.raises(DeskError, match="needs PyTorch"):
+        starter(name).new_decoder()
 
 
 def test_ann_needs_no_rating_and_beats_its_rt_control(model_of):
@@ -242,10 +258,7 @@ def test_wilcoxon_on_a_worked_example():
     assert shot_tables.wilcoxon_table(study)[1] == ["ssml", "maml", "+0.035 (0.031)*"]
 
 
-def test_the_command_prints_the_study_and_draws_the_features(
-    model_of, tmp_path, monkeypatch, capsys
-):
-    monkeypatch.setenv("BCI_DESK_HOME", str(tmp_path))
+def test_the_command_prints_the_study_and_draws_the_features(model_of, tmp_path, cli):
     rows = [
         ",".join(map(str, [day.participant, t.number, t.label, *t.features[:3]]))
         for day in cohort_of(False, 3).days
@@ -254,8 +267,9 @@ def test_the_command_prints_the_study_and_draws_the_features(
     table, report = tmp_path / "trials.csv", tmp_path / "report.html"
     table.write_text("\n".join(["participant,trial,label,a,b,c", *rows]))
     options = ["--design", "shots", "--seeds", "1", "--jobs", "1", "--report", str(report)]
-    assert main(["evaluate", str(table), *options]) == 0
-    printed, page = capsys.readouterr().out, report.read_text(encoding="utf-8")
+    status, printed, _ = cli("evaluate", table, *options)
+    assert status == 0
+    page = report.read_text(encoding="utf-8")
     for words in ("maml without fine-tuning", "10-shot", "Wilcoxon", "tracking", "comes before"):
         assert words in printed
         assert words in page
@@ -265,3 +279,37 @@ def test_the_command_prints_the_study_and_draws_the_features(
 def test_the_shots_design_refuses_ratings():
     with pytest.raises(DeskError, match="for classes"):
         shots.run_shots({"maml": cohort_of(True)}, shots.ShotDesign())
+
+
+def test_too_few_source_trials_are_refused(model_of):
+    few = Cohort(RECIPE, (day_of(0, *trials_of(0, True, n=5)),), ())
+    for name in ("ann", "dann"):
+        with pytest.raises(DeskError, match=r"needs 12 rated trials or more.*have 5"):
+            pretraining.pretrain(name, few)
+
+
+def test_the_variants_differ_from_maml_as_their_names_say(model_of):
+    usual, first_order = (model_of(name).arrays["weights"] for name in ("maml", "maml-fo"))
+    assert usual.shape == first_order.shape
+    assert not np.array_equal(usual, first_order)
+    names = ("ssml", "ssml-mlp", "ssml-cnn")
+    estimators = (NEURAL[name].estimator(n_channels=2, max_steps=1) for name in names)
+    fitted = (each.fit(*trials_of(0, False)) for each in estimators)
+    assert [type(each.objective_.backbone).__name__ for each in fitted] == ["Stnn", "Mlp", "Cnn"]
+
+
+def test_the_ann_starter_follows_confidence_without_seeing_a_rating(model_of, study):
+    model = starter("corridor-ann")
+    days = load_cohort([study], reading_for(model)).days
+    decodable = [day for day in days if day.participant.startswith("sim")]
+    scores = [score([*play([day], model, Schedule(0, 0))]) for day in decodable]
+    assert model.card.trained_on.simulated
+    assert np.mean([each.model["r"] for each in scores]) > 0.15
+
+
+def test_the_ssml_starter_detects_errors_from_few_labels(model_of, tmp_path):
+    model = starter("cursor-ssml")
+    write_cohort(tmp_path, CohortPlan(task="cursor", participants=1, trials=120, seed=5))
+    days = load_cohort([tmp_path], reading_for(model)).days
+    assert model.card.trained_on.simulated
+    assert score([*play(days, model, Schedule(0, 10))], CLASSES).model["AUC"] > 0.65

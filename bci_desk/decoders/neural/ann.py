@@ -9,7 +9,6 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Array, Mask, Matrix, Vector
 from bci_desk.decoders.base import ConfidenceDecoder
 from bci_desk.decoders.neural.inputs import checked_scaling, fit_z_scores, require_counts, z_scores
@@ -22,7 +21,7 @@ from bci_desk.decoders.neural.network import (
     checked_tensor,
     dense,
 )
-from bci_desk.decoders.neural.refitting import FEWEST_TRIALS, RefittingDecoder
+from bci_desk.decoders.neural.refitting import RefittingDecoder, require_trials
 from bci_desk.decoders.neural.selection import N_FOLDS, fold_numbers, select_features
 from bci_desk.decoders.summaries import checked
 
@@ -132,11 +131,7 @@ class ZeroTrainingAnn(ConfidenceDecoder):
 
     def _pretrain(self, X: Matrix, y: Vector, days: Array, people: Array) -> None:
         require_counts(self, 1, "n_folds", "max_epochs")
-        if len(y) < FEWEST_TRIALS:
-            raise DeskError(
-                f"The network needs {FEWEST_TRIALS} rated trials or more, and the sources have "
-                f"{len(y)}. Add more recordings."
-            )
+        require_trials(len(y))
         self.network_ = ShallowNetwork.fit(X, y, people, self.n_folds, self.max_epochs, self.seed)
 
     def pretrained_arrays(self) -> dict[str, Array]:

@@ -9,7 +9,6 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Array, Matrix, Vector
 from bci_desk.decoders.neural.inputs import (
     checked_scaling,
@@ -27,7 +26,7 @@ from bci_desk.decoders.neural.network import (
     checked_tensor,
     dense,
 )
-from bci_desk.decoders.neural.refitting import FEWEST_TRIALS, RefittingDecoder
+from bci_desk.decoders.neural.refitting import RefittingDecoder, require_trials
 
 BATCH = 96
 _WIDTH = 64
@@ -97,11 +96,7 @@ class Dann(RefittingDecoder):
         return super().restore(arrays, n_features)
 
     def _pretrain(self, X: Matrix, y: Vector, days: Array, people: Array) -> None:
-        if len(y) < FEWEST_TRIALS:
-            raise DeskError(
-                f"The network needs {FEWEST_TRIALS} rated trials or more, and the sources have "
-                f"{len(y)}. Add more recordings."
-            )
+        require_trials(len(y))
         self.network_, self.scaling_ = AdversarialNetwork(X.shape[1]), fit_z_scores(X)
         Z = z_scores(X, self.scaling_)
         variances, axes = np.linalg.eigh(Z.T @ Z / len(Z))

@@ -4,12 +4,21 @@ from typing import Self
 
 import numpy as np
 
+from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Matrix, Vector
 from bci_desk.decoders.base import ConfidenceDecoder
 from bci_desk.decoders.neural.inputs import History
 
-FEWEST_TRIALS = 12
+_FEWEST_TRIALS = 12
 _GROWTH = 0.25
+
+
+def require_trials(n_trials: int) -> None:
+    if n_trials < _FEWEST_TRIALS:
+        raise DeskError(
+            f"The network needs {_FEWEST_TRIALS} rated trials or more, and the sources have "
+            f"{n_trials}. Add more recordings."
+        )
 
 
 class RefittingDecoder(ConfidenceDecoder):
@@ -24,7 +33,7 @@ class RefittingDecoder(ConfidenceDecoder):
             self._unscheduled = False
 
     def _forget_person(self) -> Self:
-        self._history = History(_GROWTH, FEWEST_TRIALS)
+        self._history = History(_GROWTH, _FEWEST_TRIALS)
         self._n_rated, self._unscheduled = 0, False
         return super()._forget_person()
 
@@ -32,7 +41,7 @@ class RefittingDecoder(ConfidenceDecoder):
         for x, rating in zip(self.X_[self._n_rated :], self.y_[self._n_rated :], strict=True):
             self._history.add(x, rating)
         self._n_rated = len(self.y_)
-        if self._unscheduled and self._n_rated >= FEWEST_TRIALS:
+        if self._unscheduled and self._n_rated >= _FEWEST_TRIALS:
             self._history.make_due()
         if due := self._history.take_due():
             self._refit(*due)
