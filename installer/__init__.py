@@ -1,0 +1,1 @@
+"""Building the self-contained application and its installers."""
