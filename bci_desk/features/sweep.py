@@ -47,6 +47,11 @@ class Sweep:
         self._pending = np.empty((0, n_rows))
         self._first = 0
 
+    def typical_range(self) -> float:
+        """The median row's spread, without its rare peaks."""
+        high, low = np.nanquantile(self.high, 0.9, axis=0), np.nanquantile(self.low, 0.1, axis=0)
+        return float(np.median(high - low))
+
     def extend(self, values: Matrix) -> Array:
         """Add samples of shape (n, n_rows). Returns the columns that they completed."""
         values = self._hold(values)[0]

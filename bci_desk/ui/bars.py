@@ -70,7 +70,7 @@ class StatusBar(QStatusBar):
         self.addWidget(self.stream, 1)
         self.addPermanentWidget(self.place)
         self.addPermanentWidget(self.disk)
-        self.place.setContentsMargins(0, 0, 14, 0)
+        self.disk.setIndent(14)
 
     def refresh(self) -> None:
         desk, monitor = self._desk, self._desk.monitor

@@ -1,4 +1,4 @@
-"""The plots of the online view. Pens are 1 px wide: wider ones are slow in pyqtgraph."""
+"""The plots of the online view. Pens are one logical pixel: wide ones are slow in pyqtgraph."""
 
 import html
 from collections.abc import Sequence
@@ -62,7 +62,7 @@ class Plot(pg.PlotWidget):
                 x[~np.isnan(y)], y[~np.isnan(y)], symbol=symbol, size=6, pen=None, brush=colour
             )
         else:
-            pen = pg.mkPen(colour, dash=style.pop("dash", None))
+            pen = pg.mkPen(colour, width=self.devicePixelRatioF(), dash=style.pop("dash", None))
             self._series[name].setData(
                 x, y, pen=pen, antialias=True, **{"connect": "finite", **style}
             )

@@ -69,6 +69,8 @@ QListWidget#rail::item {{ padding: 0 8px; border-left: 4px solid {panel}; }}
 QListWidget#rail::item:selected {{ background: {window}; color: {text};
     border-left-color: {accent}; }}
 QListWidget#rail::item:selected:focus {{ color: {accent}; }}
+QAbstractItemView::indicator:unchecked, QCheckBox::indicator:unchecked {{
+    border: 1px solid {faint}; border-radius: 2px; width: 11px; height: 11px; }}
 QScrollArea {{ border: none; }}
 QStatusBar {{ background: {panel}; border-top: 1px solid {line}; }}
 QStatusBar::item {{ border: none; }}

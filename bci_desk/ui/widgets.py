@@ -41,7 +41,7 @@ def say(widget: QLabel, text: str, role: str | None = None) -> None:
     widget.setHidden(not text)
     if role is not None and widget.property("role") != role:
         widget.setProperty("role", role)
-        widget.style().polish(widget)
+        widget.setStyleSheet("* {}")  # it makes Qt apply the role's padding as well as its colours
 
 
 def button(text: str, action: Callable[[], object], role: str = "") -> QPushButton:
@@ -123,6 +123,24 @@ def row(*parts: QWidget | QLayout | None, grow: QWidget | None = None) -> QHBoxL
         else:
             layout.addWidget(part, int(part is grow))
     return layout
+
+
+class Form(QGridLayout):
+    """Captions and fields. QFormLayout would give a label that wraps far too much height."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setColumnStretch(1, 1)
+        self.setAlignment(Qt.AlignmentFlag.AlignTop)
+
+    def add_row(self, caption: str, field: QWidget | QLayout) -> None:
+        line = self.rowCount()
+        self.addWidget(text := label(caption, wrap=False), line, 0)
+        if isinstance(field, QLayout):
+            self.addLayout(field, line, 1)
+        else:
+            self.addWidget(field, line, 1)
+            text.setBuddy(field)
 
 
 class Grid(QWidget):

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
-from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QPlainTextEdit, QWidget
+from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
 
-from bci_desk.ui.widgets import chosen, combo, label
+from bci_desk.ui.widgets import Form, chosen, combo, label
 
 _LONG_TEXT = 60
 
@@ -20,14 +20,15 @@ class ModelForm(QWidget):
         super().__init__()
         self.editors: dict[str, QWidget] = {}
         self._readers: dict[str, Callable[[], Any]] = {}
-        self._changed, form = changed, QFormLayout(self)
+        self._changed, form = changed, Form()
+        self.setLayout(form)
         for name, field in type(model).model_fields.items():
             if name in hidden or isinstance(value := getattr(model, name), BaseModel):
                 continue
             self.editors[name], self._readers[name] = self._editor(value, field.annotation)
-            form.addRow(name.replace("_", " ").capitalize(), self.editors[name])
+            form.add_row(name.replace("_", " ").capitalize(), self.editors[name])
             if field.description:
-                form.addRow("", label(" ".join(field.description.split()), "faint"))
+                form.add_row("", label(" ".join(field.description.split()), "faint"))
 
     def values(self) -> dict[str, Any]:
         return {name: read() for name, read in self._readers.items()}

@@ -53,7 +53,7 @@ class ModelsPage(Page):
             grid.addWidget(each, *divmod(index, 3))
         self.add(label("Select several, with Ctrl or Shift, to compare or merge them.", "faint"))
         self.add(self.models, grid, self.cards)
-        self.body.addStretch()
+        self.body.addStretch(1)
         self.add(label(_REVEALS, "faint"))
 
     def go_on(self) -> None:

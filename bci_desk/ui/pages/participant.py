@@ -3,7 +3,7 @@
 import secrets
 from pathlib import Path
 
-from PySide6.QtWidgets import QComboBox, QFormLayout, QLineEdit, QSpinBox
+from PySide6.QtWidgets import QComboBox, QLineEdit, QSpinBox
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_writable
@@ -16,7 +16,7 @@ from bci_desk.ui.dialogs.protocol_editor import ProtocolEditor
 from bci_desk.ui.dialogs.setup import SetupDialog, describe_display, require_confirmed_screen
 from bci_desk.ui.page import Host, Page
 from bci_desk.ui.recovery_box import RecoveryBox
-from bci_desk.ui.widgets import ask_file, ask_folder, chosen, combo, label, refill, row, say
+from bci_desk.ui.widgets import Form, ask_file, ask_folder, chosen, combo, label, refill, row, say
 
 _WITHOUT_TASK = {
     RECORD_ONLY: ("No task: record only", "Records the chosen streams until you end the run."),
@@ -47,23 +47,23 @@ class ParticipantPage(Page):
         )
         self._known, self._summary, self._screen = (label(role="faint") for _ in range(3))
         self._edit = self.button("Copy and edit…", self._edit_protocol)
-        form = QFormLayout()
+        form = Form()
         form.setVerticalSpacing(8)
-        form.addRow("Study folder", row(self.study, self.button("Choose…", self._choose_study)))
-        form.addRow("Code", self.code)
-        form.addRow("", self._known)
-        form.addRow("Day", self.day)
-        form.addRow("Task", self.protocol)
-        form.addRow("", self._summary)
-        form.addRow("", row(self._edit, self.button("Open a study pack…", self._open_pack), None))
-        form.addRow(
+        form.add_row("Study folder", row(self.study, self.button("Choose…", self._choose_study)))
+        form.add_row("Code", self.code)
+        form.add_row("", self._known)
+        form.add_row("Day", self.day)
+        form.add_row("Task", self.protocol)
+        form.add_row("", self._summary)
+        form.add_row("", row(self._edit, self.button("Open a study pack…", self._open_pack), None))
+        form.add_row(
             "Task screen",
             row(self._screen, self.button("Set-up…", self.open_setup), grow=self._screen),
         )
         if self.desk.demo:
-            form.addRow("Demo", self.player)
+            form.add_row("Demo", self.player)
         self.add(self.recovery, form)
-        self.body.addStretch()
+        self.body.addStretch(1)
         self._list_participants()
         self.code.setEditText(CODE if self.desk.demo else "")
 
@@ -157,7 +157,7 @@ class ParticipantPage(Page):
         self._edit.setEnabled(isinstance(task, ProtocolFile))
         if isinstance(task, ProtocolFile):
             protocol = (self.desk.demo.shortened(task) if self.desk.demo else task).protocol
-            length = f"{protocol.trials.total} trials, about {protocol.minutes():.0f} minutes."
+            length = f"{protocol.trials.total} trials, about {protocol.minutes():.0f} min."
             say(self._summary, " ".join([f"{protocol.summary}.", length, *task.notices]))
         elif task:
             say(self._summary, _WITHOUT_TASK[task][1])

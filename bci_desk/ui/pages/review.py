@@ -48,7 +48,7 @@ class ReviewPage(Page):
             self._scores,
             self._file,
         )
-        self.body.addStretch()
+        self.body.addStretch(1)
 
     def go_on(self) -> None:
         self.host.go_to("Participant")

@@ -2,7 +2,7 @@
 
 from PySide6.QtCore import QSignalBlocker
 from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QApplication, QCheckBox, QFormLayout
+from PySide6.QtWidgets import QApplication, QCheckBox
 
 from bci_desk.features.quality import Quality
 from bci_desk.streams.header import StreamHeader
@@ -16,6 +16,7 @@ from bci_desk.ui.page import Host, Page
 from bci_desk.ui.run_controls import confirm
 from bci_desk.ui.widgets import (
     DATA,
+    Form,
     add_item,
     chosen,
     combo,
@@ -63,19 +64,19 @@ class SignalsPage(Page):
         self.network.setChecked(self.desk.settings.lab_network)
         self.network.clicked.connect(lambda: host.attempt(self._switch_network))
         self._edit = self.button("Edit…", self._edit_montage)
-        self.problem, self._roles = label(role="warning"), label(role="faint")
+        self.problem, self._roles = label(role="warning"), label(role="faint", wrap=False)
         self._own_config = None if self.desk.demo else lab_config_file()
-        form = QFormLayout()
-        form.addRow("Amplifier", self.amplifier)
-        form.addRow(
+        form = Form()
+        form.add_row("Amplifier", self.amplifier)
+        form.add_row(
             "",
             label(f"The network is set by {self._own_config}.", "faint")
             if self._own_config
             else self.network,
         )
-        form.addRow("Record also", self.extras)
-        form.addRow("Montage", row(self.montage, self._edit, grow=self.montage))
-        form.addRow("", self._roles)
+        form.add_row("Record also", self.extras)
+        form.add_row("Montage", row(self.montage, self._edit, grow=self.montage))
+        form.add_row("", self._roles)
         self.add(form, self.problem)
         self.add(row(self.electrodes, self.head, grow=self.head), stretch=1)
         self.add(

@@ -1,5 +1,7 @@
 """The traces with their controls."""
 
+from bisect import bisect
+
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QGridLayout, QScrollBar, QVBoxLayout, QWidget
 
@@ -29,7 +31,7 @@ class TracePanel(QWidget):
         self._scroll.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self._scroll.valueChanged.connect(self._apply)
         self._scroll.hide()
-        self._version = 0
+        self._version, self._fitted = 0, False
         grid = QGridLayout()
         grid.setSpacing(3)
         for column, (name, (unit, values, usual)) in enumerate(_CONTROLS.items()):
@@ -52,10 +54,21 @@ class TracePanel(QWidget):
     def show_new(self, monitor: Monitor | None, rows: Matrix | None, marks: list[Event]) -> None:
         if monitor is self.view.monitor and (monitor is None or monitor.version == self._version):
             self.view.extend(rows, marks)
+            self._fit_scale_once()
             return
+        self._fitted = self._fitted and monitor is self.view.monitor
         self.view.monitor, self._version = monitor, monitor.version if monitor else 0
         self.view.sweep = None
         self._apply()
+
+    def _fit_scale_once(self) -> None:
+        """For each amplifier. Real EEG can be four times as large in one lab as in another."""
+        sweep = self.view.sweep
+        if self._fitted or sweep is None or sweep.columns_done < sweep.columns_per_second:
+            return
+        self._fitted, scales = True, _CONTROLS["Scale"][1]
+        wanted = max(sweep.typical_range(), _CONTROLS["Scale"][2])
+        self.controls["Scale"].setCurrentIndex(min(bisect(scales, wanted - 1), len(scales) - 1))
 
     def _apply(self) -> None:
         microvolts, seconds, count, *cutoffs = (

@@ -76,7 +76,7 @@ class TraceView(pg.GraphicsView):
         for part in self._parts:
             self.addItem(part)
         self._settle = QTimer(self, singleShot=True, interval=60)
-        self._settle.timeout.connect(self.rebuild)
+        self._settle.timeout.connect(lambda: self.rebuild(keep_sweep=True))
 
     def resizeEvent(self, event: Any) -> None:
         super().resizeEvent(event)
@@ -103,7 +103,7 @@ class TraceView(pg.GraphicsView):
         if monitor is None or not monitor.labels or monitor.montage is None:
             self.sweep = self._canvas = None
             return
-        if self.sweep is None or not keep_sweep:
+        if self.sweep is None or not keep_sweep or len(self.sweep.low) != int(width * ratio):
             self.sweep = Sweep(
                 len(monitor.labels),
                 int(width * ratio),
