@@ -6,6 +6,7 @@ from pathlib import Path
 
 from bci_desk.cli.console import progress_bar, tell
 from bci_desk.core.errors import DeskError
+from bci_desk.core.files import refuse_existing
 
 
 def simulate(arguments: Namespace) -> None:
@@ -35,11 +36,17 @@ def inspect(arguments: Namespace) -> None:
         _inspect_model(arguments.file, arguments.json)
         return
     from bci_desk.recording import inspection
+    from bci_desk.recording.contents import montage_to_edit
     from bci_desk.recording.readers import open_recording
-    from bci_desk.streams.presets import find_montage
+    from bci_desk.streams.presets import find_montage, save_montage
 
     montage = arguments.montage and find_montage(arguments.montage)
-    found = inspection.inspect(open_recording(arguments.file), montage)
+    recording = open_recording(arguments.file)
+    found = inspection.inspect(recording, montage)
+    if out := getattr(arguments, "save_montage", None):
+        refuse_existing(out)
+        save_montage(montage_to_edit(recording, montage), out)
+        tell([f"Wrote the montage to {out}."])
     print(json.dumps(found.as_json(), indent=1) if arguments.json else found.as_text())
 
 
@@ -62,7 +69,7 @@ def export(arguments: Namespace) -> None:
     with progress_bar() as progress:
         count, notices = export_study(arguments.study, arguments.out, progress)
     tell(notices)
-    print(f"Wrote {count} runs as EEG-BIDS under {arguments.out}.")
+    print(f"Wrote {count} run{'s' * (count != 1)} as EEG-BIDS under {arguments.out}.")
 
 
 def report(arguments: Namespace) -> None:

@@ -1,8 +1,16 @@
-"""Text on its way out of the product."""
+"""Text on its way into and out of the product."""
 
 import re
 
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+
+
+def decode_text(raw: bytes) -> str:
+    """LSL and XDF ask for UTF-8, and Windows programs often send Latin-1."""
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
 
 
 def inert(cell: object) -> object:

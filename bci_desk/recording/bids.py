@@ -1,10 +1,12 @@
 """Exporting a study as EEG-BIDS, through mne-bids."""
 
+import itertools
 import json
 import re
 import shutil
 import tempfile
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +23,14 @@ from bci_desk.recording.brainvision import write_brainvision
 from bci_desk.recording.gaps import jumps
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
-from bci_desk.recording.study import runs_in
+from bci_desk.recording.study import check_code, runs_in, task_label
 from bci_desk.streams import events
 from bci_desk.streams.events import Event
 from bci_desk.streams.markers import markers_in
 from bci_desk.streams.triggers import TriggerChannels
 
 COLUMNS = {
+    "trial_type": "The marker's name.",
     "trial": "Number of the trial. Practice is counted apart.",
     "block": "Number of the block; 0 is practice.",
     "phase": "practice, calibration or online.",
@@ -40,6 +43,14 @@ COLUMNS = {
 }
 _TYPES = {"eeg": "eeg", "reference": "eeg", "eog": "eog", "trigger": "stim", "other": "misc"}
 _FIT_SECONDS = 0.5
+_README = """\
+{name}
+
+Exported by BCI Desk {version}. Each run's amplifier stream is here as it was recorded,
+unfiltered, with its events and the predictions that were made live. BAD_gap marks where
+samples are missing. sourcedata/ has each run's own XDF file, with all its streams.
+
+"""
 
 
 def export_study(study: Path, out: Path, progress: Progress = no_progress) -> tuple[int, list[str]]:
@@ -52,33 +63,61 @@ def export_study(study: Path, out: Path, progress: Progress = no_progress) -> tu
         )
     if out.resolve().is_relative_to(study.resolve()):
         raise DeskError(f"{out} is inside the study, where its files would be taken for runs.")
-    opened = {path: as_run(open_recording(path)) for path in runs_in(study)}
-    runs = [run for run in opened.values() if run and run.signal.n_samples]
+    runs, notices = _runs_of(study)
     if not runs:
-        raise DeskError(f"{study} holds no run that the desk recorded.")
-    used: set[str] = set()
-    for index, run in enumerate(runs):
-        progress(index / len(runs), f"Exporting {run.recording.path.name}")
-        with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
-            _export(run, _free_path(run, out, used))
-    _describe(out, study.resolve().name, any(run.info.simulated for run in runs))
-    skipped = [path for path, run in opened.items() if run is None or not run.signal.n_samples]
-    return len(runs), [
-        f"{path.name} was left out: it holds no run of the desk's." for path in skipped
-    ]
+        raise DeskError(" ".join([f"{study} holds no run that the desk recorded.", *notices[:1]]))
+    existed = out.exists()
+    try:
+        for index, (run, path) in enumerate(zip(runs, _paths(runs, out), strict=True)):
+            progress(index / len(runs), f"Exporting {run.recording.path.name}")
+            with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
+                _export(run, path)
+        _describe(out, study.resolve().name, any(run.info.simulated for run in runs))
+    except BaseException:
+        _discard(out, existed)  # half an export would pass for a whole one
+        raise
+    return len(runs), notices
 
 
-def _free_path(run: RunFile, out: Path, used: set[str]) -> Any:
-    info, named = run.info, re.search(r"_run-(\d+)", run.recording.path.name)
-    task, number = re.sub(r"[^A-Za-z0-9]", "", info.protocol["name"]), int(named[1]) if named else 1
-    while True:
-        path = mne_bids.BIDSPath(
-            info.participant, f"{info.day:02}", task, run=f"{number:02}", root=out, datatype="eeg"
+def _runs_of(study: Path) -> tuple[list[RunFile], list[str]]:
+    runs, notices = [], []
+    for path in runs_in(study):
+        try:
+            run = as_run(open_recording(path))
+        except DeskError as error:
+            notices.append(f"Left out: {error}")
+            continue
+        if run and run.signal.n_samples:
+            runs.append(run)
+            notices += [f"{path.name}: {warning}" for warning in run.recording.warnings[:1]]
+        else:
+            notices.append(f"Left out: {path} holds no run of the desk's.")
+    return runs, notices
+
+
+def _discard(out: Path, keep_folder: bool) -> None:
+    for path in list(out.glob("*")) if keep_folder else [out]:
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        elif path.exists():
+            path.unlink()
+
+
+def _paths(runs: list[RunFile], out: Path) -> Iterator[Any]:
+    """A run keeps its number, unless another file has taken it. p07 is P07."""
+    spellings: dict[str, str] = {}
+    used = set()
+    for run in runs:
+        info, named = run.info, re.search(r"_run-(\d+)", run.recording.path.name)
+        code, task = check_code(info.participant), task_label(info.protocol["name"])
+        code = spellings.setdefault(f"sub-{code.lower()}", code)
+        task = spellings.setdefault(f"task-{task.lower()}", task)
+        numbers = itertools.count(int(named[1]) if named else 1)
+        number = next(n for n in numbers if (code, info.day, task, n) not in used)
+        used.add((code, info.day, task, number))
+        yield mne_bids.BIDSPath(
+            code, f"{info.day:02}", task, run=f"{number:02}", root=out, datatype="eeg"
         )
-        if path.basename not in used:
-            used.add(path.basename)
-            return path
-        number += 1
 
 
 def _export(run: RunFile, path: Any) -> None:
@@ -100,12 +139,17 @@ def _export(run: RunFile, path: Any) -> None:
     entries = {
         "EEGReference": "As recorded"
         + f"; re-reference to {' and '.join(references)}" * bool(references),
-        "Manufacturer": run.signal.header.name,
+        "Manufacturer": "n/a",
+        "ManufacturersModelName": run.signal.header.name,
         "SoftwareVersions": run.info.software,
         "TaskDescription": "Simulated. " * run.info.simulated
-        + run.info.protocol.get("summary", "No task."),
+        + "Replayed from a file. " * run.signal.header.replayed
+        + run.info.protocol.get("summary", run.info.protocol["name"]),
     }
     mne_bids.update_sidecar_json(path.copy().update(suffix="eeg", extension=".json"), entries)
+    if (sidecar := path.copy().update(suffix="events", extension=".json")).fpath.exists():
+        seconds = {"Description": COLUMNS["response_time"], "Units": "s"}
+        mne_bids.update_sidecar_json(sidecar, {"response_time": seconds})
     source = path.root / "sourcedata" / path.directory.relative_to(path.root)
     source.mkdir(parents=True, exist_ok=True)
     shutil.copyfile(
@@ -116,20 +160,24 @@ def _export(run: RunFile, path: Any) -> None:
 
 def _events(run: RunFile, times: Vector) -> list[Event]:
     found = [e for e in run.task_events if e.name != events.TRIAL_END] + run.logged(events.NOTE)
+    # A task's plain markers repeat its details.
+    own = events.markers_header("").name if run.recording.of_type(events.DETAILS_TYPE) else None
     for stream in run.recording.streams:
-        if events.carries_markers(stream.header) and not stream.header.name.startswith("BCI Desk"):
+        if events.carries_markers(stream.header) and stream.header.name != own:
             found += markers_in(stream.read_all())
     if triggers := TriggerChannels(run.info.montage):
         found += [event for chunk in run.signal.chunks() for event in triggers.feed(chunk)]
     found += [Event("BAD_gap", times[row]) for row in jumps(times, None, run.signal.header.sfreq)]
-    return sorted((e for e in found if times.min() <= e.time <= times.max()), key=lambda e: e.time)
+    first, last = times.min(), times.max()
+    return sorted((event for event in found if first <= event.time <= last), key=lambda e: e.time)
 
 
 def _event_arguments(run: RunFile, times: Vector) -> dict[str, Any]:
     if not (found := _events(run, times)):
         return {}
     live = {e.details["trial"]: e.details["prediction"] for e in run.logged(events.PREDICTION)}
-    names = [" ".join(event.name.split()) or "empty" for event in found]
+    rows = [_cells(event, live) for event in found]
+    names = [str(row["trial_type"]) for row in rows]
     codes = {name: code for code, name in enumerate(sorted(set(names)), 1)}
     ordered = np.maximum.accumulate(times)
     samples = np.maximum.accumulate(
@@ -138,7 +186,7 @@ def _event_arguments(run: RunFile, times: Vector) -> dict[str, Any]:
     return {
         "events": np.array([(s, 0, codes[name]) for s, name in zip(samples, names, strict=True)]),
         "event_id": codes,
-        "event_metadata": pd.DataFrame([_cells(event, live) for event in found], dtype=object),
+        "event_metadata": pd.DataFrame(rows, dtype=object),
         "extra_columns_descriptions": COLUMNS,
     }
 
@@ -155,15 +203,19 @@ def _sample_at(time: float, times: Vector, sfreq: float) -> int:
 
 
 def _cells(event: Event, live: dict[int, float | None]) -> dict[str, object]:
-    details = {**event.details, "response_time": event.details.get("rt")}
-    if ("rt" in details or "label" in details) and details["phase"] != events.Phase.PRACTICE:
+    name = event.name if event.name.strip() not in ("", "n/a") else "unnamed"
+    details = {**event.details, "trial_type": name, "response_time": event.details.get("rt")}
+    if ("rt" in details or "label" in details) and details.get("phase") != events.Phase.PRACTICE:
         details["prediction"] = live.get(details["trial"])
     cells = (details.get(name) for name in COLUMNS)
     texts = (
-        "n/a" if c is None else " ".join(str(int(c) if isinstance(c, bool) else c).split())
+        "" if c is None else " ".join(str(int(c) if isinstance(c, bool) else c).split())
         for c in cells
     )
-    return {name: inert(text) for name, text in zip(COLUMNS, texts, strict=True)}
+    return {
+        name: inert(text.replace('"', "'") or "n/a")
+        for name, text in zip(COLUMNS, texts, strict=True)
+    }
 
 
 def _describe(out: Path, name: str, simulated: bool) -> None:
@@ -172,3 +224,6 @@ def _describe(out: Path, name: str, simulated: bool) -> None:
     fields["Name"] = name + " (simulated)" * simulated
     fields.setdefault("GeneratedBy", []).append({"Name": "BCI Desk", "Version": __version__})
     path.write_text(json.dumps(fields, indent=4) + "\n", encoding="utf-8")
+    readme = out / "README"
+    about = _README.format(name=fields["Name"], version=__version__)
+    readme.write_text(about + readme.read_text(encoding="utf-8-sig"), encoding="utf-8")

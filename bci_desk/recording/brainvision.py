@@ -8,6 +8,7 @@ from bci_desk.core.types import Vector
 from bci_desk.recording.stored import StoredStream
 from bci_desk.streams.labels import MICROVOLTS
 from bci_desk.streams.montage import ELECTRODE_ROLES, Montage
+from bci_desk.streams.roles import distinct
 
 
 def write_brainvision(stream: StoredStream, montage: Montage, header: Path) -> Vector:
@@ -21,7 +22,7 @@ def write_brainvision(stream: StoredStream, montage: Montage, header: Path) -> V
             file.write((chunk.values * gains).astype("<f4").tobytes())
             times.append(chunk.times)
     common = ["", "[Common Infos]", "Codepage=UTF-8", f"DataFile={data.name}"]
-    labels = (channel.label.replace(",", r"\1") for channel in montage.channels)
+    labels = (name.replace(",", r"\1") for name in _names(montage))
     lines = [
         *(
             "Brain Vision Data Exchange Header File Version 1.0",
@@ -40,3 +41,7 @@ def write_brainvision(stream: StoredStream, montage: Montage, header: Path) -> V
     lines = ["Brain Vision Data Exchange Marker File, Version 1.0", *common, "", "[Marker Infos]"]
     markers.write_text("\n".join(lines) + "\n", encoding="utf-8")
     return np.concatenate(times)
+
+
+def _names(montage: Montage) -> list[str]:
+    return distinct([" ".join(c.label.removeprefix("#").split()) for c in montage.channels])

@@ -10,7 +10,13 @@ from bci_desk.streams.events import Event, carries_markers
 from bci_desk.streams.markers import markers_in
 from bci_desk.streams.montage import Montage
 from bci_desk.streams.presets import described_montage, fit_montage
+from bci_desk.streams.roles import only_numbered
 from bci_desk.streams.triggers import TriggerChannels
+
+TAKE_A_MONTAGE = (
+    "Pass a preset or a saved montage with --montage; "
+    "`bci-desk inspect FILE --save-montage NEW.json` writes one to edit."
+)
 
 
 def montages_of(recording: Recording, saved: Montage | None = None) -> list[Montage]:
@@ -43,9 +49,24 @@ def amplifier_of(
     if not montage.picks("eeg") or not stream.n_samples:
         raise DeskError(
             f"{recording.path} has no stream with samples whose channels are known to be EEG. "
-            "Save a montage for it on the desk's Signals page, and pass it with --montage."
+            + TAKE_A_MONTAGE
+        )
+    if (numbers := only_numbered(montage)) and not as_run(recording):
+        raise DeskError(
+            f"{recording.path} only numbers its channels ({numbers}), so their "
+            f"roles and electrodes cannot be known. {TAKE_A_MONTAGE}"
         )
     return stream, montage
+
+
+def montage_to_edit(recording: Recording, saved: Montage | None = None) -> Montage:
+    """That of the likeliest amplifier, under a name that makes it the user's own."""
+    pairs = zip(recording.streams, montages_of(recording, saved), strict=True)
+    montages = [montage for stream, montage in pairs if stream.header.is_signal]
+    if not montages:
+        raise DeskError(f"{recording.path} has no regularly sampled stream to make a montage for.")
+    montage = max(montages, key=lambda montage: (len(montage.picks("eeg")), len(montage.channels)))
+    return montage.model_copy(update={"name": recording.path.stem})
 
 
 def markers_of(recording: Recording, saved: Montage | None = None) -> list[Event]:

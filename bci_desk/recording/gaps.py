@@ -35,6 +35,9 @@ class GapFinder:
 
     def __init__(self, sfreq: float) -> None:
         self.gaps: list[Gap] = []
+        self.steps_back = 0
+        """Stamps before the one before, by too little to be a jump."""
+        self.earliest, self.latest = np.inf, -np.inf
         self._sfreq = sfreq
         self._n = 0
         self._first = self._last = 0.0
@@ -42,6 +45,9 @@ class GapFinder:
     def add(self, times: Vector) -> None:
         found = jumps(times, self._last if self._n else None, self._sfreq).items()
         self.gaps += [Gap((self._n + row) / self._sfreq, seconds) for row, seconds in found]
+        steps = np.diff(times, prepend=self._last if self._n else times[0])
+        self.steps_back += int(((steps < 0) & (steps > -JUMP_SECONDS)).sum())
+        self.earliest, self.latest = min(self.earliest, times.min()), max(self.latest, times.max())
         self._first = self._first if self._n else float(times[0])
         self._n, self._last = self._n + len(times), float(times[-1])
 

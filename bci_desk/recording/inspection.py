@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from bci_desk.recording.contents import markers_of, montages_of
+from bci_desk.recording.contents import TAKE_A_MONTAGE, markers_of, montages_of
 from bci_desk.recording.gaps import GapFinder
 from bci_desk.recording.stored import Recording, StoredStream
+from bci_desk.streams.events import OWN_TYPES, Event
 from bci_desk.streams.labels import amplitude_problem, scalp_site
 from bci_desk.streams.montage import Montage
+from bci_desk.streams.roles import GUESSED, only_numbered
 
 _RATE_TOLERANCE = 0.01
-_TAKE_A_MONTAGE = "Pass a saved montage with --montage."
+_FAR_SECONDS = 60.0
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,9 @@ class Inspection:
                 f'"{header.name}" ({kind}): {header.describe()}, {stream.n_samples} samples{length}'
             )
             lines += _roles(montage) if header.is_signal else []
-        commonest = ", ".join(f"{name[:40]} ({n})" for name, n in self.markers.most_common(12))
+        commonest = ", ".join(
+            f"{' '.join(name.splitlines())[:40]} ({n})" for name, n in self.markers.most_common(12)
+        )
         lines.append(f"{self.markers.total()} events" + (f": {commonest}" if commonest else ""))
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
 
@@ -67,45 +71,76 @@ def _roles(montage: Montage) -> Iterator[str]:
 
 def inspect(recording: Recording, saved: Montage | None = None) -> Inspection:
     montages, warnings = montages_of(recording, saved), list(recording.warnings)
+    markers, timed = markers_of(recording, saved), []
     for stream, montage in zip(recording.streams, montages, strict=True):
+        found = [] if stream.n_samples else ["has no samples."]
         if stream.header.is_signal:
-            found = [*_header_oddities(stream, montage), *_sample_oddities(stream, montage)]
-            warnings += [f'Stream "{stream.header.name}" {text}' for text in found]
-    markers = Counter(marker.name for marker in markers_of(recording, saved))
-    return Inspection(recording, montages, markers, warnings)
+            finder, spread = _survey(stream, montage)
+            found += [*header_oddities(montage), *_time_oddities(stream, finder)]
+            if problem := amplitude_problem(spread):
+                found.append(f"has odd amplitudes. {problem}")
+            timed += [finder] * bool(stream.n_samples and montage.picks("eeg"))
+        elif stream.header.type in OWN_TYPES:
+            continue
+        warnings += [f'Stream "{stream.header.name}" {text}' for text in found]
+    warnings += _stray_markers(markers, timed)
+    return Inspection(recording, montages, Counter(marker.name for marker in markers), warnings)
 
 
-def _header_oddities(stream: StoredStream, montage: Montage) -> Iterator[str]:
-    eeg = [channel.label for channel in montage.channels if channel.role == "eeg"]
-    if not stream.n_samples:
-        yield "has no samples."
-    if all(channel.label.isdecimal() for channel in montage.channels):
+def header_oddities(montage: Montage) -> Iterator[str]:
+    eeg = [channel.label.removeprefix("#") for channel in montage.channels if channel.role == "eeg"]
+    if numbers := only_numbered(montage):
         yield (
-            f"has no channel labels, so its roles and electrodes cannot be known. {_TAKE_A_MONTAGE}"
+            f"has no electrode labels, only numbers ({numbers}), so its roles cannot be "
+            f"known. {TAKE_A_MONTAGE}"
         )
-    elif 2 * sum(scalp_site(label) is not None for label in eeg) < len(eeg):
-        first, last = (label.removeprefix("#") for label in (eeg[0], eeg[-1]))
+    elif montage.name == GUESSED and 2 * sum(map(bool, map(scalp_site, eeg))) < len(eeg):
         yield (
-            f"has labels ({first} to {last}) that name no 10-20 electrodes, so its "
-            f"roles are a guess. {_TAKE_A_MONTAGE}"
+            f"has labels ({eeg[0]} to {eeg[-1]}) that name no 10-20 electrodes, so its "
+            f"roles are a guess. {TAKE_A_MONTAGE}"
         )
     if unknown := montage.unit_unknown:
         yield f"gives no unit for {len(unknown)} electrodes, which are taken as µV."
 
 
-def _sample_oddities(stream: StoredStream, montage: Montage) -> Iterator[str]:
+def _survey(stream: StoredStream, montage: Montage) -> tuple[GapFinder, float]:
+    """The gaps on the file's shared clock, and the typical EEG channel's spread in µV."""
     finder, spreads = GapFinder(stream.header.sfreq), []
     columns = montage.picks("eeg")
     gains = np.array([montage.channels[column].to_microvolts for column in columns])
-    for chunk in stream.raw_chunks():
-        finder.add(chunk.times)
-        if columns:
-            start = chunk.values[: int(2 * stream.header.sfreq) + 2, columns].astype(float)
-            spreads.append(np.median(np.nan_to_num(start, posinf=0, neginf=0).std(axis=0) * gains))
+    with np.errstate(all="ignore"):
+        for chunk in stream.chunks():
+            finder.add(chunk.times)
+            if columns:
+                start = chunk.values[: int(2 * stream.header.sfreq) + 2, columns].astype(float)
+                spread = np.nan_to_num(start, posinf=0, neginf=0).std(axis=0) * gains
+                spreads.append(np.median(spread))
+        return finder, float(np.median(spreads or [0]))
+
+
+def _time_oddities(stream: StoredStream, finder: GapFinder) -> Iterator[str]:
     if finder.gaps:
         yield f"has {finder.describe()}."
+        own = GapFinder(stream.header.sfreq)
+        with np.errstate(all="ignore"):
+            for chunk in stream.raw_chunks():
+                own.add(chunk.times)
+        if resets := sum(gap.seconds < 0 for gap in own.gaps):
+            yield f"had {resets} clock reset{'s' * (resets > 1)}."
+    if finder.steps_back:
+        yield f"has {finder.steps_back} time stamps that go slightly backward, from jitter."
     rate = finder.measured_rate
     if rate and abs(rate / stream.header.sfreq - 1) > _RATE_TOLERANCE:
         yield f"declares {stream.header.sfreq:g} Hz, and its time stamps give {rate:.2f} Hz."
-    if spreads and (problem := amplitude_problem(float(np.median(spreads)))):
-        yield f"has odd amplitudes. {problem}"
+
+
+def _stray_markers(markers: list[Event], signals: list[GapFinder]) -> Iterator[str]:
+    if not signals:
+        return
+    first = min(signal.earliest for signal in signals) - _FAR_SECONDS
+    last = max(signal.latest for signal in signals) + _FAR_SECONDS
+    if stray := sum(not first <= marker.time <= last for marker in markers):
+        yield (
+            f"{stray} of {len(markers)} markers lie more than {_FAR_SECONDS:.0f} s outside the "
+            "EEG. One of the streams may be stamped with another clock."
+        )

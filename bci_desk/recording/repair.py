@@ -1,6 +1,7 @@
 """Recovering what is whole from an XDF file that was cut off or damaged."""
 
-import struct
+import contextlib
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -21,12 +22,13 @@ class Repair:
     samples: list[tuple[str, int]]
     """Each stream's name, and how many of its samples were recovered."""
     lost_bytes: int
+    left_out: list[str]
+    """Why streams were given up."""
 
     def describe(self) -> str:
         counts = "; ".join(f'{count} samples of "{name}"' for name, count in self.samples)
-        return (
-            f"Wrote {self.path} with {counts}. {self.lost_bytes} bytes were not in a whole chunk."
-        )
+        lost = f"{self.lost_bytes} bytes could not be" if self.lost_bytes else "Everything was"
+        return " ".join([f"Wrote {self.path} with {counts}. {lost} recovered.", *self.left_out])
 
 
 def repair(path: Path, out: Path | None = None) -> Repair:
@@ -34,19 +36,28 @@ def repair(path: Path, out: Path | None = None) -> Repair:
     require_file(path)
     out, index = out or repaired_path(path), index_xdf(path)
     if not index.streams:
-        raise DeskError(f"{path} ends before its first stream header: there is nothing to recover.")
+        why = next(iter(index.refused.values()), "It ends before its first stream header does.")
+        raise DeskError(f"{path} has nothing to recover. {why}")
+    if out.suffix.lower() != ".xdf":
+        raise DeskError(f"--out must end in .xdf; got {out}.")
     refuse_existing(out)
     scratch = out.with_name(f".{out.name}.tmp")
     try:
+        out.parent.mkdir(parents=True, exist_ok=True)
         with path.open("rb") as source, scratch.open("wb") as copy:
             tallies, undecodable = _copy(source, copy, index)
+            copy.flush()
+            os.fsync(copy.fileno())  # from now on the copy is read in place of the original
         scratch.replace(out)
     except OSError as error:
-        raise DeskError(f"{out} cannot be written: {error.strerror}.") from error
+        raise DeskError(
+            f"{out} cannot be written: {error.strerror}. Name another place with --out."
+        ) from error
     finally:
-        scratch.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            scratch.unlink()
     samples = [(index.streams[k].header.name, tally.count) for k, tally in tallies.items()]
-    return Repair(out, samples, index.lost_bytes + undecodable)
+    return Repair(out, samples, index.lost_bytes + undecodable, list(index.refused.values()))
 
 
 def _copy(source: BinaryIO, copy: BinaryIO, index: XdfIndex) -> tuple[dict[int, Tally], int]:
@@ -72,7 +83,7 @@ def _counted(whole: bytes, place: Place, index: XdfIndex, tally: Tally) -> bool:
     header = index.streams[place.stream_id].header
     try:
         chunk = unpack_samples(header, whole[place.content - place.start :], tally.last)
-    except (ValueError, IndexError, struct.error):
+    except ValueError:
         return False
     if len(chunk.times):
         tally.add(chunk)

@@ -10,7 +10,7 @@ import numpy as np
 from bci_desk.core.errors import DeskError
 from bci_desk.recording.contents import montages_of
 from bci_desk.recording.stored import Recording, StoredStream
-from bci_desk.streams.events import DETAILS_TYPE, LOG_TYPE, PREDICTIONS_TYPE
+from bci_desk.streams.events import OWN_TYPES
 from bci_desk.streams.header import ChannelHeader, Chunk
 from bci_desk.streams.montage import Montage
 from bci_desk.streams.network import clock
@@ -23,10 +23,16 @@ _GRACE_SECONDS = 1.0
 _LONGEST_WAIT_SECONDS = 5.0
 
 
+def _timed(chunk: Chunk) -> Chunk:
+    """A sample whose stamp is no number would never be due."""
+    timed = np.isfinite(chunk.times)
+    return Chunk(chunk.times[timed], chunk.values[timed])
+
+
 class _Source:
     def __init__(self, stream: StoredStream, outlet: Outlet) -> None:
         self.outlet = outlet
-        self._pieces = stream.chunks()
+        self._pieces = filter(lambda piece: len(piece.times), map(_timed, stream.chunks()))
         self.piece = next(self._pieces, None)
 
     def push_until(self, file_time: float, shift: float) -> None:
@@ -45,16 +51,18 @@ class Replay:
     """A file's streams, marked as replayed. A run's log and predictions stay in the file."""
 
     def __init__(self, recording: Recording, saved: Montage | None = None) -> None:
-        own = (DETAILS_TYPE, LOG_TYPE, PREDICTIONS_TYPE)
         pairs = zip(recording.streams, montages_of(recording, saved), strict=True)
-        kept = [(stream, montage) for stream, montage in pairs if stream.header.type not in own]
+        kept = [pair for pair in pairs if pair[0].header.type not in OWN_TYPES]
         if not any(stream.n_samples for stream, _ in kept):
             raise DeskError(f"{recording.path} holds no samples to replay.")
         self._streams = [stream for stream, _ in kept]
-        source_id = f"replay-{uuid.uuid4().hex[:8]}"
+        # Two devices of one name stay two, and one device's streams stay together.
+        token, devices = uuid.uuid4().hex[:8], [s.header.identity[2:] for s in self._streams]
         self.outlets = []
         for stream, montage in kept:
-            header = replace(stream.header, source_id=source_id, replayed=True)
+            source_id = f"replay-{token}-{devices.index(stream.header.identity[2:])}"
+            name = stream.header.name or recording.path.stem
+            header = replace(stream.header, name=name, source_id=source_id, replayed=True)
             if saved and montage.name == saved.name:
                 described = (ChannelHeader(c.label, c.role, c.unit) for c in montage.channels)
                 header = replace(header, channels=tuple(described))

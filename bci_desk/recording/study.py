@@ -14,24 +14,34 @@ def check_code(code: str) -> str:
     """A participant code as BIDS allows it, which also keeps it from leaving the folder."""
     code = code.strip().removeprefix("sub-")
     if not _CODE.fullmatch(code):
-        got = f'; "{code}" is not' if code else ""
+        got = f"; {code!r} is not" if code else ""
         raise DeskError(
             f"A participant code is 1 to 24 letters (A to Z) and digits, like P07{got}."
         )
     return code
 
 
+def _subject(study: Path, code: str) -> str:
+    """p07 is P07, since Windows cannot keep their folders apart."""
+    code, known = check_code(code), participants_in(study)
+    same = (other for other in known if other.lower() == code.lower() and code not in known)
+    return f"sub-{next(same, code)}"
+
+
+def task_label(protocol: str) -> str:
+    return re.sub(r"[^A-Za-z0-9]", "", protocol) or "task"
+
+
 def run_path(study: Path, code: str, day: int, protocol: str, run: int) -> Path:
-    subject, session = f"sub-{check_code(code)}", f"ses-{day:02}"
-    task = re.sub(r"[^A-Za-z0-9]", "", protocol) or "task"
-    name = f"{subject}_{session}_task-{task}_run-{run:02}_eeg.xdf"
+    subject, session = _subject(study, code), f"ses-{day:02}"
+    name = f"{subject}_{session}_task-{task_label(protocol)}_run-{run:02}_eeg.xdf"
     return study / subject / session / "eeg" / name
 
 
 def next_run_path(study: Path, code: str, day: int, protocol: str) -> Path:
-    """The first run number that has no file."""
+    """The first run number that has no file, not even a repaired copy."""
     paths = (run_path(study, code, day, protocol, run) for run in itertools.count(1))
-    return next(path for path in paths if not path.exists())
+    return next(path for path in paths if not path.exists() and not repaired_path(path).exists())
 
 
 def beside(run: Path, suffix: str) -> Path:
@@ -41,7 +51,13 @@ def beside(run: Path, suffix: str) -> Path:
 
 def runs_in(study: Path, suffixes: tuple[str, ...] = (".xdf",)) -> list[Path]:
     """Every recording. One that has been repaired is replaced by its repaired copy."""
-    found = {p for p in study.rglob("*") if p.suffix.lower() in suffixes and p.name[0] != "."}
+    found = {
+        path
+        for path in study.rglob("*")
+        if path.suffix.lower() in suffixes
+        and path.is_file()
+        and not any(part.startswith(".") for part in path.relative_to(study).parts)
+    }
     return sorted(path for path in found if repaired_path(path) not in found)
 
 
@@ -55,7 +71,7 @@ def participants_in(study: Path) -> list[str]:
 
 def days_of(study: Path, code: str) -> list[int]:
     """The days on which a participant has a recording."""
-    found = (path.parents[1].name for path in study.glob(f"sub-{code}/ses-*/eeg/*.xdf"))
+    found = (p.parents[1].name for p in (study / _subject(study, code)).glob("ses-*/eeg/*.xdf"))
     return sorted({int(name[4:]) for name in found if name[4:].isdecimal()})
 
 

@@ -5,6 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from bci_desk.core.text import decode_text
 from bci_desk.streams.header import DTYPES, Chunk, StreamHeader
 
 MAGIC = b"XDF:"
@@ -67,25 +68,41 @@ def plausible_samples(header: StreamHeader, count: int, n_bytes: int) -> bool:
 
 
 def unpack_samples(header: StreamHeader, content: bytes, previous_time: float) -> Chunk:
-    """Decode a samples chunk. Unstamped samples follow ``previous_time`` at the nominal rate."""
+    """Decode a samples chunk, or raise ``ValueError``.
+
+    Unstamped samples follow ``previous_time`` at the nominal rate.
+    """
     count, at = unpack_count(content)
     if not header.is_text and len(content) - at == count * _stamped_rows(header).itemsize:
         rows = np.frombuffer(content, _stamped_rows(header), count, at)
+        if (rows["flag"] != _STAMPED).any():  # as where a power cut has left zeros
+            raise ValueError("a sample has no stamp")
         return Chunk(rows["time"].copy(), rows["values"].copy())
+    try:
+        return _unpack_singly(header, content, previous_time)
+    except (IndexError, struct.error) as error:
+        raise ValueError("the samples run past their chunk") from error
+
+
+def _unpack_singly(header: StreamHeader, content: bytes, time: float) -> Chunk:
+    count, at = unpack_count(content)
     n_channels, step = len(header.channels), 1 / header.sfreq if header.sfreq else 0.0
-    times, values = np.empty(count), np.empty((count, n_channels), DTYPES[header.format])
-    for row in range(count):
-        stamped, at = content[at], at + 1
-        previous_time = (
-            struct.unpack_from("<d", content, at)[0] if stamped else previous_time + step
-        )
-        times[row], at = previous_time, at + (8 if stamped else 0)
-        if header.is_text:
-            for column in range(n_channels):
-                length, at = unpack_count(content, at)
-                values[row, column] = content[at : at + length].decode(errors="replace")
-                at += length
+    dtype, text = np.dtype(DTYPES[header.format]), header.is_text
+    times, parts, width = [], [], n_channels * dtype.itemsize
+    for _ in range(count):
+        if content[at]:
+            time, at = struct.unpack_from("<d", content, at + 1)[0], at + 9
         else:
-            values[row] = np.frombuffer(content, values.dtype, n_channels, at)
-            at += values[row].nbytes
-    return Chunk(times, values)
+            time, at = time + step, at + 1
+        times.append(time)
+        for _ in range(n_channels if text else 1):
+            length, at = unpack_count(content, at) if text else (width, at)
+            parts.append(content[at : at + length])
+            at += length
+    if at != len(content):
+        raise ValueError("the samples do not fill their chunk")
+    if text:
+        values = np.array([decode_text(part) for part in parts], dtype)
+    else:
+        values = np.frombuffer(bytearray().join(parts), dtype)
+    return Chunk(np.array(times, float), values.reshape(count, n_channels))

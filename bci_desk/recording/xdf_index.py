@@ -1,17 +1,20 @@
 """Walking an XDF file's chunks without loading its samples, and past any damage."""
 
+import math
 import struct
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.text import decode_text
 from bci_desk.recording import xdf_format as xdf
 from bci_desk.recording.xdf_format import Tag
 from bci_desk.streams.header import StreamHeader, parse_header
 
 MOST_CHUNK_BYTES = 1 << 30
 MOST_STREAMS = 1024
+MOST_CHANNELS_IN_ALL = 65_536
 _MOST_XML_BYTES = 1 << 26
 _OF_A_STREAM = (Tag.STREAM_HEADER, Tag.SAMPLES, Tag.CLOCK_OFFSET, Tag.FOOTER)
 
@@ -49,6 +52,8 @@ class XdfIndex:
     whole: list[Place] = field(default_factory=list)
     lost_bytes: int = 0
     """Bytes that belong to no whole chunk: a cut-off end, or damage."""
+    refused: dict[int, str] = field(default_factory=dict)
+    """Streams whose header cannot be used, and why. Their chunks count as lost."""
 
 
 def index_xdf(path: Path) -> XdfIndex:
@@ -61,7 +66,8 @@ def index_xdf(path: Path) -> XdfIndex:
         while position < size:
             try:
                 place = _place(file, position, size)
-                _enter(file, place, index)
+                if place.stream_id not in index.refused:
+                    _enter(file, place, index)
             except (ValueError, KeyError, struct.error):
                 resumed = _after_next_boundary(file, position + 1, size)
                 index.lost_bytes += resumed - position
@@ -69,7 +75,10 @@ def index_xdf(path: Path) -> XdfIndex:
             except DeskError as error:
                 raise DeskError(f"{path} cannot be read. {error}") from error
             else:
-                index.whole.append(place)
+                if place.stream_id in index.refused:
+                    index.lost_bytes += place.end - place.start
+                else:
+                    index.whole.append(place)
                 position = place.end
     return index
 
@@ -79,7 +88,7 @@ def _place(file: BinaryIO, start: int, size: int) -> Place:
     head = file.read(15)
     length, at = xdf.unpack_count(head)
     (tag,) = struct.unpack_from("<H", head, at)
-    stream_id = struct.unpack_from("<I", head, at + 2)[0] if tag in _OF_A_STREAM else 0
+    stream_id = struct.unpack_from("<I", head, at + 2)[0] if tag in _OF_A_STREAM else -1
     content, end = start + at + (6 if tag in _OF_A_STREAM else 2), start + at + length
     if not content <= end <= size or length > MOST_CHUNK_BYTES or not 0 < tag < 256:
         raise ValueError("not a whole chunk")
@@ -92,10 +101,7 @@ def _enter(file: BinaryIO, place: Place, index: XdfIndex) -> None:
     if place.tag == Tag.STREAM_HEADER:
         if length > _MOST_XML_BYTES or place.stream_id in index.streams:
             raise ValueError("not a stream header")
-        if len(index.streams) == MOST_STREAMS:
-            raise DeskError(f"It has more than {MOST_STREAMS} streams.")
-        header = parse_header(file.read(length).decode(errors="replace"))
-        index.streams[place.stream_id] = StreamIndex(header)
+        _add_stream(decode_text(file.read(length)), place.stream_id, index)
     elif place.tag == Tag.SAMPLES:
         stream = index.streams[place.stream_id]
         count, used = xdf.unpack_count(file.read(min(length, 9)))
@@ -105,13 +111,26 @@ def _enter(file: BinaryIO, place: Place, index: XdfIndex) -> None:
         stream.n_samples += count
     elif place.tag == Tag.CLOCK_OFFSET:
         measured = struct.unpack("<dd", file.read(min(length, 17)))
-        index.streams[place.stream_id].offsets.append(Offset(place.start, *measured))
+        if all(map(math.isfinite, measured)):
+            index.streams[place.stream_id].offsets.append(Offset(place.start, *measured))
     elif place.tag == Tag.FOOTER:
         index.streams[place.stream_id].has_footer = True
 
 
+def _add_stream(xml: str, stream_id: int, index: XdfIndex) -> None:
+    try:
+        index.streams[stream_id] = StreamIndex(parse_header(xml))
+    except DeskError as error:
+        index.refused[stream_id] = str(error)
+    n_channels = sum(len(stream.header.channels) for stream in index.streams.values())
+    if len(index.streams) + len(index.refused) > MOST_STREAMS or n_channels > MOST_CHANNELS_IN_ALL:
+        raise DeskError(
+            f"The limits are {MOST_STREAMS} streams and {MOST_CHANNELS_IN_ALL} channels."
+        )
+
+
 def _after_next_boundary(file: BinaryIO, position: int, size: int) -> int:
-    block = 1 << 20
+    block = 1 << 16
     while position < size:
         file.seek(position)
         found = file.read(block + len(xdf.BOUNDARY)).find(xdf.BOUNDARY)

@@ -2,7 +2,6 @@
 
 import bisect
 import functools
-import struct
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -19,6 +18,9 @@ _PIECE_VALUES = 200_000
 
 def read_xdf(path: Path) -> Recording:
     index = index_xdf(path)
+    if index.refused:
+        way_out = " `bci-desk repair` writes a copy with the other streams." * bool(index.streams)
+        raise DeskError(f"{path} cannot be read. {next(iter(index.refused.values()))}{way_out}")
     if not index.streams:
         raise DeskError(f"{path} holds no stream: it is damaged, or was cut before the first one.")
     streams = tuple(
@@ -47,7 +49,7 @@ def _warnings(index: XdfIndex) -> Iterator[str]:
 def _pieces(path: Path, stream: StreamIndex, offsets: list[Offset]) -> Iterator[Chunk]:
     held: list[Chunk] = []
     n_values = 0
-    for place, chunk in decode_stream(path, stream):
+    for place, chunk in _decoded(path, stream):
         held.append(_on_shared_clock(chunk, place, offsets))
         n_values += chunk.values.size
         if n_values >= _PIECE_VALUES:
@@ -57,7 +59,7 @@ def _pieces(path: Path, stream: StreamIndex, offsets: list[Offset]) -> Iterator[
         yield join_chunks(stream.header, held)
 
 
-def decode_stream(path: Path, stream: StreamIndex) -> Iterator[tuple[Place, Chunk]]:
+def _decoded(path: Path, stream: StreamIndex) -> Iterator[tuple[Place, Chunk]]:
     """Each of a stream's sample chunks that holds a sample, with raw time stamps."""
     last_time = 0.0
     with path.open("rb") as file:
@@ -66,7 +68,7 @@ def decode_stream(path: Path, stream: StreamIndex) -> Iterator[tuple[Place, Chun
             try:
                 content = file.read(place.end - place.content)
                 chunk = unpack_samples(stream.header, content, last_time)
-            except (ValueError, IndexError, struct.error) as error:
+            except ValueError as error:
                 raise DeskError(
                     f'{path} is damaged at byte {place.start}, in stream "{stream.header.name}". '
                     "`bci-desk repair` writes a copy of what is whole."

@@ -42,6 +42,7 @@ SCREEN = "screen"
 DETAILS_TYPE = "TaskDetails"
 LOG_TYPE = "DeskLog"
 PREDICTIONS_TYPE = "Predictions"
+OWN_TYPES = (DETAILS_TYPE, LOG_TYPE, PREDICTIONS_TYPE)
 
 
 class Phase(StrEnum):

@@ -10,7 +10,7 @@ _SITE = re.compile(r"(FP|AFP|AFF|AF|FFT|FFC|FTT|FCC|FT|FC|F|TTP|TPP|TP|T|CCP|CPP
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _REFERENCE_SUFFIX = re.compile(r"[-:](REF|LE|AVG|CAR|A1|A2|M1|M2|A1A2|M1M2)$")
 _UNITS = {
-    MICROVOLTS: ("uv", "µv", "μv", "microvolt", "microv", "muv", "\ufffdv", "âµv"),
+    MICROVOLTS: ("uv", "µv", "μv", "microvolt", "microv", "muv", "\ufffdv", "âµv", "\x83êv"),
     "mV": ("mv", "millivolt"),
     "nV": ("nv", "nanovolt"),
     "V": ("v", "volt"),

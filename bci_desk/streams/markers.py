@@ -1,11 +1,15 @@
 """Markers that other programs send, and the trials that they stand for."""
 
 import re
+from collections import deque
 from collections.abc import Iterable, Sequence
 
 from bci_desk.core.errors import DeskError
 from bci_desk.streams.events import Event, Phase
 from bci_desk.streams.header import Chunk
+
+# Brain Products and eego send each trigger twice: on a channel, and in a marker stream.
+_SAME_SECONDS = 0.01
 
 
 def markers_in(chunk: Chunk | None, offset: float = 0.0) -> list[Event]:
@@ -23,7 +27,7 @@ def _name(value: object) -> str:
 def _spellings(marker: str) -> set[str]:
     """BrainVision writes "Stimulus/S  4" for S4, and eego "128@1574241" for 128."""
     whole = re.sub(r"\s|@\d+$", "", marker).casefold()
-    return {whole, whole.rpartition("/")[2]}
+    return {whole, whole.rpartition("/")[2], re.sub(r"\s", "", marker).casefold()}
 
 
 class MarkerTrials:
@@ -32,6 +36,7 @@ class MarkerTrials:
     def __init__(self, classes: Sequence[str], first_trial: int = 1) -> None:
         self._classes = {re.sub(r"\s", "", name).casefold(): name for name in classes}
         self._next = first_trial
+        self._recent: deque[tuple[str, float]] = deque(maxlen=32)
         if len(self._classes) < 2:
             raise DeskError("--events needs two or more different marker names: the classes.")
 
@@ -39,9 +44,15 @@ class MarkerTrials:
         trials = []
         for marker in markers:
             if found := sorted(_spellings(marker.name) & self._classes.keys(), key=len):
-                trials.append(labelled_event(self._next, marker.time, self._classes[found[-1]]))
-                self._next += 1
+                label = self._classes[found[-1]]
+                if not self._is_repeat(label, marker.time):
+                    trials.append(labelled_event(self._next, marker.time, label))
+                    self._recent.append((label, marker.time))
+                    self._next += 1
         return trials
+
+    def _is_repeat(self, label: str, time: float) -> bool:
+        return any(seen == label and abs(at - time) < _SAME_SECONDS for seen, at in self._recent)
 
 
 def labelled_event(number: int, time: float, label: str | None, left_out: str = "") -> Event:

@@ -1,11 +1,11 @@
 """What each channel of a stream is: its electrode, role and unit."""
 
 from collections import Counter
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from bci_desk.streams.labels import TO_MICROVOLTS
+from bci_desk.streams.labels import TO_MICROVOLTS, voltage_unit
 
 Role = Literal["eeg", "eog", "reference", "trigger", "other"]
 Eye = Literal["", "up", "down", "left", "right", "vertical", "horizontal"]
@@ -28,6 +28,23 @@ class Channel(BaseModel):
     """Where an EOG electrode sits, or which direction a bipolar one measures."""
     bad: bool = False
 
+    @model_validator(mode="before")
+    @classmethod
+    def _unit_is_a_voltage(cls, fields: Any) -> Any:
+        """A unit that is not understood must not be taken as microvolts."""
+        unit = (
+            isinstance(fields, dict)
+            and fields.get("role") in ELECTRODE_ROLES
+            and fields.get("unit")
+        )
+        if not unit or not isinstance(unit, str):
+            return fields
+        if (voltage := voltage_unit(unit)) is None:
+            raise ValueError(
+                f'an electrode\'s unit is one of {", ".join(TO_MICROVOLTS)}, not "{unit}"'
+            )
+        return {**fields, "unit": voltage}
+
     @property
     def to_microvolts(self) -> float:
         return TO_MICROVOLTS.get(self.unit, 1.0)
@@ -47,6 +64,8 @@ class Montage(BaseModel):
         counts = Counter(c.label for c in self.channels if c.role in ELECTRODE_ROLES)
         if twice := [label for label, count in counts.items() if count > 1]:
             raise ValueError(f'two electrodes are labelled "{twice[0]}"')
+        if twice := [s for s, n in Counter(c.source for c in self.channels).items() if n > 1]:
+            raise ValueError(f'two channels have the source "{twice[0]}"')
         if "" in counts:
             raise ValueError("an electrode has no label")
         return self

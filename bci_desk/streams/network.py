@@ -5,7 +5,9 @@ missing or invalid. So every use of pylsl goes through ``lsl()``, which configur
 """
 
 import configparser
+import difflib
 import functools
+import ipaddress
 import os
 import uuid
 from pathlib import Path
@@ -37,6 +39,14 @@ _PRIVATE = "SessionID = bci-desk-"
 _CHOICES = {
     ("ports", "IPv6"): ("disable", "disabled", "allow", "allowed", "force", "forced"),
     ("multicast", "ResolveScope"): ("machine", "link", "site", "organization", "global"),
+    ("log", "level"): tuple(str(level) for level in range(-3, 10)),
+}
+# The keys that keep LSL at home, by section. liblsl passes over any other spelling.
+_FENCES = {
+    "ResolveScope": "multicast",
+    "ListenAddress": "multicast",
+    "KnownPeers": "lab",
+    "SessionID": "lab",
 }
 
 
@@ -63,7 +73,9 @@ def config_text(lab_network: bool) -> str:
 
 def _checked(path: Path) -> str:
     """Rewrite a lab's file in the plainest form, which liblsl's strict parser accepts."""
-    parser = configparser.ConfigParser(interpolation=None, delimiters=("=",))
+    parser = configparser.ConfigParser(
+        interpolation=None, delimiters=("=",), inline_comment_prefixes=(";", "#")
+    )
     parser.optionxform = str  # type: ignore[assignment,method-assign]
     text = read_text(path)[0] if path.stat().st_size else ""
     try:
@@ -71,16 +83,37 @@ def _checked(path: Path) -> str:
     except configparser.Error as error:
         cause = " ".join(error.message.split())
         raise DeskError(f"The LSL configuration {path} is not valid: {cause}") from error
-    for (section, key), allowed in _CHOICES.items():
-        if (value := parser.get(section, key, fallback=allowed[0])) not in allowed:
-            raise DeskError(
-                f"The LSL configuration {path} sets {key} to {value!r}. "
-                f"It must be one of {', '.join(allowed)}."
-            )
     lines = []
     for section in parser.sections():
-        lines += [f"[{section}]", *(f"{k} = {v}" for k, v in parser[section].items() if v)]
+        lines.append(f"[{section}]")
+        for key, value in parser[section].items():
+            if value and (rule := _broken_rule(section, key, value)):
+                raise DeskError(
+                    f"The LSL configuration {path} sets {key} in [{section}] to {value!r}. {rule}."
+                )
+            lines += [f"{key} = {value}"] * bool(value)
     return "\n".join(lines) + ("\n" if parser.has_section("log") else _QUIET)
+
+
+def _broken_rule(section: str, key: str, value: str) -> str:
+    """Why liblsl would ignore this setting, or the whole file because of it; else empty."""
+    if value not in (allowed := _CHOICES.get((section, key), (value,))):
+        return f"It must be one of {', '.join(allowed)}"
+    for fence, home in _FENCES.items():
+        alike = difflib.SequenceMatcher(None, fence.lower(), key.lower()).ratio() > 0.9
+        if alike and (section, key) != (home, fence):
+            return f"LSL only knows {fence} in [{home}]"
+    listed = "Addresses" in key or key == "Interfaces"
+    if (listed or key == "KnownPeers") and not (value[0] == "{" and value[-1] == "}"):
+        return "It must be a list in braces, like {192.168.1.7, 192.168.1.8}"
+    if listed or key in ("ListenAddress", "IPv6MulticastGroup"):
+        prefix = "ff02:" * (key == "IPv6MulticastGroup")
+        try:
+            for address in value.strip("{}").replace(",", " ").split():
+                ipaddress.ip_address(prefix + address)
+        except ValueError:
+            return "It takes numeric addresses only"
+    return ""
 
 
 def choose_network(lab_network: bool) -> None:

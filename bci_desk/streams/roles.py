@@ -17,7 +17,7 @@ _EOG = re.compile(r".*EOG.*|[LIS]O[12]|[LR]OC|[HV]E[OM]?[GULRD]|H[LR]|V[AB]")
 _REFERENCE = re.compile(r"[AM][12]|[LR]M|[LR]PA|.*(MAST|\bEAR|EAR\b|EARLOBE).*|REF\d?")
 _OTHER = re.compile(
     r".*(COUNT|SAMPLE|PACKET|TIMESTAMP|BATTERY|VALIDATION|AUX|ECG|EKG|EMG|GSR|EDA|RESP|PPG"
-    r"|PULSE|PLET|TEMP|GYR|PHOTO|IMPEDANCE).*|(ACC|BIP|ERG|ANA).*|EXG?\d+|[XYZ]_DIR"
+    r"|PULSE|PLET|TEMP|GYR|PHOTO|IMPEDANCE|MARKER|SPO2|SAO2).*|(ACC|BIP|ERG|ANA).*|EXG?\d+|[XYZ]_DIR"
 )
 _ROLE_OF_TYPE: dict[str, Role] = {
     "eeg": "eeg",
@@ -44,20 +44,25 @@ _EYES: tuple[tuple[Eye, str], ...] = (
 
 def source_labels(header: StreamHeader) -> list[str]:
     """A distinct name for each column: its label, or its number where it has none."""
-    counts = Counter(channel.label for channel in header.channels)
-    return [
-        channel.label
-        if channel.label and counts[channel.label] == 1
-        else f"{channel.label} {number}".strip()
-        for number, channel in enumerate(header.channels, 1)
-    ]
+    return distinct([channel.label for channel in header.channels])
+
+
+def distinct(names: list[str]) -> list[str]:
+    """Empty and repeated names get their number, counted from 1."""
+    while True:
+        counts = Counter(names)
+        if "" not in counts and len(counts) == len(names):
+            return names
+        names = [
+            name if name and counts[name] == 1 else f"{name} {number}".strip()
+            for number, name in enumerate(names, 1)
+        ]
 
 
 def guess_montage(header: StreamHeader) -> Montage:
     """The montage that the header itself supports. Nothing is assumed from position."""
     sources = source_labels(header)
-    # BioSemi counts electrodes in banks, A1 to A32, B1 and so on: there A1 is no ear, C3 no site.
-    banked = {"A1", "A2", "A3", "A4"} <= {bare(source) for source in sources}
+    banked = _is_banked(sources)
     sites = [None if banked else scalp_site(source) for source in sources]
     named = Counter(sites)
     channels = []
@@ -77,10 +82,25 @@ def guess_montage(header: StreamHeader) -> Montage:
     return Montage(name=GUESSED, channels=tuple(channels))
 
 
+def _is_banked(labels: list[str]) -> bool:
+    """BioSemi counts electrodes in banks, A1 to A32, B1 and so on: A1 is no ear, C3 no site."""
+    return {"A1", "A2", "A3", "A4"} <= {bare(label) for label in labels}
+
+
+def only_numbered(montage: Montage) -> str:
+    """Such as "A1 to B32", if a guess has only the numbers of sockets to go by; else empty."""
+    columns = montage.picks("eeg") or montage.picks("other")
+    labels = [montage.channels[column].source for column in columns]
+    numbered = all(bare(label).isdecimal() for label in labels) or _is_banked(labels)
+    return f"{labels[0]} to {labels[-1]}" if labels and numbered and montage.name == GUESSED else ""
+
+
 def _role(channel: ChannelHeader, header: StreamHeader, on_scalp: bool, banked: bool) -> Role:
     if not header.is_signal:
         return "other"
     text, kind = bare(channel.label), channel.type.lower()
+    if kind == "other":
+        return "other"
     if _TRIGGER.fullmatch(text):
         return "trigger"
     if kind == "misc" and channel.unit and _not_a_voltage(channel.unit):

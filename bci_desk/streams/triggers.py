@@ -9,6 +9,8 @@ from bci_desk.streams.montage import Montage
 
 # BioSemi keeps its own status (battery, speed mode, CMS range) in the bits above these.
 _CODE_BITS = 0xFFFF
+# With an 8-bit cable, the other inputs float high.
+_UPPER_BYTE = 0xFF00
 
 
 class TriggerEdges:
@@ -26,15 +28,17 @@ class TriggerEdges:
         if not len(values):
             return []
         # Brain Products sends -1 between markers.
-        level = np.nan_to_num(values.astype(float), nan=0.0, posinf=0.0, neginf=0.0)
+        level = np.nan_to_num(values.astype(float), nan=0.0, posinf=0.0, neginf=0.0).clip(
+            -(2**62), 2**62
+        )
         codes = np.where(level == -1, 0, np.rint(level).astype(np.int64) & _CODE_BITS)
         if self._idle is None:
             self._idle = self._last = int(codes[0])
         found = []
         for index in np.flatnonzero(np.diff(codes, prepend=self._last)):
             code = int(codes[index])
-            if code == 0:
-                self._idle = 0  # the first value was a pulse that had already begun
+            if code in (0, self._idle & _UPPER_BYTE):
+                self._idle = code  # the first value was a pulse that had already begun
             elif code != self._idle:
                 held = self._idle if code & self._idle == self._idle else 0
                 found.append(Event(str(code - held), float(times[index])))

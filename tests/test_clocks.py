@@ -1,0 +1,90 @@
+"""Clocks that drift, jump, pause or tell the time of day, from a file to its trials."""
+
+import numpy as np
+import pytest
+from made_files import eeg_header, marker_stream, write_xdf
+
+from bci_desk.evaluation.recorded_trials import Reading
+from bci_desk.evaluation.sources import load_cohort
+from bci_desk.recording.contents import markers_of
+from bci_desk.recording.inspection import inspect
+from bci_desk.recording.readers import open_recording
+from bci_desk.recording.xdf_writer import XdfWriter
+from bci_desk.streams.header import Chunk
+
+HEADER = eeg_header(rate=500)
+CLASSES = Reading(events=("a", "b"))
+
+
+def markers_at(onsets):
+    return marker_stream([(time, "ab"[k % 2]) for k, time in enumerate(onsets)])
+
+
+def signal(times, onsets):
+    """The same wave 0.3 s after every onset."""
+    wave = sum(10 * np.exp(-(((times - onset - 0.3) / 0.05) ** 2)) for onset in onsets)
+    return Chunk(times, np.outer(wave, [1, 2, -1]))
+
+
+def trials_in(path):
+    return load_cohort([path], CLASSES).days[0].trials
+
+
+def assert_alike(trials):
+    features = np.array([trial.features for trial in trials])
+    assert np.abs(features - features[0]).max() < 0.02 * np.abs(features).max()
+
+
+def test_events_keep_their_place_on_an_amplifier_that_runs_at_499_83_hz(tmp_path):
+    # Counting samples would put the last event 95 ms early.
+    onsets, true = [20, 150, 280], np.arange(290 * 500) / 499.83
+    jitter = np.random.default_rng(0).uniform(-0.002, 0.002, len(true))
+    chunk = Chunk(true + jitter, signal(true, onsets).values)
+    assert_alike(trials_in(write_xdf(tmp_path / "a.xdf", (HEADER, chunk), markers_at(onsets))))
+
+
+def test_a_gap_that_pyxdf_would_smooth_over_is_found_and_its_trial_dropped(tmp_path):
+    onsets, times = [10, 20, 30], np.delete(np.arange(35 * 500) / 500, slice(10_100, 10_200))
+    path = write_xdf(tmp_path / "a.xdf", (HEADER, signal(times, onsets)), markers_at(onsets))
+    assert "has a gap of 0.20 s after 20.2 s" in inspect(open_recording(path)).warnings[0]
+    first, across, last = trials_in(path)
+    assert across.features is None and "gap" in across.reason
+    assert_alike([first, last])
+
+
+@pytest.mark.parametrize("jump", [-900.0, 86_400.0])
+def test_a_clock_that_jumps_is_put_right_by_the_offsets_around_it(jump, tmp_path):
+    onsets, times = [1010, 1019.8, 1030], 1000 + np.arange(35 * 500) / 500
+    whole = signal(times, onsets)
+    with XdfWriter(tmp_path / "a.xdf") as writer:
+        header, markers = markers_at(onsets)
+        writer.write_samples(writer.add_stream(header), markers)
+        stream_id = writer.add_stream(HEADER)
+        # The amplifier's computer is away for a second, and comes back with another clock.
+        for rows, shift in ((times < 1020, 0.0), (times >= 1021, jump)):
+            writer.write_offset(stream_id, times[rows][0], -shift)
+            writer.write_samples(stream_id, Chunk(times[rows] + shift, whole.values[rows]))
+    said = " ".join(inspect(open_recording(tmp_path / "a.xdf")).warnings)
+    assert "a gap of 1.00 s after 20.0 s" in said and ("1 clock reset" in said) == (jump < 0)
+    first, across, last = trials_in(tmp_path / "a.xdf")
+    assert across.features is None
+    assert_alike([first, last])
+
+
+def test_markers_that_declare_a_rate_keep_their_own_stamps(tmp_path):
+    markers = [(0.1, "a"), (0.15, "b"), (3.0, "a")]
+    recording = open_recording(write_xdf(tmp_path / "a.xdf", marker_stream(markers, rate=10)))
+    assert [(marker.time, marker.name) for marker in markers_of(recording)] == markers
+
+
+def test_a_marker_stream_without_samples_is_a_valid_stream(tmp_path):
+    silent, eeg = marker_stream([], "silent"), signal(np.arange(5000) / 500, [4, 7])
+    path = write_xdf(tmp_path / "a.xdf", silent, (HEADER, eeg), markers_at([4, 7]))
+    assert inspect(open_recording(path)).warnings == ['Stream "silent" has no samples.']
+    assert [trial.label for trial in trials_in(path) if trial.features is not None] == ["a", "b"]
+
+
+def test_markers_in_unix_time_are_pointed_out(tmp_path):
+    eeg = signal(np.arange(5000) / 500, [4])
+    path = write_xdf(tmp_path / "a.xdf", (HEADER, eeg), markers_at([1.8e9, 1.8e9 + 1]))
+    assert "2 of 2 markers lie more than 60 s outside" in inspect(open_recording(path)).warnings[-1]
