@@ -122,7 +122,7 @@ def test_a_live_runs_predictions_stand_beside_their_trials(exported):
     table = read_back(exported[1], subjects=run.info.participant)[1].dropna(subset="prediction")
     live = {e.details["trial"]: e.details["prediction"] for e in run.logged(events.PREDICTION)}
     assert live and dict(zip(table.trial, table.prediction, strict=True)) == pytest.approx(live)
-    assert table.trial_type.str.startswith(events.RESPONSE).all()
+    assert table.trial_type.str.startswith(events.MOVE).all()
 
 
 def test_an_awkward_run_keeps_its_units_roles_marks_and_samples(exported):

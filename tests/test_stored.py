@@ -1,0 +1,131 @@
+"""Files that format 1 wrote must open in every later release.
+
+The files in stored/ are simulated, and frozen: a new format adds its own beside them.
+"""
+
+import csv
+import json
+import shutil
+import tomllib
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import load_xdf
+
+from bci_desk.core.errors import DeskError
+from bci_desk.decoders.model_file import load_model
+from bci_desk.evaluation.review import review_run
+from bci_desk.session.catalogue import load_protocol
+from bci_desk.session.settings import load_settings
+from bci_desk.session.study_pack import open_pack
+from bci_desk.streams import events
+from bci_desk.streams.presets import load_montage
+
+STORED = Path(__file__).parent / "stored"
+NEWER = "is in format 9, and this BCI Desk reads up to format"
+
+
+def assert_kept(stored, loaded):
+    """Every stored value is there. A later release may add keys."""
+    if isinstance(stored, dict):
+        for key in stored.keys() - {"format"}:
+            assert_kept(stored[key], loaded[key])
+    elif isinstance(stored, list):
+        for pair in zip(stored, loaded, strict=True):
+            assert_kept(*pair)
+    else:
+        assert loaded == stored
+
+
+def text_of(name):
+    return (STORED / name).read_text(encoding="utf-8")
+
+
+def test_a_run_gives_its_log_predictions_table_and_report(tmp_path, cli):
+    path = Path(shutil.copy(STORED / "run-1.xdf", tmp_path))
+    review, streams = review_run(path), load_xdf(path)
+    run = review.run
+    assert_kept(run.log[0].details, run.info.model_dump(mode="json"))
+    assert (run.info.participant, run.info.simulated, run.recording.warnings) == ("sim99", True, ())
+    assert run.logged(events.NOTE)[0].details["text"] == "Simulated: noise only, 5 µV"
+    signal = streams["Simulated noise"]["time_series"]
+    np.testing.assert_array_equal(run.signal.read_all().values, signal)
+    assert "reproduces 6 of its 6 live predictions" in review.agreement
+    assert cli("report", path)[0] == 0 and review.report.is_file()
+    rows = csv.DictReader(review.trials.read_text(encoding="utf-8").splitlines(), delimiter="\t")
+    live = streams["BCI Desk predictions"]["time_series"][:, 1]
+    np.testing.assert_allclose([float(row["p_error"]) for row in rows], live, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["classes-1.bcimodel", "ratings-1.bcimodel"])
+def test_a_model_keeps_its_card_and_arrays_and_predicts(name):
+    model = load_model(STORED / name)
+    with np.load(STORED / name) as archive:
+        assert_kept(json.loads(archive["card.json"]), model.card.model_dump(mode="json"))
+        for key in set(archive.files) - {"card.json"}:
+            np.testing.assert_array_equal(model.arrays[key], archive[key])
+    (predicted,) = model.new_decoder().predict(np.zeros((1, len(model.card.inputs))))
+    assert 0 <= predicted <= 1 if model.card.rated else predicted in model.card.classes
+    assert model.new_controls().keys() == model.card.controls.keys()
+
+
+def test_a_montage():
+    loaded = load_montage(STORED / "montage-1.json").model_dump(mode="json")
+    assert_kept(json.loads(text_of("montage-1.json")), loaded)
+
+
+def test_settings(home):
+    shutil.copy(STORED / "settings-1.json", home / "settings.json")
+    assert_kept(json.loads(text_of("settings-1.json")), load_settings().model_dump(mode="json"))
+    assert load_settings().delay_seconds("Simulated noise") == 0.0215
+
+
+def test_a_protocol():
+    loaded = load_protocol(STORED / "protocol-1.toml").protocol.model_dump(mode="json")
+    assert_kept(tomllib.loads(text_of("protocol-1.toml")), loaded)
+
+
+def test_a_study_pack(tmp_path):
+    file = open_pack(STORED / "pack-1.bcipack", tmp_path)
+    with zipfile.ZipFile(STORED / "pack-1.bcipack") as archive:
+        fields = tomllib.loads(archive.read("protocol.toml").decode())
+    assert_kept(fields, file.protocol.model_dump(mode="json"))
+    model, montage = (file.path.with_name(name) for name in ("model.bcimodel", "montage.json"))
+    assert load_model(model).card == load_model(STORED / "classes-1.bcimodel").card
+    assert load_montage(montage) == load_montage(STORED / "montage-1.json")
+
+
+def from_the_future(name, path, member=None):
+    def raised(content):
+        return content.replace(b'"format": 1', b'"format": 9').replace(b"format = 1", b"format = 9")
+
+    if member is None:
+        path.write_bytes(raised((STORED / name).read_bytes()))
+        return path
+    with zipfile.ZipFile(STORED / name) as old, zipfile.ZipFile(path, "w") as new:
+        for part in old.namelist():
+            new.writestr(part, raised(old.read(part)) if part == member else old.read(part))
+    return path
+
+
+def test_a_newer_format_of_each_is_refused_with_what_to_do(tmp_path, home, refusal):
+    run = from_the_future("run-1.xdf", tmp_path / "a.xdf")
+    model = from_the_future("classes-1.bcimodel", tmp_path / "a.bcimodel", "card.json")
+    montage = from_the_future("montage-1.json", tmp_path / "a.json")
+    protocol = from_the_future("protocol-1.toml", tmp_path / "a.toml")
+    pack = from_the_future("pack-1.bcipack", tmp_path / "a.bcipack", "pack.json")
+    for command in (
+        ("report", run),
+        ("export", tmp_path, "--out", home / "bids"),
+        ("inspect", model),
+        ("inspect", STORED / "run-1.xdf", "--montage", montage),
+        ("demo", "--protocol", protocol),
+        ("unpack", pack, "--study", tmp_path / "study"),
+    ):
+        said = refusal(*command)
+        assert NEWER in said and "Update BCI Desk" in said
+    from_the_future("settings-1.json", home / "settings.json")
+    with pytest.raises(DeskError, match=NEWER):
+        load_settings()
