@@ -239,6 +239,15 @@ def test_classes_in_blocks_are_marked_transductive():
     assert [n for n in study.notices if n.startswith("Transductive") and n.endswith(": p9.")]
 
 
+def test_shot_scores_stand_beside_guessing_the_commonest_class():
+    labels = np.array(CLASSES)[np.tile([0, 0, 0, 1], 20)]
+    days = (day_of(p, trials_of(p, False)[0], labels) for p in range(3))
+    cohort = Cohort(RECIPE, tuple(days), CLASSES)
+    study = shots.run_shots({"generic": cohort}, shots.ShotDesign((1,), 1))
+    last = [shot_tables.metric_table(study, metric)[-1] for metric in shots.METRICS]
+    assert last == [["(baseline)", value] for value in ("0.500", "0.500", "0.750")]
+
+
 def test_nothing_is_decoded_from_noise(model_of):
     rng = np.random.default_rng(0)
     days = (day_of(p, rng.normal(size=(400, 6)), rng.choice(CLASSES, 400)) for p in range(3))
@@ -254,7 +263,7 @@ def test_wilcoxon_on_a_worked_example():
     base = np.full((6, 1, 3), 0.5)
     scores = {"ssml": base + np.arange(1, 7)[:, None, None] / 100, "maml": base}
     design, pairs = shots.ShotDesign((5,)), (("ssml", "maml"),)
-    study = shots.ShotStudy(cohort_of(False), (), design, scores, pairs, False, {}, ())
+    study = shots.ShotStudy(cohort_of(False), (), design, scores, base[0, 0], pairs, False, {}, ())
     assert shot_tables.wilcoxon_table(study)[1] == ["ssml", "maml", "+0.035 (0.031)*"]
 
 

@@ -16,11 +16,13 @@ def _columns(study: ShotStudy) -> list[str]:
 
 
 def metric_table(study: ShotStudy, metric: str) -> Table:
+    index = METRICS.index(metric)
+    baseline = ["(baseline)", *[show(study.baseline[index], 3)] * len(study.design.shots)]
     rows = (
-        [row, *(show(mean, 3) for mean in scores[:, :, METRICS.index(metric)].mean(axis=0))]
+        [row, *(show(mean, 3) for mean in scores[:, :, index].mean(axis=0))]
         for row, scores in study.scores.items()
     )
-    return [[metric, *_columns(study)], *rows]
+    return [[metric, *_columns(study)], *rows, baseline]
 
 
 def wilcoxon_table(study: ShotStudy) -> Table:

@@ -63,6 +63,8 @@ class ShotStudy:
     design: ShotDesign
     scores: dict[str, Array]
     """By row, which is a method or an untuned network: (participant, shots, metric)."""
+    baseline: Vector
+    """By metric: the mean score of always saying the commonest class of a person's pool."""
     pairs: tuple[tuple[str, str], ...]
     """The rows to compare."""
     transductive: bool
@@ -118,6 +120,7 @@ def run_shots(
         tuple(own.recipe for own in cohorts.values()),
         design,
         {row: np.array([fold.scores[row] for fold in folds]) for row in folds[0].scores},
+        np.mean([_baseline(split) for split in usable], axis=0),
         _pairs(list(cohorts)),
         any(split.transductive for split in usable),
         folds[0].embeddings,
@@ -193,6 +196,13 @@ def _score(decoder: Decoder, X: Matrix, split: Split) -> Vector:
     decided = decoder.classes_[(probabilities / decoder.class_rates_).argmax(axis=1)]
     area = metrics.auc(probabilities, np.searchsorted(decoder.classes_, true))
     return np.array([metrics.balanced_accuracy(decided, true), area, np.mean(decided == true)])
+
+
+def _baseline(split: Split) -> Vector:
+    """In the order of ``METRICS``."""
+    names, counts = np.unique(split.labels[split.pool], return_counts=True)
+    true = split.labels[split.scored]
+    return np.array([1 / len(np.unique(true)), 0.5, np.mean(true == names[counts.argmax()])])
 
 
 def _embedding(decoder: Decoder, X: Matrix, split: Split) -> Embedding:

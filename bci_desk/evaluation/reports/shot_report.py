@@ -57,9 +57,9 @@ def _feature_section(study: ShotStudy) -> Section:
     if first is None or len(first.labels) < _FEWEST_TO_MAP:
         return Section(title)
     caption = (
-        f"The last hidden layer for {len(first.labels)} scored trials of {first.participant}, the "
-        f"first participant, with {study.design.shots[-1]} shots. Each panel is mapped on its own, "
-        "so only neighbourhoods have a meaning."
+        f"The last hidden layer for {len(first.labels)} scored trials of the first participant "
+        f"({first.participant}), with {study.design.shots[-1]} shots. Each panel is mapped on its "
+        "own, so only neighbourhoods have a meaning."
     )
     return Section(title, [caption], figures=[_feature_figure(study)])
 
