@@ -110,3 +110,11 @@ def test_an_edf_that_was_never_closed_gives_its_whole_records(tmp_path, cli):
 )
 def test_the_participant_comes_from_the_path_or_else_the_name(path, who, tmp_path):
     assert participant_and_session(tmp_path / path) == who
+
+
+def test_an_edf_with_several_rates_is_read_at_the_highest(tmp_path):
+    path = write_edf(tmp_path / "a.edf", ("Cz", "Pz", "Resp"), samples=[140, 140, 20, 30])
+    stream = open_recording(path).streams[0]
+    assert (stream.header.sfreq, stream.n_samples) == (140, 560)
+    first_record = MICROVOLTS[:100].T.ravel()
+    np.testing.assert_allclose(stream.read_all().values[:140, 0], first_record[:140], atol=1e-3)

@@ -43,7 +43,7 @@ def inspect(arguments: Namespace) -> None:
     montage = arguments.montage and find_montage(arguments.montage)
     recording = open_recording(arguments.file)
     found = inspection.inspect(recording, montage)
-    if out := getattr(arguments, "save_montage", None):
+    if out := arguments.save_montage:
         refuse_existing(out)
         save_montage(montage_to_edit(recording, montage), out)
         tell([f"Wrote the montage to {out}."])

@@ -75,7 +75,7 @@ def unpack_samples(header: StreamHeader, content: bytes, previous_time: float) -
     count, at = unpack_count(content)
     if not header.is_text and len(content) - at == count * _stamped_rows(header).itemsize:
         rows = np.frombuffer(content, _stamped_rows(header), count, at)
-        if (rows["flag"] != _STAMPED).any():  # as where a power cut has left zeros
+        if not rows["flag"].all():  # as where a power cut has left zeros
             raise ValueError("a sample has no stamp")
         return Chunk(rows["time"].copy(), rows["values"].copy())
     try:
