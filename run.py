@@ -35,7 +35,7 @@ EXTRAS = {
 }
 # Debian packages that go by a program, and not by a library.
 PROGRAMS = {
-    "test": {"xdotool": "xdotool"},
+    "test": {"xdotool": "xdotool", "nsis": "makensis", "binutils": "objdump"},
     "bench": {"xdotool": "xdotool"},
     "package": {"binutils": "objdump"},
 }

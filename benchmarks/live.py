@@ -105,6 +105,8 @@ def peer_times() -> list[tuple[int, float]]:
     class Timed(EpochsStream):
         """Notes each epoch in the peer's own thread, so that no polling is counted against it."""
 
+        _n_new_epochs: int
+
         def _submit_acquisition_job(self) -> None:
             now = clock()
             if self._n_new_epochs > len(cut):

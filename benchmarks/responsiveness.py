@@ -22,6 +22,7 @@ from bci_desk.streams import events
 from bci_desk.streams.inlet import Subscription
 from bci_desk.streams.network import clock
 from benchmarks.harness import REPEATS, Figure, apart, until
+from paradigms.decision.protocol import Rating
 
 _CLICKS = 60
 
@@ -116,7 +117,7 @@ def measure_clicks(scratch: Path) -> list[Figure]:
     """In the moving corridor at 1280 × 720, drawn in software."""
     file = find_protocol("corridor")
     short = file.protocol.for_demo(_CLICKS)
-    unrated = replace(file, protocol=short.changed(rating=short.rating.changed(every=0)))
+    unrated = replace(file, protocol=short.changed(rating=Rating(every=0)))
     task = TaskWindow(Child("task"), unrated, Staging(Display(window=(1280, 720))), seed=0)
     details = Subscription(until(lambda: task.streams, task.poll)[1])
     click, rng, errors = _clicker(), random.Random(0), []
@@ -129,7 +130,7 @@ def measure_clicks(scratch: Path) -> list[Figure]:
 
     try:
         until(lambda: task.facts and details.is_open, task.poll)
-        task.order("block", number=1, phase="calibration", first=1, count=_CLICKS, instruct=False)
+        task.order("block", number=1, phase="online", first=1, count=_CLICKS, instruct=False)
         until(lambda: task.prompting, task.poll)
         time.sleep(1)
         click()

@@ -165,6 +165,19 @@ def test_streams_that_cannot_be_trusted_are_refused_before_a_file_is_made(proces
     assert not list(tmp_path.iterdir())
 
 
+def test_a_devices_unused_sensor_does_not_keep_its_eeg_from_being_recorded(processes, tmp_path):
+    amplifier = processes.amplifier(source_id="muse")
+    pulse = Outlet(StreamHeader(amplifier.name, "PPG", 64, "float32", (ChannelHeader(),), "muse"))
+    streams = until(lambda: len(found := find_named([amplifier.name])) == 2 and found)
+    recorder = Recorder(tmp_path / "a.xdf", streams)
+    recorder.start(timeout=3)
+    eeg_alarm, pulse_alarm = recorder.status().silent
+    recorder.close()
+    pulse.close()
+    assert recorder.received[0] > 0 and not eeg_alarm
+    assert "(PPG) is listed" in pulse_alarm
+
+
 def test_a_replay_is_recorded_sample_for_sample(processes, tmp_path, data):
     source, out = data / "background" / "S001R03.edf", tmp_path / "a.xdf"
     assert "Publishing" in processes.desk("replay", source).stdout.readline()

@@ -171,13 +171,14 @@ class Recorder:
         return True
 
     def _give_up_on(self, waiting: list[_Track]) -> None:
-        for track in waiting:
-            subscription = track.subscription
-            if not subscription.is_open or (
-                subscription.header.is_signal and not subscription.received
-            ):
+        """A device may list a sensor that it does not use, as a Muse does its pulse."""
+        subscriptions = (track.subscription for track in self._tracks)
+        alive = {_device(s.header) for s in subscriptions if s.header.is_signal and s.received}
+        for subscription in (track.subscription for track in waiting):
+            header = subscription.header
+            if not subscription.is_open or (header.is_signal and _device(header) not in alive):
                 raise DeskError(subscription.why_silent())
-            log.warning("No clock offset yet for %s; recording without", subscription.header.name)
+            log.warning("Recording %s before its first samples or clock offset", header.name)
 
     def _pull(self) -> None:
         for track in self._tracks:
@@ -222,6 +223,10 @@ class Recorder:
     def _unsubscribe(self) -> None:
         for track in self._tracks:
             track.subscription.close(wait=False)
+
+
+def _device(header: StreamHeader) -> tuple[str, str, str]:
+    return header.name, header.host, header.source_id
 
 
 def is_silent(subscription: Subscription) -> bool:

@@ -1,6 +1,7 @@
 """Receiving one stream, through its drop-outs and restarts."""
 
 import logging
+import math
 import queue
 import threading
 import time
@@ -18,6 +19,7 @@ from bci_desk.streams.network import PORTS, lsl
 log = logging.getLogger(__name__)
 
 _SILENCE_SECONDS = 0.5
+_LISTED_SECONDS = 4.0  # one short search can miss a stream that is there
 _BUFFER_SECONDS = 360
 _BUFFER_VALUES = 100_000_000
 _PULL_VALUES = 65_536
@@ -45,7 +47,7 @@ class Subscription:
         self._connection: _Connection | None = None
         self._offered: queue.SimpleQueue[_Connection] = queue.SimpleQueue()
         self._heard_at = time.monotonic()
-        self._listed = False
+        self._listed_at = -math.inf
         self._opened = threading.Event()
         self._closed = threading.Event()
         self._keeper = threading.Thread(target=self._keep, name="inlet keeper", daemon=True)
@@ -72,11 +74,11 @@ class Subscription:
         """What to tell the user when no sample comes."""
         if self.refused:
             return self.refused
-        if not self._listed:
+        if time.monotonic() > self._listed_at + _LISTED_SECONDS:
             return f'Stream "{self.header.name}" is no longer on offer. Start it again.'
         return (
-            f'Stream "{self.header.name}" is listed, but no samples arrive. Check that the '
-            f"amplifier is acquiring, and that no firewall blocks {PORTS}."
+            f'Stream "{self.header.name}" ({self.header.type}) is listed, but no samples arrive. '
+            f"Check that the amplifier is acquiring, and that no firewall blocks {PORTS}."
         )
 
     def pull(self) -> Chunk | None:
@@ -140,7 +142,7 @@ class Subscription:
     def _connect(self) -> None:
         current = self._connection
         info = locate(self.header, timeout=0.6 if self.is_open else 2.4)
-        self._listed = info is not None
+        self._listed_at = self._listed_at if info is None else time.monotonic()
         if info is None or (current is not None and info.uid() == current.header.uid):
             return
         inlet = lsl().StreamInlet(info, max_buflen=self._buffer_seconds(), recover=True)
