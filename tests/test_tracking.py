@@ -145,6 +145,20 @@ def test_a_wrong_prior_is_overruled_within_100_trials(spoil):
     assert tracking < single_subject + 0.02
 
 
+def test_a_source_in_other_units_is_still_of_use(decoder):
+    X, y = rated_day(20)
+    assert play(decoder, X / 1000 + 900, y, calibration=100)[0] < 0.85
+
+
+def test_a_batch_of_random_trials_equals_one_after_another(decoder):
+    X, y = rated_day(20, n=40)
+    Z, whole, single = decoder.scale_(X), FilterBank(decoder.prior_), FilterBank(decoder.prior_)
+    steps = [single.learn_unordered(Z[[t]], y[[t]]) for t in range(len(y))]
+    np.testing.assert_allclose(whole.learn_unordered(Z, y), np.hstack(steps))
+    np.testing.assert_allclose(whole.mean(Z), single.mean(Z))
+    np.testing.assert_allclose(whole.spread(Z), single.spread(Z))
+
+
 def test_features_that_carry_nothing_do_not_look_decodable(decoder):
     X, y = rated_day(20, n=600)
     assert 0.98 < play(decoder, X, np.random.default_rng(0).permutation(y))[0] < 1.1

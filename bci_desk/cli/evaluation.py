@@ -79,6 +79,8 @@ def _random(arguments: Namespace, cohorts: dict[str, Cohort]) -> tuple[str, ...]
         percent / 100 for percent in arguments.proportions or ()
     ]:
         design = replace(design, sizes=tuple(sorted(set(sizes))))
+    if (first := next(iter(cohorts.values()))).rated:  # every score stands beside its baseline
+        cohorts = cohorts | {"naive": cohorts.get("naive", first)}
     with progress_bar() as progress:
         study = run_study(cohorts, design, progress, workers_of(arguments))
     print(study_tables.summary(study))

@@ -21,11 +21,14 @@ class _Hypothesis:
     """Multiplies the variance of the drifts."""
     width: float = 1.0
     """Multiplies the covariance of the weights."""
+    gain: float = 0.0
+    """Added variance of how strongly, and with which sign, the person has the common pattern."""
     signal_to_noise: float | None = None
     """If given, the source's weights and level are ignored."""
 
     def start(self, prior: RatingPrior) -> tuple[Vector, Matrix]:
-        weights, covariance = prior.weights, self.width * prior.covariance
+        weights = prior.weights
+        covariance = self.width * prior.covariance + self.gain * np.outer(weights, weights)
         level_variance, size = float(prior.level_variance), len(weights)
         if self.signal_to_noise is not None:
             signal = self.signal_to_noise * (prior.noise + prior.drift.sum())
@@ -36,10 +39,11 @@ class _Hypothesis:
 
 
 _HYPOTHESES = (
-    _Hypothesis(0.35),
+    _Hypothesis(0.33),
     _Hypothesis(0.2, drift=0.25),
     _Hypothesis(0.2, drift=4.0),
     _Hypothesis(0.1, width=4.0),
+    _Hypothesis(0.02, gain=1.0),
     _Hypothesis(0.05, signal_to_noise=0.1),
     _Hypothesis(0.05, signal_to_noise=0.4),
     _Hypothesis(0.04, signal_to_noise=1.6),

@@ -46,7 +46,6 @@ class RecentTrials:
 class RunningScale:
     """Standardises features by this person's recent mean and variance, shrunk to the source's."""
 
-    _CENTRE_TRIALS = 1
     _VARIANCE_TRIALS = 8
     _LIMIT = 3.0
 
@@ -70,9 +69,12 @@ class RunningScale:
 
     def _measure(self, window: Matrix) -> None:
         (centre, variance), X, n = self._start, fenced(window), len(window)
-        self.centre = centre + (X.mean(axis=0) - centre) * n / (n + self._CENTRE_TRIALS)
         own = variances(X) * n / max(n - 1, 1)
         share = (n - 1) / (n - 1 + self._VARIANCE_TRIALS)
         # Shrinking the logarithm soon forgets a source whose scale is far too large.
         blended = own**share * variance ** (1 - share)
         self.variance = np.where(blended > 0, blended, np.maximum(own, variance))
+        # The source's centre counts as one trial, and as less if it lies over an SD away.
+        apart = X.mean(axis=0) - centre
+        trust = self.variance / np.maximum(np.maximum(self.variance, apart**2), 1e-300)
+        self.centre = centre + apart * n / (n + trust)

@@ -15,8 +15,11 @@ from bci_desk.evaluation.scores import BALANCED, defined_mean, score, show
 from bci_desk.evaluation.sources import load_cohort
 from bci_desk.evaluation.tables import Table
 from bci_desk.features.schoenleitner import WindowMeans
+from bci_desk.recording.readers import open_recording
 from bci_desk.streams.events import Event
 from bci_desk.streams.markers import labelled_event
+from bci_desk.streams.montage import Montage
+from bci_desk.streams.presets import ACTICHAMP_32, preset
 
 METHODS = (CROSS_VALIDATION, "generic", DEFAULT_METHOD)
 PAPER_CV = (83.60, 87.89, 94.24, 84.54, 84.16, 93.90, 85.43, 93.61, 91.67, 87.90, 84.15, 88.35)
@@ -33,10 +36,10 @@ def cursor_trials(markers: list[Event]) -> list[Event]:
         name = re.sub(r"\s", "", marker.name.rpartition("/")[2]).upper()
         if name in ("S1", "S2", "S3"):
             move, verdict = None, ""
-        move, verdict = (
-            marker if re.fullmatch("FB[123]", name) else move,
-            name if name in _LABELS else verdict,
-        )
+        elif name in ("FB1", "FB2", "FB3"):
+            move = marker
+        elif name in _LABELS:
+            verdict = name
         if move and verdict:
             left_out = "the wrong key was pressed" * (verdict == "S5")
             trials.append(labelled_event(len(trials) + 1, move.time, _LABELS[verdict], left_out))
@@ -52,8 +55,25 @@ def load_public_recordings(folder: Path, progress: Progress, jobs: int = 1) -> C
         raise DeskError(
             f"{folder} must hold the cursor task's EEGLAB .set files, and has {len(paths)}."
         )
-    reading = Reading(WindowMeans.name, events=("correct", "error"), trials_from=cursor_trials)
+    reading = Reading(
+        WindowMeans.name,
+        events=("correct", "error"),
+        trials_from=cursor_trials,
+        montage=_cap(paths),
+    )
     return load_cohort(paths, reading, progress, jobs)
+
+
+def _cap(paths: list[Path]) -> Montage:
+    """The paper's, as far as every file has it. Labels alone do not say where EOG1 to EOG3 sat."""
+    cap = preset(ACTICHAMP_32)
+    for path in paths:
+        labels = {c.label.upper() for s in open_recording(path).streams for c in s.header.channels}
+        kept = tuple(channel for channel in cap.channels if channel.source.upper() in labels)
+        cap = cap.model_copy(update={"channels": kept})
+        if not cap.picks("eeg"):
+            raise DeskError(f"{path} lacks the data set's channels (Fp1, Cz, O1, ...).")
+    return cap
 
 
 def table_two(evaluation: Evaluation) -> Table:

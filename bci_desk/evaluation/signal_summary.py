@@ -7,6 +7,7 @@ import numpy as np
 
 from bci_desk.core.types import Array
 from bci_desk.features.electrodes import Electrodes
+from bci_desk.features.epochs import pieces_of
 from bci_desk.features.extractor import Features
 from bci_desk.features.quality import WINDOW_SECONDS, Quality, assess
 from bci_desk.recording.gaps import GapFinder
@@ -29,6 +30,10 @@ class SignalSummary:
 
     def add(self, chunk: Chunk) -> None:
         self.gaps.add(chunk.times)
+        for piece in pieces_of(chunk, max(int(self._sfreq), 1)):
+            self._judge(piece)
+
+    def _judge(self, chunk: Chunk) -> None:
         self._n += len(chunk.times)
         if self._n < self._due or not self._electrodes.channels:
             return

@@ -76,7 +76,8 @@ def sections(study: Study) -> list[tuple[str, Table]]:
 def how(study: Study) -> str:
     return (
         f"Calibration trials are drawn at random from the whole day ({study.design.seeds} seeds), "
-        "which is easier than a live run. Means over participants, each left out in turn."
+        "which is easier than a live run. Means over participants, each left out in turn. "
+        "The baseline is naive, which predicts the calibration trials' mean rating."
     )
 
 

@@ -1,6 +1,7 @@
 """Running folds side by side. The results do not depend on how many workers there are."""
 
 import contextlib
+import importlib.metadata
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from typing import Any, TypeVar
 import joblib
 from threadpoolctl import threadpool_limits
 
+from bci_desk import __version__
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress
 
@@ -48,7 +50,7 @@ class Workers:
             yield from run(calls)
             return
         with _dask_client(self.dask) as client, joblib.parallel_config("dask"):
-            batch = 4 * max(sum(client.nthreads().values()), 1)
+            batch = 4 * _threads(client, self.dask)
             for start in range(0, len(calls), batch):
                 yield from joblib.Parallel(-1)(calls[start : start + batch])
 
@@ -57,6 +59,16 @@ def _alone(work: Callable[..., T], *fold: Any) -> T:
     # Sums come out differently, in their last digits, with another number of BLAS threads.
     with threadpool_limits(1):
         return work(*fold)
+
+
+def _threads(client: Any, address: str) -> int:
+    """How many folds can run at once, on workers that are known to give the same results."""
+    if not (threads := sum(client.nthreads().values())):
+        raise DeskError(f"The Dask scheduler at {address} has no worker. Start one first.")
+    found = client.run(importlib.metadata.version, "bci-desk", on_error="return")
+    if others := [worker for worker, version in found.items() if version != __version__]:
+        raise DeskError(f"Dask worker {others[0]} needs BCI Desk {__version__} installed.")
+    return int(threads)
 
 
 def _dask_client(address: str) -> contextlib.AbstractContextManager[Any]:

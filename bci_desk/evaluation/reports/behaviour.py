@@ -1,21 +1,19 @@
 """What participants did, apart from any decoding."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from bci_desk.evaluation.exclusions import Trials, flags
+from bci_desk.evaluation.outcome import Outcome
 from bci_desk.evaluation.reports.page import Section
 from bci_desk.evaluation.scores import defined_mean, show
+from bci_desk.evaluation.tables import Table
 
 
 def behaviour_sections(people: Mapping[str, Trials], rated: bool) -> list[Section]:
-    header = ["participant", "trials", "not decoded", "correct", "median rt (s)"]
-    header += ["mean rating", "sure"] if rated else ["classes"]
-    table = [header, *([person, *_row(trials, rated)] for person, trials in people.items())]
-    columns = [column for column in zip(*table, strict=True) if set(column[1:]) != {"n/a"}]
-    sections = [Section("Behaviour", table=[list(row) for row in zip(*columns, strict=True)])]
+    sections = [Section("Behaviour", table=_table("participant", people, rated))]
     if rated:
         found = flags(people)
         text = "Fernandez-Vargas et al. (2021) would have excluded these. Nobody is excluded here."
@@ -25,6 +23,22 @@ def behaviour_sections(people: Mapping[str, Trials], rated: bool) -> list[Sectio
         )
         sections.append(Section("Exclusion flags", [text if found else none], facts=found))
     return sections
+
+
+def blocks_section(outcomes: Sequence[Outcome], rated: bool) -> Section:
+    """Where tiring or a change of strategy shows. Empty for a single block."""
+    blocks: dict[str, list[Outcome]] = {}
+    for outcome in outcomes:
+        blocks.setdefault(str(outcome.block), []).append(outcome)
+    return Section("By block", table=_table("block", blocks, rated) if len(blocks) > 1 else [])
+
+
+def _table(by: str, groups: Mapping[str, Trials], rated: bool) -> Table:
+    header = [by, "trials", "not decoded", "correct", "median rt (s)"]
+    header += ["mean rating", "sure"] if rated else ["classes"]
+    rows = [header, *([name, *_row(trials, rated)] for name, trials in groups.items())]
+    columns = [column for column in zip(*rows, strict=True) if set(column[1:]) != {"n/a"}]
+    return [list(row) for row in zip(*columns, strict=True)]
 
 
 def _percent(values: list[float]) -> str:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from itertools import pairwise
 
 import mne
 import numpy as np
@@ -18,7 +19,12 @@ from bci_desk.features.waveforms import wave_times
 from bci_desk.streams.positions import on_map
 
 _SITES = {"stimulus": ("Pz", "CPz", "Cz"), "response": ("Pz", "CPz", "Cz"), "marker": ("Cz", "FCz")}
-_N_MAPS = 5
+_MAP_EDGES = {
+    "stimulus": (0.0, 0.25, 0.5, 0.75, 1.0, 1.25),
+    "response": (-1.25, -1.0, -0.75, -0.5, -0.25, 0.0, 0.25),
+    # An ErrP changes sign every tenth of a second, and a longer window would cancel it.
+    "marker": (0.15, 0.225, 0.3, 0.375, 0.45, 0.525, 0.6),
+}
 _FEWEST = 3
 _FEWEST_PLACED = 4
 _FEWEST_FOR_WHOLE_HEAD = 19
@@ -69,8 +75,10 @@ def _maps(lock: str, groups: dict[str, Array], channels: Sequence[str]) -> str:
     if len(stacks) < 2 or len(places) < _FEWEST_PLACED:
         return ""
     figure, times = Figure(figsize=(8, 1.9), layout="constrained"), wave_times(lock)
-    panels = figure.subplots(1, _N_MAPS)
-    for axes, rows in zip(panels, np.array_split(np.arange(len(times)), _N_MAPS), strict=True):
+    windows = list(pairwise(_MAP_EDGES[lock]))
+    panels = figure.subplots(1, len(windows))
+    for axes, (start, stop) in zip(panels, windows, strict=True):
+        rows = (times >= start) & (times < stop)
         p = kruskal_p([stack[:, rows].mean(axis=1) for stack in stacks])
         image, _ = mne.viz.plot_topomap(
             -np.log10(np.maximum(p, 1e-12)),
@@ -87,7 +95,7 @@ def _maps(lock: str, groups: dict[str, Array], channels: Sequence[str]) -> str:
             mask_params={"markersize": 2.5},
             show=False,
         )
-        axes.set_title(f"{times[rows[0]]:.2f} to {times[rows[-1]]:.2f} s", fontsize=9)
+        axes.set_title(f"{1000 * start:.0f} to {1000 * stop:.0f} ms", fontsize=8)
     figure.colorbar(image, ax=panels, label="−log₁₀ p", shrink=0.8)
     return as_svg(figure)
 

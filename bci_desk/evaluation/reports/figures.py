@@ -63,11 +63,13 @@ def learning_figure(outcomes: Sequence[Outcome], classes: Sequence[str]) -> str:
         new_axes("Scored trials", _curve_label(classes)),
         learning_curves(outcomes, classes),
     )
+    if len(curves["trial"]) > 2 * _FIRST_STABLE_TRIAL:
+        stable = curves["trial"] >= _FIRST_STABLE_TRIAL
+        curves = {name: values[stable] for name, values in curves.items()}
     trials = curves.pop("trial")
     axes.plot(trials, curves.pop("baseline"), color=GREY, ls="--", label="baseline")
     for (name, values), colour in zip(curves.items(), SERIES, strict=False):
         axes.plot(trials, values, color=colour, label=name)
-    axes.set_ylim(bottom=0)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return as_svg(axes)
 

@@ -12,7 +12,7 @@ from bci_desk.core.files import write_whole
 from bci_desk.evaluation import tables
 
 _RATING_NOTE = (
-    "The baseline predicts the mean of the person's ratings so far. NMSE is squared error over "
+    "The baseline predicts the mean of the ratings it was given. NMSE is squared error over "
     "the ratings' variance, and MAE the mean absolute error on a scale of 0 to 1: lower is better. "
     "r is the correlation with the ratings, and FDR says how well predictions separate correct "
     "from incorrect decisions: higher is better."

@@ -7,7 +7,7 @@ from bci_desk.evaluation import tables
 from bci_desk.evaluation.erps import stacked_waves
 from bci_desk.evaluation.outcome import online_only, predicted
 from bci_desk.evaluation.reports import figures
-from bci_desk.evaluation.reports.behaviour import behaviour_sections
+from bci_desk.evaluation.reports.behaviour import behaviour_sections, blocks_section
 from bci_desk.evaluation.reports.erp_sections import erp_sections
 from bci_desk.evaluation.reports.methods_text import features_text, method_text, software_text
 from bci_desk.evaluation.reports.page import (
@@ -35,6 +35,7 @@ def write_run_report(review: Review) -> None:
     )
     if outcomes:
         sections += behaviour_sections({info.participant: outcomes}, not info.classes)
+        sections.append(blocks_section(outcomes, not info.classes))
         stacks = stacked_waves((o.waveforms, o.label) for o in outcomes)
         sections += erp_sections(stacks, Electrodes(info.montage).eeg_labels, "trials")
     sections.append(Section("Notes and faults", facts=_notes(review)))
@@ -139,8 +140,7 @@ def _methods(review: Review) -> str:
         parts += [
             features_text(card.recipe),
             method_text(card.method, card.settings, card.unused),
-            f'Model "{card.title}" was calibrated on the first '
-            f"{len(review.outcomes) - n_online} trials. Each of the next {n_online} was "
-            "predicted before its answer was learnt.",
+            f'The model was "{card.title}". After {len(review.outcomes) - n_online} calibration '
+            f"trials, each of {n_online} trials was predicted before its answer was learnt.",
         ]
     return " ".join([*parts, software_text()])

@@ -1,0 +1,73 @@
+"""`errp-study`, on simulated EEGLAB files with the public data set's markers and channels."""
+
+import eeglabio.raw
+import numpy as np
+import pytest
+from support import starter
+
+from bci_desk.core.types import no_progress
+from bci_desk.decoders.model_file import load_model
+from bci_desk.evaluation import errp_study
+from bci_desk.simulation.cohort import day_amplifier, day_events, play_day
+from bci_desk.simulation.participant import Participant
+from bci_desk.streams.events import Event
+
+TRIALS, RATE = 90, 256
+
+
+def write_person(path, seed, without=()):
+    """Returns the labels. In the third trial the wrong key is pressed."""
+    person = Participant(seed, 1, False)
+    day, amplifier = day_events(person, TRIALS, "cursor"), day_amplifier(person, RATE, "cursor")
+    chunks = list(play_day(amplifier, day))
+    moves, markers = [event for event in day if "label" in event.details], []
+    for index, move in enumerate(moves):
+        way, time = index % 3 + 1, move.time - chunks[0].times[0]
+        verdict = 5 if index == 2 else 6 if move.details["label"] == "error" else 4
+        markers += [(f"S  {way}", time - 0.8), (f"R  {way}", time - 0.1), (f"FB{way}", time)]
+        markers += [(f"S  {verdict}", time + 0.3)]
+    names, times = zip(*markers, strict=True)
+    kept = {c.label: k for k, c in enumerate(amplifier.montage.channels) if c.label not in without}
+    volts = 1e-6 * np.vstack([chunk.values for chunk in chunks]).T[list(kept.values())]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    annotations = [np.array(names), np.array(times), np.zeros(len(times))]
+    eeglabio.raw.export_set(str(path), volts, RATE, list(kept), annotations=annotations)
+    return [None if k == 2 else move.details["label"] for k, move in enumerate(moves)]
+
+
+def test_trials_are_locked_to_the_move_and_labelled_on_either_side_of_it():
+    names = "S1 R1 FB1 S4  S2 R2 S6 FB3  S3 R1 FB1 S5  S1 R1 FB1  S2 S4  S3 R3 FB3 Stimulus/S4"
+    trials = errp_study.cursor_trials([Event(name, t) for t, name in enumerate(names.split())])
+    found = [(trial.time, trial.details["label"]) for trial in trials]
+    assert found == [(2, "correct"), (7, "error"), (10, None), (19, "correct")]
+
+
+def test_the_command_prints_the_papers_table_beside_ours_and_writes_a_model(cli, tmp_path):
+    for seed in range(3):
+        write_person(tmp_path / "data_cursor" / f"s0{seed}_cursor.set", seed)
+    (tmp_path / "s00_robot.set").write_text("another task")
+    out = tmp_path / "errp.bcimodel"
+    status, output, notices = cli("errp-study", tmp_path, "--out", out, "--jobs", 1)
+    assert status == 0, notices
+    assert f"3 of {3 * TRIALS} trials were not decoded: the wrong key was pressed" in notices
+    rows = {row[0]: row[1:] for row in map(str.split, output.splitlines()[2:6])}
+    paper_cv, our_cv, paper_generic, _, tracking = map(float, rows["mean"])
+    assert (paper_cv, paper_generic) == (88.29, 72.73)
+    assert min(our_cv, tracking) > 65
+    assert rows["s00_cursor"][0] == "n/a"
+    load_model(out).require_input(starter("cursor-tracking").card.recipe, ("correct", "error"))
+
+
+def test_files_may_lack_their_mastoids_or_a_channel(tmp_path):
+    labels = write_person(tmp_path / "a.set", 0, without=("TP9", "TP10"))
+    write_person(tmp_path / "b.set", 1, without=("O1",))
+    cohort = errp_study.load_public_recordings(tmp_path, no_progress)
+    assert len(cohort.recipe.channels) == 26
+    assert [trial.label for trial in cohort.days[0].trials] == labels
+
+
+@pytest.mark.parametrize(("n_files", "cause"), [(0, "must hold"), (2, "0.set")])
+def test_another_folder_is_refused(refusal, tmp_path, n_files, cause):
+    for number in range(n_files):
+        (tmp_path / f"{number}.set").write_text("no recording")
+    assert cause in refusal("errp-study", tmp_path, "--out", tmp_path / "errp.bcimodel")

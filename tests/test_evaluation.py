@@ -1,0 +1,177 @@
+"""`evaluate` in trial order: no look ahead, the table of predictions, and what is reached."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.metrics import roc_auc_score
+from trial_tables import labelled_table, printed_score, rated_table, saved
+
+from bci_desk.decoders.methods import METHODS
+from bci_desk.evaluation.loop import Schedule, play
+from bci_desk.evaluation.pretraining import pretrain
+from bci_desk.evaluation.random_study import StudyDesign, run_study
+from bci_desk.evaluation.scores import score
+from bci_desk.evaluation.sources import load_cohort
+from bci_desk.evaluation.verdict import Standing, judge
+
+
+@pytest.fixture
+def predict(cli, tmp_path):
+    def run(table, *options):
+        source, out = saved(table, tmp_path / "table.csv"), tmp_path / "predictions.csv"
+        status, run.output, run.notices = cli(
+            "evaluate", source, "--predictions", out, "--jobs", 1, *options
+        )
+        assert status == 0, run.notices
+        return pd.read_csv(out)
+
+    return run
+
+
+@pytest.mark.parametrize("method", [m for m in METHODS if not m.neural], ids=lambda m: m.location)
+def test_a_prediction_knows_neither_its_own_label_nor_any_later_trial(method, tmp_path):
+    table = rated_table if method.rated else labelled_table
+    model = pretrain(method.name, load_cohort([saved(table(), tmp_path / "sources.csv")]))
+
+    def played(own, schedule):
+        days = load_cohort([saved(own, tmp_path / "own.csv")]).days
+        return [outcome.prediction for outcome in play(days, model, schedule)]
+
+    own, column = table([9], 40), "confidence" if method.rated else "label"
+    flip = (lambda y: 1 - y) if method.rated else {"correct": "error", "error": "correct"}
+    changed = own.copy()
+    changed.loc[30:, column] = own[column][30:].map(flip)
+    unrevealed = played(changed, Schedule(30, 0))
+    changed.loc[31:, "pz"] *= 50
+    before, after = (played(each, Schedule(10)) for each in (own, changed))
+    assert before[:31] == after[:31]
+    assert before[31:] != after[31:]
+    assert unrevealed == played(own, Schedule(30, 0))
+
+
+def test_the_table_of_predictions(predict):
+    table = rated_table(n=30, sessions=(1, 2)).drop(columns="trial")
+    table.loc[25, "pz"] = np.nan
+    found = predict(table, "--method", "naive", "--method", "meta", "--label-every", 5)
+    assert list(found) == ["participant", "session", "trial", "method", "prediction"]
+    assert found.method.value_counts().to_dict() == {"naive": 143, "meta": 143}
+    own = found.query("participant == 'p0' and method == 'naive'")
+    assert own.trial.tolist() == [25, 27, 28, 29, 30, *range(1, 31)]
+    assert own.session.tolist() == [1] * 5 + [2] * 30
+    seen = table.confidence.to_numpy()
+    expected = [seen[:24].mean()] * 4 + [seen[[*range(24), 28]].mean()] * 5
+    assert own.prediction[:9].tolist() == pytest.approx(expected)
+    assert "1 of 240 rows lack a feature" in predict.notices
+
+
+def test_printed_scores_are_those_of_the_predictions(predict):
+    table = rated_table()
+    both = predict(table).merge(table)
+    errors = ((both.prediction - both.confidence) ** 2).groupby(both.participant).mean()
+    nmse = (errors / both.groupby("participant").confidence.var(ddof=0)).mean()
+    assert printed_score(predict.output, "tracking") == pytest.approx(nmse, abs=5e-4)
+    assert "with the table columns fz, log rt, pz." in predict.output
+    assert "rt and rating history" in predict.output
+    predict(table, "--no-rt")
+    assert printed_score(predict.output, "tracking") > nmse + 0.05
+
+
+def test_classes_get_a_probability_each(predict):
+    table = labelled_table()
+    found = predict(table, "--calibration", 0, "--method", "tracking", "--method", "within-person")
+    assert list(found)[4:] == ["prediction", "p_correct", "p_error"]
+    assert len(found) == 2 * len(table)
+    np.testing.assert_allclose(found.p_correct + found.p_error, 1)
+    people = found.query("method == 'tracking'").merge(table).groupby("participant")
+    auc = np.mean([roc_auc_score(own.label == "error", own.p_error) for _, own in people])
+    assert printed_score(predict.output, "tracking") == pytest.approx(auc, abs=5e-4)
+
+
+def test_a_task_that_is_left_out_is_nobodys_source(predict):
+    table, options = rated_table(), ("--leave-out", "task", "--calibration", 5)
+    before = predict(table, *options)
+    assert before.query("participant == 'p0'").trial.tolist() == [*range(6, 31), *range(36, 61)]
+    table.loc[(table.participant != "p0") & (table.task == "dots"), "confidence"] /= 2
+    same = (predict(table, *options).prediction == before.prediction)[before.participant == "p0"]
+    assert same.tolist() == [True] * 25 + [False] * 25
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--method best", 'no method "best"'),
+        ("--method generic", "for confidence ratings"),
+        ("--calibration 30", "the most anyone has is 30"),
+        ("--leave-out task", "two tasks or more"),
+        ("--proportions 10", "need --design random"),
+        ("--design random --random-trials 28 --method naive", "No day has enough"),
+        ("--predictions SOURCE", "will not be overwritten"),
+    ],
+)
+def test_options_that_cannot_work_are_refused(refusal, tmp_path, options, cause):
+    path = saved(rated_table(n=30).drop(columns="task"), tmp_path / "table.csv")
+    options = [path if option == "SOURCE" else option for option in options.split()]
+    assert cause in refusal("evaluate", path, "--jobs", 1, *options)
+
+
+def test_one_participant_is_no_cohort(refusal, tmp_path):
+    path = saved(rated_table([0]), tmp_path / "table.csv")
+    assert "use single-subject" in refusal("evaluate", path, "--jobs", 1)
+
+
+def test_meta_beats_single_subject_on_few_simulated_trials(cohort):
+    people = cohort.without("null05")
+    cohorts = dict.fromkeys(("meta", "single-subject"), people)
+    study = run_study(cohorts, StudyDesign(sizes=(12, 24), seeds=10))
+    meta, single = (study.of(method)[:, :, 0].mean(axis=0) for method in cohorts)
+    assert (meta < single - 0.03).all()
+
+
+@pytest.mark.parametrize("method", ["tracking", "meta"])
+def test_the_null_participant_never_appears_decodable(cohort, method):
+    model = pretrain(method, cohort.without("null05"), controls=False)
+    outcomes = list(play(cohort.days_of("null05"), model, Schedule()))
+    standings = [judge(outcomes[:n]).standing for n in range(1, len(outcomes) + 1)]
+    assert Standing.BEATS not in standings
+    assert standings[-1] is Standing.NOT_DECODABLE
+
+
+def test_a_participant_with_a_clear_signal_does(cohort):
+    model = pretrain("tracking", cohort.without("sim01"), controls=False)
+    assert judge(list(play(cohort.days_of("sim01"), model, Schedule()))).standing is Standing.BEATS
+
+
+def test_real_ratings_with_few_labels(data):
+    cohort = load_cohort([data / "tables" / "confidence_eeg.csv"])
+    study = run_study({"tracking": cohort}, StudyDesign(sizes=(24,)))
+    assert study.of("tracking")[:, 0, 0].mean() <= 0.95
+    found = []
+    for person in cohort.participants:
+        model = pretrain("tracking", cohort.without(person), controls=False)
+        outcomes = list(play(cohort.days_of(person), model, Schedule(24, 5)))
+        found.append(score(outcomes[24:]).model["NMSE"])
+    assert np.mean(found) <= 0.86
+
+
+def test_meta_on_real_ratings(data):
+    cohort, found = load_cohort([data / "tables" / "confidence_eeg.csv"]), []
+    for person in cohort.participants:
+        decoder = pretrain("meta", cohort.without(person), controls=False).new_decoder()
+        X, y, *_ = replace(cohort, days=tuple(cohort.days_of(person))).training_arrays()
+        # Refitting after every 24th trial only is harder than the product's loop, and far quicker.
+        predicted = [
+            decoder.partial_fit(X[n - 24 : n], y[n - 24 : n]).predict(X[n : n + 24])
+            for n in range(24, len(y), 24)
+        ]
+        found.append(np.mean((np.concatenate(predicted) - y[24:]) ** 2) / y[24:].var())
+    assert np.mean(found) <= 0.93
+
+
+def test_real_p300_from_raw_waveforms(cli, data):
+    files = sorted((data / "p300").glob("*.edf"))
+    options = ("--events", "target", "nontarget", "--calibration", 0, "--jobs", 1)
+    _, output, _ = cli("evaluate", *files, *options)
+    assert "6000 trials of 5 participants (nontarget 5250, target 750)" in output
+    assert printed_score(output, "tracking") >= 0.90
