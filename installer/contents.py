@@ -84,13 +84,13 @@ def own_modules() -> list[str]:
 
 def own_data() -> list[tuple[str, str]]:
     """Each source with its folder, laid out as in the wheel."""
-    inside = [(path, path.parent) for path in _own_files() if path.suffix != ".py"]
+    inside = [(str(path), str(path.parent)) for path in _own_files() if path.suffix != ".py"]
     beside = [
         ("assets", "bci_desk/_assets"),
         ("docs", "bci_desk/_manual/docs"),
         ("README.md", "bci_desk/_manual"),
     ]
-    return [(str(ROOT / source), str(folder)) for source, folder in (*inside, *beside)]
+    return [(str(ROOT / source), folder) for source, folder in (*inside, *beside)]
 
 
 def hidden_imports() -> list[str]:

@@ -25,8 +25,8 @@ install() { as_root "apt-get -qq install --yes --no-install-recommends $1 >/dev/
 
 # An ordinary user, on a computer whose only network is loopback.
 as_user() {
-    enter --net sh -ec 'ip link set lo up; chroot "$0" runuser --login lab -c "set -e; $1"' \
-        "$ROOT" "$1"
+    enter --net sh -ec 'ip link set lo up; chroot "$0" runuser --login lab -c "$1"' \
+        "$ROOT" "set -e; export LANG=C.UTF-8; $1"
 }
 
 demo() {
@@ -64,7 +64,6 @@ cp -a "$WORK/downloads/." "$ROOT/var/cache/apt/archives"
 cp /etc/hosts /etc/resolv.conf "$ROOT/etc"
 echo force-unsafe-io >"$ROOT/etc/dpkg/dpkg.cfg.d/unsafe-io"
 echo 'Dpkg::Use-Pty "false";' >"$ROOT/etc/apt/apt.conf.d/no-pty"
-echo LANG=C.UTF-8 >"$ROOT/etc/default/locale"
 as_root "useradd --create-home lab; chmod 1777 /dev/shm; apt-get -qq update"
 
 step "The package brings all that it needs, and no Python"
@@ -108,7 +107,7 @@ as_root 'dpkg-query --show bci-desk | grep +next; rm /tmp/next.deb'
 [ "$before" = "$(users_files)" ] || fail "the upgrade changed the user's files"
 as_root "apt-get -qq purge --yes bci-desk >/dev/null"
 [ "$before" = "$(users_files)" ] || fail "the purge changed the user's files"
-[ -z "$(find "$ROOT/opt" "$ROOT/usr" -name 'bci-desk*')" ] || fail "the purge left files behind"
+[ -z "$(find "$ROOT"/{opt,usr} -name 'bci-desk*' 2>/dev/null)" ] || fail "the purge left files"
 echo "$(wc -l <<<"$before") files are unchanged."
 
 step "The portable archive, by its windowed program, in a folder with a space and an accent"
