@@ -1,15 +1,19 @@
 """The desk's window, driven as an experimenter would."""
 
 import contextlib
+from functools import partial
 
 import numpy as np
 import pytest
-from PySide6.QtCore import Qt
-from support import load_xdf, quick
+from PySide6.QtCore import QLockFile, Qt, QTimer
+from PySide6.QtWidgets import QMessageBox
+from support import COUNTED_CAP, breaks_in, load_xdf, quick
 
 from bci_desk.core.types import no_progress
 from bci_desk.decoders.library import list_models
 from bci_desk.evaluation.review import review_run
+from bci_desk.features.sweep import DisplayFilters, Sweep
+from bci_desk.recording.repair import is_closed
 from bci_desk.session import jobs
 from bci_desk.session.catalogue import find_protocol
 from bci_desk.session.demo import Demo
@@ -24,6 +28,7 @@ from bci_desk.ui.dialogs.protocol_editor import ProtocolEditor
 from bci_desk.ui.dialogs.setup import SetupDialog
 from bci_desk.ui.dialogs.train import TrainDialog
 from bci_desk.ui.theme import apply_theme
+from bci_desk.ui.traces.canvas import EEG, Canvas
 from bci_desk.ui.window import MainWindow
 
 
@@ -277,3 +282,48 @@ def test_the_timing_check_finds_a_simulated_photodiodes_delay(open_desk, tmp_pat
     assert drive.desk.staging().delay == pytest.approx(PHOTODIODE_DELAY, abs=0.001)
     assert not load_settings().timing  # a demo leaves the lab's settings alone
     dialog.close()
+
+
+def test_closing_during_a_run_asks_first_and_then_closes_the_file(open_desk, processes, qapp):
+    amplifier, drive = processes.amplifier(channels=COUNTED_CAP), open_desk()
+    window = drive.window
+    window.participant.code.setEditText("P1")
+    drive.pick(window.participant.protocol, "record only")
+    drive.press("Next: Signals")
+    drive.pick(window.signals.amplifier, amplifier.name)
+    drive.until(lambda: drive.desk.monitor.quality)
+    for text in ("Next: Calibrate", "Start recording"):
+        drive.press(text)
+    drive.until(lambda: window.page is window.run)
+    window.attempt(lambda: drive.desk.mark_bad({"Cz"}))
+    assert "during a run" in drive.message
+
+    def reply(answer):
+        box = qapp.activeModalWidget()
+        box.button(answer).click()
+
+    for answer, closes in ((QMessageBox.No, False), (QMessageBox.Yes, True)):
+        QTimer.singleShot(0, partial(reply, answer))
+        assert window.close() is closes
+    window.shut_down()
+    assert not breaks_in(load_xdf(drive.desk.run.files[0])[amplifier.name])
+    assert is_closed(drive.desk.run.files[0])
+
+
+def test_a_second_desk_says_that_one_is_open(processes, home):
+    lock = QLockFile(str(home / "desk.lock"))
+    assert lock.tryLock(0)
+    second = processes.desk()
+    assert "already open" in second.communicate(timeout=120)[1]
+    assert second.returncode == 2
+    lock.unlock()
+
+
+def test_a_one_sample_spike_is_painted(qtbot):
+    def painted(spike):
+        sweep = Sweep(1, 900, 10, 2048, DisplayFilters())
+        sweep.extend(np.where(np.arange(9000)[:, None] == 5001, spike, 0.0))
+        canvas = Canvas(sweep, 100, np.array([0]), np.array([90.0]), np.ones(1), np.array([EEG]))
+        return sum(canvas.image.pixel(x, 20) != canvas.image.pixel(0, 0) for x in range(900))
+
+    assert (painted(0), painted(80)) == (0, 1)

@@ -22,7 +22,7 @@ from bci_desk.streams.network import clock
 
 log = logging.getLogger(__name__)
 
-STEP_SECONDS = 0.025
+STEP_SECONDS = 0.05
 """How often samples go to the file, and so about the most that a kill can lose."""
 SILENCE_SECONDS = 0.6
 FARTHEST_STAMP_SECONDS = 30.0
@@ -81,6 +81,11 @@ class Recorder:
     def received(self) -> list[int]:
         return [track.subscription.received for track in self._tracks]
 
+    @property
+    def troubled(self) -> bool:
+        """Whether ``status`` has a fault to tell. It is far cheaper to ask."""
+        return bool(self._write_error) or any(is_silent(t.subscription) for t in self._tracks)
+
     def start(self, timeout: float = 10.0, any_clock: bool = False) -> None:
         """Create the file once every signal delivers samples that are stamped about now."""
         try:
@@ -118,7 +123,8 @@ class Recorder:
         self._hold(None, Chunk(np.array([event.time]), np.array([[event.to_json()]], object)))
 
     def status(self) -> Status:
-        silent = [t.subscription.why_silent() * is_silent(t.subscription) for t in self._tracks]
+        subscriptions = (track.subscription for track in self._tracks)
+        silent = [s.why_silent() if is_silent(s) else "" for s in subscriptions]
         seconds, error = time.monotonic() - self._started, self._write_error or self._sync_error
         return Status(seconds, self._writer.size, silent, error, self._lost_samples)
 

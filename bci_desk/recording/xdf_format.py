@@ -1,5 +1,6 @@
 """The bytes of XDF 1.0: chunks, variable-length integers and samples."""
 
+import functools
 import struct
 from enum import IntEnum
 
@@ -41,7 +42,12 @@ def pack_chunk(tag: Tag, content: bytes, stream_id: int | None = None) -> bytes:
 
 
 def _stamped_rows(header: StreamHeader) -> np.dtype:
-    values = ("values", DTYPES[header.format], (len(header.channels),))
+    return _rows_of(header.format, len(header.channels))
+
+
+@functools.cache
+def _rows_of(value_format: str, n_channels: int) -> np.dtype:
+    values = ("values", DTYPES[value_format], (n_channels,))
     return np.dtype([("flag", "u1"), ("time", "<f8"), values])
 
 

@@ -12,7 +12,7 @@ from bci_desk.streams.events import Event
 from bci_desk.streams.header import parse_header
 from bci_desk.streams.network import clock, lsl
 
-_STATUS_SECONDS = 0.1
+_STATUS_SECONDS = 0.5
 _ORPHAN_SILENCE_SECONDS = 10.0
 
 
@@ -38,7 +38,7 @@ def main(desk: Channel) -> None:
 
 
 def _record(recorder: Recorder, desk: Channel, stop: threading.Event) -> None:
-    status_due, gone = 0.0, False
+    status_due, gone, troubled = 0.0, False, False
     while not (stop.is_set() or gone):
         time.sleep(STEP_SECONDS)
         gone = desk.peer_gone
@@ -48,7 +48,8 @@ def _record(recorder: Recorder, desk: Channel, stop: threading.Event) -> None:
             elif message["kind"] == "stop":
                 stop.set()
         recorder.step()
-        if time.monotonic() > status_due:
+        was_troubled, troubled = troubled, recorder.troubled
+        if troubled or was_troubled or time.monotonic() > status_due:
             desk.beat("status", status=vars(recorder.status()))
             status_due = time.monotonic() + _STATUS_SECONDS
 

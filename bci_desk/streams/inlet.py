@@ -123,7 +123,10 @@ class Subscription:
             self._connection = None
         if not parts or not len(parts[0][1]):
             return None
-        values, times = (np.concatenate(column) for column in zip(*parts, strict=True))
+        if len(parts) == 1:  # copied, or it would keep the whole of pylsl's buffer alive
+            values, times = parts[0][0].copy(), parts[0][1].copy()
+        else:
+            values, times = (np.concatenate(column) for column in zip(*parts, strict=True))
         return Chunk(times, _decoded(values) if self.header.is_text else values)
 
     def _keep(self) -> None:
@@ -133,7 +136,7 @@ class Subscription:
                     self._connect()
                 except (RuntimeError, DeskError) as error:
                     log.info("Connecting to %s failed: %s", self.header.name, error)
-            self._closed.wait(0.1)
+            self._closed.wait(0.1 if self._in_doubt() else _SILENCE_SECONDS)
 
     def _in_doubt(self) -> bool:
         overdue = self.header.is_signal and self.silence > _SILENCE_SECONDS + 2 / self.header.sfreq
