@@ -121,6 +121,20 @@ def test_one_participant_is_no_cohort(refusal, tmp_path):
     assert "use single-subject" in refusal("evaluate", path, "--jobs", 1)
 
 
+def test_a_mistyped_marker_is_refused(refusal, data):
+    first = data / "p300" / "sub-01_task-p300_eeg.edf"
+    said = refusal("evaluate", first, "--events", "target", "nontargt", "--method", "minimal")
+    assert '"nontargt"' in said and '"nontarget" (1050)' in said
+
+
+def test_someone_who_cannot_be_scored_is_named_and_not_counted(predict):
+    table = rated_table()
+    table.loc[table.participant == "p1", "confidence"] = 1
+    predict(table)
+    assert "3 of 3 people" in predict.output
+    assert "labels differ: p1." in predict.notices
+
+
 def test_meta_beats_single_subject_on_few_simulated_trials(cohort):
     people = cohort.without("null05")
     cohorts = dict.fromkeys(("meta", "single-subject"), people)

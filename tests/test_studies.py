@@ -75,7 +75,9 @@ def test_recordings_get_weights_by_region(cohort):
     assert len(weights) == 7
 
 
-def test_classes_are_refused(refusal, tmp_path):
+def test_classes_and_too_thin_sources_are_refused(refusal, table, tmp_path):
+    thin = refusal("evaluate", table, *RANDOM, "--source-proportions", 10, "--jobs", 1)
+    assert "With 10% of the source trials" in thin
     path = saved(labelled_table(), tmp_path / "table.csv")
     assert "is for confidence ratings" in refusal("evaluate", path, *RANDOM)
 

@@ -22,7 +22,10 @@ class _Hypothesis:
     width: float = 1.0
     """Multiplies the covariance of the weights."""
     gain: float = 0.0
-    """Added variance of how strongly, and with which sign, the person has the common pattern."""
+    """Added variance of how strongly, and with which sign, the person has the common pattern.
+
+    A reversed scale reverses the level too, so the level is then vague.
+    """
     signal_to_noise: float | None = None
     """If given, the source's weights and level are ignored."""
 
@@ -33,6 +36,7 @@ class _Hypothesis:
         if self.signal_to_noise is not None:
             signal = self.signal_to_noise * (prior.noise + prior.drift.sum())
             weights, covariance = np.zeros(size), np.eye(size) * signal / max(size, 1)
+        if self.gain or self.signal_to_noise is not None:
             level_variance += _VAGUE_LEVEL_VARIANCE
         mean = np.concatenate([weights, [prior.level], np.zeros(len(PERSISTENCE))])
         return mean, block_diag(covariance, np.diag([level_variance, *self.drift * prior.drift]))

@@ -76,6 +76,12 @@ def evaluate(
     notices += fallback_notices(sum((counts for _, counts in results), Counter()))
     if CROSS_VALIDATION in cohorts:
         notices.append(f"{CROSS_VALIDATION} also learns from later trials: it is a ceiling only.")
+    first = {p: score(own, cohort.classes) for p, own in next(iter(outcomes.values())).items()}
+    if unscored := [person for person, found in first.items() if np.isnan(found.model[found.main])]:
+        notices.append(
+            f"No {first[unscored[0]].main}, for want of scored trials whose labels differ: "
+            f"{', '.join(unscored)}."
+        )
     return Evaluation(cohort, design, outcomes, tuple(notices))
 
 

@@ -116,7 +116,11 @@ def _fold(
     sources = cohort.without(person)
     rng = np.random.default_rng([index, 0])
     sources = replace(sources, days=tuple(_thinned(day, share, rng) for day in sources.days))
-    model = pretrain(method, sources, use_rt=design.use_rt, controls=False)
+    try:
+        model = pretrain(method, sources, use_rt=design.use_rt, controls=False)
+    except DeskError as error:
+        thinned = f"With {100 * share:g}% of the source trials: " * (share < 1)
+        raise DeskError(f"{thinned}{error}") from error
     days = [
         _day_scores(model, day, design, [index, k + 1])
         for k, day in enumerate(cohort.days_of(person))

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress
@@ -17,6 +18,7 @@ from bci_desk.features.pipeline import Answer, Output, Pipeline, Trial
 from bci_desk.features.recipes import EXTRACTORS, make_extractor, marker_recipe, usual_recipe
 from bci_desk.recording.contents import amplifier_of, markers_of, participant_and_session
 from bci_desk.recording.inspection import header_oddities
+from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.stored import Recording, StoredStream
 from bci_desk.streams.events import Event, Phase
@@ -101,6 +103,17 @@ def _health(file: str, signal: SignalSummary, run: RunFile | None, trials: list[
         rejected and f"Most often rejected: {rejected}",
     )
     return Health(file, tuple(filter(None, facts)))
+
+
+def require_every_class(cohort: Cohort, first: Path, reading: Reading) -> None:
+    """A mistyped marker name would otherwise be a class that never occurs."""
+    seen = {trial.label for day in cohort.days for trial in day.trials}
+    absent = [name for name in reading.events if name not in seen]
+    if absent and not own_run(recording := open_recording(first), reading):
+        raise DeskError(
+            f'No recording has a trial of "{absent[0]}". The first is {first.name}. '
+            f"{_on_offer(markers_of(recording, reading.montage))}"
+        )
 
 
 def _fitting(asked: str, rated: bool) -> str:

@@ -157,4 +157,4 @@ def learning_curves(outcomes: Sequence[Outcome], classes: Sequence[str] = ()) ->
 
 
 def show(value: float | None, digits: int = 2) -> str:
-    return "n/a" if value is None or np.isnan(value) else f"{value:.{digits}f}"
+    return "n/a" if value is None or np.isnan(value) else f"{value:z.{digits}f}"

@@ -11,7 +11,13 @@ from bci_desk.core.types import Progress, no_progress, part_of
 from bci_desk.decoders.methods import METHODS
 from bci_desk.decoders.model_file import Model
 from bci_desk.evaluation.cohort import Cohort, Day, usable
-from bci_desk.evaluation.recorded_trials import NoTrials, Reading, montage_of, trials_of
+from bci_desk.evaluation.recorded_trials import (
+    NoTrials,
+    Reading,
+    montage_of,
+    require_every_class,
+    trials_of,
+)
 from bci_desk.evaluation.table_input.sheet import TABLE_SUFFIXES
 from bci_desk.evaluation.table_input.spelling import usual_spellings
 from bci_desk.evaluation.table_input.trial_table import read_trial_table
@@ -78,6 +84,8 @@ def load_cohort(
     if not any(usable(day.trials) for day in cohort.days):
         why = _undecodable(list(cohort.days))[:1] or ["None was rated or labelled."]
         raise DeskError(f"No trial has both features and a label. {why[0]}")
+    if recordings:
+        require_every_class(cohort, recordings[0], reading)
     return cohort
 
 

@@ -48,7 +48,8 @@ def method_table(evaluation: Evaluation) -> Table:
     rows: Table = []
     for method in evaluation.outcomes:
         mean, people = evaluation.mean(method), evaluation.scores(method).values()
-        standing = f"{sum(s.beats_baseline for s in people)} of {len(people)} people"
+        judged = [s.beats_baseline for s in people if not np.isnan(s.model[s.main])]
+        standing = f"{sum(judged)} of {len(judged)} people"
         if method == "naive":
             standing = "is the baseline"
         elif not mean.beats_baseline:

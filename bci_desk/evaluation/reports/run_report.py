@@ -61,7 +61,7 @@ def _results(review: Review) -> list[Section]:
             [score_note(not classes), tables.coverage_text(scores)],
             tables.score_rows(scores),
         ),
-        Section("What the EEG adds", [tables.ADDED_NOTE], tables.named_rows({"": steps}))
+        Section("What the EEG adds", [tables.ADDED_NOTE], tables.named_rows({"NMSE": steps}))
         if steps
         else Section(""),
     ]
