@@ -137,7 +137,8 @@ def main() -> int:
         return call(PYTHON, "-P", "-m", "bci_desk", *["demo"] * (command == "demo"), *rest)
     if command in ("test", "check"):
         os.chdir(ROOT)
-        return check() if command == "check" else call(PYTHON, "-m", "pytest", *rest)
+        # The live tests mostly wait for real time to pass, so two workers suit even two cores.
+        return check() if command == "check" else call(PYTHON, "-m", "pytest", "-n2", *rest)
     if command == "bench":
         os.environ["PYTHONPATH"] = str(ROOT)
         return call(PYTHON, "-m", "benchmarks", *rest)

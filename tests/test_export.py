@@ -14,7 +14,6 @@ import pandas as pd
 import pytest
 from made_files import eeg_header, marker_stream, write_xdf
 
-from bci_desk.core.errors import Cancelled
 from bci_desk.recording.bids import export_study
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunInfo, as_run
@@ -147,8 +146,8 @@ def test_nothing_is_overwritten_and_a_stopped_export_leaves_nothing(exported, re
 
     def cancel(fraction, _):
         if fraction:
-            raise Cancelled
+            raise KeyboardInterrupt
 
-    with pytest.raises(Cancelled):
+    with pytest.raises(KeyboardInterrupt):
         export_study(study, tmp_path, cancel)
     assert list(tmp_path.iterdir()) == []

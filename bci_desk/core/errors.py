@@ -12,10 +12,6 @@ class DeskError(Exception):
     """Bad input or a fault, with a message that names the cause and the next step."""
 
 
-class Cancelled(Exception):
-    """The user stopped a long job."""
-
-
 def list_problems(error: "ValidationError") -> str:
     """Word a pydantic error as ``key: rule (got value)``, a few problems at most."""
     problems = []

@@ -12,7 +12,7 @@ Mask = NDArray[np.bool_]
 Array = NDArray[Any]
 
 Progress = Callable[[float, str], None]
-"""Takes the fraction done and what is being done. May raise ``Cancelled`` to stop the job."""
+"""Takes the fraction done and what is being done."""
 
 
 def no_progress(fraction: float, doing: str) -> None:
