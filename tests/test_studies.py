@@ -32,7 +32,7 @@ def table(tmp_path_factory):
 @pytest.fixture(scope="module")
 def drawn(table):
     cohorts = dict.fromkeys(("meta", "naive"), sources.load_cohort([table]))
-    return run_study(cohorts, StudyDesign((0.1, 0.5), seeds=40, source_shares=(0.1, 1.0)))
+    return run_study(cohorts, StudyDesign((0.1, 0.5), seeds=40))
 
 
 def test_the_usual_design_is_the_papers():
@@ -50,9 +50,12 @@ def test_the_naive_error_is_what_theory_says(drawn):
     assert drawn.of("naive")[:, :, 0].mean(axis=0) == pytest.approx(expected, abs=0.04)
 
 
-def test_more_source_trials_help_and_the_draws_stay_the_same(drawn):
-    assert drawn.scores["meta", 1.0][:, 0, 0].mean() < drawn.scores["meta", 0.1][:, 0, 0].mean()
-    np.testing.assert_array_equal(drawn.scores["naive", 1.0], drawn.scores["naive", 0.1])
+def test_more_source_trials_help_and_the_draws_stay_the_same(table):
+    cohorts = dict.fromkeys(("multi-subject", "naive"), sources.load_cohort([table]))
+    scores = run_study(cohorts, StudyDesign((3,), seeds=5, source_shares=(0.02, 1.0))).scores
+    few, many = (scores["multi-subject", share][:, 0, 0].mean() for share in (0.02, 1.0))
+    assert many < few - 0.1
+    np.testing.assert_array_equal(scores["naive", 1.0], scores["naive", 0.02])
 
 
 def test_wilcoxon_tests_are_corrected_together(drawn):
