@@ -63,7 +63,7 @@ def measure_study(scratch: Path) -> list[Figure]:
 
 def study(folder: str) -> tuple[float, float]:
     workers, read = Workers(os.cpu_count() or 1), list[Cohort]()
-    reading, _ = cost_of(lambda: read.append(load_cohort([Path(folder)])))
+    reading, _ = cost_of(lambda: read.append(load_cohort([Path(folder)], jobs=workers.jobs)))
     cohorts = dict.fromkeys(_PAPERS_METHODS, read[0])
     design = StudyDesign(use_rt=False)
     return reading, cost_of(lambda: run_study(cohorts, design, workers=workers))[0]

@@ -80,22 +80,17 @@ def export(progress: Progress, study: str, out: str) -> Result:
 def train(
     progress: Progress, sources: list[str], events: list[str], method: str, name: str, use_rt: bool
 ) -> Result:
-    reading = Reading(events=tuple(events))
-    cohort = load_cohorts([*map(Path, sources)], [method], reading, part_of(progress, 0, 0.6))[
-        method
-    ]
-    return _kept(
-        training.train(cohort, method, name, part_of(progress, 0.6, 1), use_rt), 0, cohort.notices
-    )
+    paths, reading = [*map(Path, sources)], Reading(events=tuple(events))
+    cohort = load_cohorts(paths, [method], reading, part_of(progress, 0, 0.6))[method]
+    model = training.train(cohort, method, name, part_of(progress, 0.6, 1), use_rt)
+    return _kept(model, 0, (*training.left_out_notices(cohort, model), *cohort.notices))
 
 
 def add_days(progress: Progress, model: str, sources: list[str]) -> Result:
     old = load_model(Path(model))
     cohort = load_cohort([*map(Path, sources)], reading_for(old), progress)
-    return _kept(
-        *pooling.add_days(old, cohort, old.card.name.removesuffix(" +")[:190] + " +"),
-        cohort.notices,
-    )
+    new, duplicates = pooling.add_days(old, cohort, old.card.name.removesuffix(" +")[:190] + " +")
+    return _kept(new, duplicates, (*training.left_out_notices(cohort, new), *cohort.notices))
 
 
 def merge(progress: Progress, models: list[str]) -> Result:
@@ -104,7 +99,7 @@ def merge(progress: Progress, models: list[str]) -> Result:
 
 
 def _kept(model: Model, duplicates: int, notices: tuple[str, ...]) -> Result:
-    twice = [f"{duplicates} days were there twice, and count once."] * bool(duplicates)
+    twice = [f"Days that were there twice, and count once: {duplicates}."] * bool(duplicates)
     text = " ".join([f'Model "{model.card.name}" is in the library.', *twice, *notices[:4]])
     return {"path": str(keep_model(model)), "text": text}
 
