@@ -131,7 +131,7 @@ def test_an_absolute_name_is_refused(members, refused, tmp_path):
         ({"model.bcimodel": (MODELS / "cursor-supervised.bcimodel").read_bytes()}, "predicts"),
         ({"montage.json": b"{"}, "not valid JSON"),
         ({"example/01.png": None}, "no such file"),
-        ({"example/01.png": b"text"}, "not a picture"),
+        ({"example/01.png": b"text"}, "is no PNG"),
     ],
     ids=lambda value: value if isinstance(value, str) else next(iter(value)),
 )
@@ -157,7 +157,7 @@ def test_a_link_is_never_made(members, refused, tmp_path):
     link = zipfile.ZipInfo("example/01.png")
     link.external_attr = (stat.S_IFLNK | 0o777) << 16
     content = zipped({**members, "example/01.png": None, link: str(picture)})
-    assert "not a picture" in refused(content)
+    assert "is no PNG" in refused(content)
 
 
 def test_a_bomb_is_refused_before_it_is_unpacked(members, refused):
