@@ -212,7 +212,7 @@ def test_a_clock_query_that_times_out_is_skipped_and_the_file_loads(monkeypatch,
     outlet.push(Chunk(clock() + np.arange(10) / 100, np.ones((10, 3), np.float32)))
     recorder.start(timeout=2)
     recorder.close()
-    assert "No clock offset" in caplog.text
+    assert "slow clock before its first samples or clock offset" in caplog.text
     assert len(load_xdf(tmp_path / "a.xdf", strict=False)["slow clock"]["time_stamps"]) == 10
     assert open_recording(tmp_path / "a.xdf").streams[0].n_samples == 10
 

@@ -42,7 +42,8 @@ class Method:
         if self.neural and importlib.util.find_spec("torch") is None:
             raise DeskError(
                 f'Method "{self.name}" needs PyTorch, which is not installed. Install it with '
-                '`pip install "bci-desk[deep]"`, or `python run.py setup --deep` in a checkout.'
+                '`pip install "bci-desk[deep]"`, or `python run.py setup --deep` in a checkout. '
+                "The desk from the installer cannot take it: choose another method there."
             )
 
     def estimator(self, **settings: float) -> Decoder:
