@@ -15,6 +15,7 @@ from bci_desk.evaluation import leave_one_out, pretraining, shot_tables, shots
 from bci_desk.evaluation.cohort import Cohort, Day, Observation
 from bci_desk.evaluation.loop import Schedule, play
 from bci_desk.evaluation.metrics import nmse
+from bci_desk.evaluation.random_study import StudyDesign, run_study
 from bci_desk.evaluation.scores import score
 from bci_desk.evaluation.shot_splits import split_of
 from bci_desk.evaluation.sources import load_cohort, reading_for
@@ -322,3 +323,25 @@ def test_the_ssml_starter_detects_errors_from_few_labels(model_of, tmp_path):
     days = load_cohort([tmp_path], reading_for(model)).days
     assert model.card.trained_on.simulated
     assert score([*play(days, model, Schedule(0, 10))], CLASSES).model["AUC"] > 0.65
+
+
+def test_dann_takes_part_in_the_random_study(model_of):
+    cohorts = dict.fromkeys(("dann", "naive"), cohort_of(True, 3))
+    study = run_study(cohorts, StudyDesign((24,), seeds=1))
+    assert (study.of("dann")[:, 0, 0] < 0.5 * study.of("naive")[:, 0, 0]).all()
+
+
+def test_the_multi_task_network_sees_neither_the_person_nor_the_task(model_of):
+    """Ratings run the other way in the second task, so a network of the other task must fail."""
+
+    def two_tasks(person):
+        X, y = trials_of(person, True, n=160)
+        day = day_of(person, X, np.where(np.arange(160) < 120, y, 1 - y))
+        return replace(day, trials=tuple(replace(t, task="ab"[t.number > 120]) for t in day.trials))
+
+    cohort = Cohort(RECIPE, tuple(map(two_tasks, range(2))), ())
+    usual, by_task = (
+        leave_one_out.evaluate({"ann": cohort}, leave_one_out.Design(Schedule(0, 0), by_task))
+        for by_task in (False, True)
+    )
+    assert by_task.mean("ann").model["r"] < -0.5 < 0 < usual.mean("ann").model["r"]
