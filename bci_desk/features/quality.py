@@ -44,8 +44,10 @@ class QualityReport:
 
 def assess(window: Matrix, sfreq: float, electrodes: Electrodes) -> QualityReport:
     """``window`` is (n_samples, n_electrodes) in µV, unfiltered."""
-    window = np.where(np.isfinite(window).all(axis=0), window, 0.0)
-    spread = window.std(axis=0)
+    window = window.astype(np.float32)  # it runs on the window's thread, and this halves the work
+    window[:, ~np.isfinite(window).all(axis=0)] = 0
+    window -= window.mean(axis=0, dtype=float).astype(np.float32)
+    spread = np.sqrt(np.einsum("ij,ij->j", window, window) / len(window))
     at_limit = np.maximum(*((window == f(window, axis=0)).mean(axis=0) for f in (np.max, np.min)))
     noise, mains = _noise_and_mains(_without_common_mode(window, electrodes, spread), sfreq)
     verdicts = np.select(
@@ -64,16 +66,15 @@ def assess(window: Matrix, sfreq: float, electrodes: Electrodes) -> QualityRepor
 
 def _without_common_mode(window: Matrix, electrodes: Electrodes, spread: Vector) -> Matrix:
     """An unreferenced amplifier carries mains on every channel, and referencing removes it."""
-    centred = window - window.mean(axis=0)
     live = [i for i in electrodes.eeg if spread[i] >= FLAT_MICROVOLTS]
     if len(live) < 8:
-        return centred
-    return centred - np.median(centred[:, live[:: len(live) // 8]], axis=1, keepdims=True)
+        return window
+    return window - np.median(window[:, live[:: len(live) // 8]], axis=1, keepdims=True)
 
 
 def _noise_and_mains(window: Matrix, sfreq: float) -> tuple[Vector, Vector]:
     """Root mean square in the noise band, and around 50 or 60 Hz, whichever is larger."""
-    taper = signal.windows.hann(len(window), sym=False)
+    taper = signal.windows.hann(len(window), sym=False).astype(window.dtype)
     spectrum = fft.rfft(window * taper[:, None], axis=0)
     frequencies = fft.rfftfreq(len(window), 1 / sfreq)
 

@@ -22,7 +22,7 @@ from bci_desk.streams.network import clock
 
 log = logging.getLogger(__name__)
 
-STEP_SECONDS = 0.05
+STEP_SECONDS = 0.06
 """How often samples go to the file, and so about the most that a kill can lose."""
 SILENCE_SECONDS = 0.6
 FARTHEST_STAMP_SECONDS = 30.0

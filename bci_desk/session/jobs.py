@@ -29,11 +29,11 @@ def review(progress: Progress, path: str) -> Result:
     found = review_run(Path(path), part_of(progress, 0, 0.9))
     progress(0.9, "Writing the report")
     write_run_report(found)
-    table = tables.score_rows(found.scores) if found.outcomes else []
+    table = tables.score_rows(found.scores) if found.scores.n else []
     caption = f"Scores of the {found.scores.n} labelled online trials" if table else ""
     files = {
         "Recording": path,
-        **({"Trials": str(found.trials)} if table else {}),
+        **({"Trials": str(found.trials)} if found.outcomes else {}),
         "Report": str(found.report),
     }
     lines = [*found.findings(), *([f"{caption}:", tables.as_text(table)] if table else [])]

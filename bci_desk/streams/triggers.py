@@ -22,11 +22,12 @@ class TriggerEdges:
 
     def __init__(self) -> None:
         self._idle: int | None = None
-        self._last = 0
+        self._last, self._last_value = 0, np.nan
 
     def feed(self, times: Vector, values: Array) -> list[Event]:
-        if not len(values):
+        if not len(values) or (values == self._last_value).all():
             return []
+        self._last_value = values[-1]
         # Brain Products sends -1 between markers.
         level = np.nan_to_num(values.astype(float), nan=0.0, posinf=0.0, neginf=0.0).clip(
             -(2**62), 2**62

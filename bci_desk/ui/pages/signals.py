@@ -86,6 +86,7 @@ class SignalsPage(Page):
             )
         )
         self._streams: object = None
+        self._shown: object = None
         self._listed: Montage | None = None
 
     def go_on(self) -> None:
@@ -102,7 +103,9 @@ class SignalsPage(Page):
         if montage != self._listed:
             self._list_montage(montage)
         verdicts = quality.by_label if quality else {}
-        self._show_quality(verdicts)
+        if (shown := (verdicts, theme.current())) != self._shown:
+            self._shown = shown
+            self._show_quality(verdicts)
         self.head.show_quality(montage, verdicts)
         problems = (
             [monitor.problem, monitor.notice, quality.unit_problem if quality else ""]
@@ -149,7 +152,7 @@ class SignalsPage(Page):
             self.electrodes.verticalScrollBar().value(),
             self.electrodes.currentRow(),
         )
-        channels = montage.channels if montage else ()
+        channels, self._shown = montage.channels if montage else (), None
         with QSignalBlocker(self.electrodes):
             self.electrodes.clear()
             for channel in (c for c in channels if c.role in ELECTRODE_ROLES):
