@@ -32,7 +32,7 @@ ALONE: dict[str, Suite] = {
 
 
 def _cell(values: list[float]) -> str:
-    spread = f" ({min(values):.3g} to {max(values):.3g})" * (len(values) > 1)
+    spread = f" ({min(values):.3g} to {max(values):.3g})" if len(values) > 1 else ""
     return f"{statistics.median(values):.3g}{spread}" if values else ""
 
 

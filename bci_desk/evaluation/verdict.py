@@ -35,7 +35,7 @@ class Verdict:
 def judge(outcomes: Sequence[Outcome], classes: Sequence[str] = ()) -> Verdict:
     """Judge by predictions that were each fixed before their trial's label was seen."""
     n = len(scored(outcomes))
-    if outcomes and all(outcome.answer is None for outcome in outcomes):
+    if not n and outcomes and all(outcome.answer is None for outcome in outcomes):
         return Verdict(Standing.TOO_FEW, "No trial has an answer, so no prediction can be checked.")
     if n < FEWEST_TRIALS:
         return Verdict(Standing.TOO_FEW, f"{n} trials could be scored; it takes {FEWEST_TRIALS}.")
