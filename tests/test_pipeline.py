@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bci_desk.features.artefacts import channel_measures
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import pieces_of
 from bci_desk.features.eyes import EyeCalibration
@@ -123,6 +124,19 @@ def test_a_channel_with_an_artefact_or_without_values_is_left_out_of_that_trial(
     assert "Cz" in trials[1].features.rejected and "Cz" not in corridor.trials[1].features.rejected
     assert ["Oz" in trial.features.rejected for trial in trials[3:]] == [True, False]
     assert np.isfinite(vectors(trials)).all()
+
+
+def test_the_five_measures_equal_their_plain_definitions():
+    epoch, lags = np.random.default_rng(0).normal(0, 3, (320, 12)).cumsum(axis=0), [1, 2, 4, 8, 16]
+    sizes = [np.std(epoch[lag:] - epoch[:-lag], axis=0) for lag in lags]
+    expected = [
+        epoch.var(axis=0),
+        np.ptp(epoch, axis=0),
+        epoch.mean(axis=0) - epoch.mean(),
+        np.polyfit(np.log(lags), np.log(sizes), 1)[0],
+        (np.corrcoef(epoch.T).sum(axis=0) - 1) / 11,
+    ]
+    np.testing.assert_allclose(channel_measures(epoch), expected, atol=1e-9)
 
 
 def test_eye_weights_fall_off_from_the_forehead(corridor):

@@ -6,24 +6,35 @@ from bci_desk.core.types import Mask, Matrix, Vector
 
 Z_LIMIT = 3.0
 _HURST_LAGS = np.array([1, 2, 4, 8, 16])
+_SLOPE = np.polyfit(np.log(_HURST_LAGS), np.eye(len(_HURST_LAGS)), 1)[0]
 
 
 def hurst_exponent(epoch: Matrix) -> Vector:
     """Per channel, the slope of log increment size against log lag."""
-    sizes = [np.log(np.std(epoch[lag:] - epoch[:-lag], axis=0) + 1e-12) for lag in _HURST_LAGS]
-    return np.polyfit(np.log(_HURST_LAGS), np.array(sizes), 1)[0]
+    sizes = [_spread(epoch[lag:] - epoch[:-lag]) for lag in _HURST_LAGS]
+    return np.asarray(_SLOPE @ np.log(np.array(sizes) + 1e-12))
+
+
+def _spread(steps: Matrix) -> Vector:
+    """The standard deviation in one pass, which is exact enough for values that lie around 0."""
+    squares = np.einsum("ij,ij->j", steps, steps) / len(steps)
+    return np.asarray(np.sqrt(np.maximum(squares - (steps.sum(axis=0) / len(steps)) ** 2, 0)))
 
 
 def channel_measures(epoch: Matrix) -> Matrix:
     """Variance, range, deviation, Hurst exponent and mean correlation: shape (5, n_channels)."""
-    correlation = np.corrcoef(epoch, rowvar=False)
+    means = epoch.mean(axis=0)
+    centred = epoch - means
+    spread = _spread(centred)
+    # Each channel's correlations add up to its covariance with the sum of all, standardised.
+    summed = (centred @ (1 / spread)) @ centred / (len(epoch) * spread)
     return np.array(
         [
-            epoch.var(axis=0),
+            spread**2,
             np.ptp(epoch, axis=0),
-            epoch.mean(axis=0) - epoch.mean(),
+            means - means.mean(),
             hurst_exponent(epoch),
-            (correlation.sum(axis=0) - 1) / (len(correlation) - 1),
+            (summed - 1) / (len(summed) - 1),
         ]
     )
 

@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 # It idles between epochs, and is wide awake for the samples that complete one.
 _IDLE_SECONDS = 0.2
-_ALERT_SECONDS = 0.0003
+_EARLY_SECONDS = 0.01  # to work off the samples that came while it idled
 _ALERT_FOR_SECONDS = 0.25
 _LAST_EPOCH_SECONDS = 2.0
 
@@ -118,7 +118,7 @@ class OnlineDecoder:
                 waiting = self._pipeline is not None and self._pipeline.awaited is not None
                 if stop_by and (not waiting or time.monotonic() > stop_by):
                     break
-                time.sleep(self._rest())
+                self._rest()
             self._take(self._pipeline.finish() if self._pipeline else [])
         except Exception as error:
             log.exception("The online decoder failed")
@@ -130,13 +130,15 @@ class OnlineDecoder:
             self._signal.close(wait=False)
             self._wiring.source.close()
 
-    def _rest(self) -> float:
-        if self._pipeline is None or self._pipeline.awaited is None:
-            return _IDLE_SECONDS
-        ahead = self._pipeline.awaited - clock()
-        if ahead < -_ALERT_FOR_SECONDS:
-            return _IDLE_SECONDS / 10
-        return min(max(ahead, _ALERT_SECONDS), _IDLE_SECONDS)
+    def _rest(self) -> None:
+        awaited = self._pipeline.awaited if self._pipeline else None
+        ahead = _IDLE_SECONDS if awaited is None else awaited - _EARLY_SECONDS - clock()
+        if ahead > 0:
+            time.sleep(min(ahead, _IDLE_SECONDS))
+        elif ahead > -_ALERT_FOR_SECONDS:
+            self._signal.wait_for_samples(_EARLY_SECONDS)
+        else:
+            time.sleep(_IDLE_SECONDS / 10)
 
     def _step(self) -> None:
         chunk = self._signal.pull()

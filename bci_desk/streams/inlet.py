@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 _SILENCE_SECONDS = 0.5
 _LISTED_SECONDS = 4.0  # one short search can miss a stream that is there
+_POLL_SECONDS = 0.0002
 _BUFFER_SECONDS = 360
 _BUFFER_VALUES = 100_000_000
 _PULL_VALUES = 65_536
@@ -32,7 +33,7 @@ class _Connection:
 
 
 class Subscription:
-    """A stream's samples with their raw time stamps. Only ``wait_open`` ever blocks.
+    """A stream's samples with their raw time stamps. Only the ``wait`` methods ever block.
 
     A thread connects, and connects again when the same device returns with the same layout.
     liblsl's own reconnection does not check the rate, so it is never allowed to deliver.
@@ -61,14 +62,21 @@ class Subscription:
     @property
     def silence(self) -> float:
         """Seconds since the last sample. A dead outlet raises nothing, so this is the alarm."""
-        seconds, connection = time.monotonic() - self._heard_at, self._connection
-        if seconds > _SILENCE_SECONDS and connection and connection.inlet.samples_available():
+        seconds = time.monotonic() - self._heard_at
+        if seconds > _SILENCE_SECONDS and self._has_samples():
             return 0.0  # it is the reader that was held up
         return seconds
 
     def wait_open(self, timeout: float = 10.0) -> None:
         if not self._opened.wait(timeout):
             raise DeskError(self.why_silent())
+
+    def wait_for_samples(self, timeout: float) -> None:
+        deadline = time.monotonic() + timeout
+        while True:
+            time.sleep(_POLL_SECONDS)
+            if self._has_samples() or time.monotonic() > deadline:
+                return
 
     def why_silent(self) -> str:
         """What to tell the user when no sample comes."""
@@ -108,12 +116,17 @@ class Subscription:
             self._keeper.join()
         self._connection = None
 
+    def _has_samples(self) -> bool:
+        return bool((connection := self._connection) and connection.inlet.samples_available())
+
     def _drain(self) -> Chunk | None:
         if (connection := self._connection) is None:
             return None
         if connection.inlet.was_clock_reset():  # liblsl has reconnected by itself
             self._connection = None
             return None
+        if self.header.is_text and self.header.source_id and not self._has_samples():
+            return None  # pylsl is slow to find no text
         most = 256 if self.header.is_text else max(_PULL_VALUES // len(self.header.channels), 16)
         parts: list[tuple[Any, Any]] = []
         try:

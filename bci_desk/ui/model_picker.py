@@ -1,6 +1,7 @@
 """The wizard's choice of a pretrained model."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,7 @@ class ModelPicker(QWidget):
     def __init__(self, host: Host) -> None:
         super().__init__()
         self._host = host
+        self._loader = ThreadPoolExecutor(1)  # loading a model would stall the traces
         self.models, self.card, self.warning = listing("Models", 6), Grid(), label(role="warning")
         self.models.itemSelectionChanged.connect(self._describe)
         layout = QVBoxLayout(self)
@@ -68,7 +70,7 @@ class ModelPicker(QWidget):
         match selected(self.models):
             case [Entry() as entry]:
                 wizard.choice = Choice(
-                    load_model(entry.path),
+                    self._loading.result(),
                     calibrate=not entry.card or entry.card.method != _NO_CALIBRATION,
                 )
             case [Path() as path]:
@@ -98,7 +100,8 @@ class ModelPicker(QWidget):
             [("Learns from", "this participant alone, which takes far more trials")],
         )
         match selected(self.models):
-            case [Entry(card=card)] if card:
+            case [Entry(card=card, path=path)] if card:
+                self._loading = self._loader.submit(load_model, path)
                 facts = card.facts()
                 warning = _WARNINGS.get(card.method.split("-")[0], "")
             case [Path() as path]:
