@@ -55,15 +55,15 @@ def train(paths: list[str]) -> tuple[float, float]:
 
 def measure_study(scratch: Path) -> list[Figure]:
     write_cohort(scratch / "study", CohortPlan(10, 3, 864))
-    reading, drawing = apart(study, scratch / "study")
+    reading, drawing = _study(scratch / "study")
     shutil.rmtree(scratch / "study")
     note = f"{reading / 60:.1f} of them to read 30 days at 128 Hz"
     return [Figure("study", "min", [(reading + drawing) / 60], note=note)]
 
 
-def study(folder: str) -> tuple[float, float]:
+def _study(folder: Path) -> tuple[float, float]:
     workers, read = Workers(os.cpu_count() or 1), list[Cohort]()
-    reading, _ = cost_of(lambda: read.append(load_cohort([Path(folder)], jobs=workers.jobs)))
+    reading, _ = cost_of(lambda: read.append(load_cohort([folder], jobs=workers.jobs)))
     cohorts = dict.fromkeys(_PAPERS_METHODS, read[0])
     design = StudyDesign(use_rt=False)
     return reading, cost_of(lambda: run_study(cohorts, design, workers=workers))[0]

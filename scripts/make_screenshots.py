@@ -22,7 +22,7 @@ from bci_desk.ui.window import MainWindow
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 IN_THE_MANUAL = ("signals", "run")
-_TRIALS = 72
+_TRIALS = 60
 _SECONDS_OF_TRACES = 10
 
 
