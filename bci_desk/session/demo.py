@@ -11,7 +11,7 @@ from bci_desk.simulation.cohort import usual_cap
 from bci_desk.simulation.participant import Participant
 from bci_desk.streams.header import StreamHeader
 
-# A person with about average traits, and in no cohort that a starter model is trained on.
+# A person who is easy to decode, and in no cohort that a starter model is trained on.
 _FIRST_SEED = 900_002
 CODE = "demo"
 
