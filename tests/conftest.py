@@ -28,10 +28,15 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 _resources = contextlib.ExitStack()
+_LSL_CONFIG = "BCI_DESK_LSL_CONFIG"
 
 
 def pytest_configure():
     choose_private_loopback()
+    # On loopback, a stream is found only on a port of the range, and the usual one is small.
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    ports = f"[ports]\nBasePort = {17000 + 100 * worker}\nPortRange = 96\n"
+    os.environ[_LSL_CONFIG] = os.environ[_LSL_CONFIG].replace("[ports]\n", ports)
     os.environ["BCI_DESK_HOME"] = _resources.enter_context(
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
     )
@@ -52,6 +57,7 @@ def pytest_unconfigure():
 def home(tmp_path_factory, monkeypatch):
     folder = tmp_path_factory.mktemp("home")
     monkeypatch.setenv("BCI_DESK_HOME", str(folder))
+    monkeypatch.setenv(_LSL_CONFIG, os.environ[_LSL_CONFIG])  # `doctor` and `demo` replace it
     return folder
 
 
