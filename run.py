@@ -35,7 +35,14 @@ EXTRAS = {
 }
 # Debian packages that go by a program, and not by a library.
 PROGRAMS = {
-    "test": {"xdotool": "xdotool", "nsis": "makensis", "binutils": "objdump"},
+    "test": {
+        "xdotool": "xdotool",
+        "openbox": "openbox",
+        "x11-xserver-utils": "xrandr",
+        "dbus-daemon": "dbus-daemon",
+        "nsis": "makensis",
+        "binutils": "objdump",
+    },
     "bench": {"xdotool": "xdotool"},
     "package": {"binutils": "objdump"},
 }

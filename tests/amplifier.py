@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 
+from bci_desk.simulation.link import LINKS, Link
 from bci_desk.streams.header import DTYPES, ChannelHeader, Chunk, StreamHeader
 from bci_desk.streams.network import clock
 from bci_desk.streams.outlet import Outlet
@@ -23,6 +24,7 @@ class Source:
         self.noise = (noise * quirks.get("gain", 1)).astype(
             DTYPES[format] if format != "string" else float
         )
+        self.link = Link(LINKS[quirks.get("link", "ideal")], self.rate)
         self.start, self.sent = clock(), 0
 
     def push(self):
@@ -35,10 +37,10 @@ class Source:
             values[:, column] = np.where(index % self.rate > 0.95 * self.rate, code, idle)
         if words := self.quirks.get("words"):
             values = np.array([[words[k % len(words)]] for k in index], object)
-        if len(index):
-            self.outlet.push(
-                Chunk(self.start + (index + 1) / self.rate + self.quirks.get("shift", 0), values)
-            )
+        shift = self.quirks.get("shift", 0)
+        self.link.send(Chunk(self.start + (index + 1) / self.rate, values))
+        for chunk in self.link.arrived_by(clock()):
+            self.outlet.push(Chunk(chunk.times + shift, chunk.values))
 
 
 if __name__ == "__main__":

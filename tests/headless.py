@@ -32,13 +32,20 @@ class Headless(Desk):
         self.until(self.wizard.actions)
         {action.label: action.do for action in self.wizard.actions()}[label]()
 
-    def start_cursor(self, protocol="cursor", day=1, earlier_days=(), **trials):
-        self.assign(Assignment(self.settings.study, "P1", day, quick(protocol, **trials)))
+    def start(self, file, model, eyes="Skip"):
+        self.assign(Assignment(self.settings.study, "P1", 1, file))
         self.press("Start recording")
-        self.press("Skip")
-        self.wizard.choice = Choice(starter("cursor-tracking"), earlier_days)
+        self.press(eyes)
+        self.until(self.wizard.actions)
+        if self.wizard.step is Step.EYES:
+            self.press("Go on")
+        self.press("Start practice")
+        self.wizard.choice = Choice(starter(model))
         self.press("Use this model")
-        self.press("Start the trials")
+        self.wizard.actions()[0].do()
+
+    def start_cursor(self, protocol="cursor", **trials):
+        self.start(quick(protocol, **trials), "cursor-tracking")
 
     def until_trials(self, count):
         self.until(lambda: self.run.results.answered >= count)

@@ -16,10 +16,14 @@ from bci_desk.core import folders
 from bci_desk.decoders.model_file import load_model
 from bci_desk.session.catalogue import find_protocol
 from bci_desk.session.protocol import Span
+from bci_desk.simulation.link import Link
+from bci_desk.streams.header import Chunk
 
 HERE = Path(__file__).parent
 CAP = "Fp1 Fp2 F7 F3 Fz F4 F8 FC5 FC1 FC2 FC6 T7 C3 Cz C4 T8 CP5 CP1 CP2 CP6 P7 P3 Pz P4 P8 O1 O2"
 COUNTED_CAP = [["Counter", "misc", ""], *([label, "EEG", "uV"] for label in CAP.split())]
+
+EYES = [[label, "EEG", "uV"] for label in ("VEOG", "HEOG")]
 
 
 class Processes:
@@ -83,16 +87,24 @@ def breaks_in(stream):
     return np.flatnonzero(np.diff(stream["time_series"][:, 0]) != 1).tolist()
 
 
+def stamped(chunk, kind, sfreq, seed=0):
+    """Samples with their true times, as they come out of a link of that kind."""
+    link = Link(kind, sfreq, seed)
+    link.send(chunk)
+    parts = list(link.arrived_by(np.inf))
+    return Chunk(*(np.concatenate([getattr(p, k) for p in parts]) for k in ("times", "values")))
+
+
 def starter(name):
     return load_model(folders.assets() / "models" / f"{name}.bcimodel")
 
 
 def quick(name, **trials):
-    """A shipped protocol with the least waiting."""
+    """A shipped protocol with every step that it has, and the least waiting."""
     file = find_protocol(name)
     protocol = file.protocol.for_demo(trials.pop("limit", 4))
     changed = protocol.changed(
-        trials=protocol.trials.changed(**{"rest_seconds": 0, "practice": 0, **trials}),
+        trials=protocol.trials.changed(**{"rest_seconds": 0, "practice": 1, **trials}),
         eyes=protocol.eyes.changed(cues=("blink", "left", "blink", "right"), seconds_per_cue=1.2),
         gap=Span(shortest=0.2, longest=0.3),
     )

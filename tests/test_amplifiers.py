@@ -2,6 +2,7 @@
 
 import uuid
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,12 +10,13 @@ from made_files import eeg_header, marker_stream, write_xdf
 from support import CAP, load_xdf, until
 
 from bci_desk.core.errors import DeskError
+from bci_desk.features.electrodes import Electrodes
 from bci_desk.recording.contents import amplifier_of, markers_of
 from bci_desk.recording.inspection import inspect
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.recorder import Recorder
 from bci_desk.recording.replay import Replay
-from bci_desk.streams.discovery import Finder, find_named
+from bci_desk.streams.discovery import Finder, companions, find_named
 from bci_desk.streams.header import ChannelHeader, Chunk, StreamHeader
 from bci_desk.streams.inlet import Subscription
 from bci_desk.streams.markers import MarkerTrials
@@ -215,6 +217,82 @@ def test_a_clock_query_that_times_out_is_skipped_and_the_file_loads(monkeypatch,
     assert "slow clock before its first samples or clock offset" in caplog.text
     assert len(load_xdf(tmp_path / "a.xdf", strict=False)["slow clock"]["time_stamps"]) == 10
     assert open_recording(tmp_path / "a.xdf").streams[0].n_samples == 10
+
+
+def test_without_a_clock_offset_there_is_an_alarm_and_far_stamps_are_refused(
+    monkeypatch, processes, tmp_path
+):
+    def time_out(*_, **__):
+        raise lsl().util.TimeoutError
+
+    near = processes.amplifier({"name": "a day ahead", "shift": 86_400})
+    monkeypatch.setattr(lsl().StreamInlet, "time_correction", time_out)
+    monkeypatch.setattr("bci_desk.recording.recorder._UNMEASURED_SECONDS", 0.5)
+    far, near = find_named(["a day ahead", near.name])
+    with pytest.raises(DeskError, match=r"cannot be measured.*86400 s away"):
+        Recorder(tmp_path / "a.xdf", [far]).start(timeout=3)
+    recorder = Recorder(tmp_path / "a.xdf", [near])
+    recorder.start(timeout=3)
+    (alarm,) = until(lambda: [*filter(None, recorder.status().unaligned)], recorder.step)
+    recorder.close()
+    assert "cannot be lined up with events" in alarm and "firewall" in alarm
+
+
+def test_a_silent_marker_stream_from_another_clock_is_recorded(monkeypatch, tmp_path):
+    monkeypatch.setattr(lsl().StreamInlet, "time_correction", lambda *_, **__: 5000.0)
+    outlet = Outlet(marker_stream([], "far away", source_id="far")[0])
+    recorder = Recorder(tmp_path / "a.xdf", [outlet.header])
+    recorder.start(timeout=60)
+    recorder.close()
+    assert set(load_xdf(recorder.path)["far away"]["clock_values"]) == {5000}
+
+
+def test_a_stream_that_only_another_program_can_reach_is_not_called_gone(tmp_path):
+    with pytest.raises(DeskError, match=r"cannot be found by python.*firewall lets that program"):
+        Recorder(tmp_path / "a.xdf", [eeg_header(name="behind a firewall")]).start(timeout=1)
+
+
+@pytest.mark.parametrize(
+    ("eeg", "markers"),
+    [
+        (
+            "BrainAmpSeries-1 BrainAmpSeries_1_73",
+            "BrainAmpSeries-1-Markers BrainAmpSeries_1_73_markers",
+        ),
+        ("LiveAmpSN-054 LiveAmpSN-054", "LiveAmpSN-054-DeviceTrigger LiveAmpSN-054_DeviceTrigger"),
+        ("VAmp-1 VAmp_1_EEG", "VAmp-1-Markers VAmp_1_markers"),
+        ("eegosport eegoSports_casc", "eegosport_markers eegoSports_casc_markers"),
+        ("actiCHamp 18010012", "actiCHampMarkers 18010012"),
+    ],
+)
+def test_an_amplifiers_own_marker_stream_is_known_and_no_other(eeg, markers):
+    (name, source_id), (marker_name, marker_id) = eeg.split(), markers.split()
+    amplifier = eeg_header(name=name, source_id=source_id, host="lab")
+    own = marker_stream([], marker_name, source_id=marker_id, host="lab")[0]
+    others = [
+        replace(own, host="next door"),
+        replace(own, name=f"{name}2-Markers", source_id=f"{source_id}2_markers"),
+        replace(own, name="PsychoPy", source_id="task"),
+    ]
+    assert companions(amplifier, [amplifier, own, *others]) == [own]
+
+
+def test_record_takes_the_marker_stream_and_raw_counts_are_scaled(processes, tmp_path):
+    channels = [["Cz", "EEG", "microvolts", 0.1], ["triggerStream", "EEG", "code"]]
+    markers = {"name": "BrainAmp-1-Markers", "format": "string", "channels": 1, "rate": 0}
+    amplifier = {"name": "BrainAmp-1", "channels": channels, "format": "int16"}
+    processes.amplifier({**markers, "words": ["1"]}, **amplifier)
+    out = tmp_path / "a.xdf"
+    assert not processes.desk("record", "--stream=BrainAmp-1", "--out", out, "--seconds=1").wait()
+    assert load_xdf(out).keys() == {"BrainAmp-1", "BrainAmp-1-Markers"}
+    stream, montage = amplifier_of(open_recording(out))
+    assert [channel.role for channel in montage.channels] == ["eeg", "trigger"]
+    remember_montage(stream.header, montage)
+    counts = stream.read_all().values
+    for used in (montage, usual_montage(stream.header)):
+        np.testing.assert_allclose(Electrodes(used).microvolts(counts), 0.1 * counts[:, :1])
+    floats = replace(stream.header, channels=typed("Cz") + stream.header.channels[1:])
+    assert usual_montage(floats).channels[0].to_microvolts == 1
 
 
 def test_a_replay_keeps_two_devices_apart_and_carries_the_montage(tmp_path):

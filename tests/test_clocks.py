@@ -1,15 +1,20 @@
 """Clocks that drift, jump, pause or tell the time of day, from a file to its trials."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from made_files import eeg_header, marker_stream, write_xdf
+from support import stamped
 
+from bci_desk.core.errors import DeskError
 from bci_desk.evaluation.recorded_trials import Reading
 from bci_desk.evaluation.sources import load_cohort
 from bci_desk.recording.contents import markers_of
 from bci_desk.recording.inspection import inspect
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.xdf_writer import XdfWriter
+from bci_desk.simulation.link import LINKS
 from bci_desk.streams.header import Chunk
 
 HEADER = eeg_header(rate=500)
@@ -88,3 +93,96 @@ def test_markers_in_unix_time_are_pointed_out(tmp_path):
     eeg = signal(np.arange(5000) / 500, [4])
     path = write_xdf(tmp_path / "a.xdf", (HEADER, eeg), markers_at([1.8e9, 1.8e9 + 1]))
     assert "2 of 2 markers lie more than 60 s outside" in inspect(open_recording(path)).warnings[-1]
+    with pytest.raises(DeskError, match="on different clocks"):
+        trials_in(path)
+
+
+ONSETS = [1005.0, 1011.3, 1017.1, 1024.0, 1030.2, 1036.9]
+TIMES = 1000 + np.arange(40 * 500) / 500
+
+
+def record(path, stamps=lambda true: true, marker_stamps=None, marker_offsets=lambda k: 0.0):
+    """In the order in which a recorder writes. The functions turn true times into stamps."""
+    eeg, (header, markers) = signal(TIMES, ONSETS), markers_at(ONSETS)
+    streams = ((eeg, stamps(eeg.times)), (markers, (marker_stamps or stamps)(markers.times)))
+    with XdfWriter(path) as writer:
+        ids = writer.add_stream(HEADER), writer.add_stream(header)
+        for step, now in enumerate(np.arange(1000, 1040, 0.5)):
+            if step % 6 == 0:
+                writer.write_offset(ids[0], now, 0.0)
+                writer.write_offset(ids[1], now, marker_offsets(step // 6))
+            for stream_id, (chunk, stamp) in zip(ids, streams, strict=True):
+                rows = (chunk.times >= now) & (chunk.times < now + 0.5)
+                writer.write_samples(stream_id, Chunk(stamp[rows], chunk.values[rows]))
+    return path
+
+
+def jumping(*jumps):
+    return lambda true: true - sum(seconds * (true >= at) for at, seconds in jumps)
+
+
+def assert_sound(path):
+    trials = trials_in(path)
+    assert [trial.reason for trial in trials] == [""] * len(ONSETS)
+    assert_alike(trials)
+
+
+@pytest.mark.parametrize("jumps", [[(1020.2, 12)], [(1020, 2.5)], [(1008, 900), (1027.3, 7)]])
+def test_stamps_that_jump_back_in_every_stream_are_told_apart_by_their_order(jumps, tmp_path):
+    assert_sound(path := record(tmp_path / "a.xdf", jumping(*jumps)))
+    assert f"had {len(jumps)} clock reset" in " ".join(inspect(open_recording(path)).warnings)
+
+
+@pytest.mark.parametrize("jumps_in", ["the EEG", "the markers", "both, with no order in the file"])
+def test_a_jump_back_that_cannot_be_undone_stops_the_reading(jumps_in, tmp_path):
+    jump, steady, path = jumping((1020.2, 12)), jumping(), tmp_path / "a.xdf"
+    if jumps_in.startswith("both"):
+        eeg = Chunk(jump(TIMES), signal(TIMES, ONSETS).values)
+        write_xdf(path, (HEADER, eeg), markers_at(jump(np.array(ONSETS))))
+    else:
+        record(path, *((jump, steady) if jumps_in == "the EEG" else (steady, jump)))
+    with pytest.raises(DeskError, match="jump back"):
+        trials_in(path)
+
+
+@pytest.mark.parametrize("error", [0.08, -0.02, 3600])
+def test_a_clock_offset_that_is_an_outlier_moves_no_event(error, tmp_path):
+    def offsets(k):
+        return 500 + error * (k % 4 == 2)
+
+    assert_sound(record(tmp_path / "a.xdf", jumping(), lambda true: true - 500, offsets))
+
+
+@pytest.mark.parametrize("at", [1010.9, 1011.0, 1011.5])
+def test_one_wild_stamp_costs_no_trial(at, tmp_path):
+    def wild(true):
+        return true + 86_400 * np.isclose(true, at, rtol=0, atol=1e-6)
+
+    assert_sound(path := record(tmp_path / "a.xdf", wild, jumping()))
+    assert "1 impossible time stamps" in inspect(open_recording(path)).warnings[0]
+
+
+@pytest.mark.parametrize("link", ["chunked", "wireless"])
+def test_late_stamps_cost_no_trial_and_move_no_trigger(link, tmp_path):
+    eeg, kind = signal(TIMES, ONSETS), replace(LINKS[link], delay=0, stalls=(0.12, 0.5))
+    line = sum((k % 2 + 1) * (np.abs(TIMES - at - 0.009) < 0.01) for k, at in enumerate(ONSETS))
+    chunk = stamped(Chunk(TIMES, np.column_stack([eeg.values, line])), kind, 500)
+    header = eeg_header(("Fz", "Cz", "Pz", "triggerStream"), rate=500)
+    path = write_xdf(tmp_path / "a.xdf", (header, chunk), markers_at(ONSETS))
+    assert_sound(path)
+    onsets = [marker.time for marker in markers_of(open_recording(path)) if marker.name in "12"]
+    assert onsets == pytest.approx(ONSETS, abs=0.01)
+    warnings = " ".join(inspect(open_recording(path)).warnings)
+    assert "were not lost" in warnings and "gap" not in warnings and "Hz" not in warnings
+
+
+def test_a_stream_from_another_computer_without_offsets_is_pointed_out(tmp_path):
+    with XdfWriter(tmp_path / "a.xdf") as writer:
+        header, markers = markers_at(ONSETS)
+        writer.write_samples(writer.add_stream(replace(header, host="stimulus")), markers)
+        writer.write_samples(
+            eeg := writer.add_stream(replace(HEADER, host="lab")), signal(TIMES, [0])
+        )
+        writer.write_offset(eeg, 1000, 0.0)
+    (warning,) = open_recording(tmp_path / "a.xdf").warnings
+    assert 'Stream "markers" has no clock offsets' in warning

@@ -18,7 +18,18 @@ def test_the_demo_runs_on_real_eeg_without_a_screen(processes, data, tmp_path):
     blind = {key: value for key, value in os.environ.items() if "DISPLAY" not in key}
     out, background = tmp_path / "mon étude", sorted((data / "background").glob("*.edf"))
     demo = processes.desk(
-        "demo", "--trials", 6, "--background", *background, "--out", out, env=blind
+        *(
+            "demo",
+            "--trials",
+            6,
+            "--amplifier",
+            "wireless",
+            "--background",
+            *background,
+            "--out",
+            out,
+        ),
+        env=blind,
     )
     assert "no screen" in demo.stdout.readline()
     printed, errors = demo.communicate(timeout=400)
@@ -57,6 +68,7 @@ def test_what_is_slow_to_import_is_not_imported(processes, module, never):
     [
         (["demo", "--protocol", "maze"], 'no protocol "maze"'),
         (["demo", "--trials", "0"], "--trials"),
+        (["demo", "--amplifier", "rude"], "wireless"),
         (["demo", "--background", "absent.edf"], "absent.edf"),
         (["record", "--stream", "a", "--out", "a.csv"], ".xdf"),
         (["frobnicate"], "invalid choice"),

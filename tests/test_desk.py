@@ -1,6 +1,7 @@
 """The desk's window, driven as an experimenter would."""
 
 import contextlib
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -21,6 +22,7 @@ from bci_desk.session.desk import Desk
 from bci_desk.session.settings import Settings, load_settings
 from bci_desk.session.wizard import Step
 from bci_desk.simulation.amplifier import PHOTODIODE_CHANNEL, PHOTODIODE_DELAY
+from bci_desk.simulation.link import LINKS
 from bci_desk.streams.presets import usual_montage
 from bci_desk.ui.dialogs.montage_editor import MontageEditor
 from bci_desk.ui.dialogs.play_table import PlayTableDialog
@@ -269,7 +271,7 @@ def test_a_protocol_is_checked_as_it_is_typed_previewed_and_saved(open_desk):
 
 
 def test_the_timing_check_finds_a_simulated_photodiodes_delay(open_desk, tmp_path):
-    drive = open_desk(Demo(find_protocol("corridor"), 4, tmp_path))
+    drive = open_desk(Demo(find_protocol("corridor"), 4, tmp_path, amplifier="chunked"))
     drive.press("Next: Signals")
     drive.until(lambda: drive.desk.monitor and drive.desk.monitor.quality)
     dialog = SetupDialog(drive.window, drive.desk)
@@ -279,7 +281,15 @@ def test_the_timing_check_finds_a_simulated_photodiodes_delay(open_desk, tmp_pat
     drive.click(dialog.measure)
     drive.until(lambda: dialog.check is None)
     assert not dialog.problem.text()
-    assert drive.desk.staging().delay == pytest.approx(PHOTODIODE_DELAY, abs=0.001)
+    settings, header = drive.desk.settings, drive.desk.monitor.header
+    both = PHOTODIODE_DELAY + LINKS["chunked"].delay
+    assert settings.delays(header) == pytest.approx((0, both), abs=0.005)
+    dialog.screen_delay.setValue(20)
+    dialog.apply()
+    assert settings.delays(header) == pytest.approx((0.02, both - 0.02), abs=0.005)
+    assert drive.desk.staging().screen_delay == 0.02
+    for other in (replace(header, sfreq=1024), replace(header, source_id="next door")):
+        assert settings.delays(other) == (0.02, 0)
     assert not load_settings().timing  # a demo leaves the lab's settings alone
     dialog.close()
 
@@ -295,8 +305,9 @@ def test_closing_during_a_run_asks_first_and_then_closes_the_file(open_desk, pro
     for text in ("Next: Calibrate", "Start recording"):
         drive.press(text)
     drive.until(lambda: window.page is window.run)
-    window.attempt(lambda: drive.desk.mark_bad({"Cz"}))
+    window.attempt(lambda: drive.desk.choose_extras([]))
     assert "during a run" in drive.message
+    drive.desk.mark_bad({"Cz"})
 
     def reply(answer):
         box = qapp.activeModalWidget()
@@ -308,6 +319,37 @@ def test_closing_during_a_run_asks_first_and_then_closes_the_file(open_desk, pro
     window.shut_down()
     assert not breaks_in(load_xdf(drive.desk.run.files[0])[amplifier.name])
     assert is_closed(drive.desk.run.files[0])
+    assert review_run(drive.desk.run.files[0]).run.bad_labels == {"Cz"}
+
+
+def test_nothing_of_one_participant_is_left_for_the_next(open_desk, processes, qtbot):
+    markers = {"name": "amp-Markers", "format": "string", "channels": 1, "rate": 0, "words": ["1"]}
+    amplifier, drive = processes.amplifier(markers, name="amp", channels=COUNTED_CAP), open_desk()
+    window, desk, page = drive.window, drive.desk, drive.window.participant
+    page.code.setEditText("P10")
+    drive.pick(page.protocol, "record only")
+    drive.press("Next: Signals")
+    drive.pick(window.signals.amplifier, f"{amplifier.name} (")
+    drive.until(lambda: desk.monitor.quality and desk.extras)
+    desk.mark_bad({"Cz"})
+    for text in ("Next: Calibrate", "Start recording"):
+        drive.press(text)
+    drive.until(lambda: window.page is window.run)
+    assert window.run_bar.who.text() == "P10, day 1, record"
+    desk.run.end()
+    drive.until(lambda: window.page is window.review)
+    assert "amp-Markers" in load_xdf(desk.run.files[0])
+
+    for code, bad in (("P10", {"Cz"}), ("P1", set())):  # by the rail, not by "Next participant"
+        window.go_to("Participant")
+        page.code.clearEditText()
+        qtbot.keyClicks(page.code, code)
+        drive.press("Next: Signals")
+        assert desk.wizard.assignment.describe() == f"{code}, day 1, record"
+        assert desk.monitor.montage.bad_labels == bad
+    page.code.setEditText("P2")
+    window.go_to("Calibrate")
+    assert window.calibrate.next.text() == "Choose a participant"
 
 
 def test_a_second_desk_says_that_one_is_open(processes, home):

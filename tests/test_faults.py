@@ -2,27 +2,34 @@
 
 import contextlib
 import json
+import time
+from dataclasses import replace
 from pathlib import Path
 
 import psutil
 import pytest
 from headless import Headless
-from support import COUNTED_CAP, HERE, breaks_in, load_xdf, until
+from support import COUNTED_CAP, EYES, HERE, breaks_in, load_xdf, quick, until
 
+from bci_desk.core.errors import DeskError
 from bci_desk.core.types import no_progress
 from bci_desk.evaluation.review import review_run
+from bci_desk.evaluation.sources import load_cohort
+from bci_desk.evaluation.stored_run import carry_of
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.repair import is_closed
 from bci_desk.recording.run_log import as_run
 from bci_desk.session import jobs
+from bci_desk.session.catalogue import find_protocol
 from bci_desk.session.plan import Assignment
 from bci_desk.session.recovery import FinalState, earlier_run, leftovers
 from bci_desk.session.wizard import Step
+from bci_desk.streams.inlet import Subscription
 
 
 @pytest.fixture
 def amplifier(processes):
-    return processes.amplifier(channels=COUNTED_CAP, rate=256)
+    return processes.amplifier(channels=COUNTED_CAP + EYES, rate=256)
 
 
 @pytest.fixture
@@ -62,6 +69,7 @@ def test_after_the_recorder_is_killed_the_run_goes_on_in_a_new_file(desk, amplif
 
 def test_a_task_that_freezes_and_dies_is_resumed_at_the_next_block(desk, amplifier):
     desk.start_cursor(limit=4, per_block=3)
+    desk.mark_bad({"Cz"})
     desk.until_trials(2)
     task = psutil.Process(desk.run.task.child.pid)
     task.suspend()
@@ -83,6 +91,7 @@ def test_a_task_that_freezes_and_dies_is_resumed_at_the_next_block(desk, amplifi
     outcomes = review_run(desk.run.files[0]).outcomes
     assert [(o.number, o.block) for o in outcomes] == [(1, 1), (2, 1), (3, 2), (4, 2)]
     assert levels(outcomes[:2]) == levels(before)
+    assert review_run(desk.run.files[0]).run.bad_labels == {"Cz"}
     assert levels(outcomes) == levels(desk.run.results.listed)
     assert not leftovers(desk.settings.study).unfinished
     tomorrow = Assignment(desk.settings.study, "P1", 2, desk.wizard.assignment.file)
@@ -142,7 +151,9 @@ def test_a_closed_loop_undoes_the_moves_above_the_threshold(desk):
     desk.until_ended()
     review = review_run(desk.run.files[0])
     frames = [event.details for event in review.run.task_events if event.name.startswith("frame/")]
+    frames = [frame for frame in frames if frame["phase"] == "online"]
     assert [frame["undone"] for frame in frames] == [True, False, False]
+    assert all(frame["decoded_in_time"] for frame in frames)  # a late answer also undoes nothing
     right = sum(frame["undone"] == frame["machine_error"] for frame in frames)
     assert f"{right / 3:.0%} with it" in review.correction
     assert review.run.logged("note")[0].details["text"] == "=1+1 <b>coughed</b>"
@@ -150,3 +161,64 @@ def test_a_closed_loop_undoes_the_moves_above_the_threshold(desk):
     assert dict(published[:, :2].tolist()) == levels(review.outcomes)
     desk.close()
     assert [child for child in psutil.Process().children() if "--child" in child.cmdline()] == []
+
+
+def test_a_rating_and_the_staircase_outlive_the_recorder(desk):
+    file = quick("corridor", calibration=1, limit=2)
+    slow = file.protocol.changed(rating=file.protocol.rating.changed(delay_seconds=6, every=0))
+    desk.start(replace(file, protocol=slow), "corridor-tracking", "Start eye calibration")
+    desk.until(lambda: desk.run.results.outcomes)
+    size = desk.run.files[0].stat().st_size
+    desk.until(lambda: desk.run.files[0].stat().st_size > size + 10_000)  # the epoch is on disk
+    psutil.Process(desk.run.recording.child.pid).kill()
+    desk.until(lambda: desk.wizard.step is Step.VERDICT)
+    desk.press("Go online")
+    desk.until_ended()
+    review = review_run(desk.run.files[1])
+    carry, (rating,) = carry_of(review.run), {o.label for o in review.outcomes} - {None}
+    assert carry.unanswered == 1  # the recorder did change between the two
+    assert carry.difficulty == desk.run.task.difficulty != slow.difficulty.start
+    assert desk.run.results.outcomes[1].label == rating
+    assert levels(review.outcomes) == levels(desk.run.results.listed)
+    assert [t.label for t in load_cohort([desk.settings.study]).days[0].trials] == [rating, None]
+
+
+def test_the_shipped_cursor_task_replays_after_practice_without_eye_calibration(
+    tmp_path, processes
+):
+    amplifier = processes.amplifier(channels=COUNTED_CAP + EYES, rate=256, link="chunked")
+    with contextlib.closing(Headless(tmp_path, amplifier.name)) as desk:
+        desk.mark_bad({"T7"})
+        desk.start(find_protocol("cursor"), "cursor-tracking")
+        desk.until_trials(1)
+        desk.mark_bad({"T7", "Cz"})
+        with pytest.raises(DeskError, match="T7 was marked bad before this run"):
+            desk.mark_bad({"Cz"})
+        desk.until_trials(3)
+    review = review_run(desk.run.files[0])
+    assert all(outcome.prediction for outcome in review.outcomes[:3])
+    assert levels(review.outcomes) == levels(desk.run.results.listed)
+    assert review.run.bad_labels == {"T7", "Cz"}
+
+
+def test_a_pause_of_the_amplifier_is_called_a_pause_and_costs_no_trial(desk, amplifier):
+    desk.start_cursor(limit=2, per_block=2)
+    desk.until(lambda: desk.run.task.place.startswith("1"))
+    psutil.Process(amplifier.pid).suspend()
+    (alarm,) = desk.until(lambda: desk.run.alarms.active)
+    time.sleep(0.5)
+    psutil.Process(amplifier.pid).resume()
+    desk.until_ended()
+    assert "has stopped sending" in alarm
+    review = review_run(desk.run.files[0])
+    assert [outcome.reason for outcome in review.outcomes] == ["", ""]
+    assert levels(review.outcomes) == levels(desk.run.results.listed)
+
+
+def test_a_run_whose_amplifier_gives_no_clock_offset_ends_and_says_why(desk, monkeypatch):
+    monkeypatch.setattr(Subscription, "measured_offset", lambda self: None)
+    monkeypatch.setattr("bci_desk.session.run._STARTING_SECONDS", 4.0)
+    desk.assign(Assignment(desk.settings.study, "P1", 1, quick("cursor")))
+    desk.press("Start recording")
+    desk.until_ended()
+    assert "the amplifier's clock could not be measured" in desk.run.failure

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import stamped
 
 from bci_desk.features.artefacts import channel_measures
 from bci_desk.features.electrodes import Electrodes
@@ -14,6 +15,7 @@ from bci_desk.features.quality import Quality, assess
 from bci_desk.features.recipes import make_extractor, usual_recipe
 from bci_desk.features.sweep import DisplayFilters, Sweep
 from bci_desk.simulation.cohort import day_amplifier, day_events, play_day
+from bci_desk.simulation.link import LINKS
 from bci_desk.simulation.participant import Participant
 from bci_desk.streams import events
 from bci_desk.streams.events import Event
@@ -30,9 +32,10 @@ class Day:
         self.columns = {c.label: k for k, c in enumerate(self.amplifier.montage.channels)}
         self.trials = self.decode()
 
-    def outputs(self, times=None, values=None, size=5000, lateness=-np.inf, more=()):
+    def outputs(self, times=None, values=None, size=5000, lateness=-np.inf, more=(), delay=0):
         stream = (self.amplifier.header, self.amplifier.montage)
         pipeline = Pipeline(*stream, make_extractor(usual_recipe(self.task == "corridor"), *stream))
+        pipeline.amplifier_delay = delay
         whole = Chunk(
             self.times if times is None else times, self.values if values is None else values
         )
@@ -104,6 +107,33 @@ def test_a_trial_across_a_gap_gets_a_reason_and_no_features(corridor, seconds):
     trials = corridor.decode(corridor.times[kept], corridor.values[kept])
     assert [trial.features is None for trial in trials] == [False, False, True, False, False]
     assert "gap" in trials[2].reason or "missing" in trials[2].reason
+
+
+@pytest.mark.parametrize("link", ["chunked", "wireless"])
+def test_a_late_amplifier_gives_the_same_trials_once_its_delay_is_known(corridor, cursor, link):
+    for day in (corridor, cursor):
+        chunk = stamped(Chunk(day.times, day.values), LINKS[link], day.amplifier.header.sfreq)
+        trials = day.decode(chunk.times, chunk.values, size=77, delay=LINKS[link].delay)
+        assert [trial.rt for trial in trials] == [trial.rt for trial in day.trials]
+        assert np.corrcoef(vectors(trials).ravel(), vectors(day.trials).ravel())[0, 1] > 0.99
+
+
+@pytest.mark.parametrize("label", ["Cz", "F7"])
+def test_a_channel_that_is_marked_bad_reaches_no_later_trial(corridor, cursor, label):
+    for day in (corridor, cursor):
+        marks = [events.bad_channels_event({label}, day.trials[1].time + 1)]
+        values = day.values.copy()
+        rows = day.around(1, 1, np.inf)
+        values[rows, day.columns[label]] += np.random.default_rng(0).normal(0, 500, rows.sum())
+        broken = vectors(day.decode(values=values, more=marks))
+        np.testing.assert_array_equal(broken[:2], vectors(day.trials)[:2])
+        np.testing.assert_allclose(broken, vectors(day.decode(more=marks)), atol=1e-9)
+
+
+def test_trials_with_every_channel_marked_bad_have_a_reason_until_the_marks_are_removed(cursor):
+    on, off = (cursor.trials[k].time + 1 for k in (0, 2))
+    marks = [events.bad_channels_event(cursor.columns, on), events.bad_channels_event((), off)]
+    assert [bool(trial.reason) for trial in cursor.decode(more=marks)] == [0, 1, 1, 0, 0]
 
 
 def test_a_replay_restarts_its_filters_where_a_reconnected_decoder_did(corridor):

@@ -1,6 +1,7 @@
 """``record`` and ``replay``, with real outlets in other processes."""
 
 import signal
+import subprocess
 import sys
 import time
 
@@ -141,6 +142,34 @@ def test_a_disk_that_is_nearly_full_is_announced_with_its_minutes(tmp_path):
     greedy = StreamHeader("a", "EEG", rate, "float32", (ChannelHeader(),) * 1000)
     assert "room for 10 minutes" in disk_warning(tmp_path / "not yet", [greedy], 60)
     assert not disk_warning(tmp_path, [greedy], 2)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it imitates a Linux desktop")
+def test_the_computer_is_kept_awake_for_as_long_as_it_records(processes, tmp_path, monkeypatch):
+    from jeepney import HeaderFields, MessageType, new_method_return
+    from jeepney.bus_messages import message_bus
+    from jeepney.io.blocking import open_dbus_connection
+
+    address = f"--address=unix:dir={tmp_path}"
+    command = ["dbus-daemon", "--session", "--nofork", "--print-address", address]
+    processes.started.append(bus := subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
+    monkeypatch.setenv("DBUS_SESSION_BUS_ADDRESS", bus.stdout.readline().strip())
+    with open_dbus_connection() as desktop:
+
+        def answer(*reply):
+            while (
+                call := desktop.receive(timeout=60)
+            ).header.message_type != MessageType.method_call:
+                pass
+            desktop.send(new_method_return(call, *reply))
+            return call.header.fields[HeaderFields.member]
+
+        desktop.send_and_get_reply(message_bus.RequestName("org.freedesktop.ScreenSaver"))
+        name, out = processes.amplifier().name, tmp_path / "a.xdf"
+        recorder = processes.desk("record", "--stream", name, "--out", out, "--seconds", 1)
+        assert (answer("u", (7,)), out.exists()) == ("Inhibit", False)
+        assert (answer(), is_closed(out)) == ("UnInhibit", True)
+    assert "did not agree to stay awake" not in recorder.communicate()[0]
 
 
 def test_a_file_is_never_overwritten(refusal, tmp_path):

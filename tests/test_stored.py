@@ -1,4 +1,4 @@
-"""Files that format 1 wrote must open in every later release.
+"""Files that a released format wrote must open in every later release.
 
 The files in stored/ are simulated, and frozen: a new format adds its own beside them.
 """
@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from made_files import eeg_header
 from support import load_xdf
 
 from bci_desk.core.errors import DeskError
@@ -59,6 +60,15 @@ def test_a_run_gives_its_log_predictions_table_and_report(tmp_path, cli):
     np.testing.assert_allclose([float(row["p_error"]) for row in rows], live, atol=1e-6)
 
 
+def test_a_run_of_format_2_keeps_its_delay_marks_and_interruption():
+    review = review_run(STORED / "run-2.xdf")
+    assert_kept(review.run.log[0].details, review.run.info.model_dump(mode="json"))
+    assert (review.run.info.format, review.run.info.amplifier_delay) == (2, 0.02)
+    assert [e.details["labels"] for e in review.run.logged(events.BAD_CHANNELS)] == [["Cz"], []]
+    assert [o.number for o in review.outcomes if o.interrupted] == [5]
+    assert "reproduces 4 of its 4 live predictions" in review.agreement
+
+
 @pytest.mark.parametrize("name", ["classes-1.bcimodel", "ratings-1.bcimodel"])
 def test_a_model_keeps_its_card_and_arrays_and_predicts(name):
     model = load_model(STORED / name)
@@ -79,7 +89,14 @@ def test_a_montage():
 def test_settings(home):
     shutil.copy(STORED / "settings-1.json", home / "settings.json")
     assert_kept(json.loads(text_of("settings-1.json")), load_settings().model_dump(mode="json"))
-    assert load_settings().delay_seconds("Simulated noise") == 0.0215
+    assert load_settings().delays(eeg_header(name="Simulated noise")) == (0, 0.0215)
+
+
+def test_settings_of_format_2(home):
+    shutil.copy(STORED / "settings-2.json", home / "settings.json")
+    assert_kept(json.loads(text_of("settings-2.json")), load_settings().model_dump(mode="json"))
+    amplifier = eeg_header(name="Simulated noise", source_id="Simulated noise", rate=64)
+    assert load_settings().delays(amplifier) == (0.0125, 0.02)
 
 
 def test_a_protocol():

@@ -3,15 +3,20 @@
 import contextlib
 import os
 import re
-import subprocess
 import sys
 import time
 import tomllib
 from dataclasses import replace
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
+import soundfile
+from lab import xdotool
 from support import HERE, quick, until
 
+from bci_desk.core.errors import DeskError
+from bci_desk.session.catalogue import find_protocol
 from bci_desk.session.children import Child
 from bci_desk.session.settings import Display
 from bci_desk.session.task_window import Staging, TaskWindow
@@ -19,6 +24,7 @@ from bci_desk.simulation.participant import Participant
 from bci_desk.streams.events import events_in
 from bci_desk.streams.inlet import Subscription
 from bci_desk.streams.network import clock
+from paradigms.stage.trigger_port import TriggerPort
 
 x11 = pytest.mark.skipif(sys.platform != "linux", reason="it needs xdotool or a pseudo-terminal")
 WINDOW = Display(window=(480, 270))
@@ -59,20 +65,17 @@ class Watched(TaskWindow):
         self._details.close(wait=False)
 
 
-def xdotool(*words):
-    subprocess.run(["xdotool", *map(str, words)], check=True)
-
-
 @x11
 def test_real_clicks_wheel_steps_and_keys_drive_the_corridor():
     file = quick("corridor")
+    # With no time limit, a press that does nothing cannot pass for one that worked.
     slow = file.protocol.changed(
-        response=file.protocol.response.changed(timeout_seconds=3),
-        rating=file.protocol.rating.changed(timeout_seconds=3),
+        response=file.protocol.response.changed(timeout_seconds=0),
+        rating=file.protocol.rating.changed(timeout_seconds=3600),
     )
     with contextlib.closing(Watched(replace(file, protocol=slow), Staging(WINDOW))) as task:
         xdotool("mousemove", 1700, 950)
-        task.block(6)
+        task.block(7)
         task.until(lambda: task.prompting)
         time.sleep(0.6)
         xdotool("click", 1)
@@ -95,16 +98,51 @@ def test_real_clicks_wheel_steps_and_keys_drive_the_corridor():
 
         task.next_event("stimulus/")
         xdotool("click", "--repeat", 2, "--delay", 100, 1)  # a double click must not rate
-        assert task.next_event(("rating/", "unrated")).name == "unrated"
+        xdotool("key", "Up", "KP_Enter")
+        assert task.next_event(("rating/", "unrated")).name == "rating/60"
 
         task.next_event("stimulus/")
-        xdotool("key", "p")
-        assert task.next_event(("response/", "miss")).name == "miss"
+        xdotool("key", "p", "click", 1, "sleep", 0.1, "key", "Down", "space")
+        assert task.next_event(("rating/", "pause")).name == "rating/40"
         task.next_event("pause")
         xdotool("key", "p")
         task.next_event("resume")
-        task.pause(True)
+
+        task.next_event("stimulus/")
+        xdotool("key", "Escape")
+        assert task.next_event(("response/", "interrupted")).details["trial"] == 5
         task.next_event("pause")
+        task.pause(False)
+        task.next_event("resume")
+        xdotool("key", "Escape")
+        task.next_event("pause")
+        xdotool("key", "Escape")
+        task.until(lambda: task.gone)
+        assert task.aborted
+
+
+@x11
+def test_time_limits_give_a_miss_no_rating_and_a_rating_that_was_not_confirmed():
+    file = quick("corridor")
+    short = file.protocol.changed(rating=file.protocol.rating.changed(timeout_seconds=2))
+    with contextlib.closing(Watched(replace(file, protocol=short), Staging(WINDOW))) as task:
+        task.block(3)
+        task.until(lambda: task.prompting)
+        xdotool("sleep", 0.6, "key", "Return")
+        assert task.next_event(("response/", "miss")).name == "miss"
+        task.next_event("stimulus/")
+        xdotool("click", 1)
+        assert task.next_event(("rating/", "unrated")).name == "unrated"
+        task.next_event("stimulus/")
+        xdotool("click", 1, "sleep", 0.1, "click", 4)
+        assert task.next_event("rating/60").details["confirmed"] is False
+
+
+@x11
+def test_escape_closes_a_preview_at_once():
+    with contextlib.closing(Watched(quick("cursor"), Staging(WINDOW, rehearsal=True))) as task:
+        task.block(1)
+        task.until(lambda: task.prompting)
         xdotool("key", "Escape")
         task.until(lambda: task.gone)
         assert task.aborted
@@ -114,10 +152,11 @@ def test_real_clicks_wheel_steps_and_keys_drive_the_corridor():
     "name", ["patrol2", "patrol3", "assisted-patrol", "outpost", "simple-search", "pictures"]
 )
 def test_a_simulated_participant_can_do_the_protocol(name):
-    file = quick(name)
+    file = find_protocol(name)
     with contextlib.closing(Watched(file, Staging(WINDOW, simulated=Participant(1)))) as task:
         task.block(1, "online", instruct=name in ("pictures", "simple-search"))
         task.next_event("block/end")
+    assert all(event.details.get("confirmed", True) for event in task.events)
     kinds = [event.name.split("/")[0] for event in task.events]
     rating = "unrated" if name == "simple-search" else "rating"
     extra = {"patrol2": ["feedback"], "patrol3": ["feedback"], "pictures": ["feedback", "final"]}
@@ -157,12 +196,13 @@ def test_the_manuals_paradigm_runs_from_a_package_of_its_own(tmp_path, monkeypat
 
 @x11
 def test_triggers_go_to_the_serial_port_and_the_delay_to_visual_events():
+    import termios
     import tty
 
     master, slave = os.openpty()
     tty.setraw(slave)
     display = WINDOW.model_copy(
-        update={"trigger_port": os.ttyname(slave), "photodiode": "top left"}
+        update={"trigger_port": os.ttyname(slave), "photodiode": "top left", "trigger_baud": 9600}
     )
     with contextlib.closing(
         Watched(quick("cursor"), Staging(display, 0.3, Participant(1)))
@@ -178,6 +218,7 @@ def test_triggers_go_to_the_serial_port_and_the_delay_to_visual_events():
         {"move/correct": 4, "move/error": 8}[move.name],
         0,
     ]
+    assert termios.tcgetattr(slave)[4] == termios.B9600
     assert move.time - key.time >= 0.3
     assert move.details["rt"] == pytest.approx(key.time - stimulus.time)
     os.close(master)
@@ -197,3 +238,31 @@ def test_a_set_up_that_is_not_there_stops_the_task_before_it_starts(change, mess
     ) as task:
         assert message in task.error
         assert not task.facts
+
+
+def test_a_parallel_port_without_its_driver_says_so(monkeypatch):
+    psychopy = SimpleNamespace(parallel=SimpleNamespace(ParallelPort=None))  # as on Windows
+    monkeypatch.setitem(sys.modules, "psychopy", psychopy)
+    with pytest.raises(DeskError, match="its driver is missing: install InpOut"):
+        TriggerPort("parallel:0x378")
+
+
+@x11
+def test_a_spoken_cue_is_marked_when_it_sounds(tmp_path, monkeypatch):
+    (sink := tmp_path / "alsa.conf").write_text("pcm.default { type null }\n")
+    monkeypatch.setenv("ALSA_CONFIG_PATH", str(sink))
+    soundfile.write(tmp_path / "late.wav", np.repeat([0, 0.5], [8000, 1600]), 16_000)
+    file = quick("assisted-patrol")
+    assistant = file.protocol.assistant.changed(
+        conditions=("voice",), left_sound="late.wav", right_sound="late.wav"
+    )
+    file = replace(
+        file, path=tmp_path / "a.toml", protocol=file.protocol.changed(assistant=assistant)
+    )
+    with contextlib.closing(Watched(file, Staging(WINDOW))) as task:
+        task.block(1)
+        task.until(lambda: task.prompting or task.gone)
+        xdotool("sleep", 0.6, "key", "space")
+        cue, voice = task.next_event("assistant/"), task.next_event("voice/")
+    assert voice.name == f"voice/{cue.details['side']}"
+    assert voice.time > cue.time + 0.5  # the file begins with that much silence

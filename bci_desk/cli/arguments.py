@@ -88,6 +88,12 @@ def _demo(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="DIR", help="where the run's files go")
     parser.add_argument("--seed", type=_within(int, 0), default=0, metavar="N")
     parser.add_argument("--null", action="store_true", help="a participant with nothing to decode")
+    parser.add_argument(
+        "--amplifier",
+        choices=("ideal", "chunked", "wireless"),
+        default="ideal",
+        help="how the simulated amplifier stamps and sends its samples",
+    )
 
 
 def _record(parser: argparse.ArgumentParser) -> None:

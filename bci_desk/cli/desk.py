@@ -47,7 +47,7 @@ def demo(arguments: Namespace) -> int:
         from bci_desk.session.demo import Demo
         from bci_desk.ui.app import run_desk
 
-        options = (tuple(arguments.background), arguments.seed, arguments.null)
+        options = (tuple(arguments.background), arguments.seed, arguments.null, arguments.amplifier)
         plan = Demo(file, arguments.trials, study, arguments.hands_free or blind, *options)
         return run_desk(plan.settings(), plan)
 

@@ -7,7 +7,7 @@ from argparse import Namespace
 from bci_desk.cli.console import stop_signal, tell
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import refuse_existing
-from bci_desk.recording.recorder import STEP_SECONDS, Recorder, Status, disk_warning
+from bci_desk.recording.recorder import MAY_SLEEP, STEP_SECONDS, Recorder, Status, disk_warning
 from bci_desk.session.settings import load_settings
 from bci_desk.streams.discovery import find_named
 from bci_desk.streams.network import choose_network
@@ -21,7 +21,7 @@ def record(arguments: Namespace) -> None:
         raise DeskError(f"--out must end in .xdf; got {out}.")
     refuse_existing(out)
     choose_network(load_settings().lab_network)
-    streams = find_named(arguments.stream)
+    streams = find_named(arguments.stream, with_markers=True)
     tell(filter(None, [disk_warning(out.parent, streams, (seconds or 3600) / 60)]))
     recorder = Recorder(out, streams)
     recorder.start(any_clock=arguments.any_clock)
@@ -29,6 +29,8 @@ def record(arguments: Namespace) -> None:
     said: list[str] = []
     try:
         print(f"Recording into {out}. Ctrl+C ends it.", flush=True)
+        if not recorder.kept_awake:
+            print(MAY_SLEEP, flush=True)
         while not stop.is_set() and (status := recorder.status()).seconds < (
             seconds or float("inf")
         ):
@@ -43,7 +45,11 @@ def record(arguments: Namespace) -> None:
 
 def _announce(status: Status, said: list[str]) -> list[str]:
     full = f"The file cannot be written ({status.write_error}). Free some space now."
-    alarms = [text for text in (*status.silent, full * bool(status.write_error)) if text]
+    alarms = [
+        text
+        for text in (*status.silent, *status.unaligned, full * bool(status.write_error))
+        if text
+    ]
     if alarms != said:
         lines = [f"Alarm at {status.seconds:.1f} s: {text}" for text in alarms if text not in said]
         if not alarms:

@@ -1,6 +1,7 @@
 """What a run takes over from earlier files: after a crash, or from an earlier day."""
 
 import base64
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +22,10 @@ class Carry:
     today: tuple[Outcome, ...] = ()
     eye_weights: Matrix | None = None
     difficulty: float | None = None
+    unanswered: int | None = None
+    """The trial of ``today`` whose answer was still to come when the recorder was replaced."""
+    last_event: tuple[str, float] | None = None
+    """The name and time of the last event that is accounted for. The new file may repeat it."""
 
     def to_event(self, time: float) -> Event:
         details = {
@@ -28,6 +33,8 @@ class Carry:
             "today": [packed(outcome) for outcome in self.today],
             "eye_weights": None if self.eye_weights is None else self.eye_weights.tolist(),
             "difficulty": self.difficulty,
+            "unanswered": self.unanswered,
+            "last_event": self.last_event,
         }
         return Event(events.CARRY, time, details)
 
@@ -39,7 +46,16 @@ class Carry:
             tuple(map(unpacked, details["today"])),
             None if details["eye_weights"] is None else np.array(details["eye_weights"]),
             details["difficulty"],
+            details.get("unanswered"),
+            tuple(details["last_event"]) if details.get("last_event") else None,
         )
+
+
+def difficulty_after(task_events: Iterable[Event], before: float | None) -> float | None:
+    """Where the staircase stands: as a block left it, or else as the last stimulus had it."""
+    for event in task_events:
+        before = event.details.get("difficulty", before)
+    return before
 
 
 def packed(outcome: Outcome) -> dict[str, Any]:

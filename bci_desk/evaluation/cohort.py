@@ -53,6 +53,8 @@ class Day:
     waves: tuple[MeanWaves, ...] = field(default=(), compare=False)
     health: tuple[Health, ...] = field(default=(), compare=False)
     """One for each recording. Like ``waves``, it is gathered for a report only."""
+    late_labels: dict[float, Label] = field(default_factory=dict, compare=False)
+    """Labels of trials in the file that this one continues, by the trial's response time."""
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,8 @@ class Outcome:
     time: float | None = None
     features: Features | None = None
     waveforms: Waveforms | None = None
+    interrupted: str = ""
+    """Why the task stopped during this trial. It may have a prediction all the same."""
 
 
 def online_only(outcomes: Sequence[Outcome]) -> list[Outcome]:

@@ -5,23 +5,27 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress
-from bci_desk.evaluation.cohort import Cohort, Day, Health, Observation
+from bci_desk.evaluation.cohort import Cohort, Day, Health, Label, Observation
 from bci_desk.evaluation.erps import mean_waves
+from bci_desk.evaluation.outcome import Outcome
 from bci_desk.evaluation.run_decoder import label_of
 from bci_desk.evaluation.signal_summary import SignalSummary, rejected_text
-from bci_desk.evaluation.stored_run import pipeline_outputs
+from bci_desk.evaluation.stored_run import carry_of, pipeline_outputs
 from bci_desk.evaluation.task_tally import TaskTally
 from bci_desk.features.electrodes import Electrodes
+from bci_desk.features.epochs import pieces_of
 from bci_desk.features.pipeline import Answer, Output, Pipeline, Trial
 from bci_desk.features.recipes import EXTRACTORS, make_extractor, marker_recipe, usual_recipe
 from bci_desk.recording.contents import amplifier_of, markers_of, participant_and_session
-from bci_desk.recording.inspection import header_oddities
+from bci_desk.recording.inspection import count_strays, header_oddities
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.stored import Recording, StoredStream
-from bci_desk.streams.events import Event, Phase
+from bci_desk.streams.events import Event, Phase, carries_markers
 from bci_desk.streams.header import Chunk
 from bci_desk.streams.markers import MarkerTrials
 from bci_desk.streams.montage import Montage
@@ -80,14 +84,15 @@ def trials_of(recording: Recording, reading: Reading, progress: Progress) -> Coh
     else:
         who, task = participant_and_session(path), ""
         outputs = _marker_outputs(recording, stream, reading, pipeline, progress, watch)
-    found = _paired(outputs, task)
+    carried = carry_of(run).today if run else ()
+    found, late_labels = _paired(outputs, task, carried)
     if not found:
         raise NoTrials(f"{path} has no trials beyond practice.")
     labelled = [(trial.waveforms, seen.label) for trial, seen in found]
     waves = (mean_waves(Electrodes(montage).eeg_labels, labelled),) if reading.waveforms else ()
     simulated = run.info.simulated if run else stream.header.simulated
     health = (_health(path.name, signal, run, [t for t, _ in found]),) if watch else ()
-    day = Day(*who, tuple(seen for _, seen in found), simulated, waves, health)
+    day = Day(*who, tuple(seen for _, seen in found), simulated, waves, health, late_labels)
     notices = [f"{path.name}: {warning}" for warning in recording.warnings]
     notices += [f"{path.name} {oddity}" for oddity in header_oddities(montage)]
     return Cohort(extractor.recipe, (day,), classes, tuple(notices))
@@ -142,30 +147,51 @@ def _marker_outputs(
     if not trials:
         wanted = " or ".join(f'"{name}"' for name in reading.events)
         raise NoTrials(f"{recording.path} has no marker {wanted}. {_on_offer(markers)}")
+    for used in recording.streams:
+        if used.clock_problem and (used is stream or carries_markers(used.header)):
+            raise DeskError(f"{recording.path} cannot be decoded. {used.clock_problem}")
     for event in trials:
         yield from pipeline.add_event(event)
-    done = 0
+    done, middles = 0, []
     for chunk in stream.chunks():
         done += len(chunk.times)
+        middles += [float(np.median(piece.times)) for piece in pieces_of(chunk, 1024)]
         progress(done / stream.n_samples, f"Reading {recording.path.name}")
         if watch:
             watch(chunk)
         yield from pipeline.add_chunk(chunk)
     yield from pipeline.finish()
+    if pipeline.clock_resets:
+        raise DeskError(
+            f'The time stamps of stream "{stream.header.name}" in {recording.path} jump back, so '
+            "the same times occur twice, and the file does not show which its markers mean."
+        )
+    if count_strays(trials, min(middles), max(middles)) == len(trials):
+        raise DeskError(
+            f'In {recording.path}, stream "{stream.header.name}" and the markers are on different '
+            f"clocks: they are {abs(middles[0] - trials[0].time):.0f} s apart, so no trial can be "
+            "placed. Both programs must stamp with LSL's clock, and not with the time of day."
+        )
 
 
-def _paired(outputs: Iterable[Output], task: str) -> list[tuple[Trial, Observation]]:
+def _paired(
+    outputs: Iterable[Output], task: str, carried: Sequence[Outcome]
+) -> tuple[list[tuple[Trial, Observation]], dict[float, Label]]:
+    """This file's own trials; and by response time, the labels of those that it took over."""
     found: dict[int, tuple[Trial, Observation]] = {}
+    earlier = {outcome.number: outcome for outcome in carried}
     for output in outputs:
-        if isinstance(output, Trial) and output.phase is not Phase.PRACTICE:
-            vector = output.features.vector if output.features else None
-            known = (output.correct, output.rt, output.reason, task)
-            found[output.number] = (output, Observation(output.number, vector, None, *known))
-        elif (
-            isinstance(output, Answer)
-            and output.phase is not Phase.PRACTICE
-            and output.number in found
-        ):
-            trial, seen = found[output.number]
-            found[output.number] = (trial, replace(seen, label=label_of(output)))
-    return list(found.values())
+        if not isinstance(output, Trial | Answer) or output.phase is Phase.PRACTICE:
+            continue
+        number = output.number
+        if isinstance(output, Trial):
+            if number not in found and number not in earlier:
+                vector = output.features.vector if output.features else None
+                known = (output.correct, output.rt, output.reason, task)
+                found[number] = (output, Observation(number, vector, None, *known))
+        elif number in found:
+            found[number] = (found[number][0], replace(found[number][1], label=label_of(output)))
+        elif number in earlier:
+            earlier[number] = replace(earlier[number], label=label_of(output))
+    late = {o.rt: o.label for o in earlier.values() if o.rt is not None and o.label is not None}
+    return list(found.values()), late

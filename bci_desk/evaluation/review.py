@@ -72,7 +72,11 @@ class Review:
             abs(again.get(number, -1) - value) <= _SAME_WITHIN for number, value in live.items()
         )
         text = f"Replaying the recording reproduces {same} of its {len(live)} live predictions."
-        return text if same == len(live) else f"{text} The table and report hold the replayed ones."
+        if same == len(live):
+            return text
+        if self.run.info.format == 1:
+            text += " It was made by an earlier release, which placed events less exactly."
+        return f"{text} The table and report hold the replayed ones."
 
     @property
     def banners(self) -> list[str]:

@@ -7,7 +7,8 @@ from bci_desk.evaluation.carry import Carry
 from bci_desk.evaluation.cohort import Label
 from bci_desk.evaluation.loop import OnlineLoop
 from bci_desk.evaluation.outcome import Outcome
-from bci_desk.features.pipeline import Answer, Output, Trial
+from bci_desk.features.eyes import EyeCalibration
+from bci_desk.features.pipeline import Answer, Interruption, Output, Trial
 from bci_desk.streams.events import Phase
 
 
@@ -36,23 +37,37 @@ class RunDecoder:
     def __init__(self, model: Model, carry: Carry) -> None:
         self.loop = OnlineLoop(model)
         self.outcomes = {outcome.number: outcome for outcome in carry.today}
-        self._open: Outcome | None = None
+        self._open = None if carry.unanswered is None else self.outcomes[carry.unanswered]
         for index, day in enumerate([*carry.earlier_days, carry.today]):
             if index:
                 self.loop.start_day()
             for outcome in day:
-                self._learn(outcome)
+                if outcome is not self._open:
+                    self._learn(outcome)
+
+    @property
+    def unanswered(self) -> int | None:
+        """The trial that has been predicted, and waits for its answer."""
+        return self._open.number if self._open else None
 
     def take(self, output: Output) -> Predicted | Answered | None:
-        if isinstance(output, Trial) and output.phase is not Phase.PRACTICE:
-            # A trial that was under way when the file changed is already among the carried ones.
+        if isinstance(output, EyeCalibration) or output.phase is Phase.PRACTICE:
+            return None
+        if isinstance(output, Trial):
             return None if output.number in self.outcomes else self._predict(output)
-        if isinstance(output, Answer) and self._open and self._open.number == output.number:
-            outcome = replace(self._open, answer=output.value, label=label_of(output))
-            self.outcomes[outcome.number], self._open = outcome, None
+        waited = output.number == self.unanswered
+        if isinstance(output, Interruption):
+            outcome = replace(self.outcomes[output.number], interrupted=output.reason)
+        elif waited:
+            known = self.outcomes[output.number]
+            outcome = replace(known, answer=output.value, label=label_of(output))
+        else:
+            return None
+        self.outcomes[outcome.number] = outcome
+        if waited:
+            self._open = None
             self._learn(outcome)
-            return Answered(outcome)
-        return None
+        return Answered(outcome)
 
     def _predict(self, trial: Trial) -> Predicted:
         if self._open is not None:  # its answer never came

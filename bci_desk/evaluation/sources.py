@@ -10,7 +10,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress, part_of
 from bci_desk.decoders.methods import METHODS
 from bci_desk.decoders.model_file import Model
-from bci_desk.evaluation.cohort import Cohort, Day, usable
+from bci_desk.evaluation.cohort import Cohort, Day, Observation, usable
 from bci_desk.evaluation.recorded_trials import (
     NoTrials,
     Reading,
@@ -195,11 +195,18 @@ def _continued(earlier: Day, later: Day, path: Path) -> Day:
     added = tuple(replace(trial, number=trial.number + shift) for trial in later.trials)
     return replace(
         earlier,
-        trials=earlier.trials + added,
+        trials=(*(_with_late_label(trial, later) for trial in earlier.trials), *added),
         simulated=earlier.simulated or later.simulated,
         waves=earlier.waves + later.waves,
         health=earlier.health + later.health,
     )
+
+
+def _with_late_label(trial: Observation, later: Day) -> Observation:
+    """The recorder was replaced between this trial's response and its rating."""
+    if trial.label is None and trial.rt in later.late_labels:
+        return replace(trial, label=later.late_labels[trial.rt])
+    return trial
 
 
 def _undecodable(days: list[Day]) -> list[str]:

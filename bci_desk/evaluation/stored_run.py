@@ -10,15 +10,17 @@ import numpy as np
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress
 from bci_desk.decoders.model_file import Model, model_from_bytes
-from bci_desk.evaluation.carry import Carry
+from bci_desk.evaluation.carry import Carry, difficulty_after
 from bci_desk.evaluation.run_decoder import RunDecoder
-from bci_desk.features.eyes import EyeCalibration
 from bci_desk.features.pipeline import Output, Pipeline
 from bci_desk.features.recipes import extractor_for, make_extractor, usual_recipe
+from bci_desk.recording.gaps import RESET_SECONDS
 from bci_desk.recording.run_log import RunFile
 from bci_desk.streams import events
 from bci_desk.streams.events import Event
 from bci_desk.streams.header import Chunk
+
+_LATEST_SECONDS = 5.0
 
 
 def model_event(model: Model, time: float) -> Event:
@@ -53,8 +55,10 @@ def pipeline_outputs(
     watch: Callable[[Chunk], None] | None = None,
 ) -> Iterator[Output]:
     """Feed the file to a pipeline, from the very sample at which the live one began."""
-    pipeline.eye_weights = carry_of(run).eye_weights
-    for event in [*run.logged(events.CLOCK), *run.logged(events.FIRST_SAMPLE), *run.task_events]:
+    carry = carry_of(run)
+    pipeline.eye_weights, pipeline.amplifier_delay = carry.eye_weights, run.info.amplifier_delay
+    logged = [*_clock_events(run), *run.logged(events.FIRST_SAMPLE)]
+    for event in [*logged, *run.logged(events.BAD_CHANNELS), *_new_task_events(run, carry)]:
         yield from pipeline.add_event(event)
     first = [event.details["stamp"] for event in run.logged(events.FIRST_SAMPLE)]
     done = 0
@@ -66,14 +70,33 @@ def pipeline_outputs(
         if first:
             if (start := _start_in(chunk, first[0])) is None:
                 continue
-            chunk, first = Chunk(chunk.times[start:], chunk.values[start:]), []
+            chunk, first = chunk[start:], []
         yield from pipeline.add_chunk(chunk)
     yield from pipeline.finish()
 
 
+def _new_task_events(run: RunFile, carry: Carry) -> list[Event]:
+    """A new recorder starts a moment before the decoder turns to its file."""
+    heard = [(event.name, event.time) for event in run.task_events]
+    return run.task_events[heard.index(carry.last_event) + 1 if carry.last_event in heard else 0 :]
+
+
+def _clock_events(run: RunFile) -> Iterator[Event]:
+    """Format 1 also counted a late chunk as a reset. A true reset shows in the offset."""
+    resets, offset = 0, None
+    for event in run.logged(events.CLOCK):
+        if run.info.format > 1:
+            yield event
+            continue
+        if not event.details["fault"]:
+            resets += offset is not None and event.details["offset"] > offset + RESET_SECONDS
+            offset = event.details["offset"]
+        yield replace(event, details={**event.details, "resets": resets})
+
+
 def _start_in(chunk: Chunk, stamp: float) -> int | None:
-    """The row with that stamp. Jitter can give an earlier row a later one, so nearness decides."""
-    if chunk.times[-1] < stamp and stamp not in chunk.times:
+    """The row with that stamp; or the nearest, once it is plain that the file does not have it."""
+    if stamp not in chunk.times and not np.median(chunk.times) > stamp + _LATEST_SECONDS:
         return None
     return int(np.abs(chunk.times - stamp).argmin())
 
@@ -94,12 +117,11 @@ def decode_run(
     decoder = RunDecoder(model, carry) if model else None
     pipeline = Pipeline(*stream, extractor, keep_waveforms=keep_waveforms)
     for output in pipeline_outputs(run, pipeline, progress, watch):
-        if decoder and not isinstance(output, EyeCalibration):
+        if decoder:
             decoder.take(output)
-    settled = [e.details["difficulty"] for e in run.task_events if e.name == events.BLOCK_END]
-    return replace(
-        carry,
+    return Carry(
+        earlier_days=carry.earlier_days,
         today=tuple(decoder.outcomes.values()) if decoder else (),
         eye_weights=pipeline.eye_weights,
-        difficulty=settled[-1] if settled else carry.difficulty,
+        difficulty=difficulty_after(run.task_events, carry.difficulty),
     )

@@ -33,13 +33,14 @@ def write_trials(info: RunInfo, outcomes: Sequence[Outcome], path: Path) -> None
     header = (
         *("participant", "session", "trial", "block", "phase", "correct", "rt", answer),
         *("prediction", "calibration_prediction", "baseline", *extra, "undecodable", "simulated"),
+        "interrupted",
     )
     rows = (
         (
             *(info.participant, f"{info.day:02}", o.number, o.block, o.phase.value),
             *(None if o.correct is None else int(o.correct), o.rt, o.answer),
             *_prediction_cells(o, len(extra)),
-            *(o.reason or None, "yes" if info.simulated else "no"),
+            *(o.reason or None, "yes" if info.simulated else "no", o.interrupted or None),
         )
         for o in outcomes
     )

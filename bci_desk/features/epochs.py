@@ -9,8 +9,9 @@ import numpy as np
 
 from bci_desk.core.types import Matrix, Vector
 from bci_desk.features.filters import CausalFilter, Resampler, butterworth
-from bci_desk.recording.gaps import jumps
+from bci_desk.recording.gaps import RESET_SECONDS, jumps
 from bci_desk.streams.header import Chunk
+from bci_desk.streams.sample_clock import SampleClock
 
 RATE = 128.0
 _ANTI_ALIAS_HZ = 48.0
@@ -43,7 +44,7 @@ WIDE_BAND = Band(0.05)
 
 def pieces_of(chunk: Chunk, longest: int) -> Iterator[Chunk]:
     for start in range(0, len(chunk.times), longest):
-        yield Chunk(chunk.times[start : start + longest], chunk.values[start : start + longest])
+        yield chunk[start : start + longest]
 
 
 class RecentSignal:
@@ -53,22 +54,37 @@ class RecentSignal:
         self.resets = 0
         self.fresh_starts: list[float] = []
         """More stamps at which to start afresh: where the live run did, after reconnecting."""
-        self._sfreq, self._bands = sfreq, set(bands)
+        self.newest: float | None = None
+        """The time of the newest sample that can be cut; None just after a fresh start."""
+        self._sfreq, self._bands, self._clock = sfreq, set(bands), SampleClock(sfreq)
         self._stretches: deque[_Stretch] = deque(maxlen=_KEPT_STRETCHES)
         self._last_time: float | None = None
 
     def extend(self, chunk: Chunk) -> None:
-        """Add samples: at least one, and a few seconds' worth at most."""
+        """Add samples with their raw stamps: at least one, and a few seconds' worth at most."""
+        for stamp in list(self.fresh_starts):
+            if len(rows := np.flatnonzero(chunk.times == stamp)):
+                self.fresh_starts.remove(stamp)
+                self._add(self._clock.feed(chunk[: rows[0]]))
+                self.finish()
+                self._clock, self.newest, chunk = SampleClock(self._sfreq), None, chunk[rows[0] :]
+        self._add(self._clock.feed(chunk))
+
+    def finish(self) -> None:
+        """Take in the samples that the sample clock still holds back."""
+        self._add(self._clock.finish())
+
+    def _add(self, chunk: Chunk | None) -> None:
+        if chunk is None:
+            return
         breaks = jumps(chunk.times, self._last_time, self._sfreq)
-        for stamp in self.fresh_starts:
-            breaks = dict.fromkeys(np.flatnonzero(chunk.times == stamp).tolist(), 0.0) | breaks
         for start, stop in itertools.pairwise(sorted({0, *breaks, len(chunk.times)})):
-            if start in breaks or not self._stretches:
-                self.resets += breaks.get(start, 0) < 0
+            if start in breaks or self.newest is None:
+                self.resets += breaks.get(start, 0) < -RESET_SECONDS
                 n_channels = chunk.values.shape[1]
                 self._stretches.append(_Stretch(self._sfreq, self._bands, n_channels, self.resets))
-            self._stretches[-1].extend(Chunk(chunk.times[start:stop], chunk.values[start:stop]))
-        self._last_time = float(chunk.times[-1])
+            self._stretches[-1].extend(chunk[start:stop])
+            self.newest = self._last_time = float(chunk.times[stop - 1])
 
     def cut(self, band: Band, times: Vector, resets: int | None = None) -> Matrix | None:
         """The samples at ``times``, evenly spaced at ``RATE``; None while the last is to come.

@@ -1,5 +1,6 @@
 """Giving a model its own channels by name, with bad or absent ones interpolated."""
 
+import contextlib
 import functools
 from collections.abc import Sequence
 
@@ -8,6 +9,7 @@ from numpy.polynomial import legendre
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Mask, Matrix
+from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import Undecodable
 from bci_desk.streams.positions import directions
 
@@ -52,7 +54,7 @@ class ChannelMap:
         return self._weights[key]
 
     def _build(self, labels: list[str]) -> Matrix:
-        weights = np.equal.outer(np.array(labels), np.array(self.wanted)).astype(float)
+        weights = np.equal.outer(np.array(labels, str), np.array(self.wanted)).astype(float)
         lacking = [label for label in self.wanted if label not in labels]
         if not lacking:
             return weights
@@ -70,6 +72,28 @@ class ChannelMap:
         wanted = np.array([places[label] for label in lacking])
         weights[np.ix_(placed, columns)] = spline_weights(known, wanted)
         return weights
+
+
+class ChannelRepair:
+    """For electrodes that are marked bad during a run, when the features' layout is fixed."""
+
+    def __init__(self, electrodes: Electrodes) -> None:
+        self._labels = [channel.label for channel in electrodes.channels]
+        self._eeg = np.array(electrodes.eeg, int)
+        self._map = (
+            ChannelMap(electrodes.eeg_labels, electrodes.eeg_labels) if electrodes.eeg else None
+        )
+
+    def __call__(self, epoch: Matrix, bad_labels: Sequence[str]) -> Matrix:
+        """Bad EEG channels are interpolated. What cannot be becomes missing values."""
+        bad = np.isin(self._labels, bad_labels)
+        epoch = np.where(bad, np.nan, epoch)
+        eeg, wanted = epoch[:, self._eeg], bad[self._eeg]
+        if self._map and wanted.any():
+            with contextlib.suppress(Undecodable):
+                filled = self._map(eeg, np.isfinite(eeg.sum(axis=0)))
+                epoch[:, self._eeg[wanted]] = filled[:, wanted]
+        return epoch
 
 
 @functools.lru_cache(maxsize=4)

@@ -12,6 +12,7 @@ from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import WIDE_BAND, Band, RecentSignal, Undecodable, pieces_of
 from bci_desk.features.extractor import Extractor, Features, times_between
 from bci_desk.features.eyes import CUE_SECONDS, EyeCalibration, EyeCalibrator
+from bci_desk.features.interpolation import ChannelRepair
 from bci_desk.features.waveforms import LOCK_TIMES, Waveforms, cleaned_waveform
 from bci_desk.streams import events
 from bci_desk.streams.events import Event, Phase
@@ -48,7 +49,16 @@ class Answer:
     value: float | str | None
 
 
-Output = Trial | Answer | EyeCalibration
+@dataclass(frozen=True)
+class Interruption:
+    """The task stopped during the trial given out just before, which gets no further answer."""
+
+    number: int
+    phase: Phase
+    reason: str
+
+
+Output = Trial | Answer | Interruption | EyeCalibration
 
 
 @dataclass(frozen=True)
@@ -69,7 +79,8 @@ class Pipeline:
     """Takes chunks and events; gives out trials, then their answers, in the events' order.
 
     An event waits until its epoch is complete, and holds back those behind it. So the output
-    depends neither on chunk size nor on whether events arrive before their samples.
+    depends neither on chunk size nor on whether events arrive before their samples. A trial that
+    is interrupted after its response is given out again, and the first one counts.
 
     ``extractor`` may be replaced by one whose band is among ``other_bands``. With
     ``keep_waveforms``, trials also carry every channel's ERP, for reports.
@@ -85,6 +96,8 @@ class Pipeline:
     ) -> None:
         self.extractor = extractor
         self.eye_weights: Matrix | None = None
+        self.amplifier_delay = 0.0
+        """The seconds by which the amplifier stamps a sample too late."""
         self.awaited: float | None = None
         """The time on the desk's clock of the sample that the next output waits for."""
         self._keep_waveforms = keep_waveforms
@@ -93,8 +106,15 @@ class Pipeline:
         self._signal = RecentSignal(header.sfreq, {WIDE_BAND, extractor.band, *other_bands})
         self._waiting: deque[Event] = deque()
         self._clocks: list[_Clock] = []
+        self._bad_marks: list[Event] = []
+        self._repair = ChannelRepair(self._electrodes)
         self._eyes = EyeCalibrator()
         self._ended = False
+
+    @property
+    def newest(self) -> float | None:
+        """On the amplifier's clock, the time up to which epochs can be cut; None at a start."""
+        return self._signal.newest
 
     @property
     def clock_resets(self) -> int:
@@ -104,6 +124,9 @@ class Pipeline:
     def add_event(self, event: Event) -> list[Output]:
         if event.name == events.CLOCK:
             self._clocks.append(_Clock(event.time, **event.details))
+            return []
+        if event.name == events.BAD_CHANNELS:
+            self._bad_marks.append(event)
             return []
         if event.name == events.FIRST_SAMPLE:
             self._signal.fresh_starts.append(event.details["stamp"])
@@ -121,6 +144,7 @@ class Pipeline:
 
     def finish(self) -> list[Output]:
         """Give out what is still waiting for samples that will never come."""
+        self._signal.finish()
         self._ended = True
         return list(self._ready())
 
@@ -136,6 +160,9 @@ class Pipeline:
 
     def _handle(self, event: Event) -> list[Output]:
         name, details = event.name, event.details
+        if name == events.INTERRUPTED:
+            trial = self._trial(event)
+            return [trial, Interruption(trial.number, trial.phase, details["text"])]
         if "label" in details:
             return [self._trial(event), _answer(event, "label")]
         if self.extractor.rated and (name.startswith(events.RESPONSE) or name == events.MISS):
@@ -166,7 +193,7 @@ class Pipeline:
         trial = Trial(number, block, phase, event.time, details.get("rt"), details.get("correct"))
         rt = max(trial.rt or 0.0, _SHORTEST_RT)
         try:
-            if why := details.get("left_out", "no response" * (event.name == events.MISS)):
+            if why := _why_left_out(event):
                 raise Undecodable(why)
             epoch = self._epoch(event, extractor.band, extractor.times(rt))
             waveforms = self._waveforms(event, rt) if self._keep_waveforms else None
@@ -191,12 +218,14 @@ class Pipeline:
         clock = self._clock_at(event.time)
         if clock.fault:
             raise Undecodable(clock.fault)
-        epoch = self._signal.cut(band, np.asarray(event.time - clock.offset + times), clock.resets)
+        stamp = event.time + self.amplifier_delay - clock.offset
+        epoch = self._signal.cut(band, np.asarray(stamp + times), clock.resets)
         if epoch is not None:
-            return epoch
+            marks = [mark.details["labels"] for mark in self._bad_marks if mark.time <= event.time]
+            return self._repair(epoch, marks[-1]) if marks else epoch
         if self._ended:
             raise Undecodable("the signal ended before this trial did")
-        self.awaited = event.time + times[-1]
+        self.awaited = event.time + max(self.amplifier_delay, 0) + times[-1]
         raise _NotYet
 
     def _clock_at(self, time: float) -> _Clock:
@@ -204,6 +233,17 @@ class Pipeline:
         if not self._clocks:
             return _Clock(time)
         return self._clocks[max(bisect.bisect(self._clocks, time, key=lambda c: c.time) - 1, 0)]
+
+
+def _why_left_out(event: Event) -> str:
+    if event.name == events.INTERRUPTED:
+        return str(event.details["text"])
+    if event.name == events.MISS:
+        return "no response"
+    if event.details["phase"] == Phase.PRACTICE:
+        # An extractor may learn from what it sees, and live, practice precedes the model's own.
+        return "it is a practice trial"
+    return str(event.details.get("left_out", ""))
 
 
 def _answer(event: Event, key: str) -> Answer:

@@ -7,6 +7,7 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -39,10 +40,9 @@ COLUMNS = {
     "confidence": "The participant's rating, from 0 to 1.",
     "label": "The trial's true class.",
     "prediction": "Made live: the confidence, or the probability of the last class by name.",
-    "text": "The experimenter's note.",
+    "text": "The experimenter's note, why a trial was interrupted, or which channels are bad.",
 }
 _TYPES = {"eeg": "eeg", "reference": "eeg", "eog": "eog", "trigger": "stim", "other": "misc"}
-_FIT_SECONDS = 0.5
 _README = """\
 {name}
 
@@ -131,8 +131,9 @@ def _export(run: RunFile, path: Any) -> None:
         raw.set_channel_types(
             {name: _TYPES[c.role] for name, c in zip(raw.ch_names, montage.channels, strict=True)}
         )
+        labels, bad = (channel.label for channel in montage.channels), run.bad_labels
         raw.info["bads"] = [
-            name for name, c in zip(raw.ch_names, montage.channels, strict=True) if c.bad
+            n for n, label in zip(raw.ch_names, labels, strict=True) if label in bad
         ]
         mne_bids.write_raw_bids(raw, path, **_event_arguments(run, times))
     references = [channel.label for channel in montage.channels if channel.role == "reference"]
@@ -159,14 +160,15 @@ def _export(run: RunFile, path: Any) -> None:
 
 
 def _events(run: RunFile, times: Vector) -> list[Event]:
-    found = [e for e in run.task_events if e.name != events.TRIAL_END] + run.logged(events.NOTE)
+    said = [e for e in run.task_events if e.name != events.TRIAL_END]
+    said += [*run.logged(events.NOTE), *run.logged(events.BAD_CHANNELS)]
+    found = [replace(event, time=event.time + run.info.amplifier_delay) for event in said]
     # A task's plain markers repeat its details.
     own = events.markers_header("").name if run.recording.of_type(events.DETAILS_TYPE) else None
     for stream in run.recording.streams:
         if events.carries_markers(stream.header) and stream.header.name != own:
             found += markers_in(stream.read_all())
-    if triggers := TriggerChannels(run.info.montage):
-        found += [event for chunk in run.signal.chunks() for event in triggers.feed(chunk)]
+    found += TriggerChannels(run.info.montage, run.signal.header.sfreq).read(run.signal.chunks())
     found += [Event("BAD_gap", times[row]) for row in jumps(times, None, run.signal.header.sfreq)]
     first, last = times.min(), times.max()
     return sorted((event for event in found if first <= event.time <= last), key=lambda e: e.time)
@@ -180,26 +182,14 @@ def _event_arguments(run: RunFile, times: Vector) -> dict[str, Any]:
     names = [str(row["trial_type"]) for row in rows]
     codes = {name: code for code, name in enumerate(sorted(set(names)), 1)}
     ordered = np.maximum.accumulate(times)
-    samples = np.maximum.accumulate(
-        [_sample_at(e.time, ordered, run.signal.header.sfreq) for e in found]
-    )
+    half_a_sample = 0.5 / run.signal.header.sfreq
+    samples = np.searchsorted(ordered, [event.time - half_a_sample for event in found])
     return {
         "events": np.array([(s, 0, codes[name]) for s, name in zip(samples, names, strict=True)]),
         "event_id": codes,
         "event_metadata": pd.DataFrame(rows, dtype=object),
         "extra_columns_descriptions": COLUMNS,
     }
-
-
-def _sample_at(time: float, times: Vector, sfreq: float) -> int:
-    """On a line through the stamps around it, unless there is a gap among them."""
-    row = min(int(np.searchsorted(times, time)), len(times) - 1)
-    rows = np.arange(
-        max(row - int(_FIT_SECONDS * sfreq), 0), min(row + int(_FIT_SECONDS * sfreq), len(times))
-    )
-    if len(rows) < 2 or jumps(times[rows], None, sfreq):
-        return row
-    return int(np.clip(round(np.mean(rows - (times[rows] - time) * sfreq)), 0, len(times) - 1))
 
 
 def _cells(event: Event, live: dict[int, float | None]) -> dict[str, object]:

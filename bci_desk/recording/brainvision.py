@@ -9,16 +9,17 @@ from bci_desk.recording.stored import StoredStream
 from bci_desk.streams.labels import MICROVOLTS
 from bci_desk.streams.montage import ELECTRODE_ROLES, Montage
 from bci_desk.streams.roles import distinct
+from bci_desk.streams.sample_clock import with_steady_times
 
 
 def write_brainvision(stream: StoredStream, montage: Montage, header: Path) -> Vector:
-    """Electrodes in µV, and no markers. Returns the samples' time stamps."""
+    """Electrodes in µV, and no markers. Returns the samples' steady times."""
     data, markers = header.with_suffix(".eeg"), header.with_suffix(".vmrk")
     wired = [channel.role in ELECTRODE_ROLES for channel in montage.channels]
     gains = np.where(wired, [channel.to_microvolts for channel in montage.channels], 1.0)
     times = []
     with data.open("wb") as file:
-        for chunk in stream.chunks():
+        for chunk in with_steady_times(stream.chunks(), stream.header.sfreq):
             file.write((chunk.values * gains).astype("<f4").tobytes())
             times.append(chunk.times)
     common = ["", "[Common Infos]", "Codepage=UTF-8", f"DataFile={data.name}"]

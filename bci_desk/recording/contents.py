@@ -75,8 +75,8 @@ def markers_of(recording: Recording, saved: Montage | None = None) -> list[Event
     for stream, montage in zip(recording.streams, montages_of(recording, saved), strict=True):
         if carries_markers(stream.header):
             found += markers_in(stream.read_all())
-        elif triggers := TriggerChannels(montage):
-            found += [event for chunk in stream.chunks() for event in triggers.feed(chunk)]
+        else:
+            found += TriggerChannels(montage, stream.header.sfreq).read(stream.chunks())
     return sorted(found, key=lambda event: event.time)
 
 

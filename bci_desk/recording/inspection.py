@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bci_desk.recording.contents import TAKE_A_MONTAGE, markers_of, montages_of
-from bci_desk.recording.gaps import GapFinder
+from bci_desk.recording.gaps import JUMP_SECONDS, GapFinder
 from bci_desk.recording.stored import Recording, StoredStream
 from bci_desk.streams.events import OWN_TYPES, Event
 from bci_desk.streams.labels import amplitude_problem, scalp_site
@@ -127,6 +127,13 @@ def _time_oddities(stream: StoredStream, finder: GapFinder) -> Iterator[str]:
                 own.add(chunk.times)
         if resets := sum(gap.seconds < 0 for gap in own.gaps):
             yield f"had {resets} clock reset{'s' * (resets > 1)}."
+    if finder.latest_by > JUMP_SECONDS:
+        yield (
+            f"has time stamps that are up to {finder.latest_by:.2f} s late. Those samples were "
+            "not lost, and are put back in their place."
+        )
+    if finder.n_wild:
+        yield f"has {finder.n_wild} impossible time stamps, which are ignored."
     if finder.steps_back:
         yield f"has {finder.steps_back} time stamps that go slightly backward, from jitter."
     rate = finder.measured_rate
@@ -134,12 +141,16 @@ def _time_oddities(stream: StoredStream, finder: GapFinder) -> Iterator[str]:
         yield f"declares {stream.header.sfreq:g} Hz, and its time stamps give {rate:.2f} Hz."
 
 
+def count_strays(markers: list[Event], first: float, last: float) -> int:
+    """How many markers lie far outside a signal that lasts from ``first`` to ``last``."""
+    return sum(not first - _FAR_SECONDS <= m.time <= last + _FAR_SECONDS for m in markers)
+
+
 def _stray_markers(markers: list[Event], signals: list[GapFinder]) -> Iterator[str]:
     if not signals:
         return
-    first = min(signal.earliest for signal in signals) - _FAR_SECONDS
-    last = max(signal.latest for signal in signals) + _FAR_SECONDS
-    if stray := sum(not first <= marker.time <= last for marker in markers):
+    first, last = min(s.earliest for s in signals), max(s.latest for s in signals)
+    if stray := count_strays(markers, first, last):
         yield (
             f"{stray} of {len(markers)} markers lie more than {_FAR_SECONDS:.0f} s outside the "
             "EEG. One of the streams may be stamped with another clock."

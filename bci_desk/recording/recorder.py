@@ -14,22 +14,29 @@ import numpy as np
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import refuse_existing
+from bci_desk.core.system import kept_awake
 from bci_desk.recording.xdf_writer import XdfWriter
 from bci_desk.streams.events import Event
 from bci_desk.streams.header import Chunk, StreamHeader
 from bci_desk.streams.inlet import Subscription
-from bci_desk.streams.network import clock
+from bci_desk.streams.network import PORTS, clock
 
 log = logging.getLogger(__name__)
 
 STEP_SECONDS = 0.06
 """How often samples go to the file, and so about the most that a kill can lose."""
-SILENCE_SECONDS = 0.6
+SILENCE_SECONDS = 0.8
+"""Longer than the stalls of a wireless link, which lose nothing."""
 FARTHEST_STAMP_SECONDS = 30.0
 _OFFSET_SECONDS = 5.0
+_UNMEASURED_SECONDS = 8.0
 _BOUNDARY_SECONDS = 10.0
 _SYNC_SECONDS = 1.0
 _MOST_HELD_BYTES = 500_000_000
+MAY_SLEEP = (
+    "This computer did not agree to stay awake. Switch off sleep and the screen lock in its "
+    "power settings."
+)
 
 
 @dataclass(frozen=True)
@@ -41,13 +48,16 @@ class Status:
     write_error: str
     lost_samples: int
     """Received, but given up because the disk stayed full."""
+    unaligned: list[str]
+    """For each stream, why its stamps cannot be brought onto this computer's clock; else empty."""
 
 
 class _Track:
     def __init__(self, subscription: Subscription) -> None:
         self.subscription = subscription
         self.stream_id = 0
-        self.first_stamp: float | None = None
+        self.ahead: float | None = None
+        """By how much its latest stamp was ahead of this computer's clock."""
         self.offset_due = 0.0
         self.offset_connection = 0
 
@@ -70,6 +80,9 @@ class Recorder:
         self._held_bytes = self._lost_samples = 0
         self._write_error = self._sync_error = ""
         self._started = self._boundary_due = 0.0
+        self.kept_awake = False
+        """Whether the system has agreed not to sleep until the file is closed."""
+        self._awake = contextlib.ExitStack()
         self._closing = threading.Event()
         self._syncer = threading.Thread(target=self._sync, name="fsync", daemon=True)
 
@@ -88,6 +101,7 @@ class Recorder:
 
     def start(self, timeout: float = 10.0, any_clock: bool = False) -> None:
         """Create the file once every signal delivers samples that are stamped about now."""
+        self.kept_awake = self._awake.enter_context(kept_awake())
         try:
             self._await_streams(time.monotonic() + timeout, any_clock)
             self._writer = XdfWriter(self.path)
@@ -97,7 +111,7 @@ class Recorder:
                 self._log_id = self._writer.add_stream(self._log_header)
                 self._writer.write_offset(self._log_id, clock(), 0.0)
         except (DeskError, OSError) as error:
-            self._unsubscribe()
+            self._let_go()
             if isinstance(error, DeskError):
                 raise
             raise DeskError(f"{self.path} cannot be written: {error.strerror}.") from error
@@ -123,10 +137,11 @@ class Recorder:
         self._hold(None, Chunk(np.array([event.time]), np.array([[event.to_json()]], object)))
 
     def status(self) -> Status:
-        subscriptions = (track.subscription for track in self._tracks)
+        subscriptions = [track.subscription for track in self._tracks]
         silent = [s.why_silent() if is_silent(s) else "" for s in subscriptions]
         seconds, error = time.monotonic() - self._started, self._write_error or self._sync_error
-        return Status(seconds, self._writer.size, silent, error, self._lost_samples)
+        unaligned = [clock_problem(subscription) for subscription in subscriptions]
+        return Status(seconds, self._writer.size, silent, error, self._lost_samples, unaligned)
 
     def all_silent_for(self, seconds: float) -> bool:
         return all(track.subscription.silence > seconds for track in self._tracks)
@@ -143,7 +158,7 @@ class Recorder:
             self._writer.close()
         except OSError as error:
             self._write_error = error.strerror or str(error)
-        self._unsubscribe()
+        self._let_go()
         if self._write_error or lost:
             raise DeskError(
                 f"{self.path} could not be written in full ({self._write_error or 'disk full'}): "
@@ -155,7 +170,7 @@ class Recorder:
         waiting = list(self._tracks)
         while waiting:
             if time.monotonic() > deadline:
-                self._give_up_on(waiting)
+                self._give_up_on(waiting, any_clock)
                 break
             time.sleep(STEP_SECONDS)
             self._pull()
@@ -163,10 +178,10 @@ class Recorder:
         self._started = self._started or time.monotonic()
 
     def _is_ready(self, track: _Track, any_clock: bool) -> bool:
-        header, offset = track.subscription.header, track.subscription.clock_offset()
-        if offset is None or (header.is_signal and track.first_stamp is None):
+        header, offset = track.subscription.header, track.subscription.measured_offset()
+        if offset is None or (header.is_signal and track.ahead is None):
             return False
-        ahead = 0.0 if track.first_stamp is None else track.first_stamp + offset - clock()
+        ahead = 0.0 if track.ahead is None else track.ahead + offset
         if not abs(ahead) <= FARTHEST_STAMP_SECONDS and not any_clock:
             raise DeskError(
                 f'The time stamps of stream "{header.name}" are {abs(ahead):.0f} s away from now, '
@@ -176,12 +191,17 @@ class Recorder:
             )
         return True
 
-    def _give_up_on(self, waiting: list[_Track]) -> None:
+    def _give_up_on(self, waiting: list[_Track], any_clock: bool) -> None:
         """A device may list a sensor that it does not use, as a Muse does its pulse."""
         subscriptions = (track.subscription for track in self._tracks)
         alive = {_device(s.header) for s in subscriptions if s.header.is_signal and s.received}
-        for subscription in (track.subscription for track in waiting):
-            header = subscription.header
+        for track in waiting:
+            subscription, header = track.subscription, track.subscription.header
+            if track.ahead and not abs(track.ahead) <= FARTHEST_STAMP_SECONDS and not any_clock:
+                raise DeskError(
+                    f"{_unmeasured(header)} Its time stamps are {abs(track.ahead):.0f} s away from "
+                    "now. `bci-desk record --any-clock` records it as it is."
+                )
             if not subscription.is_open or (header.is_signal and _device(header) not in alive):
                 raise DeskError(subscription.why_silent())
             log.warning("Recording %s before its first samples or clock offset", header.name)
@@ -189,9 +209,8 @@ class Recorder:
     def _pull(self) -> None:
         for track in self._tracks:
             if (chunk := track.subscription.pull()) is not None:
-                if track.first_stamp is None:
-                    track.first_stamp = float(chunk.times[0])
-                    self._started = self._started or time.monotonic()
+                track.ahead = float(chunk.times[-1]) - clock()
+                self._started = self._started or time.monotonic()
                 self._hold(track, chunk)
 
     def _hold(self, track: _Track | None, chunk: Chunk) -> None:
@@ -210,7 +229,7 @@ class Recorder:
             if (
                 due
                 and not is_silent(subscription)
-                and (offset := subscription.clock_offset()) is not None
+                and (offset := subscription.measured_offset()) is not None
             ):
                 self._writer.write_offset(track.stream_id, clock(), offset)
                 track.offset_due, track.offset_connection = (
@@ -226,7 +245,8 @@ class Recorder:
             except OSError as error:
                 self._sync_error = error.strerror or str(error)
 
-    def _unsubscribe(self) -> None:
+    def _let_go(self) -> None:
+        self._awake.close()
         for track in self._tracks:
             track.subscription.close(wait=False)
 
@@ -238,6 +258,19 @@ def _device(header: StreamHeader) -> tuple[str, str, str]:
 def is_silent(subscription: Subscription) -> bool:
     header = subscription.header
     return header.is_signal and subscription.silence > SILENCE_SECONDS + 2 / header.sfreq
+
+
+def clock_problem(subscription: Subscription) -> str:
+    """An alarm for a stream whose clock offset does not arrive; else empty."""
+    late = subscription.unmeasured_for > _UNMEASURED_SECONDS
+    return _unmeasured(subscription.header) if late else ""
+
+
+def _unmeasured(header: StreamHeader) -> str:
+    return (
+        f'The clock of stream "{header.name}" on {header.host} cannot be measured, so its samples '
+        f"cannot be lined up with events. Check that no firewall blocks {PORTS}."
+    )
 
 
 def free_bytes(folder: Path) -> int:

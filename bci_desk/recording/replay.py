@@ -25,8 +25,7 @@ _LONGEST_WAIT_SECONDS = 5.0
 
 def _timed(chunk: Chunk) -> Chunk:
     """A sample whose stamp is no number would never be due."""
-    timed = np.isfinite(chunk.times)
-    return Chunk(chunk.times[timed], chunk.values[timed])
+    return chunk[np.isfinite(chunk.times)]
 
 
 class _Source:
@@ -42,7 +41,7 @@ class _Source:
             if n:
                 self.outlet.push(Chunk(self.piece.times[:n] + shift, self.piece.values[:n]))
             if len(late):
-                self.piece = Chunk(self.piece.times[n:], self.piece.values[n:])
+                self.piece = self.piece[n:]
                 return
             self.piece = next(self._pieces, None)
 
@@ -64,7 +63,10 @@ class Replay:
             name = stream.header.name or recording.path.stem
             header = replace(stream.header, name=name, source_id=source_id, replayed=True)
             if saved and montage.name == saved.name:
-                described = (ChannelHeader(c.label, c.role, c.unit) for c in montage.channels)
+                described = (
+                    ChannelHeader(c.label, c.role, c.unit, c.scaling_factor)
+                    for c in montage.channels
+                )
                 header = replace(header, channels=tuple(described))
             self.outlets.append(Outlet(header))
 

@@ -13,7 +13,7 @@ from bci_desk.streams import events
 from bci_desk.streams.events import Event
 from bci_desk.streams.montage import Montage
 
-RUN_FORMAT = 1
+RUN_FORMAT = 2
 
 
 class RunInfo(BaseModel):
@@ -37,6 +37,8 @@ class RunInfo(BaseModel):
     simulated: bool
     continues: str = ""
     """The name of the file that this one follows on from, after a fault."""
+    amplifier_delay: float = 0.0
+    """The seconds to add to a task event's time to find it among the amplifier's stamps."""
 
     def to_event(self, time: float) -> Event:
         return Event(events.RUN_START, time, self.model_dump(mode="json"))
@@ -54,6 +56,12 @@ class RunFile:
 
     def logged(self, name: str) -> list[Event]:
         return [event for event in self.log if event.name == name]
+
+    @property
+    def bad_labels(self) -> set[str]:
+        """The channels that were marked bad when the file ended."""
+        later = self.logged(events.BAD_CHANNELS)
+        return set(later[-1].details["labels"]) if later else self.info.montage.bad_labels
 
 
 def as_run(recording: Recording) -> RunFile | None:

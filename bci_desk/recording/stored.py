@@ -19,6 +19,8 @@ class StoredStream:
     """Yields the samples, with time stamps on the clock that all the file's streams share."""
     raw_chunks: Callable[[], Iterator[Chunk]]
     """Yields the samples with the time stamps that their source gave them."""
+    clock_problem: str = ""
+    """Why its times cannot be compared with those of the file's main signal; else empty."""
 
     def read_all(self) -> Chunk:
         """Every sample at once, on the shared clock."""

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from datetime import date
 from pathlib import Path
 
 from bci_desk.core.errors import DeskError
@@ -73,6 +74,13 @@ def days_of(study: Path, code: str) -> list[int]:
     """The days on which a participant has a recording."""
     found = (p.parents[1].name for p in (study / _subject(study, code)).glob("ses-*/eeg/*.xdf"))
     return sorted({int(name[4:]) for name in found if name[4:].isdecimal()})
+
+
+def todays_day(study: Path, code: str) -> int:
+    """The participant's last day if that was recorded today, and else the next one."""
+    last = max(days_of(study, code), default=0)
+    written = (date.fromtimestamp(path.stat().st_mtime) for path in day_files(study, code, last))
+    return last if date.today() in written else last + 1
 
 
 def stop_request_path(run: Path) -> Path:

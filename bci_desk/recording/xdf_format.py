@@ -65,6 +65,12 @@ def pack_samples(header: StreamHeader, chunk: Chunk) -> bytes:
     return b"".join(parts)
 
 
+def stamp_at(content: bytes, at: int) -> float:
+    """The stamp of the sample that starts at ``at``; NaN if it has none."""
+    stamped = len(content) >= at + 9 and content[at]
+    return float(struct.unpack_from("<d", content, at + 1)[0]) if stamped else np.nan
+
+
 def plausible_samples(header: StreamHeader, count: int, n_bytes: int) -> bool:
     """Whether ``count`` samples of this stream can take exactly ``n_bytes``."""
     if header.is_text:

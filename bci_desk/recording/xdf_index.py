@@ -41,9 +41,15 @@ class Offset(NamedTuple):
 class StreamIndex:
     header: StreamHeader
     samples: list[Place] = field(default_factory=list)
+    counts: list[int] = field(default_factory=list)
+    first_stamps: list[float] = field(default_factory=list)
+    """Like ``counts``, one for each of ``samples``; NaN where the first sample has no stamp."""
     offsets: list[Offset] = field(default_factory=list)
-    n_samples: int = 0
     has_footer: bool = False
+
+    @property
+    def n_samples(self) -> int:
+        return sum(self.counts)
 
 
 @dataclass
@@ -104,11 +110,12 @@ def _enter(file: BinaryIO, place: Place, index: XdfIndex) -> None:
         _add_stream(decode_text(file.read(length)), place.stream_id, index)
     elif place.tag == Tag.SAMPLES:
         stream = index.streams[place.stream_id]
-        count, used = xdf.unpack_count(file.read(min(length, 9)))
+        count, used = xdf.unpack_count(head := file.read(min(length, 18)))
         if not xdf.plausible_samples(stream.header, count, length - used):
             raise ValueError("the count does not fit the length")
         stream.samples.append(place)
-        stream.n_samples += count
+        stream.counts.append(count)
+        stream.first_stamps.append(xdf.stamp_at(head, used))
     elif place.tag == Tag.CLOCK_OFFSET:
         measured = struct.unpack("<dd", file.read(min(length, 17)))
         if all(map(math.isfinite, measured)):

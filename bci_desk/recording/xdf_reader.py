@@ -1,13 +1,17 @@
 """Reading XDF in pieces. A day at 72 channels and 2048 Hz is 5 GB, which pyxdf loads whole."""
 
-import bisect
 import functools
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
 from bci_desk.core.errors import DeskError
+from bci_desk.recording.shared_clock import (
+    Timeline,
+    goes_back,
+    timeline_of,
+    with_offsets,
+    without_outliers,
+)
 from bci_desk.recording.stored import Recording, StoredStream, join_chunks
 from bci_desk.recording.xdf_format import unpack_samples
 from bci_desk.recording.xdf_index import Offset, Place, StreamIndex, XdfIndex, index_xdf
@@ -23,16 +27,36 @@ def read_xdf(path: Path) -> Recording:
         raise DeskError(f"{path} cannot be read. {next(iter(index.refused.values()))}{way_out}")
     if not index.streams:
         raise DeskError(f"{path} holds no stream: it is damaged, or was cut before the first one.")
-    streams = tuple(
-        StoredStream(
+    streams = tuple(_streams(path, list(index.streams.values())))
+    problems = (stream.clock_problem for stream in streams if stream.clock_problem)
+    return Recording(path, streams, (*_warnings(index), *problems))
+
+
+def _streams(path: Path, streams: list[StreamIndex]) -> Iterator[StoredStream]:
+    offsets = [without_outliers(stream.offsets) for stream in streams]
+    going_back = [goes_back(*pair) for pair in zip(streams, offsets, strict=True)]
+    sizes = [s.header.is_signal * s.n_samples * len(s.header.channels) for s in streams]
+    main = sizes.index(max(sizes))
+    timeline = (
+        timeline_of(streams[main], offsets[main]) if any(going_back) and sizes[main] else None
+    )
+    for k, stream in enumerate(streams):
+        problem = ""
+        in_doubt = k != main and (going_back[k] or going_back[main])
+        if timeline and in_doubt and not timeline.is_followed_by(stream, offsets[k]):
+            name, main_name = stream.header.name, streams[main].header.name
+            problem = (
+                f'The time stamps of stream "{main_name if going_back[main] else name}" jump back, '
+                f'and the file does not show how "{name}" and "{main_name}" line up after that.'
+            )
+        shifts = timeline if going_back[main] and not problem else None
+        yield StoredStream(
             stream.header,
             stream.n_samples,
-            functools.partial(_pieces, path, stream, stream.offsets),
-            functools.partial(_pieces, path, stream, []),
+            functools.partial(_pieces, path, stream, offsets[k], shifts),
+            functools.partial(_pieces, path, stream, [], None),
+            problem,
         )
-        for stream in index.streams.values()
-    )
-    return Recording(path, streams, tuple(_warnings(index)))
 
 
 def _warnings(index: XdfIndex) -> Iterator[str]:
@@ -41,16 +65,27 @@ def _warnings(index: XdfIndex) -> Iterator[str]:
             f"{index.lost_bytes} bytes are damaged or cut off and were passed over. "
             "`bci-desk repair` writes a clean copy."
         )
+    hosts = {stream.header.host for stream in index.streams.values() if stream.n_samples}
     for stream in index.streams.values():
         if not stream.has_footer:
             yield f'Stream "{stream.header.name}" has no footer: it was not closed properly.'
+        if stream.n_samples and not stream.offsets and len(hosts - {""}) > 1:
+            yield (
+                f'Stream "{stream.header.name}" has no clock offsets, so it cannot be lined up '
+                "with the streams from other computers."
+            )
 
 
-def _pieces(path: Path, stream: StreamIndex, offsets: list[Offset]) -> Iterator[Chunk]:
+def _pieces(
+    path: Path, stream: StreamIndex, offsets: list[Offset], timeline: Timeline | None
+) -> Iterator[Chunk]:
     held: list[Chunk] = []
-    n_values = 0
+    n_values, sfreq = 0, stream.header.sfreq if stream.header.is_signal else 0.0
     for place, chunk in _decoded(path, stream):
-        held.append(_on_shared_clock(chunk, place, offsets))
+        times = with_offsets(chunk.times, place.start, offsets)
+        if timeline:
+            times = timeline.shifted(times, place.start, sfreq)
+        held.append(Chunk(times, chunk.values))
         n_values += chunk.values.size
         if n_values >= _PIECE_VALUES:
             yield join_chunks(stream.header, held)
@@ -76,16 +111,3 @@ def _decoded(path: Path, stream: StreamIndex) -> Iterator[tuple[Place, Chunk]]:
             if len(chunk.times):
                 last_time = float(chunk.times[-1])
                 yield place, chunk
-
-
-def _on_shared_clock(chunk: Chunk, place: Place, offsets: list[Offset]) -> Chunk:
-    """Apply the measurement before or after this chunk, whichever is nearer on its own clock.
-
-    Going by place in the file keeps this right when the source's clock is reset.
-    """
-    if not offsets:
-        return chunk
-    following = bisect.bisect(offsets, place.start, key=lambda offset: offset.position)
-    before, after = offsets[max(following - 1, 0)], offsets[min(following, len(offsets) - 1)]
-    nearer_before = np.abs(chunk.times - before.time) <= np.abs(chunk.times - after.time)
-    return Chunk(chunk.times + np.where(nearer_before, before.value, after.value), chunk.values)

@@ -36,18 +36,21 @@ class Alarms:
     def update(self, recording: RecordingLink, task: TaskWindow | None) -> None:
         status = recording.status
         self._log_gaps(recording)
-        self.stops_task = bool(status.silent[0] or status.write_error or recording.stuck)
-        waits = " The task waits until it is back." if task else ""
+        faults = (status.silent[0], status.unaligned[0], status.write_error, recording.stuck)
+        self.stops_task = any(faults)
+        waits = " The task waits." if task else ""
         self.active = [
-            f'No samples from "{header.name}". {why}' + waits * (index == 0)
-            for index, (header, why) in enumerate(
-                zip(recording.streams, status.silent, strict=True)
+            (silent or unaligned) + (waits if index == 0 else "")
+            for index, (silent, unaligned) in enumerate(
+                zip(status.silent, status.unaligned, strict=True)
             )
-            if why
+            if silent or unaligned
         ]
         self.active += filter(None, [self._disk_alarm(recording)])
         if recording.stuck:
             self.active.append("The recorder is not answering. Check the disk.")
+        if task and task.input_lost:
+            self.active.append(task.input_lost)
         if task and task.frozen:
             self.active.append(
                 "The task window has frozen. The recording goes on. End the run, and "

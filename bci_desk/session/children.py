@@ -7,12 +7,12 @@ import os
 import subprocess
 import sys
 import time
-from pathlib import Path
 from typing import Any, NoReturn
 
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.core.logs import start_logging
+from bci_desk.core.system import declare_dpi_aware
 from bci_desk.session.channel import Channel, Message
 
 CHILD_FLAG = "--child"
@@ -29,10 +29,9 @@ _MODULES = {
 
 
 def own_command() -> list[str]:
-    """What starts this program. A frozen build has a console program beside its windowed one."""
+    """What starts this very program: to Windows' firewall, another file is another program."""
     if getattr(sys, "frozen", False):
-        program = Path(sys.executable)
-        return [str(program.with_name("bci-desk" + program.suffix))]
+        return [sys.executable]
     return [sys.executable, "-P", "-m", "bci_desk"]
 
 
@@ -97,6 +96,7 @@ def run_child(role: str) -> NoReturn:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     start_logging(role)
+    declare_dpi_aware()
     status = 1
     try:
         importlib.import_module(_MODULES[role]).main(channel)

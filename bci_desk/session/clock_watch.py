@@ -11,29 +11,33 @@ _FARTHEST_SECONDS = 10.0
 
 
 class ClockWatch:
-    """Gives a ``clock`` event every few seconds, and at once when something has changed."""
+    """Gives a ``clock`` event every few seconds, and at once when something has changed.
+
+    Silence alone is no fault, since the samples may only be late.
+    """
 
     def __init__(self, signal: Subscription) -> None:
+        self.fault = "no samples have arrived"
+        """Why events cannot be placed in the signal at present; empty if they can."""
         self._signal = signal
         self._offset = 0.0
         self._state: tuple[int, str, int] | None = None
         self._due = 0.0
 
-    @property
-    def is_sound(self) -> bool:
-        return self._state is not None and not self._state[1]
-
-    def check(self, resets: int, newest_stamp: float | None) -> Event | None:
+    def check(self, resets: int, newest: float | None) -> Event | None:
+        """``newest`` is the latest sample's time on the amplifier's clock."""
         now, offset = clock(), self._signal.clock_offset()
         self._offset = self._offset if offset is None else offset
-        if is_silent(self._signal) or offset is None or newest_stamp is None:
-            fault = "the amplifier had stopped"
-        elif not abs(newest_stamp + offset - now) < _FARTHEST_SECONDS:
-            fault = "the amplifier's time stamps were far from now"
+        far = newest is not None and not abs(newest + self._offset - now) < _FARTHEST_SECONDS
+        if newest is None or (is_silent(self._signal) and (far or offset is None)):
+            self.fault = "the amplifier had stopped"
+        elif offset is None:
+            self.fault = "the amplifier's clock could not be measured"
         else:
-            fault = ""
-        state = (resets, fault, self._signal.connections)
+            self.fault = "the amplifier's time stamps were far from now" if far else ""
+        state = (resets, self.fault, self._signal.connections)
         if state == self._state and now < self._due:
             return None
         self._state, self._due = state, now + _REFRESH_SECONDS
-        return Event(events.CLOCK, now, {"offset": self._offset, "resets": resets, "fault": fault})
+        details = {"offset": self._offset, "resets": resets, "fault": self.fault}
+        return Event(events.CLOCK, now, details)

@@ -25,6 +25,8 @@ class Demo:
     background: tuple[Path, ...] = ()
     seed: int = 0
     null: bool = False
+    amplifier: str = "ideal"
+    """A key of ``LINKS``."""
 
     @property
     def person(self) -> Participant:
@@ -51,6 +53,7 @@ class Simulator:
             "start",
             person=asdict(demo.person),
             background=[str(path) for path in demo.background],
+            link=demo.amplifier,
             cap=usual_cap(not demo.file.protocol.classes),
         )
 

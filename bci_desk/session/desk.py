@@ -1,6 +1,8 @@
 """The state behind the desk's window."""
 
+import time
 from dataclasses import replace
+from pathlib import Path
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Matrix
@@ -15,11 +17,14 @@ from bci_desk.session.settings import Settings
 from bci_desk.session.study_pack import MONTAGE
 from bci_desk.session.task_window import Staging, TaskWindow
 from bci_desk.session.wizard import Wizard
-from bci_desk.streams.discovery import Finder
+from bci_desk.simulation.link import LINKS
+from bci_desk.streams.discovery import Finder, companions
 from bci_desk.streams.events import Event
 from bci_desk.streams.header import StreamHeader
 from bci_desk.streams.montage import Montage
 from bci_desk.streams.presets import fit_montage, load_montage, presets, remember_montage
+
+_COMPANIONS_SECONDS = 1.0
 
 
 class Desk:
@@ -34,7 +39,10 @@ class Desk:
         self.extras: tuple[StreamHeader, ...] = ()
         self.wizard: Wizard | None = None
         self._resumed: FinalState | None = None
-        self._finder = Finder()
+        self._recorded: tuple[Path, str, int] | None = None
+        """The study, participant and day of the last run, to which the bad marks belong."""
+        self._offered_with: set[tuple[str, ...]] = set()
+        self._finder, self._companions_due = Finder(), 0.0
 
     @property
     def run(self) -> Run | None:
@@ -59,13 +67,9 @@ class Desk:
         if self.monitor:
             self.monitor.close()
         self.monitor = Monitor(header)
-        # Brain Products and replays send their markers under the EEG's source id.
-        own = [
-            s
-            for s in self.streams()
-            if s.source_id and (s.source_id, s.host) == (header.source_id, header.host)
-        ]
-        self.choose_extras([s for s in (*self.extras, *own) if s.identity != header.identity])
+        self._offered_with.clear()
+        self.choose_extras([s for s in self.extras if s.identity != header.identity])
+        self._add_companions()
 
     def choose_extras(self, extras: list[StreamHeader]) -> None:
         self.require_idle()
@@ -85,9 +89,10 @@ class Desk:
             remember_montage(monitor.header, monitor.montage)
 
     def mark_bad(self, labels: set[str]) -> None:
-        self.require_idle()
-        if self.monitor and self.monitor.montage:
-            self.monitor.set_montage(self.monitor.montage.with_bad(labels))
+        if self.run and self.recording:
+            self.run.mark_bad(labels)
+        if self.monitor:
+            self.monitor.mark_bad(labels)
 
     def assign(self, assignment: Assignment) -> None:
         self.require_idle()
@@ -96,17 +101,26 @@ class Desk:
                 assignment, file=self.demo.shortened(assignment.file), seed=self.demo.seed
             )
         self._resumed = None
-        self.wizard = Wizard(assignment, self._plan, self.spares)
-        self._warm_up(assignment)
+        self._begin(Wizard(assignment, self._plan, self.spares))
 
     def resume(self, state: FinalState) -> None:
         self.require_idle()
         assignment, self._resumed = state.assignment(self.settings.study), state
-        self.wizard = Wizard(assignment, self._plan, self.spares, state.model, state.carry)
-        self._warm_up(assignment)
+        self._begin(Wizard(assignment, self._plan, self.spares, state.model, state.carry))
+
+    def unassign(self) -> None:
+        """The Participant page no longer says what was chosen, so that choice must not be run."""
+        if self.wizard and self.wizard.run is None:
+            self.wizard = self._resumed = None
+
+    def next_participant(self) -> None:
+        """Forget all that belongs to the last person."""
+        self.require_idle()
+        self.wizard = self._resumed = self._recorded = None
+        self.mark_bad(set())
 
     def staging(self) -> Staging:
-        delay = self.settings.delay_seconds(self.monitor.header.name) if self.monitor else 0.0
+        delay = self.settings.delays(self.monitor.header)[0] if self.monitor else 0.0
         person = self.demo.person if self.demo and self.simulate_participant else None
         return Staging(self.settings.display, delay, person)
 
@@ -121,11 +135,14 @@ class Desk:
             self.wizard.poll()
         if run := self.run:
             self.show_to_simulator(run.task)
-            marks, run.marks = run.marks, []
+            delay = run.plan.amplifier_delay
+            marks, run.marks = [replace(mark, time=mark.time + delay) for mark in run.marks], []
         if self.simulator:
             self.simulator.poll()
         if self.monitor is None:
             return None, marks
+        if not self.recording and time.monotonic() > self._companions_due:
+            self._add_companions()
         rows = self.monitor.poll()
         marks, self.monitor.marks = marks + self.monitor.marks, []
         return rows, marks
@@ -154,18 +171,43 @@ class Desk:
             raise DeskError(self.monitor.problem or "The amplifier is still connecting.")
         return self.monitor
 
-    def _warm_up(self, assignment: Assignment) -> None:
+    def _add_companions(self) -> None:
+        """Each is ticked once, so that it can be unticked. It may appear later than the EEG."""
+        assert self.monitor is not None
+        self._companions_due = time.monotonic() + _COMPANIONS_SECONDS
+        found = companions(self.monitor.header, self.streams())
+        if new := [stream for stream in found if stream.identity not in self._offered_with]:
+            self._offered_with.update(stream.identity for stream in new)
+            self.choose_extras([*self.extras, *new])
+
+    def _begin(self, wizard: Wizard) -> None:
+        who = wizard.assignment
+        if self._recorded not in (None, (who.study, who.participant, who.day)):
+            self._recorded = None
+            self.mark_bad(set())
+        self.wizard = wizard
         self.spares.start("recorder")
-        if assignment.file:
+        if who.file:
             self.spares.start("task")
 
     def _plan(self) -> RunPlan:
         assert self.wizard is not None
         monitor, assignment = self.live_monitor(), self.wizard.assignment
         if self._resumed:
-            monitor.set_montage(self._resumed.montage_for(monitor.header))
-        assert monitor.montage is not None
-        classes = assignment.file.protocol.classes if assignment.file else ()
-        return RunPlan(
-            assignment, monitor.header, monitor.montage, self.extras, self.staging(), classes
+            montage, marked = self._resumed.montage_for(monitor.header), self._resumed.bad_labels
+            monitor.set_montage(montage.with_bad(set(marked)))
+        else:
+            assert monitor.montage is not None
+            montage, marked = monitor.montage, frozenset()
+        self._recorded = (assignment.study, assignment.participant, assignment.day)
+        plan = RunPlan(assignment, monitor.header, montage, self.extras, self.staging())
+        if assignment.file is None:
+            return plan  # another program's markers have delays of their own
+        timing = self.settings.timing_for(monitor.header)
+        delay = self.settings.delays(monitor.header)[1]
+        if self.demo and timing is None:  # as if the timing check had been made
+            delay = LINKS[self.demo.amplifier].delay
+        classes = assignment.file.protocol.classes
+        return replace(
+            plan, classes=classes, amplifier_delay=delay, timing=timing, marked_bad=marked
         )

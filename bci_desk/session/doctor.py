@@ -19,11 +19,12 @@ from bci_desk import __version__
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import refuse_existing, write_whole
+from bci_desk.core.system import kept_awake
 from bci_desk.core.types import Progress, no_progress
-from bci_desk.recording.recorder import free_bytes
+from bci_desk.recording.recorder import MAY_SLEEP, free_bytes
 from bci_desk.recording.study import participants_in
 from bci_desk.session.children import Child
-from bci_desk.session.settings import Display, Settings, load_settings
+from bci_desk.session.settings import Settings, load_settings
 from bci_desk.session.task_window import Staging, TaskWindow
 from bci_desk.session.virtual_screen import has_screen
 from bci_desk.streams import events, network
@@ -47,7 +48,8 @@ _TRIP_SECONDS = 5.0
 _NO_SCREEN = (
     "There is no screen. Run the desk from a desktop session; the demo makes a virtual one."
 )
-_ONE_SCREEN = "One screen. Connect a second, so that the participant does not see the desk."
+_ONE_SCREEN = "One screen. The task covers the desk while trials run, so you cannot watch the EEG."
+_UNCONFIRMED = "Choose the participant's screen under Set-up, and then check again."
 _NO_VSYNC = "Flips do not wait for the display. Install the graphics driver, and switch vsync on."
 _NO_TRIP = (
     "A sample that was sent on this computer never came back. "
@@ -79,6 +81,7 @@ def examine(progress: Progress = no_progress) -> list[Finding]:
         "Screens": _screens,
         "LSL": _lsl,
         "Disk": _disk,
+        "Sleep": _sleep,
     }
     findings = []
     for index, (topic, check) in enumerate(checks.items()):
@@ -133,7 +136,9 @@ def _settings() -> Settings:
 def _screens() -> Results:
     if not has_screen():
         return [(NOTE, _NO_SCREEN)]
-    task = TaskWindow(Child("task"), None, Staging(Display(window=(320, 180))))
+    # Each screen has its own refresh rate, and a window may be in step where a full screen is not.
+    display = _settings().display.model_copy(update={"trigger_port": ""})
+    task = TaskWindow(Child("task"), None, Staging(display, rehearsal=True))
     deadline = time.monotonic() + _TIMEOUT_SECONDS
     try:
         while not (task.facts or task.gone) and time.monotonic() < deadline:
@@ -143,12 +148,16 @@ def _screens() -> Results:
         task.kill()
     if not (facts := task.facts):
         raise DeskError(
-            "No OpenGL window opens. Run this from the PC's own desktop, and install or update "
-            f"the graphics driver. {task.error}".strip()
+            f"No OpenGL window opens on the participant's screen. {task.error} Run this from the "
+            "PC's own desktop, and install or update the graphics driver."
         )
     refresh = f"Refresh rate {facts['refresh_hz']:.1f} Hz."
+    (left, top), (width, height) = facts["origin"], facts["pixels"]
+    place = f"The task opens at ({left}, {top}), with {width} × {height} pixels."
+    unconfirmed = display.origin is None and facts["screens"] > 1
     return [
         (OK, f"OpenGL works, on {facts['renderer']}."),
+        (NOTE, f"{place} {_UNCONFIRMED}") if unconfirmed else (OK, place),
         (OK, refresh) if facts["synchronised"] else (NOTE, _NO_VSYNC),
         (OK, f"{facts['screens']} screens.") if facts["screens"] > 1 else (NOTE, _ONE_SCREEN),
     ]
@@ -206,6 +215,13 @@ def _disk() -> Results:
     if free < _DAY_BYTES:
         return [(NOTE, f"{text} Make room: a day at 72 channels and 2048 Hz takes 6 GB.")]
     return [(OK, text)]
+
+
+def _sleep() -> Results:
+    with kept_awake() as agreed:
+        return [
+            (OK, "This computer stays awake while it records.") if agreed else (NOTE, MAY_SLEEP)
+        ]
 
 
 def write_support_file(path: Path, findings: list[Finding]) -> None:

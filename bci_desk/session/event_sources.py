@@ -28,21 +28,23 @@ class TaskEvents:
 class ForeignMarkers:
     """Markers of the given streams and the amplifier's triggers, on the desk's clock."""
 
-    def __init__(self, streams: Sequence[StreamHeader], montage: Montage) -> None:
+    def __init__(self, streams: Sequence[StreamHeader], montage: Montage, sfreq: float) -> None:
         self._streams = [Subscription(header) for header in streams if carries_markers(header)]
-        self._offsets = [0.0] * len(self._streams)
-        self._triggers = TriggerChannels(montage)
+        self._offsets: list[float | None] = [None] * len(self._streams)
+        self._triggers = TriggerChannels(montage, sfreq)
 
     @property
     def is_open(self) -> bool:
-        return all(stream.is_open for stream in self._streams)
+        return None not in self._offsets
 
     def pull(self, signal: Chunk | None, signal_offset: float) -> list[Event]:
         found = self._triggers.feed(signal, signal_offset) if signal else []
         for index, stream in enumerate(self._streams):
             chunk = stream.pull()
-            self._offsets[index] = stream.clock_offset() or self._offsets[index]
-            found += markers_in(chunk, self._offsets[index])
+            if (measured := stream.clock_offset()) is not None:
+                self._offsets[index] = measured
+            if (offset := self._offsets[index]) is not None:  # else it could be a day out of line
+                found += markers_in(chunk, offset)
         return sorted(found, key=lambda event: event.time)
 
     def close(self) -> None:

@@ -56,6 +56,7 @@ def final_state(progress: Progress, path: str) -> Result:
         "info": run.info.model_dump(mode="json"),
         "model": model and model_event(model, 0).details,
         "carry": decode_run(run, progress).to_event(0).details,
+        "bad_labels": sorted(run.bad_labels),
     }
 
 

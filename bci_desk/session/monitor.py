@@ -81,11 +81,18 @@ class Monitor:
         self.version += 1
         self.set_extras(self._extras)
 
+    def mark_bad(self, labels: set[str]) -> None:
+        if self.montage and labels != self.montage.bad_labels:
+            quality = self.quality
+            self.set_montage(self.montage.with_bad(labels))
+            self.quality = quality
+
     def set_extras(self, extras: Sequence[StreamHeader]) -> None:
         self._extras = extras
         if self._markers:
             self._markers.close()
-        self._markers = ForeignMarkers(extras, self.montage) if self.montage else None
+        if self.montage:
+            self._markers = ForeignMarkers(extras, self.montage, self.header.sfreq)
 
     def poll(self) -> Matrix | None:
         """The new samples as rows, shape (n_samples, len(labels)) in µV."""

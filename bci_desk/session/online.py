@@ -8,9 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import nan
 
+import numpy as np
+
 from bci_desk.core.errors import DeskError
 from bci_desk.decoders.model_file import Model
-from bci_desk.evaluation.carry import Carry
+from bci_desk.evaluation.carry import Carry, difficulty_after
 from bci_desk.evaluation.outcome import Outcome
 from bci_desk.evaluation.run_decoder import Answered, Predicted, RunDecoder
 from bci_desk.evaluation.stored_run import model_event
@@ -35,7 +37,7 @@ log = logging.getLogger(__name__)
 _IDLE_SECONDS = 0.2
 _EARLY_SECONDS = 0.01  # to work off the samples that came while it idled
 _ALERT_FOR_SECONDS = 0.25
-_LAST_EPOCH_SECONDS = 2.0
+_LAST_EPOCH_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class Wiring:
     log: Callable[[Event], None]
     on_prediction: Callable[[Outcome], None] = lambda outcome: None
     block_trials: int = 24
+    amplifier_delay: float = 0.0
 
 
 class OnlineDecoder:
@@ -75,6 +78,8 @@ class OnlineDecoder:
         self.signal_is_recorded = True
         """Cleared by the run while the recorder gets no samples."""
         self._sound, self._connections, self._said = False, 0, ""
+        self._starting, self._listening = True, False
+        self._difficulty, self._last_event = carry.difficulty, carry.last_event
         self._files_asked = self._files_begun = 0
         self._wiring, self._model, self._carry = wiring, model, carry
         self._signal = Subscription(wiring.amplifier)
@@ -83,7 +88,7 @@ class OnlineDecoder:
         self._marker_trials = MarkerTrials(wiring.classes) if listening else None
         self._pipeline: Pipeline | None = None
         self._decoder: RunDecoder | None = None
-        self._newest: float | None = None
+        self._last_stamp: float | None = None
         self._stop_by: float | None = None
         self._commands: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._run, name="online decoder", daemon=True)
@@ -93,6 +98,10 @@ class OnlineDecoder:
     def ready(self) -> bool:
         """Whether events that happen from now on will be decoded."""
         return self._files_asked == self._files_begun and self._sound
+
+    @property
+    def why_not_ready(self) -> str:
+        return self._watch.fault or "a marker stream could not be reached"
 
     @property
     def running(self) -> bool:
@@ -105,6 +114,10 @@ class OnlineDecoder:
 
     def use(self, model: Model, earlier_days: tuple[tuple[Outcome, ...], ...] = ()) -> None:
         self._commands.put(lambda: self._use(model, earlier_days))
+
+    def mark_bad(self, labels: set[str]) -> None:
+        """Exactly these, from the next trial on. It holds until the next file."""
+        self._commands.put(lambda: self._log_and_apply(events.bad_channels_event(labels, clock())))
 
     def stop(self) -> None:
         """End, once the epoch under way is complete."""
@@ -141,47 +154,71 @@ class OnlineDecoder:
             time.sleep(_IDLE_SECONDS / 10)
 
     def _step(self) -> None:
-        chunk = self._signal.pull()
-        if self._signal.connections != self._connections:
-            self._connections, self._newest = self._signal.connections, None
-        if self._newest is None and not self.signal_is_recorded:
-            chunk = None  # what the file lacks could not be decoded again from it
+        chunk = self._from_the_start(self._signal.pull())
         arrived = self._wiring.source.pull(chunk, self._signal.clock_offset() or 0.0)
         if self._pipeline is not None:
             self._feed(self._pipeline, chunk, arrived)
         while not self._commands.empty():
             self._commands.get()()
 
+    def _from_the_start(self, chunk: Chunk | None) -> Chunk | None:
+        """Each file and each connection begins at a sample that a replay can find by its stamp."""
+        if self._signal.connections != self._connections:
+            self._connections, self._starting = self._signal.connections, True
+        if chunk is None:
+            return None
+        before, self._last_stamp = self._last_stamp, float(chunk.times[-1])
+        if not self._starting:
+            return chunk
+        # Some programs give every sample of a chunk the same stamp.
+        steps = np.diff(chunk.times, prepend=chunk.times[0] if before is None else before)
+        new = np.flatnonzero(np.isfinite(steps) & (steps != 0))
+        return chunk[new[0] :] if len(new) and self.signal_is_recorded else None
+
     def _feed(self, pipeline: Pipeline, chunk: Chunk | None, arrived: list[Event]) -> None:
         if chunk is not None:
-            if self._newest is None:
-                first = Event(events.FIRST_SAMPLE, clock(), {"stamp": chunk.times[0]})
-                self._wiring.log(first)
-                pipeline.add_event(first)
-            self._newest = float(chunk.times[-1])
+            if self._starting:
+                self._starting = False
+                self._log_and_apply(Event(events.FIRST_SAMPLE, clock(), {"stamp": chunk.times[0]}))
             self._take(pipeline.add_chunk(chunk))
-        if state := self._watch.check(pipeline.clock_resets, self._newest):
-            self._wiring.log(state)
-            pipeline.add_event(state)
-        self._sound = self._sound or (self._watch.is_sound and self._wiring.source.is_open)
+        newest = None if self._starting else pipeline.newest
+        if state := self._watch.check(pipeline.clock_resets, newest):
+            self._log_and_apply(state)
+        self._sound = not self._watch.fault and self._wiring.source.is_open
         if self._marker_trials is not None:
-            arrived = self._marker_trials(arrived) if self._sound else []
+            self._listening = self._listening or self._sound
+            arrived = self._marker_trials(arrived) if self._listening else []
         for event in arrived:
             if self._marker_trials is not None:
                 self._wiring.log(event)
             self.news.put(event)
             self._take(pipeline.add_event(event))
+        if arrived:
+            self._difficulty = difficulty_after(arrived, self._difficulty)
+            self._last_event = (arrived[-1].name, arrived[-1].time)
+
+    def _log_and_apply(self, event: Event) -> None:
+        self._wiring.log(event)
+        if self._pipeline is not None:
+            self._pipeline.add_event(event)
 
     def _begin_file(self) -> None:
         if self._pipeline is not None:
             self._take(self._pipeline.finish())
-            today = tuple(self._decoder.outcomes.values()) if self._decoder else ()
-            self._carry = replace(self._carry, today=today, eye_weights=self._pipeline.eye_weights)
+            self._carry = replace(
+                self._carry,
+                today=tuple(self._decoder.outcomes.values()) if self._decoder else (),
+                unanswered=self._decoder.unanswered if self._decoder else None,
+                eye_weights=self._pipeline.eye_weights,
+                difficulty=self._difficulty,
+                last_event=self._last_event,
+            )
         stream, rated = (self._wiring.amplifier, self._wiring.montage), not self._wiring.classes
         bands = [kind.band for kind in EXTRACTORS.values() if kind.rated == rated]
         self._pipeline = Pipeline(*stream, self._first_extractor(), bands)
         self._pipeline.eye_weights = self._carry.eye_weights
-        self._newest, self._watch, self._sound = None, ClockWatch(self._signal), False
+        self._pipeline.amplifier_delay = self._wiring.amplifier_delay
+        self._starting, self._watch, self._sound = True, ClockWatch(self._signal), False
         self._files_begun += 1
         if self._model is None:
             self._wiring.log(self._carry.to_event(clock()))

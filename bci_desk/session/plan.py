@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bci_desk.recording.run_log import RunInfo
 from bci_desk.session.catalogue import ProtocolFile
+from bci_desk.session.settings import Timing
 from bci_desk.session.task_window import Staging
 from bci_desk.streams.header import StreamHeader
 from bci_desk.streams.montage import Montage
@@ -32,6 +33,9 @@ class Assignment:
             return self.file.protocol.name
         return LISTEN_ONLY if self.listening else RECORD_ONLY
 
+    def describe(self) -> str:
+        return f"{self.participant}, day {self.day}, {self.task_name}"
+
     @property
     def minutes(self) -> float:
         return self.file.protocol.minutes() if self.file else _OPEN_ENDED_MINUTES
@@ -45,6 +49,11 @@ class RunPlan:
     extras: tuple[StreamHeader, ...]
     staging: Staging
     classes: tuple[str, ...] = ()
+    amplifier_delay: float = 0.0
+    timing: Timing | None = None
+    """The timing check that the delays come from."""
+    marked_bad: frozenset[str] = frozenset()
+    """For a resumed run, the bad channels beyond those that it had started with."""
 
     @property
     def simulated(self) -> bool:
@@ -64,4 +73,5 @@ class RunPlan:
             montage=self.montage,
             simulated=self.simulated,
             continues=continues,
+            amplifier_delay=self.amplifier_delay,
         )

@@ -27,7 +27,7 @@ class RecordingLink:
         has_task: bool,
     ) -> None:
         self.child, self.path, self.streams = child, path, streams
-        self.status = Status(0.0, 0, [""] * len(streams), "", 0)
+        self.status = Status(0.0, 0, [""] * len(streams), "", 0, [""] * len(streams))
         self.started = self.closed = self.gone = False
         self.error = ""
         child.send(

@@ -78,12 +78,14 @@ class FinalState:
     info: RunInfo
     model: Model | None
     carry: Carry
+    bad_labels: frozenset[str]
 
     @classmethod
     def of_job(cls, path: Path, result: dict[str, Any]) -> "FinalState":
         model = result["model"] and model_in(result["model"], path)
         carry = Carry.from_event(Event("", 0, result["carry"]))
-        return cls(path, RunInfo.model_validate(result["info"]), model, carry)
+        info = RunInfo.model_validate(result["info"])
+        return cls(path, info, model, carry, frozenset(result["bad_labels"]))
 
     def assignment(self, study: Path) -> Assignment:
         info = self.info

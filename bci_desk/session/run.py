@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from bci_desk.core.errors import DeskError
 from bci_desk.decoders.model_file import Model
 from bci_desk.evaluation.carry import Carry
 from bci_desk.evaluation.outcome import Outcome
@@ -29,6 +30,8 @@ from bci_desk.streams.outlet import Outlet
 _TASK_ENDING_SECONDS = 4.0
 _RECORDER_ENDING_SECONDS = 60.0
 _MOST_RESTARTS = 5
+_STARTING_SECONDS = 30.0
+_FAULT_SECONDS = 3.0
 
 
 class Run:
@@ -56,6 +59,7 @@ class Run:
         self.failure = ""
         """Why the run ended, if nobody asked it to."""
         self.ready = self.ended = False
+        self.bad_labels = plan.montage.bad_labels | plan.marked_bad
         self._spares, self._model, self._carry = spares, model, carry
         self._ending: Iterator[None] | None = None
         self._marked: Path | None = None
@@ -64,6 +68,7 @@ class Run:
                 who.continues
             )
         self._held = self._file_begun = False
+        self._file_begun_at = self._untroubled_at = time.monotonic()
         decodes = who.file is not None or who.listening
         header = events.predictions_header(uuid.uuid4().hex[:12], plan.simulated, plan.classes)
         self._outlet = Outlet(header) if decodes else None
@@ -83,6 +88,27 @@ class Run:
         event = Event(events.NOTE, clock(), {"text": text})
         self.log(event)
         self.marks.append(event)
+
+    def mark_bad(self, labels: set[str]) -> None:
+        """From the next trial on, exactly these channels are bad."""
+        if kept := sorted(self.plan.montage.bad_labels - labels):
+            raise DeskError(
+                f"{kept[0]} was marked bad before this run, so the decoder was set up without "
+                "it. It is still recorded, and can be used again in the next run."
+            )
+        added = (c for c in self.plan.montage.channels if c.label in labels - self.bad_labels)
+        if (eyes := [c.label for c in added if c.role == "eog"]) and self.decoder:
+            cost = (
+                "eye movements are removed less well"
+                if self.plan.classes
+                else "no trial is decoded"
+            )
+            self.alarms.notices.append(
+                f"{eyes[0]} measures the eyes, and no other electrode can stand in for it. Until "
+                f"you repair it and remove the mark, {cost}."
+            )
+        self.bad_labels = labels
+        self._log_bad_labels()
 
     def use(self, model: Model, earlier_days: tuple[tuple[Outcome, ...], ...] = ()) -> None:
         assert self.decoder is not None
@@ -129,7 +155,9 @@ class Run:
         self._open_file(plan.assignment.continues)
         if self._outlet:
             source = (
-                TaskEvents(task.streams[1]) if task else ForeignMarkers(plan.extras, plan.montage)
+                TaskEvents(task.streams[1])
+                if task
+                else ForeignMarkers(plan.extras, plan.montage, plan.amplifier.sfreq)
             )
             wiring = Wiring(
                 plan.amplifier,
@@ -139,6 +167,7 @@ class Run:
                 self._outlet,
                 self.log,
                 self._tell_task,
+                amplifier_delay=plan.amplifier_delay,
             )
             if file := plan.assignment.file:
                 wiring = replace(wiring, block_trials=file.protocol.trials.per_block)
@@ -169,21 +198,48 @@ class Run:
     def _supervise(self, recording: RecordingLink) -> None:
         task, decoder = self.task, self.decoder
         if recording.started and not self._file_begun:
-            self._file_begun = True
+            self._file_begun, self._file_begun_at = True, time.monotonic()
             self.files.append(recording.path)
             self._spares.start("recorder")
             if decoder:
                 decoder.begin_file()
+            if self.bad_labels != self.plan.montage.bad_labels:
+                self._log_bad_labels()
         if decoder:
             decoder.signal_is_recorded = not recording.status.silent[0]
         decoding = decoder is None or decoder.ready or not decoder.running
         if self._file_begun and decoding and (task is None or task.facts):
             self.ready = True
             self._mark_unfinished(recording)
+        elif decoder and not (self.ready or decoding) and self._file_begun:
+            self._give_up_if_late(recording, decoder)
         self.alarms.update(recording, task)
+        self._pause_for_a_lasting_fault()
         self._hold_task(
             self.ready and (self.alarms.stops_task or not self._file_begun or not decoding)
         )
+
+    def _give_up_if_late(self, recording: RecordingLink, decoder: OnlineDecoder) -> None:
+        if problem := recording.status.unaligned[0]:
+            self.end(problem)
+        elif time.monotonic() > self._file_begun_at + _STARTING_SECONDS:
+            alarms = " ".join(self.alarms.active)
+            self.end(f"The run could not start, because {decoder.why_not_ready}. {alarms}".strip())
+
+    def _pause_for_a_lasting_fault(self) -> None:
+        """The experimenter needs the mouse to repair it, and on one screen must see the alarm."""
+        task, now = self.task, time.monotonic()
+        if not self.alarms.stops_task:
+            self._untroubled_at = now
+        running = task and task.needs_input and task.busy and not task.pause_wanted
+        if task and running and now > self._untroubled_at + _FAULT_SECONDS:
+            task.pause(True)
+
+    def _log_bad_labels(self) -> None:
+        if self.decoder and self.decoder.running:
+            self.decoder.mark_bad(self.bad_labels)  # it alone knows from which trial on
+        else:
+            self.log(events.bad_channels_event(self.bad_labels, clock()))
 
     def _mark_unfinished(self, recording: RecordingLink) -> None:
         """From here on, a crash is resumed from this file."""
@@ -193,8 +249,17 @@ class Run:
         shown = {
             **self.task.facts,
             **staging.display.model_dump(mode="json"),
-            "delay": staging.delay,
+            "delay": staging.screen_delay,
         }
+        if (
+            not self.files[1:]
+            and (timing := self.plan.timing)
+            and timing.differs_from(self.task.facts)
+        ):
+            self.alarms.notice(
+                f"The task's screen now has {self.task.describe_screen()}, which is not what it "
+                "had in the timing check. Repeat that check before the next run."
+            )
         self.log(Event(events.SCREEN, clock(), shown))
         with contextlib.suppress(OSError):  # a full disk has an alarm of its own
             unfinished_mark(recording.path).touch()

@@ -1,16 +1,18 @@
 """What the desk remembers on this computer."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError, check_version, list_problems
 from bci_desk.core.files import read_text, write_whole
+from bci_desk.streams.header import StreamHeader
 
-SETTINGS_FORMAT = 1
+SETTINGS_FORMAT = 2
 Corner = Literal["off", "top left", "top right", "bottom left", "bottom right"]
 PATCH_CORNERS = get_args(Corner)
 
@@ -29,6 +31,9 @@ class Display(BaseModel):
     photodiode: Corner = "off"
     trigger_port: str = ""
     """A serial port such as COM3, or "parallel:" and an address; empty for none."""
+    trigger_baud: int = Field(default=115_200, ge=300, le=12_000_000)
+    delay_ms: float = Field(default=0.0, ge=0, le=200)
+    """From a flip to light, as the lab knows it. A timing check with triggers replaces it."""
 
 
 class Timing(BaseModel):
@@ -37,9 +42,19 @@ class Timing(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     delay_ms: float
+    """From a flip to its light in the signal: the screen's and the amplifier's delay together."""
+    screen_ms: float | None = None
+    """The screen's part, if a hardware trigger showed it."""
     jitter_ms: float
     flashes: int
     measured: str
+    pixels: tuple[int, int] | None = None
+    refresh_hz: float | None = None
+
+    def differs_from(self, window: Mapping[str, Any]) -> bool:
+        """Whether a task window's facts show another screen, or another mode of the same one."""
+        other_rate = self.refresh_hz and abs(window["refresh_hz"] / self.refresh_hz - 1) > 0.05
+        return bool(other_rate) or self.pixels not in (None, tuple(window["pixels"]))
 
 
 class Settings(BaseModel):
@@ -57,13 +72,25 @@ class Settings(BaseModel):
     def save(self) -> None:
         write_whole(_path(), self.model_dump_json(indent=1).encode())
 
-    def delay_seconds(self, amplifier: str) -> float:
-        found = self.timing.get(setup_name(self.display, amplifier))
-        return found.delay_ms / 1000 if found else 0.0
+    def timing_for(self, amplifier: StreamHeader) -> Timing | None:
+        """Format 1 knew an amplifier only by its name. Those results hold until they are redone."""
+        names = (setup_name(self.display, amplifier), _named(self.display, amplifier.name))
+        return next((self.timing[name] for name in names if name in self.timing), None)
+
+    def delays(self, amplifier: StreamHeader) -> tuple[float, float]:
+        """The screen's and the amplifier's, in seconds."""
+        if (timing := self.timing_for(amplifier)) is None:
+            return self.display.delay_ms / 1000, 0.0
+        screen = self.display.delay_ms if timing.screen_ms is None else timing.screen_ms
+        return screen / 1000, (timing.delay_ms - screen) / 1000
 
 
-def setup_name(display: Display, amplifier: str) -> str:
-    """A measured delay holds for one screen together with one amplifier."""
+def setup_name(display: Display, amplifier: StreamHeader) -> str:
+    """A measured delay holds for one amplifier at one rate, together with one screen."""
+    return _named(display, f"{amplifier.name}, id {amplifier.source_id}, {amplifier.sfreq:g} Hz")
+
+
+def _named(display: Display, amplifier: str) -> str:
     mode = "window" if display.window else "full screen"
     return f"{amplifier}; screen at {display.origin or (0, 0)}, {mode}"
 
@@ -80,7 +107,7 @@ def load_settings() -> Settings:
         check_version(
             isinstance(fields, dict) and fields.get("format"), SETTINGS_FORMAT, str(_path())
         )
-        return Settings.model_validate(fields)
+        return Settings.model_validate({**fields, "format": SETTINGS_FORMAT})
     except (json.JSONDecodeError, ValidationError) as error:
         cause = list_problems(error) if isinstance(error, ValidationError) else error
         raise DeskError(f"{_path()} is damaged ({cause}). Correct or remove it.") from error

@@ -2,6 +2,7 @@
 
 from bci_desk.recording.recorder import disk_warning
 from bci_desk.session.desk import Desk
+from bci_desk.streams.header import StreamHeader
 
 _MOST_NAMED = 8
 
@@ -32,8 +33,24 @@ def signal_findings(desk: Desk) -> list[str]:
         monitor.quality.unit_problem,
         "The stream names no unit, and is taken as µV. Confirm it in the montage."
         * bool(monitor.montage.unit_unknown),
+        _timing_finding(desk, monitor.header) if wizard.protocol else "",
         disk_warning(
             wizard.assignment.study, [monitor.header, *desk.extras], wizard.assignment.minutes
         ),
     ]
     return list(filter(None, found))
+
+
+def _timing_finding(desk: Desk, amplifier: StreamHeader) -> str:
+    timing = desk.settings.timing_for(amplifier)
+    if timing is None and desk.settings.timing:
+        return (
+            "The timing check was made with another amplifier, sampling rate or screen, so no "
+            "delay is corrected in this run. Repeat it under Desk → Set-up."
+        )
+    if timing is not None and timing.pixels is None:
+        return (
+            "The timing check was made by an earlier release, which did not note the sampling "
+            "rate and could miss a large delay. Repeat it under Desk → Set-up."
+        )
+    return ""

@@ -6,6 +6,7 @@ from pathlib import Path
 from bci_desk.session.channel import Channel
 from bci_desk.simulation.amplifier import SimulatedAmplifier
 from bci_desk.simulation.backgrounds import RecordedBackground, SyntheticBackground
+from bci_desk.simulation.link import LINKS, Link
 from bci_desk.simulation.participant import Participant
 from bci_desk.streams.events import events_in
 from bci_desk.streams.header import parse_header
@@ -26,8 +27,9 @@ def main(desk: Channel) -> None:
     background = (
         RecordedBackground(paths) if paths else SyntheticBackground(person, SFREQ, order["cap"])
     )
-    amplifier = SimulatedAmplifier(person, background, clock())
-    outlet = Outlet(amplifier.header)
+    kind = LINKS[order["link"]]
+    amplifier = SimulatedAmplifier(person, background, clock(), kind.rate_error)
+    outlet, link = Outlet(amplifier.header), Link(kind, background.sfreq, person.seed)
     desk.send("ready")
     task: Subscription | None = None
     while not desk.peer_gone:
@@ -38,5 +40,6 @@ def main(desk: Channel) -> None:
             task = Subscription(parse_header(message["details"]))
         for event in events_in(task.pull() if task else None):
             amplifier.react(event)
-        if len((chunk := amplifier.read_until(clock() - _LAG_SECONDS)).times):
+        link.send(amplifier.read_until(clock() - _LAG_SECONDS))
+        for chunk in link.arrived_by(clock()):
             outlet.push(chunk)

@@ -1,9 +1,11 @@
 """The desk's handle on the task process."""
 
+import os
 import uuid
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from bci_desk.core.system import allow_foreground
 from bci_desk.session.catalogue import ProtocolFile
 from bci_desk.session.children import Child
 from bci_desk.session.settings import Display
@@ -18,9 +20,19 @@ class Staging:
     """How a task is shown."""
 
     display: Display
-    delay: float = 0.0
-    """The measured seconds from a flip to light, which are added to visual events."""
+    screen_delay: float = 0.0
+    """The seconds from a flip to light, which are added to visual events."""
     simulated: Participant | None = None
+    rehearsal: bool = False
+    """For a preview or a check: nobody is there to resume it, and Escape closes it."""
+
+
+@dataclass(frozen=True)
+class Handover:
+    """What the task has let go of, for the desk to pick up."""
+
+    pointer: bool
+    keyboard: bool
 
 
 class TaskWindow:
@@ -41,6 +53,11 @@ class TaskWindow:
         """The window's real size and refresh rate, once it is open."""
         self.busy = self.paused = self.prompting = self.aborted = self.gone = False
         self.pause_wanted = False
+        self.needs_input = staging.simulated is None
+        self.input_lost = ""
+        """While it waits because another window took the keyboard, what to tell the user."""
+        self.handover: Handover | None = None
+        """Whoever acts on it clears it."""
         self.error = self.place = ""
         self.difficulty, self.accuracy = difficulty, 0.0
         child.send(
@@ -51,7 +68,9 @@ class TaskWindow:
             seed=seed,
             difficulty=difficulty,
             display=staging.display.model_dump(mode="json"),
-            delay=staging.delay,
+            delay=staging.screen_delay,
+            rehearsal=staging.rehearsal,
+            desk_pid=os.getpid(),
             simulated=staging.simulated and asdict(staging.simulated),
         )
 
@@ -60,12 +79,21 @@ class TaskWindow:
         return bool(self.facts) and not self.gone and self.child.silence > FROZEN_SECONDS
 
     def order(self, kind: str, **fields: Any) -> None:
+        """The task takes the mouse and keyboard for it, and keeps them until ``release``."""
         self.busy, self.place = True, ""
+        self._let_it_come_forward()
         self.child.send(kind, **fields)
+
+    def release(self) -> None:
+        """No order follows at once: it is the experimenter's turn."""
+        self.pause_wanted = False
+        self.child.send("release")
 
     def pause(self, on: bool) -> None:
         """From the end of the trial under way."""
         self.pause_wanted = on
+        if not on:
+            self._let_it_come_forward()
         self.child.send("pause", on=on)
 
     def poll(self) -> None:
@@ -81,6 +109,9 @@ class TaskWindow:
                     self.place, self.prompting = message["place"], False
                 case "paused":
                     self.paused, self.pause_wanted = message["on"], message["wanted"]
+                    self.input_lost = message["lost"]
+                case "released":
+                    self.handover = Handover(message["pointer"], message["keyboard"])
                 case "accuracy":
                     self.accuracy = message["accuracy"]
                 case "done":
@@ -107,3 +138,7 @@ class TaskWindow:
         (width, height), rate = self.facts["pixels"], self.facts["refresh_hz"]
         refresh = f"{rate:.1f} Hz measured" if self.facts["synchronised"] else "no vertical sync"
         return f"{width} × {height} pixels, {refresh}"
+
+    def _let_it_come_forward(self) -> None:
+        # In a virtual environment on Windows, the child's own id is only that of a launcher.
+        allow_foreground(self.facts.get("pid", self.child.pid))

@@ -120,6 +120,8 @@ class Wizard:
         elif self.busy and not run.ending and self._step_is_done(run):
             self.busy = False
             self._after_step(run)
+            if run.task and not (self.busy or run.ending):
+                run.task.release()
 
     def _steps(self) -> list[Step]:
         if self.protocol is None:

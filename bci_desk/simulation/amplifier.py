@@ -19,9 +19,14 @@ _REACTION_SECONDS = 0.25
 
 
 class SimulatedAmplifier:
-    """Gives samples from the time ``start`` on. Tell it of events before it reaches them."""
+    """Gives samples from the time ``start`` on. Tell it of events before it reaches them.
 
-    def __init__(self, person: Participant, background: Background, start: float) -> None:
+    Its true rate is above the declared one by the share ``rate_error``.
+    """
+
+    def __init__(
+        self, person: Participant, background: Background, start: float, rate_error: float = 0.0
+    ) -> None:
         self.montage = background.montage
         channels = tuple(
             ChannelHeader(c.label, "EEG" if c.role != "other" else "Misc", "microvolts")
@@ -35,7 +40,7 @@ class SimulatedAmplifier:
         self._head = Head(self.montage, person.traits)
         self._rng = np.random.default_rng([person.seed, 4, person.day])
         self._waves: list[Wave] = []
-        self._n = 0
+        self._n, self._true_rate = 0, background.sfreq * (1 + rate_error)
         self._next_blink = self._next_glance = start + 1.0
 
     def react(self, event: Event) -> None:
@@ -56,8 +61,8 @@ class SimulatedAmplifier:
             self._waves += [wave for wave in waves if wave.times[0] > event.time]
 
     def read_until(self, time: float) -> Chunk:
-        stop = max(int((time - self._start) * self.header.sfreq), self._n)
-        times = self._start + np.arange(self._n, stop) / self.header.sfreq
+        stop = max(int((time - self._start) * self._true_rate), self._n)
+        times = self._start + np.arange(self._n, stop) / self._true_rate
         if not len(times):
             return Chunk(times, np.empty((0, len(self.header.channels)), np.float32))
         self._n = stop

@@ -1,6 +1,7 @@
 """Finding streams."""
 
 import contextlib
+import re
 import time
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -11,6 +12,7 @@ from bci_desk.streams.network import lsl
 
 # One round of answers takes up to a second, even on loopback.
 _ROUND_SECONDS = 1.2
+_MARKER_ENDING = r"[ _-]*[A-Za-z][A-Za-z _-]*"
 
 
 class Finder:
@@ -45,10 +47,13 @@ def locate(wanted: StreamHeader, timeout: float) -> Any | None:
     return matches[0] if len(matches) == 1 else None
 
 
-def find_named(names: Sequence[str], timeout: float = 10.0) -> list[StreamHeader]:
+def find_named(
+    names: Sequence[str], timeout: float = 10.0, with_markers: bool = False
+) -> list[StreamHeader]:
     """The streams called ``NAME``, ``NAME@HOST`` or ``NAME@SOURCE_ID``.
 
     One device may offer several streams under one name, and all of them are returned.
+    ``with_markers`` adds the marker streams of the same devices.
     """
     finder = Finder()
     deadline = time.monotonic() + timeout
@@ -63,7 +68,30 @@ def find_named(names: Sequence[str], timeout: float = 10.0) -> list[StreamHeader
         time.sleep(0.1)
     for name in names:
         _refuse_ambiguous(name, _called(name, seen))
-    return list(dict.fromkeys(header for name in names for header in _called(name, seen)))
+    found = [header for name in names for header in _called(name, seen)]
+    if with_markers:
+        found += [s for h in found if h.is_signal for s in companions(h, seen) if s.is_markers]
+    return list(dict.fromkeys(found))
+
+
+def companions(amplifier: StreamHeader, offered: Iterable[StreamHeader]) -> list[StreamHeader]:
+    """The other streams of the same device, which are recorded with it unless the user says no.
+
+    Some programs give them the EEG's source id. Those of the BrainAmp, the LiveAmp, the V-Amp and
+    the eego give their markers its id or its name with an ending, such as "_markers".
+    """
+    others = (s for s in offered if s.host == amplifier.host and s.identity != amplifier.identity)
+    return [s for s in others if _same_id(s, amplifier) or _named_as_markers_of(s, amplifier)]
+
+
+def _same_id(stream: StreamHeader, amplifier: StreamHeader) -> bool:
+    return bool(stream.source_id) and stream.source_id == amplifier.source_id
+
+
+def _named_as_markers_of(stream: StreamHeader, amplifier: StreamHeader) -> bool:
+    pairs = ((stream.source_id, amplifier.source_id), (stream.name, amplifier.name))
+    named = any(stem and re.fullmatch(re.escape(stem) + _MARKER_ENDING, s) for s, stem in pairs)
+    return named and stream.is_markers and not stream.sfreq
 
 
 def _called(name: str, seen: Iterable[StreamHeader]) -> list[StreamHeader]:

@@ -1,7 +1,7 @@
 """Events, their names, and the streams that carry them. See docs/formats.md."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -15,12 +15,14 @@ RATING = "rating/"
 CUE = "cue/"
 MOVE = "move/"
 FRAME = "frame/"
+VOICE = "voice/"
 MISS = "miss"
 UNRATED = "unrated"
 EYES_START = "eyes/start"
 EYES_END = "eyes/end"
 BLOCK_START = "block/start"
 BLOCK_END = "block/end"
+INTERRUPTED = "interrupted"
 TRIAL_END = "trial/end"
 FLASH = "flash"
 TASK_END = "task/end"
@@ -36,6 +38,7 @@ MODEL = "model"
 PREDICTION = "prediction"
 CARRY = "carry"
 NOTE = "note"
+BAD_CHANNELS = "bad_channels"
 GAP = "gap/"
 SCREEN = "screen"
 
@@ -63,6 +66,12 @@ class Event:
 
     def to_json(self) -> str:
         return json.dumps({"event": self.name, **self.details}, allow_nan=False)
+
+
+def bad_channels_event(labels: Collection[str], time: float) -> Event:
+    """From ``time`` on, exactly these channels are marked bad."""
+    text = f"Marked bad from here on: {', '.join(sorted(labels)) or 'no channel'}."
+    return Event(BAD_CHANNELS, time, {"labels": sorted(labels), "text": text})
 
 
 def events_in(chunk: Chunk | None) -> list[Event]:

@@ -28,6 +28,9 @@ class Chunk:
     times: Vector
     values: Array
 
+    def __getitem__(self, rows: slice | Array) -> "Chunk":
+        return Chunk(self.times[rows], self.values[rows])
+
 
 @dataclass(frozen=True)
 class ChannelHeader:
@@ -36,6 +39,15 @@ class ChannelHeader:
     label: str = ""
     type: str = ""
     unit: str = ""
+    scaling_factor: float = 1.0
+    """What its values must be multiplied by to be in ``unit``."""
+
+    def fields(self) -> dict[str, str]:
+        """As in a stream's XML."""
+        fields = {"label": self.label, "type": self.type, "unit": self.unit}
+        if self.scaling_factor != 1:
+            fields["scaling_factor"] = repr(self.scaling_factor)
+        return fields
 
 
 @dataclass(frozen=True)
@@ -98,7 +110,7 @@ class StreamHeader:
         desc = ElementTree.SubElement(info, "desc")
         channels = ElementTree.SubElement(desc, "channels")
         for channel in self.channels:
-            _add(ElementTree.SubElement(channels, "channel"), **vars(channel))
+            _add(ElementTree.SubElement(channels, "channel"), **channel.fields())
         _add(desc, **self.flags())
         return '<?xml version="1.0"?>' + ElementTree.tostring(info, encoding="unicode")
 
@@ -153,6 +165,16 @@ def _channels(nodes: Sequence[ElementTree.Element], count: int) -> tuple[Channel
             (node.findtext("label") or node.findtext("name") or "").strip(),
             node.findtext("type", "").strip(),
             node.findtext("unit", "").strip(),
+            _factor(node.findtext("scaling_factor", "")),
         )
         for node in nodes
     )
+
+
+def _factor(text: str) -> float:
+    """Brain Products' programs can send the converter's raw counts, with this factor."""
+    try:
+        factor = float(text.replace(",", "."))
+    except ValueError:
+        return 1.0
+    return factor if factor and math.isfinite(factor) else 1.0

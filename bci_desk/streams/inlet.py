@@ -1,11 +1,14 @@
 """Receiving one stream, through its drop-outs and restarts."""
 
 import logging
-import math
 import queue
+import statistics
+import sys
 import threading
 import time
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +22,8 @@ from bci_desk.streams.network import PORTS, lsl
 log = logging.getLogger(__name__)
 
 _SILENCE_SECONDS = 0.5
-_LISTED_SECONDS = 4.0  # one short search can miss a stream that is there
+_MISSES_TO_BE_GONE = 3  # one short search can miss a stream that is there
+_OFFSETS_KEPT = 5
 _POLL_SECONDS = 0.0002
 _BUFFER_SECONDS = 360
 _BUFFER_VALUES = 100_000_000
@@ -30,6 +34,8 @@ _PULL_VALUES = 65_536
 class _Connection:
     inlet: Any
     header: StreamHeader
+    opened_at: float = field(default_factory=time.monotonic)
+    offsets: deque[float] = field(default_factory=lambda: deque(maxlen=_OFFSETS_KEPT))
 
 
 class Subscription:
@@ -48,7 +54,8 @@ class Subscription:
         self._connection: _Connection | None = None
         self._offered: queue.SimpleQueue[_Connection] = queue.SimpleQueue()
         self._heard_at = time.monotonic()
-        self._listed_at = -math.inf
+        self._misses = 0
+        self._ever_listed = False
         self._opened = threading.Event()
         self._closed = threading.Event()
         self._keeper = threading.Thread(target=self._keep, name="inlet keeper", daemon=True)
@@ -82,10 +89,18 @@ class Subscription:
         """What to tell the user when no sample comes."""
         if self.refused:
             return self.refused
-        if time.monotonic() > self._listed_at + _LISTED_SECONDS:
-            return f'Stream "{self.header.name}" is no longer on offer. Start it again.'
+        name = self.header.name
+        if not self._ever_listed:
+            return (
+                f'Stream "{name}" cannot be found by {Path(sys.executable).name}. If it is still '
+                f"running, check that the firewall lets that program use {PORTS}."
+            )
+        if self._misses >= _MISSES_TO_BE_GONE:
+            return f'Stream "{name}" is no longer on offer. Start it again.'
+        if self.received:
+            return f'Stream "{name}" has stopped sending. Check the amplifier and its program.'
         return (
-            f'Stream "{self.header.name}" ({self.header.type}) is listed, but no samples arrive. '
+            f'Stream "{name}" ({self.header.type}) is listed, but no samples arrive. '
             f"Check that the amplifier is acquiring, and that no firewall blocks {PORTS}."
         )
 
@@ -97,18 +112,36 @@ class Subscription:
             self.connections += 1
             chunk = self._drain()
         if chunk is not None:
-            self._heard_at = time.monotonic()
+            self._heard_at, self._misses = time.monotonic(), 0
             self.received += len(chunk.times)
         return chunk
 
-    def clock_offset(self) -> float | None:
+    def measured_offset(self) -> float | None:
         """Seconds to add to this stream's stamps to get local time; None until measured."""
         if (connection := self._connection) is None:
             return None
         try:
-            return float(connection.inlet.time_correction(timeout=0.0))
+            offset = float(connection.inlet.time_correction(timeout=0.0))
         except RuntimeError:
             return None
+        if not connection.offsets or offset != connection.offsets[-1]:
+            connection.offsets.append(offset)
+        return offset
+
+    def clock_offset(self) -> float | None:
+        """The median of the last measurements, since a busy network spoils single ones."""
+        connection = self._connection
+        if connection is None or self.measured_offset() is None:
+            return None
+        return statistics.median_low(connection.offsets)
+
+    @property
+    def unmeasured_for(self) -> float:
+        """Seconds for which it has been connected without any clock offset."""
+        connection = self._connection
+        if connection is None or connection.offsets or self.measured_offset() is not None:
+            return 0.0
+        return time.monotonic() - connection.opened_at
 
     def close(self, wait: bool = True) -> None:
         self._closed.set()
@@ -158,7 +191,8 @@ class Subscription:
     def _connect(self) -> None:
         current = self._connection
         info = locate(self.header, timeout=0.6 if self.is_open else 2.4)
-        self._listed_at = self._listed_at if info is None else time.monotonic()
+        self._misses = self._misses + 1 if info is None else 0
+        self._ever_listed |= info is not None
         if info is None or (current is not None and info.uid() == current.header.uid):
             return
         inlet = lsl().StreamInlet(info, max_buflen=self._buffer_seconds(), recover=True)

@@ -45,9 +45,11 @@ class MarkerTrials:
         for marker in markers:
             if found := sorted(_spellings(marker.name) & self._classes.keys(), key=len):
                 label = self._classes[found[-1]]
-                if not self._is_repeat(label, marker.time):
+                # A marker stream has the raw stamp of the sample that carries the same trigger.
+                stamp = marker.details.get("stamp", marker.time)
+                if not self._is_repeat(label, stamp):
                     trials.append(labelled_event(self._next, marker.time, label))
-                    self._recent.append((label, marker.time))
+                    self._recent.append((label, stamp))
                     self._next += 1
         return trials
 

@@ -27,6 +27,8 @@ class Channel(BaseModel):
     eye: Eye = ""
     """Where an EOG electrode sits, or which direction a bipolar one measures."""
     bad: bool = False
+    scaling_factor: float = 1.0
+    """From the stream's values to ``unit``. It always comes from the stream's own header."""
 
     @model_validator(mode="before")
     @classmethod
@@ -47,7 +49,7 @@ class Channel(BaseModel):
 
     @property
     def to_microvolts(self) -> float:
-        return TO_MICROVOLTS.get(self.unit, 1.0)
+        return self.scaling_factor * TO_MICROVOLTS.get(self.unit, 1.0)
 
 
 class Montage(BaseModel):

@@ -20,7 +20,7 @@ class Outlet:
         channels = info.desc().append_child("channels")
         for channel in header.channels:
             node = channels.append_child("channel")
-            for key, value in vars(channel).items():
+            for key, value in channel.fields().items():
                 node.append_child_value(key, value)
         for key, value in header.flags().items():
             info.desc().append_child_value(key, value)

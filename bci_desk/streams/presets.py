@@ -4,6 +4,7 @@ import functools
 import hashlib
 import json
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -49,8 +50,11 @@ def save_montage(montage: Montage, path: Path) -> None:
 
 
 def montage_text(montage: Montage) -> str:
-    """One channel a line. Bad marks belong to a day, not to a cap, and are left out."""
-    channels = (c.model_dump_json(exclude_defaults=True) for c in montage.with_bad(set()).channels)
+    """One channel a line. Bad marks and scaling belong to a day, not to a cap, and are left out."""
+    left_out = {"bad", "scaling_factor"}
+    channels = (
+        c.model_dump_json(exclude_defaults=True, exclude=left_out) for c in montage.channels
+    )
     head = f'"format": {MONTAGE_FORMAT}, "name": {json.dumps(montage.name)}, "channels"'
     return "{" + head + ": [\n" + ",\n".join(channels) + "\n]}\n"
 
@@ -122,12 +126,14 @@ def _overlaid(guessed: Channel, stored: Channel | None) -> Channel:
         role = "other" if guessed.role in ELECTRODE_ROLES else guessed.role
         return guessed.model_copy(update={"role": role, "eye": ""})
     unit = (voltage_unit(guessed.unit) or "") if stored.role in ELECTRODE_ROLES else guessed.unit
-    return stored.model_copy(update={"source": guessed.source, "unit": stored.unit or unit})
+    own = {"source": guessed.source, "scaling_factor": guessed.scaling_factor}
+    return stored.model_copy(update={**own, "unit": stored.unit or unit})
 
 
 def _remembered_path(header: StreamHeader) -> Path:
-    # Not the host or the rate: a cap keeps its wiring when those change.
-    wiring = [header.name, header.type, header.source_id, [vars(c) for c in header.channels]]
+    # Not the host, the rate or the scaling: a cap keeps its wiring when those change.
+    channels = [replace(channel, scaling_factor=1).fields() for channel in header.channels]
+    wiring = [header.name, header.type, header.source_id, channels]
     key = hashlib.sha256(json.dumps(wiring).encode()).hexdigest()[:16]
     return folders.home() / "amplifiers" / f"{key}.json"
 

@@ -12,7 +12,10 @@ from bci_desk.streams.montage import ELECTRODE_ROLES, Channel, Eye, Montage, Rol
 
 GUESSED = "From the stream's labels"
 
-_TRIGGER = re.compile(r"(TRIG(GERS?)?|TRG|STATUS|STI(M)?|MARKERS?|EVENTS?|MKIDX)[ _]?\d*")
+_TRIGGER = re.compile(
+    r"((DEVICE|STE)?TRIG(GERS?)?([ _]?(STREAM|CHANNEL|IN|OUT))?"
+    r"|TRG|STATUS|STI(M)?|MARKERS?|EVENTS?|MKIDX)[ _]?\d*"
+)
 _EOG = re.compile(r".*EOG.*|[LIS]O[12]|[LR]OC|[HV]E[OM]?[GULRD]|H[LR]|V[AB]")
 _REFERENCE = re.compile(r"[AM][12]|[LR]M|[LR]PA|.*(MAST|\bEAR|EAR\b|EARLOBE).*|REF\d?")
 _OTHER = re.compile(
@@ -77,6 +80,7 @@ def guess_montage(header: StreamHeader) -> Montage:
                 role=role,
                 unit=(unit or "") if role in ELECTRODE_ROLES else (unit or described.unit),
                 eye=_eye(source, sources) if role == "eog" else "",
+                scaling_factor=described.scaling_factor,
             )
         )
     return Montage(name=GUESSED, channels=tuple(channels))

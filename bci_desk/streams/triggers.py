@@ -1,11 +1,14 @@
 """Events that arrive as values on a trigger channel."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from bci_desk.core.types import Array, Vector
 from bci_desk.streams.events import Event
 from bci_desk.streams.header import Chunk
 from bci_desk.streams.montage import Montage
+from bci_desk.streams.sample_clock import SampleClock
 
 # BioSemi keeps its own status (battery, speed mode, CMS range) in the bits above these.
 _CODE_BITS = 0xFFFF
@@ -48,14 +51,36 @@ class TriggerEdges:
 
 
 class TriggerChannels:
-    """The onsets on every channel that a montage calls a trigger. False if it has none."""
+    """The onsets on every channel that a montage calls a trigger. False if it has none.
 
-    def __init__(self, montage: Montage) -> None:
-        self._edges = {column: TriggerEdges() for column in montage.picks("trigger")}
+    An onset has the steady time of its sample, and that sample's raw ``stamp`` as a detail.
+    """
+
+    def __init__(self, montage: Montage, sfreq: float) -> None:
+        self._columns = montage.picks("trigger") if sfreq else []
+        self._edges = [TriggerEdges() for _ in self._columns]
+        self._clock = SampleClock(sfreq or 1.0)
 
     def __bool__(self) -> bool:
         return bool(self._edges)
 
     def feed(self, chunk: Chunk, offset: float = 0.0) -> list[Event]:
-        times, columns = chunk.times + offset, self._edges.items()
-        return [event for k, edges in columns for event in edges.feed(times, chunk.values[:, k])]
+        if not self:
+            return []
+        lines = np.column_stack([chunk.times, chunk.values[:, self._columns]])
+        return self._onsets(self._clock.feed(Chunk(chunk.times, lines)), offset)
+
+    def read(self, chunks: Iterable[Chunk]) -> list[Event]:
+        """All the onsets of a stored signal."""
+        found = [event for chunk in chunks for event in self.feed(chunk)] if self else []
+        return found + self._onsets(self._clock.finish(), 0.0)
+
+    def _onsets(self, placed: Chunk | None, offset: float) -> list[Event]:
+        if placed is None:
+            return []
+        found, rows = [], np.arange(len(placed.times), dtype=float)
+        for column, edges in enumerate(self._edges, 1):
+            for onset in edges.feed(rows, placed.values[:, column]):
+                time, stamp = placed.times[int(onset.time)], placed.values[int(onset.time), 0]
+                found.append(Event(onset.name, float(time + offset), {"stamp": stamp + offset}))
+        return found

@@ -25,6 +25,7 @@ def build_menus(window: "MainWindow") -> None:
 
     desk, view, help_ = (window.menuBar().addMenu(title) for title in ("&Desk", "&View", "&Help"))
     add(desk, "Press the &next button", lambda: window.page.next.click(), "Ctrl+Return")
+    add(desk, "&Pause or resume the task", window.run_bar.toggle_pause, "Ctrl+P")
     add(desk, "&Set-up…", window.participant.open_setup)
     add(desk, "&Quit", window.close, "Ctrl+Q")
     for number, title in enumerate(window.pages, 1):

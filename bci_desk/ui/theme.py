@@ -60,6 +60,7 @@ QPushButton[role="primary"] {{ background: {accent}; color: {panel}; font-weight
     border: 2px solid {accent}; border-radius: 4px; padding: 6px 16px; }}
 QPushButton[role="primary"]:focus {{ border-color: {text}; }}
 QPushButton[role="primary"]:disabled {{ background: {line}; border-color: {line}; color: {faint}; }}
+QFrame[role="bar"] {{ background: {panel}; border-bottom: 1px solid {line}; }}
 QFrame[role="notice"] {{ background: {warning_panel}; }}
 QFrame[role="alarm"] {{ background: {alarm}; }}
 QFrame[role="alarm"] QLabel {{ color: white; font-weight: 600; font-size: 11pt; }}

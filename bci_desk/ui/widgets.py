@@ -15,6 +15,7 @@ from PySide6.QtWidgets import (
     QLayout,
     QListWidget,
     QListWidgetItem,
+    QMessageBox,
     QPushButton,
     QSizePolicy,
     QWidget,
@@ -39,7 +40,12 @@ def say(widget: QLabel, text: str, role: str | None = None) -> None:
     """Set a label's text, and hide it while there is none."""
     widget.setText(text)
     widget.setHidden(not text)
-    if role is not None and widget.property("role") != role:
+    if role is not None:
+        set_role(widget, role)
+
+
+def set_role(widget: QWidget, role: str) -> None:
+    if widget.property("role") != role:
         widget.setProperty("role", role)
         widget.setStyleSheet("* {}")  # it makes Qt apply the role's padding as well as its colours
 
@@ -165,6 +171,15 @@ class Grid(QWidget):
         for (r, c), cell in self._cells.items():
             say(cell, texts.get((r, c), ""))
             self._layout.setColumnStretch(c, int(c > 0 and (0, c) in texts))
+
+
+def confirm(parent: QWidget, question: str, detail: str) -> bool:
+    buttons = QMessageBox.StandardButton
+    text = f"{question}\n\n{detail}"
+    return (
+        QMessageBox.question(parent, question, text, buttons.Yes | buttons.No, buttons.No)
+        == buttons.Yes
+    )
 
 
 def ask_file(parent: QWidget, title: str, kinds: str, folder: Path | str = "") -> Path | None:

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
-from PySide6.QtCore import QSize, Qt, QTimer
-from PySide6.QtGui import QCloseEvent, QIcon
+from PySide6.QtCore import QRect, QSize, Qt, QTimer
+from PySide6.QtGui import QCloseEvent, QCursor, QIcon
 from PySide6.QtWidgets import (
     QApplication,
     QListWidget,
@@ -21,8 +21,10 @@ from bci_desk.core.errors import DeskError
 from bci_desk.session.desk import Desk
 from bci_desk.session.job import Job
 from bci_desk.session.run import Run
+from bci_desk.session.task_window import Handover
 from bci_desk.session.wizard import Step
 from bci_desk.ui.bars import Banner, JobBar, StatusBar
+from bci_desk.ui.dialogs.setup import screen_origin
 from bci_desk.ui.menus import build_menus
 from bci_desk.ui.page import Page
 from bci_desk.ui.pages.calibrate import CalibratePage
@@ -31,10 +33,10 @@ from bci_desk.ui.pages.participant import ParticipantPage
 from bci_desk.ui.pages.review import ReviewPage
 from bci_desk.ui.pages.run import RunPage
 from bci_desk.ui.pages.signals import SignalsPage
-from bci_desk.ui.run_controls import confirm
+from bci_desk.ui.run_bar import RunBar
 from bci_desk.ui.theme import apply_theme
 from bci_desk.ui.traces.panel import TracePanel
-from bci_desk.ui.widgets import row
+from bci_desk.ui.widgets import confirm, row
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +51,7 @@ class MainWindow(QMainWindow):
         self.setWindowTitle("BCI Desk" + " (simulated demo)" * bool(desk.demo))
         self.setWindowIcon(QIcon(str(folders.assets() / "icon.png")))
         self.alarm, self.message, self.status = Banner("alarm"), Banner("notice"), StatusBar(desk)
-        self.traces = TracePanel()
+        self.run_bar, self.traces = RunBar(desk), TracePanel()
         self.jobs: list[JobBar] = []
         self.errors: list[str] = []
         self.participant, self.signals, self.calibrate = (
@@ -83,6 +85,11 @@ class MainWindow(QMainWindow):
 
     def go_to(self, title: str) -> None:
         self._rail.setCurrentRow(list(self.pages).index(title))
+
+    def next_participant(self) -> None:
+        self.desk.next_participant()
+        self.go_to("Participant")
+        self.participant.clear()
 
     def tell(self, text: str) -> None:
         self.message.show_text(text)
@@ -159,6 +166,7 @@ class MainWindow(QMainWindow):
         self._column = QVBoxLayout(centre)
         self._column.setContentsMargins(0, 0, 0, 0)
         self._column.setSpacing(0)
+        self._column.addWidget(self.run_bar)
         self._column.addWidget(self.alarm)
         self._column.addWidget(self.message)
         self._column.addLayout(row(self._rail, splitter, grow=splitter), 1)
@@ -169,7 +177,9 @@ class MainWindow(QMainWindow):
         self._stack.setCurrentIndex(index)
         self.page.enter()
         self.page.refresh()
-        if not self._rail.hasFocus():
+        if self.desk.recording and not self._rail.hasFocus():
+            self.run_bar.note.setFocus()
+        elif not self._rail.hasFocus():
             self.page.next.setFocus()
 
     def _guarded(self, action: Callable[[], object]) -> None:
@@ -195,6 +205,7 @@ class MainWindow(QMainWindow):
         for bar in list(self.jobs):
             self._follow_job(bar)
         self.status.refresh()
+        self.run_bar.refresh()
         self.page.refresh()
 
     def _follow(self, run: Run) -> None:
@@ -203,6 +214,11 @@ class MainWindow(QMainWindow):
         self.alarm.show_text("\n".join(run.alarms.active))
         if run.alarms.notices:
             self.tell(run.alarms.notices.pop(0))
+        if run.task and run.task.handover:
+            handover, run.task.handover = run.task.handover, None
+            self._take_over(handover)
+        if run.task and run.task.busy and not self.isActiveWindow():
+            self.run_bar.note.setFocus()  # should the desk get a stray key, it presses nothing
         wizard = self.desk.wizard
         online = wizard is not None and wizard.step is Step.ONLINE and not wizard.actions()
         if online and run is not self._seen_online:
@@ -212,7 +228,34 @@ class MainWindow(QMainWindow):
             self._seen_ended = run
             self._after(run)
 
+    def _take_over(self, handover: Handover) -> None:
+        """The participant may still be pressing, so the input lands where it can do no harm."""
+        if (display := self.desk.settings.display).window is None:
+            self._leave_screen_at(display.origin)
+        self.run_bar.note.setFocus()
+        if handover.pointer:
+            QCursor.setPos(self.traces.mapToGlobal(self.traces.rect().center()))
+        if handover.keyboard:
+            self.setWindowState(self.windowState() & ~Qt.WindowState.WindowMinimized)
+            self.raise_()
+            self.activateWindow()
+
+    def _leave_screen_at(self, origin: tuple[int, int] | None) -> None:
+        """With two screens, the desk does not belong on the participant's."""
+        others = [screen for screen in QApplication.screens() if screen_origin(screen) != origin]
+        if others and screen_origin(self.screen()) == origin:
+            room, maximised = others[0].availableGeometry(), self.isMaximized()
+            self.showNormal()
+            self.setGeometry(QRect(room.topLeft(), self.size().boundedTo(room.size())))
+            self.move(room.topLeft())
+            if maximised:
+                self.showMaximized()
+
     def _after(self, run: Run) -> None:
+        if run.task and run.task.needs_input:
+            self._take_over(
+                Handover(pointer=run.plan.staging.display.window is None, keyboard=True)
+            )
         if run.failure:
             kept = (
                 f" What was recorded is in {run.files[-1]}."

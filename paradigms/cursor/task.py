@@ -116,7 +116,8 @@ class CursorTask(Task[CursorProtocol]):
         apart = {} if right_key else {"left_out": "the wrong key was pressed"}
         onset = stage.flip(events.MOVE + (label or "wrong_key"), **details, **apart)
         stage.hold(lambda: self._draw(target, moved), onset + settings.frame_delay_seconds)
-        undone = right_key and self._error_detected(trial, onset)
+        detected = self._error_detected(trial, onset) if right_key else None
+        undone = bool(detected)
         if undone:
             stage.show(lambda: self._draw(target), 0.3, "undo", **trial.details)
         marker = events.FRAME + ("correct" if moved == target else "wrong")
@@ -125,6 +126,7 @@ class CursorTask(Task[CursorProtocol]):
             "machine_error": label == "error",
             "right_key": right_key,
             "undone": undone,
+            "decoded_in_time": detected is not None,
         }
         place = None if undone else moved
         stage.show(
@@ -134,14 +136,14 @@ class CursorTask(Task[CursorProtocol]):
             **facts,
         )
 
-    def _error_detected(self, trial: TrialInfo, onset: float) -> bool:
-        """A move stands if the decoder has no answer in time."""
+    def _error_detected(self, trial: TrialInfo, onset: float) -> bool | None:
+        """None in an open loop, and if the decoder has no answer in time. The move then stands."""
         if not self.protocol.closed_loop.on or trial.phase is not Phase.ONLINE:
-            return False
+            return None
         deadline = onset + _EPOCH_SECONDS + _LONGEST_DECODING_SECONDS
         while trial.number not in self.stage.undo and clock() < deadline:
             self.stage.wait(clock() + 0.005)
-        return self.stage.undo.pop(trial.number, False)
+        return self.stage.undo.pop(trial.number, None)
 
     def _simulate_key(self, trial: TrialInfo, target: str, onset: float) -> None:
         if person := self.stage.simulated:

@@ -7,7 +7,7 @@ from paradigms.stage.inputs import LEFT_CLICK, RIGHT_CLICK, WHEEL_DOWN, WHEEL_UP
 from paradigms.stage.stage import Stage
 
 STEPS = {WHEEL_UP: 1, "up": 1, "right": 1, WHEEL_DOWN: -1, "down": -1, "left": -1}
-CONFIRM = (LEFT_CLICK, RIGHT_CLICK, "space", "return", "num_enter")
+CONFIRM = (LEFT_CLICK, RIGHT_CLICK, "space", "return")
 _WIDTH, _BAR_Y = 0.8, -0.455
 
 
@@ -59,8 +59,10 @@ def warm_up(stage: Stage, settings: Rating, prompt: str) -> None:
     stage.screen.clear()
 
 
-def ask_rating(stage: Stage, film: Film, settings: Rating, prompt: str) -> tuple[int | None, float]:
-    """The rating in percent, None if the slider was never moved, and when it was given."""
+def ask_rating(
+    stage: Stage, film: Film, settings: Rating, prompt: str
+) -> tuple[int | None, Press | None]:
+    """The rating in percent, None if the slider was never moved; and what confirmed it, if any."""
     slider, shown = Slider(settings), clock()
     film.overlay = lambda: draw_slider(stage, slider, settings, prompt)
     film.stale = True
@@ -68,7 +70,7 @@ def ask_rating(stage: Stage, film: Film, settings: Rating, prompt: str) -> tuple
     while (press := film.play(deadline, accept, shown)) and not slider.take(press.name):
         film.stale = True
     film.overlay, film.stale = None, True
-    return slider.percent if slider.moved else None, press.time if press else clock()
+    return slider.percent if slider.moved else None, press
 
 
 def simulate_rating(stage: Stage, settings: Rating, confidence: float, start: float) -> None:

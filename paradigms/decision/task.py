@@ -98,6 +98,7 @@ class DecisionTask(Task[P]):
         ]
 
     def resume(self) -> None:
+        self.film.overlay = None  # an interrupted trial may have left its slider
         self.film.cut_to(lambda frame: self.picture(frame, None))
         self.film.restart()
 
@@ -157,19 +158,21 @@ class DecisionTask(Task[P]):
 
     def _rate(self, trial: TrialInfo, responded: float) -> float | None:
         stage, settings = self.stage, self.protocol.rating
-        percent, time = None, clock()
+        percent, press = None, None
         if self.protocol.rates(trial.number, trial.phase is Phase.ONLINE):
             self.film.play(responded + settings.delay_seconds)
             if person := stage.simulated:
                 confidence = person.decide(trial.serial, trial.difficulty).confidence
                 slider.simulate_rating(stage, settings, confidence, clock() + 0.3)
-            percent, time = slider.ask_rating(
+            percent, press = slider.ask_rating(
                 stage, self.film, settings, self.protocol.words.rating
             )
+        time = press.time if press else clock()
         if percent is None:
             stage.mark(events.UNRATED, time, **trial.details)
             return None
-        stage.mark(f"{events.RATING}{percent}", time, **trial.details, confidence=percent / 100)
+        rating = {"confidence": percent / 100, "confirmed": press is not None}
+        stage.mark(f"{events.RATING}{percent}", time, **trial.details, **rating)
         return percent / 100
 
     def _give_feedback(

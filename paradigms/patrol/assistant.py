@@ -1,18 +1,21 @@
 """The assistant's head and voice."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_file
-from bci_desk.core.types import Vector
+from bci_desk.core.types import Matrix, Vector
+from bci_desk.streams.network import clock
 from paradigms.corridor.figure import SKIN, TUNIC, Canvas, outline, oval
 
 _WINDOW = (-0.25, -0.27, 0.25, 0.2)
 _HAIR, _LIPS, _DARK = np.array([74, 52, 38]), np.array([176, 104, 96]), np.array([46, 26, 28])
 _SYLLABLE_SECONDS = 0.05
+_AUDIBLE_SHARE = 0.02
 
 
 def paint_assistant(size: tuple[int, int], mouth: float) -> Image.Image:
@@ -54,6 +57,8 @@ def read_voice(path: Path) -> tuple[Vector, int]:
         raise DeskError(
             f"{path} is not a sound file that can be played. Save it as WAV."
         ) from error
+    if not len(samples):
+        raise DeskError(f"{path} holds no sound.")
     return samples.mean(axis=1), rate
 
 
@@ -63,6 +68,12 @@ class Voice:
     def __init__(self, path: Path, needed: bool) -> None:
         self._samples, self._rate = read_voice(path)
         self.audible = needed
+        self.onset: float | None = None
+        """When the word last began to sound, on LSL's clock, as the sound card reports it."""
+        level = np.abs(self._samples)
+        self._silence = np.argmax(level >= _AUDIBLE_SHARE * level.max(initial=0)) / self._rate
+        self._stream: Any = None
+        self._played = 0
         if not needed:
             return
         try:
@@ -73,11 +84,30 @@ class Voice:
             raise DeskError(
                 f"This protocol speaks, and there is no sound output ({error})."
             ) from error
-        self._play = sounddevice.play
+        self._sounddevice = sounddevice
 
     def play(self) -> None:
-        if self.audible:
-            self._play(self._samples, self._rate, latency="low")
+        if not self.audible:
+            return
+        if self._stream is not None:
+            self._stream.close()
+        self.onset, self._played = None, 0
+        self._stream = self._sounddevice.OutputStream(
+            self._rate, channels=1, latency="low", callback=self._fill
+        )
+        self._stream.start()
+
+    def _fill(self, buffer: Matrix, n_frames: int, times: Any, status: Any) -> None:
+        if not self._played:
+            # Some drivers report no times, and then their stated latency has to do.
+            ahead = times.outputBufferDacTime - times.currentTime
+            known = times.currentTime and 0 <= ahead < 1
+            self.onset = clock() + (ahead if known else self._stream.latency) + float(self._silence)
+        part = self._samples[self._played : self._played + n_frames]
+        buffer[: len(part), 0], buffer[len(part) :] = part, 0
+        self._played += n_frames
+        if len(part) < n_frames:
+            raise self._sounddevice.CallbackStop
 
     def loudness(self, seconds: float) -> float:
         """From 0 to 1, for the mouth."""

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from bci_desk.core import folders
 from bci_desk.session.protocol import Table
+from bci_desk.streams import events
 from bci_desk.streams.network import clock
 from paradigms.corridor.task import InCorridor, headgear
 from paradigms.decision.task import Showing, Stimulus
@@ -100,6 +101,8 @@ class AssistedPatrol(InCorridor[AssistedPatrolProtocol]):
         if speaks:
             voice.play()
         film.play(clock() + self.protocol.assistant.seconds)
+        if speaks and voice.onset is not None:
+            self.stage.mark(events.VOICE + side, voice.onset, **trial.details)
 
     @property
     def lead_frames(self) -> int:

@@ -23,6 +23,12 @@ class Press:
     """One of the constants above, or a key such as "left", "space" or "return"."""
 
 
+def _key_name(symbol: str) -> str:
+    """pyglet has two names for the Enter key, and a third for the one on the number pad."""
+    name = symbol.lower()
+    return "return" if name in ("enter", "num_enter") else name
+
+
 class Inputs:
     """Catches press events, so that a click between two polls is not missed.
 
@@ -39,7 +45,7 @@ class Inputs:
         self._pumped_at = clock()
         self._x_time_ms: int | None = None
         window.on_mouse_press = lambda x, y, button, _: self._add(_BUTTONS.get(button, "click"))
-        window.on_key_press = lambda symbol, _: self._add(key.symbol_string(symbol).lower())
+        window.on_key_press = lambda symbol, _: self._add(_key_name(key.symbol_string(symbol)))
         window.on_mouse_scroll = lambda x, y, across, along: self.scroll(along)
         window.on_close = lambda: self._add("escape")
         if sys.platform == "linux":

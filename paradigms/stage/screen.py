@@ -14,6 +14,7 @@ from psychopy import monitors, visual
 from bci_desk.core.errors import DeskError
 from bci_desk.session.settings import Display
 from bci_desk.streams.network import clock
+from paradigms.stage.native import Native, comes_true
 
 Point = tuple[float, float]
 TITLE = "BCI Desk task"
@@ -28,14 +29,15 @@ class Screen:
         psychopy_logging.console.setLevel(psychopy_logging.ERROR)
         index, found = _chosen_screen(display)
         size = display.window or (found.width, found.height)
-        self._display = display
+        self._display, self._place = display, (found.x, found.y, found.width, found.height)
+        self.is_full, self.minimised = display.window is None, False
         self._centimetres_per_pixel = display.width_cm / found.width
         self.window = visual.Window(
             size=size,
             pos=(found.width - size[0], found.height - size[1]),
             screen=index,
-            fullscr=display.window is None,
-            allowGUI=display.window is not None,
+            fullscr=self.is_full and Native.opens_full_screen,
+            allowGUI=not self.is_full,
             color=BACKGROUND,
             units="height",
             title=TITLE,
@@ -44,7 +46,13 @@ class Screen:
             gammaErrorPolicy="ignore",
             autoLog=False,
         )
-        self.window.mouseVisible = display.window is not None
+        self.native = Native(self.window.winHandle)
+        self.screens = len({(s.x, s.y) for s in pyglet.canvas.get_display().get_screens()})
+        """Screens that mirror each other count as one."""
+        if self.is_full:
+            self.native.fill(self._place)
+        self.restore()
+        self.origin = self.native.rectangle()[:2]
         self.pixels = (int(self.window.size[0]), int(self.window.size[1]))
         self.width = self.pixels[0] / self.pixels[1]
         self._pictures: OrderedDict[int, tuple[Image.Image, Any]] = OrderedDict()
@@ -52,8 +60,28 @@ class Screen:
         self._rectangle = visual.Rect(self.window, lineColor=None, autoLog=False)
         self._circle = visual.Circle(self.window, edges=48, lineColor=None, autoLog=False)
         self.renderer: str = pyglet.gl.gl_info.get_renderer()
-        self.screens = len(pyglet.canvas.get_display().get_screens())
         self.refresh_hz, self.synchronised = self._measure_refresh()
+
+    @property
+    def covers_desk(self) -> bool:
+        return self.is_full and self.screens == 1
+
+    def minimise(self) -> None:
+        self.minimised = True
+        self.window.winHandle.minimize()
+
+    def restore(self) -> None:
+        """The window has been brought forward. Make sure that it is where it should be."""
+        self.minimised, native = False, self.native
+        if self.is_full and not comes_true(
+            lambda: native.rectangle() == self._place, lambda: native.fill(self._place)
+        ):
+            left, top, width, height = native.rectangle()
+            raise DeskError(
+                f"The task window does not stay on the screen at {self._place[:2]}: it is at "
+                f"({left}, {top}), with {width} × {height} pixels. Check the screens under Set-up."
+            )
+        self.window.winHandle.dispatch_events()
 
     def degrees(self, degrees: float) -> float:
         """A visual angle at the centre of the screen, in screen heights."""
@@ -91,6 +119,9 @@ class Screen:
 
     def flip(self, patch_lit: bool = False) -> float:
         """Show what was drawn. Returns the moment on LSL's clock, which is not PsychoPy's."""
+        if self.minimised:  # a flip could block for as long as nothing is shown
+            self.clear()
+            return clock()
         if (corner := self._display.photodiode) != "off":
             x = (self.width - _PATCH) / 2 * (1 if "right" in corner else -1)
             y = (1 - _PATCH) / 2 * (1 if "top" in corner else -1)

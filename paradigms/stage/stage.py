@@ -1,14 +1,16 @@
 """A paradigm's whole world: the screen, the participant's presses, the markers and the desk."""
 
+import contextlib
 import time
 from collections import deque
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from typing import TYPE_CHECKING, Any
 
 from bci_desk.session.channel import Channel, Message
 from bci_desk.simulation.participant import Participant
 from bci_desk.streams.network import clock
 from bci_desk.streams.outlet import EventOutlets
+from paradigms.stage.focus import Focus
 from paradigms.stage.inputs import Inputs, Press
 from paradigms.stage.trigger_port import TriggerPort
 
@@ -26,8 +28,12 @@ class Aborted(Exception):
     """The run ends here."""
 
 
+class Interrupted(Exception):
+    """The trial under way cannot go on. Its text says why."""
+
+
 class Stage:
-    """``delay`` is the measured time from a flip to light on the screen, in seconds."""
+    """``delay`` is the time from a flip to light on the screen, in seconds."""
 
     def __init__(
         self,
@@ -35,16 +41,21 @@ class Stage:
         desk: Channel,
         outlets: EventOutlets,
         port: TriggerPort,
+        focus: Focus,
         delay: float = 0.0,
         simulated: Participant | None = None,
+        rehearsal: bool = False,
     ) -> None:
         self.screen, self.desk, self.simulated = screen, desk, simulated
-        self.inputs = Inputs(screen.window.winHandle)
+        self.inputs, self.focus, self.rehearsal = Inputs(screen.window.winHandle), focus, rehearsal
         self.orders: deque[Message] = deque()
         self.undo: dict[int, bool] = {}
         """By trial, whether the decoder has found an error."""
         self.pause_wanted = self.held = False
+        self.input_lost = False
+        """Whether the pause is wanted because another window has taken the keyboard."""
         self.late_frames = 0
+        self._interruptible = False
         self._outlets, self._port, self._delay = outlets, port, delay
         self._presses: deque[Press] = deque()
         self._beat_due = 0.0
@@ -77,7 +88,12 @@ class Stage:
                 press = self._presses.popleft()
                 if press.name in accept and press.time >= since:
                     return press
+                if press.name == "escape":
+                    self._stop("Escape was pressed")
                 self.pause_wanted |= press.name in PAUSE_KEYS
+            if self.focus.is_lost() and not self.rehearsal:
+                self.input_lost = True
+                self._stop("the task lost the mouse and keyboard")
             if (left := until - clock()) <= 0:
                 return None
             time.sleep(min(left, _PUMP_SECONDS if accept else 5 * _PUMP_SECONDS))
@@ -105,6 +121,33 @@ class Stage:
         self.flip(marker, **details)
         self.hold(draw, clock() + seconds)
 
+    @contextlib.contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Inside, Escape and the loss of the keyboard raise ``Interrupted`` from any wait."""
+        self._interruptible = True
+        try:
+            yield
+        finally:
+            self._interruptible = False
+
+    def hand_over(self, turn_is_over: bool) -> None:
+        """To the experimenter. In a pause on two screens the keyboard stays, so that P goes on."""
+        if self.rehearsal:
+            return
+        was_held = self.focus.held
+        self.focus.release()
+        if not self.input_lost:  # then the user has already chosen another window
+            pointer = was_held and self.screen.is_full and not self.simulated
+            keyboard = self.screen.covers_desk or (turn_is_over and not self.simulated)
+            self.desk.send("released", pointer=pointer, keyboard=keyboard)
+
+    def _stop(self, why: str) -> None:
+        if self.rehearsal:
+            raise Aborted
+        self.pause_wanted = True
+        if self._interruptible:
+            raise Interrupted(why)
+
     def _attend(self) -> None:
         self._presses += self.inputs.pump()
         for message in self.desk.receive():
@@ -113,6 +156,8 @@ class Stage:
                     raise Aborted
                 case "pause":
                     self.pause_wanted = message["on"]
+                case "release":
+                    self.hand_over(turn_is_over=True)
                 case "hold":
                     self.held = message["on"]
                 case "undo":

@@ -24,10 +24,10 @@ _PARALLEL = "parallel:"
 class TriggerPort:
     """Sets a code for 10 ms, then 0. ``name`` is as in ``Display.trigger_port``."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, baud: int = 115_200) -> None:
         self._reset: threading.Timer | None = None
         try:
-            self._set = _opened(name) if name else None
+            self._set = _opened(name, baud) if name else None
         except Exception as error:  # each driver has errors of its own
             raise DeskError(
                 f"The trigger port {name} cannot be opened ({error}). Check it under Set-up."
@@ -47,15 +47,20 @@ class TriggerPort:
         self._reset.start()
 
 
-def _opened(name: str) -> Callable[[int], object]:
+def _opened(name: str, baud: int) -> Callable[[int], object]:
     if name.startswith(_PARALLEL):
         from psychopy import parallel
 
+        if parallel.ParallelPort is None:
+            raise OSError(
+                "its driver is missing: install InpOut, and copy inpoutx64.dll into the folder "
+                "Windows\\System32"
+            )
         address = name.removeprefix(_PARALLEL)
         port = parallel.ParallelPort(int(address, 16) if address.startswith("0x") else address)
         port.setData(0)
         return port.setData
     import serial
 
-    line = serial.Serial(name, 115_200, write_timeout=0.05)
+    line = serial.Serial(name, baud, write_timeout=0.05)
     return lambda code: line.write(bytes([code]))

@@ -96,7 +96,7 @@ def _health(review: Review) -> list[tuple[str, str]]:
         ),
         ("Length", clock_time(run.signal.n_samples / run.signal.header.sfreq)),
         ("Quality", review.signal.quality_text()),
-        ("Marked bad", ", ".join(sorted(run.info.montage.bad_labels)) or "no channel"),
+        ("Marked bad", ", ".join(sorted(run.bad_labels)) or "no channel"),
         ("Gaps", review.signal.gaps.describe() or "none"),
     ]
     if review.tally.trials:
@@ -105,6 +105,8 @@ def _health(review: Review) -> list[tuple[str, str]]:
         facts.append(
             ("Not decoded", "; ".join(f"{n}: {why}" for why, n in reasons.most_common()) or "none")
         )
+    if interrupted := [f"trial {o.number} ({o.interrupted})" for o in outcomes if o.interrupted]:
+        facts.append(("Interrupted", "; ".join(interrupted)))
     if rejected := rejected_text(outcome.features for outcome in outcomes):
         facts.append(("Most often rejected", rejected))
     if zeros := sum(outcome.answer == 0 for outcome in outcomes):
@@ -133,7 +135,9 @@ def _methods(review: Review) -> str:
         )
         parts.append(
             f"It was shown at {shown['pixels'][0]} × {shown['pixels'][1]} pixels {sync}, and "
-            f"{1000 * shown['delay']:.1f} ms of display delay was added to visual events."
+            f"{1000 * shown['delay']:.1f} ms of screen delay was added to visual events. All "
+            f"events were placed in the signal {1000 * info.amplifier_delay:.1f} ms later, for "
+            "the amplifier's delay."
         )
     if review.model and review.outcomes:
         card, n_online = review.model.card, len(online_only(review.outcomes))

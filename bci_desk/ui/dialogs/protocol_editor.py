@@ -76,7 +76,9 @@ class ProtocolEditor(Dialog):
         file = self.edited()
         file.protocol.check_files(file.path.parent)
         display = self._desk.settings.display.model_copy(update={"trigger_port": ""})
-        self.preview = Preview(self._desk.spares.take("task"), file, Staging(display))
+        self.preview = Preview(
+            self._desk.spares.take("task"), file, Staging(display, rehearsal=True)
+        )
         self.try_out.setEnabled(False)
         self._timer.start()
 

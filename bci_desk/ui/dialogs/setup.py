@@ -2,7 +2,15 @@
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QGuiApplication, QScreen
-from PySide6.QtWidgets import QCheckBox, QDoubleSpinBox, QFormLayout, QLabel, QLineEdit, QWidget
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QDoubleSpinBox,
+    QFormLayout,
+    QLabel,
+    QLineEdit,
+    QSpinBox,
+    QWidget,
+)
 
 from bci_desk.core.errors import DeskError
 from bci_desk.session.desk import Desk
@@ -16,14 +24,14 @@ WINDOW = (800, 450)
 _FLASH_MS = 2000
 
 
-def _origin(screen: QScreen) -> tuple[int, int]:
+def screen_origin(screen: QScreen) -> tuple[int, int]:
     """Qt scales a screen's size, but leaves its corner where the system and PsychoPy have it."""
     return screen.geometry().x(), screen.geometry().y()
 
 
 def describe_display(display: Display) -> str:
-    origins = [_origin(screen) for screen in QGuiApplication.screens()]
-    if display.origin is None and len(origins) > 1:
+    origins = [screen_origin(screen) for screen in QGuiApplication.screens()]
+    if display.origin is None and len(set(origins)) > 1:
         return "Not confirmed yet"
     if display.origin is not None and display.origin not in origins:
         return "The chosen screen is not connected"
@@ -56,8 +64,8 @@ class SetupDialog(Dialog):
         self._desk, display = desk, desk.settings.display
         self.check: TimingCheck | None = None
         screens = enumerate(QGuiApplication.screens(), 1)
-        self._screen = combo(
-            ((f"Screen {n}: {s.name()}", _origin(s)) for n, s in screens), display.origin
+        self.task_screen = combo(
+            ((f"Screen {n}: {s.name()}", screen_origin(s)) for n, s in screens), display.origin
         )
         self._windowed = QCheckBox("In a window, for trying things out")
         self._windowed.setChecked(display.window is not None)
@@ -71,6 +79,17 @@ class SetupDialog(Dialog):
         self._port = QLineEdit(
             display.trigger_port, placeholderText="COM3, /dev/ttyUSB0 or parallel:0x378"
         )
+        self.baud = QSpinBox(minimum=300, maximum=12_000_000, suffix=" baud")
+        self.baud.setValue(display.trigger_baud)
+        self.baud.setAccessibleName("Baud rate of the serial port")
+        self.screen_delay = QDoubleSpinBox(
+            maximum=200,
+            decimals=1,
+            value=display.delay_ms,
+            suffix=" ms",
+        )
+        self.screen_delay.setSpecialValueText("not known")
+        self.screen_delay.setToolTip("From a flip to light, by the data sheet or an oscilloscope.")
         channels = desk.monitor.montage.channels if desk.monitor and desk.monitor.montage else ()
         ordered = sorted(enumerate(channels), key=lambda pair: pair[1].role != "other")
         self.channel = combo((channel.label, column) for column, channel in ordered)
@@ -79,20 +98,21 @@ class SetupDialog(Dialog):
         form.addRow(
             "Participant's screen",
             row(
-                self._screen,
+                self.task_screen,
                 self.button("Identify", lambda: flash_numbers(self)),
-                grow=self._screen,
+                grow=self.task_screen,
             ),
         )
         form.addRow("", self._windowed)
         form.addRow("Screen width", self._width)
         form.addRow("Viewing distance", self._distance)
-        form.addRow("Trigger port", self._port)
+        form.addRow("Screen delay", self.screen_delay)
+        form.addRow("Trigger port", row(self._port, self.baud, grow=self._port))
         form.addRow("Photodiode patch", self.patch)
         form.addRow("Timing check, on channel", row(self.channel, self.measure, grow=self.channel))
         self.body.addLayout(form)
         self.body.addWidget(self.finding)
-        self.finding.setMinimumHeight(3 * self.fontMetrics().height())
+        self.finding.setMinimumHeight(5 * self.fontMetrics().height())
         self._timer = QTimer(self, interval=30)
         self._timer.timeout.connect(lambda: self.attempt(self._follow_check))
         self.finished.connect(self._end_check)
@@ -100,12 +120,14 @@ class SetupDialog(Dialog):
 
     def display(self) -> Display:
         return Display(
-            origin=chosen(self._screen),
+            origin=chosen(self.task_screen),
             window=WINDOW if self._windowed.isChecked() else None,
             width_cm=self._width.value(),
             distance_cm=self._distance.value(),
             photodiode=chosen(self.patch),
             trigger_port=self._port.text().strip(),
+            trigger_baud=self.baud.value(),
+            delay_ms=self.screen_delay.value(),
         )
 
     def apply(self) -> None:
@@ -114,28 +136,32 @@ class SetupDialog(Dialog):
 
     def _show_timing(self, display: Display, more: str = "") -> None:
         monitor = self._desk.monitor
-        timing = (
-            self._desk.settings.timing.get(setup_name(display, monitor.header.name))
-            if monitor
-            else None
-        )
-        text = (
-            "Not measured for this screen and amplifier, so visual events are stamped at the flip."
-        )
-        if timing:
+        settings = self._desk.settings.model_copy(update={"display": display})
+        text = "The delay has not been measured for this screen, amplifier and sampling rate."
+        if monitor and (timing := settings.timing_for(monitor.header)):
+            screen, amplifier = (1000 * delay for delay in settings.delays(monitor.header))
             text = (
-                f"Delay {timing.delay_ms:.1f} ms, jitter {timing.jitter_ms:.1f} ms (SD "
-                f"of {timing.flashes} "
-                f"flashes, {timing.measured}). The delay is added to visual events."
+                f"The delay is {timing.delay_ms:.1f} ms, and its SD is {timing.jitter_ms:.1f} ms "
+                f"({timing.flashes} flashes, {timing.measured}). Of the delay, {screen:.1f} ms "
+                f"count as the screen's and {amplifier:.1f} ms as the amplifier's."
             )
+            if timing.screen_ms is None:
+                text += " No trigger reached the amplifier, so the screen's is the value above."
         say(self.finding, f"{text} {more}".strip())
 
     def _start_check(self) -> None:
         monitor, self._measured = self._desk.live_monitor(), self.display()
+        if self.channel.currentIndex() < 0:
+            raise DeskError(
+                "Close this window, and choose the amplifier on the Signals page first."
+            )
         if self._measured.photodiode == "off":
             raise DeskError("Choose the corner on which the photodiode lies.")
-        task = TaskWindow(self._desk.spares.take("task"), None, Staging(self._measured))
-        self.check = TimingCheck(task, monitor.header, chosen(self.channel))
+        task = TaskWindow(
+            self._desk.spares.take("task"), None, Staging(self._measured, rehearsal=True)
+        )
+        assert monitor.montage is not None
+        self.check = TimingCheck(task, monitor.header, monitor.montage, chosen(self.channel))
         self.measure.setEnabled(False)
         self._timer.start()
 
@@ -150,9 +176,9 @@ class SetupDialog(Dialog):
             self._end_check()
             raise
         if timing and self._desk.monitor:
-            self._desk.settings.timing[
-                setup_name(self._measured, self._desk.monitor.header.name)
-            ] = timing
+            self._desk.settings.timing[setup_name(self._measured, self._desk.monitor.header)] = (
+                timing
+            )
             self.apply()
             self._end_check()
             self._show_timing(self._measured, f"The window was {check.task.describe_screen()}.")

@@ -13,11 +13,10 @@ from bci_desk.ui import theme
 from bci_desk.ui.model_picker import ModelPicker
 from bci_desk.ui.page import Host, Page
 from bci_desk.ui.plots import Plot, draw_learning
-from bci_desk.ui.run_controls import RunControls
 from bci_desk.ui.widgets import Grid, label, row, say
 
 _EXPLANATIONS = {
-    Step.SIGNAL: "Channels can be marked bad only before the recording starts.",
+    Step.SIGNAL: "A channel that goes bad later can be marked on the Signals page during the run.",
     Step.EYES: (
         "The participant blinks and looks where a dot leads, so that the eyes can be taken "
         "out of the EEG."
@@ -55,7 +54,6 @@ class CalibratePage(Page):
         self._progress = QProgressBar(format="%v of %m trials")
         self.mark = self.button("Mark the poor channels bad", self._mark_poor)
         self.others = [self.button("", lambda k=k: self._act(k)) for k in (1, 2)]  # type: ignore[misc]
-        self.controls = RunControls(self.desk)
         for other in self.others:
             self.footer.insertWidget(1, other)
         self.add(
@@ -64,7 +62,7 @@ class CalibratePage(Page):
         self.add(self._progress, self._scores, self._curve.caption)
         self.add(self._curve, stretch=100)
         self.body.addStretch(1)
-        self.add(self._doing, self.controls)
+        self.add(self._doing)
         self._drawn: object = None
         self._step: tuple[Wizard, Step] | None = None
 
@@ -85,7 +83,6 @@ class CalibratePage(Page):
     def refresh(self) -> None:
         wizard = self.desk.wizard
         step = wizard.step if wizard else None
-        self.controls.refresh()
         self._show_actions(wizard, wizard.actions() if wizard else [])
         self.mark.setVisible(
             step is Step.SIGNAL and not self.desk.recording and bool(unmarked_poor(self.desk))
@@ -103,6 +100,8 @@ class CalibratePage(Page):
         )
         if wizard is None:
             say(self.headline, "No participant yet", "heading")
+            say(self._steps, "")
+            say(self.text, "")
             return
         if (wizard, wizard.step) != self._step:
             self._step = (wizard, wizard.step)
@@ -147,8 +146,9 @@ class CalibratePage(Page):
             f"color:{colours.accent};font-weight:600" if k == now else f"color:{colours.faint}"
             for k in range(len(wizard.steps))
         ]
-        self._steps.setText(
-            " › ".join(f'<span style="{s}">{n}</span>' for s, n in zip(styles, names, strict=True))
+        say(
+            self._steps,
+            " › ".join(f'<span style="{s}">{n}</span>' for s, n in zip(styles, names, strict=True)),
         )
 
     def _activity(self, wizard: Wizard | None) -> str:

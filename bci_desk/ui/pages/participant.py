@@ -3,11 +3,12 @@
 import secrets
 from pathlib import Path
 
-from PySide6.QtWidgets import QComboBox, QLineEdit, QSpinBox
+from PySide6.QtCore import QSignalBlocker
+from PySide6.QtWidgets import QComboBox, QCompleter, QLineEdit, QSpinBox
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_writable
-from bci_desk.recording.study import check_code, days_of, participants_in
+from bci_desk.recording.study import check_code, days_of, participants_in, todays_day
 from bci_desk.session import study_pack
 from bci_desk.session.catalogue import ProtocolFile, list_protocols
 from bci_desk.session.demo import CODE
@@ -38,6 +39,8 @@ class ParticipantPage(Page):
             lambda: host.attempt(lambda: self._use_study(self.study.text()))
         )
         self.code = QComboBox(editable=True, placeholderText="such as P07")
+        # Qt would complete a typed P1 to the P10 that it knows.
+        self.code.setCompleter(QCompleter(self.code))
         self.code.editTextChanged.connect(self._suggest_day)
         self.day = QSpinBox(minimum=1, maximum=99)
         self.protocol = combo([])
@@ -64,10 +67,18 @@ class ParticipantPage(Page):
             form.add_row("Demo", self.player)
         self.add(self.recovery, form)
         self.body.addStretch(1)
-        self._list_participants()
+        self.clear()
+        # What was chosen before must not be run under a page that says something else.
+        for changed in (self.code.editTextChanged, self.day.valueChanged, self.protocol.activated):
+            changed.connect(lambda: self.desk.unassign())
+
+    def clear(self) -> None:
         self.code.setEditText(CODE if self.desk.demo else "")
+        self._suggest_day()
+        self.code.setFocus()
 
     def enter(self) -> None:
+        self._list_participants()
         self._list_protocols()
         self.recovery.look()
 
@@ -121,27 +132,31 @@ class ParticipantPage(Page):
             self.desk.settings.study = study
             self.study.setText(str(study))
             self.desk.save_settings()
-            self._list_participants()
+            self.desk.unassign()
             self.enter()
+            self._suggest_day()
 
     def _list_participants(self) -> None:
         typed = self.code.currentText()
-        self.code.clear()
-        self.code.addItems(participants_in(self.desk.settings.study))
-        self.code.setEditText(typed)
-        self._suggest_day()
+        with QSignalBlocker(self.code):
+            self.code.clear()
+            self.code.addItems(participants_in(self.desk.settings.study))
+            self.code.setEditText(typed)
 
     def _suggest_day(self) -> None:
+        study, code = self.desk.settings.study, self.code.currentText()
         try:
-            days = days_of(self.desk.settings.study, check_code(self.code.currentText()))
+            days, day = days_of(study, code), todays_day(study, code)
         except DeskError:
-            days = []
-        self.day.setValue(1 if self.desk.demo else max(days, default=0) + 1)
+            days, day = [], 1
+        self.day.setValue(1 if self.desk.demo else day)
         before = f"Recorded before, on day {', '.join(map(str, days))}."
         self._known.setText(before if days else "A code, never a name: letters and digits.")
 
     def _list_protocols(self, wanted: Path | None = None) -> None:
         files, problems = list_protocols(self.desk.settings.study)
+        if wanted:
+            self.desk.unassign()
         if (demo := self.desk.demo) and demo.file not in files:
             files.insert(0, demo.file)
         before = chosen(self.protocol) or (demo and demo.file) or self.desk.settings.protocol

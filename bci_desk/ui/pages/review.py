@@ -51,7 +51,7 @@ class ReviewPage(Page):
         self.body.addStretch(1)
 
     def go_on(self) -> None:
-        self.host.go_to("Participant")
+        self.host.next_participant()
 
     def enter(self, wanted: Path | None = None) -> None:
         wanted = wanted or next(iter(selected(self.runs)), None)

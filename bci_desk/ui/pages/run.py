@@ -11,7 +11,6 @@ from bci_desk.session.results import Results
 from bci_desk.ui.dialogs.play_table import PlayTableDialog
 from bci_desk.ui.online_view import OnlineView
 from bci_desk.ui.page import Host, Page
-from bci_desk.ui.run_controls import RunControls
 from bci_desk.ui.widgets import ask_file, label, row, say
 
 
@@ -20,7 +19,7 @@ class RunPage(Page):
 
     def __init__(self, host: Host) -> None:
         super().__init__(host, "Next: Review")
-        self.view, self.controls = OnlineView(), RunControls(self.desk)
+        self.view = OnlineView()
         self.playback: Playback | None = None
         self.text, self._frames = label(), label(role="faint")
         self.threshold = QDoubleSpinBox(
@@ -30,7 +29,6 @@ class RunPage(Page):
         self.threshold.valueChanged.connect(self._set_threshold)
         self._play = self.button("Play a table…", self._ask_table)
         self.footer.insertWidget(0, self._play)
-        self.footer.insertWidget(0, self.controls, 100)
         self.add(row(self.text, self.threshold, grow=self.text))
         self.add(self.view, stretch=100)
         self.body.addStretch(1)
@@ -43,7 +41,6 @@ class RunPage(Page):
         run, recording = self.desk.run, self.desk.recording
         if recording:
             self.playback = None
-        self.controls.refresh()
         self._play.setVisible(not recording)
         self.next.setVisible(not recording)
         results: Results | None = (

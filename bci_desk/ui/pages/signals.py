@@ -1,6 +1,6 @@
 """Choosing the amplifier and its montage, and seeing each electrode's quality."""
 
-from PySide6.QtCore import QSignalBlocker
+from PySide6.QtCore import QSignalBlocker, QTimer
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QApplication, QCheckBox
 
@@ -13,13 +13,13 @@ from bci_desk.ui import theme
 from bci_desk.ui.dialogs.montage_editor import MontageEditor
 from bci_desk.ui.head_map import QualityMap
 from bci_desk.ui.page import Host, Page
-from bci_desk.ui.run_controls import confirm
 from bci_desk.ui.widgets import (
     DATA,
     Form,
     add_item,
     chosen,
     combo,
+    confirm,
     label,
     listing,
     refill,
@@ -54,9 +54,7 @@ class SignalsPage(Page):
         self.extras.itemChanged.connect(
             lambda: host.attempt(lambda: self.desk.choose_extras(ticked(self.extras)))
         )
-        self.electrodes.itemChanged.connect(
-            lambda: host.attempt(lambda: self.desk.mark_bad(set(ticked(self.electrodes))))
-        )
+        self.electrodes.itemChanged.connect(self._mark_ticked)
         self.electrodes.setFixedWidth(170)
         self.head = QualityMap()
         self.head.clicked.connect(lambda name: host.attempt(lambda: self._toggle_bad(name)))
@@ -189,6 +187,15 @@ class SignalsPage(Page):
     def _choose_montage(self) -> None:
         self._listed = None  # so that the list shows the montage in use, should this one not fit
         self.desk.choose_montage(chosen(self.montage))
+
+    def _mark_ticked(self) -> None:
+        labels = set(ticked(self.electrodes))
+        # Later, since marking rebuilds the list that is still handling this click.
+        QTimer.singleShot(0, self, lambda: self._mark(labels))
+
+    def _mark(self, labels: set[str]) -> None:
+        self.host.attempt(lambda: self.desk.mark_bad(labels))
+        self._list_montage(self._listed)  # a mark that was refused must not stay ticked
 
     def _toggle_bad(self, name: str) -> None:
         if self._listed:
