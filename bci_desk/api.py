@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from bci_desk.core.errors import DeskError
-from bci_desk.decoders import model_file
+from bci_desk.models import model_file
 
 __all__ = ["DeskError", "load_model"]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from bci_desk.core.types import Matrix, Vector
-from bci_desk.decoders.ridge import PENALTIES, fine_tune, split
+from bci_desk.decoders.confidence.ridge import PENALTIES, fine_tune, split
 from benchmarks.harness import Figure, apart
 
 _SHAPE, _REPEATS = (216, 121), 15

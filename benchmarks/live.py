@@ -34,12 +34,12 @@ def measure_latency(scratch: Path) -> list[Figure]:
 def _start_decoder(signal: str, details: str) -> list[tuple[int, float]]:
     """Returns a list that grows by each trial's number and the time that it was published."""
     from bci_desk.core import folders
-    from bci_desk.decoders.model_file import load_model
-    from bci_desk.evaluation.carry import Carry
-    from bci_desk.evaluation.outcome import Outcome
     from bci_desk.features.electrodes import Electrodes
-    from bci_desk.session.event_sources import TaskEvents
-    from bci_desk.session.online import OnlineDecoder, Wiring
+    from bci_desk.models.model_file import load_model
+    from bci_desk.online.checkpoint import Carry
+    from bci_desk.online.event_sources import TaskEvents
+    from bci_desk.online.live import OnlineDecoder, Wiring
+    from bci_desk.online.trials import Outcome
     from bci_desk.streams.events import predictions_header
     from bci_desk.streams.header import parse_header
     from bci_desk.streams.outlet import Outlet

@@ -4,13 +4,13 @@ import os
 import shutil
 from pathlib import Path
 
-from bci_desk.evaluation.cohort import Cohort
-from bci_desk.evaluation.pretraining import pretrain
-from bci_desk.evaluation.random_study import StudyDesign, run_study
-from bci_desk.evaluation.sources import load_cohort
-from bci_desk.evaluation.workers import Workers
+from bci_desk.core.workers import Workers
+from bci_desk.datasets.cohort import Cohort
+from bci_desk.datasets.sources import load_cohort
+from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
 from bci_desk.recording.readers import open_recording
 from bci_desk.simulation.cohort import CohortPlan, write_cohort
+from bci_desk.training.pretraining import pretrain
 from benchmarks.harness import Figure, apart, cost_of
 
 _TRIALS_IN_150_MINUTES = 2260

@@ -10,8 +10,8 @@ import psutil
 
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunInfo
-from bci_desk.session.children import Child
-from bci_desk.session.recording_link import RecordingLink
+from bci_desk.session.processes.children import Child
+from bci_desk.session.processes.recording_link import RecordingLink
 from bci_desk.streams.header import StreamHeader
 from bci_desk.streams.network import clock, lsl
 from bci_desk.streams.presets import usual_montage

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_desk.session.catalogue import find_protocol
-from bci_desk.session.children import Child, own_command
+from bci_desk.protocols.catalogue import find_protocol
 from bci_desk.session.demo import Demo
+from bci_desk.session.processes.children import Child, own_command
+from bci_desk.session.processes.task_window import Staging, TaskWindow
 from bci_desk.session.settings import Display
-from bci_desk.session.task_window import Staging, TaskWindow
 from bci_desk.simulation.cohort import CohortPlan, write_cohort
 from bci_desk.streams import events
 from bci_desk.streams.inlet import Subscription

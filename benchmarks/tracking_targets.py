@@ -15,13 +15,13 @@ from pathlib import Path
 import numpy as np
 
 from bci_desk.core.types import Matrix, Vector
+from bci_desk.datasets.cohort import Cohort
+from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.methods import Decoder, find_method
-from bci_desk.evaluation.cohort import Cohort
-from bci_desk.evaluation.metrics import nmse
-from bci_desk.evaluation.scores import mean_by_name
-from bci_desk.evaluation.sources import load_cohort
 from bci_desk.evaluation.tables import as_text, named_rows
 from bci_desk.features.recipe import LOG_RT
+from bci_desk.online.metrics import nmse
+from bci_desk.online.scores import mean_by_name
 
 SIZES = (6, 12, 24, 48, 96)
 SCORED_AFTER = 100

@@ -16,12 +16,12 @@ from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
 
 from bci_desk.core.types import Array, Vector
+from bci_desk.datasets.recordings import Reading
+from bci_desk.datasets.sources import load_cohort
 from bci_desk.evaluation.leave_one_out import Design, evaluate
-from bci_desk.evaluation.loop import Schedule
-from bci_desk.evaluation.recorded_trials import Reading
-from bci_desk.evaluation.scores import AUC
-from bci_desk.evaluation.sources import load_cohort
 from bci_desk.evaluation.tables import as_text, named_rows
+from bci_desk.online.loop import Schedule
+from bci_desk.online.scores import AUC
 
 CLASSES = ("nontarget", "target")
 _REFIT_EVERY = 50

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from bci_desk.session.protocol import Share, Table
+from bci_desk.protocols.schema import Share, Table
 
 
 class Difficulty(Table):

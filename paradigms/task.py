@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 from PIL import Image
 
-from bci_desk.session.protocol import Protocol
+from bci_desk.protocols.schema import Protocol
 from bci_desk.streams.events import Phase
 from paradigms.stage.stage import Stage
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from bci_desk.core.system import allow_foreground
 from bci_desk.features.photodiode import FARTHEST_SECONDS
-from bci_desk.session.catalogue import paradigm_class, parse_protocol
-from bci_desk.session.channel import Channel, Message
+from bci_desk.protocols.catalogue import paradigm_class, parse_protocol
+from bci_desk.session.processes.pipe import Channel, Message
 from bci_desk.session.settings import Display
 from bci_desk.simulation.participant import Participant
 from bci_desk.streams import events

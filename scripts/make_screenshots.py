@@ -10,7 +10,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QPixmap
 from PySide6.QtWidgets import QApplication
 
-from bci_desk.session.catalogue import find_protocol
+from bci_desk.protocols.catalogue import find_protocol
 from bci_desk.session.demo import Demo
 from bci_desk.session.desk import Desk
 from bci_desk.session.virtual_screen import virtual_screen

@@ -87,7 +87,7 @@ def study(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def cohort(study):
-    from bci_desk.evaluation.sources import load_cohort
+    from bci_desk.datasets.sources import load_cohort
 
     return load_cohort([study])
 

@@ -8,8 +8,8 @@ from support import quick, starter, until
 
 from bci_desk.session.desk import Desk
 from bci_desk.session.plan import Assignment
+from bci_desk.session.processes.task_window import Staging
 from bci_desk.session.settings import Display, Settings
-from bci_desk.session.task_window import Staging
 from bci_desk.session.wizard import Choice, Step
 from bci_desk.simulation.participant import Participant
 

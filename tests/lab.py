@@ -9,7 +9,7 @@ from dataclasses import asdict
 
 from support import HERE, Processes, until
 
-from bci_desk.session.children import Child
+from bci_desk.session.processes.children import Child
 from bci_desk.session.virtual_screen import virtual_screen
 from bci_desk.simulation.participant import Participant
 from bci_desk.streams.discovery import Finder

@@ -13,9 +13,9 @@ import numpy as np
 import pyxdf
 
 from bci_desk.core import folders
-from bci_desk.decoders.model_file import load_model
-from bci_desk.session.catalogue import find_protocol
-from bci_desk.session.protocol import Span
+from bci_desk.models.model_file import load_model
+from bci_desk.protocols.catalogue import find_protocol
+from bci_desk.protocols.schema import Span
 from bci_desk.simulation.link import Link
 from bci_desk.streams.header import Chunk
 

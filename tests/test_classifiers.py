@@ -13,9 +13,14 @@ from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 from sklearn.utils.estimator_checks import check_estimator
 
 from bci_desk.core.errors import DeskError
-from bci_desk.decoders.class_tracking import TrackingClassifier
-from bci_desk.decoders.generic import RATES, GenericLda, SupervisedLda, UnsupervisedLda
-from bci_desk.decoders.lda import MinimalLda, cross_validate
+from bci_desk.decoders.classification.generic import (
+    RATES,
+    GenericLda,
+    SupervisedLda,
+    UnsupervisedLda,
+)
+from bci_desk.decoders.classification.lda import MinimalLda, cross_validate
+from bci_desk.decoders.classification.tracking import TrackingClassifier
 
 DATA = Path(os.environ.get("BCI_DESK_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 NAMES = np.array(["correct", "error", "other"])

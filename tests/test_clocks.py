@@ -8,8 +8,8 @@ from made_files import eeg_header, marker_stream, write_xdf
 from support import stamped
 
 from bci_desk.core.errors import DeskError
-from bci_desk.evaluation.recorded_trials import Reading
-from bci_desk.evaluation.sources import load_cohort
+from bci_desk.datasets.recordings import Reading
+from bci_desk.datasets.sources import load_cohort
 from bci_desk.recording.contents import markers_of
 from bci_desk.recording.inspection import inspect
 from bci_desk.recording.readers import open_recording

@@ -11,12 +11,12 @@ from PySide6.QtWidgets import QMessageBox
 from support import COUNTED_CAP, breaks_in, load_xdf, quick
 
 from bci_desk.core.types import no_progress
-from bci_desk.decoders.library import list_models
-from bci_desk.evaluation.review import review_run
 from bci_desk.features.sweep import DisplayFilters, Sweep
+from bci_desk.models.library import list_models
+from bci_desk.protocols.catalogue import find_protocol
 from bci_desk.recording.repair import is_closed
+from bci_desk.reports.review import review_run
 from bci_desk.session import jobs
-from bci_desk.session.catalogue import find_protocol
 from bci_desk.session.demo import Demo
 from bci_desk.session.desk import Desk
 from bci_desk.session.settings import Settings, load_settings
@@ -168,9 +168,9 @@ def test_listen_only_decodes_a_replayed_recording_as_evaluate_does(
 ):
     import mne
 
-    from bci_desk.decoders.model_file import load_model
-    from bci_desk.evaluation.loop import Schedule, play
-    from bci_desk.evaluation.sources import load_cohort, reading_for
+    from bci_desk.datasets.sources import load_cohort, reading_for
+    from bci_desk.models.model_file import load_model
+    from bci_desk.online.loop import Schedule, play
 
     *others, own = sorted((data / "p300").glob("*.edf"))
     path = home / "models" / "p300.bcimodel"

@@ -6,8 +6,8 @@ import pytest
 from support import starter
 
 from bci_desk.core.types import no_progress
-from bci_desk.decoders.model_file import load_model
-from bci_desk.evaluation import errp_study
+from bci_desk.evaluation.studies import errp as errp_study
+from bci_desk.models.model_file import load_model
 from bci_desk.simulation.cohort import day_amplifier, day_events, play_day
 from bci_desk.simulation.participant import Participant
 from bci_desk.streams.events import Event

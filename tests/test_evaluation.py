@@ -8,13 +8,13 @@ import pytest
 from sklearn.metrics import roc_auc_score
 from trial_tables import labelled_table, printed_score, rated_table, saved
 
+from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.methods import METHODS
-from bci_desk.evaluation.loop import Schedule, play
-from bci_desk.evaluation.pretraining import pretrain
-from bci_desk.evaluation.random_study import StudyDesign, run_study
-from bci_desk.evaluation.scores import score
-from bci_desk.evaluation.sources import load_cohort
-from bci_desk.evaluation.verdict import Standing, judge
+from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
+from bci_desk.online.loop import Schedule, play
+from bci_desk.online.scores import score
+from bci_desk.online.verdict import Standing, judge
+from bci_desk.training.pretraining import pretrain
 
 
 @pytest.fixture

@@ -13,14 +13,14 @@ from support import COUNTED_CAP, EYES, HERE, breaks_in, load_xdf, quick, until
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import no_progress
-from bci_desk.evaluation.review import review_run
-from bci_desk.evaluation.sources import load_cohort
-from bci_desk.evaluation.stored_run import carry_of
+from bci_desk.datasets.sources import load_cohort
+from bci_desk.online.replay import carry_of
+from bci_desk.protocols.catalogue import find_protocol
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.repair import is_closed
 from bci_desk.recording.run_log import as_run
+from bci_desk.reports.review import review_run
 from bci_desk.session import jobs
-from bci_desk.session.catalogue import find_protocol
 from bci_desk.session.plan import Assignment
 from bci_desk.session.recovery import FinalState, earlier_run, leftovers
 from bci_desk.session.wizard import Step

@@ -16,7 +16,7 @@ import pytest
 sys.path.append(str(Path(__file__).parents[1]))
 
 from bci_desk import __version__
-from bci_desk.session.catalogue import list_protocols
+from bci_desk.protocols.catalogue import list_protocols
 from installer import build, contents, debian, licences, windows
 
 PROJECT = tomllib.loads((contents.ROOT / "pyproject.toml").read_text(encoding="utf-8"))
@@ -68,7 +68,11 @@ def test_every_import_is_declared_and_only_extras_are_left_out():
 def test_what_is_found_by_name_is_bundled():
     paradigms = PROJECT["project"]["entry-points"]["bci_desk.paradigms"].values()
     by_name = {point.split(":")[0] for point in paradigms}
-    by_name |= {"paradigms.task_process", "bci_desk.cli.packs", "bci_desk.decoders.tracking"}
+    by_name |= {
+        "paradigms.task_process",
+        "bci_desk.cli.packs",
+        "bci_desk.decoders.confidence.tracking",
+    }
     assert by_name <= set(contents.own_modules())
 
     data = {Path(source): folder for source, folder in contents.own_data()}

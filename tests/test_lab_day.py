@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 from lab import DESK_SCREEN, TASK_SCREEN, Lab, desktop, task_window, xdotool
 
-from bci_desk.evaluation.review import review_run
+from bci_desk.protocols.catalogue import find_protocol, protocol_text
+from bci_desk.protocols.schema import Span
 from bci_desk.recording.study import runs_in
+from bci_desk.reports.review import review_run
 from bci_desk.session import doctor
-from bci_desk.session.catalogue import find_protocol, protocol_text
-from bci_desk.session.protocol import Span
 from bci_desk.session.settings import Display, Settings
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it needs X11")

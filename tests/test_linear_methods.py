@@ -5,11 +5,17 @@ import pytest
 from sklearn import metrics as reference
 from sklearn.linear_model import Ridge
 
-from bci_desk.decoders.baselines import MultiSubject
-from bci_desk.decoders.meta import MetaRidge
-from bci_desk.decoders.ridge import PENALTIES, biased_ridge_path, fine_tune, meta_step, meta_terms
+from bci_desk.decoders.confidence.baselines import MultiSubject
+from bci_desk.decoders.confidence.meta import MetaRidge
+from bci_desk.decoders.confidence.ridge import (
+    PENALTIES,
+    biased_ridge_path,
+    fine_tune,
+    meta_step,
+    meta_terms,
+)
 from bci_desk.decoders.scaling import design_matrix, tukey_fences
-from bci_desk.evaluation import metrics
+from bci_desk.online import metrics
 
 SOME = np.array([1e-3, 0.1, 1, 100])
 
@@ -69,7 +75,7 @@ def test_the_meta_gradient_is_the_papers():
 
 
 def test_undamped_meta_training_gives_a_minimiser_of_equation_2(monkeypatch):
-    monkeypatch.setattr("bci_desk.decoders.meta.DAMPINGS", (0.0,))
+    monkeypatch.setattr("bci_desk.decoders.confidence.meta.DAMPINGS", (0.0,))
     days = [day(seed) for seed in range(4)]
     X, y = map(np.concatenate, zip(*days, strict=True))
     decoder = MetaRidge().fit(X, y, np.repeat(range(4), 40))

@@ -7,10 +7,10 @@ import pytest
 from sklearn.base import clone
 
 from bci_desk.core.errors import DeskError
-from bci_desk.decoders.baselines import Naive
-from bci_desk.decoders.class_tracking import TrackingClassifier
+from bci_desk.decoders.classification.tracking import TrackingClassifier
+from bci_desk.decoders.confidence.baselines import Naive
+from bci_desk.decoders.confidence.tracking import TrackingRegressor
 from bci_desk.decoders.merging import merge
-from bci_desk.decoders.tracking import TrackingRegressor
 
 both = pytest.mark.parametrize("kind", [TrackingRegressor, TrackingClassifier])
 DAYS = [("ann", 1), ("ann", 2), ("bo", 1), ("cy", 1), ("cy", 2), ("di", 1)]

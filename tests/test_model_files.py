@@ -11,11 +11,11 @@ from support import starter
 from trial_tables import labelled_table, rated_table, saved
 
 from bci_desk.core.errors import DeskError
+from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.methods import METHODS
-from bci_desk.decoders.model_file import load_model, model_from_bytes, save_model
-from bci_desk.evaluation.loop import Schedule, play
-from bci_desk.evaluation.pretraining import pretrain
-from bci_desk.evaluation.sources import load_cohort
+from bci_desk.models.model_file import load_model, model_from_bytes, save_model
+from bci_desk.online.loop import Schedule, play
+from bci_desk.training.pretraining import pretrain
 
 LINEAR = [method for method in METHODS if not method.neural]
 
@@ -117,7 +117,7 @@ def test_nothing_in_a_file_runs(meta, refusal, tmp_path):
 
 
 def test_a_file_that_unpacks_to_too_much_is_refused(meta, monkeypatch):
-    monkeypatch.setattr("bci_desk.decoders.model_file.MOST_BYTES", 10**6)
+    monkeypatch.setattr("bci_desk.models.model_file.MOST_BYTES", 10**6)
     with pytest.raises(DeskError, match="unpacks to more than 1 MB"):
         model_from_bytes(rewritten(meta, {"more.npy": bytes(10**6)}), "here")
 

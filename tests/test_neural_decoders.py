@@ -8,19 +8,21 @@ import pytest
 from support import starter
 
 from bci_desk.core.errors import DeskError
-from bci_desk.decoders.library import list_models
+from bci_desk.datasets.cohort import Cohort, Day, Observation
+from bci_desk.datasets.sources import load_cohort, reading_for
 from bci_desk.decoders.methods import METHODS, find_method
-from bci_desk.decoders.model_file import Model, model_from_bytes
-from bci_desk.evaluation import leave_one_out, pretraining, shot_tables, shots
-from bci_desk.evaluation.cohort import Cohort, Day, Observation
-from bci_desk.evaluation.loop import Schedule, play
-from bci_desk.evaluation.metrics import nmse
-from bci_desk.evaluation.random_study import StudyDesign, run_study
-from bci_desk.evaluation.scores import score
-from bci_desk.evaluation.shot_splits import split_of
-from bci_desk.evaluation.sources import load_cohort, reading_for
+from bci_desk.evaluation import leave_one_out
+from bci_desk.evaluation.studies import shot_tables, shots
+from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
+from bci_desk.evaluation.studies.shot_splits import split_of
 from bci_desk.features.recipe import LOG_RT, TABLE, Recipe
+from bci_desk.models.library import list_models
+from bci_desk.models.model_file import Model, model_from_bytes
+from bci_desk.online.loop import Schedule, play
+from bci_desk.online.metrics import nmse
+from bci_desk.online.scores import score
 from bci_desk.simulation.cohort import CohortPlan, write_cohort
+from bci_desk.training import pretraining
 
 NEURAL = {method.name: method for method in METHODS if method.neural}
 RECIPE = Recipe(name=TABLE, features=("a", "b", "c", "d", "e", LOG_RT))

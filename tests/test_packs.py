@@ -14,10 +14,10 @@ from support import starter
 
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
-from bci_desk.decoders.library import list_models
 from bci_desk.features.recipe import Recipe
-from bci_desk.session import study_pack
-from bci_desk.session.catalogue import find_protocol, list_protocols, load_protocol
+from bci_desk.models import study_pack
+from bci_desk.models.library import list_models
+from bci_desk.protocols.catalogue import find_protocol, list_protocols, load_protocol
 from bci_desk.session.desk import Desk
 from bci_desk.session.settings import Settings
 from bci_desk.streams.presets import load_montage, preset, presets

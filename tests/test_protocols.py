@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_desk.core.errors import DeskError
-from bci_desk.session.catalogue import (
+from bci_desk.protocols.catalogue import (
     find_protocol,
     keep_protocol,
     list_protocols,

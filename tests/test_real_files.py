@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import pyxdf
 
-from bci_desk.decoders.model_file import load_model
+from bci_desk.models.model_file import load_model
 from bci_desk.recording.contents import markers_of
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.replay import Replay

@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 from trial_tables import labelled_table, rated_table, saved
 
-from bci_desk.evaluation.erps import by_group
-from bci_desk.evaluation.reports.erp_sections import kruskal_p
-from bci_desk.evaluation.sources import load_cohort
+from bci_desk.datasets.sources import load_cohort
+from bci_desk.online.erps import by_group
+from bci_desk.reports.erp_sections import kruskal_p
 from bci_desk.simulation.cohort import CohortPlan, write_cohort
 
 

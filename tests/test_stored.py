@@ -16,11 +16,11 @@ from made_files import eeg_header
 from support import load_xdf
 
 from bci_desk.core.errors import DeskError
-from bci_desk.decoders.model_file import load_model
-from bci_desk.evaluation.review import review_run
-from bci_desk.session.catalogue import load_protocol
+from bci_desk.models.model_file import load_model
+from bci_desk.models.study_pack import open_pack
+from bci_desk.protocols.catalogue import load_protocol
+from bci_desk.reports.review import review_run
 from bci_desk.session.settings import load_settings
-from bci_desk.session.study_pack import open_pack
 from bci_desk.streams import events
 from bci_desk.streams.presets import load_montage
 

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 from trial_tables import labelled_table, rated_table, saved
 
-from bci_desk.evaluation import sources
-from bci_desk.evaluation.exclusions import flags
-from bci_desk.evaluation.random_study import StudyDesign, run_study
+from bci_desk.datasets import sources
+from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
+from bci_desk.reports.exclusions import flags
 
 RANDOM = ("--design", "random", "--seeds", 3, "--proportions", 10, 50)
 CLUSTER = """

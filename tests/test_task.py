@@ -16,10 +16,10 @@ from lab import xdotool
 from support import HERE, quick, until
 
 from bci_desk.core.errors import DeskError
-from bci_desk.session.catalogue import find_protocol
-from bci_desk.session.children import Child
+from bci_desk.protocols.catalogue import find_protocol
+from bci_desk.session.processes.children import Child
+from bci_desk.session.processes.task_window import Staging, TaskWindow
 from bci_desk.session.settings import Display
-from bci_desk.session.task_window import Staging, TaskWindow
 from bci_desk.simulation.participant import Participant
 from bci_desk.streams.events import events_in
 from bci_desk.streams.inlet import Subscription

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 from bci_desk.core.errors import DeskError
-from bci_desk.decoders.baselines import Naive, SingleSubject
-from bci_desk.decoders.rating_filter import FilterBank
-from bci_desk.decoders.rating_prior import PERSISTENCE
-from bci_desk.decoders.tracking import TrackingRegressor
+from bci_desk.decoders.confidence.baselines import Naive, SingleSubject
+from bci_desk.decoders.confidence.filter_bank import FilterBank
+from bci_desk.decoders.confidence.prior import PERSISTENCE
+from bci_desk.decoders.confidence.tracking import TrackingRegressor
 
 DATA = Path(os.environ.get("BCI_DESK_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 NOISE = 0.08

@@ -9,8 +9,8 @@ import pytest
 from trial_tables import labelled_table, rated_table, saved
 
 from bci_desk.core.errors import DeskError
-from bci_desk.evaluation.sources import load_cohort
-from bci_desk.evaluation.table_input.trial_table import read_trial_table
+from bci_desk.datasets.sources import load_cohort
+from bci_desk.datasets.tables.trial_table import read_trial_table
 
 TABLE = rated_table(range(2), 12).replace({"p1": "pé1"})
 CLEAN = TABLE.to_csv(index=False, lineterminator="\n")

@@ -18,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.environ.setdefault(name, "1")
     os.environ["MPLBACKEND"] = "Agg"
     if argv[:1] == ["--child"]:
-        from bci_desk.session.children import run_child
+        from bci_desk.session.processes.children import run_child
 
         run_child(argv[1])
     for stream in (sys.stdout, sys.stderr):

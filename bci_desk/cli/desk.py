@@ -8,7 +8,7 @@ from bci_desk.cli.console import tell
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_file, require_writable
-from bci_desk.session.catalogue import find_protocol, list_protocols
+from bci_desk.protocols.catalogue import find_protocol, list_protocols
 from bci_desk.session.settings import load_settings
 from bci_desk.session.virtual_screen import has_screen, virtual_screen
 from bci_desk.streams.network import choose_network, choose_private_loopback
@@ -17,8 +17,9 @@ from bci_desk.streams.network import choose_network, choose_private_loopback
 def open_desk(arguments: Namespace) -> int:
     if not has_screen():
         raise DeskError("There is no screen to open the desk on. `bci-desk demo` runs without one.")
-    from bci_desk.session.children import DETACHED, own_command
-    from bci_desk.ui.app import RESTART, run_desk, show_refusal
+    from bci_desk.session.processes.children import DETACHED, own_command
+    from bci_desk.ui.app import run_desk, show_refusal
+    from bci_desk.ui.pages.signals import RESTART
 
     try:
         settings = load_settings()

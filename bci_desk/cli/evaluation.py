@@ -7,13 +7,15 @@ from bci_desk.cli.console import progress_bar, tell
 from bci_desk.cli.options import reading_of, require_known, workers_of
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_writable
+from bci_desk.datasets.cohort import Cohort
+from bci_desk.datasets.sources import load_cohorts
 from bci_desk.decoders.methods import DEFAULT_METHOD
-from bci_desk.evaluation import leave_one_out, shot_tables, shots, study_tables, tables
-from bci_desk.evaluation.cohort import Cohort
-from bci_desk.evaluation.loop import Schedule
-from bci_desk.evaluation.random_study import StudyDesign, run_study
-from bci_desk.evaluation.sources import load_cohorts
-from bci_desk.evaluation.table_output import write_predictions
+from bci_desk.evaluation import leave_one_out, tables
+from bci_desk.evaluation.studies import random_tables as study_tables
+from bci_desk.evaluation.studies import shot_tables, shots
+from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
+from bci_desk.online.loop import Schedule
+from bci_desk.reports.table_output import write_predictions
 
 
 def evaluate(arguments: Namespace) -> None:
@@ -64,7 +66,7 @@ def _live(arguments: Namespace, cohorts: dict[str, Cohort]) -> tuple[str, ...]:
     if arguments.predictions:
         write_predictions(evaluation, arguments.predictions)
     if arguments.report:
-        from bci_desk.evaluation.reports.cohort_report import write_evaluation_report
+        from bci_desk.reports.cohort_report import write_evaluation_report
 
         write_evaluation_report(evaluation, arguments.report)
     return evaluation.notices
@@ -85,7 +87,7 @@ def _random(arguments: Namespace, cohorts: dict[str, Cohort]) -> tuple[str, ...]
         study = run_study(cohorts, design, progress, workers_of(arguments))
     print(study_tables.summary(study))
     if arguments.report:
-        from bci_desk.evaluation.reports.cohort_report import write_study_report
+        from bci_desk.reports.cohort_report import write_study_report
 
         write_study_report(study, arguments.report)
     return ()
@@ -98,7 +100,7 @@ def _shots(arguments: Namespace, cohorts: dict[str, Cohort]) -> tuple[str, ...]:
         study = shots.run_shots(cohorts, design, progress, workers_of(arguments))
     print(shot_tables.summary(study))
     if arguments.report:
-        from bci_desk.evaluation.reports.shot_report import write_shot_report
+        from bci_desk.reports.shot_report import write_shot_report
 
         write_shot_report(study, arguments.report)
     return study.notices

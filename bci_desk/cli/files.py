@@ -51,7 +51,7 @@ def inspect(arguments: Namespace) -> None:
 
 
 def _inspect_model(path: Path, as_json: bool) -> None:
-    from bci_desk.decoders.model_file import load_model
+    from bci_desk.models.model_file import load_model
 
     card = load_model(path).card
     print(card.model_dump_json(indent=1) if as_json else card.as_text())

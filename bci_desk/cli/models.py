@@ -7,15 +7,16 @@ from bci_desk.cli.options import reading_of, require_known, workers_of
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import refuse_existing, require_writable
 from bci_desk.core.types import part_of
+from bci_desk.datasets.sources import load_cohort, load_cohorts, reading_for
 from bci_desk.decoders.methods import DEFAULT_METHOD
-from bci_desk.decoders.model_file import Model, load_model, save_model
-from bci_desk.evaluation import errp_study as paper
-from bci_desk.evaluation import pooling, training
+from bci_desk.evaluation import card_scores as training
 from bci_desk.evaluation.leave_one_out import Design, evaluate
-from bci_desk.evaluation.loop import Schedule
-from bci_desk.evaluation.sources import load_cohort, load_cohorts, reading_for
+from bci_desk.evaluation.studies import errp as paper
 from bci_desk.evaluation.tables import as_text, counted
 from bci_desk.features.recipe import LOG_RT
+from bci_desk.models.model_file import Model, load_model, save_model
+from bci_desk.online.loop import Schedule
+from bci_desk.training import merging as pooling
 
 
 def train(arguments: Namespace) -> None:

@@ -5,9 +5,9 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.workers import Workers
+from bci_desk.datasets.recordings import Reading
 from bci_desk.decoders.methods import CROSS_VALIDATION, METHODS
-from bci_desk.evaluation.recorded_trials import Reading
-from bci_desk.evaluation.workers import Workers
 from bci_desk.streams.presets import find_montage
 
 _MOST_JOBS = 8

@@ -7,9 +7,9 @@ from bci_desk.core.files import refuse_existing
 
 
 def pack(arguments: Namespace) -> None:
-    from bci_desk.decoders.model_file import load_model
-    from bci_desk.session.catalogue import find_protocol
-    from bci_desk.session.study_pack import write_pack
+    from bci_desk.models.model_file import load_model
+    from bci_desk.models.study_pack import write_pack
+    from bci_desk.protocols.catalogue import find_protocol
     from bci_desk.streams.presets import find_montage
 
     montage = arguments.montage and find_montage(arguments.montage)
@@ -20,7 +20,7 @@ def pack(arguments: Namespace) -> None:
 
 
 def unpack(arguments: Namespace) -> None:
-    from bci_desk.session.study_pack import open_pack
+    from bci_desk.models.study_pack import open_pack
 
     file = open_pack(arguments.pack, arguments.study)
     print(f'Protocol "{file.protocol.name}" and its model are in {file.path.parent}.')

@@ -1,1 +1,1 @@
-"""Estimators in scikit-learn's style, and their files. Arrays in, arrays out."""
+"""Estimators in scikit-learn's style. Arrays go in, and arrays come out."""

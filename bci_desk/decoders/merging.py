@@ -8,8 +8,8 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from bci_desk.core.errors import DeskError
-from bci_desk.decoders.class_tracking import TrackingClassifier
-from bci_desk.decoders.tracking import TrackingRegressor
+from bci_desk.decoders.classification.tracking import TrackingClassifier
+from bci_desk.decoders.confidence.tracking import TrackingRegressor
 
 Tracking = TypeVar("Tracking", TrackingRegressor, TrackingClassifier)
 

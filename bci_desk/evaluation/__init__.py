@@ -1,1 +1,1 @@
-"""The calibrate-then-predict loop, its scores, and reports."""
+"""Scoring methods on people whom they have never seen."""

@@ -9,17 +9,17 @@ import numpy as np
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress
-from bci_desk.decoders.lda import cross_validate
+from bci_desk.core.workers import Workers
+from bci_desk.datasets.cohort import Cohort, Day, usable
+from bci_desk.decoders.classification.lda import cross_validate
 from bci_desk.decoders.methods import CROSS_VALIDATION, Decoder, find_method
-from bci_desk.decoders.model_file import Model
-from bci_desk.evaluation.cohort import Cohort, Day, usable
 from bci_desk.evaluation.fallbacks import Fallbacks, count_fallbacks, fallback_notices
-from bci_desk.evaluation.loop import Schedule, outcome_of, play
-from bci_desk.evaluation.outcome import Outcome, Prediction, online_only
-from bci_desk.evaluation.pretraining import pretrain
-from bci_desk.evaluation.scores import Scores, mean_scores, score
-from bci_desk.evaluation.workers import Workers
+from bci_desk.models.model_file import Model
+from bci_desk.online.loop import Schedule, outcome_of, play
+from bci_desk.online.scores import Scores, mean_scores, score
+from bci_desk.online.trials import Outcome, Prediction, online_only
 from bci_desk.streams.events import Phase
+from bci_desk.training.pretraining import pretrain
 
 
 @dataclass(frozen=True)

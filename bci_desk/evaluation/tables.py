@@ -4,10 +4,10 @@ from collections import Counter
 
 import numpy as np
 
-from bci_desk.evaluation.cohort import Cohort
+from bci_desk.datasets.cohort import Cohort
 from bci_desk.evaluation.leave_one_out import Evaluation
-from bci_desk.evaluation.outcome import INTERVAL_LEVEL
-from bci_desk.evaluation.scores import NMSE, Scores, mean_by_name, metacognition, show
+from bci_desk.online.scores import NMSE, Scores, mean_by_name, metacognition, show
+from bci_desk.online.trials import INTERVAL_LEVEL
 
 SIMULATED = "Simulated data: these scores say nothing about real people."
 ADDED_NOTE = "NMSE; the models with less input always use tracking."

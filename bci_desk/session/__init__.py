@@ -1,1 +1,1 @@
-"""Child processes, the calibration wizard and the online loop. Nothing here needs a window."""
+"""The desk's state, the wizard and recovery. Nothing here needs a window."""

@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable
 
 from bci_desk.recording.recorder import SILENCE_SECONDS, minutes_left
-from bci_desk.session.recording_link import RecordingLink
-from bci_desk.session.task_window import TaskWindow
+from bci_desk.session.processes.recording_link import RecordingLink
+from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.streams import events
 from bci_desk.streams.events import Event
 from bci_desk.streams.network import clock

@@ -4,8 +4,8 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from bci_desk.core.errors import DeskError
-from bci_desk.session.catalogue import ProtocolFile
-from bci_desk.session.children import Child
+from bci_desk.protocols.catalogue import ProtocolFile
+from bci_desk.session.processes.children import Child
 from bci_desk.session.settings import Display, Settings
 from bci_desk.simulation.cohort import usual_cap
 from bci_desk.simulation.participant import Participant

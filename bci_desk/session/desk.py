@@ -6,16 +6,16 @@ from pathlib import Path
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Matrix
+from bci_desk.models.study_pack import MONTAGE
 from bci_desk.recording.study import packed_files
-from bci_desk.session.children import Spares
 from bci_desk.session.demo import Demo, Simulator
 from bci_desk.session.monitor import Monitor
 from bci_desk.session.plan import Assignment, RunPlan
+from bci_desk.session.processes.children import Spares
+from bci_desk.session.processes.task_window import Staging, TaskWindow
 from bci_desk.session.recovery import FinalState
 from bci_desk.session.run import Run
 from bci_desk.session.settings import Settings
-from bci_desk.session.study_pack import MONTAGE
-from bci_desk.session.task_window import Staging, TaskWindow
 from bci_desk.session.wizard import Wizard
 from bci_desk.simulation.link import LINKS
 from bci_desk.streams.discovery import Finder, companions

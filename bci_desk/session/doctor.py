@@ -23,9 +23,9 @@ from bci_desk.core.system import kept_awake
 from bci_desk.core.types import Progress, no_progress
 from bci_desk.recording.recorder import MAY_SLEEP, free_bytes
 from bci_desk.recording.study import participants_in
-from bci_desk.session.children import Child
+from bci_desk.session.processes.children import Child
+from bci_desk.session.processes.task_window import Staging, TaskWindow
 from bci_desk.session.settings import Settings, load_settings
-from bci_desk.session.task_window import Staging, TaskWindow
 from bci_desk.session.virtual_screen import has_screen
 from bci_desk.streams import events, network
 from bci_desk.streams.inlet import Subscription

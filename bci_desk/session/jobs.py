@@ -5,26 +5,28 @@ from typing import Any
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, part_of
-from bci_desk.decoders.library import keep_model
-from bci_desk.decoders.model_file import Model, load_model
-from bci_desk.evaluation import pooling, tables, training
-from bci_desk.evaluation.carry import packed
-from bci_desk.evaluation.loop import Schedule, play
-from bci_desk.evaluation.pretraining import pretrain
-from bci_desk.evaluation.recorded_trials import Reading
-from bci_desk.evaluation.review import review_run
-from bci_desk.evaluation.sources import load_cohort, load_cohorts, reading_for
-from bci_desk.evaluation.stored_run import decode_run, model_event, model_of
+from bci_desk.datasets.recordings import Reading
+from bci_desk.datasets.sources import load_cohort, load_cohorts, reading_for
+from bci_desk.evaluation import card_scores as training
+from bci_desk.evaluation import tables
+from bci_desk.models.library import keep_model
+from bci_desk.models.model_file import Model, load_model
+from bci_desk.online.checkpoint import packed
+from bci_desk.online.loop import Schedule, play
+from bci_desk.online.replay import decode_run, model_event, model_of
 from bci_desk.recording import repair as repairing
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import as_run
+from bci_desk.reports.review import review_run
 from bci_desk.streams.network import choose_private_loopback
+from bci_desk.training import merging as pooling
+from bci_desk.training.pretraining import pretrain
 
 Result = dict[str, Any]
 
 
 def review(progress: Progress, path: str) -> Result:
-    from bci_desk.evaluation.reports.run_report import write_run_report
+    from bci_desk.reports.run_report import write_run_report
 
     found = review_run(Path(path), part_of(progress, 0, 0.9))
     progress(0.9, "Writing the report")

@@ -10,8 +10,8 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Array, Matrix
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.quality import WINDOW_SECONDS, QualityReport, assess
+from bci_desk.online.event_sources import ForeignMarkers
 from bci_desk.recording.recorder import is_silent
-from bci_desk.session.event_sources import ForeignMarkers
 from bci_desk.streams.events import Event
 from bci_desk.streams.header import Chunk, StreamHeader
 from bci_desk.streams.inlet import Subscription

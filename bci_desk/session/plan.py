@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from bci_desk.protocols.catalogue import ProtocolFile
 from bci_desk.recording.run_log import RunInfo
-from bci_desk.session.catalogue import ProtocolFile
+from bci_desk.session.processes.task_window import Staging
 from bci_desk.session.settings import Timing
-from bci_desk.session.task_window import Staging
 from bci_desk.streams.header import StreamHeader
 from bci_desk.streams.montage import Montage
 

@@ -3,8 +3,8 @@
 import time
 from typing import Any
 
-from bci_desk.decoders.card import ModelCard
-from bci_desk.evaluation.carry import unpacked
+from bci_desk.models.card import ModelCard
+from bci_desk.online.checkpoint import unpacked
 from bci_desk.session.results import Results
 
 

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from bci_desk.core.errors import DeskError
-from bci_desk.decoders.model_file import Model
-from bci_desk.evaluation.carry import Carry
-from bci_desk.evaluation.stored_run import model_in
+from bci_desk.models.model_file import Model
+from bci_desk.online.checkpoint import Carry
+from bci_desk.online.replay import model_in
+from bci_desk.protocols.catalogue import ProtocolFile, parse_protocol
 from bci_desk.recording.repair import cut_files
 from bci_desk.recording.run_log import RunInfo
 from bci_desk.recording.study import (
@@ -19,7 +20,6 @@ from bci_desk.recording.study import (
     unfinished_mark,
     unfinished_runs,
 )
-from bci_desk.session.catalogue import ProtocolFile, parse_protocol
 from bci_desk.session.plan import Assignment
 from bci_desk.streams.events import Event
 from bci_desk.streams.header import StreamHeader

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from bci_desk.decoders.card import ModelCard
-from bci_desk.evaluation.outcome import Outcome
-from bci_desk.evaluation.task_tally import TaskTally
+from bci_desk.models.card import ModelCard
+from bci_desk.online.tally import TaskTally
+from bci_desk.online.trials import Outcome
 
 
 @dataclass

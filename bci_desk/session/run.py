@@ -8,20 +8,20 @@ from dataclasses import replace
 from pathlib import Path
 
 from bci_desk.core.errors import DeskError
-from bci_desk.decoders.model_file import Model
-from bci_desk.evaluation.carry import Carry
-from bci_desk.evaluation.outcome import Outcome
-from bci_desk.evaluation.run_decoder import Answered, Predicted
 from bci_desk.features.eyes import EyeCalibration
+from bci_desk.models.model_file import Model
+from bci_desk.online.checkpoint import Carry
+from bci_desk.online.event_sources import ForeignMarkers, TaskEvents
+from bci_desk.online.live import Gain, Notice, OnlineDecoder, Wiring
+from bci_desk.online.run_decoder import Answered, Predicted
+from bci_desk.online.trials import Outcome
 from bci_desk.recording.study import next_run_path, unfinished_mark
 from bci_desk.session.alarms import Alarms
-from bci_desk.session.children import Spares
-from bci_desk.session.event_sources import ForeignMarkers, TaskEvents
-from bci_desk.session.online import Gain, Notice, OnlineDecoder, Wiring
 from bci_desk.session.plan import RunPlan
-from bci_desk.session.recording_link import RecordingLink
+from bci_desk.session.processes.children import Spares
+from bci_desk.session.processes.recording_link import RecordingLink
+from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.session.results import Results
-from bci_desk.session.task_window import TaskWindow
 from bci_desk.streams import events
 from bci_desk.streams.events import Event, Phase
 from bci_desk.streams.network import clock

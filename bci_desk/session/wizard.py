@@ -6,13 +6,13 @@ from enum import StrEnum
 
 from bci_desk.core.errors import DeskError
 from bci_desk.decoders.methods import find_method
-from bci_desk.decoders.model_file import Model
-from bci_desk.evaluation.carry import Carry
-from bci_desk.evaluation.outcome import Outcome, online_only
 from bci_desk.features.recipe import TABLE
 from bci_desk.features.recipes import extractor_for, make_extractor, usual_recipe
-from bci_desk.session.children import Spares
+from bci_desk.models.model_file import Model
+from bci_desk.online.checkpoint import Carry
+from bci_desk.online.trials import Outcome, online_only
 from bci_desk.session.plan import Assignment, RunPlan
+from bci_desk.session.processes.children import Spares
 from bci_desk.session.run import Run
 from bci_desk.streams.events import Phase
 

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QFrame, QHBoxLayout, QProgressBar, QStatusBar
 from bci_desk.core.text import clock_time
 from bci_desk.recording.recorder import free_bytes, minutes_left
 from bci_desk.session.desk import Desk
-from bci_desk.session.job import Job
+from bci_desk.session.processes.job import Job
 from bci_desk.ui.widgets import button, label, say
 
 

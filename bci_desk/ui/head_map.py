@@ -9,9 +9,9 @@ from PySide6.QtGui import QColor, QFont, QImage, QMouseEvent, QPainter, QPainter
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from bci_desk.core.types import Vector
-from bci_desk.evaluation.colours import BLUE, VERMILION
 from bci_desk.features.interpolation import map_weights
 from bci_desk.features.quality import Quality
+from bci_desk.reports.colours import BLUE, VERMILION
 from bci_desk.streams.montage import ELECTRODE_ROLES, Montage
 from bci_desk.streams.positions import on_map
 from bci_desk.ui import theme

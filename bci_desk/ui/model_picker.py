@@ -8,15 +8,15 @@ from typing import Any
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from bci_desk.core.errors import DeskError
-from bci_desk.decoders.card import ModelCard
-from bci_desk.decoders.library import Entry, list_models
-from bci_desk.decoders.model_file import load_model
-from bci_desk.evaluation.pretraining import blank_model
 from bci_desk.features.recipe import TABLE
 from bci_desk.features.recipes import make_extractor, usual_recipe
-from bci_desk.session.protocol import Protocol
+from bci_desk.models.card import ModelCard
+from bci_desk.models.library import Entry, list_models
+from bci_desk.models.model_file import load_model
+from bci_desk.protocols.schema import Protocol
 from bci_desk.session.recovery import FinalState, earlier_run
 from bci_desk.session.wizard import Choice, Wizard
+from bci_desk.training.pretraining import blank_model
 from bci_desk.ui.online_view import UNSUPERVISED_WARNING
 from bci_desk.ui.page import Host
 from bci_desk.ui.widgets import Grid, add_item, label, listing, say, selected

@@ -3,12 +3,12 @@
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from bci_desk.evaluation import tables
-from bci_desk.evaluation.erps import scalp_difference
-from bci_desk.evaluation.outcome import Outcome, online_only
-from bci_desk.evaluation.scores import BALANCED, score, show
-from bci_desk.evaluation.verdict import Standing, judge
 from bci_desk.features.extractor import central_site
 from bci_desk.features.recipes import EXTRACTORS
+from bci_desk.online.erps import scalp_difference
+from bci_desk.online.scores import BALANCED, score, show
+from bci_desk.online.trials import Outcome, online_only
+from bci_desk.online.verdict import Standing, judge
 from bci_desk.session.results import Results
 from bci_desk.ui import theme
 from bci_desk.ui.head_map import ScalpMap

@@ -9,10 +9,10 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt
 
 from bci_desk.core.types import Vector
-from bci_desk.evaluation.colours import GREY, ORANGE, VERMILION, group_colour
-from bci_desk.evaluation.erps import central_erps
-from bci_desk.evaluation.outcome import Outcome
-from bci_desk.evaluation.scores import learning_curves
+from bci_desk.online.erps import central_erps
+from bci_desk.online.scores import learning_curves
+from bci_desk.online.trials import Outcome
+from bci_desk.reports.colours import GREY, ORANGE, VERMILION, group_colour
 from bci_desk.ui import theme
 from bci_desk.ui.widgets import label
 

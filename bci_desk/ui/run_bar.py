@@ -4,7 +4,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QLineEdit
 
 from bci_desk.session.desk import Desk
-from bci_desk.session.task_window import TaskWindow
+from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.ui.widgets import button, confirm, label, row, say, set_role
 
 

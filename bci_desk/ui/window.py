@@ -19,9 +19,9 @@ from PySide6.QtWidgets import (
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.session.desk import Desk
-from bci_desk.session.job import Job
+from bci_desk.session.processes.job import Job
+from bci_desk.session.processes.task_window import Handover
 from bci_desk.session.run import Run
-from bci_desk.session.task_window import Handover
 from bci_desk.session.wizard import Step
 from bci_desk.ui.bars import Banner, JobBar, StatusBar
 from bci_desk.ui.dialogs.setup import screen_origin

@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 from pydantic import Field, model_validator
 
-from bci_desk.session.protocol import Table
+from bci_desk.protocols.schema import Table
 from paradigms.corridor.scene import N_FIGURES, Crossing, Scene
 from paradigms.corridor.walker import portrait
 from paradigms.decision.protocol import DecisionProtocol

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field
 
-from bci_desk.session.protocol import Protocol, Seconds, Share, Span, Table
+from bci_desk.protocols.schema import Protocol, Seconds, Share, Span, Table
 from bci_desk.streams import events
 from bci_desk.streams.events import Phase
 from bci_desk.streams.network import clock

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from bci_desk.session.protocol import Protocol, Seconds, Share, Span, Table, Words
+from bci_desk.protocols.schema import Protocol, Seconds, Share, Span, Table, Words
 from paradigms.staircase import Difficulty
 
 _NAME = r"^[A-Za-z0-9_]{1,24}$"

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from PIL import Image
 
-from bci_desk.session.protocol import Protocol
+from bci_desk.protocols.schema import Protocol
 from bci_desk.streams import events
 from bci_desk.streams.events import Phase
 from bci_desk.streams.network import clock

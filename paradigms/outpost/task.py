@@ -6,7 +6,7 @@ import numpy as np
 from PIL import Image
 from pydantic import Field
 
-from bci_desk.session.protocol import Table
+from bci_desk.protocols.schema import Table
 from paradigms.corridor.task import headgear
 from paradigms.corridor.walker import Walker, portrait
 from paradigms.decision.protocol import DecisionProtocol

@@ -10,7 +10,7 @@ from PIL import Image
 from pydantic import Field
 
 from bci_desk.core import folders
-from bci_desk.session.protocol import Table
+from bci_desk.protocols.schema import Table
 from bci_desk.streams import events
 from bci_desk.streams.network import clock
 from paradigms.corridor.task import InCorridor, headgear

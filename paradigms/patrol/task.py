@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 from pydantic import Field, model_validator
 
-from bci_desk.session.protocol import Table
+from bci_desk.protocols.schema import Table
 from paradigms.corridor.scene import Glimpse
 from paradigms.corridor.task import InCorridor, WalkProtocol, headgear
 from paradigms.decision.task import Showing, Stimulus

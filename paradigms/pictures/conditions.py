@@ -7,8 +7,8 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from bci_desk.core.errors import DeskError
-from bci_desk.evaluation.table_input.cells import numbers, truths
-from bci_desk.evaluation.table_input.sheet import Sheet, read_sheet
+from bci_desk.datasets.tables.cells import numbers, truths
+from bci_desk.datasets.tables.sheet import Sheet, read_sheet
 from paradigms.decision.feedback import Opinion
 
 # A table may come from another lab, and Pillow hands some other formats to outside programs.

@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 from pydantic import Field
 
-from bci_desk.session.protocol import Table
+from bci_desk.protocols.schema import Table
 from paradigms.decision.protocol import DecisionProtocol
 from paradigms.decision.task import DecisionTask, Showing, Stimulus
 from paradigms.pictures.conditions import load_picture, read_conditions

@@ -4,7 +4,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 from pydantic import Field
 
-from bci_desk.session.protocol import Table
+from bci_desk.protocols.schema import Table
 from paradigms.decision.protocol import DecisionProtocol
 from paradigms.decision.task import DecisionTask, Showing, Stimulus
 from paradigms.task import balanced

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from typing import TYPE_CHECKING, Any
 
-from bci_desk.session.channel import Channel, Message
+from bci_desk.session.processes.pipe import Channel, Message
 from bci_desk.simulation.participant import Participant
 from bci_desk.streams.network import clock
 from bci_desk.streams.outlet import EventOutlets

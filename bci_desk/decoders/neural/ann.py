@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from bci_desk.core.types import Array, Mask, Matrix, Vector
-from bci_desk.decoders.base import ConfidenceDecoder
+from bci_desk.decoders.confidence.base import ConfidenceDecoder
 from bci_desk.decoders.neural.inputs import checked_scaling, fit_z_scores, require_counts, z_scores
 from bci_desk.decoders.neural.network import (
     Adam,

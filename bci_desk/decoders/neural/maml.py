@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from bci_desk.core.types import Array, Matrix, Vector
-from bci_desk.decoders.classifier import ClassDecoder, TooLittleToLearn
+from bci_desk.decoders.classification.base import ClassDecoder, TooLittleToLearn
 from bci_desk.decoders.neural.backbones import make_backbone
 from bci_desk.decoders.neural.inputs import (
     History,

@@ -6,7 +6,7 @@ import numpy as np
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Matrix, Vector
-from bci_desk.decoders.base import ConfidenceDecoder
+from bci_desk.decoders.confidence.base import ConfidenceDecoder
 from bci_desk.decoders.neural.inputs import History
 
 _FEWEST_TRIALS = 12

@@ -3,10 +3,10 @@
 from PySide6.QtWidgets import QFormLayout, QWidget
 
 from bci_desk.core.errors import DeskError
-from bci_desk.decoders.model_file import Model
-from bci_desk.session.catalogue import list_protocols
+from bci_desk.models.model_file import Model
+from bci_desk.models.study_pack import SUFFIX, write_pack
+from bci_desk.protocols.catalogue import list_protocols
 from bci_desk.session.desk import Desk
-from bci_desk.session.study_pack import SUFFIX, write_pack
 from bci_desk.ui.dialogs.base import Dialog
 from bci_desk.ui.widgets import ask_new_file, chosen, combo, label
 

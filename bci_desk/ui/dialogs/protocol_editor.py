@@ -6,10 +6,10 @@ from pydantic import BaseModel
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QScrollArea, QStackedWidget, QWidget
 
-from bci_desk.session.catalogue import ProtocolFile, keep_protocol, parse_protocol
+from bci_desk.protocols.catalogue import ProtocolFile, keep_protocol, parse_protocol
 from bci_desk.session.desk import Desk
-from bci_desk.session.preview import Preview
-from bci_desk.session.task_window import Staging
+from bci_desk.session.processes.preview import Preview
+from bci_desk.session.processes.task_window import Staging
 from bci_desk.ui.dialogs.base import Dialog
 from bci_desk.ui.dialogs.model_form import ModelForm
 from bci_desk.ui.widgets import label, listing, row

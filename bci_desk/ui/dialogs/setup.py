@@ -14,8 +14,8 @@ from PySide6.QtWidgets import (
 
 from bci_desk.core.errors import DeskError
 from bci_desk.session.desk import Desk
+from bci_desk.session.processes.task_window import Staging, TaskWindow
 from bci_desk.session.settings import PATCH_CORNERS, Display, setup_name
-from bci_desk.session.task_window import Staging, TaskWindow
 from bci_desk.session.timing_check import TimingCheck
 from bci_desk.ui.dialogs.base import Dialog
 from bci_desk.ui.widgets import chosen, combo, label, row, say

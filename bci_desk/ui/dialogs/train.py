@@ -6,8 +6,8 @@ from typing import Any
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QWidget
 
 from bci_desk.core.errors import DeskError
+from bci_desk.datasets.tables.sheet import TABLE_SUFFIXES
 from bci_desk.decoders.methods import METHODS
-from bci_desk.evaluation.table_input.sheet import TABLE_SUFFIXES
 from bci_desk.recording.readers import RECORDING_SUFFIXES
 from bci_desk.recording.study import runs_in
 from bci_desk.ui.dialogs.base import Dialog

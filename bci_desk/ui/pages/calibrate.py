@@ -4,8 +4,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QProgressBar
 
 from bci_desk.evaluation import tables
-from bci_desk.evaluation.scores import score
-from bci_desk.evaluation.verdict import Standing, advice_on_more, judge
+from bci_desk.online.scores import score
+from bci_desk.online.verdict import Standing, advice_on_more, judge
 from bci_desk.session.results import Results
 from bci_desk.session.signal_check import signal_findings, unmarked_poor
 from bci_desk.session.wizard import Action, Step, Wizard

@@ -7,8 +7,8 @@ from PySide6.QtCore import QItemSelectionModel
 from PySide6.QtWidgets import QAbstractItemView, QGridLayout
 
 from bci_desk.core.errors import DeskError
-from bci_desk.decoders.library import Entry, keep_model, list_models
-from bci_desk.decoders.model_file import SUFFIX, load_model, save_model
+from bci_desk.models.library import Entry, keep_model, list_models
+from bci_desk.models.model_file import SUFFIX, load_model, save_model
 from bci_desk.ui.dialogs.pack import PackDialog
 from bci_desk.ui.dialogs.train import SOURCE_KINDS, TrainDialog
 from bci_desk.ui.page import Host, Page

@@ -8,9 +8,9 @@ from PySide6.QtWidgets import QComboBox, QCompleter, QLineEdit, QSpinBox
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_writable
+from bci_desk.models import study_pack
+from bci_desk.protocols.catalogue import ProtocolFile, list_protocols
 from bci_desk.recording.study import check_code, days_of, participants_in, todays_day
-from bci_desk.session import study_pack
-from bci_desk.session.catalogue import ProtocolFile, list_protocols
 from bci_desk.session.demo import CODE
 from bci_desk.session.plan import LISTEN_ONLY, RECORD_ONLY, Assignment
 from bci_desk.ui.dialogs.protocol_editor import ProtocolEditor

@@ -5,7 +5,7 @@ from typing import Any
 
 from PySide6.QtWidgets import QDoubleSpinBox
 
-from bci_desk.evaluation.table_input.sheet import TABLE_SUFFIXES
+from bci_desk.datasets.tables.sheet import TABLE_SUFFIXES
 from bci_desk.session.playback import Playback
 from bci_desk.session.results import Results
 from bci_desk.ui.dialogs.play_table import PlayTableDialog

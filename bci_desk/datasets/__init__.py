@@ -1,0 +1,1 @@
+"""People's trials, read from study folders, recordings and trial tables."""

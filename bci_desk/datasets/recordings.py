@@ -1,0 +1,197 @@
+"""A recording's trials, whether the desk made it or another program did."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from bci_desk.core.errors import DeskError
+from bci_desk.core.types import Progress
+from bci_desk.datasets.cohort import Cohort, Day, Health, Label, Observation
+from bci_desk.features.electrodes import Electrodes
+from bci_desk.features.epochs import pieces_of
+from bci_desk.features.pipeline import Answer, Output, Pipeline, Trial
+from bci_desk.features.recipes import EXTRACTORS, make_extractor, marker_recipe, usual_recipe
+from bci_desk.features.signal_summary import SignalSummary, rejected_text
+from bci_desk.online.erps import mean_waves
+from bci_desk.online.replay import carry_of, pipeline_outputs
+from bci_desk.online.run_decoder import label_of
+from bci_desk.online.tally import TaskTally
+from bci_desk.online.trials import Outcome
+from bci_desk.recording.contents import amplifier_of, markers_of, participant_and_session
+from bci_desk.recording.inspection import count_strays, header_oddities
+from bci_desk.recording.readers import open_recording
+from bci_desk.recording.run_log import RunFile, as_run
+from bci_desk.recording.stored import Recording, StoredStream
+from bci_desk.streams.events import Event, Phase, carries_markers
+from bci_desk.streams.header import Chunk
+from bci_desk.streams.markers import MarkerTrials
+from bci_desk.streams.montage import Montage
+
+
+class NoTrials(DeskError):
+    """A recording with nothing to learn from. In a folder it is passed over with a notice."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read the sources."""
+
+    recipe: str = ""
+    channels: tuple[str, ...] = ()
+    events: tuple[str, ...] = ()
+    """For recordings made elsewhere, the markers that are the classes."""
+    trials_from: Callable[[list[Event]], list[Event]] | None = None
+    """Makes the trials from the markers, where one marker does not stand for one class."""
+    montage: Montage | None = None
+    scale: tuple[float, float] | None = None
+    waveforms: bool = False
+
+
+def own_run(recording: Recording, reading: Reading) -> RunFile | None:
+    """A run of the desk's, unless other markers than its own classes are asked for."""
+    run = as_run(recording)
+    return run if run and set(reading.events) in (set(), set(run.info.classes)) else None
+
+
+def montage_of(recording: Recording, reading: Reading) -> Montage:
+    run = own_run(recording, reading)
+    return run.info.montage if run else amplifier_of(recording, reading.montage)[1]
+
+
+def trials_of(recording: Recording, reading: Reading, progress: Progress) -> Cohort:
+    run, path = own_run(recording, reading), recording.path
+    if run is None and not reading.events:
+        raise NoTrials(
+            f"{path} is not a run of one of the desk's tasks. Name the markers that are its "
+            f"classes with --events. {_on_offer(markers_of(recording, reading.montage))}"
+        )
+    classes = run.info.classes if run else tuple(sorted(reading.events))
+    stream, montage = (
+        (run.signal, run.info.montage) if run else amplifier_of(recording, reading.montage)
+    )
+    usual = usual_recipe(not classes) if run else marker_recipe(len(reading.channels))
+    name = _fitting(reading.recipe or usual, not classes)
+    extractor = make_extractor(name, stream.header, montage, reading.channels)
+    pipeline = Pipeline(stream.header, montage, extractor, keep_waveforms=reading.waveforms)
+    signal = SignalSummary(stream.header, montage)
+    watch = signal.add if reading.waveforms else None
+    if run:
+        who, task = (run.info.participant, f"{run.info.day:02}"), run.info.protocol["name"]
+        outputs = pipeline_outputs(run, pipeline, progress, watch)
+    else:
+        who, task = participant_and_session(path), ""
+        outputs = _marker_outputs(recording, stream, reading, pipeline, progress, watch)
+    carried = carry_of(run).today if run else ()
+    found, late_labels = _paired(outputs, task, carried)
+    if not found:
+        raise NoTrials(f"{path} has no trials beyond practice.")
+    labelled = [(trial.waveforms, seen.label) for trial, seen in found]
+    waves = (mean_waves(Electrodes(montage).eeg_labels, labelled),) if reading.waveforms else ()
+    simulated = run.info.simulated if run else stream.header.simulated
+    health = (_health(path.name, signal, run, [t for t, _ in found]),) if watch else ()
+    day = Day(*who, tuple(seen for _, seen in found), simulated, waves, health, late_labels)
+    notices = [f"{path.name}: {warning}" for warning in recording.warnings]
+    notices += [f"{path.name} {oddity}" for oddity in header_oddities(montage)]
+    return Cohort(extractor.recipe, (day,), classes, tuple(notices))
+
+
+def _health(file: str, signal: SignalSummary, run: RunFile | None, trials: list[Trial]) -> Health:
+    tally = TaskTally.of(run.task_events if run else ())
+    rejected = rejected_text(trial.features for trial in trials)
+    facts = (
+        signal.quality_text(),
+        f"Gaps: {signal.gaps.describe() or 'none'}",
+        tally.frames_text() if tally.trials else "",
+        rejected and f"Most often rejected: {rejected}",
+    )
+    return Health(file, tuple(filter(None, facts)))
+
+
+def require_every_class(cohort: Cohort, first: Path, reading: Reading) -> None:
+    """A mistyped marker name would otherwise be a class that never occurs."""
+    seen = {trial.label for day in cohort.days for trial in day.trials}
+    absent = [name for name in reading.events if name not in seen]
+    if absent and not own_run(recording := open_recording(first), reading):
+        raise DeskError(
+            f'No recording has a trial of "{absent[0]}". The first is {first.name}. '
+            f"{_on_offer(markers_of(recording, reading.montage))}"
+        )
+
+
+def _fitting(asked: str, rated: bool) -> str:
+    if asked in EXTRACTORS and EXTRACTORS[asked].rated != rated:
+        fitting = ", ".join(name for name, kind in EXTRACTORS.items() if kind.rated == rated)
+        raise DeskError(f'Recipe "{asked}" is for another kind of task. Choose from {fitting}.')
+    return asked
+
+
+def _on_offer(markers: Sequence[Event]) -> str:
+    counts = Counter(marker.name for marker in markers).most_common(12)
+    listed = ", ".join(f'"{name}" ({count})' for name, count in counts)
+    return f"Its markers are {listed}." if counts else "It has no markers."
+
+
+def _marker_outputs(
+    recording: Recording,
+    stream: StoredStream,
+    reading: Reading,
+    pipeline: Pipeline,
+    progress: Progress,
+    watch: Callable[[Chunk], None] | None,
+) -> Iterator[Output]:
+    markers = markers_of(recording, reading.montage)
+    trials = (reading.trials_from or MarkerTrials(reading.events))(markers)
+    if not trials:
+        wanted = " or ".join(f'"{name}"' for name in reading.events)
+        raise NoTrials(f"{recording.path} has no marker {wanted}. {_on_offer(markers)}")
+    for used in recording.streams:
+        if used.clock_problem and (used is stream or carries_markers(used.header)):
+            raise DeskError(f"{recording.path} cannot be decoded. {used.clock_problem}")
+    for event in trials:
+        yield from pipeline.add_event(event)
+    done, middles = 0, []
+    for chunk in stream.chunks():
+        done += len(chunk.times)
+        middles += [float(np.median(piece.times)) for piece in pieces_of(chunk, 1024)]
+        progress(done / stream.n_samples, f"Reading {recording.path.name}")
+        if watch:
+            watch(chunk)
+        yield from pipeline.add_chunk(chunk)
+    yield from pipeline.finish()
+    if pipeline.clock_resets:
+        raise DeskError(
+            f'The time stamps of stream "{stream.header.name}" in {recording.path} jump back, so '
+            "the same times occur twice, and the file does not show which its markers mean."
+        )
+    if count_strays(trials, min(middles), max(middles)) == len(trials):
+        raise DeskError(
+            f'In {recording.path}, stream "{stream.header.name}" and the markers are on different '
+            f"clocks: they are {abs(middles[0] - trials[0].time):.0f} s apart, so no trial can be "
+            "placed. Both programs must stamp with LSL's clock, and not with the time of day."
+        )
+
+
+def _paired(
+    outputs: Iterable[Output], task: str, carried: Sequence[Outcome]
+) -> tuple[list[tuple[Trial, Observation]], dict[float, Label]]:
+    """This file's own trials; and by response time, the labels of those that it took over."""
+    found: dict[int, tuple[Trial, Observation]] = {}
+    earlier = {outcome.number: outcome for outcome in carried}
+    for output in outputs:
+        if not isinstance(output, Trial | Answer) or output.phase is Phase.PRACTICE:
+            continue
+        number = output.number
+        if isinstance(output, Trial):
+            if number not in found and number not in earlier:
+                vector = output.features.vector if output.features else None
+                known = (output.correct, output.rt, output.reason, task)
+                found[number] = (output, Observation(number, vector, None, *known))
+        elif number in found:
+            found[number] = (found[number][0], replace(found[number][1], label=label_of(output)))
+        elif number in earlier:
+            earlier[number] = replace(earlier[number], label=label_of(output))
+    late = {o.rt: o.label for o in earlier.values() if o.rt is not None and o.label is not None}
+    return list(found.values()), late

@@ -1,0 +1,215 @@
+"""Loading a cohort from study folders, recordings and trial tables."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from bci_desk.core.errors import DeskError
+from bci_desk.core.types import Progress, no_progress, part_of
+from bci_desk.core.workers import Workers
+from bci_desk.datasets.cohort import Cohort, Day, Observation, usable
+from bci_desk.datasets.recordings import (
+    NoTrials,
+    Reading,
+    montage_of,
+    require_every_class,
+    trials_of,
+)
+from bci_desk.datasets.tables.sheet import TABLE_SUFFIXES
+from bci_desk.datasets.tables.spelling import usual_spellings
+from bci_desk.datasets.tables.trial_table import read_trial_table
+from bci_desk.decoders.methods import METHODS
+from bci_desk.features.recipe import TABLE
+from bci_desk.models.model_file import Model
+from bci_desk.recording.readers import RECORDING_SUFFIXES, open_recording
+from bci_desk.recording.study import runs_in
+from bci_desk.streams.events import LOG_TYPE
+
+_FEWEST_TO_BE_A_COPY = 10
+_BYTES_WORTH_WORKERS = 100_000_000
+
+
+def load_cohorts(
+    sources: Sequence[Path],
+    methods: Sequence[str],
+    reading: Reading,
+    progress: Progress,
+    jobs: int = 1,
+) -> dict[str, Cohort]:
+    """For each method, the sources' trials with the features of that method's recipe."""
+    usual = {method.name: method.recipe for method in METHODS}
+    recipes = {method: reading.recipe or usual.get(method, "") for method in methods}
+    needed = list(dict.fromkeys(recipes.values()))
+    loaded = {}
+    for index, name in enumerate(needed):
+        share = part_of(progress, index / len(needed), (index + 1) / len(needed))
+        loaded[name] = load_cohort(sources, replace(reading, recipe=name), share, jobs)
+    return {method: loaded[name] for method, name in recipes.items()}
+
+
+def reading_for(model: Model, reading: Reading = Reading()) -> Reading:
+    """So that recordings give the very features that the model takes."""
+    card = model.card
+    recipe = "" if card.recipe.name == TABLE else card.recipe.name
+    return replace(
+        reading, recipe=recipe, channels=card.recipe.channels, events=reading.events or card.classes
+    )
+
+
+def load_cohort(
+    sources: Sequence[Path],
+    reading: Reading = Reading(),
+    progress: Progress = no_progress,
+    jobs: int = 1,
+) -> Cohort:
+    """Where there is much to read, ``jobs`` processes share the files."""
+    files = dict(_files(sources, bool(reading.events)))
+    recordings = [path for path in files if path.suffix.lower() not in TABLE_SUFFIXES]
+    reading = replace(reading, channels=reading.channels or _shared_channels(recordings, reading))
+    work = [(path, named, reading) for path, named in files.items()]
+    if jobs > 1 and sum(path.stat().st_size for path in recordings) > _BYTES_WORTH_WORKERS:
+        found = Workers(jobs).run(_read, work, progress, "Reading recordings")
+    else:
+        found = [
+            _read(*file, part_of(progress, index / len(work), (index + 1) / len(work)))
+            for index, file in enumerate(work)
+        ]
+    parts = [(p, part) for p, part in zip(files, found, strict=True) if isinstance(part, Cohort)]
+    notices = [part for part in found if isinstance(part, str)]
+    if not parts:
+        raise DeskError("No source has a trial. " + " ".join(notices[:2]))
+    cohort = _joined(parts, notices)
+    if not any(usable(day.trials) for day in cohort.days):
+        why = _undecodable(list(cohort.days))[:1] or ["None was rated or labelled."]
+        raise DeskError(f"No trial has both features and a label. {why[0]}")
+    if recordings:
+        require_every_class(cohort, recordings[0], reading)
+    return cohort
+
+
+def _read(
+    path: Path, named: bool, reading: Reading, progress: Progress = no_progress
+) -> Cohort | str:
+    """A file's trials, or the notice that it was passed over."""
+    if path.suffix.lower() in TABLE_SUFFIXES:
+        return read_trial_table(path, reading.scale)
+    try:
+        return trials_of(open_recording(path), reading, progress)
+    except NoTrials as why:
+        if named:
+            raise
+        return f"Left out: {why}"
+
+
+def _files(sources: Sequence[Path], any_format: bool) -> Iterator[tuple[Path, bool]]:
+    """Each file once, and whether the user named it rather than its folder."""
+    seen = set()
+    for source in sources:
+        suffixes = RECORDING_SUFFIXES if any_format else (".xdf",)
+        paths = runs_in(source, suffixes) if source.is_dir() else [source]
+        if not paths:
+            raise DeskError(
+                f"{source} holds no .xdf run. For recordings made elsewhere, name the markers "
+                "that are the classes with --events."
+            )
+        for path in paths:
+            if path.resolve() not in seen:
+                seen.add(path.resolve())
+                yield path, not source.is_dir()
+
+
+def _shared_channels(paths: Sequence[Path], reading: Reading) -> tuple[str, ...]:
+    """The electrodes that every recording has: a recipe's channels, where it goes by channel."""
+    shared: list[str] | None = None
+    for path in paths:
+        recording = open_recording(path)
+        if not reading.events and not recording.of_type(LOG_TYPE):
+            continue
+        labels = [c.label for c in montage_of(recording, reading).channels if c.role == "eeg"]
+        shared = labels if shared is None else [label for label in shared if label in labels]
+        if not shared:
+            raise DeskError(f"{path} has no EEG channel label in common with the other recordings.")
+    return tuple(shared or ())
+
+
+def _joined(parts: list[tuple[Path, Cohort]], notices: list[str]) -> Cohort:
+    first_path, first = parts[0]
+    days: dict[tuple[str, str], Day] = {}
+    codes = usual_spellings([day.participant for _, part in parts for day in part.days])
+    for path, part in parts:
+        if (part.recipe, part.rated) != (first.recipe, first.rated):
+            raise DeskError(
+                f"{first_path.name} has {_kind(first)}, and {path.name} has {_kind(part)}. "
+                "One model needs the same kind from every source."
+            )
+        for day in part.days:
+            code = codes[day.participant]
+            key, day = (code, day.session), replace(day, participant=code)
+            days[key] = _continued(days[key], day, path) if key in days else day
+    notices = [*(notice for _, part in parts for notice in part.notices), *notices]
+    if first.recipe.name != TABLE:
+        notices += _undecodable(list(days.values()))
+        days = dict(sorted(days.items()))
+    _refuse_copies(list(days.values()))
+    classes = tuple(sorted({name for _, part in parts for name in part.classes}))
+    for name, usual in usual_spellings(classes).items() if first.recipe.name == TABLE else ():
+        if name != usual:
+            raise DeskError(f'The tables spell one class "{usual}" and "{name}". Make them alike.')
+    return Cohort(first.recipe, tuple(days.values()), classes, tuple(notices))
+
+
+def _kind(cohort: Cohort) -> str:
+    return f"{'ratings' if cohort.rated else 'classes'} with {cohort.recipe.describe()}"
+
+
+def _refuse_copies(days: list[Day]) -> None:
+    """The same trials under two codes would each be in the other's training set."""
+    owners: dict[bytes, str] = {}
+    for day in days:
+        rows = [t.features.tobytes() for t in usable(day.trials) if t.features is not None]
+        if len(set(rows)) < _FEWEST_TO_BE_A_COPY:
+            continue
+        owner = owners.setdefault(hashlib.sha256(b"".join(rows)).digest(), day.participant)
+        if owner != day.participant:
+            raise DeskError(
+                f"Participants {owner} and {day.participant} have the very same trials. A model "
+                "would be scored on trials it has learnt: leave the copy out."
+            )
+
+
+def _continued(earlier: Day, later: Day, path: Path) -> Day:
+    """Several files of one day are one task. Trial numbers that start again are counted on."""
+    seen = {
+        t.features.tobytes() for t in earlier.trials if t.features is not None and t.features.size
+    }
+    again = [t.features.tobytes() in seen for t in later.trials if t.features is not None]
+    if 2 * sum(again) > len(again):
+        raise DeskError(
+            f"{path} repeats trials of {later.participant} that another source has. A model would "
+            "be scored on trials it has learnt: leave the copy out."
+        )
+    last = max(trial.number for trial in earlier.trials)
+    shift = last if later.trials[0].number <= last else 0
+    added = tuple(replace(trial, number=trial.number + shift) for trial in later.trials)
+    return replace(
+        earlier,
+        trials=(*(_with_late_label(trial, later) for trial in earlier.trials), *added),
+        simulated=earlier.simulated or later.simulated,
+        waves=earlier.waves + later.waves,
+        health=earlier.health + later.health,
+    )
+
+
+def _with_late_label(trial: Observation, later: Day) -> Observation:
+    """The recorder was replaced between this trial's response and its rating."""
+    if trial.label is None and trial.rt in later.late_labels:
+        return replace(trial, label=later.late_labels[trial.rt])
+    return trial
+
+
+def _undecodable(days: list[Day]) -> list[str]:
+    reasons = Counter(trial.reason for day in days for trial in day.trials if trial.reason)
+    total = sum(len(day.trials) for day in days)
+    return [f"{n} of {total} trials were not decoded: {why}." for why, n in reasons.most_common()]

@@ -1,0 +1,162 @@
+"""Trial tables: one row per trial, with a rating or a class, and numeric features."""
+
+import re
+from collections import Counter, defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from bci_desk.core.errors import DeskError
+from bci_desk.core.types import Mask, Matrix, Vector
+from bci_desk.datasets.cohort import Cohort, Day, Observation
+from bci_desk.datasets.tables.cells import is_missing, is_numeric, numbers, truths
+from bci_desk.datasets.tables.labels import read_labels
+from bci_desk.datasets.tables.names import PARTICIPANT_NAMES, with_usual_names
+from bci_desk.datasets.tables.sheet import Sheet, read_sheet
+from bci_desk.datasets.tables.spelling import one_spelling, plain
+from bci_desk.features.recipe import LOG_RT, TABLE, Recipe
+
+_NEVER_FEATURES = ("participant", "session", "task", "trial", "correct", "confidence", "label")
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average", "median", "sd")
+_LONGEST_MEDIAN_RT = 50.0
+
+
+def read_trial_table(path: Path, scale: tuple[float, float] | None = None) -> Cohort:
+    """``scale`` gives the lowest and highest rating, where they are not 0 and 1."""
+    sheet = _with_participants(with_usual_names(read_sheet(path, PARTICIPANT_NAMES)))
+    (labels, classes), rt = read_labels(sheet, scale), _response_times(sheet)
+    names, X = _features(sheet, rt)
+    correct = truths(sheet, "correct") if "correct" in sheet.columns else [None] * len(X)
+    tasks = sheet.columns.get("task", [""] * len(X))
+    given = _trial_numbers(sheet)
+    simulated = "simulated" in sheet.columns and any(truths(sheet, "simulated"))
+
+    def observation(row: int, number: int) -> Observation:
+        lacking = np.flatnonzero(np.isnan(X[row]))
+        reason = f"no usable {names[lacking[0]]}" if len(lacking) else ""
+        features, seconds = None if reason else X[row], _or_none(rt[row])
+        return Observation(number, features, labels[row], correct[row], seconds, reason, tasks[row])
+
+    days = [
+        Day(participant, session, tuple(observation(*pair) for pair in rows), simulated)
+        for participant, session, rows in _days(sheet, given)
+    ]
+    _count_incomplete(sheet, names, np.isnan(X))
+    _count_aloud(sheet, labels.count(None), "have no rating or label and are not scored")
+    return Cohort(Recipe(name=TABLE, features=names), tuple(days), classes, tuple(sheet.notices))
+
+
+def _or_none(value: float) -> float | None:
+    return None if np.isnan(value) else float(value)
+
+
+def _count_aloud(sheet: Sheet, count: int, what: str) -> None:
+    if count:
+        sheet.notices.append(f"{sheet.path.name}: {count} of {len(sheet.lines)} rows {what}.")
+
+
+def _count_incomplete(sheet: Sheet, names: tuple[str, ...], missing: Mask) -> None:
+    if not (count := int(missing.any(axis=1).sum())):
+        return
+    worst = names[missing.sum(axis=0).argmax()].replace(LOG_RT, "an rt above 0")
+    if count == len(missing):
+        raise DeskError(
+            f"{sheet.path}: every row lacks a feature, most often {worst}. Each numeric column is "
+            "a feature: remove those that are not."
+        )
+    _count_aloud(sheet, count, f"lack a feature, most often {worst}, and get no prediction")
+
+
+def _with_participants(sheet: Sheet) -> Sheet:
+    """Drop rows that belong to nobody, and give each code one spelling."""
+    codes = sheet.columns["participant"]
+    kept = [row for row, code in enumerate(codes) if not is_missing(code)]
+    _count_aloud(sheet, len(codes) - len(kept), "have no participant and were dropped")
+    counts, n_named = Counter(codes), len(kept)
+    # Initials such as SD can be a participant's code, but a participant has more than one row.
+    summaries = {c for c, n in counts.items() if n == 1 and plain(c).rstrip(":") in _SUMMARIES}
+    kept = [row for row in kept if codes[row] not in summaries]
+    _count_aloud(sheet, n_named - len(kept), "are totals or means and were dropped")
+    if not kept:
+        raise DeskError(f"{sheet.path}: the participant column is empty.")
+    columns = {name: [cells[row] for row in kept] for name, cells in sheet.columns.items()}
+    # As two people, P01 and p01 would each be in the other's training set.
+    for name in columns.keys() & {"participant", "session", "task"}:
+        columns[name] = one_spelling(columns[name])
+    return Sheet(sheet.path, columns, [sheet.lines[row] for row in kept], sheet.notices)
+
+
+def _response_times(sheet: Sheet) -> Vector:
+    if "rt" not in sheet.columns:
+        return np.full(len(sheet.lines), np.nan)
+    rt = numbers(sheet, "rt")
+    rt[rt <= 0] = np.nan
+    if not np.isnan(rt).all() and (median := np.nanmedian(rt)) > _LONGEST_MEDIAN_RT:
+        sheet.notices.append(
+            f"{sheet.path.name}: the median rt is {median:g}, so rt was read as milliseconds."
+        )
+        return rt / 1000
+    return rt
+
+
+def _features(sheet: Sheet, rt: Vector) -> tuple[tuple[str, ...], Matrix]:
+    """Sorted by name, so that the order of a file's columns never changes a result."""
+    columns = {} if np.isnan(rt).all() else {LOG_RT: np.log(rt)}
+    for name, cells in sheet.columns.items():
+        if name in (*_NEVER_FEATURES, "simulated") or (name == "rt" and LOG_RT in columns):
+            continue
+        if name != "rt" and is_numeric(cells):
+            columns[name] = numbers(sheet, name)
+        else:
+            sheet.notices.append(f'{sheet.path.name}: "{name}" holds no numbers and is no feature.')
+    names = tuple(sorted(columns))
+    return names, np.array([columns[name] for name in names]).T.reshape(len(rt), len(names))
+
+
+def _trial_numbers(sheet: Sheet) -> Vector | None:
+    if "trial" not in sheet.columns or all(map(is_missing, sheet.columns["trial"])):
+        return None
+    values = numbers(sheet, "trial")
+    if len(odd := np.flatnonzero(values != np.round(values))):
+        raise sheet.error(int(odd[0]), "trial", "and every row needs a whole trial number.")
+    return values
+
+
+def _days(sheet: Sheet, given: Vector | None) -> list[tuple[str, str, list[tuple[int, int]]]]:
+    """Each participant's sessions in order, with (row, trial number) pairs in time order."""
+    sessions = sheet.columns.get("session", [""] * len(sheet.lines))
+    rows: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for row, key in enumerate(zip(sheet.columns["participant"], sessions, strict=True)):
+        rows[key[0]][key[1]].append(row)
+    if given is not None:
+        days = (day for own in rows.values() for day in own.values())
+        repeats = sum(len(day) - len(set(given[day])) for day in days)
+        what = "repeat a trial number within a session, so those sessions keep the file's order"
+        _count_aloud(sheet, repeats, what)
+    return [
+        (participant, session, _in_time_order(rows[participant][session], given))
+        for participant in sorted(rows, key=_natural)
+        for session in _in_session_order(list(rows[participant]))
+    ]
+
+
+def _in_time_order(rows: list[int], given: Vector | None) -> list[tuple[int, int]]:
+    if given is None:
+        return [(row, number) for number, row in enumerate(rows, 1)]
+    pairs = [(row, int(given[row])) for row in rows]
+    # Numbers that start again in each block or task say less about order than the rows do.
+    repeats = len({number for _, number in pairs}) < len(pairs)
+    return pairs if repeats else sorted(pairs, key=lambda pair: pair[1])
+
+
+def _in_session_order(sessions: list[str]) -> list[str]:
+    """By number for names like day1 and day2; names like pre and post keep the file's order."""
+    numbered = all(re.fullmatch(r"\D*\d+|\d{4}-\d\d-\d\d.*", session) for session in sessions)
+    alike = len({re.sub(r"\d+", "", session) for session in sessions}) == 1
+    return sorted(sessions, key=_natural) if numbered and alike else sessions
+
+
+def _natural(text: str) -> list[str]:
+    return [
+        part.zfill(12) if part.isdecimal() else part for part in re.split(r"(\d+)", text.lower())
+    ]

@@ -1,0 +1,1 @@
+"""Decoders that predict a class, such as an error."""

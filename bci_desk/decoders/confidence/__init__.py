@@ -1,0 +1,1 @@
+"""Decoders that predict a rating from 0 to 1."""

@@ -1,0 +1,64 @@
+"""Making a model file, with a card that says how good it is."""
+
+import numpy as np
+
+from bci_desk.core.errors import DeskError
+from bci_desk.core.types import Progress, no_progress, part_of
+from bci_desk.core.workers import Workers
+from bci_desk.datasets.cohort import Cohort, usable
+from bci_desk.evaluation.leave_one_out import Design, evaluate
+from bci_desk.models.card import CardScores
+from bci_desk.models.library import lab_key
+from bci_desk.models.model_file import Model
+from bci_desk.online.loop import Schedule
+from bci_desk.training.pretraining import pretrain
+
+_SCORED_TRIALS = 240
+
+
+def train(
+    cohort: Cohort,
+    method: str,
+    name: str,
+    progress: Progress = no_progress,
+    use_rt: bool = True,
+    workers: Workers = Workers(),
+) -> Model:
+    progress(0.0, "Training")
+    model = pretrain(method, cohort, name, use_rt, lab_key=lab_key())
+    design = Design(Schedule(24 if cohort.rated else 0), use_rt=use_rt, most_trials=_SCORED_TRIALS)
+    scores = _card_scores(cohort, method, design, part_of(progress, 0.1, 1.0), workers)
+    return Model(model.card.model_copy(update={"scores": scores}), model.arrays)
+
+
+def left_out_notices(cohort: Cohort, model: Model) -> list[str]:
+    """Tracking keeps a summary of each day, and that of a short one would give its trials away."""
+    fewest = model.card.settings.get("fewest_trials", 0)
+    short = [
+        f"{day.participant} {day.session}".strip()
+        for day in cohort.days
+        if len(usable(day.trials)) < fewest
+    ]
+    notice = f"Left out of the model, with fewer than {fewest} labelled trials in a day"
+    return [f"{notice}: {', '.join(short)}."] if short else []
+
+
+def _card_scores(
+    cohort: Cohort, method: str, design: Design, progress: Progress, workers: Workers
+) -> CardScores | None:
+    if len(cohort.participants) < 2:
+        return None
+    try:
+        mean = evaluate({method: cohort}, design, progress, workers).mean(method)
+    except DeskError:  # too few trials to leave anybody out, which the card says
+        return None
+    if np.isnan(mean.model[mean.main]):
+        return None
+    names = [name for name in list(mean.model)[:3] if not np.isnan(mean.model[name])]
+    return CardScores(
+        how=design.describe(),
+        model={name: mean.model[name] for name in names},
+        baseline={name: mean.baseline[name] for name in names},
+        beats_baseline=mean.beats_baseline,
+        controls=mean.controls,
+    )

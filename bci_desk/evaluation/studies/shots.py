@@ -1,0 +1,210 @@
+"""The N-shot study of Li et al. (2022), section 4.2: a few labelled trials of each class."""
+
+import itertools
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import stats
+
+from bci_desk.core.errors import DeskError
+from bci_desk.core.types import Array, Matrix, Progress, Vector, no_progress
+from bci_desk.core.workers import Workers
+from bci_desk.datasets.cohort import Cohort
+from bci_desk.decoders.methods import Decoder, find_method
+from bci_desk.evaluation.fallbacks import Fallbacks, count_fallbacks, fallback_notices
+from bci_desk.evaluation.studies.shot_splits import Split, split_notices, split_of
+from bci_desk.features.recipe import Recipe
+from bci_desk.models.model_file import Model
+from bci_desk.online import metrics
+from bci_desk.online.scores import AUC, BALANCED
+from bci_desk.training.pretraining import pretrain
+
+METRICS = (BALANCED, AUC, "accuracy")
+USUAL_METHODS = ("maml", "ssml", "generic", "tracking")
+_MOST_EMBEDDED = 400
+
+
+@dataclass(frozen=True)
+class ShotDesign:
+    shots: tuple[int, ...] = (0, 1, 3, 5, 10)
+    seeds: int = 5
+    use_rt: bool = True
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A Wilcoxon signed-rank test of balanced accuracy over participants.
+
+    ``q`` is ``p`` after Benjamini-Hochberg.
+    """
+
+    methods: tuple[str, str]
+    shots: int
+    difference: float
+    p: float
+    q: float = np.nan
+
+
+@dataclass(frozen=True)
+class Embedding:
+    """A network's last hidden layer for one person's scored trials."""
+
+    participant: str
+    labels: Array
+    features: Matrix
+
+
+@dataclass(frozen=True)
+class ShotStudy:
+    cohort: Cohort
+    recipes: tuple[Recipe, ...]
+    design: ShotDesign
+    scores: dict[str, Array]
+    """By row, which is a method or an untuned network: (participant, shots, metric)."""
+    baseline: Vector
+    """By metric: the mean score of always saying the commonest class of a person's pool."""
+    pairs: tuple[tuple[str, str], ...]
+    """The rows to compare."""
+    transductive: bool
+    embeddings: dict[str, Embedding]
+    """By row, for the first participant, with the most shots."""
+    notices: tuple[str, ...]
+
+    def comparisons(self) -> list[Comparison]:
+        found = []
+        for pair, (column, shots) in itertools.product(self.pairs, enumerate(self.design.shots)):
+            leads = (self.scores[pair[0]] - self.scores[pair[1]])[:, column, 0].round(12)
+            if len(leads) > 1 and leads.any():
+                p = stats.wilcoxon(leads[leads != 0]).pvalue
+                found.append(Comparison(pair, shots, leads.mean(), p))
+        adjusted = stats.false_discovery_control([c.p for c in found]) if found else []
+        return [replace(comparison, q=q) for comparison, q in zip(found, adjusted, strict=True)]
+
+
+@dataclass
+class _Fold:
+    scores: dict[str, Array] = field(default_factory=dict)
+    embeddings: dict[str, Embedding] = field(default_factory=dict)
+    fallbacks: Fallbacks = field(default_factory=Counter)
+
+
+def untuned(network: str) -> str:
+    """The name of the row that the paper calls W/O Meta."""
+    return f"{network} without fine-tuning"
+
+
+def run_shots(
+    cohorts: Mapping[str, Cohort],
+    design: ShotDesign,
+    progress: Progress = no_progress,
+    workers: Workers = Workers(),
+) -> ShotStudy:
+    """Every method meets the same draws. ``cohorts`` is as for ``evaluate``."""
+    cohort = next(iter(cohorts.values()))
+    if cohort.rated:
+        raise DeskError("The shots design is for classes, and these trials have ratings.")
+    for method in cohorts:
+        find_method(method, False).estimator()
+    splits = {person: split_of(list(cohorts.values()), person) for person in cohort.participants}
+    usable = [split for split in splits.values() if split]
+    if not usable:
+        raise DeskError("No participant has two trials or more of each of two classes.")
+    calls = [(cohorts, split, design, split is usable[0]) for split in usable]
+    folds = workers.run(_fold, calls, progress, "Drawing shots")
+    notices = split_notices(splits, max(design.shots))
+    notices += fallback_notices(sum((fold.fallbacks for fold in folds), Counter()))
+    return ShotStudy(
+        cohort,
+        tuple(own.recipe for own in cohorts.values()),
+        design,
+        {row: np.array([fold.scores[row] for fold in folds]) for row in folds[0].scores},
+        np.mean([_baseline(split) for split in usable], axis=0),
+        _pairs(list(cohorts)),
+        any(split.transductive for split in usable),
+        folds[0].embeddings,
+        tuple(notices),
+    )
+
+
+def _pairs(methods: Sequence[str]) -> tuple[tuple[str, str], ...]:
+    """Each network against itself untuned and against every other method."""
+    networks = {method: find_method(method, False).network for method in methods}
+    ordered = sorted(methods, key=lambda m: (bool(networks[m]), networks[m] != m), reverse=True)
+    pairs = [(method, untuned(networks[method])) for method in ordered if networks[method]]
+    between = list(itertools.combinations(ordered, 2))
+    return (*pairs, *(pair for pair in between if networks[pair[0]] or not pairs))
+
+
+def _fold(cohorts: Mapping[str, Cohort], split: Split, design: ShotDesign, embed: bool) -> _Fold:
+    fold, models = _Fold(), dict[str, Model]()
+    for method, cohort in cohorts.items():
+        network = find_method(method, False).network
+        if (trained := network or method) not in models:
+            sources = cohort.without(split.participant)
+            models[trained] = pretrain(trained, sources, use_rt=design.use_rt)
+        card = models[trained].card.model_copy(update={"method": method})
+        model, shown = Model(card, models[trained].arrays), {}
+        X = split.features(cohort)[:, np.isin(card.recipe.features, card.inputs)]
+        if network:
+            shown[untuned(network)] = decoder = model.new_decoder()
+            fold.scores[untuned(network)] = np.tile(
+                _score(decoder, X, split), (len(design.shots), 1)
+            )
+        fold.scores[method], shown[method] = _draws(model, X, split, design, fold.fallbacks)
+        if network and embed:
+            fold.embeddings |= {row: _embedding(own, X, split) for row, own in shown.items()}
+    return fold
+
+
+def _draws(
+    model: Model, X: Matrix, split: Split, design: ShotDesign, fallbacks: Fallbacks
+) -> tuple[Array, Decoder]:
+    """Scores, shape (shots, metric), averaged over the seeds; and the last decoder."""
+    means = []
+    for shots in design.shots:
+        found = []
+        for seed in range(design.seeds if shots else 1):
+            decoder = _calibrated(model.new_decoder(), X, split, split.draw(shots, seed))
+            found.append(_score(decoder, X, split))
+            fallbacks.update(count_fallbacks(model.card.method, decoder))
+        means.append(np.mean(found, axis=0))
+    return np.array(means), decoder
+
+
+def _calibrated(decoder: Decoder, X: Matrix, split: Split, labelled: Array) -> Decoder:
+    """The rest of the pool is unlabelled. A linear method gets the whole pool in time order."""
+    if hasattr(decoder, "calibrate"):
+        rest = np.setdiff1d(split.pool, labelled)
+        return decoder.calibrate(X[labelled], split.labels[labelled], X[rest])
+    revealed, day = set(labelled.tolist()), split.keys[split.pool[0]][0]
+    for row in split.pool.tolist():
+        if split.keys[row][0] != day:
+            day = split.keys[row][0]
+            decoder.start_day()
+        if row in revealed:
+            decoder.partial_fit(X[[row]], split.labels[[row]])
+        else:
+            decoder.observe(X[[row]])
+    return decoder
+
+
+def _score(decoder: Decoder, X: Matrix, split: Split) -> Vector:
+    """In the order of ``METRICS``. The decoder learns nothing from these trials."""
+    true, probabilities = split.labels[split.scored], decoder.predict_proba(X[split.scored])
+    decided = decoder.classes_[(probabilities / decoder.class_rates_).argmax(axis=1)]
+    area = metrics.auc(probabilities, np.searchsorted(decoder.classes_, true))
+    return np.array([metrics.balanced_accuracy(decided, true), area, np.mean(decided == true)])
+
+
+def _baseline(split: Split) -> Vector:
+    """In the order of ``METRICS``."""
+    names, counts = np.unique(split.labels[split.pool], return_counts=True)
+    true = split.labels[split.scored]
+    return np.array([1 / len(np.unique(true)), 0.5, np.mean(true == names[counts.argmax()])])
+
+
+def _embedding(decoder: Decoder, X: Matrix, split: Split) -> Embedding:
+    rows = np.sort(np.random.default_rng(0).permutation(split.scored)[:_MOST_EMBEDDED])
+    return Embedding(split.participant, split.labels[rows], decoder.embed(X[rows]))

@@ -1,0 +1,1 @@
+"""Model cards and files, this computer's library, and study packs."""

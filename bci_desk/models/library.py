@@ -1,0 +1,63 @@
+"""The models on this computer: those shipped, and those a lab has imported."""
+
+import itertools
+import re
+import secrets
+from dataclasses import dataclass
+from pathlib import Path
+
+from bci_desk.core import folders
+from bci_desk.core.errors import DeskError
+from bci_desk.core.files import write_whole
+from bci_desk.decoders.methods import DEFAULT_METHOD
+from bci_desk.models.card import ModelCard
+from bci_desk.models.model_file import SUFFIX, Model, load_card, save_model
+from bci_desk.recording.study import packed_files
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A model file, or why it cannot be opened."""
+
+    path: Path
+    card: ModelCard | None
+    problem: str = ""
+
+
+def list_models(study: Path | None = None) -> list[Entry]:
+    """Those of the study's packs; the lab's own, newest first; then the shipped ones."""
+    own = (folders.home() / "models").glob(f"*{SUFFIX}")
+    paths = sorted(own, key=lambda path: path.stat().st_mtime, reverse=True)
+    shipped = sorted((folders.assets() / "models").glob(f"*{SUFFIX}"), key=_default_first)
+    return [
+        _entry(path)
+        for path in [*(packed_files(study, f"*{SUFFIX}") if study else []), *paths, *shipped]
+    ]
+
+
+def _default_first(path: Path) -> tuple[bool, str]:
+    return not path.stem.endswith(DEFAULT_METHOD), path.stem
+
+
+def _entry(path: Path) -> Entry:
+    try:
+        return Entry(path, load_card(path))
+    except DeskError as error:
+        return Entry(path, None, str(error))
+
+
+def keep_model(model: Model) -> Path:
+    """Add a model to this computer's, beside any that has the same name."""
+    stem = re.sub(r"[^\w -]", "", model.card.name).strip()[:60]
+    names = (f"{stem} ({number}){SUFFIX}" for number in itertools.count(1))
+    target = next(p for name in names if not (p := folders.home() / "models" / name).exists())
+    save_model(model, target)
+    return target
+
+
+def lab_key() -> str:
+    """A secret with which no code can be guessed from a model, and two labs' P01 differ."""
+    path = folders.home() / "lab-key.txt"
+    if not path.is_file():
+        write_whole(path, secrets.token_hex(16).encode())
+    return path.read_text(encoding="utf-8").strip()

@@ -1,0 +1,168 @@
+"""Model files: a zip of ``card.json`` and plain float64 ``.npy`` arrays. Nothing in one can run."""
+
+import contextlib
+import io
+import json
+import lzma
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from pydantic import ValidationError
+
+from bci_desk.core.errors import DeskError, check_version, list_problems
+from bci_desk.core.files import refuse_existing, require_file, write_whole
+from bci_desk.core.types import Array
+from bci_desk.decoders.methods import Decoder, find_method, method_names
+from bci_desk.features.recipe import Recipe
+from bci_desk.models.card import MODEL_FORMAT, ModelCard
+
+SUFFIX = ".bcimodel"
+MOST_BYTES = 256_000_000
+CONTROL_METHOD = "tracking"
+_CARD = "card.json"
+_MOST_SPLITS = 100
+_BAD_ARCHIVE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+
+
+def control_folder(number: int) -> str:
+    return f"control{number}/"
+
+
+@dataclass(frozen=True)
+class Model:
+    """A pretrained decoder that has met nobody new."""
+
+    card: ModelCard
+    arrays: dict[str, Array]
+
+    def new_decoder(self) -> Decoder:
+        try:
+            return self._restored()
+        except (ValueError, TypeError, KeyError) as error:
+            raise DeskError(f'Model "{self.card.name}" is damaged: {error}.') from error
+
+    def _restored(self) -> Decoder:
+        card = self.card
+        decoder = find_method(card.method, card.rated).estimator(**card.settings)
+        usual = find_method(card.method, card.rated).estimator().get_params()
+        for name, value in card.settings.items():
+            if type(usual[name]) is int and not isinstance(value, int):
+                raise ValueError(f"its setting {name} is not a whole number")
+        if not 1 <= card.settings.get("n_splits", 1) <= _MOST_SPLITS:
+            raise ValueError(f"its setting n_splits is not from 1 to {_MOST_SPLITS}")
+        own = {name: array for name, array in self.arrays.items() if "/" not in name}
+        classes = () if card.rated else (np.array(card.classes),)
+        return decoder.restore(own, len(card.inputs), *classes)
+
+    def new_controls(self) -> dict[str, Decoder]:
+        controls = {}
+        for number, (name, inputs) in enumerate(self.card.controls.items()):
+            folder = control_folder(number)
+            own = {
+                k.removeprefix(folder): v for k, v in self.arrays.items() if k.startswith(folder)
+            }
+            controls[name] = find_method(CONTROL_METHOD, True).estimator().restore(own, len(inputs))
+        return controls
+
+    def require_input(self, recipe: Recipe, classes: tuple[str, ...]) -> None:
+        card = self.card
+        if card.recipe != recipe:
+            raise DeskError(
+                f'Model "{card.name}" is for another recipe: it takes {card.recipe.describe()}, '
+                f"and these trials have {recipe.describe()}. "
+                "Choose a model that was trained on the same kind of data."
+            )
+        self.require_target(classes)
+
+    def require_target(self, classes: tuple[str, ...]) -> None:
+        """``classes`` is empty where confidence is to be predicted."""
+        if self.card.classes != classes:
+            has, wanted = (" or ".join(c) or "confidence" for c in (self.card.classes, classes))
+            raise DeskError(
+                f'Model "{self.card.name}" is for another recipe and task: it predicts {has}, '
+                f"and what is needed here is {wanted}. Choose another model."
+            )
+
+    def to_bytes(self) -> bytes:
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr(_CARD, self.card.model_dump_json(indent=1))
+            for name, array in self.arrays.items():
+                with archive.open(f"{name}.npy", "w") as member:
+                    np.lib.format.write_array(member, np.asarray(array, "<f8"), (1, 0), False)
+        return content.getvalue()
+
+
+def save_model(model: Model, path: Path) -> None:
+    refuse_existing(path)
+    write_whole(path, model.to_bytes())
+
+
+def load_model(path: Path) -> Model:
+    return model_from_bytes(_content(path), str(path))
+
+
+def load_card(path: Path) -> ModelCard:
+    """The card alone, which is quick, and needs no PyTorch for a neural model."""
+    with _opened(_content(path), str(path)) as archive:
+        return _card(archive.read(_CARD), str(path))
+
+
+def model_from_bytes(content: bytes, where: str) -> Model:
+    with _opened(content, where) as archive:
+        card = _card(archive.read(_CARD), where)
+        names = [name for name in archive.namelist() if name.endswith(".npy")]
+        model = Model(card, {name[:-4]: _array(archive.read(name)) for name in names})
+        # A neural model is checked at first use, so that handling its file needs no PyTorch.
+        if not find_method(card.method, card.rated).neural:
+            model._restored()
+        model.new_controls()
+        return model
+
+
+def _content(path: Path) -> bytes:
+    require_file(path)
+    if path.stat().st_size > MOST_BYTES:
+        raise DeskError(f"{path} is not a model: it is larger than {MOST_BYTES // 10**6} MB.")
+    return path.read_bytes()
+
+
+@contextlib.contextmanager
+def _opened(content: bytes, where: str) -> Iterator[zipfile.ZipFile]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
+                raise ValueError(f"it unpacks to more than {MOST_BYTES // 10**6} MB")
+            yield archive
+    except DeskError:
+        raise
+    except ValidationError as error:
+        raise DeskError(f"The card of model {where} is damaged: {list_problems(error)}.") from error
+    except (*_BAD_ARCHIVE, EOFError, KeyError, RuntimeError, OSError, OverflowError) as error:
+        raise DeskError(f"{where} is not a BCI Desk model file, or is damaged.") from error
+    except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
+        raise DeskError(f"Model {where} is damaged: {error}.") from error
+
+
+def _card(raw: bytes, where: str) -> ModelCard:
+    fields = json.loads(raw)
+    check_version(isinstance(fields, dict) and fields.get("format"), MODEL_FORMAT, f"Model {where}")
+    card = ModelCard.model_validate(fields)
+    if card.method not in method_names(card.rated):
+        raise DeskError(f'Model {where} uses the unknown method "{card.method}". Update BCI Desk.')
+    return card
+
+
+def _array(raw: bytes) -> Array:
+    """Read a ``.npy`` without trusting its header with an allocation."""
+    file = io.BytesIO(raw)
+    np.lib.format.read_magic(file)
+    shape, fortran, dtype = np.lib.format.read_array_header_1_0(file)
+    if dtype != np.dtype("<f8"):
+        raise ValueError(f"it holds an array of {dtype}, and only float64 is allowed")
+    return np.frombuffer(file.read(), dtype).reshape(shape, order="F" if fortran else "C")

@@ -1,0 +1,1 @@
+"""One trial's life: predict, learn, score, outlive a restart, and replay."""

@@ -1,0 +1,91 @@
+"""ERPs by class, or by the four confidence levels of Fernandez-Vargas et al. (2021)."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from scipy import ndimage
+
+from bci_desk.core.types import Array, Vector
+from bci_desk.datasets.cohort import Label, MeanWaves
+from bci_desk.features.waveforms import Waveforms
+from bci_desk.online.trials import Outcome
+
+T = TypeVar("T")
+LEVELS = ("Low", "Mid", "High", "Sure")
+_UPPER_BOUNDS = (0.35, 0.65, 0.95)
+_SMOOTHING_SAMPLES = 3.0
+
+
+@dataclass(frozen=True)
+class Erp:
+    group: str
+    n: int
+    microvolts: Vector
+
+
+def by_group(labelled: Iterable[tuple[T | None, Label | None]]) -> dict[str, list[T]]:
+    """Sorted from Low to Sure, or by class name."""
+    groups: dict[str, list[T]] = defaultdict(list)
+    known = [(item, label) for item, label in labelled if item is not None and label is not None]
+    for item, label in sorted(known, key=lambda pair: pair[1]):
+        name = label if isinstance(label, str) else LEVELS[np.searchsorted(_UPPER_BOUNDS, label)]
+        groups[name].append(item)
+    return dict(groups)
+
+
+def central_erps(outcomes: Sequence[Outcome]) -> list[Erp]:
+    """Means of the recipe's display signal; lightly smoothed for the slow waves of confidence."""
+    erps = []
+    for group, found in by_group((o.features, o.label) for o in outcomes).items():
+        mean = np.mean([features.erp for features in found], axis=0)
+        smooth = ndimage.gaussian_filter1d(mean, _SMOOTHING_SAMPLES) if group in LEVELS else mean
+        erps.append(Erp(group, len(found), smooth))
+    return erps
+
+
+def scalp_difference(outcomes: Sequence[Outcome]) -> Vector | None:
+    """The last class minus the first, per channel of the recipe, once both have a trial."""
+    groups = by_group((o.features.scalp if o.features else None, o.label) for o in outcomes)
+    means = [np.mean(found, axis=0) for found in groups.values()]
+    return means[-1] - means[0] if len(means) > 1 else None
+
+
+def stacked_waves(
+    labelled: Iterable[tuple[Waveforms | None, Label | None]],
+) -> dict[str, dict[str, Array]]:
+    """By lock and group, (n_trials, n_times, n_channels), with outlying epochs as NaN."""
+    groups = by_group(labelled)
+    stacks: dict[str, dict[str, Array]] = {}
+    for lock in dict.fromkeys(lock for found in groups.values() for own in found for lock in own):
+        waves = {
+            group: [own[lock] for own in found if lock in own] for group, found in groups.items()
+        }
+        limits = _range_limits(np.array([wave for found in waves.values() for wave in found]))
+        stacks[lock] = {
+            group: np.where(np.ptp(found, axis=1, keepdims=True) <= limits, found, np.nan)
+            for group, found in waves.items()
+            if found
+        }
+    return stacks
+
+
+def _range_limits(waves: Array) -> Array:
+    """Per channel, Tukey's upper fence of the peak-to-peak range, as in section 2.3."""
+    low, high = np.quantile(np.nan_to_num(np.ptp(waves, axis=1)), [0.25, 0.75], axis=0)
+    return np.asarray(high + 1.5 * (high - low))
+
+
+def defined_mean(stack: Array) -> Array:
+    """Over the first axis; NaN where every value is."""
+    return np.asarray(np.ma.masked_invalid(stack).mean(axis=0).filled(np.nan))
+
+
+def mean_waves(
+    channels: Sequence[str], labelled: Iterable[tuple[Waveforms | None, Label | None]]
+) -> MeanWaves:
+    stacks = stacked_waves(labelled).items()
+    means = {lock: {g: defined_mean(s) for g, s in groups.items()} for lock, groups in stacks}
+    return MeanWaves(tuple(channels), means)

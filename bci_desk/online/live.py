@@ -1,0 +1,274 @@
+"""The online decoder: a thread from the amplifier's inlet to the predictions outlet."""
+
+import logging
+import queue
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import nan
+
+import numpy as np
+
+from bci_desk.core.errors import DeskError
+from bci_desk.features.extractor import Extractor
+from bci_desk.features.eyes import EyeCalibration
+from bci_desk.features.pipeline import Output, Pipeline
+from bci_desk.features.recipes import EXTRACTORS, extractor_for, make_extractor, usual_recipe
+from bci_desk.models.model_file import Model
+from bci_desk.online.checkpoint import Carry, difficulty_after
+from bci_desk.online.clock_watch import ClockWatch
+from bci_desk.online.event_sources import ForeignMarkers, TaskEvents
+from bci_desk.online.replay import model_event
+from bci_desk.online.run_decoder import Answered, Predicted, RunDecoder
+from bci_desk.online.trials import Outcome
+from bci_desk.streams import events
+from bci_desk.streams.events import Event, Phase
+from bci_desk.streams.header import Chunk, StreamHeader
+from bci_desk.streams.inlet import Subscription
+from bci_desk.streams.markers import MarkerTrials
+from bci_desk.streams.montage import Montage
+from bci_desk.streams.network import clock
+from bci_desk.streams.outlet import Outlet
+
+log = logging.getLogger(__name__)
+
+# It idles between epochs, and is wide awake for the samples that complete one.
+_IDLE_SECONDS = 0.2
+_EARLY_SECONDS = 0.01  # to work off the samples that came while it idled
+_ALERT_FOR_SECONDS = 0.25
+_LAST_EPOCH_SECONDS = 3.0
+
+
+@dataclass(frozen=True)
+class Gain:
+    """The share of squared error that one more block of calibration should remove."""
+
+    share: float | None
+
+
+@dataclass(frozen=True)
+class Notice:
+    text: str
+
+
+News = Event | EyeCalibration | Predicted | Answered | Gain | Notice
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """What the decoder reads, and where its results go. The callables must be thread-safe."""
+
+    amplifier: StreamHeader
+    montage: Montage
+    classes: tuple[str, ...]
+    source: TaskEvents | ForeignMarkers
+    outlet: Outlet
+    log: Callable[[Event], None]
+    on_prediction: Callable[[Outcome], None] = lambda outcome: None
+    block_trials: int = 24
+    amplifier_delay: float = 0.0
+
+
+class OnlineDecoder:
+    """Other threads use only what has no underscore."""
+
+    def __init__(self, wiring: Wiring, model: Model | None = None, carry: Carry = Carry()) -> None:
+        self.news: queue.SimpleQueue[News] = queue.SimpleQueue()
+        self.signal_is_recorded = True
+        """Cleared by the run while the recorder gets no samples."""
+        self._sound, self._connections, self._said = False, 0, ""
+        self._starting, self._listening = True, False
+        self._difficulty, self._last_event = carry.difficulty, carry.last_event
+        self._files_asked = self._files_begun = 0
+        self._wiring, self._model, self._carry = wiring, model, carry
+        self._signal = Subscription(wiring.amplifier)
+        self._watch = ClockWatch(self._signal)
+        listening = isinstance(wiring.source, ForeignMarkers)
+        self._marker_trials = MarkerTrials(wiring.classes) if listening else None
+        self._pipeline: Pipeline | None = None
+        self._decoder: RunDecoder | None = None
+        self._last_stamp: float | None = None
+        self._stop_by: float | None = None
+        self._commands: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._run, name="online decoder", daemon=True)
+        self._thread.start()
+
+    @property
+    def ready(self) -> bool:
+        """Whether events that happen from now on will be decoded."""
+        return self._files_asked == self._files_begun and self._sound
+
+    @property
+    def why_not_ready(self) -> str:
+        return self._watch.fault or "a marker stream could not be reached"
+
+    @property
+    def running(self) -> bool:
+        return self._thread.is_alive()
+
+    def begin_file(self) -> None:
+        """The recorder has begun a file. Start afresh from here, so that it alone replays."""
+        self._files_asked += 1
+        self._commands.put(self._begin_file)
+
+    def use(self, model: Model, earlier_days: tuple[tuple[Outcome, ...], ...] = ()) -> None:
+        self._commands.put(lambda: self._use(model, earlier_days))
+
+    def mark_bad(self, labels: set[str]) -> None:
+        """Exactly these, from the next trial on. It holds until the next file."""
+        self._commands.put(lambda: self._log_and_apply(events.bad_channels_event(labels, clock())))
+
+    def stop(self) -> None:
+        """End, once the epoch under way is complete."""
+        self._stop_by = time.monotonic() + _LAST_EPOCH_SECONDS
+
+    def _run(self) -> None:
+        try:
+            while True:
+                stop_by = self._stop_by
+                self._step()
+                waiting = self._pipeline is not None and self._pipeline.awaited is not None
+                if stop_by and (not waiting or time.monotonic() > stop_by):
+                    break
+                self._rest()
+            self._take(self._pipeline.finish() if self._pipeline else [])
+        except Exception as error:
+            log.exception("The online decoder failed")
+            cause = str(error) if isinstance(error, DeskError) else repr(error)
+            self._say(
+                f"Decoding has stopped ({cause}). The recording goes on, and can be decoded later."
+            )
+        finally:
+            self._signal.close(wait=False)
+            self._wiring.source.close()
+
+    def _rest(self) -> None:
+        awaited = self._pipeline.awaited if self._pipeline else None
+        ahead = _IDLE_SECONDS if awaited is None else awaited - _EARLY_SECONDS - clock()
+        if ahead > 0:
+            time.sleep(min(ahead, _IDLE_SECONDS))
+        elif ahead > -_ALERT_FOR_SECONDS:
+            self._signal.wait_for_samples(_EARLY_SECONDS)
+        else:
+            time.sleep(_IDLE_SECONDS / 10)
+
+    def _step(self) -> None:
+        chunk = self._from_the_start(self._signal.pull())
+        arrived = self._wiring.source.pull(chunk, self._signal.clock_offset() or 0.0)
+        if self._pipeline is not None:
+            self._feed(self._pipeline, chunk, arrived)
+        while not self._commands.empty():
+            self._commands.get()()
+
+    def _from_the_start(self, chunk: Chunk | None) -> Chunk | None:
+        """Each file and each connection begins at a sample that a replay can find by its stamp."""
+        if self._signal.connections != self._connections:
+            self._connections, self._starting = self._signal.connections, True
+        if chunk is None:
+            return None
+        before, self._last_stamp = self._last_stamp, float(chunk.times[-1])
+        if not self._starting:
+            return chunk
+        # Some programs give every sample of a chunk the same stamp.
+        steps = np.diff(chunk.times, prepend=chunk.times[0] if before is None else before)
+        new = np.flatnonzero(np.isfinite(steps) & (steps != 0))
+        return chunk[new[0] :] if len(new) and self.signal_is_recorded else None
+
+    def _feed(self, pipeline: Pipeline, chunk: Chunk | None, arrived: list[Event]) -> None:
+        if chunk is not None:
+            if self._starting:
+                self._starting = False
+                self._log_and_apply(Event(events.FIRST_SAMPLE, clock(), {"stamp": chunk.times[0]}))
+            self._take(pipeline.add_chunk(chunk))
+        newest = None if self._starting else pipeline.newest
+        if state := self._watch.check(pipeline.clock_resets, newest):
+            self._log_and_apply(state)
+        self._sound = not self._watch.fault and self._wiring.source.is_open
+        if self._marker_trials is not None:
+            self._listening = self._listening or self._sound
+            arrived = self._marker_trials(arrived) if self._listening else []
+        for event in arrived:
+            if self._marker_trials is not None:
+                self._wiring.log(event)
+            self.news.put(event)
+            self._take(pipeline.add_event(event))
+        if arrived:
+            self._difficulty = difficulty_after(arrived, self._difficulty)
+            self._last_event = (arrived[-1].name, arrived[-1].time)
+
+    def _log_and_apply(self, event: Event) -> None:
+        self._wiring.log(event)
+        if self._pipeline is not None:
+            self._pipeline.add_event(event)
+
+    def _begin_file(self) -> None:
+        if self._pipeline is not None:
+            self._take(self._pipeline.finish())
+            self._carry = replace(
+                self._carry,
+                today=tuple(self._decoder.outcomes.values()) if self._decoder else (),
+                unanswered=self._decoder.unanswered if self._decoder else None,
+                eye_weights=self._pipeline.eye_weights,
+                difficulty=self._difficulty,
+                last_event=self._last_event,
+            )
+        stream, rated = (self._wiring.amplifier, self._wiring.montage), not self._wiring.classes
+        bands = [kind.band for kind in EXTRACTORS.values() if kind.rated == rated]
+        self._pipeline = Pipeline(*stream, self._first_extractor(), bands)
+        self._pipeline.eye_weights = self._carry.eye_weights
+        self._pipeline.amplifier_delay = self._wiring.amplifier_delay
+        self._starting, self._watch, self._sound = True, ClockWatch(self._signal), False
+        self._files_begun += 1
+        if self._model is None:
+            self._wiring.log(self._carry.to_event(clock()))
+        else:
+            self._use(self._model, self._carry.earlier_days)
+
+    def _first_extractor(self) -> Extractor:
+        wiring = self._wiring
+        return make_extractor(usual_recipe(not wiring.classes), wiring.amplifier, wiring.montage)
+
+    def _use(self, model: Model, earlier_days: tuple[tuple[Outcome, ...], ...]) -> None:
+        assert self._pipeline is not None
+        wiring = self._wiring
+        self._model, self._carry = model, replace(self._carry, earlier_days=earlier_days)
+        wiring.log(model_event(model, clock()))
+        wiring.log(self._carry.to_event(clock()))
+        self._pipeline.extractor = extractor_for(
+            model.card.recipe, wiring.amplifier, wiring.montage
+        )
+        self._decoder = RunDecoder(model, self._carry)
+        self.news.put(Gain(self._decoder.loop.gain_from_more(wiring.block_trials)))
+
+    def _take(self, outputs: list[Output]) -> None:
+        for output in outputs:
+            if isinstance(output, EyeCalibration):
+                self.news.put(output)
+            elif self._decoder and (news := self._decoder.take(output)):
+                if isinstance(news, Predicted):
+                    self._publish(news.outcome)
+                elif news.outcome.phase is Phase.CALIBRATION:
+                    self.news.put(
+                        Gain(self._decoder.loop.gain_from_more(self._wiring.block_trials))
+                    )
+                self.news.put(news)
+                self._say(getattr(self._decoder.loop.decoder, "notice", ""))
+
+    def _say(self, text: str) -> None:
+        if text and text != self._said:
+            self._said = text
+            self.news.put(Notice(text))
+
+    def _publish(self, outcome: Outcome) -> None:
+        prediction, now = outcome.prediction, clock()
+        if prediction is not None and outcome.phase is Phase.ONLINE:
+            extra = prediction.probabilities.values() or prediction.interval or (nan, nan)
+            self._wiring.outlet.push_sample([outcome.number, prediction.level, *extra], now)
+        self._wiring.on_prediction(outcome)
+        details = {"trial": outcome.number, "phase": outcome.phase, "undecodable": outcome.reason}
+        said = {
+            "prediction": prediction and prediction.level,
+            "value": prediction and prediction.value,
+        }
+        self._wiring.log(Event(events.PREDICTION, now, details | said))

@@ -1,0 +1,160 @@
+"""Scoring outcomes. Every score stands beside its baseline's."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bci_desk.core.types import Array, Matrix, Vector
+from bci_desk.online import metrics
+from bci_desk.online.trials import Outcome, predicted, scored
+
+NMSE, AUC, BALANCED = "NMSE", "AUC", "balanced accuracy"
+_MOST_POINTS = 100
+
+
+@dataclass(frozen=True)
+class Scores:
+    """By the score's name. The first is the one by which methods are compared."""
+
+    n: int
+    model: dict[str, float]
+    baseline: dict[str, float]
+    controls: dict[str, float] = field(default_factory=dict)
+    """NMSE with fewer kinds of input."""
+    coverage: float = np.nan
+    """The share of ratings that fell inside their 80% interval."""
+
+    @property
+    def main(self) -> str:
+        return next(iter(self.model))
+
+    @property
+    def beats_baseline(self) -> bool:
+        lead = self.model[self.main] - self.baseline[self.main]
+        return bool(lead < 0 if self.main == NMSE else lead > 0)
+
+
+def rating_columns(outcomes: Sequence[Outcome]) -> tuple[Vector, Vector, Vector]:
+    """Prediction, baseline and rating of the scored trials."""
+    rows = [(p.value, p.baseline, o.label) for o, p in scored(outcomes)]
+    model, baseline, reported = np.array(rows, float).reshape(-1, 3).T
+    return model, baseline, reported
+
+
+def class_columns(outcomes: Sequence[Outcome], classes: Sequence[str]) -> tuple[Matrix, Array]:
+    """The scored trials' probabilities; and their decided, baseline and true class, by number."""
+    pairs, number = scored(outcomes), {name: k for k, name in enumerate(classes)}
+    probabilities = np.array([[*p.probabilities.values()] for _, p in pairs])
+    names = [[number[str(x)] for x in (p.value, p.baseline, o.label)] for o, p in pairs]
+    return probabilities.reshape(-1, len(classes)), np.array(names, int).reshape(-1, 3).T
+
+
+def score(outcomes: Sequence[Outcome], classes: Sequence[str] = ()) -> Scores:
+    return _class_scores(outcomes, classes) if classes else _rating_scores(outcomes)
+
+
+def rating_metrics(values: Vector, reported: Vector, correct: Vector) -> dict[str, float]:
+    """``correct`` is 1, 0 or NaN."""
+    known = ~np.isnan(correct)
+    return {
+        NMSE: metrics.nmse(values, reported),
+        "MAE": metrics.mae(values, reported),
+        "r": metrics.pearson_r(values, reported),
+        "FDR": metrics.fisher_ratio(values[known], correct[known] == 1),
+    }
+
+
+def _rating_scores(outcomes: Sequence[Outcome]) -> Scores:
+    pairs = scored(outcomes)
+    model, baseline, reported = rating_columns(outcomes)
+    correct = np.array([o.correct for o, _ in pairs], float)
+    controls = {
+        name: metrics.nmse(np.array([p.controls[name] for _, p in pairs]), reported)
+        for name in (pairs[0][1].controls if pairs else ())
+    }
+    inside = [
+        p.interval[0] <= rating <= p.interval[1]
+        for (_, p), rating in zip(pairs, reported, strict=True)
+        if p.interval
+    ]
+    both = (rating_metrics(values, reported, correct) for values in (model, baseline))
+    return Scores(len(pairs), next(both), next(both), controls, np.mean(inside or np.nan).item())
+
+
+def _class_scores(outcomes: Sequence[Outcome], classes: Sequence[str]) -> Scores:
+    probabilities, (decided, commonest, true) = class_columns(outcomes, classes)
+    present = len(np.unique(true))
+
+    def accuracy(guesses: Array) -> float:
+        return float(np.mean(guesses == true)) if len(true) else np.nan
+
+    model = (metrics.auc(probabilities, true), metrics.balanced_accuracy(decided, true))
+    chance = (0.5, 1 / present) if present > 1 else (np.nan, np.nan)
+    names = (AUC, BALANCED, "accuracy")
+    return Scores(
+        len(true),
+        dict(zip(names, (*model, accuracy(decided)), strict=True)),
+        dict(zip(names, (*chance, accuracy(commonest)), strict=True)),
+    )
+
+
+def metacognition(outcomes: Sequence[Outcome]) -> dict[str, dict[str, float]]:
+    """How well each confidence follows correctness. Predictions need no rating for this."""
+    rows = [(p.value, p.baseline, o.label, o.correct) for o, p in predicted(outcomes)]
+    *columns, correct = np.array(rows, float).reshape(-1, 4).T
+    found = {}
+    for whose, values in zip(("model", "baseline", "reported"), columns, strict=True):
+        known = ~np.isnan(values) & ~np.isnan(correct)
+        both = (values[known], correct[known] == 1)
+        found[whose] = {
+            "MCA": metrics.metacognitive_accuracy(*both),
+            "cΔ": metrics.confidence_delta(*both),
+            "calibration offset": metrics.calibration_offset(*both),
+        }
+    return found
+
+
+def defined_mean(values: Sequence[float]) -> float:
+    defined = [value for value in values if not np.isnan(value)]
+    return float(np.mean(defined)) if defined else np.nan
+
+
+def mean_by_name(people: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    names = dict.fromkeys(name for person in people for name in person)
+    return {name: defined_mean([person.get(name, np.nan) for person in people]) for name in names}
+
+
+def mean_scores(people: Sequence[Scores]) -> Scores:
+    """Each score's mean over the people for whom it is defined; ``n`` is the total."""
+    return Scores(
+        sum(scores.n for scores in people),
+        mean_by_name([scores.model for scores in people]),
+        mean_by_name([scores.baseline for scores in people]),
+        mean_by_name([scores.controls for scores in people]),
+        defined_mean([scores.coverage for scores in people]),
+    )
+
+
+def learning_curves(outcomes: Sequence[Outcome], classes: Sequence[str] = ()) -> dict[str, Vector]:
+    """The running score after each scored trial, by name; "trial" counts those trials.
+
+    For ratings it is the mean error in points, and for classes balanced accuracy and AUC.
+    """
+    if not classes:
+        model, baseline, reported = rating_columns(outcomes)
+        counts = np.arange(1.0, len(reported) + 1)
+        errors = (100 * np.cumsum(np.abs(v - reported)) / counts for v in (model, baseline))
+        return {"trial": counts, "model": next(errors), "baseline": next(errors)}
+    probabilities, (decided, _, true) = class_columns(outcomes, classes)
+    ends = np.unique(np.linspace(1, len(true), min(len(true), _MOST_POINTS)).astype(int))
+    return {
+        "trial": ends.astype(float),
+        AUC: np.array([metrics.auc(probabilities[:n], true[:n]) for n in ends]),
+        BALANCED: np.array([metrics.balanced_accuracy(decided[:n], true[:n]) for n in ends]),
+        "baseline": np.full(len(ends), 1 / len(classes)),
+    }
+
+
+def show(value: float | None, digits: int = 2) -> str:
+    return "n/a" if value is None or np.isnan(value) else f"{value:z.{digits}f}"

@@ -1,0 +1,1 @@
+"""Protocol files: what they hold, and where they are found."""

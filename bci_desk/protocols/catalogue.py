@@ -1,0 +1,131 @@
+"""Finding paradigms by entry point, and reading and writing their protocol files."""
+
+import functools
+import importlib.metadata
+import inspect
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+
+from bci_desk.core import folders
+from bci_desk.core.errors import DeskError, check_version, list_problems
+from bci_desk.core.files import read_toml, write_whole
+from bci_desk.protocols.schema import PROTOCOL_FORMAT, Protocol
+from bci_desk.recording.study import packed_files
+
+ENTRY_POINTS = "bci_desk.paradigms"
+
+
+@dataclass(frozen=True)
+class ProtocolFile:
+    path: Path
+    protocol: Protocol
+    notices: tuple[str, ...] = ()
+
+    @property
+    def is_own(self) -> bool:
+        return self.path.is_relative_to(own_protocols_folder())
+
+
+@functools.cache
+def paradigm_class(name: str) -> Any:
+    points = importlib.metadata.entry_points(group=ENTRY_POINTS)
+    if name not in points.names:
+        raise DeskError(
+            f'There is no paradigm "{name}". Installed are {", ".join(sorted(points.names))}.'
+        )
+    try:
+        return points[name].load()
+    except Exception as error:  # a lab's own code, which must not take the desk down
+        raise DeskError(f'Paradigm "{name}" cannot be loaded: {error!r}.') from error
+
+
+def parse_protocol(fields: dict[str, Any], what: str) -> Protocol:
+    check_version(fields.get("format"), PROTOCOL_FORMAT, what)
+    if not isinstance(name := fields.get("paradigm"), str):
+        raise DeskError(f'{what} does not name its paradigm, as in paradigm = "corridor".')
+    try:
+        protocol: Protocol = paradigm_class(name).protocol_type.model_validate(fields)
+    except ValidationError as error:
+        raise DeskError(f"{what} is not valid. {list_problems(error)}.") from error
+    except DeskError as error:
+        raise DeskError(f"{what}: {error}") from error
+    return protocol
+
+
+def load_protocol(path: Path) -> ProtocolFile:
+    fields, notices = read_toml(path)
+    protocol = parse_protocol(fields, f"Protocol {path}")
+    protocol.check_files(path.parent)
+    return ProtocolFile(path, protocol, tuple(notices))
+
+
+def protocol_text(protocol: Protocol) -> str:
+    return tomli_w.dumps(protocol.model_dump(mode="json"), multiline_strings=True)
+
+
+def keep_protocol(edited: ProtocolFile, original: ProtocolFile) -> Path:
+    """Save among the lab's own, with copies of the files that it names. Only itself is replaced."""
+    name, source = edited.protocol.name, edited.path.parent
+    edited.protocol.check_files(source)
+    same = original.is_own and name == original.protocol.name
+    if not same and any(file.protocol.name.lower() == name.lower() for file in list_protocols()[0]):
+        raise DeskError(f'There is already a protocol called "{name}". Choose another name.')
+    target = original.path if same else own_protocols_folder() / name / "protocol.toml"
+    for needed in () if same else edited.protocol.files(source):
+        if needed.resolve().is_relative_to(source.resolve()):
+            write_whole(
+                target.parent / needed.resolve().relative_to(source.resolve()), needed.read_bytes()
+            )
+    write_whole(target, protocol_text(edited.protocol).encode())
+    return target
+
+
+def own_protocols_folder() -> Path:
+    return folders.home() / "protocols"
+
+
+def list_protocols(study: Path | None = None) -> tuple[list[ProtocolFile], list[str]]:
+    """The study's, the lab's and then the shipped protocols; and what is wrong with the rest."""
+    paths = [
+        *(packed_files(study, "protocol.toml") if study else []),
+        *sorted(own_protocols_folder().glob("**/*.toml")),
+    ]
+    found, problems = [], []
+    for name in _paradigm_names():
+        try:
+            paths += sorted(
+                Path(inspect.getfile(paradigm_class(name))).parent.glob("*.protocol.toml")
+            )
+        except DeskError as error:
+            problems.append(str(error))
+    for path in dict.fromkeys(paths):
+        try:
+            found.append(load_protocol(path))
+        except DeskError as error:
+            problems.append(str(error))
+    return found, problems
+
+
+def _paradigm_names() -> list[str]:
+    return sorted(
+        importlib.metadata.entry_points(group=ENTRY_POINTS).names,
+        key=lambda n: (n != "corridor", n),
+    )
+
+
+def find_protocol(name_or_path: str) -> ProtocolFile:
+    path = Path(name_or_path)
+    if path.suffix.lower() == ".toml" or path.is_file():
+        return load_protocol(path)
+    listed, problems = list_protocols()
+    for file in listed:
+        if file.protocol.name == name_or_path:
+            return file
+    if mentioned := [problem for problem in problems if f"{name_or_path}." in problem]:
+        raise DeskError(mentioned[0])
+    names = ", ".join(file.protocol.name for file in listed)
+    raise DeskError(f'There is no protocol "{name_or_path}". Give a .toml file, or one of {names}.')

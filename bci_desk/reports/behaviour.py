@@ -1,0 +1,64 @@
+"""What participants did, apart from any decoding."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bci_desk.evaluation.tables import Table
+from bci_desk.online.scores import defined_mean, show
+from bci_desk.online.trials import Outcome
+from bci_desk.reports.exclusions import Trials, flags
+from bci_desk.reports.page import Section
+
+
+def behaviour_sections(people: Mapping[str, Trials], rated: bool) -> list[Section]:
+    sections = [Section("Behaviour", table=_table("participant", people, rated))]
+    if rated:
+        found = flags(people)
+        text = "Fernandez-Vargas et al. (2021) would have excluded these. Nobody is excluded here."
+        none = (
+            "Nobody meets the exclusion criteria of Fernandez-Vargas et al. (2021), where "
+            "they can be tested."
+        )
+        sections.append(Section("Exclusion flags", [text if found else none], facts=found))
+    return sections
+
+
+def blocks_section(outcomes: Sequence[Outcome], rated: bool) -> Section:
+    """Where tiring or a change of strategy shows. Empty for a single block."""
+    blocks: dict[str, list[Outcome]] = {}
+    for outcome in outcomes:
+        blocks.setdefault(str(outcome.block), []).append(outcome)
+    return Section("By block", table=_table("block", blocks, rated) if len(blocks) > 1 else [])
+
+
+def _table(by: str, groups: Mapping[str, Trials], rated: bool) -> Table:
+    header = [by, "trials", "not decoded", "correct", "median rt (s)"]
+    header += ["mean rating", "sure"] if rated else ["classes"]
+    rows = [header, *([name, *_row(trials, rated)] for name, trials in groups.items())]
+    columns = [column for column in zip(*rows, strict=True) if set(column[1:]) != {"n/a"}]
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _percent(values: list[float]) -> str:
+    return f"{defined_mean(values):.0%}" if values else "n/a"
+
+
+def _row(trials: Trials, rated: bool) -> list[str]:
+    times, labels = (
+        [t.rt for t in trials if t.rt is not None],
+        [t.label for t in trials if t.label is not None],
+    )
+    row = [str(len(trials)), str(sum(bool(t.reason) for t in trials))]
+    row += [
+        _percent([t.correct for t in trials if t.correct is not None]),
+        show(float(np.median(times or np.nan))),
+    ]
+    if rated:
+        return [
+            *row,
+            _percent([float(label) for label in labels]),
+            _percent([label == 1 for label in labels]),
+        ]
+    return [*row, ", ".join(f"{n} {name}" for name, n in sorted(Counter(labels).items()))]

@@ -1,0 +1,130 @@
+"""ERPs with their intervals, and where on the scalp the groups differ."""
+
+import warnings
+from collections.abc import Sequence
+from itertools import pairwise
+
+import mne
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import stats
+
+from bci_desk.core.types import Array
+from bci_desk.datasets.cohort import MeanWaves
+from bci_desk.features.waveforms import wave_times
+from bci_desk.online.erps import LEVELS, defined_mean
+from bci_desk.reports.colours import GREY, group_colour
+from bci_desk.reports.drawing import as_svg, new_axes
+from bci_desk.reports.page import Section
+from bci_desk.streams.positions import on_map
+
+_SITES = {"stimulus": ("Pz", "CPz", "Cz"), "response": ("Pz", "CPz", "Cz"), "marker": ("Cz", "FCz")}
+_MAP_EDGES = {
+    "stimulus": (0.0, 0.25, 0.5, 0.75, 1.0, 1.25),
+    "response": (-1.25, -1.0, -0.75, -0.5, -0.25, 0.0, 0.25),
+    # An ErrP changes sign every tenth of a second, and a longer window would cancel it.
+    "marker": (0.15, 0.225, 0.3, 0.375, 0.45, 0.525, 0.6),
+}
+_FEWEST = 3
+_FEWEST_PLACED = 4
+_FEWEST_FOR_WHOLE_HEAD = 19
+
+
+def erp_sections(
+    stacks: dict[str, dict[str, Array]], channels: Sequence[str], unit: str
+) -> list[Section]:
+    """``stacks`` is by lock and group, (n, n_times, n_channels); ``unit`` says what n counts."""
+    sections = []
+    for lock, groups in stacks.items():
+        site = next((label for label in _SITES[lock] if label in channels), channels[0])
+        figures = [_waves(lock, groups, list(channels).index(site), site)]
+        text = f"Means at {site} with 95% confidence intervals over {unit}."
+        if maps := _maps(lock, groups, channels):
+            figures.append(maps)
+            text += (
+                " The maps show Kruskal–Wallis p-values between the groups, uncorrected; "
+                "dots mark p < 0.05."
+            )
+        sections.append(Section(f"ERPs locked to the {lock}", [text], figures=figures))
+    return sections
+
+
+def _waves(lock: str, groups: dict[str, Array], column: int, site: str) -> str:
+    axes, times = new_axes(f"Seconds from the {lock}", ""), wave_times(lock)
+    axes.set_ylabel(f"{site} (µV)", parse_math=False)
+    for group, stack in groups.items():
+        waves = stack[np.isfinite(stack[:, :, column]).all(axis=1), :, column]
+        if not len(waves):
+            continue
+        mean, colour = waves.mean(axis=0), group_colour(group, list(groups))
+        # A legend leaves out a label that starts with an underscore.
+        axes.plot(times, mean, color=colour, label=f" {group} (n = {len(waves)})")
+        if len(waves) >= _FEWEST:
+            half = stats.t.ppf(0.975, len(waves) - 1) * stats.sem(waves, axis=0)
+            axes.fill_between(
+                times, mean - half, mean + half, color=colour, alpha=0.15, linewidth=0
+            )
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.axhline(0, color=GREY, linewidth=0.4)
+    return as_svg(axes)
+
+
+def _maps(lock: str, groups: dict[str, Array], channels: Sequence[str]) -> str:
+    places = {column: place for column, label in enumerate(channels) if (place := on_map(label))}
+    stacks = [stack[:, :, list(places)] for stack in groups.values() if len(stack) >= _FEWEST]
+    if len(stacks) < 2 or len(places) < _FEWEST_PLACED:
+        return ""
+    figure, times = Figure(figsize=(8, 1.9), layout="constrained"), wave_times(lock)
+    windows = list(pairwise(_MAP_EDGES[lock]))
+    panels = figure.subplots(1, len(windows))
+    for axes, (start, stop) in zip(panels, windows, strict=True):
+        rows = (times >= start) & (times < stop)
+        p = kruskal_p([stack[:, rows].mean(axis=1) for stack in stacks])
+        image, _ = mne.viz.plot_topomap(
+            -np.log10(np.maximum(p, 1e-12)),
+            np.array(list(places.values())),
+            axes=axes,
+            sphere=1.0,
+            vlim=(0, 4),
+            cmap="Blues",
+            contours=0,
+            # A sparse cap says nothing about the scalp far from its electrodes.
+            extrapolate="head" if len(places) >= _FEWEST_FOR_WHOLE_HEAD else "local",
+            sensors=False,
+            mask=p < 0.05,
+            mask_params={"markersize": 2.5},
+            show=False,
+        )
+        axes.set_title(f"{1000 * start:.0f} to {1000 * stop:.0f} ms", fontsize=8)
+    figure.colorbar(image, ax=panels, label="−log₁₀ p", shrink=0.8)
+    return as_svg(figure)
+
+
+def kruskal_p(groups: list[Array]) -> Array:
+    """Per column, leaving NaN out; 1 where it is undefined."""
+    with warnings.catch_warnings(action="ignore"):
+        return np.asarray(np.nan_to_num(stats.kruskal(*groups, nan_policy="omit").pvalue, nan=1.0))
+
+
+def people_stacks(
+    people: Sequence[Sequence[MeanWaves]],
+) -> tuple[dict[str, dict[str, Array]], list[str]]:
+    """Each participant's mean ERPs, stacked over participants, on the channels that all have."""
+    days = [day for own in people for day in own]
+    channels = [label for label in days[0].channels if all(label in day.channels for day in days)]
+    stacks: dict[str, dict[str, Array]] = {}
+    for lock in dict.fromkeys(lock for day in days for lock in day.means):
+        names = {group for day in days for group in day.means.get(lock, {})}
+        for group in [*(level for level in LEVELS if level in names), *sorted(names - set(LEVELS))]:
+            found = (
+                [_picked(d, lock, group, channels) for d in own if group in d.means.get(lock, {})]
+                for own in people
+            )
+            stacks.setdefault(lock, {})[group] = np.array(
+                [defined_mean(np.array(f)) for f in found if f]
+            )
+    return (stacks if channels else {}), channels
+
+
+def _picked(day: MeanWaves, lock: str, group: str, channels: list[str]) -> Array:
+    return day.means[lock][group][:, [day.channels.index(label) for label in channels]]

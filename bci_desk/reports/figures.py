@@ -1,0 +1,134 @@
+"""Figures of predictions and scores, as inline SVG."""
+
+from collections.abc import Sequence
+from itertools import cycle
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from bci_desk.evaluation.leave_one_out import Evaluation
+from bci_desk.evaluation.studies.random_design import METRICS, Study
+from bci_desk.online.erps import defined_mean
+from bci_desk.online.scores import BALANCED, learning_curves
+from bci_desk.online.trials import Outcome, online_only, predicted
+from bci_desk.reports.colours import BLUE, GREY, SERIES, group_colour
+from bci_desk.reports.drawing import as_svg, new_axes
+
+_FIRST_STABLE_TRIAL = 5
+_MOST_NAMED = 30
+
+
+def ratings_figure(outcomes: Sequence[Outcome]) -> str:
+    axes = new_axes("Trial", "Confidence (%)")
+    numbers = [outcome.number for outcome in outcomes]
+    rows = [(o.answer, o.prediction and o.prediction.value) for o in outcomes]
+    reported, values = 100 * np.array(rows, float).T
+    limits = [(o.prediction and o.prediction.interval) or (np.nan, np.nan) for o in outcomes]
+    if not np.isnan(limits).all():
+        axes.fill_between(
+            numbers,
+            *(100 * np.transpose(limits)),
+            color=BLUE,
+            alpha=0.15,
+            lw=0,
+            label="80% interval",
+        )
+    axes.plot(numbers, reported, "o", color="#333333", markersize=3, label="reported")
+    axes.plot(numbers, values, ".-", color=BLUE, linewidth=1, label="predicted")
+    if (online := online_only(outcomes)) and len(online) < len(outcomes):
+        axes.axvline(online[0].number - 0.5, color=GREY, ls=":", label="online from here")
+    axes.set_ylim(-4, 104)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return as_svg(axes)
+
+
+def probabilities_figure(outcomes: Sequence[Outcome], classes: Sequence[str]) -> str:
+    axes = new_axes("Trial", "Probability of the last class")
+    axes.set_ylabel(f"Probability of {classes[-1]}", parse_math=False)
+    for name, marker in zip(classes, cycle("o^sx")):
+        points = [(o.number, p.level) for o, p in predicted(outcomes) if o.label == name]
+        colour = group_colour(name, classes)
+        axes.plot(*np.reshape(points, (-1, 2)).T, marker, color=colour, ms=4, label=f"truly {name}")
+    axes.set_ylim(-0.04, 1.04)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return as_svg(axes)
+
+
+def _curve_label(classes: Sequence[str]) -> str:
+    return "Score so far" if classes else "Mean error so far (points)"
+
+
+def learning_figure(outcomes: Sequence[Outcome], classes: Sequence[str]) -> str:
+    axes, curves = (
+        new_axes("Scored trials", _curve_label(classes)),
+        learning_curves(outcomes, classes),
+    )
+    if len(curves["trial"]) > 2 * _FIRST_STABLE_TRIAL:
+        stable = curves["trial"] >= _FIRST_STABLE_TRIAL
+        curves = {name: values[stable] for name, values in curves.items()}
+    trials = curves.pop("trial")
+    axes.plot(trials, curves.pop("baseline"), color=GREY, ls="--", label="baseline")
+    for (name, values), colour in zip(curves.items(), SERIES, strict=False):
+        axes.plot(trials, values, color=colour, label=name)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return as_svg(axes)
+
+
+def methods_learning_figure(evaluation: Evaluation) -> str:
+    """Means over the same participants throughout: those with at least ``_length`` trials."""
+    classes = evaluation.cohort.classes
+    axes = new_axes(
+        "Scored trials", "Balanced accuracy so far" if classes else _curve_label(classes)
+    )
+    for (method, people), colour in zip(evaluation.outcomes.items(), cycle(SERIES)):
+        curves = [learning_curves(outcomes, classes) for outcomes in people.values()]
+        length = _length([c["trial"][-1] for c in curves if len(c["trial"])])
+        curves = [c for c in curves if len(c["trial"]) and c["trial"][-1] >= length]
+        trials = np.arange(_FIRST_STABLE_TRIAL, length + 1)
+        model, baseline = (
+            defined_mean(
+                np.reshape(
+                    [np.interp(trials, c["trial"], c[key]) for c in curves],
+                    (len(curves), len(trials)),
+                )
+            )
+            for key in (BALANCED if classes else "model", "baseline")
+        )
+        axes.plot(trials, model, color=colour, label=method)
+    axes.plot(trials, baseline, color=GREY, ls="--", label="baseline")
+    return as_svg(axes)
+
+
+def _length(counts: list[float]) -> float:
+    """The most trials that three participants in four have."""
+    return float(np.quantile(counts or [0], 0.25, method="lower"))
+
+
+def participants_figure(evaluation: Evaluation) -> str:
+    axes = new_axes("Participant, in the table's order", "")
+    for method, marker, colour in zip(evaluation.outcomes, cycle("os^x"), cycle(SERIES)):
+        scores = list(evaluation.scores(method).values())
+        places = np.arange(1, len(scores) + 1)
+        axes.plot(
+            places, [s.model[s.main] for s in scores], marker, color=colour, ms=4, label=method
+        )
+    axes.plot(
+        places, [s.baseline[s.main] for s in scores], "_", color=GREY, ms=12, label="baseline"
+    )
+    axes.set_ylabel(scores[0].main)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if len(places) <= _MOST_NAMED:
+        codes = [code[:12] for code in evaluation.outcomes[method]]
+        axes.set_xticks(places, codes, rotation=90 * (len("".join(codes)) > 40), parse_math=False)
+        axes.set_xlabel("Participant")
+    return as_svg(axes)
+
+
+def study_figure(study: Study, metric: str) -> str:
+    sizes = np.array(study.design.sizes)
+    shares = sizes.max() < 1
+    axes = new_axes("Calibration set (% of a day)" if shares else "Calibration trials", metric)
+    for method, colour in zip(study.methods, cycle(SERIES)):
+        means = defined_mean(study.of(method))[:, METRICS.index(metric)]
+        axes.plot(sizes * (100 if shares else 1), means, ".-", color=colour, label=method)
+    return as_svg(axes)

@@ -1,0 +1,61 @@
+"""Predictions and trials as CSV and TSV files."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from bci_desk.core.files import write_whole
+from bci_desk.core.text import inert
+from bci_desk.evaluation.leave_one_out import Evaluation
+from bci_desk.online.trials import Outcome, predicted
+from bci_desk.recording.run_log import RunInfo
+from bci_desk.streams.events import Phase
+
+
+def write_predictions(evaluation: Evaluation, path: Path) -> None:
+    rows = (
+        (person, o.session, o.number, method, p.value, *p.probabilities.values())
+        for method, people in evaluation.outcomes.items()
+        for person, outcomes in people.items()
+        for o, p in predicted(outcomes)
+    )
+    by_class = (f"p_{name}" for name in evaluation.cohort.classes)
+    write_rows(
+        path, [("participant", "session", "trial", "method", "prediction", *by_class), *rows]
+    )
+
+
+def write_trials(info: RunInfo, outcomes: Sequence[Outcome], path: Path) -> None:
+    """A run's trials. Only online ones have a ``prediction``."""
+    answer = "label" if info.classes else "confidence"
+    extra = [f"p_{name}" for name in info.classes] or ["interval_low", "interval_high"]
+    header = (
+        *("participant", "session", "trial", "block", "phase", "correct", "rt", answer),
+        *("prediction", "calibration_prediction", "baseline", *extra, "undecodable", "simulated"),
+        "interrupted",
+    )
+    rows = (
+        (
+            *(info.participant, f"{info.day:02}", o.number, o.block, o.phase.value),
+            *(None if o.correct is None else int(o.correct), o.rt, o.answer),
+            *_prediction_cells(o, len(extra)),
+            *(o.reason or None, "yes" if info.simulated else "no", o.interrupted or None),
+        )
+        for o in outcomes
+    )
+    write_rows(path, [header, *rows], "\t")
+
+
+def _prediction_cells(outcome: Outcome, n_extra: int) -> list[object]:
+    if (p := outcome.prediction) is None:
+        return [None] * (3 + n_extra)
+    values = (p.value, None) if outcome.phase is Phase.ONLINE else (None, p.value)
+    return [*values, p.baseline, *(p.probabilities.values() or p.interval or (None, None))]
+
+
+def write_rows(path: Path, rows: Iterable[Sequence[object]], delimiter: str = ",") -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
+    writer.writerows(map(inert, row) for row in rows)
+    write_whole(path, text.getvalue().encode())

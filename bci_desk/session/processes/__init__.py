@@ -1,0 +1,1 @@
+"""The desk's child processes, and the pipes to them."""

@@ -1,0 +1,135 @@
+"""Starting the desk's child processes, and their way in."""
+
+import contextlib
+import importlib
+import logging
+import os
+import subprocess
+import sys
+import time
+from typing import Any, NoReturn
+
+from bci_desk.core import folders
+from bci_desk.core.errors import DeskError
+from bci_desk.core.logs import start_logging
+from bci_desk.core.system import declare_dpi_aware
+from bci_desk.session.processes.pipe import Channel, Message
+
+CHILD_FLAG = "--child"
+DETACHED: dict[str, Any] = {
+    "start_new_session": True,
+    "creationflags": getattr(subprocess, "CREATE_NO_WINDOW", 0),
+}
+_MODULES = {
+    "recorder": "bci_desk.session.processes.recorder",
+    "simulator": "bci_desk.session.processes.simulator",
+    "job": "bci_desk.session.processes.job_process",
+    "task": "paradigms.task_process",
+}
+
+
+def own_command() -> list[str]:
+    """What starts this very program: to Windows' firewall, another file is another program."""
+    if getattr(sys, "frozen", False):
+        return [sys.executable]
+    return [sys.executable, "-P", "-m", "bci_desk"]
+
+
+class Child:
+    """A spawned process. It has a session of its own, so Ctrl+C reaches only the desk."""
+
+    def __init__(self, role: str) -> None:
+        with _log_for_child() as log:
+            self._process = subprocess.Popen(
+                [*own_command(), CHILD_FLAG, role],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                **DETACHED,
+            )
+        assert self._process.stdin and self._process.stdout
+        self._channel = Channel(self._process.stdout, self._process.stdin)
+        self.pid = self._process.pid
+        self._heard_at = time.monotonic()
+
+    @property
+    def running(self) -> bool:
+        return self._process.poll() is None
+
+    @property
+    def silence(self) -> float:
+        """Seconds since its last message."""
+        return time.monotonic() - self._heard_at
+
+    def send(self, kind: str, **fields: Any) -> None:
+        """Safe from any thread."""
+        self._channel.send(kind, **fields)
+
+    def receive(self) -> list[Message]:
+        """Its new messages. Once it has ended, the last is of the kind "gone"."""
+        gone = self._channel.peer_gone
+        if messages := self._channel.receive():
+            self._heard_at = time.monotonic()
+        return [*messages, {"kind": "gone"}] if gone else messages
+
+    def stop(self, timeout: float = 3.0) -> None:
+        """Hang up, give it ``timeout`` seconds to end, and then end it."""
+        self._channel.close(min(timeout, 1.0))
+        try:
+            self._process.wait(timeout)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+
+
+def _log_for_child() -> contextlib.AbstractContextManager[Any]:
+    try:
+        return folders.log_file().open("ab")
+    except OSError:
+        return contextlib.nullcontext(subprocess.DEVNULL)
+
+
+def run_child(role: str) -> NoReturn:
+    """The whole life of a child process."""
+    # The channel gets private copies of the pipes, so that no library's print can garble it.
+    channel = Channel(os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb"))
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    start_logging(role)
+    declare_dpi_aware()
+    status = 1
+    try:
+        importlib.import_module(_MODULES[role]).main(channel)
+        status = 0
+    except DeskError as error:
+        channel.send("error", text=str(error))
+    except Exception as error:
+        logging.getLogger(__name__).exception("The %s process failed", role)
+        cause = f"{type(error).__name__}: {error}"
+        channel.send("error", text=f"The {role} failed ({cause}). See {folders.log_file()}.")
+    channel.close()
+    logging.shutdown()
+    os._exit(status)  # liblsl's and OpenGL's own teardown can hang
+
+
+class Spares:
+    """Children that have been started ahead of need, and wait for their first order."""
+
+    def __init__(self) -> None:
+        self._waiting: dict[str, Child] = {}
+
+    def start(self, role: str) -> None:
+        if role not in self._waiting:
+            self._waiting[role] = Child(role)
+
+    def take(self, role: str) -> Child:
+        child = self._waiting.pop(role, None)
+        if child and child.running:
+            return child
+        if child:
+            child.stop(0)
+        return Child(role)
+
+    def close(self) -> None:
+        while self._waiting:
+            self._waiting.popitem()[1].stop(0)

@@ -1,0 +1,1 @@
+"""Making models: pretraining, adding a day and merging."""

@@ -1,0 +1,62 @@
+"""Merging model files, and adding a finished day to one, without the old data."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from bci_desk.core.errors import DeskError
+from bci_desk.datasets.cohort import Cohort
+from bci_desk.decoders.merging import merge
+from bci_desk.decoders.methods import DEFAULT_METHOD
+from bci_desk.features.recipe import LOG_RT
+from bci_desk.models.card import ModelCard, TrainedOn
+from bci_desk.models.library import lab_key
+from bci_desk.models.model_file import Model, control_folder
+from bci_desk.training.pretraining import pretrain
+
+
+def merge_models(models: Sequence[Model], name: str) -> tuple[Model, int]:
+    """The model that training on everybody's trials would give, and how many days were doubles."""
+    first = models[0].card
+    for model in models:
+        require_mergeable(model, first)
+    merged = merge([model.new_decoder() for model in models])
+    arrays, controls = merged.decoder.pretrained_arrays(), [m.new_controls() for m in models]
+    for number, control in enumerate(first.controls):
+        own = merge([found[control] for found in controls]).decoder.pretrained_arrays()
+        arrays |= {control_folder(number) + key: array for key, array in own.items()}
+    trained_on = TrainedOn(
+        participants=merged.participants,
+        days=merged.days,
+        trials=merged.trials,
+        simulated=any(model.card.trained_on.simulated for model in models),
+    )
+    kept = first.model_dump(exclude={"name", "trained_on", "scores", "created", "software"})
+    return Model(ModelCard(name=name, trained_on=trained_on, **kept), arrays), merged.duplicates
+
+
+def add_days(model: Model, cohort: Cohort, name: str) -> tuple[Model, int]:
+    """As ``merge_models``, with a model of the cohort's days."""
+    require_mergeable(model, model.card)
+    known = cohort.classes and set(cohort.classes) <= set(model.card.classes)
+    model.require_input(cohort.recipe, model.card.classes if known else cohort.classes)
+    new = pretrain(
+        model.card.method,
+        replace(cohort, classes=model.card.classes),
+        use_rt=LOG_RT not in model.card.unused,
+        lab_key=lab_key(),
+    )
+    return merge_models([model, new], name)
+
+
+def require_mergeable(model: Model, first: ModelCard) -> None:
+    card = model.card
+    if card.method != DEFAULT_METHOD:
+        raise DeskError(
+            f'Model "{card.name}" uses {card.method}. Only {DEFAULT_METHOD} models keep the day '
+            "summaries that merging needs."
+        )
+    model.require_input(first.recipe, first.classes)
+    if (card.unused, card.controls) != (first.unused, first.controls):
+        raise DeskError(
+            f'Only one of the models "{first.name}" and "{card.name}" uses response time.'
+        )

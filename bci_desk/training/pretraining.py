@@ -1,0 +1,101 @@
+"""Pretraining a method on a cohort."""
+
+import re
+
+import numpy as np
+
+from bci_desk.core.errors import DeskError
+from bci_desk.datasets.cohort import Cohort
+from bci_desk.decoders.methods import Decoder, Method, find_method
+from bci_desk.features.recipe import LOG_RT, TABLE, Recipe
+from bci_desk.models.card import ModelCard, TrainedOn
+from bci_desk.models.model_file import CONTROL_METHOD, Model, control_folder
+
+
+def pretrain(
+    method: str,
+    sources: Cohort,
+    name: str = "",
+    use_rt: bool = True,
+    controls: bool = True,
+    lab_key: str = "",
+) -> Model:
+    """A model without scores. ``controls`` adds the smaller ones that show what the EEG adds.
+
+    A model that will be shared needs the ``lab_key``, which hides its participants' codes.
+    """
+    kind, recipe = find_method(method, sources.rated), sources.recipe
+    X, y, days, people = sources.training_arrays()
+    people = np.char.add(lab_key, people.astype(str))
+    unused = unused_features(kind, recipe, use_rt)
+    columns = ~np.isin(recipe.features, unused)
+    decoder = _estimator(kind, sources, int(columns.sum()))
+    named = {"classes": sources.classes} if sources.classes else {}
+    arrays = decoder.fit(X[:, columns], y, days, people, **named).pretrained_arrays()
+    wanted = controls and sources.rated and method != "naive" and columns.any() and not kind.only_rt
+    smaller = _control_inputs(recipe, use_rt) if wanted else {}
+    try:
+        for number, inputs in enumerate(smaller.values()):
+            control = find_method(CONTROL_METHOD, True).estimator()
+            control.fit(X[:, np.isin(recipe.features, inputs)], y, days, people)
+            arrays |= {
+                control_folder(number) + k: v for k, v in control.pretrained_arrays().items()
+            }
+    except DeskError:  # no source day is long enough to learn a control from
+        smaller = {}
+    counts = {"participants": len(set(people)), "days": len(set(days)), "trials": len(days)}
+    if kept := getattr(decoder, "days_", None):  # days too short to summarise are left out
+        counts = {"participants": kept.n_participants, "days": len(kept), "trials": kept.n_trials}
+    card = ModelCard(
+        name=name or method,
+        method=method,
+        settings={k: v for k, v in decoder.get_params().items() if v is not None},
+        recipe=recipe,
+        classes=sources.classes,
+        unused=unused,
+        controls=smaller,
+        trained_on=TrainedOn(**counts, simulated=sources.simulated),
+    )
+    return Model(card, arrays)
+
+
+def unused_features(kind: Method, recipe: Recipe, use_rt: bool) -> tuple[str, ...]:
+    has_rt = LOG_RT in recipe.features
+    takes_rt = has_rt and use_rt and (kind.uses_rt or recipe.name == TABLE)
+    if not kind.only_rt:
+        return (LOG_RT,) if has_rt and not takes_rt else ()
+    if not takes_rt:
+        why = "--no-rt leaves it out" if has_rt else "the sources have none"
+        raise DeskError(f'Method "{kind.name}" takes only the response time, and {why}.')
+    return tuple(name for name in recipe.features if name != LOG_RT)
+
+
+def _estimator(kind: Method, sources: Cohort, n_inputs: int) -> Decoder:
+    decoder = kind.estimator()
+    if not n_inputs and kind.name not in ("naive", CONTROL_METHOD):
+        raise DeskError(
+            f'Method "{kind.name}" needs features, and there is no rt or numeric column.'
+        )
+    if decoder.needs_sources and not sources.days:
+        alone = "single-subject" if sources.rated else "minimal"
+        raise DeskError(
+            f'Method "{kind.name}" learns from other participants, and the sources have only one. '
+            f"Add more participants, or use {alone}."
+        )
+    if "n_channels" in decoder.get_params() and sources.recipe.channels:
+        decoder.set_params(n_channels=len(sources.recipe.channels))
+    return decoder
+
+
+def _control_inputs(recipe: Recipe, use_rt: bool) -> dict[str, tuple[str, ...]]:
+    behaviour: tuple[str, ...] = (LOG_RT,) if use_rt and LOG_RT in recipe.features else ()
+    eog = tuple(name for name in recipe.features if re.search("eog", name, re.IGNORECASE))
+    found = {"rt and rating history" if behaviour else "rating history": behaviour}
+    found |= {"with EOG": behaviour + eog} if eog else {}
+    return found if set(recipe.features) - {LOG_RT, *eog} else {}
+
+
+def blank_model(recipe: Recipe, classes: tuple[str, ...] = ()) -> Model:
+    """No pretraining: it learns from the person at hand alone."""
+    method = "minimal" if classes else "single-subject"
+    return pretrain(method, Cohort(recipe, (), classes), "No pretrained model")
