@@ -4,7 +4,6 @@ import contextlib
 import os
 import sys
 import tempfile
-from pathlib import Path
 
 for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(name, "1")
@@ -12,7 +11,7 @@ os.environ["MPLBACKEND"] = "Agg"
 
 import pytest
 from hypothesis import HealthCheck, settings
-from support import Processes
+from support import DATA, Processes
 
 from bci_desk.session.virtual_screen import virtual_screen
 from bci_desk.simulation.cohort import CohortPlan, write_cohort
@@ -63,12 +62,9 @@ def home(tmp_path_factory, monkeypatch):
 
 @pytest.fixture(scope="session")
 def data():
-    folder = Path(
-        os.environ.get("BCI_DESK_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data"
-    )
-    if not folder.is_dir():
+    if not DATA.is_dir():
         pytest.skip("the real data are not here: set BCI_DESK_TEST_DATA")
-    return folder
+    return DATA
 
 
 @pytest.fixture

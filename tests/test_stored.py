@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from made_files import eeg_header
-from support import load_xdf
+from support import STORED, load_xdf
 
 from bci_desk.core.errors import DeskError
 from bci_desk.models.model_file import load_model
@@ -24,7 +24,6 @@ from bci_desk.session.settings import load_settings
 from bci_desk.streams import events
 from bci_desk.streams.presets import load_montage
 
-STORED = Path(__file__).parent / "stored"
 NEWER = "is in format 9, and this BCI Desk reads up to format"
 
 

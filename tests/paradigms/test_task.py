@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import soundfile
 from lab import xdotool
-from support import HERE, quick, until
+from support import ROOT, quick, until
 
 from bci_desk.core.errors import DeskError
 from bci_desk.protocols.catalogue import find_protocol
@@ -174,7 +174,7 @@ def test_a_simulated_participant_can_do_the_protocol(name):
 
 
 def test_the_manuals_paradigm_runs_from_a_package_of_its_own(tmp_path, monkeypatch):
-    manual = (HERE.parent / "docs" / "protocols.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "protocols.md").read_text(encoding="utf-8")
     code, protocol, project = re.findall(r"```(?:python|toml)\n(.*?)```", manual, re.DOTALL)
     ((group, points),) = tomllib.loads(project)["project"]["entry-points"].items()
     files = {

@@ -1,8 +1,6 @@
 """The decoders of classes: one contract for all, then what each one promises."""
 
 import copy
-import os
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +9,7 @@ from sklearn.base import clone
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 from sklearn.utils.estimator_checks import check_estimator
+from support import DATA
 
 from bci_desk.core.errors import DeskError
 from bci_desk.decoders.classification.generic import (
@@ -22,7 +21,6 @@ from bci_desk.decoders.classification.generic import (
 from bci_desk.decoders.classification.lda import MinimalLda, cross_validate
 from bci_desk.decoders.classification.tracking import TrackingClassifier
 
-DATA = Path(os.environ.get("BCI_DESK_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 NAMES = np.array(["correct", "error", "other"])
 SIZE = 12
 DECODERS = [MinimalLda(), GenericLda(5), SupervisedLda(5), UnsupervisedLda(5), TrackingClassifier()]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from support import HERE, load_xdf
+from support import ROOT, load_xdf
 
 from bci_desk.core import folders
 
@@ -79,7 +79,7 @@ def test_bad_arguments_get_one_line(refusal, arguments, cause):
 
 
 def test_the_manuals_python_example_learns_a_persons_ratings():
-    manual = (HERE.parent / "docs" / "command-line.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
     (code,) = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
     names = {
         "path": str(folders.assets() / "models" / "corridor-tracking.bcimodel"),
@@ -91,7 +91,7 @@ def test_the_manuals_python_example_learns_a_persons_ratings():
 
 
 def test_the_manuals_links_lead_somewhere():
-    pages = [HERE.parent / "README.md", *(HERE.parent / "docs").glob("*.md")]
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
     links = [
         page.parent / target
         for page in pages

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import subprocess
 import sys
 import time
@@ -20,6 +21,9 @@ from bci_desk.simulation.link import Link
 from bci_desk.streams.header import Chunk
 
 HERE = Path(__file__).parent
+ROOT = HERE.parents[1]
+STORED = ROOT / "tests" / "stored"
+DATA = Path(os.environ.get("BCI_DESK_TEST_DATA") or ROOT.parent / "shared" / "data")
 CAP = "Fp1 Fp2 F7 F3 Fz F4 F8 FC5 FC1 FC2 FC6 T7 C3 Cz C4 T8 CP5 CP1 CP2 CP6 P7 P3 Pz P4 P8 O1 O2"
 COUNTED_CAP = [["Counter", "misc", ""], *([label, "EEG", "uV"] for label in CAP.split())]
 

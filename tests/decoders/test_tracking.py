@@ -1,12 +1,11 @@
 """The tracking regressor, on made-up people whose truth is known and on the real table."""
 
 import copy
-import os
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from support import DATA
 
 from bci_desk.core.errors import DeskError
 from bci_desk.decoders.confidence.baselines import Naive, SingleSubject
@@ -14,7 +13,6 @@ from bci_desk.decoders.confidence.filter_bank import FilterBank
 from bci_desk.decoders.confidence.prior import PERSISTENCE
 from bci_desk.decoders.confidence.tracking import TrackingRegressor
 
-DATA = Path(os.environ.get("BCI_DESK_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 NOISE = 0.08
 
 

@@ -5,7 +5,6 @@ import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import mne
 import mne_bids
@@ -13,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from made_files import eeg_header, marker_stream, write_xdf
+from support import STORED
 
 from bci_desk.recording.bids import export_study
 from bci_desk.recording.readers import open_recording
@@ -24,7 +24,7 @@ from bci_desk.streams.events import Event
 from bci_desk.streams.header import Chunk
 from bci_desk.streams.roles import guess_montage
 
-DEMO_RUN = Path(__file__).parent / "stored" / "run-1.xdf"
+DEMO_RUN = STORED / "run-1.xdf"
 NOTE = '=cap "slipped"\tat Fz,\nrefitted (Zoë)'
 
 
