@@ -85,7 +85,13 @@ def install_system_packages(packages: Sequence[str]) -> None:
     if not shutil.which("apt-get") or not (root or shutil.which("sudo")):
         sys.exit(f"run.py: install these, under their names on this system: {' '.join(packages)}")
     print(f"Installing {' '.join(packages)}", flush=True)
-    apt = [*["sudo"] * (not root), "env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq"]
+    apt = [
+        *(["sudo"] if not root else []),
+        "env",
+        "DEBIAN_FRONTEND=noninteractive",
+        "apt-get",
+        "-qq",
+    ]
     call(*apt, "update")
     must(*apt, "install", "--yes", "--no-install-recommends", *packages)
 
@@ -141,7 +147,7 @@ def main() -> int:
         command, ("deep",) if (command, rest) == ("setup", ["--deep"]) else EXTRAS.get(command, ())
     )
     if command in ("demo", "desk"):
-        return call(PYTHON, "-P", "-m", "bci_desk", *["demo"] * (command == "demo"), *rest)
+        return call(PYTHON, "-P", "-m", "bci_desk", *(["demo"] if command == "demo" else []), *rest)
     if command in ("test", "check"):
         os.chdir(ROOT)
         # The live tests mostly wait for real time to pass, so two workers suit even two cores.

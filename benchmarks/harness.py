@@ -22,7 +22,6 @@ from bci_desk.session.virtual_screen import virtual_screen
 from bci_desk.streams.network import THIS_COMPUTER, choose_network
 
 REPEATS = 5
-_PATIENCE_SECONDS = 120.0
 
 
 @dataclass(frozen=True)
@@ -98,16 +97,6 @@ def apart(function: Callable[..., Any], *arguments: Any) -> Any:
     """The result of ``function`` in a fresh process."""
     with started(function, *arguments) as process:
         return heard(process)
-
-
-def until(condition: Callable[[], Any], step: Callable[[], object] = lambda: None) -> Any:
-    deadline = time.monotonic() + _PATIENCE_SECONDS
-    while not (result := condition()):
-        if time.monotonic() > deadline:
-            raise TimeoutError("a benchmark waited in vain")
-        time.sleep(0.02)
-        step()
-    return result
 
 
 def cpu_percent(pid: int, seconds: float, wait: Callable[[float], object] = time.sleep) -> float:

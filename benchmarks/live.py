@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from bci_desk.core.waiting import until
 from bci_desk.streams.network import clock
-from benchmarks.harness import REPEATS, Figure, apart, cpu_percent, until
+from benchmarks.harness import REPEATS, Figure, apart, cpu_percent
 from benchmarks.source import EPOCH, NAME, TRIGGER, source
 
 _WARM_SECONDS, _REPEAT_SECONDS = 4, 6
@@ -36,9 +37,9 @@ def _start_decoder(signal: str, details: str) -> list[tuple[int, float]]:
     from bci_desk.core import folders
     from bci_desk.features.electrodes import Electrodes
     from bci_desk.models.model_file import load_model
-    from bci_desk.online.checkpoint import Carry
+    from bci_desk.online.checkpoint import Checkpoint
     from bci_desk.online.event_sources import TaskEvents
-    from bci_desk.online.live import OnlineDecoder, Wiring
+    from bci_desk.online.live import DecoderSetup, OnlineDecoder
     from bci_desk.online.trials import Outcome
     from bci_desk.streams.events import predictions_header
     from bci_desk.streams.header import parse_header
@@ -54,9 +55,9 @@ def _start_decoder(signal: str, details: str) -> list[tuple[int, float]]:
     header, outlet = parse_header(signal), Outlet(predictions_header("bench", True, ()))
     montage, task = usual_montage(header), TaskEvents(parse_header(details))
     OnlineDecoder(
-        Wiring(header, montage, (), task, outlet, lambda event: None, note),
+        DecoderSetup(header, montage, (), task, outlet, lambda event: None, note),
         load_model(folders.assets() / "models" / "corridor-tracking.bcimodel"),
-        Carry(eye_weights=np.full((2, len(Electrodes(montage).eeg)), 0.01)),
+        Checkpoint(eye_weights=np.full((2, len(Electrodes(montage).eeg)), 0.01)),
     ).begin_file()
     until(lambda: published)
     return published

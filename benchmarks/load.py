@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from bci_desk.core.waiting import until
 from bci_desk.recording.readers import open_recording
 from bci_desk.session.plan import Assignment
-from benchmarks.harness import Figure, apart, until
+from benchmarks.harness import Figure, apart
 from benchmarks.source import NAME, source
 
 _MINUTES = 10

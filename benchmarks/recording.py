@@ -8,14 +8,15 @@ from pathlib import Path
 
 import psutil
 
+from bci_desk.core.waiting import until
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunInfo
 from bci_desk.session.processes.children import Child
-from bci_desk.session.processes.recording_link import RecordingLink
+from bci_desk.session.processes.recorder import RecordingLink
 from bci_desk.streams.header import StreamHeader
 from bci_desk.streams.network import clock, lsl
 from bci_desk.streams.presets import usual_montage
-from benchmarks.harness import REPEATS, Figure, cpu_percent, heard, say, started, until
+from benchmarks.harness import REPEATS, Figure, cpu_percent, heard, say, started
 from benchmarks.source import NAME, source
 
 _REPEAT_SECONDS, _KILLS = 10, 10

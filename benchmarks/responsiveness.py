@@ -8,20 +8,28 @@ import timeit
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from bci_desk.core.waiting import until
+from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.protocols.catalogue import find_protocol
+from bci_desk.session import jobs
 from bci_desk.session.demo import Demo
 from bci_desk.session.processes.children import Child, own_command
-from bci_desk.session.processes.task_window import Staging, TaskWindow
+from bci_desk.session.processes.task_messages import (
+    RunBlock,
+    TaskSetup,
+)
+from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.session.settings import Display
 from bci_desk.simulation.cohort import CohortPlan, write_cohort
 from bci_desk.streams import events
 from bci_desk.streams.inlet import Subscription
 from bci_desk.streams.network import clock
-from benchmarks.harness import REPEATS, Figure, apart, until
+from benchmarks.harness import REPEATS, Figure, apart
 from paradigms.decision.protocol import Rating
 
 _CLICKS = 60
@@ -64,10 +72,10 @@ def stalls(scratch: str) -> dict[str, float]:
     from PySide6.QtCore import QEventLoop, Qt, QTimer
 
     from bci_desk.ui.autopilot import Autopilot
-    from benchmarks.window import open_window, run_events
+    from benchmarks.window import run_events, start_desk
 
     study, longest = Path(scratch) / "demo", defaultdict[str, float](float)
-    window = open_window(study, Demo(find_protocol("corridor"), 36, study, hands_free=True))
+    window = start_desk(study, Demo(find_protocol("corridor"), 36, study, hands_free=True))
     last, training = time.perf_counter(), False
 
     def tick() -> None:
@@ -87,9 +95,9 @@ def stalls(scratch: str) -> dict[str, float]:
             raise RuntimeError(f"the demo failed: {window.errors}")
         window.go_to("Models")
         run_events(1)
-        training, sources = True, [str(Path(scratch) / "sources")]
-        options = {"events": [], "method": "tracking", "name": "bench", "use_rt": True}
-        window.start_job("Training", lambda result: None, "train", sources=sources, **options)
+        training, sources = True, [Path(scratch) / "sources"]
+        work = partial(jobs.train, sources, ReadOptions(), "tracking", "bench", True)
+        window.start_job("Training", work, lambda result: None)
         until(lambda: not window.jobs, lambda: run_events(30))
     finally:
         window.shut_down()
@@ -118,7 +126,7 @@ def measure_clicks(scratch: Path) -> list[Figure]:
     file = find_protocol("corridor")
     short = file.protocol.for_demo(_CLICKS)
     unrated = replace(file, protocol=short.changed(rating=Rating(every=0)))
-    task = TaskWindow(Child("task"), unrated, Staging(Display(window=(1280, 720))), seed=0)
+    task = TaskWindow(Child("task"), unrated, TaskSetup(Display(window=(1280, 720))), seed=0)
     details = Subscription(until(lambda: task.streams, task.poll)[1])
     click, rng, errors = _clicker(), random.Random(0), []
 
@@ -130,7 +138,7 @@ def measure_clicks(scratch: Path) -> list[Figure]:
 
     try:
         until(lambda: task.facts and details.is_open, task.poll)
-        task.order("block", number=1, phase="online", first=1, count=_CLICKS, instruct=False)
+        task.order(RunBlock(1, events.Phase.ONLINE, 1, _CLICKS, instruct=False))
         until(lambda: task.prompting, task.poll)
         time.sleep(1)
         click()

@@ -6,12 +6,11 @@ from pathlib import Path
 from PySide6.QtCore import QEvent, QEventLoop, QObject, QTimer
 from PySide6.QtWidgets import QApplication, QWidget
 
+from bci_desk.core.waiting import until
 from bci_desk.session.demo import Demo
-from bci_desk.session.desk import Desk
 from bci_desk.session.settings import Settings
-from bci_desk.ui.theme import apply_theme
+from bci_desk.ui.app import open_window
 from bci_desk.ui.window import MainWindow
-from benchmarks.harness import until
 from benchmarks.source import NAME
 
 TRACES_SIZE = (1060, 690)
@@ -23,18 +22,16 @@ def run_events(seconds: float) -> None:
     loop.exec()
 
 
-def open_window(study: Path, demo: Demo | None = None) -> MainWindow:
-    apply_theme(QApplication([]), "light")
-    window = MainWindow(Desk(demo.settings() if demo else Settings(study=study), demo))
-    window.resize(1366, 740)
-    window.show()
+def start_desk(study: Path, demo: Demo | None = None) -> MainWindow:
+    QApplication([])
+    window = open_window(demo.settings() if demo else Settings(study=study), demo)
     gc.freeze()
     return window
 
 
 def watching_window(study: Path) -> MainWindow:
     """On the Signals page, with the traces running."""
-    window = open_window(study)
+    window = start_desk(study)
     desk = window.desk
     window.traces.view.setFixedSize(*TRACES_SIZE)
     window.resize(1750, 830)

@@ -16,7 +16,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
 
 from bci_desk.core.types import Array, Vector
-from bci_desk.datasets.recordings import Reading
+from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.evaluation.leave_one_out import Design, evaluate
 from bci_desk.evaluation.tables import as_text, named_rows
@@ -66,7 +66,7 @@ def peer(people: list[tuple[Array, Array]]) -> dict[str, list[float]]:
 
 
 def ours(paths: list[Path], recipe: str) -> list[float]:
-    cohort = load_cohort(paths, Reading(recipe, events=CLASSES))
+    cohort = load_cohort(paths, ReadOptions(recipe, events=CLASSES))
     scores = evaluate({"tracking": cohort}, Design(Schedule(0))).scores("tracking")
     return [own.model[AUC] for own in scores.values()]
 

@@ -7,14 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from bci_desk.session.processes.task_messages import (
+    Done,
+    Order,
+    PauseState,
+    RunBlock,
+    TaskState,
+    TrialBegun,
+)
 from bci_desk.streams import events
 from bci_desk.streams.events import Phase
 from bci_desk.streams.network import clock
 from paradigms.stage.inputs import LEFT_CLICK, RIGHT_CLICK, Press
 from paradigms.stage.stage import PAUSE_KEYS, Aborted, Interrupted
 from paradigms.staircase import Difficulty, Staircase
-from paradigms.task import Task, TrialInfo
-from paradigms.words import filled
+from paradigms.task import Task, TrialInfo, filled
 
 _GO = (LEFT_CLICK, RIGHT_CLICK, "space", "return")
 _LOOK_SECONDS = 0.1
@@ -33,7 +40,7 @@ class Runner:
         self._settings: Difficulty = getattr(task.protocol, "difficulty", Difficulty())
         self._difficulty = self._settings.start if difficulty is None else difficulty
         self._message = ""
-        self._rest_until = 0.0
+        self._rest_until = self._accuracy = 0.0
         self._spoilt = ""
         """What to tell the experimenter of the trial that was just interrupted."""
         self._was_away = False
@@ -41,20 +48,21 @@ class Runner:
 
     def serve(self) -> None:
         """Until the desk says so or is gone. Raises ``Aborted``."""
-        actions: dict[str, Callable[..., None]] = {"eyes": self._eyes, "block": self._block}
         while True:
             text = f"{self._message}\n\n{self._words.wait}".strip()
             self._idle(lambda: self._screen.text(text), lambda: bool(self._stage.orders))  # noqa: B023
-            order = self._stage.orders.popleft()
-            if (kind := order.pop("kind")) == "goodbye":
+            if (order := self._stage.orders.popleft()) is Order.GOODBYE:
                 self._stage.show(
                     lambda: self._screen.text(f"{self._message}\n\n{self._words.goodbye}"), 1.5
                 )
                 return
             if not self._stage.focus.held:
                 self._take_input()
-            actions[kind](**order)
-            self._stage.desk.send("done", difficulty=self._difficulty)
+            if isinstance(order, RunBlock):
+                self._block(*order)
+            else:
+                self._eyes()
+            self._stage.desk.send(Done(self._difficulty, self._accuracy))
 
     def _idle(self, draw: Callable[[], None], over: Callable[[], bool]) -> None:
         while not over():
@@ -74,7 +82,7 @@ class Runner:
             self._screen.text(self._words.start, (0, -0.43), 0.032, "#9cc8ff")
 
         shown = clock()
-        self._stage.desk.send("prompt")
+        self._stage.desk.send(TaskState.PROMPTING)
         while True:
             if self._pause_if_asked():
                 shown = clock()
@@ -85,7 +93,7 @@ class Runner:
             # Not at once: the click that ended the last trial must not start the next block.
             if self._stage.wait(clock() + 3 * _LOOK_SECONDS, _GO, shown + 0.4):
                 self._was_away = False
-                self._stage.desk.send("running")
+                self._stage.desk.send(TaskState.RUNNING)
                 return
 
     def _between_trials(self) -> bool:
@@ -111,7 +119,7 @@ class Runner:
             self._wait_in_pause()
         self._turn_to(experimenter=False)
         stage.mark(events.RESUME)
-        stage.desk.send("paused", on=False, wanted=False, lost="")
+        stage.desk.send(PauseState(False, False, ""))
         return True
 
     def _turn_to(self, experimenter: bool) -> None:
@@ -122,7 +130,7 @@ class Runner:
         elif not stage.focus.held:
             self._take_input()
         self._spoilt = ""
-        stage.desk.send("paused", on=True, wanted=experimenter, lost=lost)
+        stage.desk.send(PauseState(True, experimenter, lost))
 
     def _wait_in_pause(self) -> None:
         stage, words = self._stage, self._words
@@ -149,7 +157,7 @@ class Runner:
         def draw(cue: str = "") -> None:
             x, y = _CUE_PLACES.get(cue, (0, 0))
             screen.dot((0.42 * screen.width * x, 0.42 * y), 0.03, "white")
-            screen.text(self._words.blink * (cue == "blink"), (0, 0.08), 0.06)
+            screen.text((self._words.blink if cue == "blink" else ""), (0, 0.08), 0.06)
 
         stage.mark(events.EYES_START)
         stage.show(draw, 1.0)
@@ -160,7 +168,7 @@ class Runner:
                 stage.show(draw, eyes.seconds_per_cue - _CUE_SECONDS)
         stage.mark(events.EYES_END)
 
-    def _block(self, number: int, phase: str, first: int, count: int, instruct: bool) -> None:
+    def _block(self, number: int, phase: Phase, first: int, count: int, instruct: bool) -> None:
         practice = phase == Phase.PRACTICE
         self._introduce(
             self._words.practice if practice else filled(self._words.block, block=number), instruct
@@ -174,7 +182,7 @@ class Runner:
         for index, planned in enumerate(self._task.plan(count, number, rng)):
             if self._between_trials():
                 self._task.resume()
-            trial = TrialInfo(first + index, number, Phase(phase), round(staircase.level, 3))
+            trial = TrialInfo(first + index, number, phase, round(staircase.level, 3))
             correct = self._trial(trial, planned, rng, f"{index + 1} of {count}")
             if correct is None:
                 continue
@@ -185,7 +193,7 @@ class Runner:
         self._stage.mark(
             events.BLOCK_END, block=number, accuracy=accuracy, difficulty=self._difficulty
         )
-        self._stage.desk.send("accuracy", accuracy=accuracy)
+        self._accuracy = accuracy
         self._message = filled(self._words.accuracy, accuracy=round(100 * accuracy))
         self._rest_until = clock() + self._protocol.trials.rest_seconds
 
@@ -194,7 +202,7 @@ class Runner:
     ) -> bool | None:
         """Whether the participant was right; None if the trial was interrupted."""
         stage = self._stage
-        stage.desk.send("trial", number=trial.number, place=place)
+        stage.desk.send(TrialBegun(place))
         stage.late_frames = 0
         try:
             with stage.interruptible():

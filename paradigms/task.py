@@ -29,7 +29,7 @@ class TrialInfo:
     @property
     def serial(self) -> int:
         """A number that no other trial of the run has."""
-        return self.number + _PRACTICE_SERIALS * (self.phase is Phase.PRACTICE)
+        return self.number + (_PRACTICE_SERIALS if self.phase is Phase.PRACTICE else 0)
 
     @property
     def details(self) -> dict[str, Any]:
@@ -68,3 +68,10 @@ def balanced(values: Sequence[T], n: int, rng: np.random.Generator) -> list[T]:
     """``n`` of the values in random order, each as often as any other, give or take one."""
     picks = np.resize(rng.permutation(len(values)), n)
     return [values[index] for index in rng.permutation(picks)]
+
+
+def filled(text: str, **values: object) -> str:
+    """Unlike ``str.format``, this leaves alone any other braces that a lab has typed."""
+    for name, value in values.items():
+        text = text.replace(f"{{{name}}}", str(value))
+    return text

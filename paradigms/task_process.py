@@ -3,17 +3,22 @@
 import functools
 import os
 import time
+import uuid
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
 from bci_desk.core.system import allow_foreground
 from bci_desk.features.photodiode import FARTHEST_SECONDS
 from bci_desk.protocols.catalogue import paradigm_class, parse_protocol
-from bci_desk.session.processes.pipe import Channel, Message
-from bci_desk.session.settings import Display
-from bci_desk.simulation.participant import Participant
+from bci_desk.session.processes.pipe import Pipe
+from bci_desk.session.processes.task_messages import (
+    Flash,
+    OpenTask,
+    TaskState,
+    TaskStreams,
+    WindowFacts,
+)
 from bci_desk.streams import events
 from bci_desk.streams.network import clock
 from bci_desk.streams.outlet import EventOutlets
@@ -26,37 +31,33 @@ from paradigms.stage.trigger_port import TriggerPort
 _LAST_MARKER_SECONDS = 0.3
 
 
-def main(desk: Channel) -> None:
-    if (order := desk.wait()) is None:
+def main(desk: Pipe) -> None:
+    if not isinstance(order := desk.wait(), OpenTask):
         return
-    outlets = EventOutlets(order["run_id"])
-    desk.send("streams", streams=[header.to_xml() for header in outlets.headers])
-    display = Display.model_validate(order["display"])
-    port = TriggerPort(display.trigger_port, display.trigger_baud)
-    simulated = order["simulated"] and Participant(**order["simulated"])
-    screen = Screen(display)
-    focus = Focus(screen, order["desk_pid"], needed=not simulated)
-    stage = Stage(screen, desk, outlets, port, focus, order["delay"], simulated, order["rehearsal"])
+    outlets, display = EventOutlets(uuid.uuid4().hex[:12]), order.setup.display
+    desk.send(TaskStreams(*outlets.headers))
+    port, screen = TriggerPort(display.trigger_port, display.trigger_baud), Screen(display)
+    focus = Focus(screen, order.desk_pid, needed=not order.setup.simulated)
+    stage = Stage(screen, desk, outlets, port, focus, order.setup)
     serve = _server(order, stage)
     stage.hand_over(turn_is_over=True)
-    facts = ("origin", "pixels", "refresh_hz", "synchronised", "renderer", "screens")
-    desk.send("ready", facts={"pid": os.getpid(), **{k: getattr(screen, k) for k in facts}})
+    desk.send(WindowFacts(os.getpid(), *(getattr(screen, k) for k in WindowFacts._fields[1:])))
     try:
         serve()
     except Aborted:
-        desk.send("aborted")
+        desk.send(TaskState.ABORTED)
     stage.mark(events.TASK_END)
     time.sleep(_LAST_MARKER_SECONDS)
-    allow_foreground(order["desk_pid"])
+    allow_foreground(order.desk_pid)
     screen.close()
 
 
-def _server(order: Message, stage: Stage) -> Callable[[], None]:
-    if order["protocol"] is None:
+def _server(order: OpenTask, stage: Stage) -> Callable[[], None]:
+    if order.protocol is None:
         return functools.partial(_flash, stage)
-    protocol = parse_protocol(order["protocol"], "The protocol")
-    task = paradigm_class(protocol.paradigm)(stage, protocol, Path(order["folder"]))
-    return Runner(task, order["seed"], order["difficulty"]).serve
+    protocol = parse_protocol(order.protocol, "The protocol")
+    task = paradigm_class(protocol.paradigm)(stage, protocol, order.folder)
+    return Runner(task, order.seed, order.difficulty).serve
 
 
 def _flash(stage: Stage) -> None:
@@ -68,7 +69,8 @@ def _flash(stage: Stage) -> None:
     stage.focus.take()
     rng = np.random.default_rng(0)
     stage.show(lambda: None, FARTHEST_SECONDS)
-    for number in range(stage.orders.popleft()["count"]):
+    order = stage.orders.popleft()
+    for number in range(order.n_flashes if isinstance(order, Flash) else 0):
         stage.show(lambda: None, rng.uniform(0.15, 0.55))
         stage.show(lambda: None, 0.1, events.FLASH, number=number)
     stage.show(lambda: None, FARTHEST_SECONDS + 0.5)

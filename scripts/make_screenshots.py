@@ -12,12 +12,11 @@ from PySide6.QtWidgets import QApplication
 
 from bci_desk.protocols.catalogue import find_protocol
 from bci_desk.session.demo import Demo
-from bci_desk.session.desk import Desk
 from bci_desk.session.virtual_screen import virtual_screen
 from bci_desk.session.wizard import Step
 from bci_desk.streams.network import choose_private_loopback
+from bci_desk.ui.app import open_window
 from bci_desk.ui.autopilot import Autopilot
-from bci_desk.ui.theme import apply_theme
 from bci_desk.ui.window import MainWindow
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
@@ -32,18 +31,15 @@ def scene_of(window: MainWindow) -> str:
     if window.page is window.calibrate and wizard:
         halfway = run is not None and run.results.answered >= wizard.n_calibration // 2
         shown = halfway or wizard.step is not Step.CALIBRATION
-        return wizard.step.name.lower() * shown
+        return wizard.step.name.lower() if shown else ""
     if window.page is window.run:
-        return "run" * bool(run and wizard and run.results.answered >= wizard.n_total - 2)
+        return "run" if run and wizard and run.results.answered >= wizard.n_total - 2 else ""
     return window.page.title.lower()
 
 
 def take_pictures(demo: Demo, theme: str) -> dict[str, QPixmap]:
     app, pictures = QApplication([]), {}
-    apply_theme(app, theme)
-    window = MainWindow(Desk(demo.settings(), demo))
-    window.resize(1366, 740)
-    window.show()
+    window = open_window(demo.settings().model_copy(update={"theme": theme}), demo)
 
     def take(again: bool = False) -> None:
         if (scene := scene_of(window)) and (again or scene not in pictures):

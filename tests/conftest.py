@@ -31,11 +31,9 @@ _LSL_CONFIG = "BCI_DESK_LSL_CONFIG"
 
 
 def pytest_configure():
-    choose_private_loopback()
     # On loopback, a stream is found only on a port of the range, and the usual one is small.
     worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
-    ports = f"[ports]\nBasePort = {17000 + 100 * worker}\nPortRange = 96\n"
-    os.environ[_LSL_CONFIG] = os.environ[_LSL_CONFIG].replace("[ports]\n", ports)
+    choose_private_loopback(range(17000 + 100 * worker, 17096 + 100 * worker))
     os.environ["BCI_DESK_HOME"] = _resources.enter_context(
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
     )

@@ -19,9 +19,9 @@ from bci_desk.core.errors import DeskError
 from bci_desk.models.model_file import load_model
 from bci_desk.models.study_pack import open_pack
 from bci_desk.protocols.catalogue import load_protocol
+from bci_desk.recording.log_entries import BadChannels, Note
 from bci_desk.reports.review import review_run
 from bci_desk.session.settings import load_settings
-from bci_desk.streams import events
 from bci_desk.streams.presets import load_montage
 
 NEWER = "is in format 9, and this BCI Desk reads up to format"
@@ -49,7 +49,7 @@ def test_a_run_gives_its_log_predictions_table_and_report(tmp_path, cli):
     run = review.run
     assert_kept(run.log[0].details, run.info.model_dump(mode="json"))
     assert (run.info.participant, run.info.simulated, run.recording.warnings) == ("sim99", True, ())
-    assert run.logged(events.NOTE)[0].details["text"] == "Simulated: noise only, 5 µV"
+    assert run.logged(Note)[0].text == "Simulated: noise only, 5 µV"
     signal = streams["Simulated noise"]["time_series"]
     np.testing.assert_array_equal(run.signal.read_all().values, signal)
     assert "reproduces 6 of its 6 live predictions" in review.agreement
@@ -63,7 +63,7 @@ def test_a_run_of_format_2_keeps_its_delay_marks_and_interruption():
     review = review_run(STORED / "run-2.xdf")
     assert_kept(review.run.log[0].details, review.run.info.model_dump(mode="json"))
     assert (review.run.info.format, review.run.info.amplifier_delay) == (2, 0.02)
-    assert [e.details["labels"] for e in review.run.logged(events.BAD_CHANNELS)] == [["Cz"], []]
+    assert [e.labels for e in review.run.logged(BadChannels)] == [["Cz"], []]
     assert [o.number for o in review.outcomes if o.interrupted] == [5]
     assert "reproduces 4 of its 4 live predictions" in review.agreement
 

@@ -4,15 +4,14 @@ from argparse import Namespace
 from dataclasses import replace
 
 from bci_desk.cli.console import progress_bar, tell
-from bci_desk.cli.options import reading_of, require_known, workers_of
+from bci_desk.cli.options import read_options, require_known, workers_of
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_writable
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.sources import load_cohorts
 from bci_desk.decoders.methods import DEFAULT_METHOD
 from bci_desk.evaluation import leave_one_out, tables
-from bci_desk.evaluation.studies import random_tables as study_tables
-from bci_desk.evaluation.studies import shot_tables, shots
+from bci_desk.evaluation.studies import random_design, shot_tables, shots
 from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
 from bci_desk.online.loop import Schedule
 from bci_desk.reports.table_output import write_predictions
@@ -24,7 +23,7 @@ def evaluate(arguments: Namespace) -> None:
     methods = list(dict.fromkeys(arguments.method or usual))
     require_known(methods)
     with progress_bar() as progress:
-        reading, jobs = reading_of(arguments, bool(arguments.report)), workers_of(arguments).jobs
+        reading, jobs = read_options(arguments, bool(arguments.report)), workers_of(arguments).jobs
         cohorts = load_cohorts(arguments.sources, methods, reading, progress, jobs)
     notices = {"live": _live, "random": _random, "shots": _shots}[arguments.design](
         arguments, cohorts
@@ -85,7 +84,7 @@ def _random(arguments: Namespace, cohorts: dict[str, Cohort]) -> tuple[str, ...]
         cohorts = cohorts | {"naive": cohorts.get("naive", first)}
     with progress_bar() as progress:
         study = run_study(cohorts, design, progress, workers_of(arguments))
-    print(study_tables.summary(study))
+    print(random_design.summary(study))
     if arguments.report:
         from bci_desk.reports.cohort_report import write_study_report
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from bci_desk.cli.console import progress_bar, tell
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import refuse_existing
+from bci_desk.core.text import counted
 
 
 def simulate(arguments: Namespace) -> None:
@@ -69,11 +70,11 @@ def export(arguments: Namespace) -> None:
     with progress_bar() as progress:
         count, notices = export_study(arguments.study, arguments.out, progress)
     tell(notices)
-    print(f"Wrote {count} run{'s' * (count != 1)} as EEG-BIDS under {arguments.out}.")
+    print(f"Wrote {counted(count, 'run')} as EEG-BIDS under {arguments.out}.")
 
 
 def report(arguments: Namespace) -> None:
     from bci_desk.session.jobs import review
 
     with progress_bar() as progress:
-        print(review(progress, str(arguments.file))["summary"])
+        print(review(arguments.file, progress).text)

@@ -3,25 +3,27 @@
 from argparse import Namespace
 
 from bci_desk.cli.console import progress_bar, tell
-from bci_desk.cli.options import reading_of, require_known, workers_of
+from bci_desk.cli.options import read_options, require_known, workers_of
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import refuse_existing, require_writable
+from bci_desk.core.text import counted
 from bci_desk.core.types import part_of
-from bci_desk.datasets.sources import load_cohort, load_cohorts, reading_for
+from bci_desk.datasets.sources import load_cohort, load_cohorts, options_for
 from bci_desk.decoders.methods import DEFAULT_METHOD
-from bci_desk.evaluation import card_scores as training
+from bci_desk.evaluation import card_scores
 from bci_desk.evaluation.leave_one_out import Design, evaluate
 from bci_desk.evaluation.studies import errp as paper
-from bci_desk.evaluation.tables import as_text, counted
+from bci_desk.evaluation.tables import as_text
 from bci_desk.features.recipe import LOG_RT
 from bci_desk.models.model_file import Model, load_model, save_model
 from bci_desk.online.loop import Schedule
-from bci_desk.training import merging as pooling
+from bci_desk.training import merging
+from bci_desk.training.pretraining import left_out_notices
 
 
 def train(arguments: Namespace) -> None:
     _check_out(arguments)
-    reading, method, duplicates = reading_of(arguments), arguments.method, 0
+    reading, method, duplicates = read_options(arguments), arguments.method, 0
     workers = workers_of(arguments)
     require_known([method])
     with progress_bar() as progress:
@@ -29,19 +31,19 @@ def train(arguments: Namespace) -> None:
         if arguments.add_to:
             old = load_model(arguments.add_to)
             _check_addition(old, arguments)
-            cohort = load_cohort(arguments.sources, reading_for(old, reading), first, workers.jobs)
-            model, duplicates = pooling.add_days(old, cohort, _name(arguments))
+            cohort = load_cohort(arguments.sources, options_for(old, reading), first, workers.jobs)
+            model, duplicates = merging.add_days(old, cohort, _name(arguments))
         else:
             cohort = load_cohorts(arguments.sources, [method], reading, first, workers.jobs)[method]
-            model = training.train(
+            model = card_scores.train(
                 cohort, method, _name(arguments), second, not arguments.no_rt, workers
             )
-    tell([*cohort.notices, *training.left_out_notices(cohort, model)])
+    tell([*cohort.notices, *left_out_notices(cohort, model)])
     _save(model, arguments, duplicates)
 
 
 def _check_addition(old: Model, arguments: Namespace) -> None:
-    pooling.require_mergeable(old, old.card)
+    merging.require_mergeable(old, old.card)
     if (
         arguments.method != old.card.method
         or arguments.recipe not in ("", old.card.recipe.name)
@@ -57,7 +59,7 @@ def merge(arguments: Namespace) -> None:
     _check_out(arguments)
     if len(arguments.models) < 2:
         raise DeskError("Merging takes two model files or more.")
-    model, duplicates = pooling.merge_models(
+    model, duplicates = merging.merge_models(
         [load_model(p) for p in arguments.models], _name(arguments)
     )
     _save(model, arguments, duplicates)
@@ -72,7 +74,7 @@ def errp_study(arguments: Namespace) -> None:
         )
         cohorts = dict.fromkeys(paper.METHODS, cohort)
         evaluation = evaluate(cohorts, Design(Schedule(0)), part_of(progress, 0.3, 0.9), workers)
-        model = training.train(
+        model = card_scores.train(
             cohort, DEFAULT_METHOD, _name(arguments), part_of(progress, 0.9, 1), workers=workers
         )
     tell(cohort.notices)
@@ -92,5 +94,6 @@ def _name(arguments: Namespace) -> str:
 
 def _save(model: Model, arguments: Namespace, duplicates: int = 0) -> None:
     save_model(model, arguments.out)
-    tell([f"Already there, and counted once: {counted(duplicates, 'day')}."] * bool(duplicates))
+    if duplicates:
+        tell([f"Already there, and counted once: {counted(duplicates, 'day')}."])
     print(f"{model.card.as_text()}\nWrote {arguments.out}.")

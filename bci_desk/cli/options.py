@@ -6,15 +6,15 @@ from collections.abc import Sequence
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.workers import Workers
-from bci_desk.datasets.recordings import Reading
+from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.decoders.methods import CROSS_VALIDATION, METHODS
 from bci_desk.streams.presets import find_montage
 
 _MOST_JOBS = 8
 
 
-def reading_of(arguments: Namespace, waveforms: bool = False) -> Reading:
-    return Reading(
+def read_options(arguments: Namespace, waveforms: bool = False) -> ReadOptions:
+    return ReadOptions(
         recipe=arguments.recipe,
         events=tuple(dict.fromkeys(arguments.events)),
         montage=arguments.montage and find_montage(arguments.montage),

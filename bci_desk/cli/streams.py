@@ -47,7 +47,7 @@ def _announce(status: Status, said: list[str]) -> list[str]:
     full = f"The file cannot be written ({status.write_error}). Free some space now."
     alarms = [
         text
-        for text in (*status.silent, *status.unaligned, full * bool(status.write_error))
+        for text in (*status.silent, *status.unaligned, (full if status.write_error else ""))
         if text
     ]
     if alarms != said:

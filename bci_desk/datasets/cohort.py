@@ -1,60 +1,13 @@
 """Trials in time order, ready for a decoder, wherever they came from."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bci_desk.core.types import Array, Matrix, Vector
+from bci_desk.core.types import Array, Matrix
 from bci_desk.features.recipe import Recipe
-
-Label = float | str
-"""A confidence from 0 to 1, or the name of a class."""
-
-
-@dataclass(frozen=True)
-class Observation:
-    """One trial. Without ``features``, ``reason`` says why."""
-
-    number: int
-    features: Vector | None
-    label: Label | None
-    """What to learn and to score against; None if there is nothing."""
-    correct: bool | None = None
-    rt: float | None = None
-    reason: str = ""
-    task: str = ""
-
-
-@dataclass(frozen=True)
-class MeanWaves:
-    """One day's ERPs: by lock and then by group, an array of (n_times, n_channels) in µV."""
-
-    channels: tuple[str, ...]
-    means: dict[str, dict[str, Array]]
-
-
-@dataclass(frozen=True)
-class Health:
-    """How a recording went, in words."""
-
-    file: str
-    facts: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class Day:
-    """One participant's session: one task, in meta-learning's sense."""
-
-    participant: str
-    session: str
-    trials: tuple[Observation, ...]
-    simulated: bool = False
-    waves: tuple[MeanWaves, ...] = field(default=(), compare=False)
-    health: tuple[Health, ...] = field(default=(), compare=False)
-    """One for each recording. Like ``waves``, it is gathered for a report only."""
-    late_labels: dict[float, Label] = field(default_factory=dict, compare=False)
-    """Labels of trials in the file that this one continues, by the trial's response time."""
+from bci_desk.online.trials import Day, LabelledTrial
 
 
 @dataclass(frozen=True)
@@ -88,7 +41,7 @@ class Cohort:
     def without(self, participant: str) -> "Cohort":
         return replace(self, days=tuple(d for d in self.days if d.participant != participant))
 
-    def where(self, keep: Callable[[Observation], bool]) -> "Cohort":
+    def where(self, keep: Callable[[LabelledTrial], bool]) -> "Cohort":
         days = (replace(day, trials=tuple(filter(keep, day.trials))) for day in self.days)
         return replace(self, days=tuple(day for day in days if day.trials))
 
@@ -101,5 +54,5 @@ class Cohort:
         return X, y, np.array([k for k, _ in rows], int), people
 
 
-def usable(trials: Sequence[Observation]) -> list[Observation]:
+def usable(trials: Sequence[LabelledTrial]) -> list[LabelledTrial]:
     return [trial for trial in trials if trial.features is not None and trial.label is not None]

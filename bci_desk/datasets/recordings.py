@@ -9,17 +9,17 @@ import numpy as np
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress
-from bci_desk.datasets.cohort import Cohort, Day, Health, Label, Observation
+from bci_desk.datasets.cohort import Cohort
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import pieces_of
 from bci_desk.features.pipeline import Answer, Output, Pipeline, Trial
 from bci_desk.features.recipes import EXTRACTORS, make_extractor, marker_recipe, usual_recipe
 from bci_desk.features.signal_summary import SignalSummary, rejected_text
 from bci_desk.online.erps import mean_waves
-from bci_desk.online.replay import carry_of, pipeline_outputs
-from bci_desk.online.run_decoder import label_of
+from bci_desk.online.loop import label_of
+from bci_desk.online.replay import checkpoint_of, pipeline_outputs
 from bci_desk.online.tally import TaskTally
-from bci_desk.online.trials import Outcome
+from bci_desk.online.trials import Day, Health, Label, LabelledTrial, Outcome
 from bci_desk.recording.contents import amplifier_of, markers_of, participant_and_session
 from bci_desk.recording.inspection import count_strays, header_oddities
 from bci_desk.recording.readers import open_recording
@@ -36,7 +36,7 @@ class NoTrials(DeskError):
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """How to read the sources."""
 
     recipe: str = ""
@@ -50,57 +50,60 @@ class Reading:
     waveforms: bool = False
 
 
-def own_run(recording: Recording, reading: Reading) -> RunFile | None:
+def own_run(recording: Recording, options: ReadOptions) -> RunFile | None:
     """A run of the desk's, unless other markers than its own classes are asked for."""
     run = as_run(recording)
-    return run if run and set(reading.events) in (set(), set(run.info.classes)) else None
+    return run if run and set(options.events) in (set(), set(run.info.classes)) else None
 
 
-def montage_of(recording: Recording, reading: Reading) -> Montage:
-    run = own_run(recording, reading)
-    return run.info.montage if run else amplifier_of(recording, reading.montage)[1]
+def montage_of(recording: Recording, options: ReadOptions) -> Montage:
+    run = own_run(recording, options)
+    return run.info.montage if run else amplifier_of(recording, options.montage)[1]
 
 
-def trials_of(recording: Recording, reading: Reading, progress: Progress) -> Cohort:
-    run, path = own_run(recording, reading), recording.path
-    if run is None and not reading.events:
+def trials_of(recording: Recording, options: ReadOptions, progress: Progress) -> Cohort:
+    run, path = own_run(recording, options), recording.path
+    if run is None and not options.events:
         raise NoTrials(
             f"{path} is not a run of one of the desk's tasks. Name the markers that are its "
-            f"classes with --events. {_on_offer(markers_of(recording, reading.montage))}"
+            f"classes with --events. {_on_offer(markers_of(recording, options.montage))}"
         )
-    classes = run.info.classes if run else tuple(sorted(reading.events))
+    classes = run.info.classes if run else tuple(sorted(options.events))
     stream, montage = (
-        (run.signal, run.info.montage) if run else amplifier_of(recording, reading.montage)
+        (run.signal, run.info.montage) if run else amplifier_of(recording, options.montage)
     )
-    usual = usual_recipe(not classes) if run else marker_recipe(len(reading.channels))
-    name = _fitting(reading.recipe or usual, not classes)
-    extractor = make_extractor(name, stream.header, montage, reading.channels)
-    pipeline = Pipeline(stream.header, montage, extractor, keep_waveforms=reading.waveforms)
+    usual = usual_recipe(not classes) if run else marker_recipe(len(options.channels))
+    name = _fitting(options.recipe or usual, not classes)
+    extractor = make_extractor(name, stream.header, montage, options.channels)
+    pipeline = Pipeline(stream.header, montage, extractor, keep_waveforms=options.waveforms)
     signal = SignalSummary(stream.header, montage)
-    watch = signal.add if reading.waveforms else None
+    watch = signal.add if options.waveforms else None
     if run:
         who, task = (run.info.participant, f"{run.info.day:02}"), run.info.protocol["name"]
         outputs = pipeline_outputs(run, pipeline, progress, watch)
     else:
         who, task = participant_and_session(path), ""
-        outputs = _marker_outputs(recording, stream, reading, pipeline, progress, watch)
-    carried = carry_of(run).today if run else ()
+        outputs = _marker_outputs(recording, stream, options, pipeline, progress, watch)
+    carried = checkpoint_of(run).today if run else ()
     found, late_labels = _paired(outputs, task, carried)
     if not found:
         raise NoTrials(f"{path} has no trials beyond practice.")
-    labelled = [(trial.waveforms, seen.label) for trial, seen in found]
-    waves = (mean_waves(Electrodes(montage).eeg_labels, labelled),) if reading.waveforms else ()
+    labelled = [(trial.waveforms, trial.label) for trial in found]
+    waves = (mean_waves(Electrodes(montage).eeg_labels, labelled),) if options.waveforms else ()
     simulated = run.info.simulated if run else stream.header.simulated
-    health = (_health(path.name, signal, run, [t for t, _ in found]),) if watch else ()
-    day = Day(*who, tuple(seen for _, seen in found), simulated, waves, health, late_labels)
+    health = (_health(path.name, signal, run, found),) if watch else ()
+    trials = tuple(replace(trial, erp=None, scalp=None, waveforms=None) for trial in found)
+    day = Day(*who, trials, simulated, waves, health, late_labels)
     notices = [f"{path.name}: {warning}" for warning in recording.warnings]
     notices += [f"{path.name} {oddity}" for oddity in header_oddities(montage)]
     return Cohort(extractor.recipe, (day,), classes, tuple(notices))
 
 
-def _health(file: str, signal: SignalSummary, run: RunFile | None, trials: list[Trial]) -> Health:
+def _health(
+    file: str, signal: SignalSummary, run: RunFile | None, trials: Sequence[Trial]
+) -> Health:
     tally = TaskTally.of(run.task_events if run else ())
-    rejected = rejected_text(trial.features for trial in trials)
+    rejected = rejected_text(trials)
     facts = (
         signal.quality_text(),
         f"Gaps: {signal.gaps.describe() or 'none'}",
@@ -110,14 +113,14 @@ def _health(file: str, signal: SignalSummary, run: RunFile | None, trials: list[
     return Health(file, tuple(filter(None, facts)))
 
 
-def require_every_class(cohort: Cohort, first: Path, reading: Reading) -> None:
+def require_every_class(cohort: Cohort, first: Path, options: ReadOptions) -> None:
     """A mistyped marker name would otherwise be a class that never occurs."""
     seen = {trial.label for day in cohort.days for trial in day.trials}
-    absent = [name for name in reading.events if name not in seen]
-    if absent and not own_run(recording := open_recording(first), reading):
+    absent = [name for name in options.events if name not in seen]
+    if absent and not own_run(recording := open_recording(first), options):
         raise DeskError(
             f'No recording has a trial of "{absent[0]}". The first is {first.name}. '
-            f"{_on_offer(markers_of(recording, reading.montage))}"
+            f"{_on_offer(markers_of(recording, options.montage))}"
         )
 
 
@@ -137,15 +140,15 @@ def _on_offer(markers: Sequence[Event]) -> str:
 def _marker_outputs(
     recording: Recording,
     stream: StoredStream,
-    reading: Reading,
+    options: ReadOptions,
     pipeline: Pipeline,
     progress: Progress,
     watch: Callable[[Chunk], None] | None,
 ) -> Iterator[Output]:
-    markers = markers_of(recording, reading.montage)
-    trials = (reading.trials_from or MarkerTrials(reading.events))(markers)
+    markers = markers_of(recording, options.montage)
+    trials = (options.trials_from or MarkerTrials(options.events))(markers)
     if not trials:
-        wanted = " or ".join(f'"{name}"' for name in reading.events)
+        wanted = " or ".join(f'"{name}"' for name in options.events)
         raise NoTrials(f"{recording.path} has no marker {wanted}. {_on_offer(markers)}")
     for used in recording.streams:
         if used.clock_problem and (used is stream or carries_markers(used.header)):
@@ -176,9 +179,9 @@ def _marker_outputs(
 
 def _paired(
     outputs: Iterable[Output], task: str, carried: Sequence[Outcome]
-) -> tuple[list[tuple[Trial, Observation]], dict[float, Label]]:
+) -> tuple[list[LabelledTrial], dict[float, Label]]:
     """This file's own trials; and by response time, the labels of those that it took over."""
-    found: dict[int, tuple[Trial, Observation]] = {}
+    found: dict[int, LabelledTrial] = {}
     earlier = {outcome.number: outcome for outcome in carried}
     for output in outputs:
         if not isinstance(output, Trial | Answer) or output.phase is Phase.PRACTICE:
@@ -186,11 +189,9 @@ def _paired(
         number = output.number
         if isinstance(output, Trial):
             if number not in found and number not in earlier:
-                vector = output.features.vector if output.features else None
-                known = (output.correct, output.rt, output.reason, task)
-                found[number] = (output, Observation(number, vector, None, *known))
+                found[number] = LabelledTrial(**vars(output), task=task)
         elif number in found:
-            found[number] = (found[number][0], replace(found[number][1], label=label_of(output)))
+            found[number] = replace(found[number], label=label_of(output))
         elif number in earlier:
             earlier[number] = replace(earlier[number], label=label_of(output))
     late = {o.rt: o.label for o in earlier.values() if o.rt is not None and o.label is not None}

@@ -9,20 +9,21 @@ from pathlib import Path
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress, part_of
 from bci_desk.core.workers import Workers
-from bci_desk.datasets.cohort import Cohort, Day, Observation, usable
+from bci_desk.datasets.cohort import Cohort, usable
 from bci_desk.datasets.recordings import (
     NoTrials,
-    Reading,
+    ReadOptions,
     montage_of,
     require_every_class,
     trials_of,
 )
+from bci_desk.datasets.tables.cells import usual_spellings
 from bci_desk.datasets.tables.sheet import TABLE_SUFFIXES
-from bci_desk.datasets.tables.spelling import usual_spellings
 from bci_desk.datasets.tables.trial_table import read_trial_table
 from bci_desk.decoders.methods import METHODS
 from bci_desk.features.recipe import TABLE
 from bci_desk.models.model_file import Model
+from bci_desk.online.trials import Day, LabelledTrial
 from bci_desk.recording.readers import RECORDING_SUFFIXES, open_recording
 from bci_desk.recording.study import runs_in
 from bci_desk.streams.events import LOG_TYPE
@@ -34,41 +35,41 @@ _BYTES_WORTH_WORKERS = 100_000_000
 def load_cohorts(
     sources: Sequence[Path],
     methods: Sequence[str],
-    reading: Reading,
+    options: ReadOptions,
     progress: Progress,
     jobs: int = 1,
 ) -> dict[str, Cohort]:
     """For each method, the sources' trials with the features of that method's recipe."""
     usual = {method.name: method.recipe for method in METHODS}
-    recipes = {method: reading.recipe or usual.get(method, "") for method in methods}
+    recipes = {method: options.recipe or usual.get(method, "") for method in methods}
     needed = list(dict.fromkeys(recipes.values()))
     loaded = {}
     for index, name in enumerate(needed):
         share = part_of(progress, index / len(needed), (index + 1) / len(needed))
-        loaded[name] = load_cohort(sources, replace(reading, recipe=name), share, jobs)
+        loaded[name] = load_cohort(sources, replace(options, recipe=name), share, jobs)
     return {method: loaded[name] for method, name in recipes.items()}
 
 
-def reading_for(model: Model, reading: Reading = Reading()) -> Reading:
+def options_for(model: Model, options: ReadOptions = ReadOptions()) -> ReadOptions:
     """So that recordings give the very features that the model takes."""
     card = model.card
     recipe = "" if card.recipe.name == TABLE else card.recipe.name
     return replace(
-        reading, recipe=recipe, channels=card.recipe.channels, events=reading.events or card.classes
+        options, recipe=recipe, channels=card.recipe.channels, events=options.events or card.classes
     )
 
 
 def load_cohort(
     sources: Sequence[Path],
-    reading: Reading = Reading(),
+    options: ReadOptions = ReadOptions(),
     progress: Progress = no_progress,
     jobs: int = 1,
 ) -> Cohort:
     """Where there is much to read, ``jobs`` processes share the files."""
-    files = dict(_files(sources, bool(reading.events)))
+    files = dict(_files(sources, bool(options.events)))
     recordings = [path for path in files if path.suffix.lower() not in TABLE_SUFFIXES]
-    reading = replace(reading, channels=reading.channels or _shared_channels(recordings, reading))
-    work = [(path, named, reading) for path, named in files.items()]
+    options = replace(options, channels=options.channels or _shared_channels(recordings, options))
+    work = [(path, named, options) for path, named in files.items()]
     if jobs > 1 and sum(path.stat().st_size for path in recordings) > _BYTES_WORTH_WORKERS:
         found = Workers(jobs).run(_read, work, progress, "Reading recordings")
     else:
@@ -85,18 +86,18 @@ def load_cohort(
         why = _undecodable(list(cohort.days))[:1] or ["None was rated or labelled."]
         raise DeskError(f"No trial has both features and a label. {why[0]}")
     if recordings:
-        require_every_class(cohort, recordings[0], reading)
+        require_every_class(cohort, recordings[0], options)
     return cohort
 
 
 def _read(
-    path: Path, named: bool, reading: Reading, progress: Progress = no_progress
+    path: Path, named: bool, options: ReadOptions, progress: Progress = no_progress
 ) -> Cohort | str:
     """A file's trials, or the notice that it was passed over."""
     if path.suffix.lower() in TABLE_SUFFIXES:
-        return read_trial_table(path, reading.scale)
+        return read_trial_table(path, options.scale)
     try:
-        return trials_of(open_recording(path), reading, progress)
+        return trials_of(open_recording(path), options, progress)
     except NoTrials as why:
         if named:
             raise
@@ -120,14 +121,14 @@ def _files(sources: Sequence[Path], any_format: bool) -> Iterator[tuple[Path, bo
                 yield path, not source.is_dir()
 
 
-def _shared_channels(paths: Sequence[Path], reading: Reading) -> tuple[str, ...]:
+def _shared_channels(paths: Sequence[Path], options: ReadOptions) -> tuple[str, ...]:
     """The electrodes that every recording has: a recipe's channels, where it goes by channel."""
     shared: list[str] | None = None
     for path in paths:
         recording = open_recording(path)
-        if not reading.events and not recording.of_type(LOG_TYPE):
+        if not options.events and not recording.of_type(LOG_TYPE):
             continue
-        labels = [c.label for c in montage_of(recording, reading).channels if c.role == "eeg"]
+        labels = [c.label for c in montage_of(recording, options).channels if c.role == "eeg"]
         shared = labels if shared is None else [label for label in shared if label in labels]
         if not shared:
             raise DeskError(f"{path} has no EEG channel label in common with the other recordings.")
@@ -202,7 +203,7 @@ def _continued(earlier: Day, later: Day, path: Path) -> Day:
     )
 
 
-def _with_late_label(trial: Observation, later: Day) -> Observation:
+def _with_late_label(trial: LabelledTrial, later: Day) -> LabelledTrial:
     """The recorder was replaced between this trial's response and its rating."""
     if trial.label is None and trial.rt in later.late_labels:
         return replace(trial, label=later.late_labels[trial.rt])

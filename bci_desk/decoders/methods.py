@@ -3,16 +3,13 @@
 import importlib.util
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from bci_desk.core.errors import DeskError
+from bci_desk.decoders.interface import Classifier, Regressor
 
 DEFAULT_METHOD = "tracking"
 CROSS_VALIDATION = "within-person"
 """No decoder but a ceiling: ``evaluate`` cross-validates on each person's own trials."""
-
-Decoder = Any
-"""A ``ConfidenceDecoder`` or a ``ClassDecoder``."""
 
 
 @dataclass(frozen=True)
@@ -46,11 +43,12 @@ class Method:
                 "The desk from the installer cannot take it: choose another method there."
             )
 
-    def estimator(self, **settings: float) -> Decoder:
+    def estimator(self, **settings: float) -> Regressor | Classifier:
         self.require_installed()
         module, name = self.location.split(":")
         kind = getattr(importlib.import_module(f"bci_desk.decoders.{module}"), name)
-        return kind(**{**self.settings, **settings})
+        decoder: Regressor | Classifier = kind(**{**self.settings, **settings})
+        return decoder
 
 
 _ANN, _SINGLE_ANN = "neural.ann:ZeroTrainingAnn", "neural.ann:SingleSubjectAnn"

@@ -1,10 +1,15 @@
-"""Tukey's fences and feature scaling, learnt from training trials only."""
+"""Tukey's fences and feature scaling, learnt from training trials or from the past only."""
+
+from collections import deque
 
 import numpy as np
 
-from bci_desk.core.types import Matrix
+from bci_desk.core.types import Matrix, Vector
 
 FEWEST_FOR_FENCES = 12
+_WINDOW = 128
+_FEWEST_TO_CLIP = 5
+_REFRESH_SHARE = 8
 
 
 def tukey_fences(X: Matrix) -> Matrix:
@@ -30,3 +35,71 @@ def design_matrix(X: Matrix, fences: Matrix, scaling: Matrix) -> Matrix:
     """Clipped and scaled features, with a last column of ones for the bias."""
     scaled = (np.clip(X, *fences) - scaling[0]) / scaling[1]
     return np.column_stack([scaled, np.ones(len(X))])
+
+
+def fenced(X: Matrix) -> Matrix:
+    """``X`` clipped at its own Tukey fences."""
+    return np.clip(X, *tukey_fences(X)) if len(X) >= _FEWEST_TO_CLIP and X.size else X
+
+
+def variances(X: Matrix) -> Vector:
+    """Column variances, exactly 0 for a column that differs by rounding alone."""
+    variance = X.var(axis=0)
+    return np.where(variance > (1e-12 * X.mean(axis=0)) ** 2, variance, 0.0)
+
+
+class RecentTrials:
+    """A moving window of feature vectors."""
+
+    def __init__(self) -> None:
+        self._rows: deque[Vector] = deque(maxlen=_WINDOW)
+        self._unreported = 0
+
+    def add(self, x: Vector) -> Matrix | None:
+        """Returns the window whenever an eighth of it is new, as quantiles are slow to find."""
+        self._rows.append(x.copy())
+        self._unreported += 1
+        if self._unreported * _REFRESH_SHARE < len(self._rows):
+            return None
+        self._unreported = 0
+        return np.array(self._rows)
+
+    def extend(self, X: Matrix) -> None:
+        self._rows.extend(X.copy())
+
+
+class RunningScale:
+    """Standardises features by this person's recent mean and variance, shrunk to the source's."""
+
+    _VARIANCE_TRIALS = 8
+    _LIMIT = 3.0
+
+    def __init__(self, centre: Vector, variance: Vector) -> None:
+        self._start = centre, variance
+        self.centre, self.variance = centre, variance
+        self._recent = RecentTrials()
+
+    def __call__(self, X: Matrix) -> Matrix:
+        spread = np.sqrt(np.where(self.variance > 0, self.variance, np.inf))
+        return np.asarray(np.clip((X - self.centre) / spread, -self._LIMIT, self._LIMIT))
+
+    def add(self, x: Vector) -> None:
+        if (window := self._recent.add(x)) is not None:
+            self._measure(window)
+
+    def add_sample(self, X: Matrix) -> None:
+        """Take the statistics from all of ``X``, a sample of the day in no order."""
+        self._recent.extend(X)
+        self._measure(X)
+
+    def _measure(self, window: Matrix) -> None:
+        (centre, variance), X, n = self._start, fenced(window), len(window)
+        own = variances(X) * n / max(n - 1, 1)
+        share = (n - 1) / (n - 1 + self._VARIANCE_TRIALS)
+        # Shrinking the logarithm soon forgets a source whose scale is far too large.
+        blended = own**share * variance ** (1 - share)
+        self.variance = np.where(blended > 0, blended, np.maximum(own, variance))
+        # The source's centre counts as one trial, and as less if it lies over an SD away.
+        apart = X.mean(axis=0) - centre
+        trust = self.variance / np.maximum(np.maximum(self.variance, apart**2), 1e-300)
+        self.centre = centre + apart * n / (n + trust)

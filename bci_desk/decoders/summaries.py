@@ -150,3 +150,10 @@ def unpacked(triangles: Matrix, size: int) -> Array:
     full = np.empty((len(triangles), size, size))
     full[:, rows, columns] = full[:, columns, rows] = triangles
     return full
+
+
+def checked_scaling(arrays: Mapping[str, Array], n_features: int) -> Matrix:
+    scaling = checked(arrays, "scaling", (2, n_features))
+    if (scaling[1] <= 0).any():
+        raise ValueError("its feature scales are not positive")
+    return scaling

@@ -5,7 +5,7 @@ import numpy as np
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress, part_of
 from bci_desk.core.workers import Workers
-from bci_desk.datasets.cohort import Cohort, usable
+from bci_desk.datasets.cohort import Cohort
 from bci_desk.evaluation.leave_one_out import Design, evaluate
 from bci_desk.models.card import CardScores
 from bci_desk.models.library import lab_key
@@ -29,18 +29,6 @@ def train(
     design = Design(Schedule(24 if cohort.rated else 0), use_rt=use_rt, most_trials=_SCORED_TRIALS)
     scores = _card_scores(cohort, method, design, part_of(progress, 0.1, 1.0), workers)
     return Model(model.card.model_copy(update={"scores": scores}), model.arrays)
-
-
-def left_out_notices(cohort: Cohort, model: Model) -> list[str]:
-    """Tracking keeps a summary of each day, and that of a short one would give its trials away."""
-    fewest = model.card.settings.get("fewest_trials", 0)
-    short = [
-        f"{day.participant} {day.session}".strip()
-        for day in cohort.days
-        if len(usable(day.trials)) < fewest
-    ]
-    notice = f"Left out of the model, with fewer than {fewest} labelled trials in a day"
-    return [f"{notice}: {', '.join(short)}."] if short else []
 
 
 def _card_scores(

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -10,16 +10,18 @@ import numpy as np
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress
 from bci_desk.core.workers import Workers
-from bci_desk.datasets.cohort import Cohort, Day, usable
+from bci_desk.datasets.cohort import Cohort, usable
 from bci_desk.decoders.classification.lda import cross_validate
-from bci_desk.decoders.methods import CROSS_VALIDATION, Decoder, find_method
-from bci_desk.evaluation.fallbacks import Fallbacks, count_fallbacks, fallback_notices
-from bci_desk.models.model_file import Model
-from bci_desk.online.loop import Schedule, outcome_of, play
+from bci_desk.decoders.interface import Decoder, FineTunes
+from bci_desk.decoders.methods import CROSS_VALIDATION, find_method
+from bci_desk.online.loop import OnlineLoop, Schedule, outcome_of
 from bci_desk.online.scores import Scores, mean_scores, score
-from bci_desk.online.trials import Outcome, Prediction, online_only
+from bci_desk.online.trials import Day, Outcome, Prediction, online_only
 from bci_desk.streams.events import Phase
 from bci_desk.training.pretraining import pretrain
+
+Fallbacks = Counter[tuple[str, bool]]
+"""Fine-tunings, by method and by whether SSML had no support set, and so was MAML."""
 
 
 @dataclass(frozen=True)
@@ -110,17 +112,6 @@ def _own_days(cohort: Cohort, person: str, task: str | None) -> Sequence[Day]:
     return own.days if task is None else own.where(lambda trial: trial.task == task).days
 
 
-@dataclass(frozen=True)
-class _Watched(Model):
-    """Keeps the decoders that it gives out, to be asked afterwards how they fared."""
-
-    decoders: list[Decoder] = field(default_factory=list)
-
-    def new_decoder(self) -> Decoder:
-        self.decoders.append(super().new_decoder())
-        return self.decoders[-1]
-
-
 def _fold(
     method: str, cohort: Cohort, person: str, task: str | None, design: Design
 ) -> tuple[list[Outcome], Fallbacks]:
@@ -130,10 +121,9 @@ def _fold(
     sources = cohort.without(person)
     if task is not None:
         sources = sources.where(lambda trial: trial.task != task)
-    model = pretrain(method, sources, use_rt=design.use_rt)
-    watched = _Watched(model.card, model.arrays)
-    played = list(islice(play(days, watched, design.schedule), design.most_trials))
-    return online_only(played), count_fallbacks(method, watched.decoders[0])
+    loop = OnlineLoop(pretrain(method, sources, use_rt=design.use_rt))
+    played = list(islice(loop.play(days, design.schedule), design.most_trials))
+    return online_only(played), count_fallbacks(method, loop.decoder)
 
 
 def _cross_validated(days: Sequence[Day], classes: tuple[str, ...]) -> list[Outcome]:
@@ -150,3 +140,19 @@ def _cross_validated(days: Sequence[Day], classes: tuple[str, ...]) -> list[Outc
             decided, commonest = str(present[row.argmax()]), str(present[counts.argmax()])
             found[id(trial)] = Prediction(decided, commonest, None, probabilities)
     return [outcome_of(t, day, Phase.ONLINE, found.get(id(t))) for day in days for t in day.trials]
+
+
+def count_fallbacks(method: str, decoder: Decoder) -> Fallbacks:
+    if not isinstance(decoder, FineTunes):
+        return Counter()
+    fell, refits = decoder.n_fallbacks_, decoder.n_refits_
+    return +Counter({(method, True): fell, (method, False): refits - fell})
+
+
+def fallback_notices(counts: Fallbacks) -> list[str]:
+    return [
+        f"{method} fell back to MAML in {n} of {n + counts[method, False]} fine-tunings, its "
+        "support set being empty: there were no unlabelled trials, or too few that it was sure of."
+        for (method, fell), n in counts.items()
+        if fell
+    ]

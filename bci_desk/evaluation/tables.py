@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from bci_desk.core.text import counted
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.evaluation.leave_one_out import Evaluation
 from bci_desk.online.scores import NMSE, Scores, mean_by_name, metacognition, show
@@ -101,12 +102,11 @@ def heading(cohort: Cohort) -> list[str]:
     counts = Counter(trial.label for trial in trials)
     classes = ", ".join(f"{name} {counts[name]}" for name in cohort.classes)
     read = f"{len(trials)} trials of {counted(len(cohort.participants), 'participant')}"
-    read += f" ({classes})" * bool(classes)
-    return [*[SIMULATED] * cohort.simulated, f"Read {read}, with {cohort.recipe.describe()}."]
-
-
-def counted(n: int, noun: str) -> str:
-    return f"{n} {noun}{'s' * (n != 1)}"
+    read += f" ({classes})" if classes else ""
+    return [
+        *([SIMULATED] if cohort.simulated else []),
+        f"Read {read}, with {cohort.recipe.describe()}.",
+    ]
 
 
 def summary(evaluation: Evaluation) -> str:

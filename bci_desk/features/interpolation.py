@@ -62,7 +62,7 @@ class ChannelMap:
         placed = [row for row, label in enumerate(labels) if label in places]
         too_many = len(lacking) > _MOST_INTERPOLATED * len(self.wanted)
         if too_many or len(placed) < _FEWEST_NEIGHBOURS or not set(lacking) <= set(places):
-            named = ", ".join(lacking[:4]) + ", ..." * (len(lacking) > 4)
+            named = ", ".join(lacking[:4]) + (", ..." if len(lacking) > 4 else "")
             raise Undecodable(
                 f"no usable signal at {len(lacking)} of the {len(self.wanted)} channels that the "
                 f"model needs ({named})"

@@ -3,17 +3,22 @@
 import bisect
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
 from bci_desk.core.types import Matrix, Vector
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import WIDE_BAND, Band, RecentSignal, Undecodable, pieces_of
-from bci_desk.features.extractor import Extractor, Features, times_between
+from bci_desk.features.extractor import Extractor, times_between
 from bci_desk.features.eyes import CUE_SECONDS, EyeCalibration, EyeCalibrator
 from bci_desk.features.interpolation import ChannelRepair
 from bci_desk.features.waveforms import LOCK_TIMES, Waveforms, cleaned_waveform
+from bci_desk.recording.log_entries import (
+    BadChannels,
+    ClockState,
+    FirstSample,
+)
 from bci_desk.streams import events
 from bci_desk.streams.events import Event, Phase
 from bci_desk.streams.header import Chunk, StreamHeader
@@ -29,14 +34,19 @@ class Trial:
     """A trial as known once its epoch has ended. It never holds the answer."""
 
     number: int
-    block: int
-    phase: Phase
-    time: float
-    rt: float | None
-    correct: bool | None
-    features: Features | None = None
+    features: Vector | None = None
+    """In the order of the recipe's ``features``. Without them, ``reason`` says why."""
+    _: KW_ONLY
     reason: str = ""
-    """Why there are no features."""
+    phase: Phase = Phase.ONLINE
+    block: int | None = None
+    time: float | None = None
+    rt: float | None = None
+    correct: bool | None = None
+    erp: Vector | None = None
+    scalp: Vector | None = None
+    rejected: tuple[str, ...] = ()
+    """These three are for display, as in ``Features``."""
     waveforms: Waveforms | None = None
 
 
@@ -59,16 +69,6 @@ class Interruption:
 
 
 Output = Trial | Answer | Interruption | EyeCalibration
-
-
-@dataclass(frozen=True)
-class _Clock:
-    """A ``clock`` event. Logging these lets a replay place every event as the live run did."""
-
-    time: float
-    offset: float = 0.0
-    resets: int | None = None
-    fault: str = ""
 
 
 class _NotYet(Exception):
@@ -105,8 +105,8 @@ class Pipeline:
         self._electrodes = Electrodes(montage)
         self._signal = RecentSignal(header.sfreq, {WIDE_BAND, extractor.band, *other_bands})
         self._waiting: deque[Event] = deque()
-        self._clocks: list[_Clock] = []
-        self._bad_marks: list[Event] = []
+        self._clocks: list[ClockState] = []
+        self._bad_marks: list[BadChannels] = []
         self._repair = ChannelRepair(self._electrodes)
         self._eyes = EyeCalibrator()
         self._ended = False
@@ -121,16 +121,16 @@ class Pipeline:
         """How often the amplifier's time stamps have jumped back."""
         return self._signal.resets
 
+    def add_entry(self, entry: ClockState | BadChannels | FirstSample) -> None:
+        """Take one of the log's entries that say how to read the signal."""
+        if isinstance(entry, ClockState):
+            self._clocks.append(entry)
+        elif isinstance(entry, BadChannels):
+            self._bad_marks.append(entry)
+        else:
+            self._signal.fresh_starts.append(entry.stamp)
+
     def add_event(self, event: Event) -> list[Output]:
-        if event.name == events.CLOCK:
-            self._clocks.append(_Clock(event.time, **event.details))
-            return []
-        if event.name == events.BAD_CHANNELS:
-            self._bad_marks.append(event)
-            return []
-        if event.name == events.FIRST_SAMPLE:
-            self._signal.fresh_starts.append(event.details["stamp"])
-            return []
         self._waiting.append(event)
         return list(self._ready())
 
@@ -164,11 +164,11 @@ class Pipeline:
             trial = self._trial(event)
             return [trial, Interruption(trial.number, trial.phase, details["text"])]
         if "label" in details:
-            return [self._trial(event), _answer(event, "label")]
+            return [self._trial(event), _answer(event, details["label"])]
         if self.extractor.rated and (name.startswith(events.RESPONSE) or name == events.MISS):
             return [self._trial(event)]
         if name.startswith(events.RATING) or name == events.UNRATED:
-            return [_answer(event, "confidence")]
+            return [_answer(event, details.get("confidence"))]
         if name == events.EYES_START:
             self._eyes = EyeCalibrator()
         elif name.startswith(events.CUE):
@@ -189,17 +189,23 @@ class Pipeline:
 
     def _trial(self, event: Event) -> Trial:
         details, extractor = event.details, self.extractor
-        number, block, phase = details["trial"], details["block"], Phase(details["phase"])
-        trial = Trial(number, block, phase, event.time, details.get("rt"), details.get("correct"))
+        trial = Trial(
+            details["trial"],
+            phase=Phase(details["phase"]),
+            block=details["block"],
+            time=event.time,
+            rt=details.get("rt"),
+            correct=details.get("correct"),
+        )
         rt = max(trial.rt or 0.0, _SHORTEST_RT)
         try:
             if why := _why_left_out(event):
                 raise Undecodable(why)
             epoch = self._epoch(event, extractor.band, extractor.times(rt))
             waveforms = self._waveforms(event, rt) if self._keep_waveforms else None
-            return replace(
-                trial, features=extractor(epoch, self.eye_weights, rt), waveforms=waveforms
-            )
+            found = extractor(epoch, self.eye_weights, rt)
+            trial = replace(trial, erp=found.erp, scalp=found.scalp, rejected=found.rejected)
+            return replace(trial, features=found.vector, waveforms=waveforms)
         except Undecodable as reason:
             return replace(trial, reason=str(reason))
 
@@ -221,30 +227,30 @@ class Pipeline:
         stamp = event.time + self.amplifier_delay - clock.offset
         epoch = self._signal.cut(band, np.asarray(stamp + times), clock.resets)
         if epoch is not None:
-            marks = [mark.details["labels"] for mark in self._bad_marks if mark.time <= event.time]
+            marks = [mark.labels for mark in self._bad_marks if mark.time <= event.time]
             return self._repair(epoch, marks[-1]) if marks else epoch
         if self._ended:
             raise Undecodable("the signal ended before this trial did")
         self.awaited = event.time + max(self.amplifier_delay, 0) + times[-1]
         raise _NotYet
 
-    def _clock_at(self, time: float) -> _Clock:
+    def _clock_at(self, time: float) -> ClockState:
         """The state of the amplifier's clock as last logged before ``time``."""
         if not self._clocks:
-            return _Clock(time)
+            return ClockState(time=time)
         return self._clocks[max(bisect.bisect(self._clocks, time, key=lambda c: c.time) - 1, 0)]
 
 
 def _why_left_out(event: Event) -> str:
     if event.name == events.INTERRUPTED:
-        return str(event.details["text"])
+        return event.details["text"]
     if event.name == events.MISS:
         return "no response"
     if event.details["phase"] == Phase.PRACTICE:
         # An extractor may learn from what it sees, and live, practice precedes the model's own.
         return "it is a practice trial"
-    return str(event.details.get("left_out", ""))
+    return event.details.get("left_out", "")
 
 
-def _answer(event: Event, key: str) -> Answer:
-    return Answer(event.details["trial"], Phase(event.details["phase"]), event.details.get(key))
+def _answer(event: Event, value: float | str | None) -> Answer:
+    return Answer(event.details["trial"], Phase(event.details["phase"]), value)

@@ -2,6 +2,8 @@
 
 from pydantic import BaseModel, ConfigDict
 
+from bci_desk.core.text import counted
+
 TABLE = "table"
 LOG_RT = "log rt"
 
@@ -21,5 +23,5 @@ class Recipe(BaseModel):
         if self.name == TABLE:
             more = f" and {len(self.features) - 6} more" if len(self.features) > 6 else ""
             return f"the table columns {', '.join(self.features[:6]) or '(none)'}{more}"
-        on = f", on {(n := len(self.channels))} channel{'s' * (n > 1)}" if self.channels else ""
+        on = f", on {counted(len(self.channels), 'channel')}" if self.channels else ""
         return f"{len(self.features)} features of recipe {self.name}, version {self.version}{on}"

@@ -8,7 +8,7 @@ import numpy as np
 from bci_desk.core.types import Array
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import pieces_of
-from bci_desk.features.extractor import Features
+from bci_desk.features.pipeline import Trial
 from bci_desk.features.quality import WINDOW_SECONDS, Quality, assess
 from bci_desk.recording.gaps import GapFinder
 from bci_desk.streams.header import Chunk, StreamHeader
@@ -56,7 +56,7 @@ class SignalSummary:
         return f"Of {self._n_judged} checks through the run: {found}"
 
 
-def rejected_text(trials: Iterable[Features | None]) -> str:
+def rejected_text(trials: Iterable[Trial]) -> str:
     """The channels that artefact rejection left out most often, and in how many trials."""
-    counts = Counter(label for features in trials if features for label in features.rejected)
+    counts = Counter(label for trial in trials for label in trial.rejected)
     return ", ".join(f"{label} ({n})" for label, n in counts.most_common(8))

@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from pydantic import ValidationError
@@ -17,7 +18,8 @@ from pydantic import ValidationError
 from bci_desk.core.errors import DeskError, check_version, list_problems
 from bci_desk.core.files import refuse_existing, require_file, write_whole
 from bci_desk.core.types import Array
-from bci_desk.decoders.methods import Decoder, find_method, method_names
+from bci_desk.decoders.interface import Classifier, Regressor
+from bci_desk.decoders.methods import find_method, method_names
 from bci_desk.features.recipe import Recipe
 from bci_desk.models.card import MODEL_FORMAT, ModelCard
 
@@ -33,6 +35,10 @@ def control_folder(number: int) -> str:
     return f"control{number}/"
 
 
+def new_control() -> Regressor:
+    return cast(Regressor, find_method(CONTROL_METHOD, True).estimator())
+
+
 @dataclass(frozen=True)
 class Model:
     """A pretrained decoder that has met nobody new."""
@@ -40,13 +46,13 @@ class Model:
     card: ModelCard
     arrays: dict[str, Array]
 
-    def new_decoder(self) -> Decoder:
+    def new_decoder(self) -> Regressor | Classifier:
         try:
             return self._restored()
         except (ValueError, TypeError, KeyError) as error:
             raise DeskError(f'Model "{self.card.name}" is damaged: {error}.') from error
 
-    def _restored(self) -> Decoder:
+    def _restored(self) -> Regressor | Classifier:
         card = self.card
         decoder = find_method(card.method, card.rated).estimator(**card.settings)
         usual = find_method(card.method, card.rated).estimator().get_params()
@@ -56,17 +62,18 @@ class Model:
         if not 1 <= card.settings.get("n_splits", 1) <= _MOST_SPLITS:
             raise ValueError(f"its setting n_splits is not from 1 to {_MOST_SPLITS}")
         own = {name: array for name, array in self.arrays.items() if "/" not in name}
-        classes = () if card.rated else (np.array(card.classes),)
-        return decoder.restore(own, len(card.inputs), *classes)
+        if isinstance(decoder, Regressor):
+            return decoder.restore(own, len(card.inputs))
+        return decoder.restore(own, len(card.inputs), np.array(card.classes))
 
-    def new_controls(self) -> dict[str, Decoder]:
+    def new_controls(self) -> dict[str, Regressor]:
         controls = {}
         for number, (name, inputs) in enumerate(self.card.controls.items()):
             folder = control_folder(number)
             own = {
                 k.removeprefix(folder): v for k, v in self.arrays.items() if k.startswith(folder)
             }
-            controls[name] = find_method(CONTROL_METHOD, True).estimator().restore(own, len(inputs))
+            controls[name] = new_control().restore(own, len(inputs))
         return controls
 
     def require_input(self, recipe: Recipe, classes: tuple[str, ...]) -> None:

@@ -2,20 +2,24 @@
 
 import base64
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from bci_desk.core.types import Array, Matrix
-from bci_desk.features.extractor import Features
 from bci_desk.online.trials import Outcome, Prediction
-from bci_desk.streams import events
+from bci_desk.recording.log_entries import LogEntry
 from bci_desk.streams.events import Event, Phase
+
+_STORED = (
+    *("number", "phase", "prediction", "reason", "answer", "label", "correct", "rt", "session"),
+    *("block", "time", "features", "interrupted"),
+)
 
 
 @dataclass(frozen=True)
-class Carry:
+class Checkpoint(LogEntry, event="carry"):
     """It is written into the new file's log, so that each file can be decoded on its own."""
 
     earlier_days: tuple[tuple[Outcome, ...], ...] = ()
@@ -27,27 +31,22 @@ class Carry:
     last_event: tuple[str, float] | None = None
     """The name and time of the last event that is accounted for. The new file may repeat it."""
 
-    def to_event(self, time: float) -> Event:
-        details = {
-            "earlier_days": [[packed(outcome) for outcome in day] for day in self.earlier_days],
-            "today": [packed(outcome) for outcome in self.today],
+    def to_details(self) -> dict[str, Any]:
+        return super().to_details() | {
+            "earlier_days": [[*map(_packed, day)] for day in self.earlier_days],
+            "today": [*map(_packed, self.today)],
             "eye_weights": None if self.eye_weights is None else self.eye_weights.tolist(),
-            "difficulty": self.difficulty,
-            "unanswered": self.unanswered,
-            "last_event": self.last_event,
         }
-        return Event(events.CARRY, time, details)
 
     @classmethod
-    def from_event(cls, event: Event) -> "Carry":
-        details = event.details
-        return cls(
-            tuple(tuple(map(unpacked, day)) for day in details["earlier_days"]),
-            tuple(map(unpacked, details["today"])),
-            None if details["eye_weights"] is None else np.array(details["eye_weights"]),
-            details["difficulty"],
-            details.get("unanswered"),
-            tuple(details["last_event"]) if details.get("last_event") else None,
+    def from_event(cls, event: Event) -> Self:
+        stored: Any = super().from_event(event)
+        return replace(
+            stored,
+            earlier_days=tuple(tuple(map(_unpacked, day)) for day in stored.earlier_days),
+            today=tuple(map(_unpacked, stored.today)),
+            eye_weights=stored.eye_weights and np.array(stored.eye_weights),
+            last_event=stored.last_event and tuple(stored.last_event),
         )
 
 
@@ -58,25 +57,26 @@ def difficulty_after(task_events: Iterable[Event], before: float | None) -> floa
     return before
 
 
-def packed(outcome: Outcome) -> dict[str, Any]:
-    fields = {**vars(outcome), "prediction": outcome.prediction and vars(outcome.prediction)}
-    del fields["waveforms"]
-    if (features := outcome.features) is not None:
-        arrays = (features.vector, features.erp, features.scalp)
-        fields["features"] = [[*map(_text, arrays)], features.rejected]
+def _packed(outcome: Outcome) -> dict[str, Any]:
+    fields = {name: getattr(outcome, name) for name in _STORED}
+    fields["prediction"] = outcome.prediction and vars(outcome.prediction)
+    if outcome.features is not None:
+        arrays = (outcome.features, outcome.erp, outcome.scalp)
+        fields["features"] = [[*map(_text, arrays)], outcome.rejected]
     return fields
 
 
-def unpacked(fields: dict[str, Any]) -> Outcome:
-    prediction, features = fields["prediction"], fields["features"]
-    if prediction is not None:
+def _unpacked(stored: dict[str, Any]) -> Outcome:
+    fields = {**stored, "phase": Phase(stored["phase"])}
+    if prediction := stored["prediction"]:
         interval = prediction["interval"] and tuple(prediction["interval"])
-        prediction = Prediction(**{**prediction, "interval": interval})
-    if features is not None:
-        vector, erp, scalp = (np.frombuffer(base64.b64decode(text), "<f8") for text in features[0])
-        features = Features(vector, erp, scalp if len(scalp) else None, tuple(features[1]))
-    rebuilt = {"phase": Phase(fields["phase"]), "prediction": prediction, "features": features}
-    return Outcome(**{**fields, **rebuilt})
+        fields["prediction"] = Prediction(**{**prediction, "interval": interval})
+    if stored["features"]:
+        texts, rejected = stored["features"]
+        features, erp, scalp = (np.frombuffer(base64.b64decode(text), "<f8") for text in texts)
+        fields.update(features=features, erp=erp, rejected=tuple(rejected))
+        fields["scalp"] = scalp if len(scalp) else None
+    return Outcome(**fields)
 
 
 def _text(values: Array | None) -> str:

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import ndimage
 
 from bci_desk.core.types import Array, Vector
-from bci_desk.datasets.cohort import Label, MeanWaves
 from bci_desk.features.waveforms import Waveforms
-from bci_desk.online.trials import Outcome
+from bci_desk.online.metrics import defined_mean
+from bci_desk.online.trials import Label, MeanWaves, Outcome
 
 T = TypeVar("T")
 LEVELS = ("Low", "Mid", "High", "Sure")
@@ -39,8 +39,8 @@ def by_group(labelled: Iterable[tuple[T | None, Label | None]]) -> dict[str, lis
 def central_erps(outcomes: Sequence[Outcome]) -> list[Erp]:
     """Means of the recipe's display signal; lightly smoothed for the slow waves of confidence."""
     erps = []
-    for group, found in by_group((o.features, o.label) for o in outcomes).items():
-        mean = np.mean([features.erp for features in found], axis=0)
+    for group, found in by_group((o.erp, o.label) for o in outcomes).items():
+        mean = np.mean(found, axis=0)
         smooth = ndimage.gaussian_filter1d(mean, _SMOOTHING_SAMPLES) if group in LEVELS else mean
         erps.append(Erp(group, len(found), smooth))
     return erps
@@ -48,7 +48,7 @@ def central_erps(outcomes: Sequence[Outcome]) -> list[Erp]:
 
 def scalp_difference(outcomes: Sequence[Outcome]) -> Vector | None:
     """The last class minus the first, per channel of the recipe, once both have a trial."""
-    groups = by_group((o.features.scalp if o.features else None, o.label) for o in outcomes)
+    groups = by_group((o.scalp, o.label) for o in outcomes)
     means = [np.mean(found, axis=0) for found in groups.values()]
     return means[-1] - means[0] if len(means) > 1 else None
 
@@ -76,11 +76,6 @@ def _range_limits(waves: Array) -> Array:
     """Per channel, Tukey's upper fence of the peak-to-peak range, as in section 2.3."""
     low, high = np.quantile(np.nan_to_num(np.ptp(waves, axis=1)), [0.25, 0.75], axis=0)
     return np.asarray(high + 1.5 * (high - low))
-
-
-def defined_mean(stack: Array) -> Array:
-    """Over the first axis; NaN where every value is."""
-    return np.asarray(np.ma.masked_invalid(stack).mean(axis=0).filled(np.nan))
 
 
 def mean_waves(

@@ -1,5 +1,6 @@
 """The online decoder: a thread from the amplifier's inlet to the predictions outlet."""
 
+import base64
 import logging
 import queue
 import threading
@@ -16,13 +17,18 @@ from bci_desk.features.eyes import EyeCalibration
 from bci_desk.features.pipeline import Output, Pipeline
 from bci_desk.features.recipes import EXTRACTORS, extractor_for, make_extractor, usual_recipe
 from bci_desk.models.model_file import Model
-from bci_desk.online.checkpoint import Carry, difficulty_after
-from bci_desk.online.clock_watch import ClockWatch
-from bci_desk.online.event_sources import ForeignMarkers, TaskEvents
-from bci_desk.online.replay import model_event
-from bci_desk.online.run_decoder import Answered, Predicted, RunDecoder
+from bci_desk.online.checkpoint import Checkpoint, difficulty_after
+from bci_desk.online.event_sources import ClockWatch, ForeignMarkers, TaskEvents
+from bci_desk.online.loop import Answered, Predicted, RunDecoder
 from bci_desk.online.trials import Outcome
-from bci_desk.streams import events
+from bci_desk.recording.log_entries import (
+    BadChannels,
+    ClockState,
+    FirstSample,
+    LivePrediction,
+    LogEntry,
+    ModelUsed,
+)
 from bci_desk.streams.events import Event, Phase
 from bci_desk.streams.header import Chunk, StreamHeader
 from bci_desk.streams.inlet import Subscription
@@ -52,11 +58,11 @@ class Notice:
     text: str
 
 
-News = Event | EyeCalibration | Predicted | Answered | Gain | Notice
+DecoderUpdate = Event | EyeCalibration | Predicted | Answered | Gain | Notice
 
 
 @dataclass(frozen=True)
-class Wiring:
+class DecoderSetup:
     """What the decoder reads, and where its results go. The callables must be thread-safe."""
 
     amplifier: StreamHeader
@@ -64,7 +70,7 @@ class Wiring:
     classes: tuple[str, ...]
     source: TaskEvents | ForeignMarkers
     outlet: Outlet
-    log: Callable[[Event], None]
+    log: Callable[[Event | LogEntry], None]
     on_prediction: Callable[[Outcome], None] = lambda outcome: None
     block_trials: int = 24
     amplifier_delay: float = 0.0
@@ -73,19 +79,21 @@ class Wiring:
 class OnlineDecoder:
     """Other threads use only what has no underscore."""
 
-    def __init__(self, wiring: Wiring, model: Model | None = None, carry: Carry = Carry()) -> None:
-        self.news: queue.SimpleQueue[News] = queue.SimpleQueue()
+    def __init__(
+        self, setup: DecoderSetup, model: Model | None = None, checkpoint: Checkpoint = Checkpoint()
+    ) -> None:
+        self.updates: queue.SimpleQueue[DecoderUpdate] = queue.SimpleQueue()
         self.signal_is_recorded = True
         """Cleared by the run while the recorder gets no samples."""
         self._sound, self._connections, self._said = False, 0, ""
         self._starting, self._listening = True, False
-        self._difficulty, self._last_event = carry.difficulty, carry.last_event
+        self._difficulty, self._last_event = checkpoint.difficulty, checkpoint.last_event
         self._files_asked = self._files_begun = 0
-        self._wiring, self._model, self._carry = wiring, model, carry
-        self._signal = Subscription(wiring.amplifier)
+        self._setup, self._model, self._checkpoint = setup, model, checkpoint
+        self._signal = Subscription(setup.amplifier)
         self._watch = ClockWatch(self._signal)
-        listening = isinstance(wiring.source, ForeignMarkers)
-        self._marker_trials = MarkerTrials(wiring.classes) if listening else None
+        listening = isinstance(setup.source, ForeignMarkers)
+        self._marker_trials = MarkerTrials(setup.classes) if listening else None
         self._pipeline: Pipeline | None = None
         self._decoder: RunDecoder | None = None
         self._last_stamp: float | None = None
@@ -117,7 +125,7 @@ class OnlineDecoder:
 
     def mark_bad(self, labels: set[str]) -> None:
         """Exactly these, from the next trial on. It holds until the next file."""
-        self._commands.put(lambda: self._log_and_apply(events.bad_channels_event(labels, clock())))
+        self._commands.put(lambda: self._log_and_apply(BadChannels.of(labels, clock())))
 
     def stop(self) -> None:
         """End, once the epoch under way is complete."""
@@ -141,7 +149,7 @@ class OnlineDecoder:
             )
         finally:
             self._signal.close(wait=False)
-            self._wiring.source.close()
+            self._setup.source.close()
 
     def _rest(self) -> None:
         awaited = self._pipeline.awaited if self._pipeline else None
@@ -155,7 +163,7 @@ class OnlineDecoder:
 
     def _step(self) -> None:
         chunk = self._from_the_start(self._signal.pull())
-        arrived = self._wiring.source.pull(chunk, self._signal.clock_offset() or 0.0)
+        arrived = self._setup.source.pull(chunk, self._signal.clock_offset() or 0.0)
         if self._pipeline is not None:
             self._feed(self._pipeline, chunk, arrived)
         while not self._commands.empty():
@@ -179,96 +187,92 @@ class OnlineDecoder:
         if chunk is not None:
             if self._starting:
                 self._starting = False
-                self._log_and_apply(Event(events.FIRST_SAMPLE, clock(), {"stamp": chunk.times[0]}))
+                self._log_and_apply(FirstSample(chunk.times[0], time=clock()))
             self._take(pipeline.add_chunk(chunk))
         newest = None if self._starting else pipeline.newest
         if state := self._watch.check(pipeline.clock_resets, newest):
             self._log_and_apply(state)
-        self._sound = not self._watch.fault and self._wiring.source.is_open
+        self._sound = not self._watch.fault and self._setup.source.is_open
         if self._marker_trials is not None:
             self._listening = self._listening or self._sound
             arrived = self._marker_trials(arrived) if self._listening else []
         for event in arrived:
             if self._marker_trials is not None:
-                self._wiring.log(event)
-            self.news.put(event)
+                self._setup.log(event)
+            self.updates.put(event)
             self._take(pipeline.add_event(event))
         if arrived:
             self._difficulty = difficulty_after(arrived, self._difficulty)
             self._last_event = (arrived[-1].name, arrived[-1].time)
 
-    def _log_and_apply(self, event: Event) -> None:
-        self._wiring.log(event)
+    def _log_and_apply(self, entry: ClockState | BadChannels | FirstSample) -> None:
+        self._setup.log(entry)
         if self._pipeline is not None:
-            self._pipeline.add_event(event)
+            self._pipeline.add_entry(entry)
 
     def _begin_file(self) -> None:
         if self._pipeline is not None:
             self._take(self._pipeline.finish())
-            self._carry = replace(
-                self._carry,
+            self._checkpoint = replace(
+                self._checkpoint,
                 today=tuple(self._decoder.outcomes.values()) if self._decoder else (),
                 unanswered=self._decoder.unanswered if self._decoder else None,
                 eye_weights=self._pipeline.eye_weights,
                 difficulty=self._difficulty,
                 last_event=self._last_event,
             )
-        stream, rated = (self._wiring.amplifier, self._wiring.montage), not self._wiring.classes
+        stream, rated = (self._setup.amplifier, self._setup.montage), not self._setup.classes
         bands = [kind.band for kind in EXTRACTORS.values() if kind.rated == rated]
         self._pipeline = Pipeline(*stream, self._first_extractor(), bands)
-        self._pipeline.eye_weights = self._carry.eye_weights
-        self._pipeline.amplifier_delay = self._wiring.amplifier_delay
+        self._pipeline.eye_weights = self._checkpoint.eye_weights
+        self._pipeline.amplifier_delay = self._setup.amplifier_delay
         self._starting, self._watch, self._sound = True, ClockWatch(self._signal), False
         self._files_begun += 1
         if self._model is None:
-            self._wiring.log(self._carry.to_event(clock()))
+            self._setup.log(replace(self._checkpoint, time=clock()))
         else:
-            self._use(self._model, self._carry.earlier_days)
+            self._use(self._model, self._checkpoint.earlier_days)
 
     def _first_extractor(self) -> Extractor:
-        wiring = self._wiring
-        return make_extractor(usual_recipe(not wiring.classes), wiring.amplifier, wiring.montage)
+        setup = self._setup
+        return make_extractor(usual_recipe(not setup.classes), setup.amplifier, setup.montage)
 
     def _use(self, model: Model, earlier_days: tuple[tuple[Outcome, ...], ...]) -> None:
         assert self._pipeline is not None
-        wiring = self._wiring
-        self._model, self._carry = model, replace(self._carry, earlier_days=earlier_days)
-        wiring.log(model_event(model, clock()))
-        wiring.log(self._carry.to_event(clock()))
-        self._pipeline.extractor = extractor_for(
-            model.card.recipe, wiring.amplifier, wiring.montage
-        )
-        self._decoder = RunDecoder(model, self._carry)
-        self.news.put(Gain(self._decoder.loop.gain_from_more(wiring.block_trials)))
+        setup = self._setup
+        self._model, self._checkpoint = model, replace(self._checkpoint, earlier_days=earlier_days)
+        file = base64.b64encode(model.to_bytes()).decode()
+        setup.log(ModelUsed(model.card.name, file, time=clock()))
+        setup.log(replace(self._checkpoint, time=clock()))
+        self._pipeline.extractor = extractor_for(model.card.recipe, setup.amplifier, setup.montage)
+        self._decoder = RunDecoder(model, self._checkpoint)
+        self.updates.put(Gain(self._decoder.loop.gain_from_more(setup.block_trials)))
 
     def _take(self, outputs: list[Output]) -> None:
         for output in outputs:
             if isinstance(output, EyeCalibration):
-                self.news.put(output)
-            elif self._decoder and (news := self._decoder.take(output)):
-                if isinstance(news, Predicted):
-                    self._publish(news.outcome)
-                elif news.outcome.phase is Phase.CALIBRATION:
-                    self.news.put(
-                        Gain(self._decoder.loop.gain_from_more(self._wiring.block_trials))
+                self.updates.put(output)
+            elif self._decoder and (update := self._decoder.take(output)):
+                if isinstance(update, Predicted):
+                    self._publish(update.outcome)
+                elif update.outcome.phase is Phase.CALIBRATION:
+                    self.updates.put(
+                        Gain(self._decoder.loop.gain_from_more(self._setup.block_trials))
                     )
-                self.news.put(news)
-                self._say(getattr(self._decoder.loop.decoder, "notice", ""))
+                self.updates.put(update)
+                self._say(self._decoder.loop.notice)
 
     def _say(self, text: str) -> None:
         if text and text != self._said:
             self._said = text
-            self.news.put(Notice(text))
+            self.updates.put(Notice(text))
 
     def _publish(self, outcome: Outcome) -> None:
         prediction, now = outcome.prediction, clock()
         if prediction is not None and outcome.phase is Phase.ONLINE:
             extra = prediction.probabilities.values() or prediction.interval or (nan, nan)
-            self._wiring.outlet.push_sample([outcome.number, prediction.level, *extra], now)
-        self._wiring.on_prediction(outcome)
-        details = {"trial": outcome.number, "phase": outcome.phase, "undecodable": outcome.reason}
-        said = {
-            "prediction": prediction and prediction.level,
-            "value": prediction and prediction.value,
-        }
-        self._wiring.log(Event(events.PREDICTION, now, details | said))
+            self._setup.outlet.push_sample([outcome.number, prediction.level, *extra], now)
+        self._setup.on_prediction(outcome)
+        said = (prediction.level, prediction.value) if prediction else (None, None)
+        entry = LivePrediction(outcome.number, outcome.phase, outcome.reason, *said, time=now)
+        self._setup.log(entry)

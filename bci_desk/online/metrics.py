@@ -1,9 +1,14 @@
 """Scores of arrays. One that is undefined is NaN.
 
-Equations are those of Tremmel et al. (2022) unless another paper is named.
+Equations are those of Tremmel et al. (2022) unless another paper is named. AUC and balanced
+accuracy are computed here because the desk redraws 100 of each after every trial, and
+scikit-learn's checks of its input would take longer than a frame.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from bci_desk.core.types import Array, Mask, Matrix, Vector
@@ -71,3 +76,10 @@ def auc(probabilities: Matrix, true: Array) -> float:
             ranks = stats.rankdata(probabilities[:, column])
             areas.append((ranks[inside].mean() - (n + 1) / 2) / (len(true) - n))
     return float(np.mean(areas)) if areas else np.nan
+
+
+def defined_mean(values: ArrayLike) -> Any:
+    """The mean over the first axis, without NaN. It is NaN where every value is."""
+    known = np.isfinite(values := np.asarray(values))
+    with np.errstate(invalid="ignore"):
+        return np.where(known, values, 0).sum(axis=0) / known.sum(axis=0)

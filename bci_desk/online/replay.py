@@ -1,51 +1,41 @@
 """Going through a run's file as the live run went through its streams."""
 
 import base64
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress
 from bci_desk.features.pipeline import Output, Pipeline
 from bci_desk.features.recipes import extractor_for, make_extractor, usual_recipe
 from bci_desk.models.model_file import Model, model_from_bytes
-from bci_desk.online.checkpoint import Carry, difficulty_after
-from bci_desk.online.run_decoder import RunDecoder
+from bci_desk.online.checkpoint import Checkpoint, difficulty_after
+from bci_desk.online.loop import RunDecoder
 from bci_desk.recording.gaps import RESET_SECONDS
+from bci_desk.recording.log_entries import (
+    BadChannels,
+    ClockState,
+    FirstSample,
+    ModelUsed,
+)
 from bci_desk.recording.run_log import RunFile
-from bci_desk.streams import events
 from bci_desk.streams.events import Event
 from bci_desk.streams.header import Chunk
 
 _LATEST_SECONDS = 5.0
 
 
-def model_event(model: Model, time: float) -> Event:
-    """The whole model goes into the recording, which then needs no other file."""
-    file = base64.b64encode(model.to_bytes()).decode()
-    return Event(events.MODEL, time, {"name": model.card.name, "file": file})
-
-
-def model_in(details: Mapping[str, Any], where: object) -> Model:
-    """The model of a ``model`` event."""
-    return model_from_bytes(base64.b64decode(details["file"]), f"in {where}")
-
-
 def model_of(run: RunFile) -> Model | None:
-    logged = run.logged(events.MODEL)
-    return model_in(logged[-1].details, run.recording.path) if logged else None
+    if not (logged := run.logged(ModelUsed)):
+        return None
+    return model_from_bytes(base64.b64decode(logged[-1].file), f"in {run.recording.path}")
 
 
-def carry_of(run: RunFile) -> Carry:
+def checkpoint_of(run: RunFile) -> Checkpoint:
     """What the run took over from earlier files."""
-    logged = run.logged(events.CARRY)
-    try:
-        return Carry.from_event(logged[-1]) if logged else Carry()
-    except (KeyError, TypeError, ValueError) as error:
-        raise DeskError(f"{run.recording.path} has a damaged carry event.") from error
+    return [Checkpoint(), *run.logged(Checkpoint)][-1]
 
 
 def pipeline_outputs(
@@ -55,12 +45,17 @@ def pipeline_outputs(
     watch: Callable[[Chunk], None] | None = None,
 ) -> Iterator[Output]:
     """Feed the file to a pipeline, from the very sample at which the live one began."""
-    carry = carry_of(run)
-    pipeline.eye_weights, pipeline.amplifier_delay = carry.eye_weights, run.info.amplifier_delay
-    logged = [*_clock_events(run), *run.logged(events.FIRST_SAMPLE)]
-    for event in [*logged, *run.logged(events.BAD_CHANNELS), *_new_task_events(run, carry)]:
+    checkpoint = checkpoint_of(run)
+    pipeline.eye_weights, pipeline.amplifier_delay = (
+        checkpoint.eye_weights,
+        run.info.amplifier_delay,
+    )
+    for entries in (_clock_states(run), run.logged(FirstSample), run.logged(BadChannels)):
+        for entry in entries:
+            pipeline.add_entry(entry)
+    for event in _new_task_events(run, checkpoint):
         yield from pipeline.add_event(event)
-    first = [event.details["stamp"] for event in run.logged(events.FIRST_SAMPLE)]
+    first = [entry.stamp for entry in run.logged(FirstSample)]
     done = 0
     for chunk in run.signal.raw_chunks():
         done += len(chunk.times)
@@ -75,23 +70,22 @@ def pipeline_outputs(
     yield from pipeline.finish()
 
 
-def _new_task_events(run: RunFile, carry: Carry) -> list[Event]:
+def _new_task_events(run: RunFile, checkpoint: Checkpoint) -> list[Event]:
     """A new recorder starts a moment before the decoder turns to its file."""
     heard = [(event.name, event.time) for event in run.task_events]
-    return run.task_events[heard.index(carry.last_event) + 1 if carry.last_event in heard else 0 :]
+    return run.task_events[
+        heard.index(checkpoint.last_event) + 1 if checkpoint.last_event in heard else 0 :
+    ]
 
 
-def _clock_events(run: RunFile) -> Iterator[Event]:
+def _clock_states(run: RunFile) -> Iterator[ClockState]:
     """Format 1 also counted a late chunk as a reset. A true reset shows in the offset."""
-    resets, offset = 0, None
-    for event in run.logged(events.CLOCK):
-        if run.info.format > 1:
-            yield event
-            continue
-        if not event.details["fault"]:
-            resets += offset is not None and event.details["offset"] > offset + RESET_SECONDS
-            offset = event.details["offset"]
-        yield replace(event, details={**event.details, "resets": resets})
+    resets, offset = 0, math.inf
+    for state in run.logged(ClockState):
+        if not state.fault:
+            resets += state.offset > offset + RESET_SECONDS
+            offset = state.offset
+        yield state if run.info.format > 1 else replace(state, resets=resets)
 
 
 def _start_in(chunk: Chunk, stamp: float) -> int | None:
@@ -103,25 +97,26 @@ def _start_in(chunk: Chunk, stamp: float) -> int | None:
 
 def decode_run(
     run: RunFile,
+    model: Model | None,
     progress: Progress = no_progress,
     watch: Callable[[Chunk], None] | None = None,
     keep_waveforms: bool = False,
-) -> Carry:
+) -> Checkpoint:
     """The state at the end of a run, computed afresh from its samples, events and model."""
-    model, carry = model_of(run), carry_of(run)
+    checkpoint = checkpoint_of(run)
     stream = (run.signal.header, run.info.montage)
     if model is None:
         extractor = make_extractor(usual_recipe(not run.info.classes), *stream)
     else:
         extractor = extractor_for(model.card.recipe, *stream)
-    decoder = RunDecoder(model, carry) if model else None
+    decoder = RunDecoder(model, checkpoint) if model else None
     pipeline = Pipeline(*stream, extractor, keep_waveforms=keep_waveforms)
     for output in pipeline_outputs(run, pipeline, progress, watch):
         if decoder:
             decoder.take(output)
-    return Carry(
-        earlier_days=carry.earlier_days,
+    return Checkpoint(
+        earlier_days=checkpoint.earlier_days,
         today=tuple(decoder.outcomes.values()) if decoder else (),
         eye_weights=pipeline.eye_weights,
-        difficulty=difficulty_after(run.task_events, carry.difficulty),
+        difficulty=difficulty_after(run.task_events, checkpoint.difficulty),
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from bci_desk.core.types import Array, Matrix, Vector
 from bci_desk.online import metrics
+from bci_desk.online.metrics import defined_mean
 from bci_desk.online.trials import Outcome, predicted, scored
 
 NMSE, AUC, BALANCED = "NMSE", "AUC", "balanced accuracy"
@@ -113,11 +114,6 @@ def metacognition(outcomes: Sequence[Outcome]) -> dict[str, dict[str, float]]:
             "calibration offset": metrics.calibration_offset(*both),
         }
     return found
-
-
-def defined_mean(values: Sequence[float]) -> float:
-    defined = [value for value in values if not np.isnan(value)]
-    return float(np.mean(defined)) if defined else np.nan
 
 
 def mean_by_name(people: Sequence[Mapping[str, float]]) -> dict[str, float]:

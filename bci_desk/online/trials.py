@@ -1,14 +1,22 @@
-"""A trial's prediction beside what it turned out to be."""
+"""What a ``Trial`` grows into: it gets a label, and then a prediction."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from bci_desk.datasets.cohort import Label
-from bci_desk.features.extractor import Features
-from bci_desk.features.waveforms import Waveforms
+from bci_desk.core.types import Array
+from bci_desk.features.pipeline import Trial
 from bci_desk.streams.events import Phase
 
 INTERVAL_LEVEL = 0.8
+Label = float | str
+"""A confidence from 0 to 1, or the name of a class."""
+
+
+@dataclass(frozen=True)
+class LabelledTrial(Trial):
+    label: Label | None = None
+    """What to learn and to score against. It is None if there is no answer that counts."""
+    task: str = ""
 
 
 @dataclass(frozen=True)
@@ -28,26 +36,44 @@ class Prediction:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """Without a ``prediction``, ``reason`` says why."""
-
-    number: int
-    phase: Phase
-    prediction: Prediction | None
-    reason: str = ""
+class Outcome(LabelledTrial):
+    prediction: Prediction | None = None
     answer: Label | None = None
     """The rating as given, or the true class."""
-    label: Label | None = None
-    """The answer if it counts, for learning and for scores."""
-    correct: bool | None = None
-    rt: float | None = None
     session: str = ""
-    block: int | None = None
-    time: float | None = None
-    features: Features | None = None
-    waveforms: Waveforms | None = None
     interrupted: str = ""
     """Why the task stopped during this trial. It may have a prediction all the same."""
+
+
+@dataclass(frozen=True)
+class MeanWaves:
+    """One day's ERPs: by lock and then by group, an array of (n_times, n_channels) in µV."""
+
+    channels: tuple[str, ...]
+    means: dict[str, dict[str, Array]]
+
+
+@dataclass(frozen=True)
+class Health:
+    """How a recording went, in words."""
+
+    file: str
+    facts: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Day:
+    """One participant's session: one task, in meta-learning's sense."""
+
+    participant: str
+    session: str
+    trials: tuple[LabelledTrial, ...]
+    simulated: bool = False
+    waves: tuple[MeanWaves, ...] = field(default=(), compare=False)
+    health: tuple[Health, ...] = field(default=(), compare=False)
+    """One for each recording. Like ``waves``, it is gathered for a report only."""
+    late_labels: dict[float, Label] = field(default_factory=dict, compare=False)
+    """Labels of trials in the file that this one continues, by the trial's response time."""
 
 
 def online_only(outcomes: Sequence[Outcome]) -> list[Outcome]:

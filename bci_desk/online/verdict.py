@@ -19,7 +19,7 @@ _PROMISING_ALPHA = 0.2
 _WORTHWHILE_GAIN = 0.02
 
 
-class Standing(StrEnum):
+class Conclusion(StrEnum):
     TOO_FEW = "Too few labelled trials to judge"
     NOT_DECODABLE = "Not decodable so far: the model has not beaten its baseline"
     UNPROVEN = "Not proven: the model's lead over its baseline could be chance"
@@ -28,7 +28,7 @@ class Standing(StrEnum):
 
 @dataclass(frozen=True)
 class Verdict:
-    standing: Standing
+    conclusion: Conclusion
     detail: str
 
 
@@ -36,9 +36,11 @@ def judge(outcomes: Sequence[Outcome], classes: Sequence[str] = ()) -> Verdict:
     """Judge by predictions that were each fixed before their trial's label was seen."""
     n = len(scored(outcomes))
     if not n and outcomes and all(outcome.answer is None for outcome in outcomes):
-        return Verdict(Standing.TOO_FEW, "No trial has an answer, so no prediction can be checked.")
+        return Verdict(
+            Conclusion.TOO_FEW, "No trial has an answer, so no prediction can be checked."
+        )
     if n < FEWEST_TRIALS:
-        return Verdict(Standing.TOO_FEW, f"{n} trials could be scored; it takes {FEWEST_TRIALS}.")
+        return Verdict(Conclusion.TOO_FEW, f"{n} trials could be scored; it takes {FEWEST_TRIALS}.")
     return _judge_classes(outcomes, classes) if classes else _judge_ratings(outcomes)
 
 
@@ -51,14 +53,14 @@ def _judge_ratings(outcomes: Sequence[Outcome]) -> Verdict:
     n = len(reported)
     if np.ptp(reported) == 0:
         same = f"All {n} ratings were {reported[0]:.0%}, so there is nothing to predict."
-        return Verdict(Standing.NOT_DECODABLE, same)
+        return Verdict(Conclusion.NOT_DECODABLE, same)
     gains = (baseline - reported) ** 2 - (model - reported) ** 2
     r = float(np.clip(pearson_r(model, reported), -0.999999, 0.999999))
     t_gain = gains.mean() / max(gains.std(ddof=1), 1e-12) * np.sqrt(n)
     p = special.stdtr(n - 2, -min(t_gain, r * np.sqrt((n - 2) / (1 - r**2))))
     off, naive = (100 * np.abs(values - reported).mean() for values in (model, baseline))
     return Verdict(
-        _standing(p),
+        _conclusion(p),
         f"Over {n} trials its predictions were off by {off:.1f} points on average. The "
         f"baseline, which guesses this person's mean rating, was off by {naive:.1f}.",
     )
@@ -69,19 +71,19 @@ def _judge_classes(outcomes: Sequence[Outcome], classes: Sequence[str]) -> Verdi
     _, (decided, _, true) = class_columns(outcomes, classes)
     present, counts = np.unique(true, return_counts=True)
     if len(present) < 2 or counts.min() < _FEWEST_PER_CLASS:
-        return Verdict(Standing.TOO_FEW, f"It takes {_FEWEST_PER_CLASS} trials of each class.")
+        return Verdict(Conclusion.TOO_FEW, f"It takes {_FEWEST_PER_CLASS} trials of each class.")
     shares = np.array([np.mean(decided == number) for number in present])
     spread = np.sqrt(np.sum(shares * (1 - shares) / counts)) / len(present)
     accuracy, chance = balanced_accuracy(decided, true), 1 / len(present)
     p = special.stdtr(len(true) - 2, (chance - accuracy) / max(spread, 1e-12))
     detail = f"Over {len(true)} trials its balanced accuracy was {accuracy:.0%}."
-    return Verdict(_standing(p), f"{detail} Guessing gives {chance:.0%}.")
+    return Verdict(_conclusion(p), f"{detail} Guessing gives {chance:.0%}.")
 
 
-def _standing(p: float) -> Standing:
+def _conclusion(p: float) -> Conclusion:
     if p < ALPHA:
-        return Standing.BEATS
-    return Standing.UNPROVEN if p < _PROMISING_ALPHA else Standing.NOT_DECODABLE
+        return Conclusion.BEATS
+    return Conclusion.UNPROVEN if p < _PROMISING_ALPHA else Conclusion.NOT_DECODABLE
 
 
 def advice_on_more(gain: float | None, n_trials: int) -> str:

@@ -22,13 +22,17 @@ from bci_desk.core.text import inert
 from bci_desk.core.types import Progress, Vector, no_progress
 from bci_desk.recording.brainvision import write_brainvision
 from bci_desk.recording.gaps import jumps
+from bci_desk.recording.log_entries import (
+    BadChannels,
+    LivePrediction,
+    Note,
+)
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.study import check_code, runs_in, task_label
 from bci_desk.streams import events
 from bci_desk.streams.events import Event
-from bci_desk.streams.markers import markers_in
-from bci_desk.streams.triggers import TriggerChannels
+from bci_desk.streams.markers import TriggerChannels, markers_in
 
 COLUMNS = {
     "trial_type": "The marker's name.",
@@ -139,12 +143,12 @@ def _export(run: RunFile, path: Any) -> None:
     references = [channel.label for channel in montage.channels if channel.role == "reference"]
     entries = {
         "EEGReference": "As recorded"
-        + f"; re-reference to {' and '.join(references)}" * bool(references),
+        + (f"; re-reference to {' and '.join(references)}" if references else ""),
         "Manufacturer": "n/a",
         "ManufacturersModelName": run.signal.header.name,
         "SoftwareVersions": run.info.software,
-        "TaskDescription": "Simulated. " * run.info.simulated
-        + "Replayed from a file. " * run.signal.header.replayed
+        "TaskDescription": ("Simulated. " if run.info.simulated else "")
+        + ("Replayed from a file. " if run.signal.header.replayed else "")
         + run.info.protocol.get("summary", run.info.protocol["name"]),
     }
     mne_bids.update_sidecar_json(path.copy().update(suffix="eeg", extension=".json"), entries)
@@ -161,7 +165,7 @@ def _export(run: RunFile, path: Any) -> None:
 
 def _events(run: RunFile, times: Vector) -> list[Event]:
     said = [e for e in run.task_events if e.name != events.TRIAL_END]
-    said += [*run.logged(events.NOTE), *run.logged(events.BAD_CHANNELS)]
+    said += [entry.to_event() for entry in (*run.logged(Note), *run.logged(BadChannels))]
     found = [replace(event, time=event.time + run.info.amplifier_delay) for event in said]
     # A task's plain markers repeat its details.
     own = events.markers_header("").name if run.recording.of_type(events.DETAILS_TYPE) else None
@@ -177,7 +181,7 @@ def _events(run: RunFile, times: Vector) -> list[Event]:
 def _event_arguments(run: RunFile, times: Vector) -> dict[str, Any]:
     if not (found := _events(run, times)):
         return {}
-    live = {e.details["trial"]: e.details["prediction"] for e in run.logged(events.PREDICTION)}
+    live = {said.trial: said.prediction for said in run.logged(LivePrediction)}
     rows = [_cells(event, live) for event in found]
     names = [str(row["trial_type"]) for row in rows]
     codes = {name: code for code, name in enumerate(sorted(set(names)), 1)}
@@ -194,7 +198,11 @@ def _event_arguments(run: RunFile, times: Vector) -> dict[str, Any]:
 
 def _cells(event: Event, live: dict[int, float | None]) -> dict[str, object]:
     name = event.name if event.name.strip() not in ("", "n/a") else "unnamed"
-    details = {**event.details, "trial_type": name, "response_time": event.details.get("rt")}
+    details: dict[str, Any] = {
+        **event.details,
+        "trial_type": name,
+        "response_time": event.details.get("rt"),
+    }
     if ("rt" in details or "label" in details) and details.get("phase") != events.Phase.PRACTICE:
         details["prediction"] = live.get(details["trial"])
     cells = (details.get(name) for name in COLUMNS)
@@ -211,7 +219,7 @@ def _cells(event: Event, live: dict[int, float | None]) -> dict[str, object]:
 def _describe(out: Path, name: str, simulated: bool) -> None:
     path = out / "dataset_description.json"
     fields = json.loads(path.read_text(encoding="utf-8"))
-    fields["Name"] = name + " (simulated)" * simulated
+    fields["Name"] = name + (" (simulated)" if simulated else "")
     fields.setdefault("GeneratedBy", []).append({"Name": "BCI Desk", "Version": __version__})
     path.write_text(json.dumps(fields, indent=4) + "\n", encoding="utf-8")
     readme = out / "README"

@@ -7,11 +7,10 @@ from bci_desk.core.errors import DeskError
 from bci_desk.recording.run_log import as_run
 from bci_desk.recording.stored import Recording, StoredStream
 from bci_desk.streams.events import Event, carries_markers
-from bci_desk.streams.markers import markers_in
+from bci_desk.streams.markers import TriggerChannels, markers_in
 from bci_desk.streams.montage import Montage
 from bci_desk.streams.presets import described_montage, fit_montage
 from bci_desk.streams.roles import only_numbered
-from bci_desk.streams.triggers import TriggerChannels
 
 TAKE_A_MONTAGE = (
     "Pass a preset or a saved montage with --montage; "

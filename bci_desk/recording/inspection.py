@@ -47,7 +47,7 @@ class Inspection:
         for stream, montage in zip(self.recording.streams, self.montages, strict=True):
             header = stream.header
             length = f", {stream.n_samples / header.sfreq:.1f} s" if header.is_signal else ""
-            kind = header.type + ", simulated" * header.simulated
+            kind = header.type + (", simulated" if header.simulated else "")
             lines.append(
                 f'"{header.name}" ({kind}): {header.describe()}, {stream.n_samples} samples{length}'
             )
@@ -62,8 +62,8 @@ class Inspection:
 def _roles(montage: Montage) -> Iterator[str]:
     for role in dict.fromkeys(channel.role for channel in montage.channels):
         channels = [channel for channel in montage.channels if channel.role == role]
-        labels = " ".join(channel.label for channel in channels[:16]) + " ..." * (
-            len(channels) > 16
+        labels = " ".join(channel.label for channel in channels[:16]) + (
+            " ..." if len(channels) > 16 else ""
         )
         units = "/".join(sorted({channel.unit for channel in channels} - {""}))
         yield f"  {len(channels)} {role}{f' in {units}' if units else ''}: {labels}"
@@ -79,7 +79,7 @@ def inspect(recording: Recording, saved: Montage | None = None) -> Inspection:
             found += [*header_oddities(montage), *_time_oddities(stream, finder)]
             if problem := amplitude_problem(spread):
                 found.append(f"has odd amplitudes. {problem}")
-            timed += [finder] * bool(stream.n_samples and montage.picks("eeg"))
+            timed += [finder] if stream.n_samples and montage.picks("eeg") else []
         elif stream.header.type in OWN_TYPES:
             continue
         warnings += [f'Stream "{stream.header.name}" {text}' for text in found]
@@ -126,7 +126,7 @@ def _time_oddities(stream: StoredStream, finder: GapFinder) -> Iterator[str]:
             for chunk in stream.raw_chunks():
                 own.add(chunk.times)
         if resets := sum(gap.seconds < 0 for gap in own.gaps):
-            yield f"had {resets} clock reset{'s' * (resets > 1)}."
+            yield f"had {resets} clock reset{'s' if resets > 1 else ''}."
     if finder.latest_by > JUMP_SECONDS:
         yield (
             f"has time stamps that are up to {finder.latest_by:.2f} s late. Those samples were "

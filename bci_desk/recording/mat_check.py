@@ -37,7 +37,7 @@ def _elements(content: memoryview, order: str) -> Iterator[tuple[int, memoryview
     at = 0
     while at + 8 <= len(content):
         kind, size = struct.unpack_from(f"{order}II", content, at)
-        start, after = at + 8, at + 8 + size + (-size % 8) * (kind != _COMPRESSED)
+        start, after = at + 8, at + 8 + size + ((-size % 8) if kind != _COMPRESSED else 0)
         if kind >> 16:  # up to four bytes share their tag's eight
             kind, size, start, after = kind & 0xFFFF, kind >> 16, at + 4, at + 8
         if start + size > min(len(content), after):
@@ -77,4 +77,4 @@ def _adds_up(plain: list[memoryview], n_inner: int, order: str) -> bool:
     if kind == _SPARSE:
         return not n_inner and len(rest) == 2 + parts
     holds_values = _CHAR <= kind < _FUNCTION and not n_inner and len(rest) == parts
-    return holds_values and count <= max(len(rest[0]), _MOST_EMPTY * (kind == _CHAR))
+    return holds_values and count <= max(len(rest[0]), (_MOST_EMPTY if kind == _CHAR else 0))

@@ -135,7 +135,7 @@ def _channel(opened: _Opened, index: int) -> tuple[ChannelHeader, float]:
     if kind == "STIM":
         return ChannelHeader(label, "Trigger"), 1.0
     in_volts = raw.info["chs"][index]["unit"] == _VOLT
-    unit, scale = opened.declared[index] if opened.declared else ("V" * in_volts, 1.0)
+    unit, scale = opened.declared[index] if opened.declared else (("V" if in_volts else ""), 1.0)
     if voltage := voltage_unit(unit):
         # MNE calls a BrainVision channel without coordinates "misc", which says nothing of it.
         kind = "" if opened.declared else kind

@@ -2,18 +2,24 @@
 
 import json
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from bci_desk import __version__
 from bci_desk.core.errors import DeskError, check_version, list_problems
+from bci_desk.recording.log_entries import (
+    BadChannels,
+    LogEntry,
+)
 from bci_desk.recording.stored import Recording, StoredStream
 from bci_desk.streams import events
-from bci_desk.streams.events import Event
+from bci_desk.streams.events import Details, Event
 from bci_desk.streams.montage import Montage
 
 RUN_FORMAT = 2
+_RUN_START = "run/start"
+Entry = TypeVar("Entry", bound=LogEntry)
 
 
 class RunInfo(BaseModel):
@@ -41,7 +47,7 @@ class RunInfo(BaseModel):
     """The seconds to add to a task event's time to find it among the amplifier's stamps."""
 
     def to_event(self, time: float) -> Event:
-        return Event(events.RUN_START, time, self.model_dump(mode="json"))
+        return Event(_RUN_START, time, cast(Details, self.model_dump(mode="json")))
 
 
 @dataclass(frozen=True)
@@ -54,20 +60,23 @@ class RunFile:
     log: list[Event]
     task_events: list[Event]
 
-    def logged(self, name: str) -> list[Event]:
-        return [event for event in self.log if event.name == name]
+    def logged(self, kind: type[Entry]) -> list[Entry]:
+        try:
+            return [kind.from_event(event) for event in self.log if event.name == kind.event]
+        except (KeyError, TypeError, ValueError) as error:
+            raise DeskError(f"{self.recording.path} has a damaged {kind.event} event.") from error
 
     @property
     def bad_labels(self) -> set[str]:
         """The channels that were marked bad when the file ended."""
-        later = self.logged(events.BAD_CHANNELS)
-        return set(later[-1].details["labels"]) if later else self.info.montage.bad_labels
+        later = self.logged(BadChannels)
+        return set(later[-1].labels) if later else self.info.montage.bad_labels
 
 
 def as_run(recording: Recording) -> RunFile | None:
     """None for a recording that the desk did not make."""
     log = _events(recording, events.LOG_TYPE)
-    if not log or log[0].name != events.RUN_START:
+    if not log or log[0].name != _RUN_START:
         return None
     check_version(log[0].details.get("format"), RUN_FORMAT, f"Recording {recording.path}")
     try:

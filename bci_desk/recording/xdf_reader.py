@@ -1,4 +1,4 @@
-"""Reading XDF in pieces. A day at 72 channels and 2048 Hz is 5 GB, which pyxdf loads whole."""
+"""ReadOptions XDF in pieces. A day at 72 channels and 2048 Hz is 5 GB, which pyxdf loads whole."""
 
 import functools
 from collections.abc import Iterator
@@ -23,7 +23,9 @@ _PIECE_VALUES = 200_000
 def read_xdf(path: Path) -> Recording:
     index = index_xdf(path)
     if index.refused:
-        way_out = " `bci-desk repair` writes a copy with the other streams." * bool(index.streams)
+        way_out = (
+            " `bci-desk repair` writes a copy with the other streams." if index.streams else ""
+        )
         raise DeskError(f"{path} cannot be read. {next(iter(index.refused.values()))}{way_out}")
     if not index.streams:
         raise DeskError(f"{path} holds no stream: it is damaged, or was cut before the first one.")

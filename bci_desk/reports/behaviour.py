@@ -4,18 +4,24 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy import stats
 
 from bci_desk.evaluation.tables import Table
-from bci_desk.online.scores import defined_mean, show
-from bci_desk.online.trials import Outcome
-from bci_desk.reports.exclusions import Trials, flags
+from bci_desk.online.metrics import defined_mean
+from bci_desk.online.scores import show
+from bci_desk.online.trials import LabelledTrial, Outcome
 from bci_desk.reports.page import Section
+
+PAPER_LEAST_ACCURACY = 0.56
+"""With few people, the paper's own limit stands in for two standard deviations."""
+_FEWEST_FOR_SPREAD = 5
+Trials = Sequence[LabelledTrial]
 
 
 def behaviour_sections(people: Mapping[str, Trials], rated: bool) -> list[Section]:
     sections = [Section("Behaviour", table=_table("participant", people, rated))]
     if rated:
-        found = flags(people)
+        found = exclusion_flags(people)
         text = "Fernandez-Vargas et al. (2021) would have excluded these. Nobody is excluded here."
         none = (
             "Nobody meets the exclusion criteria of Fernandez-Vargas et al. (2021), where "
@@ -62,3 +68,35 @@ def _row(trials: Trials, rated: bool) -> list[str]:
             _percent([label == 1 for label in labels]),
         ]
     return [*row, ", ".join(f"{n} {name}" for name, n in sorted(Counter(labels).items()))]
+
+
+def exclusion_flags(people: Mapping[str, Trials]) -> list[tuple[str, str]]:
+    """Who Fernandez-Vargas et al. (2021), section 2.2, would have left out, and why."""
+    known = {
+        person: [t.correct for t in trials if t.correct is not None]
+        for person, trials in people.items()
+    }
+    accuracies = {person: float(np.mean(found)) for person, found in known.items() if found}
+    values = np.array(list(accuracies.values()))
+    least = (
+        values.mean() - 2 * values.std(ddof=1)
+        if len(values) >= _FEWEST_FOR_SPREAD
+        else PAPER_LEAST_ACCURACY
+    )
+    found = []
+    for person, accuracy in accuracies.items():
+        if accuracy < least:
+            found.append((person, f"accuracy is {accuracy:.0%}, below {least:.0%}"))
+        if (p := _rank_sum_p(people[person])) > 0.05:
+            found.append(
+                (person, f"confidence does not differ between right and wrong (p = {p:.2f})")
+            )
+    return found
+
+
+def _rank_sum_p(trials: Trials) -> float:
+    groups = [
+        [t.label for t in trials if t.correct is side and t.label is not None]
+        for side in (True, False)
+    ]
+    return float(stats.ranksums(*groups).pvalue) if all(groups) else np.nan

@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from bci_desk.core.text import counted
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.decoders.methods import CROSS_VALIDATION, find_method
 from bci_desk.evaluation import tables
 from bci_desk.evaluation.leave_one_out import Evaluation
-from bci_desk.evaluation.studies import random_tables as study_tables
+from bci_desk.evaluation.studies import random_design
 from bci_desk.evaluation.studies.random_design import METRICS, Study
 from bci_desk.reports import figures
 from bci_desk.reports.behaviour import behaviour_sections
@@ -37,7 +38,7 @@ def write_evaluation_report(evaluation: Evaluation, path: Path) -> None:
             [how, score_note(cohort.rated), *coverage, *evaluation.notices],
             tables.method_table(evaluation),
         ),
-        Section("What the EEG adds", [tables.ADDED_NOTE] * bool(added), added),
+        Section("What the EEG adds", ([tables.ADDED_NOTE] if added else []), added),
         metacognition_section(tables.metacognition_table(evaluation)),
         Section("Learning curves", figures=[figures.methods_learning_figure(evaluation)]),
         Section(
@@ -51,15 +52,15 @@ def write_evaluation_report(evaluation: Evaluation, path: Path) -> None:
 
 
 def write_study_report(study: Study, path: Path) -> None:
-    sections = [Section("Design", [study_tables.how(study), score_note(True)])]
+    sections = [Section("Design", [random_design.how(study), score_note(True)])]
     sections += [
         Section(
-            m, table=study_tables.metric_table(study, m), figures=[figures.study_figure(study, m)]
+            m, table=random_design.metric_table(study, m), figures=[figures.study_figure(study, m)]
         )
         for m in METRICS
     ]
-    sections += [Section(caption, table=table) for caption, table in study_tables.sections(study)]
-    how = f"{_methods(study.methods, study.cohort, study.design.use_rt)} {study_tables.how(study)}"
+    sections += [Section(caption, table=table) for caption, table in random_design.sections(study)]
+    how = f"{_methods(study.methods, study.cohort, study.design.use_rt)} {random_design.how(study)}"
     _write(path, "Calibration study", study.cohort, sections, how)
 
 
@@ -69,7 +70,7 @@ def _methods(names: Iterable[str], cohort: Cohort, use_rt: bool) -> str:
             return method_text(name, {}, ())
         kind = find_method(name, cohort.rated)
         unused = unused_features(kind, cohort.recipe, use_rt)
-        own = f" Its recipe is {kind.recipe} unless another was named." * bool(kind.recipe)
+        own = f" Its recipe is {kind.recipe} unless another was named." if kind.recipe else ""
         return method_text(name, kind.estimator().get_params(), unused) + own
 
     return " ".join(map(text, names))
@@ -88,10 +89,10 @@ def _write(path: Path, title: str, cohort: Cohort, sections: list[Section], how:
         for own in day.health
     ]
     sections.append(Section("Signal and timing", facts=health))
-    counts = tables.counted(len(cohort.days), "day"), tables.counted(len(days), "participant")
+    counts = counted(len(cohort.days), "day"), counted(len(days), "participant")
     data = f"The data were {' of '.join(counts)}."
     sections.append(Section("Notices from reading the data", cohort.notices))
     sections.append(
         Section("Methods", [" ".join([data, features_text(cohort.recipe), how, software_text()])])
     )
-    write_report(path, title, [SIMULATED] * cohort.simulated, sections)
+    write_report(path, title, ([SIMULATED] if cohort.simulated else []), sections)

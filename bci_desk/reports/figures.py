@@ -1,21 +1,47 @@
 """Figures of predictions and scores, as inline SVG."""
 
+import io
+import warnings
 from collections.abc import Sequence
 from itertools import cycle
 
+import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bci_desk.evaluation.leave_one_out import Evaluation
 from bci_desk.evaluation.studies.random_design import METRICS, Study
-from bci_desk.online.erps import defined_mean
+from bci_desk.online.metrics import defined_mean
 from bci_desk.online.scores import BALANCED, learning_curves
 from bci_desk.online.trials import Outcome, online_only, predicted
 from bci_desk.reports.colours import BLUE, GREY, SERIES, group_colour
-from bci_desk.reports.drawing import as_svg, new_axes
 
 _FIRST_STABLE_TRIAL = 5
 _MOST_NAMED = 30
+
+
+def new_axes(x_label: str, y_label: str) -> Axes:
+    axes = Figure(figsize=(8, 2.7), layout="constrained").subplots()
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def as_svg(drawn: Axes | Figure) -> str:
+    """Text is left to the browser, which has letters that matplotlib's own font lacks."""
+    if isinstance(drawn, Axes) and drawn.get_legend_handles_labels()[1]:
+        legend = drawn.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+        for label in legend.get_texts():
+            label.set_parse_math(False)  # class names are typed by users
+    figure, text = drawn.get_figure(root=True), io.StringIO()
+    assert figure is not None
+    with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not|constrained_layout")
+        metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(text, format="svg", metadata=metadata)
+    return text.getvalue()[text.getvalue().index("<svg") :]
 
 
 def ratings_figure(outcomes: Sequence[Outcome]) -> str:
@@ -119,7 +145,9 @@ def participants_figure(evaluation: Evaluation) -> str:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if len(places) <= _MOST_NAMED:
         codes = [code[:12] for code in evaluation.outcomes[method]]
-        axes.set_xticks(places, codes, rotation=90 * (len("".join(codes)) > 40), parse_math=False)
+        axes.set_xticks(
+            places, codes, rotation=(90 if len("".join(codes)) > 40 else 0), parse_math=False
+        )
         axes.set_xlabel("Participant")
     return as_svg(axes)
 

@@ -39,7 +39,7 @@ def features_text(recipe: Recipe) -> str:
     if recipe.name not in EXTRACTORS:
         return f"The input was {recipe.describe()}."
     kind = EXTRACTORS[recipe.name]
-    low_pass = f" and low-passed at {kind.band.low_pass:g} Hz" * bool(kind.band.low_pass)
+    low_pass = f" and low-passed at {kind.band.low_pass:g} Hz" if kind.band.low_pass else ""
     what = f": {_RECIPES[recipe.name]}" if recipe.name in _RECIPES else ""
     return (
         f"Signals were anti-alias filtered, resampled to {RATE:g} Hz, high-passed at "
@@ -51,7 +51,7 @@ def features_text(recipe: Recipe) -> str:
 def method_text(method: str, settings: Mapping[str, object], unused: tuple[str, ...]) -> str:
     parts = [
         _METHODS.get(method, "a neural network"),
-        f"without {', '.join(unused)}" * (0 < len(unused) < 3),
+        (f"without {', '.join(unused)}" if 0 < len(unused) < 3 else ""),
         ", ".join(f"{name} = {value}" for name, value in settings.items() if value is not None),
     ]
     return f'Method "{method}" is {"; ".join(filter(None, parts))}.'

@@ -46,7 +46,9 @@ class Section:
 
 
 def metacognition_section(table: tables.Table) -> Section:
-    return Section("How confidence follows correctness", [_METACOGNITION_NOTE] * bool(table), table)
+    return Section(
+        "How confidence follows correctness", ([_METACOGNITION_NOTE] if table else []), table
+    )
 
 
 def write_report(path: Path, title: str, banners: Sequence[str], sections: list[Section]) -> None:

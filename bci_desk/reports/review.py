@@ -1,5 +1,6 @@
 """A run's scores, rebuilt from nothing but its recording."""
 
+import contextlib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -7,21 +8,20 @@ from pathlib import Path
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress
 from bci_desk.evaluation import tables
-from bci_desk.features.pipeline import Pipeline
 from bci_desk.features.recipes import make_extractor, usual_recipe
 from bci_desk.features.signal_summary import SignalSummary
 from bci_desk.models.model_file import Model
-from bci_desk.online.checkpoint import Carry
-from bci_desk.online.replay import decode_run, model_of, pipeline_outputs
-from bci_desk.online.run_decoder import RunDecoder
+from bci_desk.online.replay import decode_run, model_of
 from bci_desk.online.scores import Scores, score, show
 from bci_desk.online.tally import TaskTally
 from bci_desk.online.trials import Outcome, online_only, predicted
 from bci_desk.online.verdict import Verdict, judge
+from bci_desk.recording.log_entries import (
+    LivePrediction,
+)
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.study import beside
-from bci_desk.streams import events
 from bci_desk.training.pretraining import blank_model
 
 _SAME_WITHIN = 1e-6
@@ -55,16 +55,16 @@ class Review:
 
     @property
     def correction(self) -> str:
-        return self.tally.correction_text() * bool(
-            self.run.info.protocol.get("closed_loop", {}).get("on")
+        return (
+            self.tally.correction_text()
+            if self.run.info.protocol.get("closed_loop", {}).get("on")
+            else ""
         )
 
     @property
     def agreement(self) -> str:
-        logged = (event.details for event in self.run.logged(events.PREDICTION))
-        live = {
-            said["trial"]: said["prediction"] for said in logged if said["prediction"] is not None
-        }
+        logged = self.run.logged(LivePrediction)
+        live = {said.trial: said.prediction for said in logged if said.prediction is not None}
         if not live:
             return "No prediction was made live: these were made afterwards, in trial order."
         again = {outcome.number: p.level for outcome, p in predicted(self.outcomes)}
@@ -102,9 +102,9 @@ class Review:
         steps = ", ".join(
             f"{name} {show(value)}" for name, value in tables.added_steps(self.scores).items()
         )
-        added = f"What the EEG adds, as NMSE: {steps}." * bool(steps)
+        added = f"What the EEG adds, as NMSE: {steps}." if steps else ""
         found = [
-            f"{self.verdict.standing}. {self.verdict.detail}",
+            f"{self.verdict.conclusion}. {self.verdict.detail}",
             added,
             self.correction,
             self.agreement,
@@ -118,29 +118,18 @@ def review_run(path: Path, progress: Progress = no_progress) -> Review:
     if run is None:
         raise DeskError(f"{path.name} was not recorded by the desk, so it has no run to report on.")
     signal = SignalSummary(run.signal.header, run.info.montage)
-    if model := model_of(run):
-        outcomes = list(decode_run(run, progress, signal.add, keep_waveforms=True).today)
-    else:
-        model, outcomes = _decoded_afterwards(run, signal, progress)
-    return Review(run, model, outcomes, signal, TaskTally.of(run.task_events))
-
-
-def _decoded_afterwards(
-    run: RunFile, signal: SignalSummary, progress: Progress
-) -> tuple[Model | None, list[Outcome]]:
-    """A run that was only recorded has behaviour and ERPs too, and can be learnt from itself."""
-    stream = (run.signal.header, run.info.montage)
-    try:
-        extractor = make_extractor(usual_recipe(not run.info.classes), *stream)
-    except DeskError:  # a cap that cannot be decoded can still have its signal reported on
+    used, outcomes = model_of(run), []
+    if model := used or _blank_model(run):
+        outcomes = list(decode_run(run, model, progress, signal.add, keep_waveforms=True).today)
+    else:  # a cap that cannot be decoded can still have its signal reported on
         for chunk in run.signal.raw_chunks():
             signal.add(chunk)
-        return None, []
-    model = blank_model(extractor.recipe, run.info.classes)
-    decoder, pipeline = (
-        RunDecoder(model, Carry()),
-        Pipeline(*stream, extractor, keep_waveforms=True),
-    )
-    for output in pipeline_outputs(run, pipeline, progress, signal.add):
-        decoder.take(output)
-    return (model if decoder.outcomes else None), list(decoder.outcomes.values())
+    return Review(run, model if outcomes else used, outcomes, signal, TaskTally.of(run.task_events))
+
+
+def _blank_model(run: RunFile) -> Model | None:
+    """A run that was only recorded has behaviour and ERPs too, and can be learnt from itself."""
+    with contextlib.suppress(DeskError):
+        name, stream = usual_recipe(not run.info.classes), (run.signal.header, run.info.montage)
+        return blank_model(make_extractor(name, *stream).recipe, run.info.classes)
+    return None

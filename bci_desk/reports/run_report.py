@@ -9,6 +9,9 @@ from bci_desk.features.signal_summary import rejected_text
 from bci_desk.online.erps import stacked_waves
 from bci_desk.online.scores import metacognition
 from bci_desk.online.trials import online_only, predicted
+from bci_desk.recording.log_entries import (
+    ScreenUsed,
+)
 from bci_desk.reports import figures
 from bci_desk.reports.behaviour import behaviour_sections, blocks_section
 from bci_desk.reports.erp_sections import erp_sections
@@ -21,7 +24,6 @@ from bci_desk.reports.page import (
 )
 from bci_desk.reports.review import Review
 from bci_desk.reports.table_output import write_trials
-from bci_desk.streams import events
 
 
 def write_run_report(review: Review) -> None:
@@ -54,7 +56,7 @@ def _results(review: Review) -> list[Section]:
     steps = tables.added_steps(scores)
     sections = [
         Section(
-            review.verdict.standing, [review.verdict.detail, review.correction, review.agreement]
+            review.verdict.conclusion, [review.verdict.detail, review.correction, review.agreement]
         ),
         Section(
             f"Scores of the {scores.n} labelled online trials",
@@ -92,7 +94,7 @@ def _health(review: Review) -> list[tuple[str, str]]:
         (
             "Recording",
             run.recording.path.name
-            + f", which continues {run.info.continues}" * bool(run.info.continues),
+            + (f", which continues {run.info.continues}" if run.info.continues else ""),
         ),
         ("Length", clock_time(run.signal.n_samples / run.signal.header.sfreq)),
         ("Quality", review.signal.quality_text()),
@@ -107,7 +109,7 @@ def _health(review: Review) -> list[tuple[str, str]]:
         )
     if interrupted := [f"trial {o.number} ({o.interrupted})" for o in outcomes if o.interrupted]:
         facts.append(("Interrupted", "; ".join(interrupted)))
-    if rejected := rejected_text(outcome.features for outcome in outcomes):
+    if rejected := rejected_text(outcomes):
         facts.append(("Most often rejected", rejected))
     if zeros := sum(outcome.answer == 0 for outcome in outcomes):
         facts.append(("Rated 0", f"{zeros} (known errors: neither learnt nor scored)"))
@@ -117,7 +119,7 @@ def _health(review: Review) -> list[tuple[str, str]]:
 def _notes(review: Review) -> list[tuple[str, str]]:
     start = review.run.log[0].time
     texts = ((e.time, e.details.get("text") or e.details.get("failure")) for e in review.run.log)
-    return [(clock_time(max(time - start, 0)), text) for time, text in texts if text]
+    return [(clock_time(max(time - start, 0)), str(text)) for time, text in texts if text]
 
 
 def _methods(review: Review) -> str:
@@ -128,14 +130,11 @@ def _methods(review: Review) -> str:
         f'were recorded over LSL from "{header.name}" at {header.sfreq:g} Hz by {info.software}.',
         f'The protocol was "{info.protocol["name"]}", with seed {info.seed}.',
     ]
-    for event in review.run.logged(events.SCREEN)[:1]:
-        shown = event.details
-        sync = (
-            f"at {shown['refresh_hz']:.1f} Hz" if shown["synchronised"] else "without vertical sync"
-        )
+    for shown in review.run.logged(ScreenUsed)[:1]:
+        sync = f"at {shown.refresh_hz:.1f} Hz" if shown.synchronised else "without vertical sync"
         parts.append(
-            f"It was shown at {shown['pixels'][0]} × {shown['pixels'][1]} pixels {sync}, and "
-            f"{1000 * shown['delay']:.1f} ms of screen delay was added to visual events. All "
+            f"It was shown at {shown.pixels[0]} × {shown.pixels[1]} pixels {sync}, and "
+            f"{1000 * shown.delay:.1f} ms of screen delay was added to visual events. All "
             f"events were placed in the signal {1000 * info.amplifier_delay:.1f} ms later, for "
             "the amplifier's delay."
         )

@@ -12,7 +12,7 @@ from bci_desk.core.types import Matrix
 from bci_desk.evaluation.studies import shot_tables
 from bci_desk.evaluation.studies.shots import METRICS, Embedding, ShotStudy
 from bci_desk.reports.colours import SERIES, group_colour
-from bci_desk.reports.drawing import as_svg, new_axes
+from bci_desk.reports.figures import as_svg, new_axes
 from bci_desk.reports.methods_text import features_text, software_text
 from bci_desk.reports.page import SIMULATED, Section, write_report
 
@@ -31,7 +31,7 @@ def write_shot_report(study: ShotStudy, path: Path) -> None:
         )
         for metric in METRICS
     ]
-    if tests := shot_tables.wilcoxon_table(study):
+    if tests := shot_tables.leads_table(study):
         sections.append(Section("Comparisons", [f"{shot_tables.TESTS}."], tests))
     data = f"The data were {len(cohort.days)} days of {len(cohort.participants)} participants."
     inputs = dict.fromkeys(map(features_text, study.recipes))
@@ -40,7 +40,7 @@ def write_shot_report(study: ShotStudy, path: Path) -> None:
         Section("Notices from reading the data", cohort.notices),
         Section("Methods", [" ".join([data, *inputs, how, software_text()])]),
     ]
-    write_report(path, "N-shot study", [SIMULATED] * cohort.simulated, sections)
+    write_report(path, "N-shot study", ([SIMULATED] if cohort.simulated else []), sections)
 
 
 def _shots_figure(study: ShotStudy, metric: str) -> str:

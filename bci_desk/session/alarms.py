@@ -3,11 +3,15 @@
 import time
 from collections.abc import Callable
 
+from bci_desk.recording.log_entries import (
+    Fault,
+    GapEnd,
+    GapStart,
+    LogEntry,
+)
 from bci_desk.recording.recorder import SILENCE_SECONDS, minutes_left
-from bci_desk.session.processes.recording_link import RecordingLink
+from bci_desk.session.processes.recorder import RecordingLink
 from bci_desk.session.processes.task_window import TaskWindow
-from bci_desk.streams import events
-from bci_desk.streams.events import Event
 from bci_desk.streams.network import clock
 
 _LOW_MINUTES = 5.0
@@ -17,7 +21,7 @@ _DISK_SECONDS = 2.0
 class Alarms:
     """``active`` ones last as long as their cause, and ``notices`` until they are dismissed."""
 
-    def __init__(self, log: Callable[[Event], None]) -> None:
+    def __init__(self, log: Callable[[LogEntry], None]) -> None:
         self.active: list[str] = []
         self.notices: list[str] = []
         self.stops_task = False
@@ -28,7 +32,7 @@ class Alarms:
 
     def notice(self, text: str) -> None:
         self.notices.append(text)
-        self._log(Event("fault", clock(), {"text": text}))
+        self._log(Fault(text, time=clock()))
 
     def clear(self) -> None:
         self.active = []
@@ -73,14 +77,18 @@ class Alarms:
             self._minutes_left = minutes_left(recording.path.parent, recording.streams)
             self._disk_due = time.monotonic() + _DISK_SECONDS
         low = self._minutes_left < _LOW_MINUTES
-        return f"The disk will be full in {self._minutes_left:.0f} minutes. Free some space." * low
+        return (
+            f"The disk will be full in {self._minutes_left:.0f} minutes. Free some space."
+            if low
+            else ""
+        )
 
     def _log_gaps(self, recording: RecordingLink) -> None:
         for index, why in enumerate(recording.status.silent):
             name = recording.streams[index].name
             if why and index not in self._silent_since:
                 self._silent_since[index] = clock() - SILENCE_SECONDS
-                self._log(Event(events.GAP + "start", self._silent_since[index], {"stream": name}))
+                self._log(GapStart(name, time=self._silent_since[index]))
             elif not why and index in self._silent_since:
                 seconds = clock() - self._silent_since.pop(index)
-                self._log(Event(events.GAP + "end", clock(), {"stream": name, "seconds": seconds}))
+                self._log(GapEnd(name, seconds, time=clock()))

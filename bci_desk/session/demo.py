@@ -1,15 +1,13 @@
 """The demo's simulated amplifier and participant."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from bci_desk.core.errors import DeskError
 from bci_desk.protocols.catalogue import ProtocolFile
-from bci_desk.session.processes.children import Child
+from bci_desk.session.processes.simulator import Simulator, SimulatorSetup
 from bci_desk.session.settings import Display, Settings
 from bci_desk.simulation.cohort import usual_cap
 from bci_desk.simulation.participant import Participant
-from bci_desk.streams.header import StreamHeader
 
 # A person who is easy to decode, and in no cohort that a starter model is trained on.
 _FIRST_SEED = 900_002
@@ -41,30 +39,6 @@ class Demo:
     def shortened(self, file: ProtocolFile) -> ProtocolFile:
         return replace(file, protocol=file.protocol.for_demo(self.n_trials))
 
-
-class Simulator:
-    """The desk's handle on the simulated amplifier."""
-
-    def __init__(self, demo: Demo) -> None:
-        self.child = Child("simulator")
-        self._following: StreamHeader | None = None
-        self._failed = False
-        self.child.send(
-            "start",
-            person=asdict(demo.person),
-            background=[str(path) for path in demo.background],
-            link=demo.amplifier,
-            cap=usual_cap(not demo.file.protocol.classes),
-        )
-
-    def follow(self, details: StreamHeader) -> None:
-        """React to this task's events."""
-        if details != self._following:
-            self._following = details
-            self.child.send("follow", details=details.to_xml())
-
-    def poll(self) -> None:
-        for message in self.child.receive():
-            if message["kind"] in ("error", "gone") and not self._failed:
-                self._failed = True
-                raise DeskError(message.get("text", "The simulated amplifier has stopped."))
+    def start_amplifier(self) -> Simulator:
+        cap = usual_cap(not self.file.protocol.classes)
+        return Simulator(SimulatorSetup(self.person, self.background, self.amplifier, cap))

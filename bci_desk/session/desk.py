@@ -7,12 +7,14 @@ from pathlib import Path
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Matrix
 from bci_desk.models.study_pack import MONTAGE
+from bci_desk.recording.recorder import disk_warning
 from bci_desk.recording.study import packed_files
-from bci_desk.session.demo import Demo, Simulator
+from bci_desk.session.demo import Demo
 from bci_desk.session.monitor import Monitor
 from bci_desk.session.plan import Assignment, RunPlan
-from bci_desk.session.processes.children import Spares
-from bci_desk.session.processes.task_window import Staging, TaskWindow
+from bci_desk.session.processes.children import ProcessPool
+from bci_desk.session.processes.task_messages import TaskSetup
+from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.session.recovery import FinalState
 from bci_desk.session.run import Run
 from bci_desk.session.settings import Settings
@@ -25,6 +27,7 @@ from bci_desk.streams.montage import Montage
 from bci_desk.streams.presets import fit_montage, load_montage, presets, remember_montage
 
 _COMPANIONS_SECONDS = 1.0
+_MOST_NAMED = 8
 
 
 class Desk:
@@ -32,9 +35,9 @@ class Desk:
 
     def __init__(self, settings: Settings, demo: Demo | None = None) -> None:
         self.settings, self.demo = settings, demo
-        self.simulator = demo and Simulator(demo)
+        self.simulator = demo.start_amplifier() if demo else None
         self.simulate_participant = demo is not None
-        self.spares = Spares()
+        self.pool = ProcessPool()
         self.monitor: Monitor | None = None
         self.extras: tuple[StreamHeader, ...] = ()
         self.wizard: Wizard | None = None
@@ -101,12 +104,12 @@ class Desk:
                 assignment, file=self.demo.shortened(assignment.file), seed=self.demo.seed
             )
         self._resumed = None
-        self._begin(Wizard(assignment, self._plan, self.spares))
+        self._begin(Wizard(assignment, self._plan, self.pool))
 
     def resume(self, state: FinalState) -> None:
         self.require_idle()
         assignment, self._resumed = state.assignment(self.settings.study), state
-        self._begin(Wizard(assignment, self._plan, self.spares, state.model, state.carry))
+        self._begin(Wizard(assignment, self._plan, self.pool, state.model, state.checkpoint))
 
     def unassign(self) -> None:
         """The Participant page no longer says what was chosen, so that choice must not be run."""
@@ -119,14 +122,14 @@ class Desk:
         self.wizard = self._resumed = self._recorded = None
         self.mark_bad(set())
 
-    def staging(self) -> Staging:
+    def task_setup(self) -> TaskSetup:
         delay = self.settings.delays(self.monitor.header)[0] if self.monitor else 0.0
         person = self.demo.person if self.demo and self.simulate_participant else None
-        return Staging(self.settings.display, delay, person)
+        return TaskSetup(self.settings.display, delay, person)
 
     def show_to_simulator(self, task: TaskWindow | None) -> None:
         if self.simulator and task and task.streams:
-            self.simulator.follow(task.streams[1])
+            self.simulator.follow(task.streams.details)
 
     def poll(self) -> tuple[Matrix | None, list[Event]]:
         """New rows for the traces, and new marks."""
@@ -151,7 +154,7 @@ class Desk:
         """Ends a run properly, and leaves no child behind."""
         if self.run:
             self.run.end_and_wait()
-        self.spares.close()
+        self.pool.close()
         if self.monitor:
             self.monitor.close()
         if self.simulator:
@@ -186,9 +189,9 @@ class Desk:
             self._recorded = None
             self.mark_bad(set())
         self.wizard = wizard
-        self.spares.start("recorder")
+        self.pool.start("recorder")
         if who.file:
-            self.spares.start("task")
+            self.pool.start("task")
 
     def _plan(self) -> RunPlan:
         assert self.wizard is not None
@@ -200,7 +203,7 @@ class Desk:
             assert monitor.montage is not None
             montage, marked = monitor.montage, frozenset()
         self._recorded = (assignment.study, assignment.participant, assignment.day)
-        plan = RunPlan(assignment, monitor.header, montage, self.extras, self.staging())
+        plan = RunPlan(assignment, monitor.header, montage, self.extras, self.task_setup())
         if assignment.file is None:
             return plan  # another program's markers have delays of their own
         timing = self.settings.timing_for(monitor.header)
@@ -211,3 +214,55 @@ class Desk:
         return replace(
             plan, classes=classes, amplifier_delay=delay, timing=timing, marked_bad=marked
         )
+
+
+def unmarked_poor(desk: Desk) -> dict[str, str]:
+    monitor = desk.monitor
+    if monitor is None or monitor.quality is None or monitor.montage is None:
+        return {}
+    return {
+        k: why for k, why in monitor.quality.poor.items() if k not in monitor.montage.bad_labels
+    }
+
+
+def signal_findings(desk: Desk) -> list[str]:
+    monitor, wizard = desk.monitor, desk.wizard
+    if monitor is None or wizard is None:
+        return ["No amplifier is chosen yet. Pick one on the Signals page."]
+    if monitor.quality is None or monitor.montage is None:
+        return [monitor.problem or "Measuring the signal."]
+    poor, bad = unmarked_poor(desk), sorted(monitor.montage.bad_labels)
+    named = ", ".join(f"{label} ({why})" for label, why in list(poor.items())[:_MOST_NAMED])
+    found = [
+        f"Poor signal on {len(poor)} of {len(monitor.quality.by_label)} electrodes: {named}"
+        f"{', ...' if len(poor) > _MOST_NAMED else ''}. Improve them, or mark them bad."
+        if poor
+        else "The signal is good on every electrode in use.",
+        (f"Marked bad, recorded but not decoded: {', '.join(bad)}." if bad else ""),
+        monitor.quality.unit_problem,
+        (
+            "The stream names no unit, and is taken as µV. Confirm it in the montage."
+            if monitor.montage.unit_unknown
+            else ""
+        ),
+        _timing_finding(desk, monitor.header) if wizard.protocol else "",
+        disk_warning(
+            wizard.assignment.study, [monitor.header, *desk.extras], wizard.assignment.minutes
+        ),
+    ]
+    return list(filter(None, found))
+
+
+def _timing_finding(desk: Desk, amplifier: StreamHeader) -> str:
+    timing = desk.settings.timing_for(amplifier)
+    if timing is None and desk.settings.timing:
+        return (
+            "The timing check was made with another amplifier, sampling rate or screen, so no "
+            "delay is corrected in this run. Repeat it under Desk → Set-up."
+        )
+    if timing is not None and timing.pixels is None:
+        return (
+            "The timing check was made by an earlier release, which did not note the sampling "
+            "rate and could miss a large delay. Repeat it under Desk → Set-up."
+        )
+    return ""

@@ -21,10 +21,12 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.files import refuse_existing, write_whole
 from bci_desk.core.system import kept_awake
 from bci_desk.core.types import Progress, no_progress
+from bci_desk.core.waiting import until
 from bci_desk.recording.recorder import MAY_SLEEP, free_bytes
 from bci_desk.recording.study import participants_in
 from bci_desk.session.processes.children import Child
-from bci_desk.session.processes.task_window import Staging, TaskWindow
+from bci_desk.session.processes.task_messages import TaskSetup
+from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.session.settings import Settings, load_settings
 from bci_desk.session.virtual_screen import has_screen
 from bci_desk.streams import events, network
@@ -138,28 +140,24 @@ def _screens() -> Results:
         return [(NOTE, _NO_SCREEN)]
     # Each screen has its own refresh rate, and a window may be in step where a full screen is not.
     display = _settings().display.model_copy(update={"trigger_port": ""})
-    task = TaskWindow(Child("task"), None, Staging(display, rehearsal=True))
-    deadline = time.monotonic() + _TIMEOUT_SECONDS
-    try:
-        while not (task.facts or task.gone) and time.monotonic() < deadline:
-            time.sleep(0.05)
-            task.poll()
-    finally:
-        task.kill()
+    task = TaskWindow(Child("task"), None, TaskSetup(display, rehearsal=True))
+    with contextlib.suppress(TimeoutError), contextlib.ExitStack() as stack:
+        stack.callback(task.kill)
+        until(lambda: task.facts or task.gone, task.poll, _TIMEOUT_SECONDS)
     if not (facts := task.facts):
         raise DeskError(
             f"No OpenGL window opens on the participant's screen. {task.error} Run this from the "
             "PC's own desktop, and install or update the graphics driver."
         )
-    refresh = f"Refresh rate {facts['refresh_hz']:.1f} Hz."
-    (left, top), (width, height) = facts["origin"], facts["pixels"]
+    refresh = f"Refresh rate {facts.refresh_hz:.1f} Hz."
+    (left, top), (width, height) = facts.origin, facts.pixels
     place = f"The task opens at ({left}, {top}), with {width} × {height} pixels."
-    unconfirmed = display.origin is None and facts["screens"] > 1
+    unconfirmed = display.origin is None and facts.screens > 1
     return [
-        (OK, f"OpenGL works, on {facts['renderer']}."),
+        (OK, f"OpenGL works, on {facts.renderer}."),
         (NOTE, f"{place} {_UNCONFIRMED}") if unconfirmed else (OK, place),
-        (OK, refresh) if facts["synchronised"] else (NOTE, _NO_VSYNC),
-        (OK, f"{facts['screens']} screens.") if facts["screens"] > 1 else (NOTE, _ONE_SCREEN),
+        (OK, refresh) if facts.synchronised else (NOTE, _NO_VSYNC),
+        (OK, f"{facts.screens} screens.") if facts.screens > 1 else (NOTE, _ONE_SCREEN),
     ]
 
 

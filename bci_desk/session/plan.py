@@ -5,7 +5,7 @@ from pathlib import Path
 
 from bci_desk.protocols.catalogue import ProtocolFile
 from bci_desk.recording.run_log import RunInfo
-from bci_desk.session.processes.task_window import Staging
+from bci_desk.session.processes.task_messages import TaskSetup
 from bci_desk.session.settings import Timing
 from bci_desk.streams.header import StreamHeader
 from bci_desk.streams.montage import Montage
@@ -47,7 +47,7 @@ class RunPlan:
     amplifier: StreamHeader
     montage: Montage
     extras: tuple[StreamHeader, ...]
-    staging: Staging
+    task_setup: TaskSetup
     classes: tuple[str, ...] = ()
     amplifier_delay: float = 0.0
     timing: Timing | None = None
@@ -57,7 +57,7 @@ class RunPlan:
 
     @property
     def simulated(self) -> bool:
-        return self.amplifier.simulated or self.staging.simulated is not None
+        return self.amplifier.simulated or self.task_setup.simulated is not None
 
     def info(self, continues: str) -> RunInfo:
         who, file = self.assignment, self.assignment.file

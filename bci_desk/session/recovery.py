@@ -4,15 +4,17 @@ import contextlib
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Self
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.types import Progress
 from bci_desk.models.model_file import Model
-from bci_desk.online.checkpoint import Carry
-from bci_desk.online.replay import model_in
+from bci_desk.online.checkpoint import Checkpoint
+from bci_desk.online.replay import decode_run, model_of
 from bci_desk.protocols.catalogue import ProtocolFile, parse_protocol
+from bci_desk.recording.readers import open_recording
 from bci_desk.recording.repair import cut_files
-from bci_desk.recording.run_log import RunInfo
+from bci_desk.recording.run_log import RunInfo, as_run
 from bci_desk.recording.study import (
     day_files,
     days_of,
@@ -21,7 +23,6 @@ from bci_desk.recording.study import (
     unfinished_runs,
 )
 from bci_desk.session.plan import Assignment
-from bci_desk.streams.events import Event
 from bci_desk.streams.header import StreamHeader
 from bci_desk.streams.montage import Montage
 from bci_desk.streams.roles import source_labels
@@ -77,15 +78,15 @@ class FinalState:
     path: Path
     info: RunInfo
     model: Model | None
-    carry: Carry
+    checkpoint: Checkpoint
     bad_labels: frozenset[str]
 
     @classmethod
-    def of_job(cls, path: Path, result: dict[str, Any]) -> "FinalState":
-        model = result["model"] and model_in(result["model"], path)
-        carry = Carry.from_event(Event("", 0, result["carry"]))
-        info = RunInfo.model_validate(result["info"])
-        return cls(path, info, model, carry, frozenset(result["bad_labels"]))
+    def read(cls, path: Path, progress: Progress) -> Self:
+        if (run := as_run(open_recording(path))) is None:
+            raise DeskError(f"{path} holds no run to carry on from.")
+        checkpoint = decode_run(run, model := model_of(run), progress)
+        return cls(path, run.info, model, checkpoint, frozenset(run.bad_labels))
 
     def assignment(self, study: Path) -> Assignment:
         info = self.info

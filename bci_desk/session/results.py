@@ -1,5 +1,6 @@
 """What the online view shows, whether it comes from a live run or from a table."""
 
+import time
 from dataclasses import dataclass, field
 
 from bci_desk.models.card import ModelCard
@@ -30,3 +31,19 @@ class Results:
         """Whether nothing more will be learnt of this trial."""
         outcome = self.outcomes.get(number)
         return outcome is not None and (outcome.prediction is None or self.answered >= number)
+
+
+class Playback:
+    """A stored participant's outcomes, given out at a pace that can be watched."""
+
+    def __init__(
+        self, title: str, card: ModelCard, outcomes: list[Outcome], trials_per_second: float
+    ) -> None:
+        self.title, self.results, self._outcomes = title, Results(card), outcomes
+        self._rate, self._started = trials_per_second, time.monotonic()
+
+    def poll(self) -> Results:
+        due = min(int((time.monotonic() - self._started) * self._rate) + 1, len(self._outcomes))
+        for index in range(len(self.results.outcomes), due):
+            self.results.add(self._outcomes[index], index)
+        return self.results

@@ -1,6 +1,7 @@
 """One run: its recorder, task and decoder, and what is done when any of them fails."""
 
 import contextlib
+import math
 import time
 import uuid
 from collections.abc import Callable, Iterator
@@ -8,18 +9,31 @@ from dataclasses import replace
 from pathlib import Path
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.waiting import until
 from bci_desk.features.eyes import EyeCalibration
 from bci_desk.models.model_file import Model
-from bci_desk.online.checkpoint import Carry
+from bci_desk.online.checkpoint import Checkpoint
 from bci_desk.online.event_sources import ForeignMarkers, TaskEvents
-from bci_desk.online.live import Gain, Notice, OnlineDecoder, Wiring
-from bci_desk.online.run_decoder import Answered, Predicted
+from bci_desk.online.live import DecoderSetup, Gain, Notice, OnlineDecoder
+from bci_desk.online.loop import Answered, Predicted
 from bci_desk.online.trials import Outcome
+from bci_desk.recording.log_entries import (
+    BadChannels,
+    LogEntry,
+    Note,
+    RunEnd,
+    ScreenUsed,
+    Threshold,
+)
 from bci_desk.recording.study import next_run_path, unfinished_mark
 from bci_desk.session.alarms import Alarms
 from bci_desk.session.plan import RunPlan
-from bci_desk.session.processes.children import Spares
-from bci_desk.session.processes.recording_link import RecordingLink
+from bci_desk.session.processes.children import ProcessPool
+from bci_desk.session.processes.recorder import RecordingLink
+from bci_desk.session.processes.task_messages import (
+    Order,
+    Undo,
+)
 from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.session.results import Results
 from bci_desk.streams import events
@@ -38,7 +52,11 @@ class Run:
     """Call ``poll`` many times a second. It never blocks."""
 
     def __init__(
-        self, plan: RunPlan, spares: Spares, model: Model | None = None, carry: Carry = Carry()
+        self,
+        plan: RunPlan,
+        pool: ProcessPool,
+        model: Model | None = None,
+        checkpoint: Checkpoint = Checkpoint(),
     ) -> None:
         who = plan.assignment
         self.plan, self.results = plan, Results(model.card if model else None)
@@ -48,7 +66,7 @@ class Run:
         self.task: TaskWindow | None = None
         if who.file:
             self.task = TaskWindow(
-                spares.take("task"), who.file, plan.staging, who.seed, carry.difficulty
+                pool.take("task"), who.file, plan.task_setup, who.seed, checkpoint.difficulty
             )
         self.alarms = Alarms(self.log)
         self.eyes: EyeCalibration | None = None
@@ -60,7 +78,7 @@ class Run:
         """Why the run ended, if nobody asked it to."""
         self.ready = self.ended = False
         self.bad_labels = plan.montage.bad_labels | plan.marked_bad
-        self._spares, self._model, self._carry = spares, model, carry
+        self._pool, self._model, self._checkpoint = pool, model, checkpoint
         self._ending: Iterator[None] | None = None
         self._marked: Path | None = None
         if who.continues:
@@ -72,20 +90,20 @@ class Run:
         decodes = who.file is not None or who.listening
         header = events.predictions_header(uuid.uuid4().hex[:12], plan.simulated, plan.classes)
         self._outlet = Outlet(header) if decodes else None
-        for outcome in carry.today:
+        for outcome in checkpoint.today:
             self.results.add(outcome)
 
     @property
     def ending(self) -> bool:
         return self._ending is not None
 
-    def log(self, event: Event) -> None:
+    def log(self, entry: Event | LogEntry) -> None:
         if self.recording:
-            self.recording.log(event)
+            self.recording.log(entry if isinstance(entry, Event) else entry.to_event())
 
     def note(self, text: str) -> None:
         """Stamp the experimenter's words into the recording."""
-        event = Event(events.NOTE, clock(), {"text": text})
+        event = Note(text, time=clock()).to_event()
         self.log(event)
         self.marks.append(event)
 
@@ -118,7 +136,7 @@ class Run:
 
     def set_threshold(self, threshold: float) -> None:
         self.threshold = threshold
-        self.log(Event("threshold", clock(), {"threshold": threshold}))
+        self.log(Threshold(threshold, time=clock()))
 
     def end(self, failure: str = "") -> None:
         if self._ending is None:
@@ -126,9 +144,7 @@ class Run:
 
     def end_and_wait(self) -> None:
         self.end()
-        while not self.ended:
-            self.poll()
-            time.sleep(0.02)
+        until(lambda: self.ended, self.poll, math.inf)
 
     def poll(self) -> None:
         if self.ended:
@@ -136,7 +152,7 @@ class Run:
         for part in (self.task, self.recording):
             if part:
                 part.poll()
-        self._take_news()
+        self._take_updates()
         if self._ending is not None:
             next(self._ending, None)
         elif self.task and self.task.gone:
@@ -155,11 +171,11 @@ class Run:
         self._open_file(plan.assignment.continues)
         if self._outlet:
             source = (
-                TaskEvents(task.streams[1])
-                if task
+                TaskEvents(task.streams.details)
+                if task and task.streams
                 else ForeignMarkers(plan.extras, plan.montage, plan.amplifier.sfreq)
             )
-            wiring = Wiring(
+            setup = DecoderSetup(
                 plan.amplifier,
                 plan.montage,
                 plan.classes,
@@ -170,18 +186,18 @@ class Run:
                 amplifier_delay=plan.amplifier_delay,
             )
             if file := plan.assignment.file:
-                wiring = replace(wiring, block_trials=file.protocol.trials.per_block)
-            self.decoder = OnlineDecoder(wiring, self._model, self._carry)
+                setup = replace(setup, block_trials=file.protocol.trials.per_block)
+            self.decoder = OnlineDecoder(setup, self._model, self._checkpoint)
 
     def _open_file(self, continues: str) -> None:
         plan, who = self.plan, self.plan.assignment
         own = [
-            *(self.task.streams if self.task else ()),
+            *(self.task.streams or () if self.task else ()),
             *([self._outlet.header] if self._outlet else ()),
         ]
         path = next_run_path(who.study, who.participant, who.day, who.task_name)
         streams = [plan.amplifier, *plan.extras, *own]
-        child = self._spares.take("recorder")
+        child = self._pool.take("recorder")
         self.recording = RecordingLink(child, path, streams, plan.info(continues), bool(self.task))
         self._file_begun = False
 
@@ -200,7 +216,7 @@ class Run:
         if recording.started and not self._file_begun:
             self._file_begun, self._file_begun_at = True, time.monotonic()
             self.files.append(recording.path)
-            self._spares.start("recorder")
+            self._pool.start("recorder")
             if decoder:
                 decoder.begin_file()
             if self.bad_labels != self.plan.montage.bad_labels:
@@ -239,28 +255,20 @@ class Run:
         if self.decoder and self.decoder.running:
             self.decoder.mark_bad(self.bad_labels)  # it alone knows from which trial on
         else:
-            self.log(events.bad_channels_event(self.bad_labels, clock()))
+            self.log(BadChannels.of(self.bad_labels, clock()))
 
     def _mark_unfinished(self, recording: RecordingLink) -> None:
         """From here on, a crash is resumed from this file."""
-        if not self.task or self._marked == recording.path:
+        if not (self.task and (facts := self.task.facts)) or self._marked == recording.path:
             return
-        staging = self.plan.staging
-        shown = {
-            **self.task.facts,
-            **staging.display.model_dump(mode="json"),
-            "delay": staging.screen_delay,
-        }
-        if (
-            not self.files[1:]
-            and (timing := self.plan.timing)
-            and timing.differs_from(self.task.facts)
-        ):
+        task_setup, timing = self.plan.task_setup, self.plan.timing
+        shown = facts._asdict() | task_setup.display.model_dump()
+        if not self.files[1:] and timing and timing.differs_from(facts.pixels, facts.refresh_hz):
             self.alarms.notice(
                 f"The task's screen now has {self.task.describe_screen()}, which is not what it "
                 "had in the timing check. Repeat that check before the next run."
             )
-        self.log(Event(events.SCREEN, clock(), shown))
+        self.log(ScreenUsed(**shown, delay=task_setup.screen_delay, time=clock()))
         with contextlib.suppress(OSError):  # a full disk has an alarm of its own
             unfinished_mark(recording.path).touch()
             if self._marked:
@@ -270,31 +278,31 @@ class Run:
     def _hold_task(self, held: bool) -> None:
         if self.task and held != self._held:
             self._held = held
-            self.task.child.send("hold", on=held)
+            self.task.child.send(Order.HOLD if held else Order.STOP_HOLDING)
 
     def _tell_task(self, outcome: Outcome) -> None:
         """In a closed loop. The decoder's thread calls it, so a busy window cannot delay it."""
         if self.task and self.threshold is not None and outcome.phase is Phase.ONLINE:
             undo = outcome.prediction is not None and outcome.prediction.level >= self.threshold
-            self.task.child.send("undo", trial=outcome.number, undo=undo)
+            self.task.child.send(Undo(outcome.number, undo))
 
-    def _take_news(self) -> None:
-        while self.decoder and not self.decoder.news.empty():
-            match news := self.decoder.news.get():
+    def _take_updates(self) -> None:
+        while self.decoder and not self.decoder.updates.empty():
+            match update := self.decoder.updates.get():
                 case Event():
-                    self.marks.append(news)
-                    self.results.tally.add(news)
+                    self.marks.append(update)
+                    self.results.tally.add(update)
                 case EyeCalibration():
-                    self.eyes = news
+                    self.eyes = update
                 case Predicted():
-                    self.results.add(news.outcome)
+                    self.results.add(update.outcome)
                 case Answered():
-                    self.results.add(news.outcome)
-                    self.results.answered = news.outcome.number
+                    self.results.add(update.outcome)
+                    self.results.answered = update.outcome.number
                 case Gain():
-                    self.gain = news.share
+                    self.gain = update.share
                 case Notice():
-                    self.alarms.notice(news.text)
+                    self.alarms.notice(update.text)
 
     def _wind_down(self) -> Iterator[None]:
         """Task, then decoder, then recorder, so that each one's last words are recorded."""
@@ -303,15 +311,15 @@ class Run:
             if task.frozen:
                 self.failure = self.failure or "The task window had frozen."
             task.end()
-            yield from _until(lambda: task.gone, _TASK_ENDING_SECONDS)
+            yield from _polls_until(lambda: task.gone, _TASK_ENDING_SECONDS)
             task.kill()
         if decoder:
             decoder.stop()
-            yield from _until(lambda: not decoder.running, _RECORDER_ENDING_SECONDS)
+            yield from _polls_until(lambda: not decoder.running, _RECORDER_ENDING_SECONDS)
         if recording:
-            self.log(Event(events.RUN_END, clock(), {"failure": self.failure}))
+            self.log(RunEnd(self.failure, time=clock()))
             recording.stop()
-            yield from _until(lambda: recording.gone, _RECORDER_ENDING_SECONDS)
+            yield from _polls_until(lambda: recording.gone, _RECORDER_ENDING_SECONDS)
             recording.child.stop(0)
             if recording.started and not self._file_begun:
                 self.files.append(recording.path)
@@ -327,7 +335,7 @@ class Run:
         self.ended = True
 
 
-def _until(done: Callable[[], bool], seconds: float) -> Iterator[None]:
+def _polls_until(done: Callable[[], bool], seconds: float) -> Iterator[None]:
     deadline = time.monotonic() + seconds
     while not done() and time.monotonic() < deadline:
         yield

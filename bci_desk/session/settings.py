@@ -1,9 +1,8 @@
 """What the desk remembers on this computer."""
 
 import json
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -51,10 +50,10 @@ class Timing(BaseModel):
     pixels: tuple[int, int] | None = None
     refresh_hz: float | None = None
 
-    def differs_from(self, window: Mapping[str, Any]) -> bool:
-        """Whether a task window's facts show another screen, or another mode of the same one."""
-        other_rate = self.refresh_hz and abs(window["refresh_hz"] / self.refresh_hz - 1) > 0.05
-        return bool(other_rate) or self.pixels not in (None, tuple(window["pixels"]))
+    def differs_from(self, pixels: tuple[int, int], refresh_hz: float) -> bool:
+        """Whether a task window is on another screen, or in another mode of the same one."""
+        other_rate = self.refresh_hz and abs(refresh_hz / self.refresh_hz - 1) > 0.05
+        return bool(other_rate) or self.pixels not in (None, pixels)
 
 
 class Settings(BaseModel):

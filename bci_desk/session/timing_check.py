@@ -8,14 +8,17 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Vector
 from bci_desk.features.photodiode import flash_delays, trigger_delay
 from bci_desk.recording.recorder import clock_problem
+from bci_desk.session.processes.task_messages import (
+    Flash,
+)
 from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.session.settings import Timing
 from bci_desk.streams import events
 from bci_desk.streams.header import Chunk, StreamHeader
 from bci_desk.streams.inlet import Subscription
+from bci_desk.streams.markers import TriggerChannels
 from bci_desk.streams.montage import Montage
 from bci_desk.streams.sample_clock import SampleClock
-from bci_desk.streams.triggers import TriggerChannels
 
 FLASHES = 40
 
@@ -56,7 +59,7 @@ class TimingCheck:
     def poll(self) -> Timing | None:
         self.task.poll()
         if self._details is None and self.task.streams:
-            self._details = Subscription(self.task.streams[1])
+            self._details = Subscription(self.task.streams.details)
         chunk, offset = self._signal.pull(), self._signal.clock_offset()
         if chunk is not None and offset is not None:
             self._take(chunk, offset)
@@ -64,7 +67,7 @@ class TimingCheck:
             found = events.events_in(self._details.pull())
             self._flashes += [event.time for event in found if event.name == events.FLASH]
             if self._details.is_open and self.task.facts and self._times and not self.task.busy:
-                self.task.order("flashes", count=self._count)
+                self.task.order(Flash(self._count))
         if self._signal.silence > 5.0:
             raise DeskError(self._signal.why_silent())
         if problem := clock_problem(self._signal):
@@ -83,7 +86,7 @@ class TimingCheck:
             self._values.append(light.values.astype(float))
 
     def _result(self) -> Timing:
-        if len(self._flashes) < self._count:
+        if len(self._flashes) < self._count or not (facts := self.task.facts):
             raise DeskError(self.task.error or "The task window closed before the last flash.")
         flashes = np.array(self._flashes)
         delays = flash_delays(np.concatenate(self._times), np.concatenate(self._values), flashes)
@@ -94,6 +97,6 @@ class TimingCheck:
             jitter_ms=round(1000 * float(delays.std()), 2),
             flashes=len(delays),
             measured=str(date.today()),
-            pixels=self.task.facts["pixels"],
-            refresh_hz=self.task.facts["refresh_hz"] if self.task.facts["synchronised"] else None,
+            pixels=facts.pixels,
+            refresh_hz=facts.refresh_hz if facts.synchronised else None,
         )

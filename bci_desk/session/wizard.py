@@ -9,10 +9,14 @@ from bci_desk.decoders.methods import find_method
 from bci_desk.features.recipe import TABLE
 from bci_desk.features.recipes import extractor_for, make_extractor, usual_recipe
 from bci_desk.models.model_file import Model
-from bci_desk.online.checkpoint import Carry
+from bci_desk.online.checkpoint import Checkpoint
 from bci_desk.online.trials import Outcome, online_only
 from bci_desk.session.plan import Assignment, RunPlan
-from bci_desk.session.processes.children import Spares
+from bci_desk.session.processes.children import ProcessPool
+from bci_desk.session.processes.task_messages import (
+    Order,
+    RunBlock,
+)
 from bci_desk.session.run import Run
 from bci_desk.streams.events import Phase
 
@@ -50,16 +54,16 @@ def _require_installed(model: Model) -> None:
 class Wizard:
     """``make_plan`` is asked at the start, so that the signal check can still mark channels.
 
-    A resumed run comes with its ``carry``, and with its ``model`` if it had got that far.
+    A resumed run comes with its ``checkpoint``, and with its ``model`` if it had got that far.
     """
 
     def __init__(
         self,
         assignment: Assignment,
         make_plan: Callable[[], RunPlan],
-        spares: Spares,
+        pool: ProcessPool,
         model: Model | None = None,
-        carry: Carry = Carry(),
+        checkpoint: Checkpoint = Checkpoint(),
     ) -> None:
         self.assignment = assignment
         self.protocol = assignment.file.protocol if assignment.file else None
@@ -68,10 +72,15 @@ class Wizard:
         self.busy = False
         self.result = ""
         """What the last step found."""
-        self.block = max((outcome.block or 0 for outcome in carry.today), default=0)
-        self.n_done = max((outcome.number for outcome in carry.today), default=0)
+        self.block = max((outcome.block or 0 for outcome in checkpoint.today), default=0)
+        self.n_done = max((outcome.number for outcome in checkpoint.today), default=0)
         """Main trials that have been run or ordered."""
-        self._make_plan, self._spares, self._model, self._carry = make_plan, spares, model, carry
+        self._make_plan, self._pool, self._model, self._checkpoint = (
+            make_plan,
+            pool,
+            model,
+            checkpoint,
+        )
         self._n_practice = 0
         self._instructed = False
         trials = self.protocol and self.protocol.trials
@@ -88,25 +97,30 @@ class Wizard:
         """What can be done now; the first is the obvious one."""
         if self.busy or (self.run and self.run.ending):
             return []
-        onward, back = Action("Skip", self._advance), Action("Back", self._go_back)
-        can_go_back = self.run is not None and self.steps.index(self.step) > 1
+        # Once the recording runs, the signal check cannot be returned to.
+        can_go_back = self.step in self.steps[2 if self.run else 1 :]
+        back = [Action("Back", self._go_back)] if can_go_back else []
         match self.step:
             case Step.SIGNAL:
-                return [
-                    Action("Start recording", self._start),
-                    *[back] * (self.steps[0] is Step.MODEL),
-                ]
+                return [Action("Start recording", self._start), *back]
             case Step.EYES:
                 return self._eye_actions()
             case Step.PRACTICE:
-                return [Action("Start practice", self._practise), onward, *[back] * can_go_back]
+                return [
+                    Action("Start practice", self._practise),
+                    Action("Skip", self._advance),
+                    *back,
+                ]
             case Step.MODEL:
-                return [Action("Use this model", self._use_model), *[back] * can_go_back]
+                return [Action("Use this model", self._use_model), *back]
             case Step.CALIBRATION:
                 return [Action("Start calibration", self._next_block)]
             case Step.VERDICT:
                 more = Action("Collect more", self._collect_more)
-                return [Action("Go online", self._go_online), *[more] * (self._more_trials() > 0)]
+                return [
+                    Action("Go online", self._go_online),
+                    *([more] if self._more_trials() > 0 else []),
+                ]
             case Step.ONLINE if self.protocol:
                 return [Action("Start the trials", self._next_block)]
         return []
@@ -125,12 +139,12 @@ class Wizard:
 
     def _steps(self) -> list[Step]:
         if self.protocol is None:
-            return [*[Step.MODEL] * self.assignment.listening, Step.SIGNAL, Step.ONLINE]
-        carry, trials = self._carry, self.protocol.trials
-        calibrates = trials.calibration > 0 and not online_only(carry.today)
+            return [*([Step.MODEL] if self.assignment.listening else []), Step.SIGNAL, Step.ONLINE]
+        checkpoint, trials = self._checkpoint, self.protocol.trials
+        calibrates = trials.calibration > 0 and not online_only(checkpoint.today)
         wanted = {
             Step.SIGNAL: True,
-            Step.EYES: carry.eye_weights is None and self._model is None,
+            Step.EYES: checkpoint.eye_weights is None and self._model is None,
             Step.PRACTICE: trials.practice > 0 and self._model is None,
             Step.MODEL: self._model is None,
             Step.CALIBRATION: calibrates and self.n_done < trials.calibration,
@@ -153,7 +167,7 @@ class Wizard:
             extractor_for(self._model.card.recipe, plan.amplifier, plan.montage)
         elif self.protocol:
             make_extractor(usual_recipe(not plan.classes), plan.amplifier, plan.montage)
-        self.run, self.busy = Run(plan, self._spares, self._model, self._carry), True
+        self.run, self.busy = Run(plan, self._pool, self._model, self._checkpoint), True
 
     def _eye_actions(self) -> list[Action]:
         assert self.run is not None and self.protocol is not None
@@ -163,23 +177,21 @@ class Wizard:
         )
         # Errors can be decoded without it, and confidence with any calibration that gave weights.
         optional = bool(self.protocol.classes) or (eyes is not None and eyes.weights is not None)
-        return [start, *[Action("Go on" if eyes else "Skip", self._advance)] * optional]
+        return [start, *([Action("Go on" if eyes else "Skip", self._advance)] if optional else [])]
 
-    def _order(self, kind: str, **fields: object) -> None:
+    def _order(self, order: RunBlock | Order) -> None:
         assert self.run is not None and self.run.task is not None
         self.busy = True
-        self.run.task.order(kind, **fields)
+        self.run.task.order(order)
 
     def _cue_eyes(self) -> None:
         assert self.run is not None
         self.run.eyes, self.result = None, ""
-        self._order("eyes")
+        self._order(Order.CALIBRATE_EYES)
 
     def _order_block(self, number: int, phase: Phase, first: int, count: int) -> None:
         instruct, self._instructed = not self._instructed, True
-        self._order(
-            "block", number=number, phase=phase, first=first, count=count, instruct=instruct
-        )
+        self._order(RunBlock(number, phase, first, count, instruct))
 
     def _practise(self) -> None:
         assert self.protocol is not None
@@ -234,7 +246,8 @@ class Wizard:
         assert self.protocol is not None
         more = self._more_trials()
         self.n_calibration += more
-        self.n_total += more * bool(self.protocol.trials.limit)
+        if self.protocol.trials.limit:
+            self.n_total += more
         if Step.CALIBRATION not in self.steps:
             self.steps.insert(self.steps.index(Step.VERDICT), Step.CALIBRATION)
         self.step = Step.CALIBRATION

@@ -15,7 +15,7 @@ from bci_desk.simulation.amplifier import SimulatedAmplifier
 from bci_desk.simulation.backgrounds import RecordedBackground, SyntheticBackground
 from bci_desk.simulation.participant import Participant
 from bci_desk.streams import events
-from bci_desk.streams.events import Event, Phase
+from bci_desk.streams.events import Details, Event, Phase
 from bci_desk.streams.header import Chunk
 from bci_desk.streams.presets import ACTICHAMP_32, BIOSEMI_64
 
@@ -67,25 +67,20 @@ def day_events(person: Participant, n_trials: int, task: str = "corridor") -> li
 def _move_event(number: int, onset: float, chance: float) -> Event:
     block = (number - 1) // _CURSOR_BLOCK + 1
     label = "error" if chance < (0.2 if block % 2 else 0.5) else "correct"
-    details = {"trial": number, "block": block, "phase": Phase.ONLINE, "label": label}
+    details: Details = {"trial": number, "block": block, "phase": Phase.ONLINE, "label": label}
     return Event(events.MOVE + label, onset, details)
 
 
 def _trial_events(person: Participant, number: int, onset: float, helmet: bool) -> list[Event]:
     decision = person.decide(number, _DIFFICULTY)
     phase = Phase.CALIBRATION if number <= _BLOCK else Phase.ONLINE
-    trial = {
-        "trial": number,
-        "block": (number - 1) // _BLOCK + 1,
-        "phase": phase,
-        "simulated": True,
-    }
-    shown = {**trial, "serial": number, "difficulty": _DIFFICULTY}
+    trial = Details(trial=number, block=(number - 1) // _BLOCK + 1, phase=phase, simulated=True)
+    shown: Details = {**trial, "serial": number, "difficulty": _DIFFICULTY}
     stimulus = Event(events.STIMULUS + ("helmet" if helmet else "cap"), onset, shown)
     if decision.missed:
         return [stimulus, Event(events.MISS, onset + 2.5, trial)]
     answer = events.RESPONSE + ("helmet" if helmet == decision.correct else "none")
-    response = {**trial, "rt": decision.rt, "correct": decision.correct}
+    response: Details = {**trial, "rt": decision.rt, "correct": decision.correct}
     rating = events.RATING + f"{100 * decision.confidence:.0f}"
     return [
         stimulus,

@@ -1,10 +1,9 @@
 """Events, their names, and the streams that carry them. See docs/formats.md."""
 
 import json
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
+from typing import TypedDict
 
 from bci_desk.streams.header import ChannelHeader, Chunk, StreamHeader
 
@@ -29,19 +28,6 @@ TASK_END = "task/end"
 PAUSE = "pause"
 RESUME = "resume"
 
-# The desk's own log.
-RUN_START = "run/start"
-RUN_END = "run/end"
-FIRST_SAMPLE = "first_sample"
-CLOCK = "clock"
-MODEL = "model"
-PREDICTION = "prediction"
-CARRY = "carry"
-NOTE = "note"
-BAD_CHANNELS = "bad_channels"
-GAP = "gap/"
-SCREEN = "screen"
-
 DETAILS_TYPE = "TaskDetails"
 LOG_TYPE = "DeskLog"
 PREDICTIONS_TYPE = "Predictions"
@@ -56,22 +42,38 @@ class Phase(StrEnum):
     ONLINE = "online"
 
 
+class Details(TypedDict, total=False):
+    """The keys of an event that the desk reads. A paradigm may record others of its own."""
+
+    trial: int
+    block: int
+    phase: str
+    serial: int
+    difficulty: float
+    simulated: bool
+    rt: float
+    correct: bool
+    confidence: float
+    label: str | None
+    left_out: str
+    text: str
+    late_frames: int
+    right_key: bool
+    machine_error: bool
+    undone: bool
+    stamp: float
+
+
 @dataclass(frozen=True)
 class Event:
     """Something that happened at ``time``, in seconds on the desk's LSL clock."""
 
     name: str
     time: float
-    details: Mapping[str, Any] = field(default_factory=dict)
+    details: Details = field(default_factory=lambda: Details())
 
     def to_json(self) -> str:
         return json.dumps({"event": self.name, **self.details}, allow_nan=False)
-
-
-def bad_channels_event(labels: Collection[str], time: float) -> Event:
-    """From ``time`` on, exactly these channels are marked bad."""
-    text = f"Marked bad from here on: {', '.join(sorted(labels)) or 'no channel'}."
-    return Event(BAD_CHANNELS, time, {"labels": sorted(labels), "text": text})
 
 
 def events_in(chunk: Chunk | None) -> list[Event]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.text import counted
 from bci_desk.core.types import Array, Vector
 
 DTYPES = {
@@ -97,7 +98,7 @@ class StreamHeader:
 
     def describe(self) -> str:
         rate = f"{self.sfreq:g} Hz" if self.sfreq else "irregular"
-        return f"{len(self.channels)} channel{'s' * (len(self.channels) != 1)}, {rate}"
+        return f"{counted(len(self.channels), 'channel')}, {rate}"
 
     def to_xml(self) -> str:
         """The header as XDF stores it."""

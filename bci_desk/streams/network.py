@@ -18,21 +18,16 @@ from bci_desk.core.files import read_text
 
 PORTS = "UDP 16571, and TCP and UDP 16572–16604"
 
-THIS_COMPUTER = """\
-[ports]
-IPv6 = disable
+_PORTS = "[ports]\nIPv6 = disable\n"
+_LOOPBACK = """\
 [multicast]
 ResolveScope = machine
 ListenAddress = 127.0.0.1
 [lab]
 KnownPeers = {127.0.0.1}
 """
-LAB_NETWORK = """\
-[ports]
-IPv6 = disable
-[multicast]
-ResolveScope = site
-"""
+THIS_COMPUTER = _PORTS + _LOOPBACK
+LAB_NETWORK = _PORTS + "[multicast]\nResolveScope = site\n"
 _QUIET = "\n[log]\nlevel = -3\n"
 _INHERITED = "BCI_DESK_LSL_CONFIG"
 _PRIVATE = "SessionID = bci-desk-"
@@ -91,7 +86,8 @@ def _checked(path: Path) -> str:
                 raise DeskError(
                     f"The LSL configuration {path} sets {key} in [{section}] to {value!r}. {rule}."
                 )
-            lines += [f"{key} = {value}"] * bool(value)
+            if value:
+                lines.append(f"{key} = {value}")
     return "\n".join(lines) + ("\n" if parser.has_section("log") else _QUIET)
 
 
@@ -107,7 +103,7 @@ def _broken_rule(section: str, key: str, value: str) -> str:
     if (listed or key == "KnownPeers") and not (value[0] == "{" and value[-1] == "}"):
         return "It must be a list in braces, like {192.168.1.7, 192.168.1.8}"
     if listed or key in ("ListenAddress", "IPv6MulticastGroup"):
-        prefix = "ff02:" * (key == "IPv6MulticastGroup")
+        prefix = "ff02:" if key == "IPv6MulticastGroup" else ""
         try:
             for address in value.strip("{}").replace(",", " ").split():
                 ipaddress.ip_address(prefix + address)
@@ -125,9 +121,10 @@ def choose_network(lab_network: bool) -> None:
         os.environ[_INHERITED] = config_text(lab_network)
 
 
-def choose_private_loopback() -> None:
+def choose_private_loopback(ports: range | None = None) -> None:
     """Stay on this computer under a new SessionID, whatever the lab has configured."""
-    os.environ[_INHERITED] = f"{THIS_COMPUTER}{_PRIVATE}{uuid.uuid4().hex}{_QUIET}"
+    own = f"BasePort = {ports.start}\nPortRange = {len(ports)}\n" if ports else ""
+    os.environ[_INHERITED] = f"{_PORTS}{own}{_LOOPBACK}{_PRIVATE}{uuid.uuid4().hex}{_QUIET}"
 
 
 @functools.cache

@@ -2,9 +2,9 @@
 
 import threading
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
-from bci_desk.streams.events import Event, details_header, markers_header
+from bci_desk.streams.events import Details, Event, details_header, markers_header
 from bci_desk.streams.header import Chunk, StreamHeader, parse_header
 from bci_desk.streams.network import clock, lsl
 
@@ -55,6 +55,6 @@ class EventOutlets:
 
     def send(self, name: str, time: float | None = None, **details: Any) -> None:
         """Publish an event, stamped now unless ``time`` gives its moment."""
-        event = Event(name, clock() if time is None else time, details)
+        event = Event(name, clock() if time is None else time, cast(Details, details))
         self._markers.push_sample([event.name], event.time)
         self._details.push_sample([event.to_json()], event.time)

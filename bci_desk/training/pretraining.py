@@ -5,11 +5,12 @@ import re
 import numpy as np
 
 from bci_desk.core.errors import DeskError
-from bci_desk.datasets.cohort import Cohort
-from bci_desk.decoders.methods import Decoder, Method, find_method
+from bci_desk.datasets.cohort import Cohort, usable
+from bci_desk.decoders.interface import Classifier, Regressor
+from bci_desk.decoders.methods import Method, find_method
 from bci_desk.features.recipe import LOG_RT, TABLE, Recipe
 from bci_desk.models.card import ModelCard, TrainedOn
-from bci_desk.models.model_file import CONTROL_METHOD, Model, control_folder
+from bci_desk.models.model_file import CONTROL_METHOD, Model, control_folder, new_control
 
 
 def pretrain(
@@ -30,14 +31,16 @@ def pretrain(
     unused = unused_features(kind, recipe, use_rt)
     columns = ~np.isin(recipe.features, unused)
     decoder = _estimator(kind, sources, int(columns.sum()))
-    named = {"classes": sources.classes} if sources.classes else {}
-    arrays = decoder.fit(X[:, columns], y, days, people, **named).pretrained_arrays()
+    if isinstance(decoder, Regressor):
+        decoder.fit(X[:, columns], y, days, people)
+    else:
+        decoder.fit(X[:, columns], y, days, people, np.array(sources.classes))
+    arrays = decoder.pretrained_arrays()
     wanted = controls and sources.rated and method != "naive" and columns.any() and not kind.only_rt
     smaller = _control_inputs(recipe, use_rt) if wanted else {}
     try:
         for number, inputs in enumerate(smaller.values()):
-            control = find_method(CONTROL_METHOD, True).estimator()
-            control.fit(X[:, np.isin(recipe.features, inputs)], y, days, people)
+            control = new_control().fit(X[:, np.isin(recipe.features, inputs)], y, days, people)
             arrays |= {
                 control_folder(number) + k: v for k, v in control.pretrained_arrays().items()
             }
@@ -70,7 +73,7 @@ def unused_features(kind: Method, recipe: Recipe, use_rt: bool) -> tuple[str, ..
     return tuple(name for name in recipe.features if name != LOG_RT)
 
 
-def _estimator(kind: Method, sources: Cohort, n_inputs: int) -> Decoder:
+def _estimator(kind: Method, sources: Cohort, n_inputs: int) -> Regressor | Classifier:
     decoder = kind.estimator()
     if not n_inputs and kind.name not in ("naive", CONTROL_METHOD):
         raise DeskError(
@@ -99,3 +102,15 @@ def blank_model(recipe: Recipe, classes: tuple[str, ...] = ()) -> Model:
     """No pretraining: it learns from the person at hand alone."""
     method = "minimal" if classes else "single-subject"
     return pretrain(method, Cohort(recipe, (), classes), "No pretrained model")
+
+
+def left_out_notices(cohort: Cohort, model: Model) -> list[str]:
+    """Tracking keeps a summary of each day, and that of a short one would give its trials away."""
+    fewest = model.card.settings.get("fewest_trials", 0)
+    short = [
+        f"{day.participant} {day.session}".strip()
+        for day in cohort.days
+        if len(usable(day.trials)) < fewest
+    ]
+    notice = f"Left out of the model, with fewer than {fewest} labelled trials in a day"
+    return [f"{notice}: {', '.join(short)}."] if short else []

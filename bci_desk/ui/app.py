@@ -17,7 +17,7 @@ from bci_desk.ui.pages.signals import RESTART
 from bci_desk.ui.theme import apply_theme
 from bci_desk.ui.window import MainWindow
 
-__all__ = ["RESTART", "run_desk", "show_refusal"]
+__all__ = ["RESTART", "open_window", "run_desk", "show_refusal"]
 
 _SIZE = (1366, 740)
 _READING_MS_PER_LETTER = 100
@@ -28,13 +28,11 @@ def run_desk(settings: Settings, demo: Demo | None = None) -> int:
     app = QApplication(["bci-desk"])
     app.setApplicationName("BCI Desk")
     app.setDesktopFileName("bci-desk")
-    apply_theme(app, settings.theme)
     lock = None if demo else _only_desk()
-    window = MainWindow(Desk(settings, demo))
+    window = open_window(settings, demo)
     sys.excepthook = lambda kind, error, trace: window.report(error)
     failures: list[str] = []
     try:
-        _show(window)
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda received, _: app.exit(128 + received))
         if demo and demo.hands_free:
@@ -76,7 +74,10 @@ def show_refusal(text: str) -> None:
         box.exec()
 
 
-def _show(window: MainWindow) -> None:
+def open_window(settings: Settings, demo: Demo | None = None) -> MainWindow:
+    """Show the desk, in an application that exists already."""
+    apply_theme(settings.theme)
+    window = MainWindow(Desk(settings, demo))
     room = window.screen().availableGeometry()
     window.setGeometry(
         room.x(), room.y(), min(_SIZE[0], room.width()), min(_SIZE[1], room.height())
@@ -86,6 +87,7 @@ def _show(window: MainWindow) -> None:
         window.showMaximized()
     else:
         window.show()
+    return window
 
 
 def _print_and_quit(summary: str) -> None:

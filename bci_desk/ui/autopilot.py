@@ -29,7 +29,7 @@ class Autopilot(QObject):
 
     def _step(self) -> None:
         window = self._window
-        if summaries := [review["summary"] for review in window.review.reviews.values()]:
+        if summaries := [review.text for review in window.review.reviews.values()]:
             self._timer.stop()
             self._done(summaries[-1])
         elif problem := self._problem():

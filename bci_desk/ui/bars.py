@@ -34,7 +34,7 @@ class Banner(QFrame):
 class JobBar(QFrame):
     """One long job, with its progress and a way to cancel it."""
 
-    def __init__(self, title: str, job: Job, then: Callable[[dict[str, Any]], object]) -> None:
+    def __init__(self, title: str, job: Job[Any], then: Callable[[Any], object]) -> None:
         super().__init__()
         self.title, self.job, self.then = title, job, then
         self.cancelled = False
@@ -76,9 +76,11 @@ class StatusBar(QStatusBar):
         desk, monitor = self._desk, self._desk.monitor
         say(self.state, *self._state())
         header = monitor.header if monitor else None
-        marks = ["SIMULATED"] * bool(desk.demo or (header and header.simulated))
+        marks = ["SIMULATED"] if desk.demo or (header and header.simulated) else []
         say(
-            self.marks, " · ".join(marks + ["REPLAYED"] * bool(header and header.replayed)), "badge"
+            self.marks,
+            " · ".join(marks + (["REPLAYED"] if header and header.replayed else [])),
+            "badge",
         )
         say(self.stream, *self._stream())
         say(self.place, self._place())
@@ -108,7 +110,7 @@ class StatusBar(QStatusBar):
                 else (f"{name}: connecting", "")
             )
         poor = len(monitor.quality.poor) if monitor.quality else 0
-        return f"{name}: live, {monitor.header.describe()}" + f", {poor} poor" * bool(poor), ""
+        return f"{name}: live, {monitor.header.describe()}" + (f", {poor} poor" if poor else ""), ""
 
     def _place(self) -> str:
         wizard, run = self._desk.wizard, self._desk.run
@@ -119,4 +121,4 @@ class StatusBar(QStatusBar):
         if not (run.task.place and run.task.busy):
             return str(wizard.step)
         block = "Practice" if wizard.step.name == "PRACTICE" else f"Block {wizard.block}"
-        return f"{block}, trial {run.task.place}" + " (paused)" * run.task.paused
+        return f"{block}, trial {run.task.place}" + (" (paused)" if run.task.paused else "")

@@ -1,9 +1,9 @@
 """The wizard's choice of a pretrained model."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
@@ -12,7 +12,7 @@ from bci_desk.features.recipe import TABLE
 from bci_desk.features.recipes import make_extractor, usual_recipe
 from bci_desk.models.card import ModelCard
 from bci_desk.models.library import Entry, list_models
-from bci_desk.models.model_file import load_model
+from bci_desk.models.model_file import Model, load_model
 from bci_desk.protocols.schema import Protocol
 from bci_desk.session.recovery import FinalState, earlier_run
 from bci_desk.session.wizard import Choice, Wizard
@@ -40,6 +40,7 @@ class ModelPicker(QWidget):
         super().__init__()
         self._host = host
         self._loader = ThreadPoolExecutor(1)  # loading a model would stall the traces
+        self._loading: Future[Model]
         self.models, self.card, self.warning = listing("Models", 6), Grid(), label(role="warning")
         self.models.itemSelectionChanged.connect(self._describe)
         layout = QVBoxLayout(self)
@@ -58,7 +59,7 @@ class ModelPicker(QWidget):
             if (card := entry.card) and _suits(card, wizard.protocol):
                 add_item(
                     self.models,
-                    card.title + ": no calibration" * (card.method == _NO_CALIBRATION),
+                    card.title + (": no calibration" if card.method == _NO_CALIBRATION else ""),
                     entry,
                 )
         if wizard.protocol:
@@ -85,14 +86,15 @@ class ModelPicker(QWidget):
         then()
 
     def _from_earlier_day(self, wizard: Wizard, path: Path, then: Callable[[], None]) -> None:
-        def done(result: dict[str, Any]) -> None:
-            state = FinalState.of_job(path, result)
+        def done(state: FinalState) -> None:
             if state.model is None:
                 raise DeskError(f"{path.name} ended before a model was chosen. Choose another.")
-            wizard.choice = Choice(state.model, (*state.carry.earlier_days, state.carry.today))
+            wizard.choice = Choice(
+                state.model, (*state.checkpoint.earlier_days, state.checkpoint.today)
+            )
             then()
 
-        self._host.start_job("Reading the earlier day", done, "final_state", path=str(path))
+        self._host.start_job("Reading the earlier day", partial(FinalState.read, path), done)
 
     def _describe(self) -> None:
         warning, facts = (

@@ -8,7 +8,7 @@ from bci_desk.features.recipes import EXTRACTORS
 from bci_desk.online.erps import scalp_difference
 from bci_desk.online.scores import BALANCED, score, show
 from bci_desk.online.trials import Outcome, online_only
-from bci_desk.online.verdict import Standing, judge
+from bci_desk.online.verdict import Conclusion, judge
 from bci_desk.session.results import Results
 from bci_desk.ui import theme
 from bci_desk.ui.head_map import ScalpMap
@@ -99,11 +99,11 @@ class OnlineView(QWidget):
     def _show_scores(self, results: Results) -> None:
         card, outcomes = results.card, results.listed
         classes, online = card.classes if card else (), online_only(outcomes)
-        scores, standing = score(online or outcomes, classes), judge(outcomes, classes).standing
+        scores, conclusion = score(online or outcomes, classes), judge(outcomes, classes).conclusion
         say(
             self.verdict,
-            standing,
-            "heading" if standing in (Standing.BEATS, Standing.TOO_FEW) else "warning",
+            conclusion,
+            "heading" if conclusion in (Conclusion.BEATS, Conclusion.TOO_FEW) else "warning",
         )
         table = tables.score_rows(scores)
         table[0][0] = f"{scores.n} online" if online else f"{scores.n} calibration"
@@ -113,7 +113,7 @@ class OnlineView(QWidget):
         steps = ", ".join(
             f"{name} {show(value)}" for name, value in list(tables.added_steps(scores).items())[1:]
         )
-        remarks = [f"What the EEG adds (NMSE): {steps}." * bool(steps)]
+        remarks = [(f"What the EEG adds (NMSE): {steps}." if steps else "")]
         if card and card.trained_on.simulated:
             remarks.append("The model was pretrained on simulated people.")
         if card and card.method == "unsupervised" and scores.model[BALANCED] < 0.75:

@@ -2,12 +2,12 @@
 
 import typing
 from collections.abc import Callable
-from typing import Any
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QLayout, QPushButton, QScrollArea, QVBoxLayout, QWidget
 
 from bci_desk.session.desk import Desk
+from bci_desk.session.processes.job import T, Work
 from bci_desk.ui.widgets import button, label
 
 
@@ -24,9 +24,7 @@ class Host(typing.Protocol):
 
     def attempt(self, action: Callable[[], object]) -> None: ...
 
-    def start_job(
-        self, title: str, then: Callable[[dict[str, Any]], object], job: str, /, **arguments: Any
-    ) -> None: ...
+    def start_job(self, title: str, work: Work[T], then: Callable[[T], object]) -> None: ...
 
 
 class Page(QWidget):

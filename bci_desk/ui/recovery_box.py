@@ -2,10 +2,11 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 from PySide6.QtWidgets import QFrame, QVBoxLayout
 
+from bci_desk.session import jobs
 from bci_desk.session.recovery import FinalState, Leftovers, leftovers
 from bci_desk.ui.page import Host
 from bci_desk.ui.widgets import button, label, row, say
@@ -63,19 +64,17 @@ class RecoveryBox(QFrame):
         self.look()
 
     def _repair(self) -> None:
-        def done(result: dict[str, Any]) -> None:
-            self._host.tell(result["text"])
+        def done(text: str) -> None:
+            self._host.tell(text)
             self.look()
 
-        self._host.start_job(
-            "Repairing", done, "repair", paths=[str(path) for path in self._found.cut]
-        )
+        self._host.start_job("Repairing", partial(jobs.repair, self._found.cut), done)
 
     def _resume(self) -> None:
         path, host = self._found.unfinished[-1], self._host
 
-        def done(result: dict[str, Any]) -> None:
-            host.desk.resume(FinalState.of_job(path, result))
+        def done(state: FinalState) -> None:
+            host.desk.resume(state)
             host.go_to("Calibrate" if host.desk.monitor else "Signals")
 
-        host.start_job("Reading the interrupted run", done, "final_state", path=str(path))
+        host.start_job("Reading the interrupted run", partial(FinalState.read, path), done)

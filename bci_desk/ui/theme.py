@@ -82,9 +82,11 @@ def current() -> Theme:
     return _current
 
 
-def apply_theme(app: QApplication, choice: str) -> None:
+def apply_theme(choice: str) -> None:
     """``choice`` is "light", "dark" or "system"."""
     global _current
+    app = QApplication.instance()
+    assert isinstance(app, QApplication)
     system_dark = QGuiApplication.styleHints().colorScheme() == Qt.ColorScheme.Dark
     _current = theme = DARK if choice == "dark" or (choice == "system" and system_dark) else LIGHT
     role, palette = QPalette.ColorRole, QPalette(QColor(theme.panel), QColor(theme.window))

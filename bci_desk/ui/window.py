@@ -2,30 +2,34 @@
 
 import logging
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from PySide6.QtCore import QRect, QSize, Qt, QTimer
-from PySide6.QtGui import QCloseEvent, QCursor, QIcon
+from PySide6.QtGui import QAction, QActionGroup, QCloseEvent, QCursor, QIcon, QKeySequence
 from PySide6.QtWidgets import (
     QApplication,
     QListWidget,
     QMainWindow,
+    QMenu,
     QSplitter,
     QStackedWidget,
     QVBoxLayout,
     QWidget,
 )
 
+from bci_desk import __version__
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
+from bci_desk.session import jobs
 from bci_desk.session.desk import Desk
-from bci_desk.session.processes.job import Job
-from bci_desk.session.processes.task_window import Handover
+from bci_desk.session.processes.job import Job, T, Work
+from bci_desk.session.processes.task_messages import Handover
 from bci_desk.session.run import Run
 from bci_desk.session.wizard import Step
 from bci_desk.ui.bars import Banner, JobBar, StatusBar
+from bci_desk.ui.dialogs.help import DoctorDialog, ManualDialog
 from bci_desk.ui.dialogs.setup import screen_origin
-from bci_desk.ui.menus import build_menus
 from bci_desk.ui.page import Page
 from bci_desk.ui.pages.calibrate import CalibratePage
 from bci_desk.ui.pages.models import ModelsPage
@@ -36,11 +40,12 @@ from bci_desk.ui.pages.signals import SignalsPage
 from bci_desk.ui.run_bar import RunBar
 from bci_desk.ui.theme import apply_theme
 from bci_desk.ui.traces.panel import TracePanel
-from bci_desk.ui.widgets import confirm, row
+from bci_desk.ui.widgets import confirm, open_outside, row
 
 log = logging.getLogger(__name__)
 
 FRAME_MS = 33
+_ABOUT = f"BCI Desk {__version__}. Free software under the GPL, version 3 or later."
 _FRAMES_PER_REFRESH = 4
 
 
@@ -48,7 +53,7 @@ class MainWindow(QMainWindow):
     def __init__(self, desk: Desk) -> None:
         super().__init__()
         self.desk = desk
-        self.setWindowTitle("BCI Desk" + " (simulated demo)" * bool(desk.demo))
+        self.setWindowTitle("BCI Desk" + (" (simulated demo)" if desk.demo else ""))
         self.setWindowIcon(QIcon(str(folders.assets() / "icon.png")))
         self.alarm, self.message, self.status = Banner("alarm"), Banner("notice"), StatusBar(desk)
         self.run_bar, self.traces = RunBar(desk), TracePanel()
@@ -70,7 +75,7 @@ class MainWindow(QMainWindow):
         )
         self.pages: dict[str, Page] = {page.title: page for page in listed}
         self._lay_out()
-        build_menus(self)
+        self._build_menus()
         self._frames = 0
         self._seen_online: Run | None = None
         self._seen_ended: Run | None = None
@@ -111,18 +116,14 @@ class MainWindow(QMainWindow):
             f"affected. See {folders.log_file()}."
         )
 
-    def start_job(
-        self, title: str, then: Callable[[dict[str, Any]], object], job: str, /, **arguments: Any
-    ) -> None:
+    def start_job(self, title: str, work: Work[T], then: Callable[[T], object]) -> None:
         if any(bar.title == title for bar in self.jobs):
             raise DeskError(f"{title}: that is already under way.")
-        self.jobs.append(JobBar(title, Job(self.desk.spares.take("job"), job, **arguments), then))
+        self.jobs.append(JobBar(title, Job(self.desk.pool.take("job"), work), then))
         self._column.addWidget(self.jobs[-1])
 
     def set_theme(self, choice: Any) -> None:
-        app = QApplication.instance()
-        assert isinstance(app, QApplication)
-        apply_theme(app, choice)
+        apply_theme(choice)
         self.desk.settings.theme = choice
         self.desk.save_settings()
         self.traces.view.rebuild(keep_sweep=True)
@@ -172,6 +173,35 @@ class MainWindow(QMainWindow):
         self._column.addLayout(row(self._rail, splitter, grow=splitter), 1)
         self.setCentralWidget(centre)
         self.setStatusBar(self.status)
+
+    def _build_menus(self) -> None:
+        """They also hold the keyboard shortcuts."""
+
+        def add(menu: QMenu, text: str, action: Callable[[], object], keys: str = "") -> QAction:
+            return menu.addAction(text, QKeySequence(keys), lambda: self.attempt(action))
+
+        desk, view, help_ = (self.menuBar().addMenu(title) for title in ("&Desk", "&View", "&Help"))
+        add(desk, "Press the &next button", lambda: self.page.next.click(), "Ctrl+Return")
+        add(desk, "&Pause or resume the task", self.run_bar.toggle_pause, "Ctrl+P")
+        add(desk, "&Set-up…", self.participant.open_setup)
+        add(desk, "&Quit", self.close, "Ctrl+Q")
+        for number, title in enumerate(self.pages, 1):
+            add(view, title, partial(self.go_to, title), f"Ctrl+{number}")
+        view.addSeparator()
+        group = QActionGroup(view)
+        for choice, text in (("system", "As the system"), ("light", "Light"), ("dark", "Dark")):
+            item = group.addAction(add(view, text, partial(self.set_theme, choice)))
+            item.setCheckable(True)
+            item.setChecked(choice == self.desk.settings.theme)
+        add(help_, "&Manual", lambda: ManualDialog(self).open(), "F1")
+        add(help_, "&Check this PC", self._check_pc)
+        add(help_, "Show the &log", lambda: open_outside(folders.log_file().parent))
+        add(help_, "&About", partial(self.tell, _ABOUT))
+
+    def _check_pc(self) -> None:
+        self.desk.require_idle()
+        work = partial(jobs.doctor, None)
+        self.start_job("Checking this PC", work, lambda text: DoctorDialog(self, self, text).open())
 
     def _turn_to(self, index: int) -> None:
         self._stack.setCurrentIndex(index)
@@ -254,7 +284,7 @@ class MainWindow(QMainWindow):
     def _after(self, run: Run) -> None:
         if run.task and run.task.needs_input:
             self._take_over(
-                Handover(pointer=run.plan.staging.display.window is None, keyboard=True)
+                Handover(pointer=run.plan.task_setup.display.window is None, keyboard=True)
             )
         if run.failure:
             kept = (

@@ -104,7 +104,9 @@ class CursorTask(Task[CursorProtocol]):
         stage.mark(f"key/{press.name}", press.time, **trial.details)
         stage.hold(lambda: self._draw(target), press.time + settings.move_delay_seconds)
         names = list(DIRECTIONS)
-        moved = names[(names.index(press.name) + planned.swerve * (press.name == target)) % 3]
+        moved = names[
+            (names.index(press.name) + (planned.swerve if press.name == target else 0)) % 3
+        ]
         self._move(trial, target, moved, press.name == target, press.time - onset)
         return press.name == target
 

@@ -83,7 +83,7 @@ class DecisionProtocol(Protocol):
 
     def trial_seconds(self) -> float:
         rating = (self.rating.delay_seconds + _USUAL_RATING_SECONDS) / (self.rating.every or 1e9)
-        feedback = self.feedback.seconds * (self.feedback.kind != "none")
+        feedback = self.feedback.seconds if self.feedback.kind != "none" else 0
         return self.gap.mean + _USUAL_RT + rating + feedback
 
     def for_demo(self, n_trials: int) -> Self:

@@ -19,8 +19,7 @@ from paradigms.decision.protocol import DecisionProtocol
 from paradigms.stage.film import Film
 from paradigms.stage.inputs import LEFT_CLICK, RIGHT_CLICK, Press
 from paradigms.stage.stage import Stage
-from paradigms.task import Task, TrialInfo
-from paradigms.words import filled
+from paradigms.task import Task, TrialInfo, filled
 
 P = TypeVar("P", bound=DecisionProtocol)
 _CLICKS = (LEFT_CLICK, RIGHT_CLICK)

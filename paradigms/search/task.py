@@ -33,7 +33,7 @@ def scatter_bars(count: int, target: bool, rng: np.random.Generator) -> list[Bar
     side = int(np.ceil(np.sqrt(1.2 * count)))
     cells = np.divmod(rng.permutation(side * side)[:count], side)
     places = ((np.transpose(cells) + rng.uniform(0.3, 0.7, (count, 2))) / side).round(4).tolist()
-    kinds = [(True, True)] * target + balanced(
+    kinds = ([(True, True)] if target else []) + balanced(
         ((True, False), (False, True), (False, False)), count - target, rng
     )
     return [(x, y, *kind) for (x, y), kind in zip(places, kinds, strict=True)]

@@ -1,10 +1,12 @@
 """What PsychoPy cannot do with its window: place it for certain, and ask who has the keyboard."""
 
+import contextlib
 import ctypes
 import sys
-import time
 from collections.abc import Callable
 from typing import Any
+
+from bci_desk.core.waiting import until
 
 Rectangle = tuple[int, int, int, int]
 """Left, top, width and height, in pixels of the whole desktop."""
@@ -14,13 +16,9 @@ _PATIENCE_SECONDS = 2.0
 
 def comes_true(condition: Callable[[], bool], retry: Callable[[], None] = lambda: None) -> bool:
     """A window manager does what it is asked a little later, or not at all."""
-    deadline = time.monotonic() + _PATIENCE_SECONDS
-    while not condition():
-        if time.monotonic() > deadline:
-            return False
-        retry()
-        time.sleep(0.02)
-    return True
+    with contextlib.suppress(TimeoutError):
+        return bool(until(condition, retry, _PATIENCE_SECONDS))
+    return False
 
 
 class NativeWindow:

@@ -6,8 +6,13 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from typing import TYPE_CHECKING, Any
 
-from bci_desk.session.processes.pipe import Channel, Message
-from bci_desk.simulation.participant import Participant
+from bci_desk.session.processes.pipe import Pipe
+from bci_desk.session.processes.task_messages import (
+    Handover,
+    Order,
+    TaskSetup,
+    Undo,
+)
 from bci_desk.streams.network import clock
 from bci_desk.streams.outlet import EventOutlets
 from paradigms.stage.focus import Focus
@@ -33,22 +38,19 @@ class Interrupted(Exception):
 
 
 class Stage:
-    """``delay`` is the time from a flip to light on the screen, in seconds."""
-
     def __init__(
         self,
         screen: "Screen",
-        desk: Channel,
+        desk: Pipe,
         outlets: EventOutlets,
         port: TriggerPort,
         focus: Focus,
-        delay: float = 0.0,
-        simulated: Participant | None = None,
-        rehearsal: bool = False,
+        setup: TaskSetup,
     ) -> None:
-        self.screen, self.desk, self.simulated = screen, desk, simulated
-        self.inputs, self.focus, self.rehearsal = Inputs(screen.window.winHandle), focus, rehearsal
-        self.orders: deque[Message] = deque()
+        self.screen, self.desk, self.focus = screen, desk, focus
+        self.simulated, self.rehearsal = setup.simulated, setup.rehearsal
+        self.inputs = Inputs(screen.window.winHandle)
+        self.orders: deque[object] = deque()
         self.undo: dict[int, bool] = {}
         """By trial, whether the decoder has found an error."""
         self.pause_wanted = self.held = False
@@ -56,7 +58,7 @@ class Stage:
         """Whether the pause is wanted because another window has taken the keyboard."""
         self.late_frames = 0
         self._interruptible = False
-        self._outlets, self._port, self._delay = outlets, port, delay
+        self._outlets, self._port, self._delay = outlets, port, setup.screen_delay
         self._presses: deque[Press] = deque()
         self._beat_due = 0.0
         self._patch_until: float | None = None
@@ -139,7 +141,7 @@ class Stage:
         if not self.input_lost:  # then the user has already chosen another window
             pointer = was_held and self.screen.is_full and not self.simulated
             keyboard = self.screen.covers_desk or (turn_is_over and not self.simulated)
-            self.desk.send("released", pointer=pointer, keyboard=keyboard)
+            self.desk.send(Handover(pointer, keyboard))
 
     def _stop(self, why: str) -> None:
         if self.rehearsal:
@@ -151,19 +153,19 @@ class Stage:
     def _attend(self) -> None:
         self._presses += self.inputs.pump()
         for message in self.desk.receive():
-            match message["kind"]:
-                case "abort":
+            match message:
+                case Order.ABORT:
                     raise Aborted
-                case "pause":
-                    self.pause_wanted = message["on"]
-                case "release":
+                case Order.PAUSE | Order.RESUME:
+                    self.pause_wanted = message is Order.PAUSE
+                case Order.RELEASE:
                     self.hand_over(turn_is_over=True)
-                case "hold":
-                    self.held = message["on"]
-                case "undo":
-                    self.undo[message["trial"]] = message["undo"]
+                case Order.HOLD | Order.STOP_HOLDING:
+                    self.held = message is Order.HOLD
+                case Undo():
+                    self.undo[message.trial] = message.undo
                 case _:
                     self.orders.append(message)
         if (now := clock()) > self._beat_due:
-            self.desk.beat("beat")
+            self.desk.beat()
             self._beat_due = now + _BEAT_SECONDS

@@ -9,7 +9,7 @@ from bci_desk.decoders.confidence.baselines import MultiSubject
 from bci_desk.decoders.confidence.meta import MetaRidge
 from bci_desk.decoders.confidence.ridge import (
     PENALTIES,
-    biased_ridge_path,
+    Spectrum,
     fine_tune,
     meta_step,
     meta_terms,
@@ -18,6 +18,11 @@ from bci_desk.decoders.scaling import design_matrix, tukey_fences
 from bci_desk.online import metrics
 
 SOME = np.array([1e-3, 0.1, 1, 100])
+
+
+def biased_ridge_path(X, y, prior, penalties):
+    """Solve equation 1 for every penalty. Returns weights of shape (n_penalties, n_features)."""
+    return prior + Spectrum.of(X).solve(X.T @ (y - X @ prior) / len(X), penalties)
 
 
 def day(seed, n=40, size=6):

@@ -8,8 +8,8 @@ import pytest
 from support import starter
 
 from bci_desk.core.errors import DeskError
-from bci_desk.datasets.cohort import Cohort, Day, Observation
-from bci_desk.datasets.sources import load_cohort, reading_for
+from bci_desk.datasets.cohort import Cohort
+from bci_desk.datasets.sources import load_cohort, options_for
 from bci_desk.decoders.methods import METHODS, find_method
 from bci_desk.evaluation import leave_one_out
 from bci_desk.evaluation.studies import shot_tables, shots
@@ -18,9 +18,10 @@ from bci_desk.evaluation.studies.shot_splits import split_of
 from bci_desk.features.recipe import LOG_RT, TABLE, Recipe
 from bci_desk.models.library import list_models
 from bci_desk.models.model_file import Model, model_from_bytes
-from bci_desk.online.loop import Schedule, play
+from bci_desk.online.loop import OnlineLoop, Schedule
 from bci_desk.online.metrics import nmse
 from bci_desk.online.scores import score
+from bci_desk.online.trials import Day, LabelledTrial
 from bci_desk.simulation.cohort import CohortPlan, write_cohort
 from bci_desk.training import pretraining
 
@@ -42,7 +43,7 @@ def trials_of(person, rated, n=80, shift=0.0):
 
 def day_of(person, X, y):
     pairs = enumerate(zip(X, y.tolist(), strict=True), 1)
-    return Day(f"p{person}", "1", tuple(Observation(k, x, label) for k, (x, label) in pairs))
+    return Day(f"p{person}", "1", tuple(LabelledTrial(k, x, label) for k, (x, label) in pairs))
 
 
 def cohort_of(rated, n_people=4):
@@ -267,7 +268,7 @@ def test_wilcoxon_on_a_worked_example():
     scores = {"ssml": base + np.arange(1, 7)[:, None, None] / 100, "maml": base}
     design, pairs = shots.ShotDesign((5,)), (("ssml", "maml"),)
     study = shots.ShotStudy(cohort_of(False), (), design, scores, base[0, 0], pairs, False, {}, ())
-    assert shot_tables.wilcoxon_table(study)[1] == ["ssml", "maml", "+0.035 (0.031)*"]
+    assert shot_tables.leads_table(study)[1] == ["ssml", "maml", "+0.035 (0.031)*"]
 
 
 def test_the_command_prints_the_study_and_draws_the_features(model_of, tmp_path, cli):
@@ -312,9 +313,9 @@ def test_the_variants_differ_from_maml_as_their_names_say(model_of):
 
 def test_the_ann_starter_follows_confidence_without_seeing_a_rating(model_of, study):
     model = starter("corridor-ann")
-    days = load_cohort([study], reading_for(model)).days
+    days = load_cohort([study], options_for(model)).days
     decodable = [day for day in days if day.participant.startswith("sim")]
-    scores = [score([*play([day], model, Schedule(0, 0))]) for day in decodable]
+    scores = [score([*OnlineLoop(model).play([day], Schedule(0, 0))]) for day in decodable]
     assert model.card.trained_on.simulated
     assert np.mean([each.model["r"] for each in scores]) > 0.15
 
@@ -322,9 +323,9 @@ def test_the_ann_starter_follows_confidence_without_seeing_a_rating(model_of, st
 def test_the_ssml_starter_detects_errors_from_few_labels(model_of, tmp_path):
     model = starter("cursor-ssml")
     write_cohort(tmp_path, CohortPlan(task="cursor", participants=1, trials=120, seed=5))
-    days = load_cohort([tmp_path], reading_for(model)).days
+    days = load_cohort([tmp_path], options_for(model)).days
     assert model.card.trained_on.simulated
-    assert score([*play(days, model, Schedule(0, 10))], CLASSES).model["AUC"] > 0.65
+    assert score([*OnlineLoop(model).play(days, Schedule(0, 10))], CLASSES).model["AUC"] > 0.65
 
 
 def test_dann_takes_part_in_the_random_study(model_of):

@@ -11,9 +11,9 @@ from trial_tables import labelled_table, printed_score, rated_table, saved
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.methods import METHODS
 from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
-from bci_desk.online.loop import Schedule, play
+from bci_desk.online.loop import OnlineLoop, Schedule
 from bci_desk.online.scores import score
-from bci_desk.online.verdict import Standing, judge
+from bci_desk.online.verdict import Conclusion, judge
 from bci_desk.training.pretraining import pretrain
 
 
@@ -37,7 +37,7 @@ def test_a_prediction_knows_neither_its_own_label_nor_any_later_trial(method, tm
 
     def played(own, schedule):
         days = load_cohort([saved(own, tmp_path / "own.csv")]).days
-        return [outcome.prediction for outcome in play(days, model, schedule)]
+        return [outcome.prediction for outcome in OnlineLoop(model).play(days, schedule)]
 
     own, column = table([9], 40), "confidence" if method.rated else "label"
     flip = (lambda y: 1 - y) if method.rated else {"correct": "error", "error": "correct"}
@@ -146,15 +146,18 @@ def test_meta_beats_single_subject_on_few_simulated_trials(cohort):
 @pytest.mark.parametrize("method", ["tracking", "meta"])
 def test_the_null_participant_never_appears_decodable(cohort, method):
     model = pretrain(method, cohort.without("null05"), controls=False)
-    outcomes = list(play(cohort.days_of("null05"), model, Schedule()))
-    standings = [judge(outcomes[:n]).standing for n in range(1, len(outcomes) + 1)]
-    assert Standing.BEATS not in standings
-    assert standings[-1] is Standing.NOT_DECODABLE
+    outcomes = list(OnlineLoop(model).play(cohort.days_of("null05"), Schedule()))
+    conclusions = [judge(outcomes[:n]).conclusion for n in range(1, len(outcomes) + 1)]
+    assert Conclusion.BEATS not in conclusions
+    assert conclusions[-1] is Conclusion.NOT_DECODABLE
 
 
 def test_a_participant_with_a_clear_signal_does(cohort):
     model = pretrain("tracking", cohort.without("sim01"), controls=False)
-    assert judge(list(play(cohort.days_of("sim01"), model, Schedule()))).standing is Standing.BEATS
+    assert (
+        judge(list(OnlineLoop(model).play(cohort.days_of("sim01"), Schedule()))).conclusion
+        is Conclusion.BEATS
+    )
 
 
 def test_real_ratings_with_few_labels(data):
@@ -164,7 +167,7 @@ def test_real_ratings_with_few_labels(data):
     found = []
     for person in cohort.participants:
         model = pretrain("tracking", cohort.without(person), controls=False)
-        outcomes = list(play(cohort.days_of(person), model, Schedule(24, 5)))
+        outcomes = list(OnlineLoop(model).play(cohort.days_of(person), Schedule(24, 5)))
         found.append(score(outcomes[24:]).model["NMSE"])
     assert np.mean(found) <= 0.86
 

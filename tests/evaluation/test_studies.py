@@ -9,7 +9,7 @@ from trial_tables import labelled_table, rated_table, saved
 
 from bci_desk.datasets import sources
 from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
-from bci_desk.reports.exclusions import flags
+from bci_desk.reports.behaviour import exclusion_flags as flags
 
 RANDOM = ("--design", "random", "--seeds", 3, "--proportions", 10, 50)
 CLUSTER = """
@@ -59,11 +59,11 @@ def test_more_source_trials_help_and_the_draws_stay_the_same(table):
 
 
 def test_wilcoxon_tests_are_corrected_together(drawn):
-    found = sorted(drawn.comparisons(), key=lambda comparison: comparison.p)
+    found = sorted(drawn.comparisons().values(), key=lambda comparison: comparison.p)
     assert len(found) == 2 * 4
     raised = [c.p * len(found) / rank for rank, c in enumerate(found, 1)]
     assert [c.q for c in found] == pytest.approx([min(raised[k:]) for k in range(len(found))])
-    one = next(c for c in found if (c.metric, c.size) == ("NMSE", 0.5))
+    one = drawn.comparisons()["meta", "naive", "NMSE", 0.5]
     assert one.p == stats.wilcoxon(drawn.of("meta")[:, 1, 0], drawn.of("naive")[:, 1, 0]).pvalue
     assert one.difference < 0
 

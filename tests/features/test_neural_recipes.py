@@ -33,10 +33,8 @@ def through_the_pipeline(name, values):
     pipeline, times = Pipeline(header, montage, extractor), np.arange(60 * 256) / 256
     pipeline.add_event(labelled_event(1, 20.0, "a"))
     trial = pipeline.add_chunk(Chunk(times, np.column_stack(values(times))))[0]
-    assert len(trial.features.erp) == len(extractor.erp_times)
-    return extractor.recipe, dict(
-        zip(extractor.recipe.features, trial.features.vector, strict=True)
-    )
+    assert len(trial.erp) == len(extractor.erp_times)
+    return extractor.recipe, dict(zip(extractor.recipe.features, trial.features, strict=True))
 
 
 def sine(hertz, times, microvolts=10.0):

@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import stamped
 
-from bci_desk.features.artefacts import channel_measures
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import pieces_of
 from bci_desk.features.eyes import EyeCalibration
@@ -14,11 +13,11 @@ from bci_desk.features.pipeline import Pipeline, Trial
 from bci_desk.features.quality import Quality, assess
 from bci_desk.features.recipes import make_extractor, usual_recipe
 from bci_desk.features.sweep import DisplayFilters, Sweep
+from bci_desk.features.tremmel import channel_measures
+from bci_desk.recording.log_entries import BadChannels, FirstSample
 from bci_desk.simulation.cohort import day_amplifier, day_events, play_day
 from bci_desk.simulation.link import LINKS
 from bci_desk.simulation.participant import Participant
-from bci_desk.streams import events
-from bci_desk.streams.events import Event
 from bci_desk.streams.header import Chunk
 
 
@@ -39,7 +38,9 @@ class Day:
         whole = Chunk(
             self.times if times is None else times, self.values if values is None else values
         )
-        waiting, found = [*more, *self.events], []
+        for entry in more:
+            pipeline.add_entry(entry)
+        waiting, found = [*self.events], []
         for chunk in pieces_of(whole, size):
             while waiting and waiting[0].time + lateness < chunk.times[0]:
                 found += pipeline.add_event(waiting.pop(0))
@@ -57,7 +58,7 @@ class Day:
 
 
 def vectors(trials):
-    return np.array([trial.features.vector for trial in trials])
+    return np.array([trial.features for trial in trials])
 
 
 @pytest.fixture(scope="module")
@@ -121,7 +122,7 @@ def test_a_late_amplifier_gives_the_same_trials_once_its_delay_is_known(corridor
 @pytest.mark.parametrize("label", ["Cz", "F7"])
 def test_a_channel_that_is_marked_bad_reaches_no_later_trial(corridor, cursor, label):
     for day in (corridor, cursor):
-        marks = [events.bad_channels_event({label}, day.trials[1].time + 1)]
+        marks = [BadChannels.of({label}, day.trials[1].time + 1)]
         values = day.values.copy()
         rows = day.around(1, 1, np.inf)
         values[rows, day.columns[label]] += np.random.default_rng(0).normal(0, 500, rows.sum())
@@ -132,7 +133,7 @@ def test_a_channel_that_is_marked_bad_reaches_no_later_trial(corridor, cursor, l
 
 def test_trials_with_every_channel_marked_bad_have_a_reason_until_the_marks_are_removed(cursor):
     on, off = (cursor.trials[k].time + 1 for k in (0, 2))
-    marks = [events.bad_channels_event(cursor.columns, on), events.bad_channels_event((), off)]
+    marks = [BadChannels.of(cursor.columns, on), BadChannels.of((), off)]
     assert [bool(trial.reason) for trial in cursor.decode(more=marks)] == [0, 1, 1, 0, 0]
 
 
@@ -140,7 +141,7 @@ def test_a_replay_restarts_its_filters_where_a_reconnected_decoder_did(corridor)
     """The recorder was back 0.3 s before the decoder."""
     recorded, seen = (~corridor.around(1, 0.6, end) for end in (1.2, 1.5))
     stamp = corridor.times[corridor.around(1, 1.5, np.inf)][0]
-    first = [Event(events.FIRST_SAMPLE, 0, {"stamp": stamp})]
+    first = [FirstSample(stamp)]
     live = corridor.decode(corridor.times[seen], corridor.values[seen])
     again = corridor.decode(corridor.times[recorded], corridor.values[recorded], more=first)
     np.testing.assert_allclose(vectors(again), vectors(live), atol=1e-9)
@@ -151,8 +152,8 @@ def test_a_channel_with_an_artefact_or_without_values_is_left_out_of_that_trial(
     values[corridor.around(1, -1, -0.7), corridor.columns["Cz"]] += 400
     values[corridor.around(3, -1, -0.9), corridor.columns["Oz"]] = np.nan
     trials = corridor.decode(values=values)
-    assert "Cz" in trials[1].features.rejected and "Cz" not in corridor.trials[1].features.rejected
-    assert ["Oz" in trial.features.rejected for trial in trials[3:]] == [True, False]
+    assert "Cz" in trials[1].rejected and "Cz" not in corridor.trials[1].rejected
+    assert ["Oz" in trial.rejected for trial in trials[3:]] == [True, False]
     assert np.isfinite(vectors(trials)).all()
 
 

@@ -4,11 +4,12 @@ import json
 import sys
 from pathlib import Path
 
-from support import quick, starter, until
+from support import quick, starter
 
+from bci_desk.core.waiting import until
 from bci_desk.session.desk import Desk
 from bci_desk.session.plan import Assignment
-from bci_desk.session.processes.task_window import Staging
+from bci_desk.session.processes.task_messages import TaskSetup
 from bci_desk.session.settings import Display, Settings
 from bci_desk.session.wizard import Choice, Step
 from bci_desk.simulation.participant import Participant
@@ -22,8 +23,8 @@ class Headless(Desk):
         )
         self.until(lambda: self.monitor.live and self.monitor.montage)
 
-    def staging(self):
-        return Staging(self.settings.display, simulated=Participant(1))
+    def task_setup(self):
+        return TaskSetup(self.settings.display, simulated=Participant(1))
 
     def until(self, condition):
         return until(condition, self.poll)

@@ -5,11 +5,11 @@ import json
 import os
 import subprocess
 import time
-from dataclasses import asdict
 
-from support import HERE, Processes, until
+from support import HERE, Processes
 
-from bci_desk.session.processes.children import Child
+from bci_desk.core.waiting import until
+from bci_desk.session.processes.simulator import Simulator, SimulatorSetup
 from bci_desk.session.virtual_screen import virtual_screen
 from bci_desk.simulation.participant import Participant
 from bci_desk.streams.discovery import Finder
@@ -64,13 +64,7 @@ class Lab:
     def __init__(self, folder, background):
         self.events, self._seen, self._details = [], 0, None
         self._state, self._processes, self._finder = folder / "shown.json", Processes(), Finder()
-        self._amplifier = Child("simulator")
-        self._amplifier.send(
-            "start",
-            person=asdict(Participant(7)),
-            background=[str(path) for path in background],
-            link="wireless",
-        )
+        self._amplifier = Simulator(SimulatorSetup(Participant(7), background, "wireless"))
         self.desk = self._processes.python(HERE / "watched_desk.py", self._state)
         until(self._state.exists)
 
@@ -79,7 +73,7 @@ class Lab:
         with contextlib.suppress(subprocess.TimeoutExpired):
             self.desk.wait(30)
         self._processes.close()
-        self._amplifier.stop(0)
+        self._amplifier.child.stop(0)
         if self._details:
             self._details.close(wait=False)
 
@@ -90,7 +84,7 @@ class Lab:
     def until(self, condition):
         try:
             return until(condition, self._listen, 60)
-        except AssertionError as error:
+        except TimeoutError as error:
             raise AssertionError(f"{self.shown}\n{self.events[-5:]}") from error
 
     def sees(self, text):
@@ -109,7 +103,7 @@ class Lab:
         (header,) = self.until(
             lambda: [s for s in self._finder.streams() if s.type == DETAILS_TYPE and s.uid != old]
         )
-        self._amplifier.send("follow", details=header.to_xml())
+        self._amplifier.follow(header)
         if self._details:
             self._details.close(wait=False)
         self._details = Subscription(header)

@@ -5,7 +5,6 @@ import logging
 import os
 import subprocess
 import sys
-import time
 import uuid
 from dataclasses import replace
 from pathlib import Path
@@ -58,16 +57,6 @@ class Processes:
         for process in self.started:
             with process:
                 process.kill()
-
-
-def until(condition, step=lambda: None, seconds=90):
-    """The limit only keeps a broken test from hanging."""
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
-        step()
-    return result
 
 
 def load_xdf(path, strict=True):

@@ -14,7 +14,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.methods import METHODS
 from bci_desk.models.model_file import load_model, model_from_bytes, save_model
-from bci_desk.online.loop import Schedule, play
+from bci_desk.online.loop import OnlineLoop, Schedule
 from bci_desk.training.pretraining import pretrain
 
 LINEAR = [method for method in METHODS if not method.neural]
@@ -40,7 +40,7 @@ def meta(tmp_path_factory):
 
 def predictions(model, table, folder):
     days = load_cohort([saved(table, folder / "new.csv")]).days
-    found = [outcome.prediction for outcome in play(days, model, Schedule(5, 2))]
+    found = [outcome.prediction for outcome in OnlineLoop(model).play(days, Schedule(5, 2))]
     return np.array([[p.level, *(p.interval or ()), *p.controls.values()] for p in found])
 
 

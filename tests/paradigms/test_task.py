@@ -13,15 +13,20 @@ import numpy as np
 import pytest
 import soundfile
 from lab import xdotool
-from support import ROOT, quick, until
+from support import ROOT, quick
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.waiting import until
 from bci_desk.protocols.catalogue import find_protocol
 from bci_desk.session.processes.children import Child
-from bci_desk.session.processes.task_window import Staging, TaskWindow
+from bci_desk.session.processes.task_messages import (
+    RunBlock,
+    TaskSetup,
+)
+from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.session.settings import Display
 from bci_desk.simulation.participant import Participant
-from bci_desk.streams.events import events_in
+from bci_desk.streams.events import Phase, events_in
 from bci_desk.streams.inlet import Subscription
 from bci_desk.streams.network import clock
 from paradigms.stage.trigger_port import TriggerPort
@@ -31,8 +36,8 @@ WINDOW = Display(window=(480, 270))
 
 
 class Watched(TaskWindow):
-    def __init__(self, file, staging):
-        super().__init__(Child("task"), file, staging, seed=5)
+    def __init__(self, file, task_setup):
+        super().__init__(Child("task"), file, task_setup, seed=5)
         self.events, self._seen = [], 0
         until(lambda: self.streams or self.gone, self.poll)
         self._details = Subscription(self.streams[1])
@@ -58,7 +63,7 @@ class Watched(TaskWindow):
         return self.events[self._seen - 1]
 
     def block(self, count, phase="calibration", instruct=False):
-        self.order("block", number=1, phase=phase, first=1, count=count, instruct=instruct)
+        self.order(RunBlock(1, Phase(phase), 1, count, instruct))
 
     def close(self):
         self.kill()
@@ -73,7 +78,7 @@ def test_real_clicks_wheel_steps_and_keys_drive_the_corridor():
         response=file.protocol.response.changed(timeout_seconds=0),
         rating=file.protocol.rating.changed(timeout_seconds=3600),
     )
-    with contextlib.closing(Watched(replace(file, protocol=slow), Staging(WINDOW))) as task:
+    with contextlib.closing(Watched(replace(file, protocol=slow), TaskSetup(WINDOW))) as task:
         xdotool("mousemove", 1700, 950)
         task.block(7)
         task.until(lambda: task.prompting)
@@ -125,7 +130,7 @@ def test_real_clicks_wheel_steps_and_keys_drive_the_corridor():
 def test_time_limits_give_a_miss_no_rating_and_a_rating_that_was_not_confirmed():
     file = quick("corridor")
     short = file.protocol.changed(rating=file.protocol.rating.changed(timeout_seconds=2))
-    with contextlib.closing(Watched(replace(file, protocol=short), Staging(WINDOW))) as task:
+    with contextlib.closing(Watched(replace(file, protocol=short), TaskSetup(WINDOW))) as task:
         task.block(3)
         task.until(lambda: task.prompting)
         xdotool("sleep", 0.6, "key", "Return")
@@ -140,7 +145,7 @@ def test_time_limits_give_a_miss_no_rating_and_a_rating_that_was_not_confirmed()
 
 @x11
 def test_escape_closes_a_preview_at_once():
-    with contextlib.closing(Watched(quick("cursor"), Staging(WINDOW, rehearsal=True))) as task:
+    with contextlib.closing(Watched(quick("cursor"), TaskSetup(WINDOW, rehearsal=True))) as task:
         task.block(1)
         task.until(lambda: task.prompting)
         xdotool("key", "Escape")
@@ -153,14 +158,14 @@ def test_escape_closes_a_preview_at_once():
 )
 def test_a_simulated_participant_can_do_the_protocol(name):
     file = find_protocol(name)
-    with contextlib.closing(Watched(file, Staging(WINDOW, simulated=Participant(1)))) as task:
+    with contextlib.closing(Watched(file, TaskSetup(WINDOW, simulated=Participant(1)))) as task:
         task.block(1, "online", instruct=name in ("pictures", "simple-search"))
         task.next_event("block/end")
     assert all(event.details.get("confirmed", True) for event in task.events)
     kinds = [event.name.split("/")[0] for event in task.events]
     rating = "unrated" if name == "simple-search" else "rating"
     extra = {"patrol2": ["feedback"], "patrol3": ["feedback"], "pictures": ["feedback", "final"]}
-    cue = ["assistant"] * (name == "assisted-patrol")
+    cue = ["assistant"] if name == "assisted-patrol" else []
     assert kinds == [
         "block",
         *cue,
@@ -188,7 +193,7 @@ def test_the_manuals_paradigm_runs_from_a_package_of_its_own(tmp_path, monkeypat
         (tmp_path / name).write_text(text)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    with contextlib.closing(Watched(quick("discs"), Staging(WINDOW, 0, Participant(1)))) as task:
+    with contextlib.closing(Watched(quick("discs"), TaskSetup(WINDOW, 0, Participant(1)))) as task:
         task.block(1)
         assert task.next_event("stimulus/").name in ("stimulus/left", "stimulus/right")
         assert 0 <= task.next_event("rating/").details["confidence"] <= 1
@@ -205,7 +210,7 @@ def test_triggers_go_to_the_serial_port_and_the_delay_to_visual_events():
         update={"trigger_port": os.ttyname(slave), "photodiode": "top left", "trigger_baud": 9600}
     )
     with contextlib.closing(
-        Watched(quick("cursor"), Staging(display, 0.3, Participant(1)))
+        Watched(quick("cursor"), TaskSetup(display, 0.3, Participant(1)))
     ) as task:
         task.block(1, "online")
         stimulus, key, move = (task.next_event(name) for name in ("stimulus/", "key/", "move/"))
@@ -234,7 +239,7 @@ def test_triggers_go_to_the_serial_port_and_the_delay_to_visual_events():
 )
 def test_a_set_up_that_is_not_there_stops_the_task_before_it_starts(change, message):
     with contextlib.closing(
-        Watched(quick("cursor"), Staging(WINDOW.model_copy(update=change)))
+        Watched(quick("cursor"), TaskSetup(WINDOW.model_copy(update=change)))
     ) as task:
         assert message in task.error
         assert not task.facts
@@ -259,7 +264,7 @@ def test_a_spoken_cue_is_marked_when_it_sounds(tmp_path, monkeypatch):
     file = replace(
         file, path=tmp_path / "a.toml", protocol=file.protocol.changed(assistant=assistant)
     )
-    with contextlib.closing(Watched(file, Staging(WINDOW))) as task:
+    with contextlib.closing(Watched(file, TaskSetup(WINDOW))) as task:
         task.block(1)
         task.until(lambda: task.prompting or task.gone)
         xdotool("sleep", 0.6, "key", "space")

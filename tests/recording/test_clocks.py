@@ -8,7 +8,7 @@ from made_files import eeg_header, marker_stream, write_xdf
 from support import stamped
 
 from bci_desk.core.errors import DeskError
-from bci_desk.datasets.recordings import Reading
+from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.recording.contents import markers_of
 from bci_desk.recording.inspection import inspect
@@ -18,7 +18,7 @@ from bci_desk.simulation.link import LINKS
 from bci_desk.streams.header import Chunk
 
 HEADER = eeg_header(rate=500)
-CLASSES = Reading(events=("a", "b"))
+CLASSES = ReadOptions(events=("a", "b"))
 
 
 def markers_at(onsets):

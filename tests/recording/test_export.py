@@ -15,12 +15,12 @@ from made_files import eeg_header, marker_stream, write_xdf
 from support import STORED
 
 from bci_desk.recording.bids import export_study
+from bci_desk.recording.log_entries import LivePrediction, Note
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunInfo, as_run
 from bci_desk.recording.study import run_path, runs_in
 from bci_desk.simulation.cohort import CohortPlan, write_cohort
 from bci_desk.streams import events
-from bci_desk.streams.events import Event
 from bci_desk.streams.header import Chunk
 from bci_desk.streams.roles import guess_montage
 
@@ -44,7 +44,7 @@ def write_awkward_run(path, code="P1"):
         montage=guess_montage(header).with_bad({"Cz"}),
         simulated=False,
     )
-    log = [info.to_event(100), Event(events.NOTE, times[3000], {"text": NOTE})]
+    log = [info.to_event(100), Note(NOTE, time=times[3000]).to_event()]
     texts = {-1: "too early", 2000: "", 2001: "n/a", 29_000: "grün\tS 4", 29_499: "last"}
     path.parent.mkdir(parents=True, exist_ok=True)
     return write_xdf(
@@ -119,7 +119,7 @@ def test_a_simulated_run_reads_back_equal(task, day, exported):
 def test_a_live_runs_predictions_stand_beside_their_trials(exported):
     run = as_run(open_recording(DEMO_RUN))
     table = read_back(exported[1], subjects=run.info.participant)[1].dropna(subset="prediction")
-    live = {e.details["trial"]: e.details["prediction"] for e in run.logged(events.PREDICTION)}
+    live = {e.trial: e.prediction for e in run.logged(LivePrediction)}
     assert live and dict(zip(table.trial, table.prediction, strict=True)) == pytest.approx(live)
     assert table.trial_type.str.startswith(events.MOVE).all()
 

@@ -8,9 +8,10 @@ import time
 import mne
 import numpy as np
 import pytest
-from support import breaks_in, load_xdf, until
+from support import breaks_in, load_xdf
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.waiting import until
 from bci_desk.recording.recorder import Recorder, disk_warning, free_bytes
 from bci_desk.recording.repair import cut_files, is_closed
 from bci_desk.streams.discovery import find_named

@@ -9,9 +9,9 @@ import pytest
 
 from bci_desk import __version__
 from bci_desk.core import folders
-from bci_desk.session import doctor
+from bci_desk.session import doctor, jobs
 from bci_desk.session.settings import Settings
-from bci_desk.ui.dialogs import doctor as doctor_dialog
+from bci_desk.ui.dialogs import help as doctor_dialog
 
 only_linux = pytest.mark.skipif(sys.platform != "linux", reason="it is about X11")
 
@@ -85,8 +85,8 @@ Traceback (most recent call last):
   File "C:\Users\mlopez\app\mne\io.py", line 7, in read
 OSError: [Errno 5] Input/output error: '/mnt/old study/Maria Lopez/first.bin'
 PermissionError: [Errno 13] Permission denied: 'D:\\EEG\\Maria Lopez\\notes.txt'
-Reading \\lab-share\Maria Lopez\rest failed
-Reading E:\Maria Lopez\rest failed
+ReadOptions \\lab-share\Maria Lopez\rest failed
+ReadOptions E:\Maria Lopez\rest failed
 No trials in lopez_rest.edf or 'Maria Lopez.xlsx', for sub-K77 and sub-01
 KeyError: ('P07', 'K77')
 """
@@ -112,9 +112,9 @@ def test_the_support_file_names_nobody(home, tmp_path):
 
 def test_the_dialog_asks_for_the_support_file(qtbot, monkeypatch, tmp_path):
     started = []
-    host = SimpleNamespace(start_job=lambda *job, **options: started.append((job[2], options)))
+    host = SimpleNamespace(start_job=lambda _, work, then: started.append((work.func, work.args)))
     monkeypatch.setattr(doctor_dialog, "ask_new_file", lambda *_: tmp_path / "support.zip")
     dialog = doctor_dialog.DoctorDialog(None, host, "[ok] Disk: fine")
     with qtbot.waitSignal(dialog.accepted):
         dialog.footer.itemAt(0).widget().click()
-    assert started == [("doctor", {"support_file": str(tmp_path / "support.zip")})]
+    assert started == [(jobs.doctor, (tmp_path / "support.zip",))]

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import pickle
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -9,18 +10,19 @@ from pathlib import Path
 import psutil
 import pytest
 from headless import Headless
-from support import COUNTED_CAP, EYES, HERE, breaks_in, load_xdf, quick, until
+from support import COUNTED_CAP, EYES, HERE, breaks_in, load_xdf, quick
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import no_progress
+from bci_desk.core.waiting import until
 from bci_desk.datasets.sources import load_cohort
-from bci_desk.online.replay import carry_of
+from bci_desk.online.replay import checkpoint_of
 from bci_desk.protocols.catalogue import find_protocol
+from bci_desk.recording.log_entries import Note
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.repair import is_closed
 from bci_desk.recording.run_log import as_run
 from bci_desk.reports.review import review_run
-from bci_desk.session import jobs
 from bci_desk.session.plan import Assignment
 from bci_desk.session.recovery import FinalState, earlier_run, leftovers
 from bci_desk.session.wizard import Step
@@ -81,9 +83,7 @@ def test_a_task_that_freezes_and_dies_is_resumed_at_the_next_block(desk, amplifi
 
     (path,) = leftovers(desk.settings.study).unfinished
     before = desk.run.results.listed
-    desk.resume(
-        FinalState.of_job(path, json.loads(json.dumps(jobs.final_state(no_progress, str(path)))))
-    )
+    desk.resume(pickle.loads(pickle.dumps(FinalState.read(path, no_progress))))
     assert desk.wizard.steps == [Step.SIGNAL, Step.ONLINE]
     desk.press("Start recording")
     desk.press("Start the trials")
@@ -156,7 +156,7 @@ def test_a_closed_loop_undoes_the_moves_above_the_threshold(desk):
     assert all(frame["decoded_in_time"] for frame in frames)  # a late answer also undoes nothing
     right = sum(frame["undone"] == frame["machine_error"] for frame in frames)
     assert f"{right / 3:.0%} with it" in review.correction
-    assert review.run.logged("note")[0].details["text"] == "=1+1 <b>coughed</b>"
+    assert review.run.logged(Note)[0].text == "=1+1 <b>coughed</b>"
     published = load_xdf(desk.run.files[0])["BCI Desk predictions"]["time_series"]
     assert dict(published[:, :2].tolist()) == levels(review.outcomes)
     desk.close()
@@ -175,7 +175,7 @@ def test_a_rating_and_the_staircase_outlive_the_recorder(desk):
     desk.press("Go online")
     desk.until_ended()
     review = review_run(desk.run.files[1])
-    carry, (rating,) = carry_of(review.run), {o.label for o in review.outcomes} - {None}
+    carry, (rating,) = checkpoint_of(review.run), {o.label for o in review.outcomes} - {None}
     assert carry.unanswered == 1  # the recorder did change between the two
     assert carry.difficulty == desk.run.task.difficulty != slow.difficulty.start
     assert desk.run.results.outcomes[1].label == rating

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from made_files import eeg_header, marker_stream, write_xdf
-from support import CAP, load_xdf, until
+from support import CAP, load_xdf
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.waiting import until
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.recording.contents import amplifier_of, markers_of
 from bci_desk.recording.inspection import inspect

@@ -14,7 +14,7 @@ from bci_desk.recording.inspection import inspect
 from bci_desk.recording.readers import open_recording
 from bci_desk.streams.events import Event
 from bci_desk.streams.header import Chunk, parse_header
-from bci_desk.streams.markers import MarkerTrials
+from bci_desk.streams.markers import MarkerTrials, TriggerEdges
 from bci_desk.streams.positions import on_map
 from bci_desk.streams.presets import (
     BIOSEMI_64,
@@ -26,7 +26,6 @@ from bci_desk.streams.presets import (
     usual_montage,
 )
 from bci_desk.streams.roles import guess_montage
-from bci_desk.streams.triggers import TriggerEdges
 
 
 def test_labels_are_understood_in_their_many_spellings():

@@ -10,7 +10,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.decoders.classification.tracking import TrackingClassifier
 from bci_desk.decoders.confidence.baselines import Naive
 from bci_desk.decoders.confidence.tracking import TrackingRegressor
-from bci_desk.decoders.merging import merge
+from bci_desk.training.merging import merge
 
 both = pytest.mark.parametrize("kind", [TrackingRegressor, TrackingClassifier])
 DAYS = [("ann", 1), ("ann", 2), ("bo", 1), ("cy", 1), ("cy", 2), ("di", 1)]

@@ -13,25 +13,24 @@ from support import COUNTED_CAP, breaks_in, load_xdf, quick
 from bci_desk.core.types import no_progress
 from bci_desk.features.sweep import DisplayFilters, Sweep
 from bci_desk.models.library import list_models
+from bci_desk.online.loop import OnlineLoop
 from bci_desk.protocols.catalogue import find_protocol
 from bci_desk.recording.repair import is_closed
 from bci_desk.reports.review import review_run
 from bci_desk.session import jobs
 from bci_desk.session.demo import Demo
-from bci_desk.session.desk import Desk
 from bci_desk.session.settings import Settings, load_settings
 from bci_desk.session.wizard import Step
 from bci_desk.simulation.amplifier import PHOTODIODE_CHANNEL, PHOTODIODE_DELAY
 from bci_desk.simulation.link import LINKS
 from bci_desk.streams.presets import usual_montage
+from bci_desk.ui.app import open_window
 from bci_desk.ui.dialogs.montage_editor import MontageEditor
 from bci_desk.ui.dialogs.play_table import PlayTableDialog
 from bci_desk.ui.dialogs.protocol_editor import ProtocolEditor
 from bci_desk.ui.dialogs.setup import SetupDialog
 from bci_desk.ui.dialogs.train import TrainDialog
-from bci_desk.ui.theme import apply_theme
 from bci_desk.ui.traces.canvas import EEG, Canvas
-from bci_desk.ui.window import MainWindow
 
 
 class Driver:
@@ -66,13 +65,10 @@ class Driver:
 @pytest.fixture
 def open_desk(qtbot, qapp, tmp_path):
     def opened(demo=None, study=tmp_path):
-        apply_theme(qapp, "light")
-        window = MainWindow(Desk(demo.settings() if demo else Settings(study=study), demo))
+        window = open_window(demo.settings() if demo else Settings(study=study), demo)
         stack.callback(window.deleteLater)
         stack.callback(window.hide)
         stack.callback(window.shut_down)
-        window.resize(1366, 740)
-        window.show()
         return Driver(qtbot, window)
 
     with contextlib.ExitStack() as stack:
@@ -168,9 +164,9 @@ def test_listen_only_decodes_a_replayed_recording_as_evaluate_does(
 ):
     import mne
 
-    from bci_desk.datasets.sources import load_cohort, reading_for
+    from bci_desk.datasets.sources import load_cohort, options_for
     from bci_desk.models.model_file import load_model
-    from bci_desk.online.loop import Schedule, play
+    from bci_desk.online.loop import Schedule
 
     *others, own = sorted((data / "p300").glob("*.edf"))
     path = home / "models" / "p300.bcimodel"
@@ -203,7 +199,7 @@ def test_listen_only_decodes_a_replayed_recording_as_evaluate_does(
     drive.until(lambda: drive.window.review.reviews)
 
     model, live = load_model(path), [o.prediction.level for o in drive.desk.run.results.listed[:20]]
-    offline = play(load_cohort([short], reading_for(model)).days, model, Schedule(0))
+    offline = OnlineLoop(model).play(load_cohort([short], options_for(model)).days, Schedule(0))
     assert live == pytest.approx([o.prediction.level for o in list(offline)[:20]], abs=0.02)
     assert live == pytest.approx(
         [o.prediction.level for o in review_run(drive.desk.run.files[0]).outcomes[:20]]
@@ -221,7 +217,7 @@ def test_a_table_plays_through_the_online_view(open_desk, tmp_path):
     drive = open_desk()
     page = drive.window.run
     drive.window.go_to("Run")
-    page.play_table(str(table), jobs.table_contents(no_progress, str(table)))
+    page.play_table(table, jobs.table_contents(table, no_progress))
     dialog = page.findChild(PlayTableDialog)
     dialog.speed.setValue(200)
     drive.click(dialog.ok)
@@ -287,7 +283,7 @@ def test_the_timing_check_finds_a_simulated_photodiodes_delay(open_desk, tmp_pat
     dialog.screen_delay.setValue(20)
     dialog.apply()
     assert settings.delays(header) == pytest.approx((0.02, both - 0.02), abs=0.005)
-    assert drive.desk.staging().screen_delay == 0.02
+    assert drive.desk.task_setup().screen_delay == 0.02
     for other in (replace(header, sfreq=1024), replace(header, source_id="next door")):
         assert settings.delays(other) == (0.02, 0)
     assert not load_settings().timing  # a demo leaves the lab's settings alone

@@ -9,6 +9,7 @@ from lab import DESK_SCREEN, TASK_SCREEN, Lab, desktop, task_window, xdotool
 
 from bci_desk.protocols.catalogue import find_protocol, protocol_text
 from bci_desk.protocols.schema import Span
+from bci_desk.recording.log_entries import Note
 from bci_desk.recording.study import runs_in
 from bci_desk.reports.review import review_run
 from bci_desk.session import doctor
@@ -142,7 +143,7 @@ def test_a_day_on_two_screens(open_lab, home):
         assert (review.run.info.participant, review.run.info.day) == (code, 1)
         assert review.run.recording.path.name.startswith(f"sub-{code}_ses-01_")
     assert (first.run.bad_labels, second.run.bad_labels) == ({"FC5", "FC3"}, set())
-    assert [note.details["text"] for note in first.run.logged("note")] == ["FC3 came loose"]
+    assert [note.text for note in first.run.logged(Note)] == ["FC3 came loose"]
     assert first.signal.gaps.latest_by > 0.1 and not first.signal.gaps.gaps
     trials = pd.read_csv(first.trials, sep="\t", index_col="trial")
     assert set(trials["participant"]) == {"P01"}

@@ -6,10 +6,9 @@ import numpy as np
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Vector
-from bci_desk.datasets.cohort import Label
-from bci_desk.datasets.tables.cells import is_missing, numbers
+from bci_desk.datasets.tables.cells import is_missing, numbers, one_spelling
 from bci_desk.datasets.tables.sheet import Sheet
-from bci_desk.datasets.tables.spelling import one_spelling
+from bci_desk.online.trials import Label
 
 MOST_CLASSES = 50
 _FEWEST_OF_A_CLASS = 5

@@ -8,17 +8,34 @@ import numpy as np
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Mask, Matrix, Vector
-from bci_desk.datasets.cohort import Cohort, Day, Observation
-from bci_desk.datasets.tables.cells import is_missing, is_numeric, numbers, truths
+from bci_desk.datasets.cohort import Cohort
+from bci_desk.datasets.tables.cells import (
+    is_missing,
+    is_numeric,
+    numbers,
+    one_spelling,
+    plain,
+    truths,
+)
 from bci_desk.datasets.tables.labels import read_labels
-from bci_desk.datasets.tables.names import PARTICIPANT_NAMES, with_usual_names
 from bci_desk.datasets.tables.sheet import Sheet, read_sheet
-from bci_desk.datasets.tables.spelling import one_spelling, plain
 from bci_desk.features.recipe import LOG_RT, TABLE, Recipe
+from bci_desk.online.trials import Day, LabelledTrial
 
 _NEVER_FEATURES = ("participant", "session", "task", "trial", "correct", "confidence", "label")
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average", "median", "sd")
 _LONGEST_MEDIAN_RT = 50.0
+PARTICIPANT_NAMES = ("participant", "subj_idx", "participant_id", "subject", "subject_id", "subj")
+_OTHER_NAMES = {
+    "participant": PARTICIPANT_NAMES[1:],
+    "rt": ("rt_dec", "rt_decision", "response_time", "reaction_time", "rt_(s)", "rt_(ms)", "rt_ms"),
+    "correct": ("accuracy",),
+    "trial": ("trial_number", "trial_no", "trial_nr"),
+}
+_RUN_TABLE_KEPT = (
+    *("participant", "session", "trial", "correct", "rt", "confidence", "label", "simulated"),
+)
+_DATABASE_KEPT = ("participant", "session", "task", "trial", "correct", "confidence", "rt")
 
 
 def read_trial_table(path: Path, scale: tuple[float, float] | None = None) -> Cohort:
@@ -31,14 +48,14 @@ def read_trial_table(path: Path, scale: tuple[float, float] | None = None) -> Co
     given = _trial_numbers(sheet)
     simulated = "simulated" in sheet.columns and any(truths(sheet, "simulated"))
 
-    def observation(row: int, number: int) -> Observation:
+    def trial(row: int, number: int) -> LabelledTrial:
         lacking = np.flatnonzero(np.isnan(X[row]))
         reason = f"no usable {names[lacking[0]]}" if len(lacking) else ""
-        features, seconds = None if reason else X[row], _or_none(rt[row])
-        return Observation(number, features, labels[row], correct[row], seconds, reason, tasks[row])
+        known = (number, None if reason else X[row], labels[row], tasks[row])
+        return LabelledTrial(*known, correct=correct[row], rt=_or_none(rt[row]), reason=reason)
 
     days = [
-        Day(participant, session, tuple(observation(*pair) for pair in rows), simulated)
+        Day(participant, session, tuple(trial(*pair) for pair in rows), simulated)
         for participant, session, rows in _days(sheet, given)
     ]
     _count_incomplete(sheet, names, np.isnan(X))
@@ -160,3 +177,39 @@ def _natural(text: str) -> list[str]:
     return [
         part.zfill(12) if part.isdecimal() else part for part in re.split(r"(\d+)", text.lower())
     ]
+
+
+def with_usual_names(sheet: Sheet) -> Sheet:
+    columns, name = dict(sheet.columns), sheet.path.name
+    for usual, others in _OTHER_NAMES.items():
+        found = next((other for other in others if other in columns), None)
+        if usual not in columns and found:
+            columns[usual] = columns.pop(found)
+            sheet.notices.append(f'{name}: column "{found}" was read as {usual}.')
+    if "subj_idx" in sheet.columns and "subj_idx" not in columns:
+        columns = _of_confidence_database(columns, sheet)
+    elif {"prediction", "calibration_prediction"} <= columns.keys():
+        columns = {column: columns[column] for column in columns if column in _RUN_TABLE_KEPT}
+        sheet.notices.append(
+            f"{name} is a run's table of results, where only rt is a feature. For its EEG, give "
+            "the run's .xdf."
+        )
+    return Sheet(sheet.path, columns, sheet.lines, sheet.notices)
+
+
+def _of_confidence_database(columns: dict[str, list[str]], sheet: Sheet) -> dict[str, list[str]]:
+    """Its other columns describe the stimulus or the rating, which a decoder must not be told."""
+    if "correct" not in columns and {"stimulus", "response"} <= columns.keys():
+        pairs = zip(columns["stimulus"], columns["response"], strict=True)
+        columns["correct"] = [
+            "" if any(map(is_missing, p)) else str(int(plain(p[0]) == plain(p[1]))) for p in pairs
+        ]
+        sheet.notices.append(
+            f"{sheet.path.name}: a decision counts as correct where response equals stimulus."
+        )
+    if ignored := [column for column in columns if column not in _DATABASE_KEPT]:
+        sheet.notices.append(
+            f"{sheet.path.name} is in the Confidence Database's layout, where only the decision's "
+            f"rt is a feature. Not features: {', '.join(ignored)}."
+        )
+    return {column: cells for column, cells in columns.items() if column in _DATABASE_KEPT}

@@ -1,7 +1,7 @@
 """The interface that every decoder of classes has."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import softmax
@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Array, Matrix, Vector
+from bci_desk.decoders.interface import Classifier
 
 
 class TooLittleToLearn(DeskError, ValueError):
@@ -140,3 +141,7 @@ class ClassDecoder(ClassifierMixin, BaseEstimator):
     def _evidence(self, X: Matrix) -> Matrix:
         """Each class's log likelihood, up to a constant for each row."""
         raise NotImplementedError
+
+
+if TYPE_CHECKING:
+    _CONFORMS: type[Classifier] = ClassDecoder

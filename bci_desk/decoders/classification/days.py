@@ -7,7 +7,7 @@ import numpy as np
 
 from bci_desk.core.types import Array, Matrix, Vector
 from bci_desk.decoders.classification.lda import class_means
-from bci_desk.decoders.recent import fenced
+from bci_desk.decoders.scaling import fenced
 from bci_desk.decoders.summaries import Days, Shapes, identify, packed, packed_size
 
 

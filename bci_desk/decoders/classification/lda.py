@@ -22,7 +22,10 @@ def class_means(X: Matrix, labels: Array, n_classes: int) -> Matrix:
 
 
 def shrunk_precision(X: Matrix, labels: Array, means: Matrix) -> Matrix:
-    """The inverse within-class covariance, its correlations shrunk by Ledoit and Wolf's rule."""
+    """The inverse within-class covariance, its correlations shrunk by Ledoit and Wolf's rule.
+
+    scikit-learn's version has no rule for flat features, or for the first few trials.
+    """
     residuals, (n, size) = X - means[labels], X.shape
     spread = np.sqrt(np.mean(residuals**2, axis=0))
     spread[spread <= 1e-12 * np.abs(means).max(axis=0)] = np.inf

@@ -11,15 +11,16 @@ from bci_desk.decoders.classification.covariance import OwnCovariance
 from bci_desk.decoders.classification.days import ClassDays
 from bci_desk.decoders.classification.means import OwnMeans
 from bci_desk.decoders.classification.prior import ClassPrior
-from bci_desk.decoders.classification.sharpness import Sharpness
-from bci_desk.decoders.recent import RecentTrials
-from bci_desk.decoders.scaling import tukey_fences
+from bci_desk.decoders.scaling import RecentTrials, tukey_fences
 from bci_desk.decoders.summaries import each_day
 
 _TAIL_FREEDOM = 10
 _DISTANCE_MEMORY = 50
 _FEWEST_FOR_FENCES = 5
 _REFIT_SHARE = 20
+_SLOPES = np.geomspace(0.02, 4, 40)
+_LOG_PRIOR = -((np.log(_SLOPES) / 0.7) ** 2) / 2
+_MEMORY = 200
 
 
 class TrackingClassifier(ClassDecoder):
@@ -168,3 +169,22 @@ class TrackingClassifier(ClassDecoder):
         if window is not None and len(window) >= _FEWEST_FOR_FENCES:
             own, source = tukey_fences(window), self.prior_.fences
             self._fences = np.array([np.minimum(own[0], source[0]), np.maximum(own[1], source[1])])
+
+
+class Sharpness:
+    """Equation 10: a factor on the evidence, judged by predictions made before their labels."""
+
+    def __init__(self) -> None:
+        self._log_likelihood = np.zeros(len(_SLOPES))
+
+    @property
+    def factor(self) -> float:
+        logs = _LOG_PRIOR + self._log_likelihood
+        weights = np.exp(logs - logs.max())
+        return float(np.exp(weights @ np.log(_SLOPES) / weights.sum()))
+
+    def learn(self, evidence: Vector, rates: Vector, label: int) -> None:
+        """Old trials fade, since the classifier that they judged has since improved."""
+        logits = _SLOPES[:, None] * evidence + np.log(rates)
+        self._log_likelihood *= 1 - 1 / _MEMORY
+        self._log_likelihood += logits[:, label] - np.logaddexp.reduce(logits, axis=1)

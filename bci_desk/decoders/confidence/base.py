@@ -1,7 +1,7 @@
 """The interface that every confidence decoder has."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
@@ -9,6 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Array, Matrix, Vector
+from bci_desk.decoders.interface import Regressor
+from bci_desk.decoders.summaries import checked, checked_scaling
 
 
 class ConfidenceDecoder(RegressorMixin, BaseEstimator):
@@ -75,13 +77,9 @@ class ConfidenceDecoder(RegressorMixin, BaseEstimator):
     def restore(self, arrays: Mapping[str, Array], n_features: int) -> Self:
         """Take the place of ``fit``. Raises ``ValueError`` if the arrays do not belong here."""
         for name, shape in self._shapes(n_features).items():
-            if name not in arrays or arrays[name].shape != shape:
-                raise ValueError(f"it has no array {name} of shape {shape}")
-            if not np.isfinite(arrays[name]).all():
-                raise ValueError(f"its array {name} holds values that are not finite")
-            setattr(self, f"{name}_", arrays[name])
-        if "scaling" in arrays and (arrays["scaling"][1] <= 0).any():
-            raise ValueError("its feature scales are not positive")
+            setattr(self, f"{name}_", checked(arrays, name, shape))
+        if "scaling" in arrays:
+            checked_scaling(arrays, n_features)
         self.n_features_in_ = n_features
         return self._forget_person()
 
@@ -115,3 +113,7 @@ def _checked(X: Any, y: Any, n_features: int | None = None) -> tuple[Matrix, Vec
     if not (np.isfinite(X).all() and np.isfinite(y).all()):
         raise ValueError("X and y must be finite: leave undecodable trials out.")
     return X, y
+
+
+if TYPE_CHECKING:
+    _CONFORMS: type[Regressor] = ConfidenceDecoder

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from bci_desk.core.types import Matrix, Vector
-from bci_desk.decoders.recent import fenced, variances
+from bci_desk.decoders.scaling import fenced, variances
 from bci_desk.decoders.summaries import Days, Shapes, content, identify, packed, packed_size
 
 LAGS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256])

@@ -45,11 +45,6 @@ class Spectrum:
         return (self.shrinkage(penalties) * (moment @ self.vectors)) @ self.vectors.T
 
 
-def biased_ridge_path(X: Matrix, y: Vector, prior: Vector, penalties: Vector) -> Matrix:
-    """Solve equation 1 for every penalty. Returns weights of shape (n_penalties, n_features)."""
-    return prior + Spectrum.of(X).solve(X.T @ (y - X @ prior) / len(X), penalties)
-
-
 def split(n: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """The paper's random 70/30 split of ``n`` trials."""
     order, cut = rng.permutation(n), min(round(_TRAINING_SHARE * n), n - 1)

@@ -12,7 +12,7 @@ from bci_desk.decoders.confidence.base import ConfidenceDecoder, _checked
 from bci_desk.decoders.confidence.days import ERROR_EDGES, RatingDays, count_errors
 from bci_desk.decoders.confidence.filter_bank import FilterBank
 from bci_desk.decoders.confidence.prior import RatingPrior
-from bci_desk.decoders.recent import RunningScale
+from bci_desk.decoders.scaling import RunningScale
 from bci_desk.decoders.summaries import checked, each_day
 
 _SOURCE_ERROR_TRIALS = 50

@@ -11,7 +11,13 @@ from torch.nn import functional
 
 from bci_desk.core.types import Array, Mask, Matrix, Vector
 from bci_desk.decoders.confidence.base import ConfidenceDecoder
-from bci_desk.decoders.neural.inputs import checked_scaling, fit_z_scores, require_counts, z_scores
+from bci_desk.decoders.neural.inputs import (
+    RefittingDecoder,
+    fit_z_scores,
+    require_counts,
+    require_trials,
+    z_scores,
+)
 from bci_desk.decoders.neural.network import (
     Adam,
     EarlyStopping,
@@ -21,9 +27,8 @@ from bci_desk.decoders.neural.network import (
     checked_tensor,
     dense,
 )
-from bci_desk.decoders.neural.refitting import RefittingDecoder, require_trials
 from bci_desk.decoders.neural.selection import N_FOLDS, fold_numbers, select_features
-from bci_desk.decoders.summaries import checked
+from bci_desk.decoders.summaries import checked, checked_scaling
 
 LEVELS = np.arange(1, 11) / 10
 HIDDEN_SIZES = (5, 10, 20)

@@ -11,9 +11,10 @@ from torch.nn import functional
 
 from bci_desk.core.types import Array, Matrix, Vector
 from bci_desk.decoders.neural.inputs import (
-    checked_scaling,
+    RefittingDecoder,
     fit_z_scores,
     require_counts,
+    require_trials,
     validation_trials,
     z_scores,
 )
@@ -26,7 +27,7 @@ from bci_desk.decoders.neural.network import (
     checked_tensor,
     dense,
 )
-from bci_desk.decoders.neural.refitting import RefittingDecoder, require_trials
+from bci_desk.decoders.summaries import checked_scaling
 
 BATCH = 96
 _WIDTH = 64

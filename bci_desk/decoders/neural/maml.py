@@ -14,7 +14,6 @@ from bci_desk.decoders.classification.base import ClassDecoder, TooLittleToLearn
 from bci_desk.decoders.neural.backbones import make_backbone
 from bci_desk.decoders.neural.inputs import (
     History,
-    checked_scaling,
     fit_z_scores,
     require_counts,
     validation_trials,
@@ -28,7 +27,7 @@ from bci_desk.decoders.neural.network import (
     as_tensor,
     checked_tensor,
 )
-from bci_desk.decoders.summaries import each_day
+from bci_desk.decoders.summaries import checked_scaling, each_day
 
 CENTRE_RATE = 0.5
 _TUNING_RATE = _WEIGHT_DECAY = 0.001
@@ -49,6 +48,7 @@ class Maml(ClassDecoder):
     """
 
     needs_sources = True
+    n_refits_ = n_fallbacks_ = 0
 
     def __init__(
         self,
@@ -75,6 +75,10 @@ class Maml(ClassDecoder):
         self.centre_weight = centre_weight
         self.epochs = epochs
         self.seed = seed
+
+    @property
+    def notice(self) -> str:
+        return ""
 
     def partial_fit(self, X: Matrix, y: Array) -> Self:
         return super().partial_fit(X, y)._refit_if_due()
@@ -173,9 +177,8 @@ class Maml(ClassDecoder):
 
     def _balanced_error(self, weights: Tensor, trials: Batch) -> float:
         said = outputs(self.objective_.backbone, weights, trials.Z)[0].argmax(dim=1).numpy()
-        return float(
-            np.mean([np.mean(said[trials.labels == k] != k) for k in np.unique(trials.labels)])
-        )
+        misses = [np.mean(said[trials.labels == k] != k) for k in np.unique(trials.labels)]
+        return float(np.mean(misses))
 
     def _forget_person(self) -> None:
         self._history, self.weights_ = History(_GROWTH), self.source_weights_

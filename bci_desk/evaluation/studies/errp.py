@@ -8,13 +8,14 @@ import numpy as np
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress
 from bci_desk.datasets.cohort import Cohort
-from bci_desk.datasets.recordings import Reading
+from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.methods import CROSS_VALIDATION, DEFAULT_METHOD
 from bci_desk.evaluation.leave_one_out import Evaluation
 from bci_desk.evaluation.tables import Table
 from bci_desk.features.schoenleitner import WindowMeans
-from bci_desk.online.scores import BALANCED, defined_mean, score, show
+from bci_desk.online.metrics import defined_mean
+from bci_desk.online.scores import BALANCED, score, show
 from bci_desk.recording.readers import open_recording
 from bci_desk.streams.events import Event
 from bci_desk.streams.markers import labelled_event
@@ -41,7 +42,7 @@ def cursor_trials(markers: list[Event]) -> list[Event]:
         elif name in _LABELS:
             verdict = name
         if move and verdict:
-            left_out = "the wrong key was pressed" * (verdict == "S5")
+            left_out = "the wrong key was pressed" if verdict == "S5" else ""
             trials.append(labelled_event(len(trials) + 1, move.time, _LABELS[verdict], left_out))
             move, verdict = None, ""
     return trials
@@ -55,13 +56,13 @@ def load_public_recordings(folder: Path, progress: Progress, jobs: int = 1) -> C
         raise DeskError(
             f"{folder} must hold the cursor task's EEGLAB .set files, and has {len(paths)}."
         )
-    reading = Reading(
+    options = ReadOptions(
         WindowMeans.name,
         events=("correct", "error"),
         trials_from=cursor_trials,
         montage=_cap(paths),
     )
-    return load_cohort(paths, reading, progress, jobs)
+    return load_cohort(paths, options, progress, jobs)
 
 
 def _cap(paths: list[Path]) -> Montage:

@@ -4,19 +4,23 @@ import itertools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
-from scipy import stats
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Array, Matrix, Progress, Vector, no_progress
 from bci_desk.core.workers import Workers
-from bci_desk.datasets.cohort import Cohort, Day, usable
-from bci_desk.decoders.methods import Decoder, find_method
+from bci_desk.datasets.cohort import Cohort, usable
+from bci_desk.decoders.interface import Decoder, Regressor
+from bci_desk.decoders.methods import find_method
+from bci_desk.evaluation.statistics import Comparison, compare
+from bci_desk.evaluation.tables import Table, as_text, heading, named_rows
 from bci_desk.features.recipe import TABLE
 from bci_desk.models.model_file import Model
-from bci_desk.online.erps import defined_mean
-from bci_desk.online.scores import rating_metrics
+from bci_desk.online.metrics import defined_mean
+from bci_desk.online.scores import rating_metrics, show
+from bci_desk.online.trials import Day
 from bci_desk.training.pretraining import pretrain
 
 METRICS = ("NMSE", "MAE", "r", "FDR")
@@ -30,18 +34,6 @@ class StudyDesign:
     seeds: int = 30
     source_shares: tuple[float, ...] = (1.0,)
     use_rt: bool = True
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """A Wilcoxon signed-rank test over participants. ``q`` is ``p`` after Benjamini-Hochberg."""
-
-    metric: str
-    size: float
-    methods: tuple[str, str]
-    difference: float
-    p: float
-    q: float = np.nan
 
 
 @dataclass(frozen=True)
@@ -61,20 +53,15 @@ class Study:
         """With all the source data that was asked for."""
         return self.scores[method, max(self.design.source_shares)]
 
-    def comparisons(self) -> list[Comparison]:
-        found = []
-        for pair in itertools.combinations(self.methods, 2):
-            differences = self.of(pair[0]) - self.of(pair[1])
-            for (row, size), (column, metric) in itertools.product(
-                enumerate(self.design.sizes), enumerate(METRICS)
-            ):
-                own = differences[:, row, column][~np.isnan(differences[:, row, column])]
-                if len(own) > 1 and own.any():
-                    found.append(
-                        Comparison(metric, size, pair, own.mean(), stats.wilcoxon(own).pvalue)
-                    )
-        adjusted = stats.false_discovery_control([c.p for c in found]) if found else []
-        return [replace(comparison, q=q) for comparison, q in zip(found, adjusted, strict=True)]
+    def comparisons(self) -> dict[tuple[str, str, str, float], Comparison]:
+        """By the two methods, the metric and the size."""
+        found = {}
+        for first, second in itertools.combinations(self.methods, 2):
+            for row, size in enumerate(self.design.sizes):
+                leads = (self.of(first) - self.of(second))[:, row]
+                for metric, own in zip(METRICS, leads.T, strict=True):
+                    found[first, second, metric, size] = own[~np.isnan(own)]
+        return compare(found)
 
 
 def run_study(
@@ -119,7 +106,7 @@ def _fold(
     try:
         model = pretrain(method, sources, use_rt=design.use_rt, controls=False)
     except DeskError as error:
-        thinned = f"With {100 * share:g}% of the source trials: " * (share < 1)
+        thinned = f"With {100 * share:g}% of the source trials: " if share < 1 else ""
         raise DeskError(f"{thinned}{error}") from error
     days = [
         _day_scores(model, day, design, [index, k + 1])
@@ -151,7 +138,7 @@ def _day_scores(
             if len(y) - n < _FEWEST_ASSESSED:
                 continue
             seen, rest = order[:n], order[n:]
-            decoder = model.new_decoder().calibrate_unordered(X[seen], y[seen])
+            decoder = cast(Regressor, model.new_decoder()).calibrate_unordered(X[seen], y[seen])
             scores[draw, row] = [
                 *rating_metrics(decoder.predict(X[rest]), y[rest], correct[rest]).values()
             ]
@@ -176,3 +163,79 @@ def _by_region(cohort: Cohort, effects: Sequence[float] | Vector) -> dict[str, f
         timed = name.endswith(" s") and cohort.recipe.name != TABLE
         regions[name.rsplit(" ", 2)[0] if timed else name].append(effect)
     return {region: float(np.mean(found)) for region, found in regions.items()}
+
+
+def size_name(size: float) -> str:
+    return f"{100 * size:g}%" if size < 1 else f"{size:g} trials"
+
+
+def metric_table(study: Study, metric: str) -> Table:
+    means = [defined_mean(study.of(method))[:, METRICS.index(metric)] for method in study.methods]
+    rows = (
+        [size_name(size), *(show(m[k], 3) for m in means)]
+        for k, size in enumerate(study.design.sizes)
+    )
+    return [[f"{metric} by calibration set", *study.methods], *rows]
+
+
+def source_table(study: Study) -> Table:
+    """Empty with one source proportion."""
+    shares = study.design.source_shares
+    rows = {
+        f"{100 * share:g}% of the sources": {
+            method: float(defined_mean(study.scores[method, share][:, :, 0].ravel()))
+            for method in study.methods
+        }
+        for share in shares
+    }
+    return named_rows(rows) if len(shares) > 1 else []
+
+
+def wins_table(study: Study) -> Table:
+    """For each pair and score, at how many sizes each method is significantly the better one."""
+    counts: dict[tuple[str, str, str], list[int]] = {}
+    least: dict[tuple[str, str, str], float] = {}
+    for (first, second, metric, _), c in study.comparisons().items():
+        key, first_wins = (first, second, metric), (c.difference < 0) == (metric in ("NMSE", "MAE"))
+        counts.setdefault(key, [0, 0])[0 if first_wins else 1] += c.significant
+        least[key] = min(least.get(key, np.inf), c.q)
+    header = ["first", "second", "score", "first better at", "second better at", "least q"]
+    sizes = len(study.design.sizes)
+    rows = [
+        [*key, *(f"{n} of {sizes}" for n in found), f"{least[key]:.2g}"]
+        for key, found in counts.items()
+    ]
+    return [header, *rows] if rows else []
+
+
+def weights_table(study: Study) -> Table:
+    regions = list(dict.fromkeys(region for own in study.weights.values() for region in own))
+    weights = {method: own for method, own in study.weights.items() if method != "naive"}
+    rows = {r: {method: own.get(r, np.nan) for method, own in weights.items()} for r in regions}
+    return named_rows(rows) if rows and weights else []
+
+
+def sections(study: Study) -> list[tuple[str, Table]]:
+    """The tables beyond the scores themselves, with their captions."""
+    found = [
+        ("Mean NMSE by the share of source trials", source_table(study)),
+        ("Wilcoxon tests over participants, Benjamini–Hochberg q < 0.05", wins_table(study)),
+        ("Weights by region: points of confidence per SD of a feature", weights_table(study)),
+    ]
+    return [(caption, table) for caption, table in found if table]
+
+
+def how(study: Study) -> str:
+    return (
+        f"Calibration trials are drawn at random from the whole day ({study.design.seeds} seeds), "
+        "which is easier than a live run. Means over participants, each left out in turn. "
+        "The baseline is naive, which predicts the calibration trials' mean rating."
+    )
+
+
+def summary(study: Study) -> str:
+    parts = ["\n".join(heading(study.cohort))]
+    parts += [how(study), *(as_text(metric_table(study, metric)) for metric in METRICS)]
+    return "\n\n".join(
+        [*parts, *(f"{caption}:\n{as_text(table)}" for caption, table in sections(study))]
+    )

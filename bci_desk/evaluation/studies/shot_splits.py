@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bci_desk.core.types import Array, Mask, Matrix
-from bci_desk.datasets.cohort import Cohort, Observation, usable
+from bci_desk.datasets.cohort import Cohort, usable
+from bci_desk.online.trials import LabelledTrial
 
 _Key = tuple[str, int]
 """A trial's session, and its place there."""
@@ -60,7 +61,7 @@ def split_of(cohorts: Sequence[Cohort], person: str) -> Split | None:
     return Split(person, number, keys, labels, np.flatnonzero(early), np.flatnonzero(~early))
 
 
-def _trials(cohort: Cohort, person: str) -> dict[_Key, Observation]:
+def _trials(cohort: Cohort, person: str) -> dict[_Key, LabelledTrial]:
     return {
         (day.session, place): trial
         for day in cohort.days_of(person)

@@ -1,14 +1,13 @@
 """The N-shot study's results as tables."""
 
 from bci_desk.evaluation.studies.shots import METRICS, ShotStudy
-from bci_desk.evaluation.tables import Table, as_text
+from bci_desk.evaluation.tables import SIMULATED, Table, as_text
 from bci_desk.online.scores import show
 
 TESTS = (
     "Wilcoxon tests over participants: the lead in balanced accuracy (p). "
     "* marks Benjamini–Hochberg q < 0.05, and = equal scores"
 )
-_SIGNIFICANT = 0.05
 
 
 def _columns(study: ShotStudy) -> list[str]:
@@ -25,11 +24,11 @@ def metric_table(study: ShotStudy, metric: str) -> Table:
     return [[metric, *_columns(study)], *rows, baseline]
 
 
-def wilcoxon_table(study: ShotStudy) -> Table:
+def leads_table(study: ShotStudy) -> Table:
     """Empty if nothing can be compared."""
     cells = {
-        (c.methods, c.shots): f"{c.difference:+.3f} ({c.p:.2g})" + "*" * int(c.q < _SIGNIFICANT)
-        for c in study.comparisons()
+        key: f"{c.difference:+.3f} ({c.p:.2g}){'*' if c.significant else ''}"
+        for key, c in study.comparisons().items()
     }
     rows = (
         [*pair, *(cells.get((pair, shots), "=") for shots in study.design.shots)]
@@ -52,8 +51,8 @@ def how(study: ShotStudy) -> str:
 
 
 def summary(study: ShotStudy) -> str:
-    parts = ["Simulated data: these scores say nothing about real people."] * study.cohort.simulated
+    parts = [SIMULATED] if study.cohort.simulated else []
     parts += [how(study), *(as_text(metric_table(study, metric)) for metric in METRICS)]
-    if tests := wilcoxon_table(study):
+    if tests := leads_table(study):
         parts.append(f"{TESTS}:\n{as_text(tests)}")
     return "\n\n".join(parts)

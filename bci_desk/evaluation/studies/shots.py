@@ -3,17 +3,19 @@
 import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
-from scipy import stats
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Array, Matrix, Progress, Vector, no_progress
 from bci_desk.core.workers import Workers
 from bci_desk.datasets.cohort import Cohort
-from bci_desk.decoders.methods import Decoder, find_method
-from bci_desk.evaluation.fallbacks import Fallbacks, count_fallbacks, fallback_notices
+from bci_desk.decoders.interface import Classifier, Decoder, FineTunes
+from bci_desk.decoders.methods import find_method
+from bci_desk.evaluation.leave_one_out import Fallbacks, count_fallbacks, fallback_notices
+from bci_desk.evaluation.statistics import Comparison, compare
 from bci_desk.evaluation.studies.shot_splits import Split, split_notices, split_of
 from bci_desk.features.recipe import Recipe
 from bci_desk.models.model_file import Model
@@ -31,20 +33,6 @@ class ShotDesign:
     shots: tuple[int, ...] = (0, 1, 3, 5, 10)
     seeds: int = 5
     use_rt: bool = True
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """A Wilcoxon signed-rank test of balanced accuracy over participants.
-
-    ``q`` is ``p`` after Benjamini-Hochberg.
-    """
-
-    methods: tuple[str, str]
-    shots: int
-    difference: float
-    p: float
-    q: float = np.nan
 
 
 @dataclass(frozen=True)
@@ -72,15 +60,14 @@ class ShotStudy:
     """By row, for the first participant, with the most shots."""
     notices: tuple[str, ...]
 
-    def comparisons(self) -> list[Comparison]:
-        found = []
-        for pair, (column, shots) in itertools.product(self.pairs, enumerate(self.design.shots)):
-            leads = (self.scores[pair[0]] - self.scores[pair[1]])[:, column, 0].round(12)
-            if len(leads) > 1 and leads.any():
-                p = stats.wilcoxon(leads[leads != 0]).pvalue
-                found.append(Comparison(pair, shots, leads.mean(), p))
-        adjusted = stats.false_discovery_control([c.p for c in found]) if found else []
-        return [replace(comparison, q=q) for comparison, q in zip(found, adjusted, strict=True)]
+    def comparisons(self) -> dict[tuple[tuple[str, str], int], Comparison]:
+        """Of balanced accuracy, by the pair of rows and the number of shots."""
+        leads = {
+            (pair, shots): (self.scores[pair[0]] - self.scores[pair[1]])[:, column, 0].round(12)
+            for pair in self.pairs
+            for column, shots in enumerate(self.design.shots)
+        }
+        return compare(leads, drop_ties=True)
 
 
 @dataclass
@@ -148,7 +135,7 @@ def _fold(cohorts: Mapping[str, Cohort], split: Split, design: ShotDesign, embed
         model, shown = Model(card, models[trained].arrays), {}
         X = split.features(cohort)[:, np.isin(card.recipe.features, card.inputs)]
         if network:
-            shown[untuned(network)] = decoder = model.new_decoder()
+            shown[untuned(network)] = decoder = cast(Classifier, model.new_decoder())
             fold.scores[untuned(network)] = np.tile(
                 _score(decoder, X, split), (len(design.shots), 1)
             )
@@ -160,24 +147,26 @@ def _fold(cohorts: Mapping[str, Cohort], split: Split, design: ShotDesign, embed
 
 def _draws(
     model: Model, X: Matrix, split: Split, design: ShotDesign, fallbacks: Fallbacks
-) -> tuple[Array, Decoder]:
+) -> tuple[Array, Classifier]:
     """Scores, shape (shots, metric), averaged over the seeds; and the last decoder."""
     means = []
     for shots in design.shots:
         found = []
         for seed in range(design.seeds if shots else 1):
-            decoder = _calibrated(model.new_decoder(), X, split, split.draw(shots, seed))
+            decoder = cast(Classifier, model.new_decoder())
+            _calibrate(decoder, X, split, split.draw(shots, seed))
             found.append(_score(decoder, X, split))
             fallbacks.update(count_fallbacks(model.card.method, decoder))
         means.append(np.mean(found, axis=0))
     return np.array(means), decoder
 
 
-def _calibrated(decoder: Decoder, X: Matrix, split: Split, labelled: Array) -> Decoder:
+def _calibrate(decoder: Decoder, X: Matrix, split: Split, labelled: Array) -> None:
     """The rest of the pool is unlabelled. A linear method gets the whole pool in time order."""
-    if hasattr(decoder, "calibrate"):
+    if isinstance(decoder, FineTunes):
         rest = np.setdiff1d(split.pool, labelled)
-        return decoder.calibrate(X[labelled], split.labels[labelled], X[rest])
+        decoder.calibrate(X[labelled], split.labels[labelled], X[rest])
+        return
     revealed, day = set(labelled.tolist()), split.keys[split.pool[0]][0]
     for row in split.pool.tolist():
         if split.keys[row][0] != day:
@@ -187,10 +176,9 @@ def _calibrated(decoder: Decoder, X: Matrix, split: Split, labelled: Array) -> D
             decoder.partial_fit(X[[row]], split.labels[[row]])
         else:
             decoder.observe(X[[row]])
-    return decoder
 
 
-def _score(decoder: Decoder, X: Matrix, split: Split) -> Vector:
+def _score(decoder: Classifier, X: Matrix, split: Split) -> Vector:
     """In the order of ``METRICS``. The decoder learns nothing from these trials."""
     true, probabilities = split.labels[split.scored], decoder.predict_proba(X[split.scored])
     decided = decoder.classes_[(probabilities / decoder.class_rates_).argmax(axis=1)]
@@ -206,5 +194,6 @@ def _baseline(split: Split) -> Vector:
 
 
 def _embedding(decoder: Decoder, X: Matrix, split: Split) -> Embedding:
+    assert isinstance(decoder, FineTunes)
     rows = np.sort(np.random.default_rng(0).permutation(split.scored)[:_MOST_EMBEDDED])
     return Embedding(split.participant, split.labels[rows], decoder.embed(X[rows]))

@@ -13,7 +13,7 @@ from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.core.logs import start_logging
 from bci_desk.core.system import declare_dpi_aware
-from bci_desk.session.processes.pipe import Channel, Message
+from bci_desk.session.processes.pipe import Failure, Gone, Pipe
 
 CHILD_FLAG = "--child"
 DETACHED: dict[str, Any] = {
@@ -23,7 +23,7 @@ DETACHED: dict[str, Any] = {
 _MODULES = {
     "recorder": "bci_desk.session.processes.recorder",
     "simulator": "bci_desk.session.processes.simulator",
-    "job": "bci_desk.session.processes.job_process",
+    "job": "bci_desk.session.processes.job",
     "task": "paradigms.task_process",
 }
 
@@ -48,7 +48,7 @@ class Child:
                 **DETACHED,
             )
         assert self._process.stdin and self._process.stdout
-        self._channel = Channel(self._process.stdout, self._process.stdin)
+        self._pipe = Pipe(self._process.stdout, self._process.stdin)
         self.pid = self._process.pid
         self._heard_at = time.monotonic()
 
@@ -61,20 +61,19 @@ class Child:
         """Seconds since its last message."""
         return time.monotonic() - self._heard_at
 
-    def send(self, kind: str, **fields: Any) -> None:
-        """Safe from any thread."""
-        self._channel.send(kind, **fields)
+    def send(self, message: object) -> None:
+        self._pipe.send(message)
 
-    def receive(self) -> list[Message]:
-        """Its new messages. Once it has ended, the last is of the kind "gone"."""
-        gone = self._channel.peer_gone
-        if messages := self._channel.receive():
+    def receive(self) -> list[object]:
+        """Its new messages. Once it has ended, the last is ``Gone``."""
+        gone = self._pipe.peer_gone
+        if messages := self._pipe.receive():
             self._heard_at = time.monotonic()
-        return [*messages, {"kind": "gone"}] if gone else messages
+        return [*messages, Gone()] if gone else messages
 
     def stop(self, timeout: float = 3.0) -> None:
         """Hang up, give it ``timeout`` seconds to end, and then end it."""
-        self._channel.close(min(timeout, 1.0))
+        self._pipe.close(min(timeout, 1.0))
         try:
             self._process.wait(timeout)
         except subprocess.TimeoutExpired:
@@ -91,28 +90,28 @@ def _log_for_child() -> contextlib.AbstractContextManager[Any]:
 
 def run_child(role: str) -> NoReturn:
     """The whole life of a child process."""
-    # The channel gets private copies of the pipes, so that no library's print can garble it.
-    channel = Channel(os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb"))
+    # The pipe gets private copies of stdin and stdout, so that no library's print can garble it.
+    pipe = Pipe(os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb"))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     start_logging(role)
     declare_dpi_aware()
     status = 1
     try:
-        importlib.import_module(_MODULES[role]).main(channel)
+        importlib.import_module(_MODULES[role]).main(pipe)
         status = 0
     except DeskError as error:
-        channel.send("error", text=str(error))
+        pipe.send(Failure(str(error)))
     except Exception as error:
         logging.getLogger(__name__).exception("The %s process failed", role)
         cause = f"{type(error).__name__}: {error}"
-        channel.send("error", text=f"The {role} failed ({cause}). See {folders.log_file()}.")
-    channel.close()
+        pipe.send(Failure(f"The {role} failed ({cause}). See {folders.log_file()}."))
+    pipe.close()
     logging.shutdown()
     os._exit(status)  # liblsl's and OpenGL's own teardown can hang
 
 
-class Spares:
+class ProcessPool:
     """Children that have been started ahead of need, and wait for their first order."""
 
     def __init__(self) -> None:

@@ -1,30 +1,70 @@
-"""The desk's handle on a long job."""
+"""A process for one long job, which then neither stalls the desk nor can crash it."""
 
-from typing import Any
+import os
+import threading
+import time
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar, cast
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.types import Progress
 from bci_desk.session.processes.children import Child
+from bci_desk.session.processes.pipe import Failure, Gone, Pipe
+
+T = TypeVar("T")
+Work = Callable[[Progress], T]
+"""A function of ``session.jobs``, as a ``partial`` with all of its arguments but the last."""
+_PROGRESS_SECONDS = 0.1
 
 
-class Job:
-    """``name`` is a function of ``bci_desk.session.jobs``."""
+class _Progress(NamedTuple):
+    fraction: float
+    doing: str
 
-    def __init__(self, child: Child, name: str, /, **arguments: Any) -> None:
+
+class Job(Generic[T]):
+    """The desk's handle on it."""
+
+    def __init__(self, child: Child, work: Work[T]) -> None:
         self.fraction, self.doing = 0.0, "Starting"
         self._child = child
-        child.send("job", name=name, arguments=arguments)
+        child.send(work)
 
-    def poll(self) -> dict[str, Any] | None:
+    def poll(self) -> T | None:
         """The result once there is one. Raises ``DeskError`` if the job failed."""
         for message in self._child.receive():
-            if message["kind"] == "progress":
-                self.fraction, self.doing = message["fraction"], message["doing"]
+            if isinstance(message, _Progress):
+                self.fraction, self.doing = message
                 continue
             self.cancel()
-            if message["kind"] == "result":
-                return dict(message["result"])
-            raise DeskError(message.get("text", "The job ended unexpectedly. No file was changed."))
+            if isinstance(message, Failure):
+                raise DeskError(message.text)
+            if isinstance(message, Gone):
+                raise DeskError("The job ended unexpectedly. No file was changed.")
+            return cast(T, message)
         return None
 
     def cancel(self) -> None:
         self._child.stop(0)
+
+
+def main(desk: Pipe) -> None:
+    if hasattr(os, "nice"):  # the task's frames come first
+        os.nice(10)
+    if not callable(work := desk.wait()):
+        return
+    threading.Thread(target=_end_with, args=(desk,), daemon=True).start()
+    due = 0.0
+
+    def progress(fraction: float, doing: str) -> None:
+        nonlocal due
+        if time.monotonic() > due:
+            desk.beat(_Progress(fraction, doing))
+            due = time.monotonic() + _PROGRESS_SECONDS
+
+    desk.send(work(progress))
+
+
+def _end_with(desk: Pipe) -> None:
+    desk.wait()
+    os._exit(1)

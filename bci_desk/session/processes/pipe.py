@@ -1,45 +1,53 @@
-"""The private channel between the desk and a child: JSON lines over the child's own pipes."""
+"""The private pipe between the desk and a child. No other program can write to it."""
 
+import base64
 import contextlib
-import json
+import pickle
 import queue
 import threading
-from typing import IO, Any
-
-Message = dict[str, Any]
-"""Its key "kind" says what it is."""
+from typing import IO, NamedTuple
 
 _MOST_UNSENT_BEATS = 100
 
 
-class Channel:
-    """Never blocks its user, however stuck or dead the other side is."""
+class Failure(NamedTuple):
+    """A child's last message, if it cannot go on."""
+
+    text: str
+
+
+class Gone:
+    """Follows the last message of a child that has ended."""
+
+
+class Pipe:
+    """Carries objects, one to a line. It never blocks, however stuck or dead the other side is."""
 
     def __init__(self, incoming: IO[bytes], outgoing: IO[bytes]) -> None:
         self.peer_gone = False
-        self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._outbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
-        self._reader = threading.Thread(target=self._read, args=(incoming,), daemon=True)
         self._writer = threading.Thread(target=self._write, args=(outgoing,), daemon=True)
-        self._reader.start()
         self._writer.start()
+        threading.Thread(target=self._read, args=(incoming,), daemon=True).start()
 
-    def send(self, kind: str, **fields: Any) -> None:
-        self._outbox.put(json.dumps({"kind": kind, **fields}).encode() + b"\n")
+    def send(self, message: object) -> None:
+        """Safe from any thread."""
+        self._outbox.put(base64.b64encode(pickle.dumps(message)) + b"\n")
 
-    def beat(self, kind: str, **fields: Any) -> None:
-        """Send news that is soon out of date, unless the other side has stopped reading."""
+    def beat(self, message: object = None) -> None:
+        """Send what is soon out of date, unless the other side has stopped reading."""
         if self._outbox.qsize() < _MOST_UNSENT_BEATS:
-            self.send(kind, **fields)
+            self.send(message)
 
-    def receive(self) -> list[Message]:
-        return [self._inbox.get() for _ in range(self._inbox.qsize())]
+    def receive(self) -> list[object]:
+        return [pickle.loads(self._inbox.get()) for _ in range(self._inbox.qsize())]
 
-    def wait(self) -> Message | None:
+    def wait(self) -> object:
         """The next message; None if the other side is gone."""
         while not (self.peer_gone and self._inbox.empty()):
             with contextlib.suppress(queue.Empty):
-                return self._inbox.get(timeout=0.1)
+                return pickle.loads(self._inbox.get(timeout=0.1))
         return None
 
     def close(self, timeout: float = 1.0) -> None:
@@ -50,7 +58,8 @@ class Channel:
     def _read(self, incoming: IO[bytes]) -> None:
         with contextlib.suppress(OSError, ValueError), incoming:
             for line in incoming:
-                self._inbox.put(json.loads(line))
+                if line.endswith(b"\n"):  # a killed process can leave half a line
+                    self._inbox.put(base64.b64decode(line))
         self.peer_gone = True
 
     def _write(self, outgoing: IO[bytes]) -> None:

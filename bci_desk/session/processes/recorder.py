@@ -3,60 +3,123 @@
 import signal
 import threading
 import time
+from collections.abc import Sequence
+from enum import Enum
 from pathlib import Path
+from typing import NamedTuple
 
-from bci_desk.recording.recorder import STEP_SECONDS, Recorder
+from bci_desk.recording.log_entries import DeskLost
+from bci_desk.recording.recorder import STEP_SECONDS, Recorder, Status
+from bci_desk.recording.run_log import RunInfo
 from bci_desk.recording.study import stop_request_path
-from bci_desk.session.processes.pipe import Channel
-from bci_desk.streams.events import Event
-from bci_desk.streams.header import parse_header
+from bci_desk.session.processes.children import Child
+from bci_desk.session.processes.pipe import Failure, Gone, Pipe
+from bci_desk.streams.events import Event, log_header
+from bci_desk.streams.header import StreamHeader
 from bci_desk.streams.network import clock, lsl
 
+_STUCK_SECONDS = 3.0
+# Without its desk a task ends after the trial under way, and a plain recording has no other end.
+_ALONE_SECONDS = {True: 15.0, False: 3600.0}
+
+
+_Word = Enum("_Word", "STARTED STOP CLOSED")
 _STATUS_SECONDS = 0.5
 _ORPHAN_SILENCE_SECONDS = 10.0
 
 
-def main(desk: Channel) -> None:
+class _Record(NamedTuple):
+    path: Path
+    streams: Sequence[StreamHeader]
+    first_event: Event
+    alone_seconds: float
+
+
+class RecordingLink:
+    """The desk's handle on one file. Its attributes follow the recorder at each ``poll``."""
+
+    def __init__(
+        self,
+        child: Child,
+        path: Path,
+        streams: Sequence[StreamHeader],
+        info: RunInfo,
+        has_task: bool,
+    ) -> None:
+        self.child, self.path, self.streams = child, path, streams
+        self.status = Status(0.0, 0, [""] * len(streams), "", 0, [""] * len(streams))
+        self.started = self.closed = self.gone = False
+        self.error = ""
+        first = info.to_event(clock())
+        child.send(_Record(path, streams, first, _ALONE_SECONDS[has_task]))
+
+    @property
+    def stuck(self) -> bool:
+        return self.started and not self.gone and self.child.silence > _STUCK_SECONDS
+
+    def log(self, event: Event) -> None:
+        """Safe from any thread."""
+        self.child.send(event)
+
+    def poll(self) -> None:
+        for message in self.child.receive():
+            match message:
+                case _Word.STARTED:
+                    self.started = True
+                case Status():
+                    self.status = message
+                case _Word.CLOSED:
+                    self.closed = True
+                case Failure():
+                    self.error = message.text
+                case Gone() if not self.gone:
+                    self.gone = True
+                    self.child.stop()
+
+    def stop(self) -> None:
+        self.child.send(_Word.STOP)
+
+
+def main(desk: Pipe) -> None:
     lsl()  # loaded while it waits, so that a stand-by recorder starts at once
-    if (order := desk.wait()) is None:
+    if not isinstance(order := desk.wait(), _Record):
         return
-    streams = [parse_header(xml) for xml in order["streams"]]
-    recorder = Recorder(Path(order["path"]), streams, parse_header(order["log"]))
+    recorder = Recorder(order.path, order.streams, log_header(order.path.stem))
     stop = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
-    recorder.log(Event(**order["first_event"]))
+    recorder.log(order.first_event)
     recorder.start()
-    desk.send("started")
+    desk.send(_Word.STARTED)
     try:
         _record(recorder, desk, stop)
         if not stop.is_set():
-            _record_alone(recorder, stop, order["alone_seconds"])
+            _record_alone(recorder, stop, order.alone_seconds)
     finally:
         recorder.close()
-    desk.send("closed")
+    desk.send(_Word.CLOSED)
 
 
-def _record(recorder: Recorder, desk: Channel, stop: threading.Event) -> None:
+def _record(recorder: Recorder, desk: Pipe, stop: threading.Event) -> None:
     status_due, gone, troubled = 0.0, False, False
     while not (stop.is_set() or gone):
         time.sleep(STEP_SECONDS)
         gone = desk.peer_gone
         for message in desk.receive():
-            if message["kind"] == "log":
-                recorder.log(Event(**message["event"]))
-            elif message["kind"] == "stop":
+            if isinstance(message, Event):
+                recorder.log(message)
+            elif message is _Word.STOP:
                 stop.set()
         recorder.step()
         was_troubled, troubled = troubled, recorder.troubled
         if troubled or was_troubled or time.monotonic() > status_due:
-            desk.beat("status", status=vars(recorder.status()))
+            desk.beat(recorder.status())
             status_due = time.monotonic() + _STATUS_SECONDS
 
 
 def _record_alone(recorder: Recorder, stop: threading.Event, seconds: float) -> None:
     """The desk has died. Go on until the time is up, the streams end, or a new desk asks."""
-    recorder.log(Event("desk/lost", clock()))
+    recorder.log(DeskLost(time=clock()).to_event())
     deadline, request = time.monotonic() + seconds, stop_request_path(recorder.path)
     while not stop.is_set() and time.monotonic() < deadline and not request.exists():
         if recorder.all_silent_for(_ORPHAN_SILENCE_SECONDS):

@@ -1,38 +1,31 @@
 """The desk's handle on the task process."""
 
 import os
-import uuid
-from dataclasses import asdict, dataclass
-from typing import Any
+from pathlib import Path
 
+from bci_desk.core.errors import DeskError
 from bci_desk.core.system import allow_foreground
 from bci_desk.protocols.catalogue import ProtocolFile
 from bci_desk.session.processes.children import Child
-from bci_desk.session.settings import Display
-from bci_desk.simulation.participant import Participant
-from bci_desk.streams.header import StreamHeader, parse_header
+from bci_desk.session.processes.pipe import Failure, Gone
+from bci_desk.session.processes.task_messages import (
+    Done,
+    Flash,
+    Handover,
+    OpenTask,
+    Order,
+    PauseState,
+    RunBlock,
+    TaskSetup,
+    TaskState,
+    TaskStreams,
+    TrialBegun,
+    WindowFacts,
+)
+from bci_desk.streams.events import Phase
 
 FROZEN_SECONDS = 5.0
-
-
-@dataclass(frozen=True)
-class Staging:
-    """How a task is shown."""
-
-    display: Display
-    screen_delay: float = 0.0
-    """The seconds from a flip to light, which are added to visual events."""
-    simulated: Participant | None = None
-    rehearsal: bool = False
-    """For a preview or a check: nobody is there to resume it, and Escape closes it."""
-
-
-@dataclass(frozen=True)
-class Handover:
-    """What the task has let go of, for the desk to pick up."""
-
-    pointer: bool
-    keyboard: bool
+PREVIEW_TRIALS = 4
 
 
 class TaskWindow:
@@ -42,91 +35,77 @@ class TaskWindow:
         self,
         child: Child,
         file: ProtocolFile | None,
-        staging: Staging,
+        setup: TaskSetup,
         seed: int = 0,
         difficulty: float | None = None,
     ) -> None:
-        self.child, self.run_id = child, uuid.uuid4().hex[:12]
-        self.streams: list[StreamHeader] = []
-        """Its markers and details."""
-        self.facts: dict[str, Any] = {}
+        self.child = child
+        self.streams: TaskStreams | None = None
+        self.facts: WindowFacts | None = None
         """The window's real size and refresh rate, once it is open."""
         self.busy = self.paused = self.prompting = self.aborted = self.gone = False
         self.pause_wanted = False
-        self.needs_input = staging.simulated is None
+        self.needs_input = setup.simulated is None
         self.input_lost = ""
         """While it waits because another window took the keyboard, what to tell the user."""
         self.handover: Handover | None = None
         """Whoever acts on it clears it."""
         self.error = self.place = ""
         self.difficulty, self.accuracy = difficulty, 0.0
-        child.send(
-            "open",
-            run_id=self.run_id,
-            protocol=file and file.protocol.model_dump(mode="json"),
-            folder=file and str(file.path.parent),
-            seed=seed,
-            difficulty=difficulty,
-            display=staging.display.model_dump(mode="json"),
-            delay=staging.screen_delay,
-            rehearsal=staging.rehearsal,
-            desk_pid=os.getpid(),
-            simulated=staging.simulated and asdict(staging.simulated),
-        )
+        protocol = file.protocol.model_dump(mode="json") if file else None
+        folder = file.path.parent if file else Path()
+        child.send(OpenTask(protocol, folder, setup, seed, difficulty, os.getpid()))
 
     @property
     def frozen(self) -> bool:
         return bool(self.facts) and not self.gone and self.child.silence > FROZEN_SECONDS
 
-    def order(self, kind: str, **fields: Any) -> None:
+    def order(self, order: RunBlock | Flash | Order) -> None:
         """The task takes the mouse and keyboard for it, and keeps them until ``release``."""
         self.busy, self.place = True, ""
         self._let_it_come_forward()
-        self.child.send(kind, **fields)
+        self.child.send(order)
 
     def release(self) -> None:
         """No order follows at once: it is the experimenter's turn."""
         self.pause_wanted = False
-        self.child.send("release")
+        self.child.send(Order.RELEASE)
 
     def pause(self, on: bool) -> None:
         """From the end of the trial under way."""
         self.pause_wanted = on
         if not on:
             self._let_it_come_forward()
-        self.child.send("pause", on=on)
+        self.child.send(Order.PAUSE if on else Order.RESUME)
 
     def poll(self) -> None:
         for message in self.child.receive():
-            match message["kind"]:
-                case "streams":
-                    self.streams = [parse_header(xml) for xml in message["streams"]]
-                case "ready":
-                    self.facts = message["facts"]
-                case "prompt" | "running":
-                    self.prompting = message["kind"] == "prompt"
-                case "trial":
-                    self.place, self.prompting = message["place"], False
-                case "paused":
-                    self.paused, self.pause_wanted = message["on"], message["wanted"]
-                    self.input_lost = message["lost"]
-                case "released":
-                    self.handover = Handover(message["pointer"], message["keyboard"])
-                case "accuracy":
-                    self.accuracy = message["accuracy"]
-                case "done":
-                    self.busy, self.difficulty = False, message["difficulty"]
-                case "aborted":
+            match message:
+                case TaskStreams():
+                    self.streams = message
+                case WindowFacts():
+                    self.facts = message
+                case TaskState.PROMPTING | TaskState.RUNNING:
+                    self.prompting = message is TaskState.PROMPTING
+                case TrialBegun():
+                    self.place, self.prompting = message.place, False
+                case PauseState():
+                    self.paused, self.pause_wanted, self.input_lost = message
+                case Handover():
+                    self.handover = message
+                case Done():
+                    self.busy, self.difficulty, self.accuracy = False, *message
+                case TaskState.ABORTED:
                     self.aborted = True
-                case "error":
-                    self.error = message["text"]
-                case "gone" if not self.gone:
+                case Failure():
+                    self.error = message.text
+                case Gone() if not self.gone:
                     self.gone = True
                     self.child.stop()
 
     def end(self) -> None:
         """Ask it to close: with thanks if it is idle, and at once if it is not."""
-        self.child.send("abort" if self.busy else "goodbye")
+        self.child.send(Order.ABORT if self.busy else Order.GOODBYE)
 
     def kill(self) -> None:
         self.child.stop(0)
@@ -135,10 +114,29 @@ class TaskWindow:
     def describe_screen(self) -> str:
         if not self.facts:
             return ""
-        (width, height), rate = self.facts["pixels"], self.facts["refresh_hz"]
-        refresh = f"{rate:.1f} Hz measured" if self.facts["synchronised"] else "no vertical sync"
+        (width, height), rate = self.facts.pixels, self.facts.refresh_hz
+        refresh = f"{rate:.1f} Hz measured" if self.facts.synchronised else "no vertical sync"
         return f"{width} × {height} pixels, {refresh}"
 
     def _let_it_come_forward(self) -> None:
         # In a virtual environment on Windows, the child's own id is only that of a launcher.
-        allow_foreground(self.facts.get("pid", self.child.pid))
+        allow_foreground((self.facts or self.child).pid)
+
+
+class Preview:
+    """Trying a protocol out, with no amplifier and no recording."""
+
+    def __init__(self, child: Child, file: ProtocolFile, setup: TaskSetup) -> None:
+        self.task = TaskWindow(child, file, setup)
+        self.task.order(RunBlock(1, Phase.CALIBRATION, 1, PREVIEW_TRIALS, instruct=True))
+        self._ending = False
+
+    def poll(self) -> bool:
+        """Whether it is over."""
+        self.task.poll()
+        if self.task.gone and self.task.error:
+            raise DeskError(self.task.error)
+        if not self.task.busy and not self._ending:
+            self._ending = True
+            self.task.end()
+        return self.task.gone

@@ -1,1 +1,1 @@
-"""One file for each dialog."""
+"""The dialogs."""

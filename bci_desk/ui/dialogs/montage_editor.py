@@ -85,7 +85,7 @@ class MontageEditor(Dialog):
             {
                 **cells,
                 "label": scalp_site(cells["label"]) or cells["label"],
-                "eye": cells["eye"] * (cells["role"] == "eog"),
+                "eye": (cells["eye"] if cells["role"] == "eog" else ""),
                 "bad": cells["label"] in self._bad,
             }
             for cells in rows

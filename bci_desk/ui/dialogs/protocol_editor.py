@@ -1,18 +1,28 @@
 """Copying a protocol and changing it in a form."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
 from PySide6.QtCore import QTimer
-from PySide6.QtWidgets import QScrollArea, QStackedWidget, QWidget
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QLineEdit,
+    QPlainTextEdit,
+    QScrollArea,
+    QStackedWidget,
+    QWidget,
+)
 
 from bci_desk.protocols.catalogue import ProtocolFile, keep_protocol, parse_protocol
 from bci_desk.session.desk import Desk
-from bci_desk.session.processes.preview import Preview
-from bci_desk.session.processes.task_window import Staging
+from bci_desk.session.processes.task_messages import TaskSetup
+from bci_desk.session.processes.task_window import Preview
 from bci_desk.ui.dialogs.base import Dialog
-from bci_desk.ui.dialogs.model_form import ModelForm
-from bci_desk.ui.widgets import label, listing, row
+from bci_desk.ui.widgets import Form, chosen, combo, label, listing, row
+
+_LONG_TEXT = 60
 
 
 class ProtocolEditor(Dialog):
@@ -77,7 +87,7 @@ class ProtocolEditor(Dialog):
         file.protocol.check_files(file.path.parent)
         display = self._desk.settings.display.model_copy(update={"trigger_port": ""})
         self.preview = Preview(
-            self._desk.spares.take("task"), file, Staging(display, rehearsal=True)
+            self._desk.pool.take("task"), file, TaskSetup(display, rehearsal=True)
         )
         self.try_out.setEnabled(False)
         self._timer.start()
@@ -94,3 +104,49 @@ class ProtocolEditor(Dialog):
             self.preview.task.kill()
         self.preview = None
         self.try_out.setEnabled(self.ok.isEnabled())
+
+
+class ModelForm(QWidget):
+    """A pydantic model's plain fields, so that any paradigm's tables can be edited."""
+
+    def __init__(
+        self, model: BaseModel, changed: Callable[[], None], hidden: tuple[str, ...] = ()
+    ) -> None:
+        super().__init__()
+        self.editors: dict[str, QWidget] = {}
+        self._readers: dict[str, Callable[[], Any]] = {}
+        self._changed, form = changed, Form()
+        self.setLayout(form)
+        for name, field in type(model).model_fields.items():
+            if name in hidden or isinstance(value := getattr(model, name), BaseModel):
+                continue
+            self.editors[name], self._readers[name] = self._editor(value, field.annotation)
+            form.add_row(name.replace("_", " ").capitalize(), self.editors[name])
+            if field.description:
+                form.add_row("", label(" ".join(field.description.split()), "faint"))
+
+    def values(self) -> dict[str, Any]:
+        return {name: read() for name, read in self._readers.items()}
+
+    def _editor(self, value: Any, kind: Any) -> tuple[QWidget, Callable[[], Any]]:
+        if isinstance(value, bool):
+            box = QCheckBox()
+            box.setChecked(value)
+            box.toggled.connect(lambda: self._changed())
+            return box, box.isChecked
+        if get_origin(kind) is Literal:
+            choice = combo(((str(option), option) for option in get_args(kind)), value)
+            choice.currentIndexChanged.connect(lambda: self._changed())
+            return choice, lambda: chosen(choice)
+        if isinstance(value, str) and ("\n" in value or len(value) > _LONG_TEXT):
+            area = QPlainTextEdit(value)
+            area.setTabChangesFocus(True)
+            area.setFixedHeight(140 if "\n" in value else 56)
+            area.textChanged.connect(self._changed)
+            return area, area.toPlainText
+        listed = isinstance(value, tuple | list)
+        line = QLineEdit(", ".join(map(str, value)) if listed else str(value))
+        line.textChanged.connect(lambda: self._changed())
+        if listed:
+            return line, lambda: [part.strip() for part in line.text().split(",") if part.strip()]
+        return line, line.text if isinstance(value, str) else lambda: line.text().replace(",", ".")

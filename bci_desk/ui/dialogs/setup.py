@@ -14,7 +14,8 @@ from PySide6.QtWidgets import (
 
 from bci_desk.core.errors import DeskError
 from bci_desk.session.desk import Desk
-from bci_desk.session.processes.task_window import Staging, TaskWindow
+from bci_desk.session.processes.task_messages import TaskSetup
+from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.session.settings import PATCH_CORNERS, Display, setup_name
 from bci_desk.session.timing_check import TimingCheck
 from bci_desk.ui.dialogs.base import Dialog
@@ -158,7 +159,7 @@ class SetupDialog(Dialog):
         if self._measured.photodiode == "off":
             raise DeskError("Choose the corner on which the photodiode lies.")
         task = TaskWindow(
-            self._desk.spares.take("task"), None, Staging(self._measured, rehearsal=True)
+            self._desk.pool.take("task"), None, TaskSetup(self._measured, rehearsal=True)
         )
         assert monitor.montage is not None
         self.check = TimingCheck(task, monitor.header, monitor.montage, chosen(self.channel))

@@ -1,15 +1,18 @@
 """Choosing what to train a model on."""
 
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QWidget
 
 from bci_desk.core.errors import DeskError
+from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.datasets.tables.sheet import TABLE_SUFFIXES
 from bci_desk.decoders.methods import METHODS
 from bci_desk.recording.readers import RECORDING_SUFFIXES
 from bci_desk.recording.study import runs_in
+from bci_desk.session import jobs
+from bci_desk.session.processes.job import Work
 from bci_desk.ui.dialogs.base import Dialog
 from bci_desk.ui.widgets import add_item, ask_files, chosen, combo, label, listing, ticked
 
@@ -44,14 +47,10 @@ class TrainDialog(Dialog):
         if not ticked(self.sources) or not self.name.text().strip():
             raise DeskError("Tick at least one recording, and give the model a name.")
 
-    def options(self) -> dict[str, Any]:
-        return {
-            "sources": [str(path) for path in ticked(self.sources)],
-            "events": [name.strip() for name in self._events.text().split(",") if name.strip()],
-            "method": chosen(self._method),
-            "name": self.name.text().strip(),
-            "use_rt": self._rt.isChecked(),
-        }
+    def work(self) -> Work[jobs.KeptModel]:
+        events = tuple(name.strip() for name in self._events.text().split(",") if name.strip())
+        how = (chosen(self._method), self.name.text().strip(), self._rt.isChecked())
+        return partial(jobs.train, ticked(self.sources), ReadOptions(events=events), *how)
 
     def _add_files(self) -> None:
         for path in ask_files(self, "Recordings or trial tables", SOURCE_KINDS):

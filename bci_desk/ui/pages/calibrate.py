@@ -5,9 +5,9 @@ from PySide6.QtWidgets import QProgressBar
 
 from bci_desk.evaluation import tables
 from bci_desk.online.scores import score
-from bci_desk.online.verdict import Standing, advice_on_more, judge
+from bci_desk.online.verdict import Conclusion, advice_on_more, judge
+from bci_desk.session.desk import signal_findings, unmarked_poor
 from bci_desk.session.results import Results
-from bci_desk.session.signal_check import signal_findings, unmarked_poor
 from bci_desk.session.wizard import Action, Step, Wizard
 from bci_desk.ui import theme
 from bci_desk.ui.model_picker import ModelPicker
@@ -140,7 +140,8 @@ class CalibratePage(Page):
         colours = theme.current()
         now = wizard.steps.index(wizard.step) if wizard.step in wizard.steps else len(wizard.steps)
         names = (
-            ("✓ " * (k < now) + step).replace(" ", "&nbsp;") for k, step in enumerate(wizard.steps)
+            (("✓ " if k < now else "") + step).replace(" ", "&nbsp;")
+            for k, step in enumerate(wizard.steps)
         )
         styles = [
             f"color:{colours.accent};font-weight:600" if k == now else f"color:{colours.faint}"
@@ -156,7 +157,7 @@ class CalibratePage(Page):
             return ""
         if (task := wizard.run.task) is None or not wizard.run.ready:
             return "" if wizard.run.ready else "Starting the recorder and the task window…"
-        waiting = "Waiting for the participant to start. " * (task.busy and task.prompting)
+        waiting = "Waiting for the participant to start. " if task.busy and task.prompting else ""
         return (
             f"{waiting}Task window: {task.describe_screen()}. "
             f"{wizard.run.results.tally.frames_text()}."
@@ -178,8 +179,8 @@ class CalibratePage(Page):
             verdict = judge(outcomes, classes)
             say(
                 self.headline,
-                verdict.standing,
-                "heading" if verdict.standing is Standing.BEATS else "warning",
+                verdict.conclusion,
+                "heading" if verdict.conclusion is Conclusion.BEATS else "warning",
             )
             advice = advice_on_more(gain, wizard.protocol.trials.per_block)
             say(self.text, f"{verdict.detail}\n\n{advice}".strip())

@@ -1,7 +1,7 @@
 """The model library."""
 
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from PySide6.QtCore import QItemSelectionModel
 from PySide6.QtWidgets import QAbstractItemView, QGridLayout
@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QAbstractItemView, QGridLayout
 from bci_desk.core.errors import DeskError
 from bci_desk.models.library import Entry, keep_model, list_models
 from bci_desk.models.model_file import SUFFIX, load_model, save_model
+from bci_desk.session import jobs
 from bci_desk.ui.dialogs.pack import PackDialog
 from bci_desk.ui.dialogs.train import SOURCE_KINDS, TrainDialog
 from bci_desk.ui.page import Host, Page
@@ -58,9 +59,7 @@ class ModelsPage(Page):
 
     def go_on(self) -> None:
         dialog = TrainDialog(self, self.desk.settings.study)
-        dialog.accepted.connect(
-            lambda: self.host.start_job("Training", self._added, "train", **dialog.options())
-        )
+        dialog.accepted.connect(lambda: self.host.start_job("Training", dialog.work(), self._added))
         dialog.open()
 
     def enter(self, wanted: Path | None = None) -> None:
@@ -91,9 +90,9 @@ class ModelsPage(Page):
         entry: Entry = entries[0]
         return entry
 
-    def _added(self, result: dict[str, Any]) -> None:
-        self.enter(Path(result["path"]))
-        self.host.tell(result["text"])
+    def _added(self, kept: jobs.KeptModel) -> None:
+        self.enter(kept.path)
+        self.host.tell(kept.text)
 
     def _import(self) -> None:
         if path := ask_file(self, "Import a model", f"Models (*{SUFFIX});;All files (*)"):
@@ -105,17 +104,12 @@ class ModelsPage(Page):
             save_model(load_model(entry.path), path)
 
     def _add_day(self) -> None:
-        model = str(self._one().path)
+        model = self._one().path
         if paths := ask_files(self, "Finished runs to add", SOURCE_KINDS, self.desk.settings.study):
-            self.host.start_job(
-                "Adding to the model",
-                self._added,
-                "add_days",
-                model=model,
-                sources=[*map(str, paths)],
-            )
+            work = partial(jobs.add_days, model, paths)
+            self.host.start_job("Adding to the model", work, self._added)
 
     def _merge(self) -> None:
         if len(entries := selected(self.models)) < 2:
             raise DeskError("Select two or more models to merge.")
-        self.host.start_job("Merging", self._added, "merge", models=[str(e.path) for e in entries])
+        self.host.start_job("Merging", partial(jobs.merge, [e.path for e in entries]), self._added)

@@ -1,10 +1,11 @@
 """Past runs, their scores and their reports."""
 
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from bci_desk.core.errors import DeskError
 from bci_desk.recording.study import beside, runs_in
+from bci_desk.session import jobs
 from bci_desk.ui.page import Host, Page
 from bci_desk.ui.widgets import (
     Grid,
@@ -33,7 +34,7 @@ class ReviewPage(Page):
             Grid(header=True),
             label(role="faint"),
         )
-        self.reviews: dict[Path, dict[str, Any]] = {}
+        self.reviews: dict[Path, jobs.RunSummary] = {}
         self._buttons = [
             self.button("Open report", self._open),
             self.button("Score again", lambda: self.review(self._run())),
@@ -69,14 +70,14 @@ class ReviewPage(Page):
     def review(self, path: Path, then_open: bool = False) -> None:
         """Rebuild a run's table and report from its file."""
 
-        def done(result: dict[str, Any]) -> None:
+        def done(result: jobs.RunSummary) -> None:
             self.reviews[path] = result
             self.enter(path)
             if then_open:
-                open_outside(Path(result["files"]["Report"]))
+                open_outside(beside(path, "report.html"))
 
         self.enter(path)
-        self.host.start_job("Scoring the run from its file", done, "review", path=str(path))
+        self.host.start_job("Scoring the run from its file", partial(jobs.review, path), done)
 
     def _run(self) -> Path:
         run = self.desk.run
@@ -88,11 +89,11 @@ class ReviewPage(Page):
         paths = selected(self.runs)
         for each in self._buttons:
             each.setEnabled(bool(paths))
-        found = self.reviews.get(paths[0], {}) if paths else {}
+        found = self.reviews.get(paths[0]) if paths else None
         nothing = "" if self.runs.count() else "This study has no runs yet."
-        say(self.findings, "\n\n".join(found.get("findings", [nothing])))
-        say(self._caption, found.get("caption", ""))
-        self._scores.show_rows(found.get("table", []))
+        say(self.findings, "\n\n".join(found.findings) if found else nothing)
+        say(self._caption, found.caption if found else "")
+        self._scores.show_rows(found.table if found else [])
         say(self._file, f"In {paths[0].parent}" if paths else "")
 
     def _open(self) -> None:
@@ -104,11 +105,5 @@ class ReviewPage(Page):
     def _export(self) -> None:
         self.desk.require_idle()
         if out := ask_folder(self, "An empty folder for the BIDS data set"):
-            study = str(self.desk.settings.study)
-            self.host.start_job(
-                "Exporting",
-                lambda done: self.host.tell(done["text"]),
-                "export",
-                study=study,
-                out=str(out),
-            )
+            work = partial(jobs.export, self.desk.settings.study, out)
+            self.host.start_job("Exporting", work, self.host.tell)

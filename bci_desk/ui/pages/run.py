@@ -1,13 +1,15 @@
 """The online view, of a live run or of a table that is played through it."""
 
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from PySide6.QtWidgets import QDoubleSpinBox
 
 from bci_desk.datasets.tables.sheet import TABLE_SUFFIXES
-from bci_desk.session.playback import Playback
-from bci_desk.session.results import Results
+from bci_desk.models.card import ModelCard
+from bci_desk.online.trials import Outcome
+from bci_desk.session import jobs
+from bci_desk.session.results import Playback, Results
 from bci_desk.ui.dialogs.play_table import PlayTableDialog
 from bci_desk.ui.online_view import OnlineView
 from bci_desk.ui.page import Host, Page
@@ -58,28 +60,22 @@ class RunPage(Page):
         late = run.results.tally if run and run.task and not self.playback else None
         say(self._frames, f"{late.frames_text()}." if late and late.late_frames else "")
 
-    def play_table(self, path: str, contents: dict[str, Any]) -> None:
-        """``contents`` is the result of the job ``table_contents``."""
+    def play_table(self, path: Path, contents: jobs.TableContents) -> None:
         dialog = PlayTableDialog(self, contents)
-
         dialog.accepted.connect(lambda: self._prepare(path, dialog.options(), dialog.speed.value()))
         dialog.open()
 
-    def _prepare(self, path: str, options: dict[str, Any], speed: int) -> None:
-        def start(result: dict[str, Any]) -> None:
-            title = f"Playing participant {options['participant']} of {Path(path).name}."
-            self.playback = Playback(title, result, speed)
+    def _prepare(self, path: Path, options: tuple[str, str, int], speed: int) -> None:
+        def start(played: tuple[ModelCard, list[Outcome]]) -> None:
+            title = f"Playing participant {options[0]} of {path.name}."
+            self.playback = Playback(title, *played, speed)
 
-        self.host.start_job("Preparing the table", start, "play_table", path=path, **options)
+        self.host.start_job("Preparing the table", partial(jobs.play_table, path, *options), start)
 
     def _ask_table(self) -> None:
         if path := ask_file(self, "Play a trial table", f"Tables (*{' *'.join(TABLE_SUFFIXES)})"):
-            self.host.start_job(
-                "Reading the table",
-                lambda found: self.play_table(str(path), found),
-                "table_contents",
-                path=str(path),
-            )
+            work = partial(jobs.table_contents, path)
+            self.host.start_job("Reading the table", work, partial(self.play_table, path))
 
     def _situation(self, decoding: bool) -> str:
         run = self.desk.run

@@ -36,7 +36,7 @@ def _describe(header: StreamHeader, among: list[StreamHeader]) -> str:
     """With all it takes to tell it from another room's stream of the same name."""
     text = f"{header.name} ({header.type}; {header.describe()}) on {header.host}"
     twins = sum((s.name, s.type, s.host) == (header.name, header.type, header.host) for s in among)
-    return text + f", id {header.source_id or header.uid}" * (twins > 1)
+    return text + (f", id {header.source_id or header.uid}" if twins > 1 else "")
 
 
 class SignalsPage(Page):

@@ -50,4 +50,4 @@ class Canvas:
         cursor = self._sweep.columns_done
         self._pixels[:, np.arange(cursor, cursor + _GAP_COLUMNS) % self.width] = self._colours[0]
         first, last = int(columns[0]), int(columns[0]) + len(columns) + _GAP_COLUMNS
-        return [(first, last), *[(0, last - self.width)] * (last > self.width)]
+        return [(first, last), *([(0, last - self.width)] if last > self.width else [])]
