@@ -18,7 +18,7 @@ PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 COMMANDS = {
     "demo": "open the desk on a simulated amplifier; hands-free if there is no screen",
     "desk": "run `bci-desk` with the arguments that follow; with none, open the desk",
-    "test": "run the tests; further arguments go to pytest",
+    "test": "run the tests, or with --quick only the fast ones; further arguments go to pytest",
     "check": "ruff, mypy and the import rules",
     "bench": "measure against the peers",
     "package": "build the installer into dist/",

@@ -18,7 +18,7 @@ from typing import Any, NoReturn
 
 import psutil
 
-from bci_desk.session.virtual_screen import virtual_screen
+from bci_desk.core.system import virtual_screen
 from bci_desk.streams.network import THIS_COMPUTER, choose_network
 
 REPEATS = 5

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bci_desk.core.waiting import until
+from bci_desk.core.system import until
 from bci_desk.streams.network import clock
 from benchmarks.harness import REPEATS, Figure, apart, cpu_percent
 from benchmarks.source import EPOCH, NAME, TRIGGER, source

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from bci_desk.core.waiting import until
+from bci_desk.core.system import until
 from bci_desk.recording.readers import open_recording
 from bci_desk.session.plan import Assignment
 from benchmarks.harness import Figure, apart

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from bci_desk.core.waiting import until
+from bci_desk.core.system import until
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunInfo
 from bci_desk.session.processes.children import Child

@@ -13,16 +13,13 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_desk.core.waiting import until
+from bci_desk.core.system import until
 from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.protocols.catalogue import find_protocol
 from bci_desk.session import jobs
-from bci_desk.session.demo import Demo
+from bci_desk.session.plan import Demo
 from bci_desk.session.processes.children import Child, own_command
-from bci_desk.session.processes.task_messages import (
-    RunBlock,
-    TaskSetup,
-)
+from bci_desk.session.processes.task_messages import RunBlock, TaskSetup
 from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.session.settings import Display
 from bci_desk.simulation.cohort import CohortPlan, write_cohort

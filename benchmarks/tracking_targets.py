@@ -23,8 +23,7 @@ from bci_desk.decoders.confidence.tracking import TrackingRegressor
 from bci_desk.decoders.interface import Decoder
 from bci_desk.evaluation.tables import as_text, named_rows
 from bci_desk.features.recipe import LOG_RT
-from bci_desk.online.metrics import nmse
-from bci_desk.online.scores import mean_by_name
+from bci_desk.online.scores import mean_by_name, nmse
 
 SIZES = (6, 12, 24, 48, 96)
 SCORED_AFTER = 100

@@ -6,8 +6,8 @@ from pathlib import Path
 from PySide6.QtCore import QEvent, QEventLoop, QObject, QTimer
 from PySide6.QtWidgets import QApplication, QWidget
 
-from bci_desk.core.waiting import until
-from bci_desk.session.demo import Demo
+from bci_desk.core.system import until
+from bci_desk.session.plan import Demo
 from bci_desk.session.settings import Settings
 from bci_desk.ui.app import open_window
 from bci_desk.ui.window import MainWindow

@@ -65,7 +65,17 @@ class Task(Generic[P]):
 
 
 def balanced(values: Sequence[T], n: int, rng: np.random.Generator) -> list[T]:
-    """``n`` of the values in random order, each as often as any other, give or take one."""
+    """Draw a list in which each value occurs as often as any other, give or take one.
+
+    Parameters
+    ----------
+    values : sequence
+        The conditions.
+    n : int
+        The length of the list.
+    rng : numpy.random.Generator
+        The one that ``plan`` was given, so that the run's seed decides the order.
+    """
     picks = np.resize(rng.permutation(len(values)), n)
     return [values[index] for index in rng.permutation(picks)]
 

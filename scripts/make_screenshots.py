@@ -10,9 +10,9 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QPixmap
 from PySide6.QtWidgets import QApplication
 
+from bci_desk.core.system import virtual_screen
 from bci_desk.protocols.catalogue import find_protocol
-from bci_desk.session.demo import Demo
-from bci_desk.session.virtual_screen import virtual_screen
+from bci_desk.session.plan import Demo
 from bci_desk.session.wizard import Step
 from bci_desk.streams.network import choose_private_loopback
 from bci_desk.ui.app import open_window

@@ -13,7 +13,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from support import DATA, Processes
 
-from bci_desk.session.virtual_screen import virtual_screen
+from bci_desk.core.system import virtual_screen
 from bci_desk.simulation.cohort import CohortPlan, write_cohort
 from bci_desk.streams.network import choose_private_loopback
 
@@ -28,6 +28,16 @@ settings.register_profile(
 settings.load_profile("seeded")
 _resources = contextlib.ExitStack()
 _LSL_CONFIG = "BCI_DESK_LSL_CONFIG"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out the tests marked slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--quick"):
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
 
 
 def pytest_configure():

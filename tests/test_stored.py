@@ -19,7 +19,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.models.model_file import load_model
 from bci_desk.models.study_pack import open_pack
 from bci_desk.protocols.catalogue import load_protocol
-from bci_desk.recording.log_entries import BadChannels, Note
+from bci_desk.recording.log_entries import BadChannels, LogEntry, Note
 from bci_desk.reports.review import review_run
 from bci_desk.session.settings import load_settings
 from bci_desk.streams.presets import load_montage
@@ -145,3 +145,11 @@ def test_a_newer_format_of_each_is_refused_with_what_to_do(tmp_path, home, refus
     from_the_future("settings-1.json", home / "settings.json")
     with pytest.raises(DeskError, match=NEWER):
         load_settings()
+
+
+def test_the_logs_entries_are_written_as_they_were_stored():
+    run = review_run(STORED / "run-2.xdf").run
+    kinds = {kind.event: kind for kind in LogEntry.__subclasses__()}
+    assert {"screen", "carry", "prediction", "threshold"} <= {event.name for event in run.log}
+    for event in run.log[1:]:
+        assert kinds[event.name].from_event(event).to_event().to_json() == event.to_json()

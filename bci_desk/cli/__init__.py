@@ -11,7 +11,13 @@ _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run ``bci-desk`` with these arguments, and return its exit status."""
+    """Run ``bci-desk``, and return its exit status: 0 for success, and 2 for bad input.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The words after ``bci-desk``. The default is this process's own command line.
+    """
     argv = list(sys.argv[1:] if argv is None else argv)
     # The matrices are small, and BLAS threads would take the task's core.
     for name in _ONE_THREAD:

@@ -59,9 +59,9 @@ def build_parser() -> argparse.ArgumentParser:
         command("evaluate", "evaluation:evaluate", "score methods, leaving one participant out")
     )
     _errp(command("errp-study", "models:errp_study", "train on the ErrP paper's public recordings"))
-    _pack(command("pack", "packs:pack", "make a study pack for a partner lab"))
-    _unpack(command("unpack", "packs:unpack", "open a study pack into a study folder"))
-    _doctor(command("doctor", "packs:doctor", "check this PC: libraries, screens, LSL, disk"))
+    _pack(command("pack", "files:pack", "make a study pack for a partner lab"))
+    _unpack(command("unpack", "files:unpack", "open a study pack into a study folder"))
+    _doctor(command("doctor", "files:doctor", "check this PC: libraries, screens, LSL, disk"))
     return parser
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
-from bci_desk.core.logs import rotate_log, start_logging
+from bci_desk.core.folders import rotate_log, start_logging
 from bci_desk.core.types import Progress
 
 

@@ -8,9 +8,9 @@ from bci_desk.cli.console import tell
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_file, require_writable
+from bci_desk.core.system import has_screen, virtual_screen
 from bci_desk.protocols.catalogue import find_protocol, list_protocols
 from bci_desk.session.settings import load_settings
-from bci_desk.session.virtual_screen import has_screen, virtual_screen
 from bci_desk.streams.network import choose_network, choose_private_loopback
 
 
@@ -45,7 +45,7 @@ def demo(arguments: Namespace) -> int:
     if blind:
         print("There is no screen, so the demo runs hands-free on a virtual one.", flush=True)
     with virtual_screen() if blind else contextlib.nullcontext():
-        from bci_desk.session.demo import Demo
+        from bci_desk.session.plan import Demo
         from bci_desk.ui.app import run_desk
 
         options = (tuple(arguments.background), arguments.seed, arguments.null, arguments.amplifier)

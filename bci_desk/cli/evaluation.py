@@ -4,14 +4,14 @@ from argparse import Namespace
 from dataclasses import replace
 
 from bci_desk.cli.console import progress_bar, tell
-from bci_desk.cli.options import read_options, require_known, workers_of
+from bci_desk.cli.models import read_options, require_known, workers_of
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_writable
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.sources import load_cohorts
 from bci_desk.decoders.methods import DEFAULT_METHOD
 from bci_desk.evaluation import leave_one_out, tables
-from bci_desk.evaluation.studies import random_design, shot_tables, shots
+from bci_desk.evaluation.studies import random_design, shots
 from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
 from bci_desk.online.loop import Schedule
 from bci_desk.reports.table_output import write_predictions
@@ -97,9 +97,9 @@ def _shots(arguments: Namespace, cohorts: dict[str, Cohort]) -> tuple[str, ...]:
     design = replace(design, seeds=arguments.seeds or design.seeds)
     with progress_bar() as progress:
         study = shots.run_shots(cohorts, design, progress, workers_of(arguments))
-    print(shot_tables.summary(study))
+    print(shots.summary(study))
     if arguments.report:
-        from bci_desk.reports.shot_report import write_shot_report
+        from bci_desk.reports.cohort_report import write_shot_report
 
         write_shot_report(study, arguments.report)
     return study.notices

@@ -1,15 +1,18 @@
-"""Commands that write a model file."""
+"""Commands that write a model file, and the options that ``evaluate`` shares with them."""
 
+import os
 from argparse import Namespace
+from collections.abc import Sequence
 
 from bci_desk.cli.console import progress_bar, tell
-from bci_desk.cli.options import read_options, require_known, workers_of
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import refuse_existing, require_writable
 from bci_desk.core.text import counted
 from bci_desk.core.types import part_of
+from bci_desk.core.workers import Workers
+from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.datasets.sources import load_cohort, load_cohorts, options_for
-from bci_desk.decoders.methods import DEFAULT_METHOD
+from bci_desk.decoders.methods import CROSS_VALIDATION, DEFAULT_METHOD, METHODS
 from bci_desk.evaluation import card_scores
 from bci_desk.evaluation.leave_one_out import Design, evaluate
 from bci_desk.evaluation.studies import errp as paper
@@ -17,8 +20,11 @@ from bci_desk.evaluation.tables import as_text
 from bci_desk.features.recipe import LOG_RT
 from bci_desk.models.model_file import Model, load_model, save_model
 from bci_desk.online.loop import Schedule
+from bci_desk.streams.presets import find_montage
 from bci_desk.training import merging
 from bci_desk.training.pretraining import left_out_notices
+
+_MOST_JOBS = 8
 
 
 def train(arguments: Namespace) -> None:
@@ -97,3 +103,24 @@ def _save(model: Model, arguments: Namespace, duplicates: int = 0) -> None:
     if duplicates:
         tell([f"Already there, and counted once: {counted(duplicates, 'day')}."])
     print(f"{model.card.as_text()}\nWrote {arguments.out}.")
+
+
+def read_options(arguments: Namespace, waveforms: bool = False) -> ReadOptions:
+    return ReadOptions(
+        recipe=arguments.recipe,
+        events=tuple(dict.fromkeys(arguments.events)),
+        montage=arguments.montage and find_montage(arguments.montage),
+        scale=arguments.scale and (arguments.scale[0], arguments.scale[1]),
+        waveforms=waveforms,
+    )
+
+
+def require_known(methods: Sequence[str]) -> None:
+    """Before the sources are read, which can take minutes."""
+    known = list(dict.fromkeys([*(method.name for method in METHODS), CROSS_VALIDATION]))
+    if unknown := [name for name in methods if name not in known]:
+        raise DeskError(f'There is no method "{unknown[0]}". Choose from {", ".join(known)}.')
+
+
+def workers_of(arguments: Namespace) -> Workers:
+    return Workers(arguments.jobs or min(os.cpu_count() or 1, _MOST_JOBS), arguments.dask)

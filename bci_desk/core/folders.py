@@ -1,11 +1,14 @@
-"""Where shipped assets and the user's own files are."""
+"""Where shipped assets, the user's own files and the log are."""
 
+import contextlib
+import logging
 import os
 from pathlib import Path
 
 import platformdirs
 
 _APP = "BCI Desk"
+_MOST_LOG_BYTES = 5_000_000
 
 
 def assets() -> Path:
@@ -38,3 +41,24 @@ def manual() -> Path:
     """The folder of README.md and docs/."""
     packed = Path(__file__).resolve().parents[1] / "_manual"
     return packed if packed.is_dir() else packed.parents[1]
+
+
+def start_logging(role: str) -> None:
+    """Send this process's log records and warnings to the log file."""
+    handler: logging.Handler
+    try:
+        handler = logging.FileHandler(log_file(), encoding="utf-8", delay=True)
+    except OSError:
+        handler = logging.NullHandler()
+    handler.setFormatter(logging.Formatter(f"%(asctime)s {role} %(levelname)s %(message)s"))
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])
+    logging.getLogger("bci_desk").setLevel(logging.INFO)
+    logging.captureWarnings(True)
+
+
+def rotate_log() -> None:
+    """Set a long log aside. Windows refuses while another process has it open; that can wait."""
+    with contextlib.suppress(OSError):
+        path = log_file()
+        if path.stat().st_size > _MOST_LOG_BYTES:
+            path.replace(path.with_suffix(".old.log"))

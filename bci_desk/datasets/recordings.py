@@ -13,8 +13,8 @@ from bci_desk.datasets.cohort import Cohort
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import pieces_of
 from bci_desk.features.pipeline import Answer, Output, Pipeline, Trial
+from bci_desk.features.quality import SignalSummary, rejected_text
 from bci_desk.features.recipes import EXTRACTORS, make_extractor, marker_recipe, usual_recipe
-from bci_desk.features.signal_summary import SignalSummary, rejected_text
 from bci_desk.online.erps import mean_waves
 from bci_desk.online.loop import label_of
 from bci_desk.online.replay import checkpoint_of, pipeline_outputs

@@ -1,4 +1,4 @@
-"""What each paper's way from an epoch to features has in common."""
+"""What the recipes share: from an epoch to features, and to the waveforms of a report."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from bci_desk.core.types import Mask, Matrix, Vector
+from bci_desk.core.types import Array, Mask, Matrix, Vector
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import RATE, Band, Undecodable
 from bci_desk.features.eyes import RunningEyeWeights
@@ -16,6 +16,8 @@ from bci_desk.features.recipe import Recipe
 _FLAT_MICROVOLTS = 0.05
 _MOVEMENT_MICROVOLTS = 1000.0
 _FEWEST_FOR_AVERAGE_REFERENCE = 16
+Waveforms = dict[str, Array]
+"""By the event they are locked to: (len(wave_times(lock)), n_eeg) in µV."""
 
 
 @dataclass(frozen=True)
@@ -100,3 +102,31 @@ class ChannelExtractor(Extractor):
         eeg = self._map(eeg, live)
         dense = eeg.shape[1] >= _FEWEST_FOR_AVERAGE_REFERENCE
         return eeg - eeg.mean(axis=1, keepdims=True) if dense else eeg
+
+
+LOCK_TIMES = {
+    "stimulus": times_between(-0.25, 1.25),
+    "response": times_between(-1.25, 0.25),
+    "marker": times_between(-0.25, 0.75),
+}
+_AVERAGED = {"stimulus": 4, "response": 4, "marker": 2}
+
+
+def wave_times(lock: str) -> Array:
+    return LOCK_TIMES[lock].reshape(-1, _AVERAGED[lock]).mean(axis=1)
+
+
+def cleaned_waveform(
+    epoch: Matrix, lock: str, electrodes: Electrodes, eye_weights: Matrix | None
+) -> Array:
+    """Referenced, eye-corrected and thinned.
+
+    Decisions are measured from the 50 ms around their event, as in Fernandez-Vargas et al.
+    (2021), and markers from the time before them.
+    """
+    referenced, times = electrodes.referenced(epoch), LOCK_TIMES[lock]
+    eeg = referenced[:, electrodes.eeg]
+    if eye_weights is not None:
+        eeg = eeg - electrodes.eog(referenced) @ eye_weights
+    eeg = eeg - eeg[times < 0 if lock == "marker" else np.abs(times) <= 0.025].mean(axis=0)
+    return eeg.reshape(-1, _AVERAGED[lock], eeg.shape[1]).mean(axis=1).astype(np.float32)

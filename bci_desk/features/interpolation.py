@@ -11,7 +11,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Mask, Matrix
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import Undecodable
-from bci_desk.streams.positions import directions
+from bci_desk.streams.labels import directions
 
 _MOST_INTERPOLATED = 0.3
 _FEWEST_NEIGHBOURS = 3

@@ -10,15 +10,16 @@ import numpy as np
 from bci_desk.core.types import Matrix, Vector
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import WIDE_BAND, Band, RecentSignal, Undecodable, pieces_of
-from bci_desk.features.extractor import Extractor, times_between
+from bci_desk.features.extractor import (
+    LOCK_TIMES,
+    Extractor,
+    Waveforms,
+    cleaned_waveform,
+    times_between,
+)
 from bci_desk.features.eyes import CUE_SECONDS, EyeCalibration, EyeCalibrator
 from bci_desk.features.interpolation import ChannelRepair
-from bci_desk.features.waveforms import LOCK_TIMES, Waveforms, cleaned_waveform
-from bci_desk.recording.log_entries import (
-    BadChannels,
-    ClockState,
-    FirstSample,
-)
+from bci_desk.recording.log_entries import BadChannels, ClockState, FirstSample
 from bci_desk.streams import events
 from bci_desk.streams.events import Event, Phase
 from bci_desk.streams.header import Chunk, StreamHeader

@@ -62,6 +62,10 @@ def make_extractor(
         ) from error
 
 
+def usual_extractor(classes: Sequence[str], header: StreamHeader, montage: Montage) -> Extractor:
+    return make_extractor(usual_recipe(not classes), header, montage)
+
+
 def extractor_for(recipe: Recipe, header: StreamHeader, montage: Montage) -> Extractor:
     """The extractor that gives exactly a model's features."""
     extractor = make_extractor(recipe.name, header, montage, recipe.channels)

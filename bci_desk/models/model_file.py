@@ -47,6 +47,7 @@ class Model:
     arrays: dict[str, Array]
 
     def new_decoder(self) -> Regressor | Classifier:
+        """A fresh estimator for one person: a regressor of confidence, or else a classifier."""
         try:
             return self._restored()
         except (ValueError, TypeError, KeyError) as error:

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import ndimage
 
 from bci_desk.core.types import Array, Vector
-from bci_desk.features.waveforms import Waveforms
-from bci_desk.online.metrics import defined_mean
+from bci_desk.features.extractor import Waveforms
+from bci_desk.online.scores import defined_mean
 from bci_desk.online.trials import Label, MeanWaves, Outcome
 
 T = TypeVar("T")

@@ -12,10 +12,9 @@ from math import nan
 import numpy as np
 
 from bci_desk.core.errors import DeskError
-from bci_desk.features.extractor import Extractor
 from bci_desk.features.eyes import EyeCalibration
 from bci_desk.features.pipeline import Output, Pipeline
-from bci_desk.features.recipes import EXTRACTORS, extractor_for, make_extractor, usual_recipe
+from bci_desk.features.recipes import EXTRACTORS, extractor_for, usual_extractor
 from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint, difficulty_after
 from bci_desk.online.event_sources import ClockWatch, ForeignMarkers, TaskEvents
@@ -223,7 +222,7 @@ class OnlineDecoder:
             )
         stream, rated = (self._setup.amplifier, self._setup.montage), not self._setup.classes
         bands = [kind.band for kind in EXTRACTORS.values() if kind.rated == rated]
-        self._pipeline = Pipeline(*stream, self._first_extractor(), bands)
+        self._pipeline = Pipeline(*stream, usual_extractor(self._setup.classes, *stream), bands)
         self._pipeline.eye_weights = self._checkpoint.eye_weights
         self._pipeline.amplifier_delay = self._setup.amplifier_delay
         self._starting, self._watch, self._sound = True, ClockWatch(self._signal), False
@@ -232,10 +231,6 @@ class OnlineDecoder:
             self._setup.log(replace(self._checkpoint, time=clock()))
         else:
             self._use(self._model, self._checkpoint.earlier_days)
-
-    def _first_extractor(self) -> Extractor:
-        setup = self._setup
-        return make_extractor(usual_recipe(not setup.classes), setup.amplifier, setup.montage)
 
     def _use(self, model: Model, earlier_days: tuple[tuple[Outcome, ...], ...]) -> None:
         assert self._pipeline is not None

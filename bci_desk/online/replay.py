@@ -9,17 +9,12 @@ import numpy as np
 
 from bci_desk.core.types import Progress, no_progress
 from bci_desk.features.pipeline import Output, Pipeline
-from bci_desk.features.recipes import extractor_for, make_extractor, usual_recipe
+from bci_desk.features.recipes import extractor_for, usual_extractor
 from bci_desk.models.model_file import Model, model_from_bytes
 from bci_desk.online.checkpoint import Checkpoint, difficulty_after
 from bci_desk.online.loop import RunDecoder
 from bci_desk.recording.gaps import RESET_SECONDS
-from bci_desk.recording.log_entries import (
-    BadChannels,
-    ClockState,
-    FirstSample,
-    ModelUsed,
-)
+from bci_desk.recording.log_entries import BadChannels, ClockState, FirstSample, ModelUsed
 from bci_desk.recording.run_log import RunFile
 from bci_desk.streams.events import Event
 from bci_desk.streams.header import Chunk
@@ -46,10 +41,8 @@ def pipeline_outputs(
 ) -> Iterator[Output]:
     """Feed the file to a pipeline, from the very sample at which the live one began."""
     checkpoint = checkpoint_of(run)
-    pipeline.eye_weights, pipeline.amplifier_delay = (
-        checkpoint.eye_weights,
-        run.info.amplifier_delay,
-    )
+    pipeline.eye_weights = checkpoint.eye_weights
+    pipeline.amplifier_delay = run.info.amplifier_delay
     for entries in (_clock_states(run), run.logged(FirstSample), run.logged(BadChannels)):
         for entry in entries:
             pipeline.add_entry(entry)
@@ -106,7 +99,7 @@ def decode_run(
     checkpoint = checkpoint_of(run)
     stream = (run.signal.header, run.info.montage)
     if model is None:
-        extractor = make_extractor(usual_recipe(not run.info.classes), *stream)
+        extractor = usual_extractor(run.info.classes, *stream)
     else:
         extractor = extractor_for(model.card.recipe, *stream)
     decoder = RunDecoder(model, checkpoint) if model else None

@@ -7,8 +7,7 @@ from enum import StrEnum
 import numpy as np
 from scipy import special
 
-from bci_desk.online.metrics import balanced_accuracy, pearson_r
-from bci_desk.online.scores import class_columns, rating_columns
+from bci_desk.online.scores import balanced_accuracy, class_columns, pearson_r, rating_columns
 from bci_desk.online.trials import Outcome, scored
 
 FEWEST_TRIALS = 12

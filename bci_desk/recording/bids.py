@@ -20,19 +20,19 @@ from bci_desk import __version__
 from bci_desk.core.errors import DeskError
 from bci_desk.core.text import inert
 from bci_desk.core.types import Progress, Vector, no_progress
-from bci_desk.recording.brainvision import write_brainvision
 from bci_desk.recording.gaps import jumps
-from bci_desk.recording.log_entries import (
-    BadChannels,
-    LivePrediction,
-    Note,
-)
+from bci_desk.recording.log_entries import BadChannels, LivePrediction, Note
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
+from bci_desk.recording.stored import StoredStream
 from bci_desk.recording.study import check_code, runs_in, task_label
 from bci_desk.streams import events
 from bci_desk.streams.events import Event
+from bci_desk.streams.labels import MICROVOLTS
 from bci_desk.streams.markers import TriggerChannels, markers_in
+from bci_desk.streams.montage import ELECTRODE_ROLES, Montage
+from bci_desk.streams.roles import distinct
+from bci_desk.streams.sample_clock import with_steady_times
 
 COLUMNS = {
     "trial_type": "The marker's name.",
@@ -225,3 +225,39 @@ def _describe(out: Path, name: str, simulated: bool) -> None:
     readme = out / "README"
     about = _README.format(name=fields["Name"], version=__version__)
     readme.write_text(about + readme.read_text(encoding="utf-8-sig"), encoding="utf-8")
+
+
+def write_brainvision(stream: StoredStream, montage: Montage, header: Path) -> Vector:
+    """Electrodes in µV, and no markers. Returns the samples' steady times."""
+    data, markers = header.with_suffix(".eeg"), header.with_suffix(".vmrk")
+    wired = [channel.role in ELECTRODE_ROLES for channel in montage.channels]
+    gains = np.where(wired, [channel.to_microvolts for channel in montage.channels], 1.0)
+    times = []
+    with data.open("wb") as file:
+        for chunk in with_steady_times(stream.chunks(), stream.header.sfreq):
+            file.write((chunk.values * gains).astype("<f4").tobytes())
+            times.append(chunk.times)
+    common = ["", "[Common Infos]", "Codepage=UTF-8", f"DataFile={data.name}"]
+    labels = (name.replace(",", r"\1") for name in _names(montage))
+    lines = [
+        *(
+            "Brain Vision Data Exchange Header File Version 1.0",
+            *common,
+            f"MarkerFile={markers.name}",
+        ),
+        *("DataFormat=BINARY", "DataOrientation=MULTIPLEXED", f"NumberOfChannels={len(wired)}"),
+        f"SamplingInterval={1e6 / stream.header.sfreq!r}",
+        *("", "[Binary Infos]", "BinaryFormat=IEEE_FLOAT_32", "", "[Channel Infos]"),
+        *(
+            f"Ch{k + 1}={label},,1,{MICROVOLTS if wired[k] else 'n/a'}"
+            for k, label in enumerate(labels)
+        ),
+    ]
+    header.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    lines = ["Brain Vision Data Exchange Marker File, Version 1.0", *common, "", "[Marker Infos]"]
+    markers.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return np.concatenate(times)
+
+
+def _names(montage: Montage) -> list[str]:
+    return distinct([" ".join(c.label.removeprefix("#").split()) for c in montage.channels])

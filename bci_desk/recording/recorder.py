@@ -232,10 +232,8 @@ class Recorder:
                 and (offset := subscription.measured_offset()) is not None
             ):
                 self._writer.write_offset(track.stream_id, clock(), offset)
-                track.offset_due, track.offset_connection = (
-                    now + _OFFSET_SECONDS,
-                    subscription.connections,
-                )
+                track.offset_due = now + _OFFSET_SECONDS
+                track.offset_connection = subscription.connections
 
     def _sync(self) -> None:
         while not self._closing.wait(_SYNC_SECONDS):

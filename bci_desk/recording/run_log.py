@@ -8,10 +8,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from bci_desk import __version__
 from bci_desk.core.errors import DeskError, check_version, list_problems
-from bci_desk.recording.log_entries import (
-    BadChannels,
-    LogEntry,
-)
+from bci_desk.recording.log_entries import BadChannels, LogEntry
 from bci_desk.recording.stored import Recording, StoredStream
 from bci_desk.streams import events
 from bci_desk.streams.events import Details, Event

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import stats
 
 from bci_desk.evaluation.tables import Table
-from bci_desk.online.metrics import defined_mean
-from bci_desk.online.scores import show
+from bci_desk.online.scores import defined_mean, show
 from bci_desk.online.trials import LabelledTrial, Outcome
 from bci_desk.reports.page import Section
 
@@ -52,10 +51,8 @@ def _percent(values: list[float]) -> str:
 
 
 def _row(trials: Trials, rated: bool) -> list[str]:
-    times, labels = (
-        [t.rt for t in trials if t.rt is not None],
-        [t.label for t in trials if t.label is not None],
-    )
+    times = [t.rt for t in trials if t.rt is not None]
+    labels = [t.label for t in trials if t.label is not None]
     row = [str(len(trials)), str(sum(bool(t.reason) for t in trials))]
     row += [
         _percent([t.correct for t in trials if t.correct is not None]),

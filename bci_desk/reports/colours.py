@@ -4,14 +4,12 @@ from collections.abc import Sequence
 
 from bci_desk.online.erps import LEVELS
 
-BLUE, ORANGE, SKY, VERMILION, PINK, GREY = (
-    "#0072b2",
-    "#e69f00",
-    "#56b4e9",
-    "#d55e00",
-    "#cc79a7",
-    "#888888",
-)
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
+SKY = "#56b4e9"
+VERMILION = "#d55e00"
+PINK = "#cc79a7"
+GREY = "#888888"
 SERIES = (BLUE, VERMILION, PINK, SKY, ORANGE, "#009e73")
 _OF_LEVEL = dict(zip(LEVELS, (VERMILION, ORANGE, SKY, BLUE), strict=True))
 

@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from bci_desk.core.types import Array
-from bci_desk.features.waveforms import wave_times
+from bci_desk.features.extractor import wave_times
 from bci_desk.online.erps import LEVELS
-from bci_desk.online.metrics import defined_mean
+from bci_desk.online.scores import defined_mean
 from bci_desk.online.trials import MeanWaves
 from bci_desk.reports.colours import GREY, group_colour
 from bci_desk.reports.figures import as_svg, new_axes
 from bci_desk.reports.page import Section
-from bci_desk.streams.positions import on_map
+from bci_desk.streams.labels import on_map
 
 _SITES = {"stimulus": ("Pz", "CPz", "Cz"), "response": ("Pz", "CPz", "Cz"), "marker": ("Cz", "FCz")}
 _MAP_EDGES = {

@@ -13,8 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bci_desk.evaluation.leave_one_out import Evaluation
 from bci_desk.evaluation.studies.random_design import METRICS, Study
-from bci_desk.online.metrics import defined_mean
-from bci_desk.online.scores import BALANCED, learning_curves
+from bci_desk.online.scores import BALANCED, defined_mean, learning_curves
 from bci_desk.online.trials import Outcome, online_only, predicted
 from bci_desk.reports.colours import BLUE, GREY, SERIES, group_colour
 
@@ -85,10 +84,8 @@ def _curve_label(classes: Sequence[str]) -> str:
 
 
 def learning_figure(outcomes: Sequence[Outcome], classes: Sequence[str]) -> str:
-    axes, curves = (
-        new_axes("Scored trials", _curve_label(classes)),
-        learning_curves(outcomes, classes),
-    )
+    axes = new_axes("Scored trials", _curve_label(classes))
+    curves = learning_curves(outcomes, classes)
     if len(curves["trial"]) > 2 * _FIRST_STABLE_TRIAL:
         stable = curves["trial"] >= _FIRST_STABLE_TRIAL
         curves = {name: values[stable] for name, values in curves.items()}

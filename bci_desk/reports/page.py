@@ -1,6 +1,7 @@
-"""Reports: one self-contained HTML page, built from sections."""
+"""Reports: one self-contained HTML page, built from sections, with a methods paragraph."""
 
-from collections.abc import Sequence
+import importlib.metadata
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -10,6 +11,9 @@ import jinja2
 from bci_desk import __version__
 from bci_desk.core.files import write_whole
 from bci_desk.evaluation import tables
+from bci_desk.features.epochs import RATE
+from bci_desk.features.recipe import Recipe
+from bci_desk.features.recipes import EXTRACTORS
 
 _RATING_NOTE = (
     "The baseline predicts the mean of the ratings it was given. NMSE is squared error over "
@@ -28,6 +32,31 @@ _METACOGNITION_NOTE = (
     "distance of mean confidence from accuracy: lower is better."
 )
 SIMULATED = tables.SIMULATED
+_LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne", "pylsl", "psychopy-lib")
+_RECIPES = {
+    "tremmel-2022": (
+        "after eye regression and artefact rejection, the means of four scalp regions and two EOG "
+        "signals at 8 Hz, from 2 s before the response to 0.5 s after it; and log response time"
+    ),
+    "fernandez-vargas-2021": (
+        "each channel's mean amplitude after the stimulus and before the response; and log "
+        "response time"
+    ),
+    "schoenleitner-2020": "each channel's mean in ten windows from 0 to 800 ms after the marker",
+    "fine-windows": "each channel's mean in sixteen windows of 50 ms after the marker",
+}
+_METHODS = {
+    "tracking": "an empirical Bayes prior from other people, updated after every labelled trial",
+    "meta": "meta-learning by biased regularisation (Tremmel et al., 2022)",
+    "naive": "the person's mean rating",
+    "single-subject": "ridge regression on the person's own trials",
+    "multi-subject": "ridge regression on everybody's trials",
+    "generic": "shrinkage LDA on other people's trials (Schönleitner et al., 2020)",
+    "supervised": "other people's LDA, adapted with labels (Schönleitner et al., 2020)",
+    "unsupervised": "other people's LDA, adapted without labels (Schönleitner et al., 2020)",
+    "minimal": "shrinkage LDA on the person's own trials",
+    "within-person": "shrinkage LDA in 10-fold cross-validation on the person's own trials",
+}
 
 
 def score_note(rated: bool) -> str:
@@ -59,3 +88,37 @@ def write_report(path: Path, title: str, banners: Sequence[str], sections: list[
     write_whole(
         path, page.render(title=title, banners=banners, sections=shown, footer=footer).encode()
     )
+
+
+def features_text(recipe: Recipe) -> str:
+    if recipe.name not in EXTRACTORS:
+        return f"The input was {recipe.describe()}."
+    kind = EXTRACTORS[recipe.name]
+    low_pass = f" and low-passed at {kind.band.low_pass:g} Hz" if kind.band.low_pass else ""
+    what = f": {_RECIPES[recipe.name]}" if recipe.name in _RECIPES else ""
+    return (
+        f"Signals were anti-alias filtered, resampled to {RATE:g} Hz, high-passed at "
+        f"{kind.band.high_pass:g} Hz{low_pass} (causal Butterworth filters). Each trial gave "
+        f"{recipe.describe()}{what}."
+    )
+
+
+def method_text(method: str, settings: Mapping[str, object], unused: tuple[str, ...]) -> str:
+    parts = [
+        _METHODS.get(method, "a neural network"),
+        (f"without {', '.join(unused)}" if 0 < len(unused) < 3 else ""),
+        ", ".join(f"{name} = {value}" for name, value in settings.items() if value is not None),
+    ]
+    return f'Method "{method}" is {"; ".join(filter(None, parts))}.'
+
+
+def software_text() -> str:
+    return f"This report was computed by BCI Desk {__version__} with {', '.join(_versions())}."
+
+
+def _versions() -> Iterator[str]:
+    for name in _LIBRARIES:
+        try:
+            yield f"{name} {importlib.metadata.version(name)}"
+        except importlib.metadata.PackageNotFoundError:
+            continue

@@ -8,17 +8,15 @@ from pathlib import Path
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress
 from bci_desk.evaluation import tables
-from bci_desk.features.recipes import make_extractor, usual_recipe
-from bci_desk.features.signal_summary import SignalSummary
+from bci_desk.features.quality import SignalSummary
+from bci_desk.features.recipes import usual_extractor
 from bci_desk.models.model_file import Model
 from bci_desk.online.replay import decode_run, model_of
 from bci_desk.online.scores import Scores, score, show
 from bci_desk.online.tally import TaskTally
 from bci_desk.online.trials import Outcome, online_only, predicted
 from bci_desk.online.verdict import Verdict, judge
-from bci_desk.recording.log_entries import (
-    LivePrediction,
-)
+from bci_desk.recording.log_entries import LivePrediction
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.study import beside
@@ -130,6 +128,6 @@ def review_run(path: Path, progress: Progress = no_progress) -> Review:
 def _blank_model(run: RunFile) -> Model | None:
     """A run that was only recorded has behaviour and ERPs too, and can be learnt from itself."""
     with contextlib.suppress(DeskError):
-        name, stream = usual_recipe(not run.info.classes), (run.signal.header, run.info.montage)
-        return blank_model(make_extractor(name, *stream).recipe, run.info.classes)
+        extractor = usual_extractor(run.info.classes, run.signal.header, run.info.montage)
+        return blank_model(extractor.recipe, run.info.classes)
     return None

@@ -5,21 +5,21 @@ from collections import Counter
 from bci_desk.core.text import clock_time
 from bci_desk.evaluation import tables
 from bci_desk.features.electrodes import Electrodes
-from bci_desk.features.signal_summary import rejected_text
+from bci_desk.features.quality import rejected_text
 from bci_desk.online.erps import stacked_waves
 from bci_desk.online.scores import metacognition
 from bci_desk.online.trials import online_only, predicted
-from bci_desk.recording.log_entries import (
-    ScreenUsed,
-)
+from bci_desk.recording.log_entries import ScreenUsed
 from bci_desk.reports import figures
 from bci_desk.reports.behaviour import behaviour_sections, blocks_section
 from bci_desk.reports.erp_sections import erp_sections
-from bci_desk.reports.methods_text import features_text, method_text, software_text
 from bci_desk.reports.page import (
     Section,
+    features_text,
     metacognition_section,
+    method_text,
     score_note,
+    software_text,
     write_report,
 )
 from bci_desk.reports.review import Review

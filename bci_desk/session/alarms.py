@@ -3,12 +3,7 @@
 import time
 from collections.abc import Callable
 
-from bci_desk.recording.log_entries import (
-    Fault,
-    GapEnd,
-    GapStart,
-    LogEntry,
-)
+from bci_desk.recording.log_entries import Fault, GapEnd, GapStart, LogEntry
 from bci_desk.recording.recorder import SILENCE_SECONDS, minutes_left
 from bci_desk.session.processes.recorder import RecordingLink
 from bci_desk.session.processes.task_window import TaskWindow

@@ -9,9 +9,8 @@ from bci_desk.core.types import Matrix
 from bci_desk.models.study_pack import MONTAGE
 from bci_desk.recording.recorder import disk_warning
 from bci_desk.recording.study import packed_files
-from bci_desk.session.demo import Demo
 from bci_desk.session.monitor import Monitor
-from bci_desk.session.plan import Assignment, RunPlan
+from bci_desk.session.plan import Assignment, Demo, RunPlan
 from bci_desk.session.processes.children import ProcessPool
 from bci_desk.session.processes.task_messages import TaskSetup
 from bci_desk.session.processes.task_window import TaskWindow

@@ -19,16 +19,14 @@ from bci_desk import __version__
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import refuse_existing, write_whole
-from bci_desk.core.system import kept_awake
+from bci_desk.core.system import has_screen, kept_awake, until
 from bci_desk.core.types import Progress, no_progress
-from bci_desk.core.waiting import until
 from bci_desk.recording.recorder import MAY_SLEEP, free_bytes
 from bci_desk.recording.study import participants_in
 from bci_desk.session.processes.children import Child
 from bci_desk.session.processes.task_messages import TaskSetup
 from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.session.settings import Settings, load_settings
-from bci_desk.session.virtual_screen import has_screen
 from bci_desk.streams import events, network
 from bci_desk.streams.inlet import Subscription
 from bci_desk.streams.outlet import Outlet

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bci_desk.core.errors import DeskError
-from bci_desk.core.waiting import until
+from bci_desk.core.system import until
 from bci_desk.features.eyes import EyeCalibration
 from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint
@@ -30,10 +30,7 @@ from bci_desk.session.alarms import Alarms
 from bci_desk.session.plan import RunPlan
 from bci_desk.session.processes.children import ProcessPool
 from bci_desk.session.processes.recorder import RecordingLink
-from bci_desk.session.processes.task_messages import (
-    Order,
-    Undo,
-)
+from bci_desk.session.processes.task_messages import Order, Undo
 from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.session.results import Results
 from bci_desk.streams import events

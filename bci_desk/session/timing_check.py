@@ -8,9 +8,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Vector
 from bci_desk.features.photodiode import flash_delays, trigger_delay
 from bci_desk.recording.recorder import clock_problem
-from bci_desk.session.processes.task_messages import (
-    Flash,
-)
+from bci_desk.session.processes.task_messages import Flash
 from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.session.settings import Timing
 from bci_desk.streams import events

@@ -7,16 +7,13 @@ from enum import StrEnum
 from bci_desk.core.errors import DeskError
 from bci_desk.decoders.methods import find_method
 from bci_desk.features.recipe import TABLE
-from bci_desk.features.recipes import extractor_for, make_extractor, usual_recipe
+from bci_desk.features.recipes import extractor_for, usual_extractor
 from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint
 from bci_desk.online.trials import Outcome, online_only
 from bci_desk.session.plan import Assignment, RunPlan
 from bci_desk.session.processes.children import ProcessPool
-from bci_desk.session.processes.task_messages import (
-    Order,
-    RunBlock,
-)
+from bci_desk.session.processes.task_messages import Order, RunBlock
 from bci_desk.session.run import Run
 from bci_desk.streams.events import Phase
 
@@ -75,12 +72,10 @@ class Wizard:
         self.block = max((outcome.block or 0 for outcome in checkpoint.today), default=0)
         self.n_done = max((outcome.number for outcome in checkpoint.today), default=0)
         """Main trials that have been run or ordered."""
-        self._make_plan, self._pool, self._model, self._checkpoint = (
-            make_plan,
-            pool,
-            model,
-            checkpoint,
-        )
+        self._make_plan = make_plan
+        self._pool = pool
+        self._model = model
+        self._checkpoint = checkpoint
         self._n_practice = 0
         self._instructed = False
         trials = self.protocol and self.protocol.trials
@@ -166,7 +161,7 @@ class Wizard:
             plan = replace(plan, classes=self._model.card.classes)
             extractor_for(self._model.card.recipe, plan.amplifier, plan.montage)
         elif self.protocol:
-            make_extractor(usual_recipe(not plan.classes), plan.amplifier, plan.montage)
+            usual_extractor(plan.classes, plan.amplifier, plan.montage)
         self.run, self.busy = Run(plan, self._pool, self._model, self._checkpoint), True
 
     def _eye_actions(self) -> list[Action]:

@@ -3,9 +3,8 @@
 import numpy as np
 
 from bci_desk.simulation.backgrounds import Background
-from bci_desk.simulation.errp import move_waves
 from bci_desk.simulation.participant import Participant, decision_from_rt
-from bci_desk.simulation.waves import Head, Wave
+from bci_desk.simulation.waves import Head, Wave, move_waves
 from bci_desk.streams import events
 from bci_desk.streams.events import Event
 from bci_desk.streams.header import ChannelHeader, Chunk, StreamHeader

@@ -13,9 +13,8 @@ from bci_desk.core.types import Matrix
 from bci_desk.recording.readers import open_recording
 from bci_desk.simulation.participant import Participant
 from bci_desk.simulation.waves import Head
-from bci_desk.streams.labels import MICROVOLTS
+from bci_desk.streams.labels import MICROVOLTS, directions
 from bci_desk.streams.montage import ELECTRODE_ROLES, Channel, Montage
-from bci_desk.streams.positions import directions
 from bci_desk.streams.presets import BIOSEMI_64, preset
 from bci_desk.streams.roles import guess_montage
 

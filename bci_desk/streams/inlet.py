@@ -169,10 +169,8 @@ class Subscription:
             self._connection = None
         if not parts or not len(parts[0][1]):
             return None
-        if len(parts) == 1:  # copied, or it would keep the whole of pylsl's buffer alive
-            values, times = parts[0][0].copy(), parts[0][1].copy()
-        else:
-            values, times = (np.concatenate(column) for column in zip(*parts, strict=True))
+        # A copy even of one part, which would keep the whole of pylsl's buffer alive.
+        values, times = (np.concatenate(column) for column in zip(*parts, strict=True))
         return Chunk(times, _decoded(values) if self.header.is_text else values)
 
     def _keep(self) -> None:

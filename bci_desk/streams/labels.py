@@ -1,6 +1,11 @@
-"""The many spellings of electrode labels and units."""
+"""Channel labels and units as amplifiers spell them, and where an electrode lies."""
 
+import functools
 import re
+
+import numpy as np
+
+from bci_desk.core.types import Vector
 
 MICROVOLTS = "µV"
 TO_MICROVOLTS = {"nV": 1e-3, MICROVOLTS: 1.0, "mV": 1e3, "V": 1e6}
@@ -17,6 +22,17 @@ _UNITS = {
 }
 # MNE-LSL writes the power of ten of a volt in place of a unit's name.
 _POWERS = {"-6": MICROVOLTS, "-3": "mV", "-9": "nV", "0": "V"}
+# Electrodes that the 10-5 system does not place, as directions from the head's centre.
+_OFF_SCALP = {
+    "A1": (-1.0, 0.0, -0.55),
+    "A2": (1.0, 0.0, -0.55),
+    "M1": (-0.9, -0.3, -0.55),
+    "M2": (0.9, -0.3, -0.55),
+    "up": (0.3, 0.95, -0.1),
+    "down": (0.3, 0.85, -0.6),
+    "left": (-0.65, 0.7, -0.35),
+    "right": (0.65, 0.7, -0.35),
+}
 
 
 def bare(label: str) -> str:
@@ -50,3 +66,22 @@ def amplitude_problem(microvolts: float) -> str:
         f"The typical channel measures {microvolts:.2g} µV, and EEG is about 5 to 100 µV. "
         "The unit is probably wrong: set it in the montage."
     )
+
+
+@functools.cache
+def directions() -> dict[str, Vector]:
+    """Unit vectors by label: x toward the right ear, y toward the nose, z up."""
+    import mne  # slow to import
+
+    places = mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"]
+    places = {**places, **{label: np.array(place) for label, place in _OFF_SCALP.items()}}
+    return {label: place / np.linalg.norm(place) for label, place in places.items()}
+
+
+def on_map(label: str) -> tuple[float, float] | None:
+    """A place on a head map seen from above, nose up. Radius 1 is the nasion-inion circle."""
+    if (direction := directions().get(label)) is None:
+        return None
+    x, y, z = direction
+    radius, angle = np.arccos(z) / (np.pi / 2), np.arctan2(y, x)
+    return float(radius * np.cos(angle)), float(radius * np.sin(angle))

@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QApplication, QMessageBox
 
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
-from bci_desk.session.demo import Demo
 from bci_desk.session.desk import Desk
+from bci_desk.session.plan import Demo
 from bci_desk.session.settings import Settings
 from bci_desk.ui.autopilot import Autopilot
 from bci_desk.ui.pages.signals import RESTART

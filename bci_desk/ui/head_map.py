@@ -12,8 +12,8 @@ from bci_desk.core.types import Vector
 from bci_desk.features.interpolation import map_weights
 from bci_desk.features.quality import Quality
 from bci_desk.reports.colours import BLUE, VERMILION
+from bci_desk.streams.labels import on_map
 from bci_desk.streams.montage import ELECTRODE_ROLES, Montage
-from bci_desk.streams.positions import on_map
 from bci_desk.ui import theme
 
 _REACH = 1.5

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from bci_desk.core.errors import DeskError
 from bci_desk.features.recipe import TABLE
-from bci_desk.features.recipes import make_extractor, usual_recipe
+from bci_desk.features.recipes import usual_extractor
 from bci_desk.models.card import ModelCard
 from bci_desk.models.library import Entry, list_models
 from bci_desk.models.model_file import Model, load_model
@@ -79,9 +79,7 @@ class ModelPicker(QWidget):
                 return
             case [_] if wizard.run:
                 plan = wizard.run.plan
-                extractor = make_extractor(
-                    usual_recipe(not plan.classes), plan.amplifier, plan.montage
-                )
+                extractor = usual_extractor(plan.classes, plan.amplifier, plan.montage)
                 wizard.choice = Choice(blank_model(extractor.recipe, plan.classes))
         then()
 
@@ -97,10 +95,8 @@ class ModelPicker(QWidget):
         self._host.start_job("Reading the earlier day", partial(FinalState.read, path), done)
 
     def _describe(self) -> None:
-        warning, facts = (
-            "",
-            [("Learns from", "this participant alone, which takes far more trials")],
-        )
+        warning = ""
+        facts = [("Learns from", "this participant alone, which takes far more trials")]
         match selected(self.models):
             case [Entry(card=card, path=path)] if card:
                 self._loading = self._loader.submit(load_model, path)

@@ -25,11 +25,9 @@ class OnlineView(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.latest, self.detail = label(role="big", wrap=False), label()
-        self.verdict, self.remarks, self.scores = (
-            label(role="heading"),
-            label(role="faint"),
-            Grid(header=True),
-        )
+        self.verdict = label(role="heading")
+        self.remarks = label(role="faint")
+        self.scores = Grid(header=True)
         self._trials, self._learning, self._erps = (
             Plot(name) for name in ("Trials", "Learning curve", "ERPs")
         )

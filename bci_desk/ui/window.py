@@ -27,7 +27,7 @@ from bci_desk.session.processes.job import Job, T, Work
 from bci_desk.session.processes.task_messages import Handover
 from bci_desk.session.run import Run
 from bci_desk.session.wizard import Step
-from bci_desk.ui.bars import Banner, JobBar, StatusBar
+from bci_desk.ui.bars import Banner, JobBar, RunBar, StatusBar
 from bci_desk.ui.dialogs.help import DoctorDialog, ManualDialog
 from bci_desk.ui.dialogs.setup import screen_origin
 from bci_desk.ui.page import Page
@@ -37,7 +37,6 @@ from bci_desk.ui.pages.participant import ParticipantPage
 from bci_desk.ui.pages.review import ReviewPage
 from bci_desk.ui.pages.run import RunPage
 from bci_desk.ui.pages.signals import SignalsPage
-from bci_desk.ui.run_bar import RunBar
 from bci_desk.ui.theme import apply_theme
 from bci_desk.ui.traces.panel import TracePanel
 from bci_desk.ui.widgets import confirm, open_outside, row
@@ -59,11 +58,9 @@ class MainWindow(QMainWindow):
         self.run_bar, self.traces = RunBar(desk), TracePanel()
         self.jobs: list[JobBar] = []
         self.errors: list[str] = []
-        self.participant, self.signals, self.calibrate = (
-            ParticipantPage(self),
-            SignalsPage(self),
-            CalibratePage(self),
-        )
+        self.participant = ParticipantPage(self)
+        self.signals = SignalsPage(self)
+        self.calibrate = CalibratePage(self)
         self.run, self.review, self.models = RunPage(self), ReviewPage(self), ModelsPage(self)
         listed = (
             self.participant,
@@ -142,11 +139,9 @@ class MainWindow(QMainWindow):
             event.ignore()
 
     def _lay_out(self) -> None:
-        self._rail, self._stack, splitter = (
-            QListWidget(),
-            QStackedWidget(),
-            QSplitter(),
-        )
+        self._rail = QListWidget()
+        self._stack = QStackedWidget()
+        splitter = QSplitter()
         self._rail.setObjectName("rail")
         self._rail.setAccessibleName("Steps")
         self._rail.setFixedWidth(self.fontMetrics().horizontalAdvance("1  Participant") + 36)

@@ -8,8 +8,7 @@ from PIL import Image
 from pydantic import Field, model_validator
 
 from bci_desk.protocols.schema import Table
-from paradigms.corridor.scene import N_FIGURES, Crossing, Scene
-from paradigms.corridor.walker import portrait
+from paradigms.corridor.scene import N_FIGURES, Crossing, Scene, portrait
 from paradigms.decision.protocol import DecisionProtocol
 from paradigms.decision.task import DecisionTask, Showing, Stimulus
 from paradigms.task import balanced

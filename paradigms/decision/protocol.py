@@ -67,6 +67,8 @@ class DecisionWords(Words):
 
 
 class DecisionProtocol(Protocol):
+    """The settings of a two-choice task. A subclass may add more fields of type ``Table``."""
+
     gap: Span
     """From the end of one trial to the next stimulus."""
     response: Response

@@ -13,8 +13,8 @@ from bci_desk.protocols.schema import Protocol
 from bci_desk.streams import events
 from bci_desk.streams.events import Phase
 from bci_desk.streams.network import clock
-from paradigms.decision import feedback, slider
-from paradigms.decision.feedback import Opinion
+from paradigms.decision import overlays
+from paradigms.decision.overlays import Opinion
 from paradigms.decision.protocol import DecisionProtocol
 from paradigms.stage.film import Film
 from paradigms.stage.inputs import LEFT_CLICK, RIGHT_CLICK, Press
@@ -29,6 +29,8 @@ _EPOCH_END_SECONDS = 0.55
 
 @dataclass(frozen=True)
 class Stimulus:
+    """One planned trial."""
+
     name: str
     """It goes into the marker, as in "stimulus/helmet"."""
     target: bool
@@ -61,7 +63,7 @@ class DecisionTask(Task[P]):
         self.prepare()
         self.film = Film(stage, self.frame_rate, self.picture_height)
         self.film.cut_to(lambda frame: self.picture(frame, None))
-        slider.warm_up(stage, protocol.rating, protocol.words.rating)
+        overlays.warm_up(stage, protocol.rating, protocol.words.rating)
 
     @property
     def lead_frames(self) -> int:
@@ -72,12 +74,26 @@ class DecisionTask(Task[P]):
         """Do the slow work, before the first trial."""
 
     def plan(self, n_trials: int, block: int, rng: np.random.Generator) -> Sequence[Stimulus]:
+        """The ``n_trials`` stimuli of a block, in order.
+
+        Parameters
+        ----------
+        n_trials, block : int
+            The block's length and number. Practice is block 0.
+        rng : numpy.random.Generator
+            Take all chance from it, so that the run's seed reproduces the block.
+        """
         raise NotImplementedError
 
     def picture(self, frame: int, showing: Showing | None) -> Image.Image | None:
-        """What is on the screen in ``frame``, which may be before the onset or long after it.
+        """What is on the screen, or None for nothing. Return the same object if it is unchanged.
 
-        It is asked for a frame ahead. Return the same object again for an unchanged picture.
+        Parameters
+        ----------
+        frame : int
+            It counts at ``frame_rate`` Hz. It may lie before the onset, or long after it.
+        showing : Showing or None
+            The stimulus of the trial under way, with its onset and its difficulty from 0 to 1.
         """
         raise NotImplementedError
 
@@ -103,7 +119,7 @@ class DecisionTask(Task[P]):
 
     def run_trial(self, trial: TrialInfo, planned: Stimulus, rng: np.random.Generator) -> bool:
         gap = rng.uniform(self.protocol.gap.shortest, self.protocol.gap.longest)
-        other = planned.opinion or feedback.simulated_opinion(
+        other = planned.opinion or overlays.simulated_opinion(
             planned.target, self.protocol.feedback.opinion_accuracy, rng
         )
         self.film.play(clock() + gap)
@@ -112,7 +128,7 @@ class DecisionTask(Task[P]):
         if press is None:
             if trial.phase is Phase.PRACTICE:
                 self._show(
-                    lambda: feedback.draw_message(self.stage, self.protocol.words.too_slow, False)
+                    lambda: overlays.draw_message(self.stage, self.protocol.words.too_slow, False)
                 )
             return False
         own = Opinion(press.name == LEFT_CLICK, self._rate(trial, press.time))
@@ -162,8 +178,8 @@ class DecisionTask(Task[P]):
             self.film.play(responded + settings.delay_seconds)
             if person := stage.simulated:
                 confidence = person.decide(trial.serial, trial.difficulty).confidence
-                slider.simulate_rating(stage, settings, confidence, clock() + 0.3)
-            percent, press = slider.ask_rating(
+                overlays.simulate_rating(stage, settings, confidence, clock() + 0.3)
+            percent, press = overlays.ask_rating(
                 stage, self.film, settings, self.protocol.words.rating
             )
         time = press.time if press else clock()
@@ -184,11 +200,11 @@ class DecisionTask(Task[P]):
         if kind == "signed" and own.confidence is not None:
             signed = own.confidence if correct else -own.confidence
             stage.mark("feedback/signed", **trial.details, value=signed)
-            self._show(lambda: feedback.draw_signed(stage, words, signed))
+            self._show(lambda: overlays.draw_signed(stage, words, signed))
         elif kind in ("correctness", "signed") or trial.phase is Phase.PRACTICE:
             stage.mark("feedback/correct" if correct else "feedback/wrong", **trial.details)
             self._show(
-                lambda: feedback.draw_message(
+                lambda: overlays.draw_message(
                     stage, words.correct if correct else words.wrong, correct
                 )
             )
@@ -203,7 +219,7 @@ class DecisionTask(Task[P]):
             final = max(own, other, key=lambda opinion: opinion.confidence or 0.5)
             stage.inputs.schedule(Press(clock() + 0.8, LEFT_CLICK if final.target else RIGHT_CLICK))
         prompt = words.final if again else ""
-        press = self._show(lambda: feedback.draw_opinions(stage, words, own, other, prompt), again)
+        press = self._show(lambda: overlays.draw_opinions(stage, words, own, other, prompt), again)
         if press is not None:
             said, response = press.name == LEFT_CLICK, self.protocol.response
             name = f"final/{response.left_click if said else response.right_click}"

@@ -3,20 +3,93 @@
 import itertools
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFilter
 from pydantic import Field
+from scipy import ndimage
 
 from bci_desk.protocols.schema import Table
+from paradigms.corridor.figure import Sprite
+from paradigms.corridor.hall import EYE_HEIGHT, Camera
+from paradigms.corridor.scene import Walker, portrait
 from paradigms.corridor.task import headgear
-from paradigms.corridor.walker import Walker, portrait
 from paradigms.decision.protocol import DecisionProtocol
 from paradigms.decision.task import DecisionTask, Showing, Stimulus
-from paradigms.outpost.clearing import Clearing
 from paradigms.task import balanced
 
+_HAZE = np.array([196, 206, 212])
+_TREE_LINES = ((110.0, (128, 148, 142)), (80.0, (92, 118, 104)), (60.0, (58, 86, 68)))
 _NEAREST_METRES = 7.0
 _STRIDE_METRES = 1.6
 _MOST_PIXELS_HIGH = 900
+
+
+class Clearing:
+    def __init__(self, size: tuple[int, int]) -> None:
+        self.camera = Camera(*size)
+        rng = np.random.default_rng(0)
+        self.empty = Image.fromarray(
+            np.vstack([self._sky(rng), self._ground(rng)]).astype(np.uint8)
+        )
+        for distance, colour in _TREE_LINES:
+            self._plant_trees(distance, colour, rng)
+        self.empty = self.empty.filter(ImageFilter.GaussianBlur(size[1] / 1200))
+
+    def with_figure(
+        self, sprites: list[tuple[Sprite, float, float]], x: float, z: float, heading: int
+    ) -> Image.Image:
+        picture = self.empty.copy()
+        for sprite, forward, up in sprites:
+            zoom = self.camera.focal / z / sprite.scale
+            width, height = sprite.image.size
+            part = sprite.image.resize(
+                (max(round(width * zoom), 1), max(round(height * zoom), 1)),
+                Image.Resampling.HAMMING,
+            )
+            back = sprite.left if heading > 0 else -sprite.left - width / sprite.scale
+            if heading < 0:
+                part = part.transpose(Image.Transpose.FLIP_LEFT_RIGHT)
+            left, top = self.camera.project(x + heading * forward + back, up + sprite.top, z)
+            picture.paste(part, (round(left), round(top)), part)
+        return picture
+
+    def _sky(self, rng: np.random.Generator) -> np.ndarray:
+        rows, width = self.camera.horizon, self.camera.width
+        height = np.linspace(1, 0, rows)[:, None, None]
+        clouds = ndimage.zoom(rng.random((5, 7)), (rows / 5, width / 7), order=3)[:, :, None]
+        blue = _HAZE + height * (np.array([122, 160, 204]) - _HAZE)
+        return np.asarray(blue + np.clip(clouds - 0.45, 0, 1) * (245 - blue))
+
+    def _ground(self, rng: np.random.Generator) -> np.ndarray:
+        camera = self.camera
+        z = EYE_HEIGHT * camera.focal / np.arange(1, camera.height - camera.horizon + 1)[:, None]
+        x = (np.arange(camera.width) - camera.width / 2) * z / camera.focal
+        places = np.array([x, np.broadcast_to(z, x.shape)])
+        patches, tufts, blades = (
+            ndimage.map_coordinates(
+                rng.standard_normal((64, 64)), places * fine, order=1, mode="grid-wrap"
+            )
+            for fine in (0.4, 3.0, 25.0)
+        )
+        near = np.minimum(8 / z, 1)
+        shade = (0.06 * patches + 0.04 * tufts * near + 0.07 * blades * near**2)[:, :, None]
+        grass = np.array([150, 152, 96]) * (1 + shade)
+        return np.asarray(_HAZE + (grass - _HAZE) * np.exp(-z / 220)[:, :, None]).clip(0, 255)
+
+    def _plant_trees(
+        self, z: float, colour: tuple[int, int, int], rng: np.random.Generator
+    ) -> None:
+        draw, reach = ImageDraw.Draw(self.empty), self.camera.width / 2 * z / self.camera.focal + 3
+        for x in rng.uniform(-reach, reach, int(1.3 * reach)):
+            tall, light = rng.uniform(5, 9), rng.uniform(0.88, 1.1)
+            fill = tuple(round(light * value) for value in colour)
+            for tier in np.linspace(0, 0.75, 6):
+                half = 0.26 * tall * (1 - tier)
+                corners = (
+                    (x - half, tier * tall),
+                    (x + half, tier * tall),
+                    (x, (tier + 0.3) * tall),
+                )
+                draw.polygon([self.camera.project(*corner, z) for corner in corners], fill)
 
 
 class Approach(Table):

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from bci_desk.core.waiting import until
+from bci_desk.core.system import until
 
 Rectangle = tuple[int, int, int, int]
 """Left, top, width and height, in pixels of the whole desktop."""

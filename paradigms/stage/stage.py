@@ -7,12 +7,7 @@ from collections.abc import Callable, Collection, Iterator
 from typing import TYPE_CHECKING, Any
 
 from bci_desk.session.processes.pipe import Pipe
-from bci_desk.session.processes.task_messages import (
-    Handover,
-    Order,
-    TaskSetup,
-    Undo,
-)
+from bci_desk.session.processes.task_messages import Handover, Order, TaskSetup, Undo
 from bci_desk.streams.network import clock
 from bci_desk.streams.outlet import EventOutlets
 from paradigms.stage.focus import Focus

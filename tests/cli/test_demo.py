@@ -14,6 +14,7 @@ from bci_desk.core import folders
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can be without a screen")
+@pytest.mark.slow
 def test_the_demo_runs_on_real_eeg_without_a_screen(processes, data, tmp_path):
     blind = {key: value for key, value in os.environ.items() if "DISPLAY" not in key}
     out, background = tmp_path / "mon étude", sorted((data / "background").glob("*.edf"))
@@ -57,6 +58,7 @@ def _is_child_in(process, environment):
     ("module", "never"),
     [("bci_desk.cli", "numpy"), ("bci_desk.ui.app", "torch psychopy PyQt6 matplotlib")],
 )
+@pytest.mark.slow
 def test_what_is_slow_to_import_is_not_imported(processes, module, never):
     loaded = processes.python("-c", f"import sys, {module}; print(*sys.modules)").communicate()[0]
     assert module in loaded.split()
@@ -79,7 +81,7 @@ def test_bad_arguments_get_one_line(refusal, arguments, cause):
 
 
 def test_the_manuals_python_example_learns_a_persons_ratings():
-    manual = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     (code,) = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
     names = {
         "path": str(folders.assets() / "models" / "corridor-tracking.bcimodel"),

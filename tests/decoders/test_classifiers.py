@@ -250,6 +250,7 @@ def test_tracking_is_not_sure_of_an_artefact():
     assert play(decoder, X, y)[50].max() < 0.99
 
 
+@pytest.mark.slow
 def test_real_error_potentials():
     if not (path := DATA / "tables" / "errp_features.csv").exists():
         pytest.skip(f"{path} is absent")

@@ -7,15 +7,19 @@ from sklearn.linear_model import Ridge
 
 from bci_desk.decoders.confidence.baselines import MultiSubject
 from bci_desk.decoders.confidence.meta import MetaRidge
-from bci_desk.decoders.confidence.ridge import (
-    PENALTIES,
-    Spectrum,
-    fine_tune,
-    meta_step,
-    meta_terms,
-)
+from bci_desk.decoders.confidence.ridge import PENALTIES, Spectrum, fine_tune, meta_step, meta_terms
 from bci_desk.decoders.scaling import design_matrix, tukey_fences
-from bci_desk.online import metrics
+from bci_desk.online.scores import (
+    auc,
+    balanced_accuracy,
+    calibration_offset,
+    confidence_delta,
+    fisher_ratio,
+    mae,
+    metacognitive_accuracy,
+    nmse,
+    pearson_r,
+)
 
 SOME = np.array([1e-3, 0.1, 1, 100])
 
@@ -106,29 +110,29 @@ def test_rating_scores_on_a_worked_example():
     predicted, reported = np.array([0.9, 0.7, 0.5, 0.3]), np.array([1.0, 0.6, 0.8, 0.0])
     correct = np.array([True, True, False, False])
     # Errors are -0.1, 0.1, -0.3, 0.3; the ratings deviate by 0.4, 0, 0.2, -0.6.
-    assert metrics.nmse(predicted, reported) == pytest.approx(0.20 / 0.56)
-    assert metrics.mae(predicted, reported) == pytest.approx(0.2)
-    assert metrics.pearson_r(predicted, reported) == pytest.approx(0.28 / np.sqrt(0.20 * 0.56))
+    assert nmse(predicted, reported) == pytest.approx(0.20 / 0.56)
+    assert mae(predicted, reported) == pytest.approx(0.2)
+    assert pearson_r(predicted, reported) == pytest.approx(0.28 / np.sqrt(0.20 * 0.56))
     # The groups' means lie 0.2 from the mean of all, and each trial 0.1 from its group's.
-    assert metrics.fisher_ratio(predicted, correct) == pytest.approx(0.2**2 / 0.1**2)
-    assert metrics.metacognitive_accuracy(reported, correct) == pytest.approx((0.6 + 1) / 2)
-    assert metrics.confidence_delta(predicted, correct) == pytest.approx(0.8 - 0.4)
-    assert metrics.calibration_offset(predicted, correct) == pytest.approx(0.6 - 0.5)
-    assert metrics.calibration_offset(predicted, np.ones(4, bool)) == pytest.approx(0.4)
+    assert fisher_ratio(predicted, correct) == pytest.approx(0.2**2 / 0.1**2)
+    assert metacognitive_accuracy(reported, correct) == pytest.approx((0.6 + 1) / 2)
+    assert confidence_delta(predicted, correct) == pytest.approx(0.8 - 0.4)
+    assert calibration_offset(predicted, correct) == pytest.approx(0.6 - 0.5)
+    assert calibration_offset(predicted, np.ones(4, bool)) == pytest.approx(0.4)
 
 
 def test_scores_that_are_undefined_are_not_invented():
     varied, same, right = np.array([0.2, 0.5, 0.8]), np.full(3, 0.5), np.ones(3, bool)
-    assert metrics.nmse(same, varied) == pytest.approx(1)
-    assert metrics.pearson_r(same, varied) == 0
+    assert nmse(same, varied) == pytest.approx(1)
+    assert pearson_r(same, varied) == 0
     undefined = [
-        metrics.nmse(varied, same),
-        metrics.pearson_r(varied, same),
-        metrics.mae(varied[:0], same[:0]),
-        metrics.fisher_ratio(varied, right),
-        metrics.confidence_delta(varied, right),
-        metrics.balanced_accuracy(right, right),
-        metrics.auc(np.ones((3, 2)), np.zeros(3, int)),
+        nmse(varied, same),
+        pearson_r(varied, same),
+        mae(varied[:0], same[:0]),
+        fisher_ratio(varied, right),
+        confidence_delta(varied, right),
+        balanced_accuracy(right, right),
+        auc(np.ones((3, 2)), np.zeros(3, int)),
     ]
     assert np.isnan(undefined).all()
 
@@ -137,9 +141,9 @@ def test_class_scores_are_scikit_learns():
     rng = np.random.default_rng(0)
     true, votes = rng.choice(3, 90, p=[0.6, 0.3, 0.1]), rng.multinomial(5, [1 / 3] * 3, 90) / 5
     decided = votes.argmax(axis=1)
-    assert metrics.auc(votes, true) == pytest.approx(
+    assert auc(votes, true) == pytest.approx(
         reference.roc_auc_score(true, votes, multi_class="ovr")
     )
-    assert metrics.balanced_accuracy(decided, true) == pytest.approx(
+    assert balanced_accuracy(decided, true) == pytest.approx(
         reference.balanced_accuracy_score(true, decided)
     )

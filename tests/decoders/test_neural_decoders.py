@@ -12,15 +12,14 @@ from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.sources import load_cohort, options_for
 from bci_desk.decoders.methods import METHODS, find_method
 from bci_desk.evaluation import leave_one_out
-from bci_desk.evaluation.studies import shot_tables, shots
+from bci_desk.evaluation.studies import shots
 from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
 from bci_desk.evaluation.studies.shot_splits import split_of
 from bci_desk.features.recipe import LOG_RT, TABLE, Recipe
 from bci_desk.models.library import list_models
 from bci_desk.models.model_file import Model, model_from_bytes
 from bci_desk.online.loop import OnlineLoop, Schedule
-from bci_desk.online.metrics import nmse
-from bci_desk.online.scores import score
+from bci_desk.online.scores import nmse, score
 from bci_desk.online.trials import Day, LabelledTrial
 from bci_desk.simulation.cohort import CohortPlan, write_cohort
 from bci_desk.training import pretraining
@@ -239,7 +238,7 @@ def test_classes_in_blocks_are_marked_transductive():
     cohort = cohort_of(False, 2)
     cohort = replace(cohort, days=(*cohort.days, day_of(9, X[y.argsort()], np.sort(y))))
     study = shots.run_shots({"generic": cohort}, shots.ShotDesign(seeds=1))
-    assert "Transductive" in shot_tables.summary(study)
+    assert "Transductive" in shots.summary(study)
     assert [n for n in study.notices if n.startswith("Transductive") and n.endswith(": p9.")]
 
 
@@ -248,7 +247,7 @@ def test_shot_scores_stand_beside_guessing_the_commonest_class():
     days = (day_of(p, trials_of(p, False)[0], labels) for p in range(3))
     cohort = Cohort(RECIPE, tuple(days), CLASSES)
     study = shots.run_shots({"generic": cohort}, shots.ShotDesign((1,), 1))
-    last = [shot_tables.metric_table(study, metric)[-1] for metric in shots.METRICS]
+    last = [shots.metric_table(study, metric)[-1] for metric in shots.METRICS]
     assert last == [["(baseline)", value] for value in ("0.500", "0.500", "0.750")]
 
 
@@ -268,9 +267,10 @@ def test_wilcoxon_on_a_worked_example():
     scores = {"ssml": base + np.arange(1, 7)[:, None, None] / 100, "maml": base}
     design, pairs = shots.ShotDesign((5,)), (("ssml", "maml"),)
     study = shots.ShotStudy(cohort_of(False), (), design, scores, base[0, 0], pairs, False, {}, ())
-    assert shot_tables.leads_table(study)[1] == ["ssml", "maml", "+0.035 (0.031)*"]
+    assert shots.leads_table(study)[1] == ["ssml", "maml", "+0.035 (0.031)*"]
 
 
+@pytest.mark.slow
 def test_the_command_prints_the_study_and_draws_the_features(model_of, tmp_path, cli):
     rows = [
         ",".join(map(str, [day.participant, t.number, t.label, *t.features[:3]]))
@@ -311,6 +311,7 @@ def test_the_variants_differ_from_maml_as_their_names_say(model_of):
     assert [type(each.objective_.backbone).__name__ for each in fitted] == ["Stnn", "Mlp", "Cnn"]
 
 
+@pytest.mark.slow
 def test_the_ann_starter_follows_confidence_without_seeing_a_rating(model_of, study):
     model = starter("corridor-ann")
     days = load_cohort([study], options_for(model)).days

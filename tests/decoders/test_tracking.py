@@ -248,6 +248,7 @@ def test_arrays_that_do_not_belong_are_refused(decoder):
         TrackingRegressor().restore(good, 9)
 
 
+@pytest.mark.slow
 def test_real_ratings():
     if not (path := DATA / "tables" / "confidence_eeg.csv").exists():
         pytest.skip(f"{path} is absent")

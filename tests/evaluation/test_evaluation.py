@@ -135,6 +135,7 @@ def test_someone_who_cannot_be_scored_is_named_and_not_counted(predict):
     assert "labels differ: p1." in predict.notices
 
 
+@pytest.mark.slow
 def test_meta_beats_single_subject_on_few_simulated_trials(cohort):
     people = cohort.without("null05")
     cohorts = dict.fromkeys(("meta", "single-subject"), people)
@@ -160,6 +161,7 @@ def test_a_participant_with_a_clear_signal_does(cohort):
     )
 
 
+@pytest.mark.slow
 def test_real_ratings_with_few_labels(data):
     cohort = load_cohort([data / "tables" / "confidence_eeg.csv"])
     study = run_study({"tracking": cohort}, StudyDesign(sizes=(24,)))
@@ -172,6 +174,7 @@ def test_real_ratings_with_few_labels(data):
     assert np.mean(found) <= 0.86
 
 
+@pytest.mark.slow
 def test_meta_on_real_ratings(data):
     cohort, found = load_cohort([data / "tables" / "confidence_eeg.csv"]), []
     for person in cohort.participants:
@@ -186,6 +189,7 @@ def test_meta_on_real_ratings(data):
     assert np.mean(found) <= 0.93
 
 
+@pytest.mark.slow
 def test_real_p300_from_raw_waveforms(cli, data):
     files = sorted((data / "p300").glob("*.edf"))
     options = ("--events", "target", "nontarget", "--calibration", 0, "--jobs", 1)

@@ -109,10 +109,12 @@ def alone(cli, table, tmp_path):
     return results(cli, table, tmp_path / "alone.csv", "--jobs", 1)
 
 
+@pytest.mark.slow
 def test_any_number_of_workers_gives_the_same(cli, table, tmp_path, alone):
     assert results(cli, table, tmp_path / "out.csv", "--jobs", 2) == alone
 
 
+@pytest.mark.slow
 def test_recordings_read_side_by_side_are_the_same(study, cohort, monkeypatch):
     monkeypatch.setattr(sources, "_BYTES_WORTH_WORKERS", 0)
     found = sources.load_cohort([study / "sub-sim01", study / "sub-sim02"], jobs=2)
@@ -120,6 +122,7 @@ def test_recordings_read_side_by_side_are_the_same(study, cohort, monkeypatch):
     np.testing.assert_equal(found.training_arrays(), expected.training_arrays())
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same(cli, refusal, table, tmp_path, alone, processes):
     pytest.importorskip("distributed")
     cluster = processes.python("-c", CLUSTER, stdin=subprocess.PIPE)

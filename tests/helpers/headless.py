@@ -6,7 +6,7 @@ from pathlib import Path
 
 from support import quick, starter
 
-from bci_desk.core.waiting import until
+from bci_desk.core.system import until
 from bci_desk.session.desk import Desk
 from bci_desk.session.plan import Assignment
 from bci_desk.session.processes.task_messages import TaskSetup

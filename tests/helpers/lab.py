@@ -8,9 +8,8 @@ import time
 
 from support import HERE, Processes
 
-from bci_desk.core.waiting import until
+from bci_desk.core.system import until, virtual_screen
 from bci_desk.session.processes.simulator import Simulator, SimulatorSetup
-from bci_desk.session.virtual_screen import virtual_screen
 from bci_desk.simulation.participant import Participant
 from bci_desk.streams.discovery import Finder
 from bci_desk.streams.events import DETAILS_TYPE, events_in

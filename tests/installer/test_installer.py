@@ -70,7 +70,7 @@ def test_what_is_found_by_name_is_bundled():
     by_name = {point.split(":")[0] for point in paradigms}
     by_name |= {
         "paradigms.task_process",
-        "bci_desk.cli.packs",
+        "bci_desk.cli.files",
         "bci_desk.decoders.confidence.tracking",
     }
     assert by_name <= set(contents.own_modules())

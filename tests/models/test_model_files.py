@@ -163,6 +163,7 @@ def test_a_second_day_is_the_same_person_and_another_labs_code_is_not(train, cli
     assert "4 participants, 4 days" in cli("merge", first, other, "--out", tmp_path / "both")[1]
 
 
+@pytest.mark.slow
 def test_a_recorded_day_is_added_to_a_starter(study, cli, tmp_path):
     old, new = tmp_path / "old.bcimodel", tmp_path / "new.bcimodel"
     save_model(starter("corridor-tracking"), old)

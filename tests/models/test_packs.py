@@ -21,7 +21,7 @@ from bci_desk.protocols.catalogue import find_protocol, list_protocols, load_pro
 from bci_desk.session.desk import Desk
 from bci_desk.session.settings import Settings
 from bci_desk.streams.presets import load_montage, preset, presets
-from bci_desk.ui.dialogs import pack as pack_dialog
+from bci_desk.ui.dialogs import models as pack_dialog
 
 MODELS = folders.assets() / "models"
 MODEL = MODELS / "corridor-meta.bcimodel"

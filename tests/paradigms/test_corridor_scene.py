@@ -8,8 +8,7 @@ import pytest
 from PIL import ImageChops
 
 from paradigms.corridor import hall
-from paradigms.corridor.scene import SLIDER_SHARE, Crossing, Scene
-from paradigms.corridor.walker import portrait
+from paradigms.corridor.scene import SLIDER_SHARE, Crossing, Scene, portrait
 
 SIZE = (640, 360)
 CAPS = Crossing(7, (1, 0, 2), (True, False, True), helmet_on=None, difficulty=0.0)
@@ -103,6 +102,7 @@ def test_the_helmet_approaches_the_cap_but_never_becomes_it(scene, wearer):
 
 
 @pytest.mark.parametrize("wearer", range(3))
+@pytest.mark.slow
 def test_the_helmet_is_in_plain_view_for_several_frames(scene, wearer):
     rng = np.random.default_rng(wearer)
     for onset in range(scene.loop_frames):

@@ -16,13 +16,10 @@ from lab import xdotool
 from support import ROOT, quick
 
 from bci_desk.core.errors import DeskError
-from bci_desk.core.waiting import until
+from bci_desk.core.system import until
 from bci_desk.protocols.catalogue import find_protocol
 from bci_desk.session.processes.children import Child
-from bci_desk.session.processes.task_messages import (
-    RunBlock,
-    TaskSetup,
-)
+from bci_desk.session.processes.task_messages import RunBlock, TaskSetup
 from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.session.settings import Display
 from bci_desk.simulation.participant import Participant
@@ -30,6 +27,8 @@ from bci_desk.streams.events import Phase, events_in
 from bci_desk.streams.inlet import Subscription
 from bci_desk.streams.network import clock
 from paradigms.stage.trigger_port import TriggerPort
+
+pytestmark = pytest.mark.slow
 
 x11 = pytest.mark.skipif(sys.platform != "linux", reason="it needs xdotool or a pseudo-terminal")
 WINDOW = Display(window=(480, 270))

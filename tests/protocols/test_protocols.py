@@ -21,9 +21,9 @@ from bci_desk.protocols.catalogue import (
 )
 from paradigms import balanced
 from paradigms.cursor.task import plan_steps
+from paradigms.decision.overlays import Slider
 from paradigms.decision.protocol import Rating
-from paradigms.decision.slider import Slider
-from paradigms.pictures.conditions import read_conditions
+from paradigms.pictures.task import read_conditions
 from paradigms.search.task import scatter_bars
 from paradigms.stage.inputs import LEFT_CLICK, WHEEL_DOWN, WHEEL_UP, Inputs
 from paradigms.staircase import Difficulty, Staircase

@@ -11,13 +11,15 @@ import pytest
 from support import breaks_in, load_xdf
 
 from bci_desk.core.errors import DeskError
-from bci_desk.core.waiting import until
+from bci_desk.core.system import until
 from bci_desk.recording.recorder import Recorder, disk_warning, free_bytes
 from bci_desk.recording.repair import cut_files, is_closed
 from bci_desk.streams.discovery import find_named
 from bci_desk.streams.events import markers_header
 from bci_desk.streams.header import ChannelHeader, StreamHeader
 from bci_desk.streams.outlet import Outlet
+
+pytestmark = pytest.mark.slow
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX signals or limits")
 

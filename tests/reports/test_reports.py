@@ -73,6 +73,7 @@ def test_a_run_of_one_trial(cli, tmp_path):
     assert "Too few labelled trials to judge" in run_report(cli, tmp_path, trials=1)[0].headings
 
 
+@pytest.mark.slow
 def test_a_cohort_of_recordings(evaluated, study):
     page = evaluated(*(study / f"sub-sim0{k}" for k in (1, 2, 3)))
     assert not page.lacks(

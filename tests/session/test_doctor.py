@@ -13,6 +13,8 @@ from bci_desk.session import doctor, jobs
 from bci_desk.session.settings import Settings
 from bci_desk.ui.dialogs import help as doctor_dialog
 
+pytestmark = pytest.mark.slow
+
 only_linux = pytest.mark.skipif(sys.platform != "linux", reason="it is about X11")
 
 

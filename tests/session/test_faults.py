@@ -13,8 +13,8 @@ from headless import Headless
 from support import COUNTED_CAP, EYES, HERE, breaks_in, load_xdf, quick
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.system import until
 from bci_desk.core.types import no_progress
-from bci_desk.core.waiting import until
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.online.replay import checkpoint_of
 from bci_desk.protocols.catalogue import find_protocol
@@ -27,6 +27,8 @@ from bci_desk.session.plan import Assignment
 from bci_desk.session.recovery import FinalState, earlier_run, leftovers
 from bci_desk.session.wizard import Step
 from bci_desk.streams.inlet import Subscription
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from made_files import eeg_header, marker_stream, write_xdf
 from support import CAP, load_xdf
 
 from bci_desk.core.errors import DeskError
-from bci_desk.core.waiting import until
+from bci_desk.core.system import until
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.recording.contents import amplifier_of, markers_of
 from bci_desk.recording.inspection import inspect
@@ -31,6 +31,8 @@ from bci_desk.streams.presets import (
     remember_montage,
     usual_montage,
 )
+
+pytestmark = pytest.mark.slow
 
 N = 400
 TEXT = (ChannelHeader(),)

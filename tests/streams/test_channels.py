@@ -14,8 +14,8 @@ from bci_desk.recording.inspection import inspect
 from bci_desk.recording.readers import open_recording
 from bci_desk.streams.events import Event
 from bci_desk.streams.header import Chunk, parse_header
+from bci_desk.streams.labels import on_map
 from bci_desk.streams.markers import MarkerTrials, TriggerEdges
-from bci_desk.streams.positions import on_map
 from bci_desk.streams.presets import (
     BIOSEMI_64,
     find_montage,

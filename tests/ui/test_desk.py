@@ -18,19 +18,21 @@ from bci_desk.protocols.catalogue import find_protocol
 from bci_desk.recording.repair import is_closed
 from bci_desk.reports.review import review_run
 from bci_desk.session import jobs
-from bci_desk.session.demo import Demo
+from bci_desk.session.plan import Demo
 from bci_desk.session.settings import Settings, load_settings
 from bci_desk.session.wizard import Step
 from bci_desk.simulation.amplifier import PHOTODIODE_CHANNEL, PHOTODIODE_DELAY
 from bci_desk.simulation.link import LINKS
 from bci_desk.streams.presets import usual_montage
 from bci_desk.ui.app import open_window
+from bci_desk.ui.dialogs.models import TrainDialog
 from bci_desk.ui.dialogs.montage_editor import MontageEditor
-from bci_desk.ui.dialogs.play_table import PlayTableDialog
 from bci_desk.ui.dialogs.protocol_editor import ProtocolEditor
 from bci_desk.ui.dialogs.setup import SetupDialog
-from bci_desk.ui.dialogs.train import TrainDialog
-from bci_desk.ui.traces.canvas import EEG, Canvas
+from bci_desk.ui.pages.run import PlayTableDialog
+from bci_desk.ui.traces.view import EEG, Canvas
+
+pytestmark = pytest.mark.slow
 
 
 class Driver:

@@ -15,7 +15,7 @@ from bci_desk.reports.review import review_run
 from bci_desk.session import doctor
 from bci_desk.session.settings import Display, Settings
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it needs X11")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="it needs X11")]
 
 
 def labs_copy(home, name, **changes):

@@ -59,7 +59,15 @@ class ClassDecoder(ClassifierMixin, BaseEstimator):
         return self
 
     def partial_fit(self, X: Matrix, y: Array) -> Self:
-        """Labelled trials of this person. Call it after their prediction."""
+        """Learn from this person's labelled trials. Call it after their prediction.
+
+        Parameters
+        ----------
+        X : ndarray, shape (n_trials, n_features)
+            In time order, with the columns of ``card.inputs``. Amplitudes are in µV.
+        y : ndarray, shape (n_trials,)
+            Each trial's class, from ``classes_``.
+        """
         X, y = self._valid(X), np.asarray(y)
         if y.shape != (len(X),):
             raise ValueError(f"y must have shape ({len(X)},); got {y.shape}.")
@@ -83,11 +91,12 @@ class ClassDecoder(ClassifierMixin, BaseEstimator):
         return np.full(len(self.classes_), 1 / len(self.classes_))
 
     def predict_proba(self, X: Matrix) -> Matrix:
-        """Shape (n_trials, n_classes), in the order of ``classes_``."""
+        """Probabilities of shape (n_trials, n_classes), in the order of ``classes_``."""
         evidence = self._evidence(self._valid(X))
         return np.asarray(softmax(evidence + np.log(self.class_rates_), axis=1))
 
     def predict(self, X: Matrix) -> Array:
+        """Classes of shape (n_trials,), decided as if all classes were equally likely."""
         best = self._evidence(self._valid(X)).argmax(axis=1)
         return np.asarray(self.classes_[best])
 

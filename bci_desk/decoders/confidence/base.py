@@ -38,6 +38,15 @@ class ConfidenceDecoder(RegressorMixin, BaseEstimator):
         return self._forget_person()
 
     def partial_fit(self, X: Matrix, y: Vector) -> Self:
+        """Learn from this person's rated trials. Call it after their prediction.
+
+        Parameters
+        ----------
+        X : ndarray, shape (n_trials, n_features)
+            In time order, with the columns of ``card.inputs``: amplitudes in µV, and ln(rt in s).
+        y : ndarray, shape (n_trials,)
+            The ratings, from 0 to 1.
+        """
         check_is_fitted(self)
         X, y = _checked(X, y, self.n_features_in_)
         self.X_, self.y_ = np.vstack([self.X_, X]), np.concatenate([self.y_, y])
@@ -45,7 +54,13 @@ class ConfidenceDecoder(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Matrix) -> Vector:
-        """Confidence from 0 to 1."""
+        """Predict each row of ``X`` as if it were this person's next trial.
+
+        Returns
+        -------
+        confidence : ndarray, shape (n_trials,)
+            From 0 to 1. ``X`` is as for ``partial_fit``.
+        """
         check_is_fitted(self)
         X, _ = _checked(X, np.zeros(len(X)), self.n_features_in_)
         return np.clip(self._predict(X), 0.0, 1.0)
@@ -63,7 +78,13 @@ class ConfidenceDecoder(RegressorMixin, BaseEstimator):
         return self.partial_fit(X, y)
 
     def interval(self, X: Matrix, level: float = 0.8) -> Matrix | None:
-        """Limits, shape (n_trials, 2), that hold the rating with probability ``level``."""
+        """Limits that hold each trial's rating with probability ``level``.
+
+        Returns
+        -------
+        limits : ndarray, shape (n_trials, 2), or None
+            The lower and the upper limit, from 0 to 1. It is None if the method gives none.
+        """
         return None
 
     def gain_from_more(self, n_trials: int) -> float | None:

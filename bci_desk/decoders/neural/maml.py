@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -39,6 +39,7 @@ _MOST_VALIDATED_EACH = 200
 _GROWTH = 0.15
 
 
+@dataclass(eq=False, repr=False)
 class Maml(ClassDecoder):
     """Meta-trained on other people, and fine-tuned on the labelled trials of the person at hand.
 
@@ -50,31 +51,17 @@ class Maml(ClassDecoder):
     needs_sources = True
     n_refits_ = n_fallbacks_ = 0
 
-    def __init__(
-        self,
-        backbone: int = 0,
-        n_channels: int = 0,
-        first_order: bool = False,
-        max_steps: int = 600,
-        n_tasks: int = 4,
-        batch_size: int = 32,
-        base_rate: float = 0.001,
-        meta_rate: float = 0.001,
-        centre_weight: float = 0.001,
-        epochs: int = 10,
-        seed: int = 0,
-    ) -> None:
-        self.backbone = backbone
-        self.n_channels = n_channels
-        self.first_order = first_order
-        self.max_steps = max_steps
-        self.n_tasks = n_tasks
-        self.batch_size = batch_size
-        self.base_rate = base_rate
-        self.meta_rate = meta_rate
-        self.centre_weight = centre_weight
-        self.epochs = epochs
-        self.seed = seed
+    backbone: int = 0
+    n_channels: int = 0
+    first_order: bool = False
+    max_steps: int = 600
+    n_tasks: int = 4
+    batch_size: int = 32
+    base_rate: float = 0.001
+    meta_rate: float = 0.001
+    centre_weight: float = 0.001
+    epochs: int = 10
+    seed: int = 0
 
     @property
     def notice(self) -> str:

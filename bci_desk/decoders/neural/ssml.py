@@ -1,5 +1,7 @@
 """Semi-supervised meta-learning: Li et al. (2022), algorithm 2."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -11,6 +13,7 @@ from bci_desk.decoders.neural.meta_learning import Batch, balanced_rows, outputs
 _MOST_UNLABELLED = 1000
 
 
+@dataclass(eq=False, repr=False)
 class Ssml(Maml):
     """MAML's pretrained network, fine-tuned on labelled and pseudo-labelled trials together.
 
@@ -19,26 +22,8 @@ class Ssml(Maml):
     an empty support set, and were MAML's.
     """
 
-    def __init__(
-        self,
-        backbone: int = 0,
-        n_channels: int = 0,
-        first_order: bool = False,
-        max_steps: int = 600,
-        n_tasks: int = 4,
-        batch_size: int = 32,
-        base_rate: float = 0.001,
-        meta_rate: float = 0.001,
-        centre_weight: float = 0.001,
-        epochs: int = 10,
-        seed: int = 0,
-        confidence: float = 0.9,
-        distance: float = 1.0,
-    ) -> None:
-        sizes, rates = (max_steps, n_tasks, batch_size), (base_rate, meta_rate, centre_weight)
-        super().__init__(backbone, n_channels, first_order, *sizes, *rates, epochs, seed)
-        self.confidence = confidence
-        self.distance = distance
+    confidence: float = 0.9
+    distance: float = 1.0
 
     @property
     def notice(self) -> str:

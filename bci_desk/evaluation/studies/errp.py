@@ -14,8 +14,7 @@ from bci_desk.decoders.methods import CROSS_VALIDATION, DEFAULT_METHOD
 from bci_desk.evaluation.leave_one_out import Evaluation
 from bci_desk.evaluation.tables import Table
 from bci_desk.features.schoenleitner import WindowMeans
-from bci_desk.online.metrics import defined_mean
-from bci_desk.online.scores import BALANCED, score, show
+from bci_desk.online.scores import BALANCED, defined_mean, score, show
 from bci_desk.recording.readers import open_recording
 from bci_desk.streams.events import Event
 from bci_desk.streams.markers import labelled_event

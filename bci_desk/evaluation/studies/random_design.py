@@ -18,8 +18,7 @@ from bci_desk.evaluation.statistics import Comparison, compare
 from bci_desk.evaluation.tables import Table, as_text, heading, named_rows
 from bci_desk.features.recipe import TABLE
 from bci_desk.models.model_file import Model
-from bci_desk.online.metrics import defined_mean
-from bci_desk.online.scores import rating_metrics, show
+from bci_desk.online.scores import defined_mean, rating_metrics, show
 from bci_desk.online.trials import Day
 from bci_desk.training.pretraining import pretrain
 

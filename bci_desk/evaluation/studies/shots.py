@@ -17,15 +17,19 @@ from bci_desk.decoders.methods import find_method
 from bci_desk.evaluation.leave_one_out import Fallbacks, count_fallbacks, fallback_notices
 from bci_desk.evaluation.statistics import Comparison, compare
 from bci_desk.evaluation.studies.shot_splits import Split, split_notices, split_of
+from bci_desk.evaluation.tables import SIMULATED, Table, as_text
 from bci_desk.features.recipe import Recipe
 from bci_desk.models.model_file import Model
-from bci_desk.online import metrics
-from bci_desk.online.scores import AUC, BALANCED
+from bci_desk.online.scores import AUC, BALANCED, auc, balanced_accuracy, show
 from bci_desk.training.pretraining import pretrain
 
 METRICS = (BALANCED, AUC, "accuracy")
 USUAL_METHODS = ("maml", "ssml", "generic", "tracking")
 _MOST_EMBEDDED = 400
+TESTS = (
+    "Wilcoxon tests over participants: the lead in balanced accuracy (p). "
+    "* marks Benjamini–Hochberg q < 0.05, and = equal scores"
+)
 
 
 @dataclass(frozen=True)
@@ -182,8 +186,8 @@ def _score(decoder: Classifier, X: Matrix, split: Split) -> Vector:
     """In the order of ``METRICS``. The decoder learns nothing from these trials."""
     true, probabilities = split.labels[split.scored], decoder.predict_proba(X[split.scored])
     decided = decoder.classes_[(probabilities / decoder.class_rates_).argmax(axis=1)]
-    area = metrics.auc(probabilities, np.searchsorted(decoder.classes_, true))
-    return np.array([metrics.balanced_accuracy(decided, true), area, np.mean(decided == true)])
+    area = auc(probabilities, np.searchsorted(decoder.classes_, true))
+    return np.array([balanced_accuracy(decided, true), area, np.mean(decided == true)])
 
 
 def _baseline(split: Split) -> Vector:
@@ -197,3 +201,51 @@ def _embedding(decoder: Decoder, X: Matrix, split: Split) -> Embedding:
     assert isinstance(decoder, FineTunes)
     rows = np.sort(np.random.default_rng(0).permutation(split.scored)[:_MOST_EMBEDDED])
     return Embedding(split.participant, split.labels[rows], decoder.embed(X[rows]))
+
+
+def _columns(study: ShotStudy) -> list[str]:
+    return [f"{shots}-shot" for shots in study.design.shots]
+
+
+def metric_table(study: ShotStudy, metric: str) -> Table:
+    index = METRICS.index(metric)
+    baseline = ["(baseline)", *[show(study.baseline[index], 3)] * len(study.design.shots)]
+    rows = (
+        [row, *(show(mean, 3) for mean in scores[:, :, index].mean(axis=0))]
+        for row, scores in study.scores.items()
+    )
+    return [[metric, *_columns(study)], *rows, baseline]
+
+
+def leads_table(study: ShotStudy) -> Table:
+    """Empty if nothing can be compared."""
+    cells = {
+        key: f"{c.difference:+.3f} ({c.p:.2g}){'*' if c.significant else ''}"
+        for key, c in study.comparisons().items()
+    }
+    rows = (
+        [*pair, *(cells.get((pair, shots), "=") for shots in study.design.shots)]
+        for pair in study.pairs
+    )
+    return [["method", "against", *_columns(study)], *rows] if cells else []
+
+
+def how(study: ShotStudy) -> str:
+    order = (
+        "Transductive: some calibration trials come after scored ones, which no live run allows."
+        if study.transductive
+        else "Every calibration trial comes before the scored ones."
+    )
+    return (
+        "Means over participants, each left out in turn. N trials of each class are drawn from "
+        f"the first half of a person's trials ({study.design.seeds} seeds), the rest of that half "
+        f"is unlabelled, and the second half is scored. {order}"
+    )
+
+
+def summary(study: ShotStudy) -> str:
+    parts = [SIMULATED] if study.cohort.simulated else []
+    parts += [how(study), *(as_text(metric_table(study, metric)) for metric in METRICS)]
+    if tests := leads_table(study):
+        parts.append(f"{TESTS}:\n{as_text(tests)}")
+    return "\n\n".join(parts)

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
-from bci_desk.core.logs import start_logging
+from bci_desk.core.folders import start_logging
 from bci_desk.core.system import declare_dpi_aware
 from bci_desk.session.processes.pipe import Failure, Gone, Pipe
 

@@ -84,10 +84,7 @@ class SetupDialog(Dialog):
         self.baud.setValue(display.trigger_baud)
         self.baud.setAccessibleName("Baud rate of the serial port")
         self.screen_delay = QDoubleSpinBox(
-            maximum=200,
-            decimals=1,
-            value=display.delay_ms,
-            suffix=" ms",
+            maximum=200, decimals=1, value=display.delay_ms, suffix=" ms"
         )
         self.screen_delay.setSpecialValueText("not known")
         self.screen_delay.setToolTip("From a flip to light, by the data sheet or an oscilloscope.")

@@ -40,17 +40,13 @@ class CalibratePage(Page):
         super().__init__(host, "Next")
         self._steps = label()
         self._steps.setTextFormat(Qt.TextFormat.RichText)  # the steps' own names only
-        self.headline, self.text, self.result, self._doing = (
-            label(role="heading"),
-            label(),
-            label(),
-            label(role="faint"),
-        )
-        self.picker, self._scores, self._curve = (
-            ModelPicker(host),
-            Grid(header=True),
-            Plot("Learning curve"),
-        )
+        self.headline = label(role="heading")
+        self.text = label()
+        self.result = label()
+        self._doing = label(role="faint")
+        self.picker = ModelPicker(host)
+        self._scores = Grid(header=True)
+        self._curve = Plot("Learning curve")
         self._progress = QProgressBar(format="%v of %m trials")
         self.mark = self.button("Mark the poor channels bad", self._mark_poor)
         self.others = [self.button("", lambda k=k: self._act(k)) for k in (1, 2)]  # type: ignore[misc]
@@ -168,11 +164,9 @@ class CalibratePage(Page):
         self._progress.setValue(len(results.outcomes))
         if (state := (id(results), results.version, wizard.step, theme.current())) == self._drawn:
             return
-        self._drawn, outcomes, classes = (
-            state,
-            results.listed,
-            results.card.classes if results.card else (),
-        )
+        self._drawn = state
+        outcomes = results.listed
+        classes = results.card.classes if results.card else ()
         draw_learning(self._curve, outcomes, classes)
         self._scores.show_rows(tables.score_rows(score(outcomes, classes)))
         if wizard.step is Step.VERDICT and wizard.protocol:

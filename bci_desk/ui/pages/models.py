@@ -10,8 +10,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.models.library import Entry, keep_model, list_models
 from bci_desk.models.model_file import SUFFIX, load_model, save_model
 from bci_desk.session import jobs
-from bci_desk.ui.dialogs.pack import PackDialog
-from bci_desk.ui.dialogs.train import SOURCE_KINDS, TrainDialog
+from bci_desk.ui.dialogs.models import SOURCE_KINDS, PackDialog, TrainDialog
 from bci_desk.ui.page import Host, Page
 from bci_desk.ui.widgets import (
     Grid,
@@ -46,10 +45,8 @@ class ModelsPage(Page):
             "Add a day…": self._add_day,
             "Merge": self._merge,
         }
-        self.buttons, grid = (
-            {text: self.button(text, action) for text, action in actions.items()},
-            QGridLayout(),
-        )
+        self.buttons = {text: self.button(text, action) for text, action in actions.items()}
+        grid = QGridLayout()
         for index, each in enumerate(self.buttons.values()):
             grid.addWidget(each, *divmod(index, 3))
         self.add(label("Select several, with Ctrl or Shift, to compare or merge them.", "faint"))

@@ -28,12 +28,10 @@ class ReviewPage(Page):
         self.runs = listing("Runs", 7)
         self.runs.itemSelectionChanged.connect(self._show)
         self.runs.itemActivated.connect(lambda: host.attempt(self._open))
-        self.findings, self._caption, self._scores, self._file = (
-            label(),
-            label(role="heading"),
-            Grid(header=True),
-            label(role="faint"),
-        )
+        self.findings = label()
+        self._caption = label(role="heading")
+        self._scores = Grid(header=True)
+        self._file = label(role="faint")
         self.reviews: dict[Path, jobs.RunSummary] = {}
         self._buttons = [
             self.button("Open report", self._open),

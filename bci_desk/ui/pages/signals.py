@@ -47,10 +47,8 @@ class SignalsPage(Page):
         self.amplifier, self.montage = combo([]), combo([])
         self.amplifier.activated.connect(lambda: host.attempt(self._choose_amplifier))
         self.montage.activated.connect(lambda: host.attempt(self._choose_montage))
-        self.extras, self.electrodes = (
-            listing("Streams to record as well", 3),
-            listing("Electrodes"),
-        )
+        self.extras = listing("Streams to record as well", 3)
+        self.electrodes = listing("Electrodes")
         self.extras.itemChanged.connect(
             lambda: host.attempt(lambda: self.desk.choose_extras(ticked(self.extras)))
         )
@@ -145,11 +143,9 @@ class SignalsPage(Page):
         same_labels = (
             self._listed and montage and self._listed.with_bad(set()) == montage.with_bad(set())
         )
-        self._listed, scrolled, current = (
-            montage,
-            self.electrodes.verticalScrollBar().value(),
-            self.electrodes.currentRow(),
-        )
+        self._listed = montage
+        scrolled = self.electrodes.verticalScrollBar().value()
+        current = self.electrodes.currentRow()
         channels, self._shown = montage.channels if montage else (), None
         with QSignalBlocker(self.electrodes):
             self.electrodes.clear()

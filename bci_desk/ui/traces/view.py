@@ -8,21 +8,65 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt, QTimer
-from PySide6.QtGui import QColor, QFont, QPainter
+from PySide6.QtGui import QColor, QFont, QImage, QPainter
 from PySide6.QtWidgets import QGraphicsItem
 
-from bci_desk.core.types import Matrix
+from bci_desk.core.types import Array, Matrix, Vector
 from bci_desk.features.sweep import DisplayFilters, Sweep
 from bci_desk.session.monitor import Monitor
 from bci_desk.streams.events import TRIAL_END, Event
 from bci_desk.ui import theme
-from bci_desk.ui.traces.canvas import BAD, EEG, EOG, Canvas
 
+# A trace adds its weight to every pixel it covers, so the sum says which kinds are there.
+BAD, EEG, EOG = 1, 1 << 15, 1 << 30
+_GAP_COLUMNS = 10
 _LEFT, _RIGHT, _BOTTOM, _TOP = 72, 54, 18, 40
 _MARK_WIDTH, _MOST_MARKS, _MOST_NAMED_MARKS = 110, 200, 24
 _EOG_MICROVOLTS = 400.0
 _BARS = (10, 20, 50, 100, 200, 500, 1000, 2000, 5000)
 _RIGHT_MIDDLE = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+
+
+class Canvas:
+    """The sweep as pixels. Only the columns that have changed are ever drawn again.
+
+    ``centres`` and ``gains`` give each shown row's line and pixels per µV, in device pixels.
+    """
+
+    def __init__(
+        self, sweep: Sweep, height: int, rows: Array, centres: Vector, gains: Vector, kinds: Array
+    ) -> None:
+        self.width = len(sweep.low)
+        self._sweep, self._height = sweep, height
+        self._rows, self._centres, self._gains, self._kinds = rows, centres, gains, kinds
+        self._pixels = np.empty((height, self.width), np.uint32)
+        self.image = QImage(self._pixels.data, self.width, height, QImage.Format.Format_RGB32)
+        colours = theme.current()
+        names = (colours.panel, colours.line, colours.trace, colours.accent)
+        self._colours = np.array([QColor(name).rgb() for name in names], np.uint32)
+        self.draw(np.arange(self.width))
+
+    def draw(self, columns: Array) -> list[tuple[int, int]]:
+        """Returns the spans of columns that changed: these, and the gap that runs ahead of them."""
+        ends = (self._sweep.high[columns][:, self._rows], self._sweep.low[columns][:, self._rows])
+        top, bottom = (self._centres - end * self._gains for end in ends)
+        weights = np.where(np.isnan(top), 0, self._kinds).ravel()
+        size = len(columns) * (self._height + 1)
+        starts = np.arange(len(columns))[:, None] * (self._height + 1)
+        edges = [
+            np.fmin(np.fmax(y, 0), self._height).astype(int) + starts for y in (top, bottom + 1)
+        ]
+        steps = np.bincount(edges[0].ravel(), weights, size) - np.bincount(
+            edges[1].ravel(), weights, size
+        )
+        cover = steps.reshape(len(columns), -1)[:, :-1].cumsum(axis=1)
+        self._pixels[:, columns] = self._colours[
+            (cover >= BAD) * 1 + (cover >= EEG) + (cover >= EOG)
+        ].T
+        cursor = self._sweep.columns_done
+        self._pixels[:, np.arange(cursor, cursor + _GAP_COLUMNS) % self.width] = self._colours[0]
+        first, last = int(columns[0]), int(columns[0]) + len(columns) + _GAP_COLUMNS
+        return [(first, last), *([(0, last - self.width)] if last > self.width else [])]
 
 
 @dataclass(frozen=True)
@@ -86,11 +130,9 @@ class TraceView(pg.GraphicsView):
     def rebuild(self, keep_sweep: bool = False) -> None:
         """After a change of monitor, size, look or theme."""
         self.setBackground(theme.current().panel)
-        width, height, ratio = (
-            self.width() - _LEFT - _RIGHT,
-            self.height() - _BOTTOM,
-            self.devicePixelRatioF(),
-        )
+        width = self.width() - _LEFT - _RIGHT
+        height = self.height() - _BOTTOM
+        ratio = self.devicePixelRatioF()
         areas = (
             (_LEFT, 0, width, height),
             (0, 0, _LEFT, height),
@@ -225,11 +267,9 @@ class TraceView(pg.GraphicsView):
         for eog, bottom in ((False, self._divide - 8), (True, self._parts[0].area.bottom() - 6)):
             if len(gains := self._gains[self._is_eog == eog]):
                 microvolts = next((bar for bar in _BARS if bar * gains[0] >= 14), _BARS[-1])
-                colour, left, length = (
-                    QColor(theme.current().accent if eog else theme.current().text),
-                    self.width() - _RIGHT + 5,
-                    microvolts * gains[0],
-                )
+                colour = QColor(theme.current().accent if eog else theme.current().text)
+                left = self.width() - _RIGHT + 5
+                length = microvolts * gains[0]
                 painter.fillRect(QRectF(left, bottom - length, 2, length), colour)
                 painter.setPen(colour)
                 painter.drawText(QPointF(left + 5, bottom - length / 2 + 4), f"{microvolts} µV")
