@@ -1,4 +1,4 @@
-"""Choosing among 100 penalties and refitting, against a loop over scikit-learn's Ridge."""
+"""Choosing among 100 penalties and refitting, against scikit-learn at its fastest."""
 
 import timeit
 from pathlib import Path
@@ -17,16 +17,20 @@ def measure(scratch: Path) -> list[Figure]:
     return [Figure("fine_tune", "ms", own, other, f"weights differ by {difference:.0e}")]
 
 
-def _ridge_loop(X: Matrix, y: Vector, prior: Vector) -> Vector:
-    from sklearn.linear_model import Ridge
+def _peer(X: Matrix, y: Vector, prior: Vector) -> Vector:
+    """One SVD serves every penalty, if each is given a copy of the target."""
+    from sklearn.linear_model import ridge_regression
 
-    def weights(X: Matrix, y: Vector, penalty: float) -> Vector:
-        ridge = Ridge(alpha=len(X) * penalty / 2, fit_intercept=False)
-        return prior + ridge.fit(X, y - X @ prior).coef_
+    def weights(X: Matrix, y: Vector, penalties: Vector, solver: str) -> Matrix:
+        targets = np.repeat((y - X @ prior)[:, None], len(penalties), axis=1)
+        found = ridge_regression(
+            X, targets, len(X) * penalties / 2, solver=solver, check_input=False
+        )
+        return prior + np.atleast_2d(found)
 
     train, held = split(len(X), np.random.default_rng([0, len(X)]))
-    errors = [np.sum((X[held] @ weights(X[train], y[train], p) - y[held]) ** 2) for p in PENALTIES]
-    return weights(X, y, PENALTIES[np.argmin(errors)])
+    misses = weights(X[train], y[train], PENALTIES, "svd") @ X[held].T - y[held]
+    return weights(X, y, PENALTIES[[(misses**2).sum(axis=1).argmin()]], "cholesky")[0]
 
 
 def times() -> tuple[list[float], list[float], float]:
@@ -34,7 +38,7 @@ def times() -> tuple[list[float], list[float], float]:
     rng = np.random.default_rng(0)
     X, prior = rng.normal(size=_SHAPE), rng.normal(0, 0.05, _SHAPE[1])
     y = X @ (prior + rng.normal(0, 0.03, _SHAPE[1])) + rng.normal(0, 0.3, _SHAPE[0])
-    ways = (lambda: fine_tune(X, y, prior[None], 1, 0)[0][0], lambda: _ridge_loop(X, y, prior))
+    ways = (lambda: fine_tune(X, y, prior[None], 1, 0)[0][0], lambda: _peer(X, y, prior))
     own, other = (way() for way in ways)
     np.testing.assert_allclose(own, other, atol=1e-9)
     timed = [[1000 * s for s in timeit.repeat(way, number=1, repeat=_REPEATS)] for way in ways]

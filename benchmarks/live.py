@@ -13,6 +13,7 @@ from benchmarks.harness import REPEATS, Figure, apart, cpu_percent
 from benchmarks.source import EPOCH, NAME, TRIGGER, source
 
 _WARM_SECONDS, _REPEAT_SECONDS = 4, 6
+_IDLE_POLL_SECONDS = 0.2
 _TRIAL_SECONDS, _TRIALS = 0.25, 400
 
 
@@ -85,14 +86,17 @@ def our_times(signal: str, details: str, scratch: str) -> list[tuple[int, float]
     return published[-_TRIALS:]
 
 
-def _peer_stream() -> Any:
+def _peer_stream(acquisition_delay: float) -> Any:
     from mne_lsl.stream import StreamLSL
 
-    return StreamLSL(bufsize=10, name=NAME).connect(timeout=10).filter(1, 40, picks="eeg")
+    # Its buffer is rolled whole for each chunk, so a good user keeps it as short as an epoch.
+    stream = StreamLSL(bufsize=3, name=NAME).connect(acquisition_delay, timeout=10)
+    return stream.filter(None, 48, picks="eeg")
 
 
 def peer_cpu() -> list[float]:
-    stream = _peer_stream()
+    """It polls as seldom as our decoder does between epochs, and cuts no epoch."""
+    stream = _peer_stream(_IDLE_POLL_SECONDS)
     shares = _own_cpu()
     stream.disconnect()
     return shares
@@ -117,7 +121,7 @@ def peer_times() -> list[tuple[int, float]]:
             super()._submit_acquisition_job()
 
     clock()
-    stream = _peer_stream()
+    stream = _peer_stream(0.001)
     end = EPOCH[1] + 1 / stream.info["sfreq"]  # it leaves the last moment out
     Timed(stream, 1, 1, TRIGGER, tmin=EPOCH[0], tmax=end, baseline=None, picks="all").connect()
     time.sleep(_WARM_SECONDS + (_TRIALS + 12) * _TRIAL_SECONDS)

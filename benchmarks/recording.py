@@ -10,16 +10,18 @@ import psutil
 
 from bci_desk.core.system import until
 from bci_desk.recording.readers import open_recording
+from bci_desk.recording.recorder import Recorder
 from bci_desk.recording.run_log import RunInfo
 from bci_desk.session.processes.children import Child
 from bci_desk.session.processes.recorder import RecordingLink
-from bci_desk.streams.header import StreamHeader
+from bci_desk.streams.header import StreamHeader, parse_header
 from bci_desk.streams.network import clock, lsl
 from bci_desk.streams.presets import usual_montage
 from benchmarks.harness import REPEATS, Figure, cpu_percent, heard, say, started
 from benchmarks.source import NAME, source
 
 _REPEAT_SECONDS, _KILLS = 10, 10
+_PEER_STEP_SECONDS = 0.5
 _Recorder = Callable[[StreamHeader, Path], contextlib.AbstractContextManager[int]]
 
 
@@ -50,6 +52,23 @@ def _peer(signal: StreamHeader, path: Path) -> Iterator[int]:
         yield process.pid
 
 
+@contextlib.contextmanager
+def _ours_as_seldom(signal: StreamHeader, path: Path) -> Iterator[int]:
+    with started(seldom_recorder, path, signal.to_xml()) as process:
+        heard(process)
+        yield process.pid
+
+
+def seldom_recorder(path: str, signal: str) -> None:
+    """Our recorder, set to write as seldom as LabRecorder does, and so to lose as much."""
+    recorder = Recorder(Path(path), [parse_header(signal)])
+    recorder.start()
+    say("recording")
+    while True:
+        time.sleep(_PEER_STEP_SECONDS)
+        recorder.step()
+
+
 def lab_recorder(path: str) -> None:
     import labrecorder
 
@@ -67,7 +86,11 @@ def measure_cpu(scratch: Path) -> list[Figure]:
         return found
 
     with source() as live:
-        return [Figure("recorder", "% of a core", shares(_ours), shares(_peer))]
+        own, seldom, other = map(shares, (_ours, _ours_as_seldom, _peer))
+    return [
+        Figure("recorder", "% of a core", own, other),
+        Figure("recorder_equal_loss", "% of a core", seldom, other, "both write every 0.5 s"),
+    ]
 
 
 def measure_crash_loss(scratch: Path) -> list[Figure]:

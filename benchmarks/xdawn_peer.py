@@ -19,6 +19,7 @@ from bci_desk.core.types import Array, Vector
 from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.evaluation.leave_one_out import Design, evaluate
+from bci_desk.evaluation.statistics import mean_interval
 from bci_desk.evaluation.tables import as_text, named_rows
 from bci_desk.online.loop import Schedule
 from bci_desk.online.scores import AUC
@@ -65,9 +66,9 @@ def peer(people: list[tuple[Array, Array]]) -> dict[str, list[float]]:
     return {"xDAWN, pretrained": pretrained, "xDAWN, refitted": max(later, key=sum)}
 
 
-def ours(paths: list[Path], recipe: str) -> list[float]:
+def ours(paths: list[Path], recipe: str, method: str = "tracking") -> list[float]:
     cohort = load_cohort(paths, ReadOptions(recipe, events=CLASSES))
-    scores = evaluate({"tracking": cohort}, Design(Schedule(0))).scores("tracking")
+    scores = evaluate({method: cohort}, Design(Schedule(0))).scores(method)
     return [own.model[AUC] for own in scores.values()]
 
 
@@ -75,11 +76,15 @@ def main(paths: list[Path]) -> None:
     mne.set_log_level("ERROR")
     found = peer([epochs_of(path) for path in paths])
     found |= {f"tracking, {r}": ours(paths, r) for r in ("schoenleitner-2020", "fine-windows")}
+    found["minimal"] = ours(paths, "fine-windows", "minimal")
     rows = {
         name: {"mean AUC": float(np.mean(areas)), **{str(k): a for k, a in enumerate(areas, 1)}}
         for name, areas in found.items()
     }
     print(as_text(named_rows(rows)))
+    for rival in ("xDAWN, refitted", "minimal"):
+        lead = mean_interval(list(np.subtract(found["tracking, fine-windows"], found[rival])))
+        print("tracking less {}: {:+.3f} ({:+.3f} to {:+.3f})".format(rival, *lead))
 
 
 if __name__ == "__main__":

@@ -228,8 +228,16 @@ def _evaluate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--label-every", type=_within(int, 0), default=1, metavar="K", help="0 for none"
     )
-    parser.add_argument("--leave-out", choices=("participant", "task"), default="participant")
+    parser.add_argument(
+        "--leave-out",
+        choices=("participant", "task"),
+        default="participant",
+        help="task: as well as the participant",
+    )
     parser.add_argument("--predictions", type=Path, metavar="OUT.csv")
+    parser.add_argument(
+        "--verdicts", type=Path, metavar="OUT.csv", help="when each claim would first be made"
+    )
     parser.add_argument("--report", type=Path, metavar="OUT.html")
     papers = parser.add_argument_group("the papers' designs, in place of trials in order")
     papers.add_argument(

@@ -14,7 +14,7 @@ from bci_desk.evaluation import leave_one_out, tables
 from bci_desk.evaluation.studies import random_design, shots
 from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
 from bci_desk.online.loop import Schedule
-from bci_desk.reports.table_output import write_predictions
+from bci_desk.reports.table_output import write_predictions, write_verdicts
 
 
 def evaluate(arguments: Namespace) -> None:
@@ -33,20 +33,24 @@ def evaluate(arguments: Namespace) -> None:
 
 def _check(arguments: Namespace) -> None:
     sources = {source.resolve() for source in arguments.sources}
-    for out in filter(None, (arguments.predictions, arguments.report)):
+    outs = [out for out in (arguments.predictions, arguments.verdicts, arguments.report) if out]
+    for out in outs:
         if out.resolve() in sources or out.suffix.lower() in (".xdf", ".bcimodel"):
             raise DeskError(
                 f"{out} is a source, a recording or a model, and will not be overwritten."
             )
         require_writable(out)
-    if arguments.report and arguments.report == arguments.predictions:
-        raise DeskError("--predictions and --report name the same file.")
+    if len({out.resolve() for out in outs}) < len(outs):
+        raise DeskError("Two of --predictions, --verdicts and --report name the same file.")
     if arguments.proportions and arguments.random_trials:
         raise DeskError("Give --proportions or --random-trials, not both.")
     if arguments.seeds and arguments.design == "live":
         raise DeskError("--seeds needs --design random or shots: the live design draws nothing.")
-    if arguments.design != "live" and (arguments.predictions or arguments.leave_out == "task"):
-        raise DeskError("--predictions and --leave-out task go with the live design only.")
+    live_only = arguments.predictions or arguments.verdicts or arguments.leave_out == "task"
+    if arguments.design != "live" and live_only:
+        raise DeskError(
+            "--predictions, --verdicts and --leave-out task go with the live design only."
+        )
     drawn = (
         arguments.proportions or arguments.random_trials or arguments.source_proportions != [100]
     )
@@ -64,6 +68,8 @@ def _live(arguments: Namespace, cohorts: dict[str, Cohort]) -> tuple[str, ...]:
     print(tables.summary(evaluation))
     if arguments.predictions:
         write_predictions(evaluation, arguments.predictions)
+    if arguments.verdicts:
+        write_verdicts(evaluation, arguments.verdicts)
     if arguments.report:
         from bci_desk.reports.cohort_report import write_evaluation_report
 

@@ -14,12 +14,11 @@ from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.datasets.sources import load_cohort, load_cohorts, options_for
 from bci_desk.decoders.methods import CROSS_VALIDATION, DEFAULT_METHOD, METHODS
 from bci_desk.evaluation import card_scores
-from bci_desk.evaluation.leave_one_out import Design, evaluate
+from bci_desk.evaluation.leave_one_out import evaluate
 from bci_desk.evaluation.studies import errp as paper
 from bci_desk.evaluation.tables import as_text
 from bci_desk.features.recipe import LOG_RT
 from bci_desk.models.model_file import Model, load_model, save_model
-from bci_desk.online.loop import Schedule
 from bci_desk.streams.presets import find_montage
 from bci_desk.training import merging
 from bci_desk.training.pretraining import left_out_notices
@@ -79,7 +78,7 @@ def errp_study(arguments: Namespace) -> None:
             arguments.folder, part_of(progress, 0, 0.3), workers.jobs
         )
         cohorts = dict.fromkeys(paper.METHODS, cohort)
-        evaluation = evaluate(cohorts, Design(Schedule(0)), part_of(progress, 0.3, 0.9), workers)
+        evaluation = evaluate(cohorts, paper.DESIGN, part_of(progress, 0.3, 0.9), workers)
         model = card_scores.train(
             cohort, DEFAULT_METHOD, _name(arguments), part_of(progress, 0.9, 1), workers=workers
         )

@@ -37,9 +37,10 @@ def _card_scores(
     if len(cohort.participants) < 2:
         return None
     try:
-        mean = evaluate({method: cohort}, design, progress, workers).mean(method)
+        evaluation = evaluate({method: cohort}, design, progress, workers)
     except DeskError:  # too few trials to leave anybody out, which the card says
         return None
+    mean = evaluation.mean(method)
     if np.isnan(mean.model[mean.main]):
         return None
     names = [name for name in list(mean.model)[:3] if not np.isnan(mean.model[name])]
@@ -48,5 +49,7 @@ def _card_scores(
         model={name: mean.model[name] for name in names},
         baseline={name: mean.baseline[name] for name in names},
         beats_baseline=mean.beats_baseline,
-        controls=mean.controls,
+        controls={name: value for name, value in mean.controls.items() if not np.isnan(value)},
+        people=len(evaluation.claims[method]),
+        claims={claim.value: n for claim, n in evaluation.n_claimed(method).items()},
     )

@@ -16,7 +16,7 @@ from bci_desk.decoders.interface import Decoder, FineTunes
 from bci_desk.decoders.methods import CROSS_VALIDATION, find_method
 from bci_desk.online.loop import OnlineLoop, Schedule, outcome_of
 from bci_desk.online.scores import Scores, mean_scores, score
-from bci_desk.online.trials import Day, Outcome, Prediction, online_only
+from bci_desk.online.trials import Claim, Day, Outcome, Prediction, first_claims, online_only
 from bci_desk.streams.events import Phase
 from bci_desk.training.pretraining import pretrain
 
@@ -45,10 +45,18 @@ class Evaluation:
     outcomes: dict[str, dict[str, list[Outcome]]]
     """By method, then participant: the trials after calibration."""
     notices: tuple[str, ...]
+    claims: dict[str, dict[str, dict[Claim, int | None]]]
+    """By method, then participant: the first trial of each claim that could be tested."""
 
     def scores(self, method: str) -> dict[str, Scores]:
         people = self.outcomes[method].items()
         return {person: score(found, self.cohort.classes) for person, found in people}
+
+    def n_claimed(self, method: str) -> dict[Claim, int]:
+        """For how many people each claim was made."""
+        people = self.claims[method].values()
+        tested = (claim for claim in Claim if any(claim in own for own in people))
+        return {claim: sum(own.get(claim) is not None for own in people) for claim in tested}
 
     def mean(self, method: str) -> Scores:
         return mean_scores(list(self.scores(method).values()))
@@ -73,9 +81,12 @@ def evaluate(
     ]
     results = workers.run(_fold, folds, progress, "Leaving one out")
     outcomes: dict[str, dict[str, list[Outcome]]] = {method: {} for method in cohorts}
-    for (method, _, person, _, _), (played, _) in zip(folds, results, strict=True):
+    claims: dict[str, dict[str, dict[Claim, int | None]]] = {method: {} for method in cohorts}
+    for (method, _, person, _, _), (played, made, _) in zip(folds, results, strict=True):
         outcomes[method].setdefault(person, []).extend(played)
-    notices += fallback_notices(sum((counts for _, counts in results), Counter()))
+        # With a task left out, a person has one run for each task, and the first one counts.
+        claims[method].setdefault(person, made)
+    notices += fallback_notices(sum((counts for _, _, counts in results), Counter()))
     if CROSS_VALIDATION in cohorts:
         notices.append(f"{CROSS_VALIDATION} also learns from later trials: it is a ceiling only.")
     first = {p: score(own, cohort.classes) for p, own in next(iter(outcomes.values())).items()}
@@ -84,7 +95,7 @@ def evaluate(
             f"No {first[unscored[0]].main}, for want of scored trials whose labels differ: "
             f"{', '.join(unscored)}."
         )
-    return Evaluation(cohort, design, outcomes, tuple(notices))
+    return Evaluation(cohort, design, outcomes, tuple(notices), claims)
 
 
 def _targets(cohort: Cohort, design: Design) -> tuple[list[tuple[str, str | None]], list[str]]:
@@ -114,16 +125,22 @@ def _own_days(cohort: Cohort, person: str, task: str | None) -> Sequence[Day]:
 
 def _fold(
     method: str, cohort: Cohort, person: str, task: str | None, design: Design
-) -> tuple[list[Outcome], Fallbacks]:
+) -> tuple[list[Outcome], dict[Claim, int | None], Fallbacks]:
     days = _own_days(cohort, person, task)
     if method == CROSS_VALIDATION:
-        return _cross_validated(days, cohort.classes)[design.schedule.calibration :], Counter()
+        return _cross_validated(days, cohort.classes)[design.schedule.calibration :], {}, Counter()
     sources = cohort.without(person)
     if task is not None:
         sources = sources.where(lambda trial: trial.task != task)
     loop = OnlineLoop(pretrain(method, sources, use_rt=design.use_rt))
     played = list(islice(loop.play(days, design.schedule), design.most_trials))
-    return online_only(played), count_fallbacks(method, loop.decoder)
+    tested = next((o.evidence.log_e_values for o in reversed(played) if o.evidence), {})
+    made: dict[Claim, int | None] = {**dict.fromkeys(tested), **first_claims(played)}
+    return (
+        [replace(o, evidence=None) for o in online_only(played)],
+        made,
+        count_fallbacks(method, loop.decoder),
+    )
 
 
 def _cross_validated(days: Sequence[Day], classes: tuple[str, ...]) -> list[Outcome]:

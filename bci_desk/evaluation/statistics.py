@@ -1,8 +1,9 @@
 """Comparing methods over participants."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
+import numpy as np
 from scipy import stats
 
 from bci_desk.core.types import Vector
@@ -28,3 +29,12 @@ def compare(differences: Mapping[Key, Vector], drop_ties: bool = False) -> dict[
     p = [stats.wilcoxon(own[own != 0] if drop_ties else own).pvalue for own in kept.values()]
     tests = zip(kept, p, stats.false_discovery_control(p) if p else [], strict=True)
     return {key: Comparison(kept[key].mean(), *values) for key, *values in tests}
+
+
+def mean_interval(values: Sequence[float]) -> tuple[float, float, float]:
+    """The mean of the defined values, and the limits of its 95% confidence interval."""
+    known = np.array([value for value in values if not np.isnan(value)])
+    if len(known) < 2:
+        return float(known.mean()) if len(known) else np.nan, np.nan, np.nan
+    half = stats.t.ppf(0.975, len(known) - 1) * stats.sem(known)
+    return known.mean(), known.mean() - half, known.mean() + half

@@ -7,11 +7,18 @@ import numpy as np
 from bci_desk.core.text import counted
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.evaluation.leave_one_out import Evaluation
-from bci_desk.online.scores import NMSE, Scores, mean_by_name, metacognition, show
-from bci_desk.online.trials import INTERVAL_LEVEL
+from bci_desk.evaluation.statistics import mean_interval
+from bci_desk.features.recipe import EEG, TABLE
+from bci_desk.online.scores import NMSE, Scores, defined_mean, mean_by_name, metacognition, show
+from bci_desk.online.trials import INTERVAL_LEVEL, Claim
 
 SIMULATED = "Simulated data: these scores say nothing about real people."
-ADDED_NOTE = "NMSE; the models with less input always use tracking."
+CLAIMS_NOTE = (
+    "A claim is counted if the desk would have made it at any trial. It predicts: it is better "
+    "than the baseline. The EEG adds: it tells something that behaviour and the eyes do not."
+)
+RIVALS_NOTE = "Each method's score less its rival's, with a 95% interval over people."
+_CLAIMS = {Claim.PREDICTS: "it predicts for", Claim.EEG: "the EEG adds for"}
 
 Table = list[list[str]]
 """A header row, then data rows."""
@@ -31,11 +38,18 @@ def score_rows(scores: Scores) -> Table:
     return named_rows({"model": scores.model, "baseline": scores.baseline})
 
 
-def added_steps(scores: Scores) -> dict[str, float]:
-    """NMSE as kinds of input are added, ending with the whole model. Empty without controls."""
-    if not scores.controls:
-        return {}
-    return {"baseline": scores.baseline[NMSE], **scores.controls, "with EEG": scores.model[NMSE]}
+def control_rows(scores: Scores) -> Table:
+    """The main score without EEG, and then with the model. It is empty without controls."""
+    steps = {"baseline": scores.baseline[scores.main], **scores.controls}
+    steps["the model"] = scores.model[scores.main]
+    rows = ([name, show(value, 3)] for name, value in steps.items())
+    better = "lower" if scores.main == NMSE else "higher"
+    return [["", f"{scores.main} ({better} is better)"], *rows] if scores.controls else []
+
+
+def controls_text(scores: Scores) -> str:
+    listed = ", ".join(f"{name} {show(value)}" for name, value in scores.controls.items())
+    return f"{scores.main} without EEG: {listed}." if listed else ""
 
 
 def coverage_text(scores: Scores) -> str:
@@ -49,22 +63,33 @@ def method_table(evaluation: Evaluation) -> Table:
     rows: Table = []
     for method in evaluation.outcomes:
         mean, people = evaluation.mean(method), evaluation.scores(method).values()
-        judged = [s.beats_baseline for s in people if not np.isnan(s.model[s.main])]
-        standing = f"{sum(judged)} of {len(judged)} people"
-        if method == "naive":
-            standing = "is the baseline"
-        elif not mean.beats_baseline:
-            standing += "; has not beaten its baseline"
-        rows.append([method, *_shown(mean.model), str(mean.n), standing])
-    header = ["method", *mean.model, "trials", "better than baseline"]
-    return [header, *rows, ["(baseline)", *_shown(mean.baseline), "", ""]]
+        n_people = sum(not np.isnan(scores.model[scores.main]) for scores in people)
+        made = evaluation.n_claimed(method)
+        cells = [f"{made[c]} of {n_people} people" if c in made else "n/a" for c in _CLAIMS]
+        remark = "" if mean.beats_baseline else "has not beaten its baseline"
+        remark = "is the baseline" if method == "naive" else remark
+        rows.append([method, *_shown(mean.model), str(mean.n), *cells, remark])
+    header = ["method", *mean.model, "trials", *_CLAIMS.values(), ""]
+    return [header, *rows, ["(baseline)", *_shown(mean.baseline), "", "", "", ""]]
 
 
-def added_table(evaluation: Evaluation) -> Table:
-    """What the EEG adds, for the methods that have controls."""
-    steps = {method: added_steps(evaluation.mean(method)) for method in evaluation.outcomes}
-    found = {method: values for method, values in steps.items() if values}
-    return named_rows(found) if found else []
+def rivals_table(evaluation: Evaluation) -> Table:
+    """Each method beside its baseline and controls, and the first beside the other methods."""
+    found = {method: [*evaluation.scores(method).values()] for method in evaluation.outcomes}
+    (first, *others), rows = found, []
+    main = found[first][0].main
+    for method, people in found.items():
+        rivals = {"baseline": [scores.baseline[main] for scores in people]}
+        for name in mean_by_name([scores.controls for scores in people]):
+            rivals[name] = [scores.controls.get(name, np.nan) for scores in people]
+        for other in others if method == first else ():
+            rivals[other] = [scores.model[main] for scores in found[other]]
+        for rival, theirs in rivals.items() if method != "naive" else ():
+            leads = [s.model[main] - value for s, value in zip(people, theirs, strict=True)]
+            lead, low, high = (show(value, 3) for value in mean_interval(leads))
+            cells = [show(defined_mean(theirs), 3), f"{lead} ({low} to {high})"]
+            rows.append([f"against {rival}", method, *cells])
+    return [["", "method", f"rival's {main}", "difference"], *rows] if rows else []
 
 
 def metacognition_table(evaluation: Evaluation) -> Table:
@@ -109,16 +134,25 @@ def heading(cohort: Cohort) -> list[str]:
     ]
 
 
+def eeg_text(cohort: Cohort) -> str:
+    """A table's other numbers, such as a stimulus's strength, must not pass for EEG unseen."""
+    names = cohort.recipe.of_kind(EEG)
+    if cohort.recipe.name != TABLE:
+        return ""
+    listed = ", ".join(names[:6]) + (f" and {len(names) - 6} more" if names[6:] else "")
+    return f"These columns count as EEG: {listed}." if names else "The table has no EEG."
+
+
 def summary(evaluation: Evaluation) -> str:
     """What ``evaluate`` prints."""
     parts = heading(evaluation.cohort)
     parts += [f"Means over participants, {evaluation.design.describe()}:"]
-    parts += [as_text(method_table(evaluation))]
+    parts += [as_text(method_table(evaluation)), CLAIMS_NOTE, eeg_text(evaluation.cohort)]
     for method in evaluation.outcomes:
         if text := coverage_text(evaluation.mean(method)):
             parts.append(f"Of {method}, the {text}")
-    if added := added_table(evaluation):
-        parts += ["", f"What the EEG adds. {ADDED_NOTE}", as_text(added)]
+    if rivals := rivals_table(evaluation):
+        parts += ["", RIVALS_NOTE, as_text(rivals)]
     if table := metacognition_table(evaluation):
         parts += ["", "How confidence follows correctness:", as_text(table)]
     return "\n".join(parts)

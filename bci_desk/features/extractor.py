@@ -13,6 +13,7 @@ from bci_desk.features.eyes import RunningEyeWeights
 from bci_desk.features.interpolation import ChannelMap
 from bci_desk.features.recipe import Recipe
 
+N_EYE_MEANS = 20
 _FLAT_MICROVOLTS = 0.05
 _MOVEMENT_MICROVOLTS = 1000.0
 _FEWEST_FOR_AVERAGE_REFERENCE = 16
@@ -61,6 +62,13 @@ class Extractor:
     def __call__(self, epoch: Matrix, eye_weights: Matrix | None, rt: float) -> Features:
         """``epoch`` is (len(times), n_electrodes) in µV. Raises ``Undecodable``."""
         raise NotImplementedError
+
+    def eye_means(self, epoch: Matrix) -> Vector | None:
+        """VEOG and HEOG in each tenth of the epoch. Frontal channels stand in for electrodes."""
+        if all(weights is None for weights in self._electrodes.eye_weights):
+            return None
+        parts = np.array_split(np.nan_to_num(self._referenced(epoch)[1]), N_EYE_MEANS // 2)
+        return np.ravel([part.mean(axis=0) for part in parts])
 
     def _referenced(self, epoch: Matrix) -> tuple[Matrix, Matrix]:
         """EEG and EOG."""

@@ -44,6 +44,9 @@ class Trial:
     time: float | None = None
     rt: float | None = None
     correct: bool | None = None
+    choice: str = ""
+    eyes: Vector | None = None
+    """Means of the EOG in µV, for the controls. It is None if the cap cannot measure the eyes."""
     erp: Vector | None = None
     scalp: Vector | None = None
     rejected: tuple[str, ...] = ()
@@ -197,6 +200,7 @@ class Pipeline:
             time=event.time,
             rt=details.get("rt"),
             correct=details.get("correct"),
+            choice=event.name.partition(events.RESPONSE)[2],
         )
         rt = max(trial.rt or 0.0, _SHORTEST_RT)
         try:
@@ -206,7 +210,9 @@ class Pipeline:
             waveforms = self._waveforms(event, rt) if self._keep_waveforms else None
             found = extractor(epoch, self.eye_weights, rt)
             trial = replace(trial, erp=found.erp, scalp=found.scalp, rejected=found.rejected)
-            return replace(trial, features=found.vector, waveforms=waveforms)
+            return replace(
+                trial, features=found.vector, eyes=extractor.eye_means(epoch), waveforms=waveforms
+            )
         except Undecodable as reason:
             return replace(trial, reason=str(reason))
 

@@ -5,7 +5,8 @@ from pydantic import BaseModel, ConfigDict
 from bci_desk.core.text import counted
 
 TABLE = "table"
-LOG_RT = "log rt"
+LOG_RT, CHOICE = "log rt", "choice"
+BEHAVIOUR, EOG, EEG = "behaviour", "EOG", "EEG"
 
 
 class Recipe(BaseModel):
@@ -25,3 +26,13 @@ class Recipe(BaseModel):
             return f"the table columns {', '.join(self.features[:6]) or '(none)'}{more}"
         on = f", on {counted(len(self.channels), 'channel')}" if self.channels else ""
         return f"{len(self.features)} features of recipe {self.name}, version {self.version}{on}"
+
+    def of_kind(self, kind: str) -> tuple[str, ...]:
+        """The features that are ``BEHAVIOUR``, ``EOG`` or ``EEG``. All that is left is EEG."""
+        return tuple(name for name in self.features if _kind(name) == kind)
+
+
+def _kind(feature: str) -> str:
+    if feature in (LOG_RT, CHOICE):
+        return BEHAVIOUR
+    return EOG if "eog" in feature.lower() else EEG

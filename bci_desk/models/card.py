@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, model_validat
 from bci_desk import __version__
 from bci_desk.features.recipe import Recipe
 
-MODEL_FORMAT = 1
+MODEL_FORMAT = 2
 _Setting = Annotated[float, Field(ge=0, le=10_000)] | Annotated[int, Field(ge=0, le=10_000)] | bool
 
 
@@ -34,7 +34,15 @@ class CardScores(_Part):
     baseline: dict[str, float]
     beats_baseline: bool
     controls: dict[str, float] = {}
-    """NMSE with fewer kinds of input."""
+    """The first score of ``model``, as reached without the EEG."""
+    people: NonNegativeInt = 0
+    claims: dict[str, NonNegativeInt] = {}
+    """For how many of the ``people`` each claim was made. Format 1 did not test them."""
+
+    def claim(self, name: str) -> str:
+        if name in self.claims:
+            return f"shown for {self.claims[name]} of {self.people} people who were left out"
+        return "it takes no EEG" if self.claims else "not tested by the release that made it"
 
 
 class ModelCard(_Part):
@@ -61,8 +69,8 @@ class ModelCard(_Part):
             raise ValueError("it names a feature that its recipe does not have")
         if len(self.classes) == 1 or list(self.classes) != sorted(set(self.classes)):
             raise ValueError("its classes must be two or more different names, in sorted order")
-        if self.scores and self.scores.controls and "NMSE" not in self.scores.model:
-            raise ValueError("its scores compare with an NMSE that they do not have")
+        if self.scores and self.scores.controls and not self.scores.model:
+            raise ValueError("its scores compare with an NMSE or AUC that they do not have")
         return self
 
     @property
@@ -84,17 +92,20 @@ class ModelCard(_Part):
         trained = f"{data.participants} {people}, {data.days} days, {data.trials} trials"
         without = f", without {', '.join(self.unused)}" if self.unused else ""
         facts = [
-            ("Predicts", " or ".join(self.classes) or "confidence"),
+            ("Output", " or ".join(self.classes) or "confidence"),
             ("Method", self.method),
             ("Input", self.recipe.describe() + without),
             ("Trained on", trained if data.trials else "nobody"),
             ("Scores", self._scores_in_words()),
         ]
-        if self.scores and self.scores.controls:
-            steps = {**self.scores.controls, "this model": self.scores.model["NMSE"]}
-            facts.append(
-                ("EEG adds", "NMSE: " + "; ".join(f"{k} {v:.2f}" for k, v in steps.items()))
-            )
+        if scores := self.scores:
+            facts += [
+                ("It predicts", scores.claim("predicts")),
+                ("The EEG adds", scores.claim("eeg")),
+            ]
+        if scores and scores.controls:
+            listed = "; ".join(f"{name} {value:.2f}" for name, value in scores.controls.items())
+            facts.append(("Without EEG", f"{next(iter(scores.model))}: {listed}"))
         return [*facts, ("Made", f"{self.created}, {self.software}")]
 
     def as_text(self) -> str:

@@ -14,7 +14,7 @@ from bci_desk.streams.events import Event, Phase
 
 _STORED = (
     *("number", "phase", "prediction", "reason", "answer", "label", "correct", "rt", "session"),
-    *("block", "time", "features", "interrupted"),
+    *("block", "time", "features", "interrupted", "choice"),
 )
 
 
@@ -63,17 +63,18 @@ def _packed(outcome: Outcome) -> dict[str, Any]:
     if outcome.features is not None:
         arrays = (outcome.features, outcome.erp, outcome.scalp)
         fields["features"] = [[*map(_text, arrays)], outcome.rejected]
-    return fields
+    return fields | {"eyes": _text(outcome.eyes)}
 
 
 def _unpacked(stored: dict[str, Any]) -> Outcome:
     fields = {**stored, "phase": Phase(stored["phase"])}
+    fields["eyes"] = _numbers(stored["eyes"]) if stored.get("eyes") else None
     if prediction := stored["prediction"]:
         interval = prediction["interval"] and tuple(prediction["interval"])
         fields["prediction"] = Prediction(**{**prediction, "interval": interval})
     if stored["features"]:
         texts, rejected = stored["features"]
-        features, erp, scalp = (np.frombuffer(base64.b64decode(text), "<f8") for text in texts)
+        features, erp, scalp = map(_numbers, texts)
         fields.update(features=features, erp=erp, rejected=tuple(rejected))
         fields["scalp"] = scalp if len(scalp) else None
     return Outcome(**fields)
@@ -81,3 +82,7 @@ def _unpacked(stored: dict[str, Any]) -> Outcome:
 
 def _text(values: Array | None) -> str:
     return "" if values is None else base64.b64encode(values.astype("<f8").tobytes()).decode()
+
+
+def _numbers(text: str) -> Array:
+    return np.frombuffer(base64.b64decode(text), "<f8")

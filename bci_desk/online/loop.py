@@ -3,17 +3,19 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from bci_desk.core.types import Array, Vector
-from bci_desk.decoders.interface import Decoder, FineTunes, Regressor
+from bci_desk.core.types import Matrix
+from bci_desk.decoders.interface import Classifier, FineTunes, Regressor
 from bci_desk.features.eyes import EyeCalibration
 from bci_desk.features.pipeline import Answer, Interruption, Output, Trial
 from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint
-from bci_desk.online.trials import INTERVAL_LEVEL, Day, Label, LabelledTrial, Outcome, Prediction
+from bci_desk.online.controls import ClassControls, RatingControls
+from bci_desk.online.evidence import Sceptic
+from bci_desk.online.trials import INTERVAL_LEVEL, Day, Evidence, Label, Outcome, Prediction
 from bci_desk.streams.events import Phase
 
 
@@ -23,6 +25,8 @@ class Schedule:
 
     calibration: int = 24
     label_every: int = 1
+    held_out: int = 0
+    """This many of a person's last trials teach nothing, not even without their labels."""
 
     def reveals(self, position: int) -> bool:
         """``position`` counts a person's trials from 1."""
@@ -46,60 +50,61 @@ class OnlineLoop:
         self._labels: Counter[Label] = Counter()
         self.decoder = model.new_decoder()
         self._columns = np.isin(card.recipe.features, card.inputs)
-        self._controls: dict[str, tuple[Decoder, Array]] = {
-            name: (control, np.isin(card.recipe.features, card.controls[name]))
-            for name, control in model.new_controls().items()
-        }
-
-    def predict(self, features: Vector | None) -> Prediction | None:
-        if features is None:
-            return None
-        X = features[None, self._columns]
-        if not isinstance(self.decoder, Regressor):
-            found = dict(zip(self.decoder.classes_, self.decoder.predict_proba(X)[0], strict=True))
-            probabilities = {name: float(found.get(name, 0.0)) for name in self._classes}
-            commonest = max(self._classes, key=self._labels.__getitem__)
-            return Prediction(str(self.decoder.predict(X)[0]), commonest, None, probabilities)
-        interval = self.decoder.interval(X, INTERVAL_LEVEL)
-        return Prediction(
-            float(self.decoder.predict(X)[0]),
-            self._mean_rating(),
-            None if interval is None else (float(interval[0, 0]), float(interval[0, 1])),
-            controls={
-                name: float(control.predict(features[None, columns])[0])
-                for name, (control, columns) in self._controls.items()
-            },
+        self._controls = (
+            RatingControls(model, self._prior_mean) if card.rated else ClassControls(model)
         )
+        self._sceptic = Sceptic(card, self._scores)
 
-    def learn(self, features: Vector | None, label: Label | None) -> None:
+    def predict(self, trial: Trial) -> Prediction | None:
+        if trial.features is None:
+            return None
+        X, controls = trial.features[None, self._columns], self._controls.predict(trial)
+        if self._classes:
+            found = cast(Classifier, self.decoder).predict_proba(X)[0].tolist()
+            probabilities = dict(zip(self._classes, found, strict=True))
+            commonest = max(self._classes, key=self._labels.__getitem__)
+            decided = str(self.decoder.predict(X)[0])
+            return Prediction(decided, commonest, None, probabilities, controls)
+        limits = cast(Regressor, self.decoder).interval(X, INTERVAL_LEVEL)
+        interval = None if limits is None else (float(limits[0, 0]), float(limits[0, 1]))
+        rating = float(self.decoder.predict(X)[0])
+        return Prediction(rating, self._mean_rating(), interval, controls=controls)
+
+    def learn(self, trial: Trial, said: Prediction | None, label: Label | None) -> Evidence | None:
         """Call once after each prediction, with None for a label that is not revealed."""
-        if features is None:
-            return
-        for decoder, columns in self._everyone():
-            if label is None:
-                decoder.observe(features[None, columns])
-            else:
-                decoder.partial_fit(features[None, columns], np.array([label]))
-        if label is not None:
+        if trial.features is None or said is None:
+            return None
+        X, evidence = trial.features[None, self._columns], None
+        if label is None:
+            self.decoder.observe(X)
+        else:
+            truth = np.array(self._classes) == label if self._classes else np.array([label])
+            control = self._controls.best(said.controls)
+            evidence = self._sceptic.test(trial, said, control, truth.astype(float))
+            self.decoder.partial_fit(X, np.array([label]))
             self._labels[label] += 1
+        self._controls.learn(trial, label, said.controls)
+        return evidence
 
     def start_day(self) -> None:
         """The same person begins another session."""
-        for decoder, _ in self._everyone():
-            decoder.start_day()
+        for part in (self.decoder, self._controls, self._sceptic):
+            part.start_day()
 
     def play(self, days: Sequence[Day], schedule: Schedule) -> Iterator[Outcome]:
         """Take one person's stored trials, as if they were happening now."""
-        position = 0
+        position, learnt = 0, sum(len(day.trials) for day in days) - schedule.held_out
         for day in days:
-            if position:
+            if 0 < position <= learnt:
                 self.start_day()
             for trial in day.trials:
                 position += 1
-                prediction = self.predict(trial.features)
-                self.learn(trial.features, trial.label if schedule.reveals(position) else None)
+                said, evidence = self.predict(trial), None
+                if position <= learnt:
+                    label = trial.label if schedule.reveals(position) else None
+                    evidence = self.learn(trial, said, label)
                 phase = Phase.CALIBRATION if position <= schedule.calibration else Phase.ONLINE
-                yield outcome_of(trial, day, phase, prediction)
+                yield outcome_of(trial, day, phase, said, evidence)
 
     def gain_from_more(self, n_trials: int) -> float | None:
         """The share of squared error that more labelled trials should remove, if it can say."""
@@ -111,8 +116,13 @@ class OnlineLoop:
         """What the experimenter should know of the decoder's last refit."""
         return self.decoder.notice if isinstance(self.decoder, FineTunes) else ""
 
-    def _everyone(self) -> list[tuple[Decoder, Array]]:
-        return [(self.decoder, self._columns), *self._controls.values()]
+    def _scores(self, features: Matrix) -> Matrix:
+        """Ratings in one column, or each class's log likelihood."""
+        if not self._classes:
+            return self.decoder.predict(features[:, self._columns])[:, None]
+        decoder = cast(Classifier, self.decoder)
+        found = np.maximum(decoder.predict_proba(features[:, self._columns]), 1e-6)
+        return np.asarray(np.log(found / decoder.class_rates_))
 
     def _mean_rating(self) -> float:
         total = sum(float(rating) * count for rating, count in self._labels.items())
@@ -120,11 +130,12 @@ class OnlineLoop:
 
 
 def outcome_of(
-    trial: LabelledTrial, day: Day, phase: Phase, prediction: Prediction | None
+    trial: Trial, day: Day, phase: Phase, said: Prediction | None, evidence: Evidence | None = None
 ) -> Outcome:
     """Without its features, which scores do not need."""
-    known: dict[str, Any] = vars(trial) | {"features": None, "phase": phase}
-    return Outcome(**known, prediction=prediction, answer=trial.label, session=day.session)
+    known: dict[str, Any] = vars(trial) | {"features": None, "eyes": None, "phase": phase}
+    answer = known["label"]
+    return Outcome(**known, prediction=said, answer=answer, evidence=evidence, session=day.session)
 
 
 @dataclass(frozen=True)
@@ -151,14 +162,20 @@ class RunDecoder:
 
     def __init__(self, model: Model, checkpoint: Checkpoint) -> None:
         self.loop = OnlineLoop(model)
-        self.outcomes = {outcome.number: outcome for outcome in checkpoint.today}
-        self._open = None if checkpoint.unanswered is None else self.outcomes[checkpoint.unanswered]
-        for index, day in enumerate([*checkpoint.earlier_days, checkpoint.today]):
-            if index:
-                self.loop.start_day()
+        self.outcomes: dict[int, Outcome] = {}
+        self._open: Outcome | None = None
+        for day in checkpoint.earlier_days:
             for outcome in day:
-                if outcome is not self._open:
-                    self._learn(outcome)
+                self.loop.learn(outcome, self.loop.predict(outcome), outcome.label)
+            self.loop.start_day()
+        for outcome in checkpoint.today:
+            # An earlier release had other controls. What the model itself said then still stands.
+            said = self.loop.predict(outcome)
+            if said and outcome.prediction:
+                said = replace(outcome.prediction, controls=said.controls)
+            self._open = self.outcomes[outcome.number] = replace(outcome, prediction=said)
+            if outcome.number != checkpoint.unanswered:
+                self._learn(self._open)
 
     @property
     def unanswered(self) -> int | None:
@@ -179,17 +196,16 @@ class RunDecoder:
         else:
             return None
         self.outcomes[outcome.number] = outcome
-        if waited:
-            self._open = None
-            self._learn(outcome)
-        return Answered(outcome)
+        return Answered(self._learn(outcome) if waited else outcome)
 
     def _predict(self, trial: Trial) -> Predicted:
         if self._open is not None:  # its answer never came
             self._learn(self._open)
-        prediction = self.loop.predict(trial.features)
+        prediction = self.loop.predict(trial)
         self._open = self.outcomes[trial.number] = Outcome(**vars(trial), prediction=prediction)
         return Predicted(self._open)
 
-    def _learn(self, outcome: Outcome) -> None:
-        self.loop.learn(outcome.features, outcome.label)
+    def _learn(self, outcome: Outcome) -> Outcome:
+        evidence = self.loop.learn(outcome, outcome.prediction, outcome.label)
+        self._open, self.outcomes[outcome.number] = None, replace(outcome, evidence=evidence)
+        return self.outcomes[outcome.number]

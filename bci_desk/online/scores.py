@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from bci_desk.core.types import Array, Mask, Matrix, Vector
-from bci_desk.online.trials import Outcome, predicted, scored
+from bci_desk.online.trials import Outcome, Prediction, predicted, scored
 
 _NO_SPREAD = 1e-12
 NMSE, AUC, BALANCED = "NMSE", "AUC", "balanced accuracy"
@@ -98,7 +98,7 @@ class Scores:
     model: dict[str, float]
     baseline: dict[str, float]
     controls: dict[str, float] = field(default_factory=dict)
-    """NMSE with fewer kinds of input."""
+    """The main score of each control, which does without the EEG."""
     coverage: float = np.nan
     """The share of ratings that fell inside their 80% interval."""
 
@@ -142,13 +142,19 @@ def rating_metrics(values: Vector, reported: Vector, correct: Vector) -> dict[st
     }
 
 
+def _control_names(pairs: Sequence[tuple[Outcome, Prediction]]) -> list[str]:
+    """Of the controls that ran on every one of these trials."""
+    last = pairs[-1][1].controls if pairs else {}
+    return [name for name in last if all(name in said.controls for _, said in pairs)]
+
+
 def _rating_scores(outcomes: Sequence[Outcome]) -> Scores:
     pairs = scored(outcomes)
     model, baseline, reported = rating_columns(outcomes)
     correct = np.array([o.correct for o, _ in pairs], float)
     controls = {
         name: nmse(np.array([p.controls[name] for _, p in pairs]), reported)
-        for name in (pairs[0][1].controls if pairs else ())
+        for name in _control_names(pairs)
     }
     inside = [
         p.interval[0] <= rating <= p.interval[1]
@@ -161,7 +167,7 @@ def _rating_scores(outcomes: Sequence[Outcome]) -> Scores:
 
 def _class_scores(outcomes: Sequence[Outcome], classes: Sequence[str]) -> Scores:
     probabilities, (decided, commonest, true) = class_columns(outcomes, classes)
-    present = len(np.unique(true))
+    present, pairs = len(np.unique(true)), scored(outcomes)
 
     def accuracy(guesses: Array) -> float:
         return float(np.mean(guesses == true)) if len(true) else np.nan
@@ -173,6 +179,7 @@ def _class_scores(outcomes: Sequence[Outcome], classes: Sequence[str]) -> Scores
         len(true),
         dict(zip(names, (*model, accuracy(decided)), strict=True)),
         dict(zip(names, (*chance, accuracy(commonest)), strict=True)),
+        {k: auc(np.array([p.controls[k] for _, p in pairs]), true) for k in _control_names(pairs)},
     )
 
 

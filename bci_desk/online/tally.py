@@ -15,8 +15,8 @@ class TaskTally:
     late_trials: int = 0
     moves: int = 0
     right_moves: int = 0
-    right_decisions: int = 0
-    """Right moves that were kept, and wrong ones that were undone."""
+    right_undone: int = 0
+    wrong_undone: int = 0
 
     @classmethod
     def of(cls, task_events: Iterable[Event]) -> Self:
@@ -38,7 +38,8 @@ class TaskTally:
         ):
             self.moves += 1
             self.right_moves += not details["machine_error"]
-            self.right_decisions += details["machine_error"] == details["undone"]
+            self.right_undone += details["undone"] and not details["machine_error"]
+            self.wrong_undone += details["undone"] and details["machine_error"]
 
     def frames_text(self) -> str:
         if not self.late_frames:
@@ -48,8 +49,11 @@ class TaskTally:
     def correction_text(self) -> str:
         if not self.moves:
             return ""
+        kept, wrong = self.right_moves - self.right_undone, self.moves - self.right_moves
         return (
-            f"Accuracy is {self.right_moves / self.moves:.0%} without the correction and "
-            f"{self.right_decisions / self.moves:.0%} with it (right moves kept and wrong ones "
-            f"undone, of {self.moves})."
+            f"Of {self.moves} moves, {self.right_moves / self.moves:.0%} reached the target "
+            f"without the correction and {kept / self.moves:.0%} with it. It undid "
+            f"{self.wrong_undone} of {wrong} wrong moves and {self.right_undone} of "
+            f"{self.right_moves} right ones, so {(kept + self.wrong_undone) / self.moves:.0%} "
+            "of its decisions were right."
         )

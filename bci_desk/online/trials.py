@@ -1,7 +1,9 @@
 """What a ``Trial`` grows into: it gets a label, and then a prediction."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, NamedTuple
 
 from bci_desk.core.types import Array
 from bci_desk.features.pipeline import Trial
@@ -26,8 +28,8 @@ class Prediction:
     """The mean rating so far, or the most frequent class so far."""
     interval: tuple[float, float] | None = None
     probabilities: dict[str, float] = field(default_factory=dict)
-    controls: dict[str, float] = field(default_factory=dict)
-    """What the models with fewer kinds of input predict."""
+    controls: Mapping[str, Any] = field(default_factory=dict)
+    """What is predicted without EEG: a rating, or a list of the classes' probabilities."""
 
     @property
     def level(self) -> float:
@@ -35,11 +37,30 @@ class Prediction:
         return [*self.probabilities.values()][-1] if self.probabilities else float(self.value)
 
 
+class Claim(StrEnum):
+    PREDICTS = "predicts"
+    """The model is better than guessing this person's mean, or than chance."""
+    EEG = "eeg"
+    """The EEG adds to the best that can be done without it."""
+    EYES = "eyes"
+    """The eyes alone are better than chance. It is a warning, and only for classes."""
+
+
+class Evidence(NamedTuple):
+    """How the claims stand after a labelled trial. One that cannot be tested is left out."""
+
+    log_e_values: dict[Claim, float]
+    shown: frozenset[Claim]
+    needed: float
+    """The e-value from which a claim is made."""
+
+
 @dataclass(frozen=True)
 class Outcome(LabelledTrial):
     prediction: Prediction | None = None
     answer: Label | None = None
     """The rating as given, or the true class."""
+    evidence: Evidence | None = None
     session: str = ""
     interrupted: str = ""
     """Why the task stopped during this trial. It may have a prediction all the same."""
@@ -87,3 +108,15 @@ def predicted(outcomes: Sequence[Outcome]) -> list[tuple[Outcome, Prediction]]:
 def scored(outcomes: Sequence[Outcome]) -> list[tuple[Outcome, Prediction]]:
     """The trials that have both a prediction and a label."""
     return [(o, prediction) for o, prediction in predicted(outcomes) if o.label is not None]
+
+
+def first_claims(outcomes: Sequence[Outcome]) -> dict[Claim, int]:
+    """The trial at which each claim was first made: its number, or its place if numbers repeat."""
+    numbers = [outcome.number for outcome in outcomes]
+    if numbers != sorted(set(numbers)):
+        numbers = list(range(1, len(numbers) + 1))
+    found: dict[Claim, int] = {}
+    for number, outcome in zip(numbers, outcomes, strict=True):
+        for claim in outcome.evidence.shown if outcome.evidence else ():
+            found.setdefault(claim, number)
+    return found

@@ -1,95 +1,173 @@
-"""Has the model beaten its baseline for this person? In plain words."""
+"""What the evidence allows the desk to say of one person, and what to do next."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from bci_desk.online.scores import balanced_accuracy, class_columns, pearson_r, rating_columns
-from bci_desk.online.trials import Outcome, scored
+from bci_desk.online.evidence import ALPHA, FEWEST_TRIALS
+from bci_desk.online.scores import BALANCED, rating_columns, score
+from bci_desk.online.trials import Claim, Evidence, Outcome, scored
 
-FEWEST_TRIALS = 12
-_FEWEST_PER_CLASS = 4
-# Strict, because the verdict is looked at again after every trial.
-ALPHA = 0.005
-_PROMISING_ALPHA = 0.2
 _WORTHWHILE_GAIN = 0.02
+_ENOUGH_TO_GIVE_UP = 72
+_NAMES = {
+    Claim.PREDICTS: "The model predicts",
+    Claim.EEG: "The EEG adds",
+    Claim.EYES: "The eyes do",
+}
+_HOW = (
+    "An e-value counts the evidence for a claim, and {needed:.0f} is needed. If a claim is false, "
+    "the chance that it is ever made is at most {alpha:.0%}, however often you look."
+)
 
 
 class Conclusion(StrEnum):
     TOO_FEW = "Too few labelled trials to judge"
-    NOT_DECODABLE = "Not decodable so far: the model has not beaten its baseline"
-    UNPROVEN = "Not proven: the model's lead over its baseline could be chance"
-    BEATS = "The model beats its baseline"
+    NOT_SHOWN = "It is not shown so far that the model predicts"
+    PREDICTS = "The model predicts"
 
 
 @dataclass(frozen=True)
 class Verdict:
     conclusion: Conclusion
-    detail: str
+    n_scored: int
+    predicts: str
+    """The first claim in words."""
+    eeg: str = ""
+    """The second claim in words. For classes, it also says what the eyes alone do."""
+    shown: frozenset[Claim] = frozenset()
+    ahead: bool = False
+    """Whether the model has done better than its baseline, which may still be luck."""
+    problem: str = ""
+    """What should be put right before more trials are collected."""
+    statistics: tuple[str, ...] = ()
+
+
+class Advice(StrEnum):
+    GO_ONLINE = "Go online"
+    COLLECT_MORE = "Collect more"
+
+
+class Recommendation(NamedTuple):
+    advice: Advice
+    reason: str
 
 
 def judge(outcomes: Sequence[Outcome], classes: Sequence[str] = ()) -> Verdict:
-    """Judge by predictions that were each fixed before their trial's label was seen."""
-    n = len(scored(outcomes))
+    """Judge one day, by predictions that were each fixed before their trial's label was seen."""
+    n, problem = len(scored(outcomes)), _problem(outcomes)
+    evidence = next((o.evidence for o in reversed(outcomes) if o.evidence), None)
     if not n and outcomes and all(outcome.answer is None for outcome in outcomes):
-        return Verdict(
-            Conclusion.TOO_FEW, "No trial has an answer, so no prediction can be checked."
+        text = "No trial has an answer, so no prediction can be checked."
+        return Verdict(Conclusion.TOO_FEW, n, text, problem=problem)
+    if n < FEWEST_TRIALS or evidence is None:
+        text = f"{n} trials could be scored, and a verdict takes at least {FEWEST_TRIALS}."
+        return Verdict(Conclusion.TOO_FEW, n, text, problem=problem)
+    ahead, figures = _class_figures(outcomes, classes) if classes else _rating_figures(outcomes)
+    rival = "chance" if classes else "guessing this person's mean rating"
+    if Claim.PREDICTS in evidence.shown:
+        conclusion, predicts = Conclusion.PREDICTS, f"The model is better than {rival}."
+    elif ahead:
+        conclusion = Conclusion.NOT_SHOWN
+        predicts = f"The model has been better than {rival}, but that could still be luck."
+    else:
+        conclusion, predicts = Conclusion.NOT_SHOWN, f"The model has been no better than {rival}."
+    eeg, statistics = _about_eeg(evidence, bool(classes)), (figures, *_e_values(evidence))
+    return Verdict(conclusion, n, predicts, eeg, evidence.shown, ahead, problem, statistics)
+
+
+def _problem(outcomes: Sequence[Outcome]) -> str:
+    reasons = [outcome.reason for outcome in outcomes if outcome.reason]
+    labels = [outcome.label for outcome in outcomes if outcome.label is not None]
+    if 2 * len(reasons) > len(outcomes):
+        commonest = max(reasons, key=reasons.count)
+        return f"Most trials could not be decoded ({commonest}). Put that right first."
+    if len(labels) >= FEWEST_TRIALS and len(set(labels)) == 1 and isinstance(labels[0], float):
+        return (
+            f"All {len(labels)} ratings were {labels[0]:.0%}, so there is nothing to predict. "
+            "Ask the participant to use more of the scale."
         )
-    if n < FEWEST_TRIALS:
-        return Verdict(Conclusion.TOO_FEW, f"{n} trials could be scored; it takes {FEWEST_TRIALS}.")
-    return _judge_classes(outcomes, classes) if classes else _judge_ratings(outcomes)
+    return ""
 
 
-def _judge_ratings(outcomes: Sequence[Outcome]) -> Verdict:
-    """Smaller errors are not enough: a better guess of the person's mean would give them too.
-
-    The predictions must also follow the ratings from trial to trial.
-    """
+def _rating_figures(outcomes: Sequence[Outcome]) -> tuple[bool, str]:
     model, baseline, reported = rating_columns(outcomes)
-    n = len(reported)
-    if np.ptp(reported) == 0:
-        same = f"All {n} ratings were {reported[0]:.0%}, so there is nothing to predict."
-        return Verdict(Conclusion.NOT_DECODABLE, same)
-    gains = (baseline - reported) ** 2 - (model - reported) ** 2
-    r = float(np.clip(pearson_r(model, reported), -0.999999, 0.999999))
-    t_gain = gains.mean() / max(gains.std(ddof=1), 1e-12) * np.sqrt(n)
-    p = special.stdtr(n - 2, -min(t_gain, r * np.sqrt((n - 2) / (1 - r**2))))
     off, naive = (100 * np.abs(values - reported).mean() for values in (model, baseline))
-    return Verdict(
-        _conclusion(p),
-        f"Over {n} trials its predictions were off by {off:.1f} points on average. The "
-        f"baseline, which guesses this person's mean rating, was off by {naive:.1f}.",
+    ahead = (
+        np.ptp(reported) > 0 and np.sum((model - reported) ** 2 - (baseline - reported) ** 2) < 0
+    )
+    return bool(ahead), (
+        f"Over {len(reported)} trials its predictions were off by {off:.1f} points on average. The "
+        f"baseline, which guesses this person's mean rating, was off by {naive:.1f}."
     )
 
 
-def _judge_classes(outcomes: Sequence[Outcome], classes: Sequence[str]) -> Verdict:
-    """By balanced accuracy, which knowing a block's error rate cannot raise."""
-    _, (decided, _, true) = class_columns(outcomes, classes)
-    present, counts = np.unique(true, return_counts=True)
-    if len(present) < 2 or counts.min() < _FEWEST_PER_CLASS:
-        return Verdict(Conclusion.TOO_FEW, f"It takes {_FEWEST_PER_CLASS} trials of each class.")
-    shares = np.array([np.mean(decided == number) for number in present])
-    spread = np.sqrt(np.sum(shares * (1 - shares) / counts)) / len(present)
-    accuracy, chance = balanced_accuracy(decided, true), 1 / len(present)
-    p = special.stdtr(len(true) - 2, (chance - accuracy) / max(spread, 1e-12))
-    detail = f"Over {len(true)} trials its balanced accuracy was {accuracy:.0%}."
-    return Verdict(_conclusion(p), f"{detail} Guessing gives {chance:.0%}.")
+def _class_figures(outcomes: Sequence[Outcome], classes: Sequence[str]) -> tuple[bool, str]:
+    scores = score(outcomes, classes)
+    accuracy, chance = scores.model[BALANCED], scores.baseline[BALANCED]
+    if np.isnan(accuracy):
+        return False, f"All {scores.n} trials were of one class."
+    text = f"Over {scores.n} trials its balanced accuracy was {accuracy:.0%}."
+    return accuracy > chance, f"{text} Guessing gives {chance:.0%}."
 
 
-def _conclusion(p: float) -> Conclusion:
-    if p < ALPHA:
-        return Conclusion.BEATS
-    return Conclusion.UNPROVEN if p < _PROMISING_ALPHA else Conclusion.NOT_DECODABLE
+def _about_eeg(evidence: Evidence, has_classes: bool) -> str:
+    tested, shown = evidence.log_e_values, evidence.shown
+    if Claim.EEG not in tested:
+        return "This model takes no EEG."
+    rest = "the earlier trials" if has_classes else "behaviour and earlier ratings"
+    rest = f"the eyes and {rest}" if Claim.EYES in tested else rest
+    if Claim.EEG in shown:
+        text = f"The EEG adds to what {rest} tell."
+    else:
+        text = f"It is not shown so far that the EEG adds to what {rest} tell."
+    if not has_classes:
+        return text
+    if Claim.EYES not in tested:
+        return f"{text} The eyes were not measured, so eye movements cannot be ruled out."
+    if Claim.EYES not in shown:
+        return f"{text} The eyes alone are not shown to predict."
+    if Claim.EEG in shown:
+        return f"{text} The eyes alone also predict."
+    return f"{text} The eyes alone predict, so the model may be reading eye movements."
 
 
-def advice_on_more(gain: float | None, n_trials: int) -> str:
-    """Whether another block of calibration is worth its time; empty if the model cannot say."""
-    if gain is None:
-        return ""
-    expected = f"{n_trials} more trials should cut the squared error by about {gain:.1%}"
-    if gain < _WORTHWHILE_GAIN:
-        return f"More calibration is no longer worth the time: {expected}."
-    return f"More calibration is still worth it: {expected}."
+def _e_values(evidence: Evidence) -> tuple[str, str]:
+    def written(log: float) -> str:
+        return "over a million" if log > math.log(1e6) else f"{math.exp(log):.3g}"
+
+    values = (f'"{_NAMES[c]}" has {written(log)}' for c, log in evidence.log_e_values.items())
+    return f"E-values: {'; '.join(values)}.", _HOW.format(needed=evidence.needed, alpha=ALPHA)
+
+
+def recommend(verdict: Verdict, gain: float | None, labels_go_on: bool) -> Recommendation:
+    """``gain`` is the share of error that one more block should remove, if the method can say."""
+    more, online = Advice.COLLECT_MORE, Advice.GO_ONLINE
+    if verdict.problem:
+        return Recommendation(more, verdict.problem)
+    if verdict.conclusion is Conclusion.TOO_FEW:
+        return Recommendation(more, "The model has seen too few labelled trials to be judged.")
+    if verdict.conclusion is Conclusion.PREDICTS:
+        if not labels_go_on and gain is not None and gain >= _WORTHWHILE_GAIN:
+            return Recommendation(more, "The model works, but it is still improving quickly.")
+        return Recommendation(online, "The model works for this person.")
+    if labels_go_on:
+        state = "looks promising" if verdict.ahead else "has not helped yet"
+        return Recommendation(
+            online,
+            f"The model {state}. It goes on learning and being tested during the online trials, "
+            "so waiting gains nothing. Do not rely on it until the Run page says that it predicts.",
+        )
+    if verdict.ahead or verdict.n_scored < _ENOUGH_TO_GIVE_UP:
+        return Recommendation(
+            more, "Only labelled trials can show that the model works, and online there are none."
+        )
+    return Recommendation(
+        online,
+        f"{verdict.n_scored} trials have not made the model work, and more are unlikely to. The "
+        "recording is still useful, but do not rely on the predictions.",
+    )

@@ -46,14 +46,14 @@ def write_evaluation_report(evaluation: Evaluation, path: Path) -> None:
         for m in evaluation.outcomes
         if (t := tables.coverage_text(evaluation.mean(m)))
     )
-    added = tables.added_table(evaluation)
+    rivals, claims = tables.rivals_table(evaluation), [tables.CLAIMS_NOTE, tables.eeg_text(cohort)]
     sections = [
         Section(
             "Scores",
-            [how, score_note(cohort.rated), *coverage, *evaluation.notices],
+            [how, score_note(cohort.rated), *claims, *coverage, *evaluation.notices],
             tables.method_table(evaluation),
         ),
-        Section("What the EEG adds", ([tables.ADDED_NOTE] if added else []), added),
+        Section("Beside the rivals", [tables.RIVALS_NOTE] if rivals else [], rivals),
         metacognition_section(tables.metacognition_table(evaluation)),
         Section("Learning curves", figures=[figures.methods_learning_figure(evaluation)]),
         Section(

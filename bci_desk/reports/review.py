@@ -12,7 +12,7 @@ from bci_desk.features.quality import SignalSummary
 from bci_desk.features.recipes import usual_extractor
 from bci_desk.models.model_file import Model
 from bci_desk.online.replay import decode_run, model_of
-from bci_desk.online.scores import Scores, score, show
+from bci_desk.online.scores import Scores, score
 from bci_desk.online.tally import TaskTally
 from bci_desk.online.trials import Outcome, online_only, predicted
 from bci_desk.online.verdict import Verdict, judge
@@ -97,13 +97,10 @@ class Review:
                 "The recording has no decoded trials.",
                 self.signal.quality_text() + ".",
             ]
-        steps = ", ".join(
-            f"{name} {show(value)}" for name, value in tables.added_steps(self.scores).items()
-        )
-        added = f"What the EEG adds, as NMSE: {steps}." if steps else ""
+        verdict = self.verdict
         found = [
-            f"{self.verdict.conclusion}. {self.verdict.detail}",
-            added,
+            " ".join([f"{verdict.conclusion}.", verdict.predicts, *verdict.statistics[:1]]),
+            f"{verdict.eeg} {tables.controls_text(self.scores)}".strip(),
             self.correction,
             self.agreement,
         ]

@@ -53,19 +53,16 @@ def write_run_report(review: Review) -> None:
 
 def _results(review: Review) -> list[Section]:
     outcomes, classes, scores = review.outcomes, review.run.info.classes, review.scores
-    steps = tables.added_steps(scores)
+    verdict = review.verdict
+    said = [verdict.predicts, verdict.eeg, *verdict.statistics, review.correction, review.agreement]
     sections = [
-        Section(
-            review.verdict.conclusion, [review.verdict.detail, review.correction, review.agreement]
-        ),
+        Section(verdict.conclusion, said),
         Section(
             f"Scores of the {scores.n} labelled online trials",
             [score_note(not classes), tables.coverage_text(scores)],
             tables.score_rows(scores),
         ),
-        Section("What the EEG adds", [tables.ADDED_NOTE], tables.named_rows({"NMSE": steps}))
-        if steps
-        else Section(""),
+        Section("Without the EEG", table=tables.control_rows(scores)),
     ]
     if not classes:
         table = tables.named_rows(metacognition(online_only(outcomes)))

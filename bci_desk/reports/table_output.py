@@ -8,7 +8,7 @@ from pathlib import Path
 from bci_desk.core.files import write_whole
 from bci_desk.core.text import inert
 from bci_desk.evaluation.leave_one_out import Evaluation
-from bci_desk.online.trials import Outcome, predicted
+from bci_desk.online.trials import Claim, Outcome, predicted
 from bci_desk.recording.run_log import RunInfo
 from bci_desk.streams.events import Phase
 
@@ -24,6 +24,16 @@ def write_predictions(evaluation: Evaluation, path: Path) -> None:
     write_rows(
         path, [("participant", "session", "trial", "method", "prediction", *by_class), *rows]
     )
+
+
+def write_verdicts(evaluation: Evaluation, path: Path) -> None:
+    rows = (
+        (person, method, claim.value, made.get(claim))
+        for method, people in evaluation.claims.items()
+        for person, made in people.items()
+        for claim in (Claim.PREDICTS, Claim.EEG)
+    )
+    write_rows(path, [("participant", "method", "claim", "trial"), *rows])
 
 
 def write_trials(info: RunInfo, outcomes: Sequence[Outcome], path: Path) -> None:

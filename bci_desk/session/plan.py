@@ -15,8 +15,8 @@ from bci_desk.streams.montage import Montage
 
 RECORD_ONLY, LISTEN_ONLY = "record", "listen"
 _OPEN_ENDED_MINUTES = 60.0
-# A person who is easy to decode, and in no cohort that a starter model is trained on.
-_FIRST_SEED = 900_002
+# A person of middling skill, who is in no cohort that a starter model is trained on.
+_FIRST_SEED = 900_005
 DEMO_CODE = "demo"
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from bci_desk.models.card import ModelCard
 from bci_desk.online.tally import TaskTally
 from bci_desk.online.trials import Outcome
+from bci_desk.online.verdict import Verdict, judge
 
 
 @dataclass
@@ -18,10 +19,17 @@ class Results:
     answered: int = 0
     """The last trial whose answer, or lack of one, is known."""
     tally: TaskTally = field(default_factory=TaskTally)
+    _judged: tuple[int, Verdict] | None = None
 
     @property
     def listed(self) -> list[Outcome]:
         return list(self.outcomes.values())
+
+    @property
+    def verdict(self) -> Verdict:
+        if self._judged is None or self._judged[0] != self.version:
+            self._judged = self.version, judge(self.listed, self.card.classes if self.card else ())
+        return self._judged[1]
 
     def add(self, outcome: Outcome, key: int | None = None) -> None:
         self.outcomes[outcome.number if key is None else key] = outcome

@@ -11,6 +11,7 @@ from bci_desk.features.recipes import extractor_for, usual_extractor
 from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint
 from bci_desk.online.trials import Outcome, online_only
+from bci_desk.online.verdict import Advice, Recommendation, recommend
 from bci_desk.session.plan import Assignment, RunPlan
 from bci_desk.session.processes.children import ProcessPool
 from bci_desk.session.processes.task_messages import Order, RunBlock
@@ -111,14 +112,25 @@ class Wizard:
             case Step.CALIBRATION:
                 return [Action("Start calibration", self._next_block)]
             case Step.VERDICT:
-                more = Action("Collect more", self._collect_more)
-                return [
-                    Action("Go online", self._go_online),
-                    *([more] if self._more_trials() > 0 else []),
-                ]
+                online = Action(Advice.GO_ONLINE, self.go_online)
+                more = (
+                    [Action(Advice.COLLECT_MORE, self._collect_more)] if self._more_trials() else []
+                )
+                first = self.recommendation().advice is Advice.GO_ONLINE
+                return [online, *more] if first else [*more, online]
             case Step.ONLINE if self.protocol:
                 return [Action("Start the trials", self._next_block)]
         return []
+
+    def recommendation(self) -> Recommendation:
+        """What to do after the calibration so far."""
+        assert self.run is not None and self.protocol is not None
+        later = range(self.n_done + 1, max(self.n_total, self.n_done + 1) + 1)
+        labels_go_on = any(self.protocol.rates(trial, online=True) for trial in later)
+        found = recommend(self.run.results.verdict, self.run.gain, labels_go_on)
+        if found.advice is Advice.GO_ONLINE or self._more_trials():
+            return found
+        return Recommendation(Advice.GO_ONLINE, "The protocol has no trials left to calibrate on.")
 
     def poll(self) -> None:
         if (run := self.run) is None or self.step is Step.ENDED:
@@ -235,7 +247,7 @@ class Wizard:
         assert self.protocol is not None
         trials = self.protocol.trials
         more = min(trials.per_block, trials.calibration)
-        return more if trials.limit else min(more, self.n_total - self.n_done)
+        return more if trials.limit else max(min(more, self.n_total - self.n_done), 0)
 
     def _collect_more(self) -> None:
         assert self.protocol is not None
@@ -248,7 +260,7 @@ class Wizard:
         self.step = Step.CALIBRATION
         self._next_block()
 
-    def _go_online(self) -> None:
+    def go_online(self) -> None:
         self._advance()
         self._next_block()
 

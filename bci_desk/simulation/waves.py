@@ -40,10 +40,10 @@ class _Component:
 # Visual response, P300, the build-up to the decision, a frontal wave, and the error positivity.
 _COMPONENTS = (
     _Component(False, 0.17, 0.03, "Oz", -4.0, 0.0),
-    _Component(False, 0.5, 0.12, "Pz", 5.0, 2.1),
-    _Component(True, -0.3, 0.12, "CPz", 4.0, 4.8),
-    _Component(True, -0.05, 0.1, "AFz", -1.0, -2.4),
-    _Component(True, 0.3, 0.08, "Pz", 2.0, -3.8),
+    _Component(False, 0.5, 0.12, "Pz", 5.0, 1.05),
+    _Component(True, -0.3, 0.12, "CPz", 4.0, 2.4),
+    _Component(True, -0.05, 0.1, "AFz", -1.0, -1.2),
+    _Component(True, 0.3, 0.08, "Pz", 2.0, -1.9),
 )
 
 

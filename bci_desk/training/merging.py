@@ -76,7 +76,9 @@ def merge_models(models: Sequence[Model], name: str) -> tuple[Model, int]:
         trials=merged.trials,
         simulated=any(model.card.trained_on.simulated for model in models),
     )
-    kept = first.model_dump(exclude={"name", "trained_on", "scores", "created", "software"})
+    kept = first.model_dump(
+        exclude={"format", "name", "trained_on", "scores", "created", "software"}
+    )
     return Model(ModelCard(name=name, trained_on=trained_on, **kept), arrays), merged.duplicates
 
 

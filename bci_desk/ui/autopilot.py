@@ -59,6 +59,9 @@ class Autopilot(QObject):
                 return
             if window.calibrate.mark.isVisible():
                 window.calibrate.mark.click()
+            if desk.wizard.step is Step.VERDICT:  # the demo has a set number of trials
+                window.attempt(desk.wizard.go_online)
+                return
             if desk.wizard.step is Step.EYES:
                 self._eye_calibrations += 1
                 if self._eye_calibrations > _MOST_EYE_CALIBRATIONS:

@@ -6,9 +6,9 @@ from bci_desk.evaluation import tables
 from bci_desk.features.extractor import central_site
 from bci_desk.features.recipes import EXTRACTORS
 from bci_desk.online.erps import scalp_difference
-from bci_desk.online.scores import BALANCED, score, show
+from bci_desk.online.scores import BALANCED, score
 from bci_desk.online.trials import Outcome, online_only
-from bci_desk.online.verdict import Conclusion, judge
+from bci_desk.online.verdict import Conclusion
 from bci_desk.session.results import Results
 from bci_desk.ui import theme
 from bci_desk.ui.head_map import ScalpMap
@@ -97,21 +97,15 @@ class OnlineView(QWidget):
     def _show_scores(self, results: Results) -> None:
         card, outcomes = results.card, results.listed
         classes, online = card.classes if card else (), online_only(outcomes)
-        scores, conclusion = score(online or outcomes, classes), judge(outcomes, classes).conclusion
-        say(
-            self.verdict,
-            conclusion,
-            "heading" if conclusion in (Conclusion.BEATS, Conclusion.TOO_FEW) else "warning",
-        )
+        scores, verdict = score(online or outcomes, classes), results.verdict
+        doubtful = verdict.conclusion is Conclusion.NOT_SHOWN
+        say(self.verdict, verdict.conclusion, "warning" if doubtful else "heading")
         table = tables.score_rows(scores)
         table[0][0] = f"{scores.n} online" if online else f"{scores.n} calibration"
         self.scores.show_rows(
             [[cell.replace(BALANCED, "balanced acc.") for cell in cells] for cells in table]
         )
-        steps = ", ".join(
-            f"{name} {show(value)}" for name, value in list(tables.added_steps(scores).items())[1:]
-        )
-        remarks = [(f"What the EEG adds (NMSE): {steps}." if steps else "")]
+        remarks = [verdict.eeg, tables.controls_text(scores)]
         if card and card.trained_on.simulated:
             remarks.append("The model was pretrained on simulated people.")
         if card and card.method == "unsupervised" and scores.model[BALANCED] < 0.75:

@@ -18,6 +18,8 @@ from PySide6.QtWidgets import (
     QMessageBox,
     QPushButton,
     QSizePolicy,
+    QToolButton,
+    QVBoxLayout,
     QWidget,
 )
 
@@ -208,3 +210,27 @@ def ask_new_file(parent: QWidget, title: str, name: str) -> Path | None:
 def open_outside(path: Path) -> None:
     """In the browser or file manager."""
     QDesktopServices.openUrl(QUrl.fromLocalFile(str(path.absolute())))
+
+
+class Disclosure(QWidget):
+    """A heading that opens to show its ``parts``."""
+
+    def __init__(self, title: str, *parts: QWidget) -> None:
+        super().__init__()
+        self.toggle, inside = QToolButton(), QWidget()
+        self.toggle.setText(title)
+        self.toggle.setCheckable(True)
+        self.toggle.setAutoRaise(True)
+        self.toggle.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        for holder, held in ((inside, parts), (self, (self.toggle, inside))):
+            layout = QVBoxLayout(holder)
+            layout.setContentsMargins(0, 0, 0, 0)
+            for part in held:
+                layout.addWidget(part)
+
+        def show(opened: bool) -> None:
+            inside.setVisible(opened)
+            self.toggle.setArrowType(Qt.ArrowType.DownArrow if opened else Qt.ArrowType.RightArrow)
+
+        self.toggle.toggled.connect(show)
+        show(False)

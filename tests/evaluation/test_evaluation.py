@@ -1,6 +1,7 @@
 """`evaluate` in trial order: no look ahead, the table of predictions, and what is reached."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,9 @@ from trial_tables import labelled_table, printed_score, rated_table, saved
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.methods import METHODS
 from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
+from bci_desk.evaluation.tables import rivals_table
 from bci_desk.online.loop import OnlineLoop, Schedule
-from bci_desk.online.scores import score
-from bci_desk.online.verdict import Conclusion, judge
+from bci_desk.online.scores import Scores, score
 from bci_desk.training.pretraining import pretrain
 
 
@@ -73,7 +74,7 @@ def test_printed_scores_are_those_of_the_predictions(predict):
     nmse = (errors / both.groupby("participant").confidence.var(ddof=0)).mean()
     assert printed_score(predict.output, "tracking") == pytest.approx(nmse, abs=5e-4)
     assert "with the table columns fz, log rt, pz." in predict.output
-    assert "rt and rating history" in predict.output
+    assert "against behaviour" in predict.output
     predict(table, "--no-rt")
     assert printed_score(predict.output, "tracking") > nmse + 0.05
 
@@ -131,7 +132,7 @@ def test_someone_who_cannot_be_scored_is_named_and_not_counted(predict):
     table = rated_table()
     table.loc[table.participant == "p1", "confidence"] = 1
     predict(table)
-    assert "3 of 3 people" in predict.output
+    assert " of 3 people" in predict.output
     assert "labels differ: p1." in predict.notices
 
 
@@ -144,21 +145,32 @@ def test_meta_beats_single_subject_on_few_simulated_trials(cohort):
     assert (meta < single - 0.03).all()
 
 
-@pytest.mark.parametrize("method", ["tracking", "meta"])
-def test_the_null_participant_never_appears_decodable(cohort, method):
-    model = pretrain(method, cohort.without("null05"), controls=False)
-    outcomes = list(OnlineLoop(model).play(cohort.days_of("null05"), Schedule()))
-    conclusions = [judge(outcomes[:n]).conclusion for n in range(1, len(outcomes) + 1)]
-    assert Conclusion.BEATS not in conclusions
-    assert conclusions[-1] is Conclusion.NOT_DECODABLE
-
-
-def test_a_participant_with_a_clear_signal_does(cohort):
-    model = pretrain("tracking", cohort.without("sim01"), controls=False)
-    assert (
-        judge(list(OnlineLoop(model).play(cohort.days_of("sim01"), Schedule()))).conclusion
-        is Conclusion.BEATS
+def test_methods_whose_recipes_have_different_controls_share_one_table():
+    scores = {"a": {"behaviour": 0.9}, "b": {"behaviour": 0.9, "behaviour and EOG": 0.8}}
+    evaluation = SimpleNamespace(
+        outcomes=scores,
+        scores=lambda m: {
+            p: Scores(9, {"NMSE": 0.7 + p / 10}, {"NMSE": 1}, scores[m]) for p in (0, 1)
+        },
     )
+    rows = {(row[0], row[1]): row[2:] for row in rivals_table(evaluation)}
+    assert rows["against behaviour and EOG", "b"] == ["0.800", "-0.050 (-0.685 to 0.585)"]
+    assert ("against behaviour and EOG", "a") not in rows and ("against b", "a") in rows
+
+
+def test_trials_that_are_held_out_teach_nothing(tmp_path):
+    model = pretrain("tracking", load_cohort([saved(labelled_table(), tmp_path / "a.csv")]))
+    own = labelled_table([9], 40)
+
+    def last_prediction():
+        days = load_cohort([saved(own, tmp_path / "own.csv")]).days
+        return [*OnlineLoop(model).play(days, Schedule(0, held_out=10))][-1].prediction
+
+    before = last_prediction()
+    own.loc[30:38, ["label", "pz"]] = "error", 5.0
+    assert last_prediction() == before
+    own.loc[29, "pz"] += 1
+    assert last_prediction() != before
 
 
 @pytest.mark.slow

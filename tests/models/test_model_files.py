@@ -74,7 +74,7 @@ def test_a_saved_model_predicts_the_same(method, tmp_path):
 
 SCORES = {"how": "", "model": {}, "baseline": {}, "beats_baseline": True, "controls": {"a": 1}}
 HOSTILE = {
-    "Update BCI Desk to open it": {"format": 2, "novelty": 1},
+    "Update BCI Desk to open it": {"format": 9, "novelty": 1},
     "no valid format version": {"format": "1"},
     'unknown method "os:system"': {"method": "os:system"},
     "not a known setting": {"hook": "print(1)"},
@@ -82,7 +82,7 @@ HOSTILE = {
     "not a whole number": {"settings": {"n_splits": 2.5}},
     "n_splits is not from 1": {"settings": {"n_splits": 9999}},
     "a feature that its recipe does not have": {"unused": ["x"]},
-    "an NMSE that they do not have": {"scores": SCORES},
+    "an NMSE or AUC that they do not have": {"scores": SCORES},
     "no array theta": {"members": {"theta.npy": None}},
     "of shape (4,)": {"members": {"theta.npy": npy(np.ones(5))}},
     "not finite": {"members": {"theta.npy": npy(np.full(4, np.nan))}},
@@ -178,7 +178,11 @@ def test_the_card_has_scores_and_no_participant(train):
     assert "fewer than 20 labelled trials in a day: p3 1." in train.notices
     card = load_model(path).card
     assert (card.name, card.trained_on.participants) == ("Our lab", 3)
-    assert card.scores.model["NMSE"] < card.scores.controls["rt and rating history"]
+    assert card.scores.model["NMSE"] < card.scores.controls["behaviour"]
+    assert (
+        card.scores.claims.keys() == {"predicts", "eeg"}
+        and "The EEG adds: shown for" in card.as_text()
+    )
     assert card.scores.beats_baseline
     with zipfile.ZipFile(path) as archive:
         assert not any(b"zebra" in archive.read(name) for name in archive.namelist())

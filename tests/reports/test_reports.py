@@ -77,7 +77,7 @@ def test_a_run_of_one_trial(cli, tmp_path):
 def test_a_cohort_of_recordings(evaluated, study):
     page = evaluated(*(study / f"sub-sim0{k}" for k in (1, 2, 3)))
     assert not page.lacks(
-        *("Simulated data", "What the EEG adds", "rt and rating history", "with EOG", "with EEG"),
+        *("Simulated data", "the EEG adds for", "moving average", "behaviour", "behaviour and EOG"),
         *(
             "80% intervals held",
             "Learning curves",

@@ -157,7 +157,9 @@ def test_a_closed_loop_undoes_the_moves_above_the_threshold(desk):
     assert [frame["undone"] for frame in frames] == [True, False, False]
     assert all(frame["decoded_in_time"] for frame in frames)  # a late answer also undoes nothing
     right = sum(frame["undone"] == frame["machine_error"] for frame in frames)
-    assert f"{right / 3:.0%} with it" in review.correction
+    assert f"{right / 3:.0%} of its decisions were right" in review.correction
+    reached = sum(not (frame["undone"] or frame["machine_error"]) for frame in frames)
+    assert f"{reached / 3:.0%} with it" in review.correction
     assert review.run.logged(Note)[0].text == "=1+1 <b>coughed</b>"
     published = load_xdf(desk.run.files[0])["BCI Desk predictions"]["time_series"]
     assert dict(published[:, :2].tolist()) == levels(review.outcomes)

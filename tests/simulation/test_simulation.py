@@ -17,6 +17,20 @@ def test_they_behave_like_the_papers_participants():
     assert (correct, sure, r) == pytest.approx((0.8, 0.32, -0.3), abs=0.06)
 
 
+def test_their_ratings_drift_and_repeat_as_real_ones_do():
+    """The targets are the medians of the Confidence Database: see docs/methods.md."""
+    found = []
+    for seed in range(60):
+        person = Participant(seed)
+        ratings = np.array([person.decide(k, 0.5).confidence for k in range(1, 301)])
+        chance = np.sum((np.unique(ratings, return_counts=True)[1] / 300) ** 2)
+        repeats = (np.mean(np.diff(ratings) == 0) - chance) / (1 - chance)
+        lags = (np.corrcoef(ratings[lag:], ratings[:-lag])[0, 1] for lag in (1, 5))
+        found.append([*lags, repeats, np.mean(ratings == 1)])
+    assert np.median(found, axis=0)[:3] == pytest.approx((0.15, 0.05, 0.06), abs=0.04)
+    assert np.ptp(np.quantile(found, [0.1, 0.9], axis=0)[:, 3]) > 0.4  # some sit at the ceiling
+
+
 def test_a_null_participants_response_times_carry_nothing():
     assert abs(np.mean([behaviour(Participant(k, null=True))[2] for k in range(10)])) < 0.04
 

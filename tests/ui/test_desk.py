@@ -97,8 +97,12 @@ def test_the_wizard_leads_from_the_signal_check_to_a_report(open_desk, tmp_path)
     for text in ("Use this model", "Start calibration", "Collect more"):
         drive.press(text)
     drive.until(lambda: desk.wizard.step is Step.VERDICT and window.calibrate.next.isEnabled())
-    assert "Too few" in window.calibrate.headline.text()
-    assert "calibration is" in window.calibrate.text.text()
+    assert window.calibrate.headline.text() == "Recommended: collect more"
+    assert window.calibrate.next.text() == "Collect more"
+    assert "too few" in window.calibrate.text.text()
+    assert not window.calibrate.verdict.scores.isVisible()
+    drive.click(window.calibrate.verdict.statistics.toggle)
+    assert window.calibrate.verdict.scores.isVisible()
     drive.press("Go online")
     drive.until(lambda: window.page is window.run and "Trial 5" in window.run.view.detail.text())
     assert window.run.view.latest.text() == f"{desk.run.results.outcomes[5].prediction.value:.0%}"
@@ -224,7 +228,7 @@ def test_a_table_plays_through_the_online_view(open_desk, tmp_path):
     dialog.speed.setValue(200)
     drive.click(dialog.ok)
     drive.until(lambda: "Trial 40" in page.view.detail.text())
-    assert page.view.verdict.text() == "The model beats its baseline"
+    assert page.view.verdict.text() == "The model predicts"
     assert "<b>p0" in page.text.text()
     assert page.text.textFormat() == Qt.TextFormat.PlainText
 

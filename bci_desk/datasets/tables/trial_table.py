@@ -19,7 +19,7 @@ from bci_desk.datasets.tables.cells import (
 )
 from bci_desk.datasets.tables.labels import read_labels
 from bci_desk.datasets.tables.sheet import Sheet, read_sheet
-from bci_desk.features.recipe import LOG_RT, TABLE, Recipe
+from bci_desk.features.recipe import CHOICE, LOG_RT, TABLE, Recipe
 from bci_desk.online.trials import Day, LabelledTrial
 
 _NEVER_FEATURES = ("participant", "session", "task", "trial", "correct", "confidence", "label")
@@ -45,6 +45,7 @@ def read_trial_table(path: Path, scale: tuple[float, float] | None = None) -> Co
     names, X = _features(sheet, rt)
     correct = truths(sheet, "correct") if "correct" in sheet.columns else [None] * len(X)
     tasks = sheet.columns.get("task", [""] * len(X))
+    choices = sheet.columns.get(CHOICE, [""] * len(X))
     given = _trial_numbers(sheet)
     simulated = "simulated" in sheet.columns and any(truths(sheet, "simulated"))
 
@@ -52,7 +53,8 @@ def read_trial_table(path: Path, scale: tuple[float, float] | None = None) -> Co
         lacking = np.flatnonzero(np.isnan(X[row]))
         reason = f"no usable {names[lacking[0]]}" if len(lacking) else ""
         known = (number, None if reason else X[row], labels[row], tasks[row])
-        return LabelledTrial(*known, correct=correct[row], rt=_or_none(rt[row]), reason=reason)
+        seconds, choice = _or_none(rt[row]), "" if is_missing(choices[row]) else plain(choices[row])
+        return LabelledTrial(*known, correct=correct[row], rt=seconds, choice=choice, reason=reason)
 
     days = [
         Day(participant, session, tuple(trial(*pair) for pair in rows), simulated)

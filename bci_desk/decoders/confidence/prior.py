@@ -78,6 +78,25 @@ class RatingPrior(Record):
             error_shares=errors / errors.sum(),
         )
 
+    @classmethod
+    def vague(cls, n_features: int) -> Self:
+        """Without any source: no idea of the weights, and a usual amount of noise and drift."""
+        errors = np.exp(-(ERROR_EDGES[1:] ** 2) / 2)
+        return cls(
+            centre=np.zeros(n_features),
+            variance=np.ones(n_features),
+            correlation=np.eye(n_features),
+            weights=np.zeros(n_features),
+            covariance=np.eye(n_features) * 0.06**2 / max(n_features, 1),
+            level=np.array(0.65),
+            level_variance=np.array(0.17**2),
+            drift=np.full(len(PERSISTENCE), 0.05**2),
+            noise=np.array(0.2**2),
+            noise_trials=np.array(float(_FEWEST_NOISE_TRIALS)),
+            carry=np.array([0.7, 0.7]),
+            error_shares=errors / errors.sum(),
+        )
+
     def require_covariances(self) -> None:
         for matrix in (self.covariance, self.correlation):
             slack = 1e-5 * np.abs(matrix).max(initial=0)

@@ -57,6 +57,11 @@ class TrackingRegressor(ConfidenceDecoder):
         """Fit on the days that ``decoders`` were fitted on."""
         return self._fit_days([decoder.days_ for decoder in decoders])
 
+    def without_sources(self, n_features: int) -> Self:
+        """Take the place of ``fit`` where there is nobody to learn from."""
+        self.prior_, self.n_features_in_ = RatingPrior.vague(n_features), n_features
+        return self._forget_person()
+
     def _fit_days(self, summaries: Sequence[RatingDays]) -> Self:
         self.days_ = RatingDays.pooled(summaries)
         self.prior_ = RatingPrior.learn(self.days_)

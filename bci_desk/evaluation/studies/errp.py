@@ -11,9 +11,10 @@ from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.methods import CROSS_VALIDATION, DEFAULT_METHOD
-from bci_desk.evaluation.leave_one_out import Evaluation
+from bci_desk.evaluation.leave_one_out import Design, Evaluation
 from bci_desk.evaluation.tables import Table
 from bci_desk.features.schoenleitner import WindowMeans
+from bci_desk.online.loop import Schedule
 from bci_desk.online.scores import BALANCED, defined_mean, score, show
 from bci_desk.recording.readers import open_recording
 from bci_desk.streams.events import Event
@@ -25,6 +26,8 @@ METHODS = (CROSS_VALIDATION, "generic", DEFAULT_METHOD)
 PAPER_CV = (83.60, 87.89, 94.24, 84.54, 84.16, 93.90, 85.43, 93.61, 91.67, 87.90, 84.15, 88.35)
 PAPER_GM = (64.38, 68.84, 90.24, 68.75, 72.66, 77.18, 70.57, 78.18, 57.90, 90.99, 62.81, 70.20)
 _TEST_TRIALS = 100
+DESIGN = Design(Schedule(0, held_out=_TEST_TRIALS))
+"""A method that adapts learns from the earlier trials, and never from those that are scored."""
 _LABELS = {"S4": "correct", "S5": None, "S6": "error"}
 
 

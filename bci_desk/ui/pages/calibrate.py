@@ -3,9 +3,6 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QProgressBar
 
-from bci_desk.evaluation import tables
-from bci_desk.online.scores import score
-from bci_desk.online.verdict import Conclusion, advice_on_more, judge
 from bci_desk.session.desk import signal_findings, unmarked_poor
 from bci_desk.session.results import Results
 from bci_desk.session.wizard import Action, Step, Wizard
@@ -13,7 +10,8 @@ from bci_desk.ui import theme
 from bci_desk.ui.model_picker import ModelPicker
 from bci_desk.ui.page import Host, Page
 from bci_desk.ui.plots import Plot, draw_learning
-from bci_desk.ui.widgets import Grid, label, row, say
+from bci_desk.ui.verdict_view import VerdictView
+from bci_desk.ui.widgets import label, row, say
 
 _EXPLANATIONS = {
     Step.SIGNAL: "A channel that goes bad later can be marked on the Signals page during the run.",
@@ -45,7 +43,7 @@ class CalibratePage(Page):
         self.result = label()
         self._doing = label(role="faint")
         self.picker = ModelPicker(host)
-        self._scores = Grid(header=True)
+        self.verdict = VerdictView()
         self._curve = Plot("Learning curve")
         self._progress = QProgressBar(format="%v of %m trials")
         self.mark = self.button("Mark the poor channels bad", self._mark_poor)
@@ -55,7 +53,7 @@ class CalibratePage(Page):
         self.add(
             self._steps, self.result, self.headline, self.text, row(self.mark, None), self.picker
         )
-        self.add(self._progress, self._scores, self._curve.caption)
+        self.add(self._progress, self.verdict, self._curve.caption)
         self.add(self._curve, stretch=100)
         self.body.addStretch(1)
         self.add(self._doing)
@@ -85,8 +83,9 @@ class CalibratePage(Page):
         )
         self.picker.setVisible(step is Step.MODEL)
         learning = step in (Step.CALIBRATION, Step.VERDICT)
-        for part in (self._curve, self._curve.caption, self._scores):
+        for part in (self._curve, self._curve.caption):
             part.setVisible(learning)
+        self.verdict.setVisible(step is Step.VERDICT)
         self._progress.setVisible(step is Step.CALIBRATION)
         say(self._doing, self._activity(wizard))
         say(
@@ -109,7 +108,7 @@ class CalibratePage(Page):
             say(self.headline, wizard.step, "heading")
             say(self.text, "\n\n".join([*found, _EXPLANATIONS[wizard.step]]))
         if learning and wizard.run:
-            self._show_learning(wizard, wizard.run.results, wizard.run.gain)
+            self._show_learning(wizard, wizard.run.results)
 
     def _act(self, index: int) -> None:
         if self.desk.wizard and index < len(actions := self.desk.wizard.actions()):
@@ -159,7 +158,7 @@ class CalibratePage(Page):
             f"{wizard.run.results.tally.frames_text()}."
         )
 
-    def _show_learning(self, wizard: Wizard, results: Results, gain: float | None) -> None:
+    def _show_learning(self, wizard: Wizard, results: Results) -> None:
         self._progress.setMaximum(wizard.n_calibration)
         self._progress.setValue(len(results.outcomes))
         if (state := (id(results), results.version, wizard.step, theme.current())) == self._drawn:
@@ -168,13 +167,8 @@ class CalibratePage(Page):
         outcomes = results.listed
         classes = results.card.classes if results.card else ()
         draw_learning(self._curve, outcomes, classes)
-        self._scores.show_rows(tables.score_rows(score(outcomes, classes)))
-        if wizard.step is Step.VERDICT and wizard.protocol:
-            verdict = judge(outcomes, classes)
-            say(
-                self.headline,
-                verdict.conclusion,
-                "heading" if verdict.conclusion is Conclusion.BEATS else "warning",
-            )
-            advice = advice_on_more(gain, wizard.protocol.trials.per_block)
-            say(self.text, f"{verdict.detail}\n\n{advice}".strip())
+        if wizard.step is Step.VERDICT:
+            advice, reason = wizard.recommendation()
+            say(self.headline, f"Recommended: {advice.lower()}", "title")
+            say(self.text, reason)
+            self.verdict.show_results(results)

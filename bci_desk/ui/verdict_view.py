@@ -1,0 +1,33 @@
+"""The two claims about a person, with the controls, and the statistics behind a disclosure."""
+
+from PySide6.QtWidgets import QVBoxLayout, QWidget
+
+from bci_desk.evaluation import tables
+from bci_desk.online.scores import score
+from bci_desk.session.results import Results
+from bci_desk.ui.widgets import Disclosure, Grid, label, say
+
+
+class VerdictView(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.claims, self.controls, self.scores = Grid(), Grid(header=True), Grid(header=True)
+        self.figures = label(role="faint")
+        self.statistics = Disclosure("Statistics", self.scores, self.figures)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 4, 0, 0)
+        for part in (self.claims, self.controls, self.statistics):
+            layout.addWidget(part)
+
+    def show_results(self, results: Results) -> None:
+        verdict = results.verdict
+        scores = score(results.listed, results.card.classes if results.card else ())
+        self.claims.show_rows(
+            [
+                ["Does it predict?", verdict.predicts],
+                ["Does the EEG add?", verdict.eeg or "That cannot be judged yet."],
+            ]
+        )
+        self.controls.show_rows(tables.control_rows(scores))
+        self.scores.show_rows(tables.score_rows(scores))
+        say(self.figures, "\n\n".join(verdict.statistics))
