@@ -23,6 +23,7 @@ COMMANDS = {
     "bench": "measure against the peers",
     "package": "build the installer into dist/",
     "starters": "rebuild the shipped models from simulated cohorts",
+    "behaviour": "rebuild the shipped behaviour model from a folder of the Confidence Database",
     "screenshots": "rebuild the manual's pictures",
     "setup": "only install; `setup --deep` adds PyTorch",
 }
@@ -32,6 +33,7 @@ EXTRAS = {
     "bench": ("bench",),
     "package": ("package",),
     "starters": ("deep",),
+    "behaviour": ("deep",),
 }
 # Debian packages that go by a program, and not by a library.
 PROGRAMS = {
@@ -158,6 +160,7 @@ def main() -> int:
     scripts = {
         "package": "installer/build.py",
         "starters": "scripts/make_starters.py",
+        "behaviour": "scripts/make_behaviour.py",
         "screenshots": "scripts/make_screenshots.py",
     }
     return call(PYTHON, ROOT / scripts[command], *rest) if command in scripts else 0

@@ -1,4 +1,4 @@
-"""How many trials tracking saves over meta, and what a wrong prior costs it.
+"""How many trials the linear tracker saves over meta, and what a wrong prior costs it.
 
 python -m benchmarks.tracking_targets STUDY
 
@@ -52,7 +52,7 @@ def person_errors(cohort: Cohort, person: str) -> dict[str, dict[str, float]]:
     own_X, own_y, *_ = replace(cohort, days=tuple(cohort.days_of(person)[:1])).training_arrays()
     every, eeg = slice(None), np.array(cohort.recipe.features) != LOG_RT
     found = {}
-    for name, columns in (("tracking", every), ("tracking without rt", eeg), ("meta", eeg)):
+    for name, columns in (("linear", every), ("linear without rt", eeg), ("meta", eeg)):
         decoder = (MetaRidge if name == "meta" else TrackingRegressor)().fit(
             X[:, columns], y, days, people
         )
@@ -73,7 +73,7 @@ def main(cohort: Cohort) -> None:
     rows = {name: mean_by_name([person[name] for person in people]) for name in people[0]}
     wrong = {name: {"NMSE": error} for name, error in rows.pop("wrong").items()}
     print(f"NMSE by calibration trials:\n{as_text(named_rows(rows))}\n")
-    print(f"After {SCORED_AFTER} trials, without rt; tracking by what is wrong with its sources:")
+    print(f"After {SCORED_AFTER} trials, without rt; linear by what is wrong with its sources:")
     print(as_text(named_rows(wrong)))
 
 

@@ -1,4 +1,7 @@
-"""Rebuilds the shipped models from simulated cohorts: `python run.py starters [METHOD...]`."""
+"""Rebuilds the shipped models from simulated cohorts: `python run.py starters [NAME...]`.
+
+A NAME is a method, such as meta, or one model, such as corridor-tracking.
+"""
 
 import subprocess
 import sys
@@ -24,7 +27,8 @@ def desk(*arguments: object) -> None:
 
 def rebuild(wanted: list[str]) -> None:
     for protocol, (size, methods) in COHORTS.items():
-        if not (methods := tuple(method for method in methods if method in (wanted or methods))):
+        methods = tuple(m for m in methods if not wanted or {m, f"{protocol}-{m}"} & set(wanted))
+        if not methods:
             continue
         with tempfile.TemporaryDirectory() as folder:
             study, new = Path(folder) / "study", Path(folder) / "new.bcimodel"

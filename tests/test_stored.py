@@ -16,7 +16,7 @@ from made_files import eeg_header
 from support import STORED, load_xdf
 
 from bci_desk.core.errors import DeskError
-from bci_desk.models.model_file import load_model
+from bci_desk.models.model_file import load_model, model_from_bytes
 from bci_desk.models.study_pack import open_pack
 from bci_desk.protocols.catalogue import load_protocol
 from bci_desk.recording.log_entries import BadChannels, LogEntry, Note
@@ -77,7 +77,7 @@ def test_a_model_keeps_its_card_and_arrays_and_predicts(name):
             np.testing.assert_array_equal(model.arrays[key], archive[key])
     (predicted,) = model.new_decoder().predict(np.zeros((1, len(model.card.inputs))))
     assert 0 <= predicted <= 1 if model.card.rated else predicted in model.card.classes
-    assert model.new_controls().keys() == model.card.controls.keys()
+    assert model_from_bytes(model.to_bytes(), name).arrays.keys() == model.arrays.keys()
 
 
 def test_a_montage():

@@ -9,8 +9,9 @@ from typing import Any, NoReturn
 from bci_desk import __version__
 
 _METHODS = (
-    "for ratings: tracking, meta, naive, single-subject, multi-subject, ann, dann; for classes: "
-    "tracking, generic, supervised, unsupervised, minimal, within-person, maml, ssml"
+    "for ratings: tracking, behaviour, linear, meta, naive, single-subject, multi-subject, ann, "
+    "dann; for classes: tracking, generic, supervised, unsupervised, minimal, within-person, "
+    "maml, ssml"
 )
 
 
@@ -224,6 +225,9 @@ def _errp(parser: argparse.ArgumentParser) -> None:
 def _evaluate(parser: argparse.ArgumentParser) -> None:
     _sources(parser)
     parser.add_argument("--method", action="append", metavar="NAME", help=_METHODS)
+    parser.add_argument(
+        "--model", action="append", metavar="NAME|FILE", help="score this finished model"
+    )
     parser.add_argument("--calibration", type=_within(int, 0), default=24, metavar="N")
     parser.add_argument(
         "--label-every", type=_within(int, 0), default=1, metavar="K", help="0 for none"

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from dataclasses import replace
+from pathlib import Path
 
 from bci_desk.cli.console import progress_bar, tell
 from bci_desk.cli.models import read_options, require_known, workers_of
@@ -11,8 +12,11 @@ from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.sources import load_cohorts
 from bci_desk.decoders.methods import DEFAULT_METHOD
 from bci_desk.evaluation import leave_one_out, tables
+from bci_desk.evaluation.finished_model import cohort_for, studies_seen
 from bci_desk.evaluation.studies import random_design, shots
 from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
+from bci_desk.models.library import find_model
+from bci_desk.models.model_file import SUFFIX, Model
 from bci_desk.online.loop import Schedule
 from bci_desk.reports.table_output import write_predictions, write_verdicts
 
@@ -20,15 +24,30 @@ from bci_desk.reports.table_output import write_predictions, write_verdicts
 def evaluate(arguments: Namespace) -> None:
     _check(arguments)
     usual = shots.USUAL_METHODS if arguments.design == "shots" else (DEFAULT_METHOD,)
-    methods = list(dict.fromkeys(arguments.method or usual))
+    methods = list(dict.fromkeys(arguments.method or ([] if arguments.model else usual)))
     require_known(methods)
+    models = _models(arguments.model or [], methods)
     with progress_bar() as progress:
-        reading, jobs = read_options(arguments, bool(arguments.report)), workers_of(arguments).jobs
-        cohorts = load_cohorts(arguments.sources, methods, reading, progress, jobs)
-    notices = {"live": _live, "random": _random, "shots": _shots}[arguments.design](
-        arguments, cohorts
-    )
+        options, jobs = read_options(arguments, bool(arguments.report)), workers_of(arguments).jobs
+        cohorts = load_cohorts(arguments.sources, methods, options, progress, jobs)
+        for name, model in models.items():
+            cohorts[name] = cohort_for(model, arguments.sources, options, progress, jobs)
+    if arguments.design == "live":
+        notices = _live(arguments, cohorts, models)
+    else:
+        notices = (_random if arguments.design == "random" else _shots)(arguments, cohorts)
+    if {DEFAULT_METHOD, "behaviour"} & set(methods) and cohorts[methods[0]].rated:
+        notices += tuple(studies_seen(find_model("behaviour"), arguments.sources))
     tell([*(notice for cohort in cohorts.values() for notice in cohort.notices), *notices])
+
+
+def _models(wanted: list[str], methods: list[str]) -> dict[str, Model]:
+    """By the name that their rows get."""
+    models: dict[str, Model] = {}
+    for given in dict.fromkeys(wanted):
+        model, name = find_model(given), Path(given).name.removesuffix(SUFFIX)
+        models[f"model {given}" if name in (*models, *methods) else name] = model
+    return models
 
 
 def _check(arguments: Namespace) -> None:
@@ -46,6 +65,11 @@ def _check(arguments: Namespace) -> None:
         raise DeskError("Give --proportions or --random-trials, not both.")
     if arguments.seeds and arguments.design == "live":
         raise DeskError("--seeds needs --design random or shots: the live design draws nothing.")
+    if arguments.model and (arguments.design != "live" or arguments.no_rt or arguments.recipe):
+        raise DeskError(
+            "--model goes with the live design, and keeps the model's own recipe and use of "
+            "response time. Leave out --design, --recipe and --no-rt."
+        )
     live_only = arguments.predictions or arguments.verdicts or arguments.leave_out == "task"
     if arguments.design != "live" and live_only:
         raise DeskError(
@@ -60,11 +84,15 @@ def _check(arguments: Namespace) -> None:
         )
 
 
-def _live(arguments: Namespace, cohorts: dict[str, Cohort]) -> tuple[str, ...]:
+def _live(
+    arguments: Namespace, cohorts: dict[str, Cohort], models: dict[str, Model]
+) -> tuple[str, ...]:
     schedule = Schedule(arguments.calibration, arguments.label_every)
     design = leave_one_out.Design(schedule, arguments.leave_out == "task", not arguments.no_rt)
     with progress_bar() as progress:
-        evaluation = leave_one_out.evaluate(cohorts, design, progress, workers_of(arguments))
+        evaluation = leave_one_out.evaluate(
+            cohorts, design, progress, workers_of(arguments), models
+        )
     print(tables.summary(evaluation))
     if arguments.predictions:
         write_predictions(evaluation, arguments.predictions)

@@ -2,13 +2,17 @@
 
 import codecs
 import contextlib
+import gzip
+import io
 import os
 import tomllib
+import zlib
 from pathlib import Path
 from typing import Any
 
 from bci_desk.core.errors import DeskError
 
+_MOST_UNZIPPED_BYTES = 10**9
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,7 +39,7 @@ def read_text(path: Path) -> tuple[str, list[str]]:
         raw = path.read_bytes()
     except OSError as error:
         raise DeskError(f"{path} cannot be read: {error.strerror}.") from error
-    notices = []
+    raw, notices = _unzipped(path, raw) if raw.startswith(b"\x1f\x8b") else raw, []
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:
@@ -48,6 +52,17 @@ def read_text(path: Path) -> tuple[str, list[str]]:
     if "\0" in text:
         raise DeskError(f"{path} is not a text file.")
     return text.replace("\r\n", "\n").replace("\r", "\n"), notices
+
+
+def _unzipped(path: Path, raw: bytes) -> bytes:
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(raw)) as file:
+            text = file.read(_MOST_UNZIPPED_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise DeskError(f"{path} is a damaged or incomplete .gz file.") from error
+    if len(text) > _MOST_UNZIPPED_BYTES:
+        raise DeskError(f"{path} unpacks to more than 1 GB. Unpack it yourself first.")
+    return text
 
 
 def _encoding(raw: bytes) -> str:

@@ -31,6 +31,14 @@ class Regressor(Decoder, Protocol):
     def gain_from_more(self, n_trials: int) -> float | None: ...
 
 
+@runtime_checkable
+class FollowsBehaviour(Protocol):
+    """It also uses what is no feature: the choice, and trials that could not be decoded."""
+
+    def set_choice(self, choice: str) -> None: ...
+    def miss(self, log_rt: float, rating: float) -> None: ...
+
+
 class Classifier(Decoder, Protocol):
     """It predicts classes. ``classification.base`` explains each method."""
 

@@ -59,7 +59,9 @@ _CNN = {"backbone": 3, "max_steps": 300, "n_tasks": 2, "batch_size": 16}
 _MLP, _FIRST_ORDER = {"backbone": 1}, {"first_order": True}
 
 METHODS = (
-    Method("tracking", True, "confidence.tracking:TrackingRegressor", uses_rt=True),
+    Method("tracking", True, "confidence.stack:StackedRegressor", uses_rt=True),
+    Method("behaviour", True, "confidence.behaviour:Behaviour", uses_rt=True, only_rt=True),
+    Method("linear", True, "confidence.tracking:TrackingRegressor", uses_rt=True),
     Method("meta", True, "confidence.meta:MetaRidge"),
     Method("naive", True, "confidence.baselines:Naive"),
     Method("single-subject", True, "confidence.baselines:SingleSubject"),

@@ -6,7 +6,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress, part_of
 from bci_desk.core.workers import Workers
 from bci_desk.datasets.cohort import Cohort
-from bci_desk.evaluation.leave_one_out import Design, evaluate
+from bci_desk.evaluation.leave_one_out import Design, Evaluation, evaluate
 from bci_desk.models.card import CardScores
 from bci_desk.models.library import lab_key
 from bci_desk.models.model_file import Model
@@ -27,11 +27,11 @@ def train(
     progress(0.0, "Training")
     model = pretrain(method, cohort, name, use_rt, lab_key=lab_key())
     design = Design(Schedule(24 if cohort.rated else 0), use_rt=use_rt, most_trials=_SCORED_TRIALS)
-    scores = _card_scores(cohort, method, design, part_of(progress, 0.1, 1.0), workers)
+    scores = _left_out_scores(cohort, method, design, part_of(progress, 0.1, 1.0), workers)
     return Model(model.card.model_copy(update={"scores": scores}), model.arrays)
 
 
-def _card_scores(
+def _left_out_scores(
     cohort: Cohort, method: str, design: Design, progress: Progress, workers: Workers
 ) -> CardScores | None:
     if len(cohort.participants) < 2:
@@ -40,12 +40,16 @@ def _card_scores(
         evaluation = evaluate({method: cohort}, design, progress, workers)
     except DeskError:  # too few trials to leave anybody out, which the card says
         return None
+    return card_scores(evaluation, method, design.describe())
+
+
+def card_scores(evaluation: Evaluation, method: str, how: str) -> CardScores | None:
     mean = evaluation.mean(method)
     if np.isnan(mean.model[mean.main]):
         return None
     names = [name for name in list(mean.model)[:3] if not np.isnan(mean.model[name])]
     return CardScores(
-        how=design.describe(),
+        how=how,
         model={name: mean.model[name] for name in names},
         baseline={name: mean.baseline[name] for name in names},
         beats_baseline=mean.beats_baseline,

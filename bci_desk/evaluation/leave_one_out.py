@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
+from types import MappingProxyType
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from bci_desk.datasets.cohort import Cohort, usable
 from bci_desk.decoders.classification.lda import cross_validate
 from bci_desk.decoders.interface import Decoder, FineTunes
 from bci_desk.decoders.methods import CROSS_VALIDATION, find_method
+from bci_desk.models.model_file import Model
 from bci_desk.online.loop import OnlineLoop, Schedule, outcome_of
 from bci_desk.online.scores import Scores, mean_scores, score
 from bci_desk.online.trials import Claim, Day, Outcome, Prediction, first_claims, online_only
@@ -47,6 +49,12 @@ class Evaluation:
     notices: tuple[str, ...]
     claims: dict[str, dict[str, dict[Claim, int | None]]]
     """By method, then participant: the first trial of each claim that could be tested."""
+    models: dict[str, Model]
+
+    def describe(self) -> str:
+        if self.models.keys() == self.outcomes.keys():
+            return f"training on none of them, {self.design.schedule.describe()}"
+        return self.design.describe()
 
     def scores(self, method: str) -> dict[str, Scores]:
         people = self.outcomes[method].items()
@@ -67,22 +75,28 @@ def evaluate(
     design: Design,
     progress: Progress = no_progress,
     workers: Workers = Workers(),
+    models: Mapping[str, Model] = MappingProxyType({}),
 ) -> Evaluation:
     """Pretrain on everybody else, then play each person's trials in order.
 
-    ``cohorts`` gives each method the same trials, with the features of its own recipe.
+    ``cohorts`` gives each method the same trials, with the features of its own recipe. A name
+    that is among the ``models`` stands for that finished model, which is trained no further.
     """
     cohort = next(iter(cohorts.values()))
-    for method in cohorts.keys() - ({CROSS_VALIDATION} if cohort.classes else set()):
+    for method in (
+        cohorts.keys() - models.keys() - ({CROSS_VALIDATION} if cohort.classes else set())
+    ):
         find_method(method, cohort.rated).estimator()
     targets, notices = _targets(cohort, design)
     folds = [
-        (method, own, *target, design) for method, own in cohorts.items() for target in targets
+        (method, own, *target, design, models.get(method))
+        for method, own in cohorts.items()
+        for target in targets
     ]
     results = workers.run(_fold, folds, progress, "Leaving one out")
     outcomes: dict[str, dict[str, list[Outcome]]] = {method: {} for method in cohorts}
     claims: dict[str, dict[str, dict[Claim, int | None]]] = {method: {} for method in cohorts}
-    for (method, _, person, _, _), (played, made, _) in zip(folds, results, strict=True):
+    for (method, _, person, *_), (played, made, _) in zip(folds, results, strict=True):
         outcomes[method].setdefault(person, []).extend(played)
         # With a task left out, a person has one run for each task, and the first one counts.
         claims[method].setdefault(person, made)
@@ -95,7 +109,7 @@ def evaluate(
             f"No {first[unscored[0]].main}, for want of scored trials whose labels differ: "
             f"{', '.join(unscored)}."
         )
-    return Evaluation(cohort, design, outcomes, tuple(notices), claims)
+    return Evaluation(cohort, design, outcomes, tuple(notices), claims, dict(models))
 
 
 def _targets(cohort: Cohort, design: Design) -> tuple[list[tuple[str, str | None]], list[str]]:
@@ -124,15 +138,15 @@ def _own_days(cohort: Cohort, person: str, task: str | None) -> Sequence[Day]:
 
 
 def _fold(
-    method: str, cohort: Cohort, person: str, task: str | None, design: Design
+    method: str, cohort: Cohort, person: str, task: str | None, design: Design, model: Model | None
 ) -> tuple[list[Outcome], dict[Claim, int | None], Fallbacks]:
     days = _own_days(cohort, person, task)
-    if method == CROSS_VALIDATION:
+    if method == CROSS_VALIDATION and model is None:
         return _cross_validated(days, cohort.classes)[design.schedule.calibration :], {}, Counter()
     sources = cohort.without(person)
     if task is not None:
         sources = sources.where(lambda trial: trial.task != task)
-    loop = OnlineLoop(pretrain(method, sources, use_rt=design.use_rt))
+    loop = OnlineLoop(model or pretrain(method, sources, use_rt=design.use_rt))
     played = list(islice(loop.play(days, design.schedule), design.most_trials))
     tested = next((o.evidence.log_e_values for o in reversed(played) if o.evidence), {})
     made: dict[Claim, int | None] = {**dict.fromkeys(tested), **first_claims(played)}

@@ -85,6 +85,8 @@ def rivals_table(evaluation: Evaluation) -> Table:
         for other in others if method == first else ():
             rivals[other] = [scores.model[main] for scores in found[other]]
         for rival, theirs in rivals.items() if method != "naive" else ():
+            if rival == method:
+                continue
             leads = [s.model[main] - value for s, value in zip(people, theirs, strict=True)]
             lead, low, high = (show(value, 3) for value in mean_interval(leads))
             cells = [show(defined_mean(theirs), 3), f"{lead} ({low} to {high})"]
@@ -146,7 +148,7 @@ def eeg_text(cohort: Cohort) -> str:
 def summary(evaluation: Evaluation) -> str:
     """What ``evaluate`` prints."""
     parts = heading(evaluation.cohort)
-    parts += [f"Means over participants, {evaluation.design.describe()}:"]
+    parts += [f"Means over participants, {evaluation.describe()}:"]
     parts += [as_text(method_table(evaluation)), CLAIMS_NOTE, eeg_text(evaluation.cohort)]
     for method in evaluation.outcomes:
         if text := coverage_text(evaluation.mean(method)):

@@ -1,6 +1,7 @@
 """The one path from samples and events to trials, for live runs, training and evaluation."""
 
 import bisect
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
@@ -52,6 +53,10 @@ class Trial:
     rejected: tuple[str, ...] = ()
     """These three are for display, as in ``Features``."""
     waveforms: Waveforms | None = None
+
+    @property
+    def log_rt(self) -> float:
+        return math.log(self.rt) if self.rt and self.rt > 0 else math.nan
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,8 @@ class Recipe(BaseModel):
             more = f" and {len(self.features) - 6} more" if len(self.features) > 6 else ""
             return f"the table columns {', '.join(self.features[:6]) or '(none)'}{more}"
         on = f", on {counted(len(self.channels), 'channel')}" if self.channels else ""
-        return f"{len(self.features)} features of recipe {self.name}, version {self.version}{on}"
+        size = counted(len(self.features), "feature")
+        return f"{size} of recipe {self.name}, version {self.version}{on}"
 
     def of_kind(self, kind: str) -> tuple[str, ...]:
         """The features that are ``BEHAVIOUR``, ``EOG`` or ``EEG``. All that is left is EEG."""

@@ -8,6 +8,7 @@ from bci_desk.features.extractor import Extractor
 from bci_desk.features.fernandez_vargas import TwoAmplitudes
 from bci_desk.features.li import BandEntropy, ErpEpoch, SleepEpoch
 from bci_desk.features.recipe import Recipe
+from bci_desk.features.response_time import ResponseTime
 from bci_desk.features.schoenleitner import FineWindows, WindowMeans
 from bci_desk.features.tremmel import RegionalErps
 from bci_desk.streams.header import StreamHeader
@@ -25,6 +26,7 @@ EXTRACTORS: dict[str, type[Extractor]] = {
         ErpEpoch,
         BandEntropy,
         SleepEpoch,
+        ResponseTime,
     )
 }
 

@@ -26,6 +26,15 @@ class TrainedOn(_Part):
     """True if any of the trials was simulated."""
 
 
+class Corpus(_Part):
+    """Real people's ratings from published studies."""
+
+    participants: NonNegativeInt
+    trials: NonNegativeInt
+    studies: tuple[str, ...]
+    credit: str
+
+
 class CardScores(_Part):
     """Means over participants who were left out of training, by the score's name."""
 
@@ -56,8 +65,10 @@ class ModelCard(_Part):
     unused: tuple[str, ...] = ()
     """Features of the recipe that the model does not take."""
     controls: dict[str, tuple[str, ...]] = {}
-    """Smaller models that run beside it to show what the EEG adds, with the features they take."""
+    """The features of the smaller models in a file of format 1, which are no longer run."""
     trained_on: TrainedOn
+    behaviour: Corpus | None = None
+    """What its behaviour network was trained on, if it has one."""
     scores: CardScores | None = None
     created: date = Field(default_factory=date.today)
     software: str = f"BCI Desk {__version__}"
@@ -85,7 +96,7 @@ class ModelCard(_Part):
     def title(self) -> str:
         return self.name + (" (simulated)" if self.trained_on.simulated else "")
 
-    def facts(self) -> list[tuple[str, str]]:
+    def facts(self, studies: bool = True) -> list[tuple[str, str]]:
         """The card in words, for the desk, the command line and reports."""
         data = self.trained_on
         people = "simulated participants" if data.simulated else "participants"
@@ -95,7 +106,7 @@ class ModelCard(_Part):
             ("Output", " or ".join(self.classes) or "confidence"),
             ("Method", self.method),
             ("Input", self.recipe.describe() + without),
-            ("Trained on", trained if data.trials else "nobody"),
+            *self._training_facts(trained if data.trials else "nobody"),
             ("Scores", self._scores_in_words()),
         ]
         if scores := self.scores:
@@ -106,12 +117,37 @@ class ModelCard(_Part):
         if scores and scores.controls:
             listed = "; ".join(f"{name} {value:.2f}" for name, value in scores.controls.items())
             facts.append(("Without EEG", f"{next(iter(scores.model))}: {listed}"))
+        if self.behaviour and studies:
+            facts.append(("Studies", ", ".join(self.behaviour.studies)))
         return [*facts, ("Made", f"{self.created}, {self.software}")]
 
     def as_text(self) -> str:
         """Without control characters, with which another lab's card could drive a terminal."""
         lines = [self.title, *(f"  {name}: {text}" for name, text in self.facts())]
         return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
+
+    @property
+    def warning(self) -> str:
+        """Empty unless simulated people had a part in it."""
+        if not self.trained_on.simulated:
+            return ""
+        if self.behaviour is None:
+            return "The pretrained model was trained on simulated people."
+        return (
+            "The model's EEG weights come from simulated people. They count only once this "
+            "person's own trials support them."
+        )
+
+    def _training_facts(self, own: str) -> list[tuple[str, str]]:
+        if (corpus := self.behaviour) is None:
+            return [("Trained on", own)]
+        real = (
+            f"{corpus.participants} real people in {len(corpus.studies)} studies, "
+            f"{corpus.trials} trials, from {corpus.credit}"
+        )
+        if self.method == "behaviour":
+            return [("Trained on", f"{real}. It takes no EEG.")]
+        return [("Behaviour part", real), ("EEG part", f"{own}. {self.warning}".strip())]
 
     def _scores_in_words(self) -> str:
         if (scores := self.scores) is None:

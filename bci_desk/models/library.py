@@ -11,7 +11,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.files import write_whole
 from bci_desk.decoders.methods import DEFAULT_METHOD
 from bci_desk.models.card import ModelCard
-from bci_desk.models.model_file import SUFFIX, Model, load_card, save_model
+from bci_desk.models.model_file import SUFFIX, Model, load_card, load_model, save_model
 from bci_desk.recording.study import packed_files
 
 
@@ -44,6 +44,20 @@ def _entry(path: Path) -> Entry:
         return Entry(path, load_card(path))
     except DeskError as error:
         return Entry(path, None, str(error))
+
+
+def find_model(name_or_path: str) -> Model:
+    """A model file, or one of this computer's models by its name or its file's."""
+    path = Path(name_or_path)
+    if path.suffix.lower() == SUFFIX or path.is_file():
+        return load_model(path)
+    entries = [(entry.path, entry.card) for entry in list_models() if entry.card]
+    # A shipped model's name always means that model, whatever a lab has called its own.
+    for path, card in reversed(entries):
+        if name_or_path in (path.stem, card.name):
+            return load_model(path)
+    names = ", ".join(path.stem for path, _ in entries)
+    raise DeskError(f'There is no model "{name_or_path}". Give a {SUFFIX} file, or one of {names}.')
 
 
 def keep_model(model: Model) -> Path:

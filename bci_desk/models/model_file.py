@@ -10,7 +10,6 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 from pydantic import ValidationError
@@ -25,18 +24,9 @@ from bci_desk.models.card import MODEL_FORMAT, ModelCard
 
 SUFFIX = ".bcimodel"
 MOST_BYTES = 256_000_000
-CONTROL_METHOD = "tracking"
 _CARD = "card.json"
 _MOST_SPLITS = 100
 _BAD_ARCHIVE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError)
-
-
-def control_folder(number: int) -> str:
-    return f"control{number}/"
-
-
-def new_control() -> Regressor:
-    return cast(Regressor, find_method(CONTROL_METHOD, True).estimator())
 
 
 @dataclass(frozen=True)
@@ -62,20 +52,11 @@ class Model:
                 raise ValueError(f"its setting {name} is not a whole number")
         if not 1 <= card.settings.get("n_splits", 1) <= _MOST_SPLITS:
             raise ValueError(f"its setting n_splits is not from 1 to {_MOST_SPLITS}")
+        # Format 1 kept smaller models in folders. The controls now need none.
         own = {name: array for name, array in self.arrays.items() if "/" not in name}
         if isinstance(decoder, Regressor):
             return decoder.restore(own, len(card.inputs))
         return decoder.restore(own, len(card.inputs), np.array(card.classes))
-
-    def new_controls(self) -> dict[str, Regressor]:
-        controls = {}
-        for number, (name, inputs) in enumerate(self.card.controls.items()):
-            folder = control_folder(number)
-            own = {
-                k.removeprefix(folder): v for k, v in self.arrays.items() if k.startswith(folder)
-            }
-            controls[name] = new_control().restore(own, len(inputs))
-        return controls
 
     def require_input(self, recipe: Recipe, classes: tuple[str, ...]) -> None:
         card = self.card
@@ -129,7 +110,6 @@ def model_from_bytes(content: bytes, where: str) -> Model:
         # A neural model is checked at first use, so that handling its file needs no PyTorch.
         if not find_method(card.method, card.rated).neural:
             model._restored()
-        model.new_controls()
         return model
 
 

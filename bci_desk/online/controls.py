@@ -7,20 +7,18 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from bci_desk.core.types import Array, Vector
+from bci_desk.core.types import Vector
 from bci_desk.decoders.classification.lda import MinimalLda
 from bci_desk.decoders.classification.tracking import Sharpness
-from bci_desk.decoders.confidence.tracking import TrackingRegressor
-from bci_desk.decoders.interface import Regressor
+from bci_desk.decoders.confidence.behaviour import Follower, shipped_network
+from bci_desk.decoders.confidence.stack import Mixture, own_trials_expert
 from bci_desk.features.pipeline import Trial
-from bci_desk.features.recipe import EOG, LOG_RT, Recipe
-from bci_desk.models.model_file import Model
+from bci_desk.features.recipe import EOG, Recipe
 from bci_desk.online.trials import Label
 
 MOVING_AVERAGE, BEHAVIOUR, WITH_EOG = "moving average", "behaviour", "behaviour and EOG"
 EYES = "eyes alone"
 _AVERAGE_RATE = 0.05
-_CHOICE_PRIOR_TRIALS = 20
 _RATES_PRIOR_TRIALS = 4
 
 
@@ -34,69 +32,46 @@ def eye_features(trial: Trial, recipe: Recipe) -> Vector:
 class RatingControls:
     """Ratings from their own history, response time and choice; and then from the EOG too."""
 
-    def __init__(self, model: Model, first_guess: float) -> None:
-        self._recipe, self._average, self._n_rated = model.card.recipe, first_guess, 0
-        pretrained = zip(model.card.controls.values(), model.new_controls().values(), strict=True)
-        self._pretrained = dict(pretrained)
-        self._trackers: dict[str, Regressor] = {}
+    def __init__(self, recipe: Recipe, first_guess: float, lab_mean: float) -> None:
+        self._recipe, self._average, self._n_rated = recipe, first_guess, 0
+        self._behaviour = Follower(shipped_network(), lab_mean)
+        self._with_eyes: Mixture | None = None
         self._errors: dict[str, float] = defaultdict(float)
-        self._by_choice: dict[tuple[str, str], Vector] = defaultdict(lambda: np.zeros(2))
-        self._log_rt = 0.0
 
     def predict(self, trial: Trial) -> dict[str, float]:
-        found = {MOVING_AVERAGE: self._average}
-        for name, (tracker, X) in self._inputs(trial).items():
-            total, count = self._by_choice[name, trial.choice]
-            rating = tracker.predict(X)[0] + total / (count + _CHOICE_PRIOR_TRIALS)
-            found[name] = float(np.clip(rating, 0, 1))
-        return found
+        self._behaviour.choice, log_rt = trial.choice, np.array([trial.log_rt])
+        found = {MOVING_AVERAGE: self._average, BEHAVIOUR: self._behaviour.expect(log_rt)[0][0]}
+        if len(eyes := eye_features(trial, self._recipe)):
+            if self._with_eyes is None:
+                self._with_eyes = Mixture(self._behaviour, [own_trials_expert(len(eyes))])
+            found[WITH_EOG] = self._with_eyes.predict(eyes[None], log_rt)[0][0]
+        return {name: float(rating) for name, rating in found.items()}
 
     def best(self, predicted: Mapping[str, Any]) -> Vector:
         """The prediction of the control that has done best so far."""
         return np.array([predicted[min([*predicted][::-1], key=self._errors.__getitem__)]])
 
     def learn(self, trial: Trial, label: Label | None, predicted: Mapping[str, Any]) -> None:
-        rating = None if label is None else float(label)
-        for name, (tracker, X) in self._inputs(trial).items():
-            if rating is None:
-                tracker.observe(X)
-                continue
-            if trial.choice:
-                self._by_choice[name, trial.choice] += (rating - tracker.predict(X)[0], 1)
-            tracker.partial_fit(X, np.array([rating]))
-        if rating is not None:
+        rating, self._behaviour.choice = np.nan if label is None else float(label), trial.choice
+        if self._with_eyes and WITH_EOG in predicted:
+            self._with_eyes.learn(eye_features(trial, self._recipe), trial.log_rt, rating)
+        else:
+            self._behaviour.add(trial.log_rt, rating)
+        if label is not None:
             self._n_rated += 1
             self._average += max(_AVERAGE_RATE, 1 / self._n_rated) * (rating - self._average)
             for name, value in predicted.items():
                 self._errors[name] += (rating - value) ** 2
 
     def start_day(self) -> None:
-        for tracker in self._trackers.values():
-            tracker.start_day()
-
-    def _inputs(self, trial: Trial) -> dict[str, tuple[Regressor, Array]]:
-        self._log_rt = np.log(trial.rt) if trial.rt else self._log_rt
-        inputs: dict[str, tuple[tuple[str, ...], Vector]] = {}
-        inputs |= {BEHAVIOUR: ((LOG_RT,), np.array([self._log_rt]))}
-        if len(eyes := eye_features(trial, self._recipe)):
-            inputs[WITH_EOG] = (LOG_RT, *self._recipe.of_kind(EOG)), np.append(self._log_rt, eyes)
-        found = {}
-        for name, (names, x) in inputs.items():
-            if name not in self._trackers:
-                known = self._pretrained.get(names) if len(names) == len(x) else None
-                self._trackers[name] = known or TrackingRegressor().without_sources(len(x))
-            # A pretrained control takes its features in the recipe's order.
-            if self._trackers[name] is self._pretrained.get(names):
-                x = x[np.argsort([self._recipe.features.index(each) for each in names])]
-            found[name] = self._trackers[name], x[None]
-        return found
+        (self._with_eyes or self._behaviour).start_day()
 
 
 class ClassControls:
     """Classes from the eyes alone, and from which class tends to follow which."""
 
-    def __init__(self, model: Model) -> None:
-        self._recipe, self._classes = model.card.recipe, model.card.classes
+    def __init__(self, recipe: Recipe, classes: tuple[str, ...]) -> None:
+        self._recipe, self._classes = recipe, classes
         self._eyes: MinimalLda | None = None
         self._sharpness, self._last = Sharpness(), -1
         self._pairs: Counter[tuple[int, int]] = Counter()
@@ -116,7 +91,7 @@ class ClassControls:
         )
 
     def learn(self, trial: Trial, name: Label | None, predicted: Mapping[str, Any]) -> None:
-        if name is None:
+        if name is None or trial.features is None:
             return
         label = self._classes.index(name)
         if self._eyes is not None and predicted:

@@ -26,7 +26,7 @@ class Covariates:
 
     def __call__(self, trial: Trial) -> Vector:
         """Call it once for each trial, in order."""
-        before, log_rt = self._last, math.log(trial.rt) if trial.rt else self._last
+        before, log_rt = self._last, self._last if math.isnan(trial.log_rt) else trial.log_rt
         self._n, self._last, step = self._n + 1, log_rt, log_rt - self._mean
         self._mean += step / self._n
         self._square += step * (log_rt - self._mean)

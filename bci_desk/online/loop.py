@@ -8,7 +8,8 @@ from typing import Any, cast
 import numpy as np
 
 from bci_desk.core.types import Matrix
-from bci_desk.decoders.interface import Classifier, FineTunes, Regressor
+from bci_desk.decoders.confidence.stack import StackedRegressor
+from bci_desk.decoders.interface import Classifier, FineTunes, FollowsBehaviour, Regressor
 from bci_desk.features.eyes import EyeCalibration
 from bci_desk.features.pipeline import Answer, Interruption, Output, Trial
 from bci_desk.models.model_file import Model
@@ -50,12 +51,18 @@ class OnlineLoop:
         self._labels: Counter[Label] = Counter()
         self.decoder = model.new_decoder()
         self._columns = np.isin(card.recipe.features, card.inputs)
-        self._controls = (
-            RatingControls(model, self._prior_mean) if card.rated else ClassControls(model)
-        )
+        self._follower = self.decoder if isinstance(self.decoder, FollowsBehaviour) else None
+        self._controls: RatingControls | ClassControls = ClassControls(card.recipe, card.classes)
+        if card.rated:
+            lab_mean = (
+                self.decoder.lab_mean if isinstance(self.decoder, StackedRegressor) else np.nan
+            )
+            self._controls = RatingControls(card.recipe, self._prior_mean, lab_mean)
         self._sceptic = Sceptic(card, self._scores)
 
     def predict(self, trial: Trial) -> Prediction | None:
+        if self._follower:
+            self._follower.set_choice(trial.choice)
         if trial.features is None:
             return None
         X, controls = trial.features[None, self._columns], self._controls.predict(trial)
@@ -73,6 +80,9 @@ class OnlineLoop:
     def learn(self, trial: Trial, said: Prediction | None, label: Label | None) -> Evidence | None:
         """Call once after each prediction, with None for a label that is not revealed."""
         if trial.features is None or said is None:
+            if self._follower:
+                self._follower.miss(trial.log_rt, np.nan if label is None else float(label))
+            self._controls.learn(trial, label, {})
             return None
         X, evidence = trial.features[None, self._columns], None
         if label is None:

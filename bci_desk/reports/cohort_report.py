@@ -40,7 +40,7 @@ _COLUMNS = 3
 
 
 def write_evaluation_report(evaluation: Evaluation, path: Path) -> None:
-    cohort, how = evaluation.cohort, f"Scores come from {evaluation.design.describe()}."
+    cohort, how = evaluation.cohort, f"Scores come from {evaluation.describe()}."
     coverage = (
         f"Of {m}, the {t}"
         for m in evaluation.outcomes
@@ -62,7 +62,11 @@ def write_evaluation_report(evaluation: Evaluation, path: Path) -> None:
             figures=[figures.participants_figure(evaluation)],
         ),
     ]
-    how = f"{_methods(evaluation.outcomes, cohort, evaluation.design.use_rt)} {how}"
+    trained = [name for name in evaluation.outcomes if name not in evaluation.models]
+    how = f"{_methods(trained, cohort, evaluation.design.use_rt)} {how}".strip()
+    sections += [
+        Section(f"Model: {m.card.title}", facts=m.card.facts()) for m in evaluation.models.values()
+    ]
     _write(path, "Evaluation", cohort, sections, how)
 
 

@@ -43,10 +43,16 @@ _RECIPES = {
         "response time"
     ),
     "schoenleitner-2020": "each channel's mean in ten windows from 0 to 800 ms after the marker",
+    "response-time": "log response time alone",
     "fine-windows": "each channel's mean in sixteen windows of 50 ms after the marker",
 }
 _METHODS = {
-    "tracking": "an empirical Bayes prior from other people, updated after every labelled trial",
+    "behaviour": "a network over response time, choice and earlier ratings",
+    "linear": "an empirical Bayes prior from other people, updated after every labelled trial",
+    "tracking": (
+        "an empirical Bayes prior from other people, updated after every labelled trial; for "
+        "ratings, on top of a network trained on the Confidence Database (Rahnev et al., 2020)"
+    ),
     "meta": "meta-learning by biased regularisation (Tremmel et al., 2022)",
     "naive": "the person's mean rating",
     "single-subject": "ridge regression on the person's own trials",

@@ -82,7 +82,7 @@ class Review:
         if self.run.info.simulated:
             banners.append("Simulated run: its scores show that the plumbing works, and no more.")
         elif self.model and self.model.card.trained_on.simulated:
-            banners.append("The pretrained model was trained on simulated people.")
+            banners.append(self.model.card.warning)
         if self.run.signal.header.replayed:
             banners.append(
                 "The signal was replayed from a file, not measured from this participant."

@@ -9,14 +9,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from bci_desk.core.errors import DeskError
 from bci_desk.datasets.cohort import Cohort
-from bci_desk.decoders.classification.tracking import TrackingClassifier
-from bci_desk.decoders.confidence.tracking import TrackingRegressor
+from bci_desk.decoders.confidence.stack import Sources, StackedRegressor
 from bci_desk.decoders.interface import Decoder
 from bci_desk.decoders.methods import DEFAULT_METHOD
 from bci_desk.features.recipe import LOG_RT
 from bci_desk.models.card import ModelCard, TrainedOn
 from bci_desk.models.library import lab_key
-from bci_desk.models.model_file import Model, control_folder
+from bci_desk.models.model_file import Model
 from bci_desk.training.pretraining import pretrain
 
 
@@ -31,13 +30,16 @@ class Merged(NamedTuple):
     """Days that were skipped because they were already there."""
 
 
-def merge(decoders: Sequence[Any]) -> Merged:
+def merge(decoders: Sequence[Any], simulated: bool = False) -> Merged:
     """What ``fit`` would give on all the decoders' source trials, in any order, each day once.
 
     What a decoder has learnt since ``fit``, of the person at hand, is left out.
     """
     _require_alike(decoders)
-    merged = clone(decoders[0]).fit_merged(decoders)
+    merged = clone(decoders[0])
+    if isinstance(merged, StackedRegressor):  # a model of format 1 says so only on its card
+        merged.sources = Sources(simulated=simulated)
+    merged.fit_merged(decoders)
     days, offered = merged.days_, sum(len(decoder.days_) for decoder in decoders)
     return Merged(merged, days.n_participants, len(days), days.n_trials, offered - len(days))
 
@@ -45,7 +47,7 @@ def merge(decoders: Sequence[Any]) -> Merged:
 def _require_alike(decoders: Sequence[Any]) -> None:
     if not decoders:
         raise DeskError("There is no model to merge.")
-    if not all(isinstance(d, TrackingRegressor | TrackingClassifier) for d in decoders):
+    if not all(hasattr(d, "fit_merged") for d in decoders):
         raise DeskError("Only tracking models can be merged: the others keep no day summaries.")
     if len({type(decoder) for decoder in decoders}) > 1:
         raise DeskError("A model of confidence cannot be merged with a model of classes.")
@@ -65,21 +67,18 @@ def merge_models(models: Sequence[Model], name: str) -> tuple[Model, int]:
     first = models[0].card
     for model in models:
         require_mergeable(model, first)
-    merged = merge([model.new_decoder() for model in models])
-    arrays, controls = merged.decoder.pretrained_arrays(), [m.new_controls() for m in models]
-    for number, control in enumerate(first.controls):
-        own = merge([found[control] for found in controls]).decoder.pretrained_arrays()
-        arrays |= {control_folder(number) + key: array for key, array in own.items()}
+    simulated = any(model.card.trained_on.simulated for model in models)
+    merged = merge([model.new_decoder() for model in models], simulated)
     trained_on = TrainedOn(
         participants=merged.participants,
         days=merged.days,
         trials=merged.trials,
-        simulated=any(model.card.trained_on.simulated for model in models),
+        simulated=simulated,
     )
-    kept = first.model_dump(
-        exclude={"format", "name", "trained_on", "scores", "created", "software"}
-    )
-    return Model(ModelCard(name=name, trained_on=trained_on, **kept), arrays), merged.duplicates
+    kept = first.model_dump(include={"method", "settings", "recipe", "classes", "unused"})
+    behaviour = next((m.card.behaviour for m in reversed(models) if m.card.behaviour), None)
+    card = ModelCard(name=name, trained_on=trained_on, behaviour=behaviour, **kept)
+    return Model(card, merged.decoder.pretrained_arrays()), merged.duplicates
 
 
 def add_days(model: Model, cohort: Cohort, name: str) -> tuple[Model, int]:
@@ -104,7 +103,7 @@ def require_mergeable(model: Model, first: ModelCard) -> None:
             "summaries that merging needs."
         )
     model.require_input(first.recipe, first.classes)
-    if (card.unused, card.controls) != (first.unused, first.controls):
+    if card.unused != first.unused:
         raise DeskError(
             f'Only one of the models "{first.name}" and "{card.name}" uses response time.'
         )

@@ -1,16 +1,18 @@
 """Pretraining a method on a cohort."""
 
-import re
-
 import numpy as np
 
 from bci_desk.core.errors import DeskError
 from bci_desk.datasets.cohort import Cohort, usable
-from bci_desk.decoders.interface import Classifier, Regressor
+from bci_desk.decoders.confidence.behaviour import shipped_path
+from bci_desk.decoders.confidence.stack import Sources, StackedRegressor
+from bci_desk.decoders.interface import Classifier, FollowsBehaviour, Regressor
 from bci_desk.decoders.methods import Method, find_method
 from bci_desk.features.recipe import LOG_RT, TABLE, Recipe
 from bci_desk.models.card import ModelCard, TrainedOn
-from bci_desk.models.model_file import CONTROL_METHOD, Model, control_folder, new_control
+from bci_desk.models.model_file import Model, load_card
+
+_NEED_NO_FEATURE = ("naive", "tracking", "linear", "behaviour")
 
 
 def pretrain(
@@ -18,10 +20,9 @@ def pretrain(
     sources: Cohort,
     name: str = "",
     use_rt: bool = True,
-    controls: bool = True,
     lab_key: str = "",
 ) -> Model:
-    """A model without scores. ``controls`` adds the smaller ones that show what the EEG adds.
+    """A model without scores.
 
     A model that will be shared needs the ``lab_key``, which hides its participants' codes.
     """
@@ -31,24 +32,23 @@ def pretrain(
     unused = unused_features(kind, recipe, use_rt)
     columns = ~np.isin(recipe.features, unused)
     decoder = _estimator(kind, sources, int(columns.sum()))
+    has_network = isinstance(decoder, FollowsBehaviour)
+    if isinstance(decoder, StackedRegressor):
+        inputs = [feature for feature in recipe.features if feature not in unused]
+        choices = np.array([trial.choice for day in sources.days for trial in usable(day.trials)])
+        rt_column = inputs.index(LOG_RT) if LOG_RT in inputs else -1
+        decoder.sources = Sources(rt_column, choices, sources.simulated)
     if isinstance(decoder, Regressor):
         decoder.fit(X[:, columns], y, days, people)
     else:
         decoder.fit(X[:, columns], y, days, people, np.array(sources.classes))
     arrays = decoder.pretrained_arrays()
-    wanted = controls and sources.rated and method != "naive" and columns.any() and not kind.only_rt
-    smaller = _control_inputs(recipe, use_rt) if wanted else {}
-    try:
-        for number, inputs in enumerate(smaller.values()):
-            control = new_control().fit(X[:, np.isin(recipe.features, inputs)], y, days, people)
-            arrays |= {
-                control_folder(number) + k: v for k, v in control.pretrained_arrays().items()
-            }
-    except DeskError:  # no source day is long enough to learn a control from
-        smaller = {}
     counts = {"participants": len(set(people)), "days": len(set(days)), "trials": len(days)}
     if kept := getattr(decoder, "days_", None):  # days too short to summarise are left out
         counts = {"participants": kept.n_participants, "days": len(kept), "trials": kept.n_trials}
+    if method == "behaviour":  # it has learnt nothing from these sources
+        changed = {"name": name or method, "recipe": recipe, "unused": unused}
+        return Model(load_card(shipped_path()).model_copy(update=changed), arrays)
     card = ModelCard(
         name=name or method,
         method=method,
@@ -56,7 +56,7 @@ def pretrain(
         recipe=recipe,
         classes=sources.classes,
         unused=unused,
-        controls=smaller,
+        behaviour=load_card(shipped_path()).behaviour if has_network else None,
         trained_on=TrainedOn(**counts, simulated=sources.simulated),
     )
     return Model(card, arrays)
@@ -67,15 +67,15 @@ def unused_features(kind: Method, recipe: Recipe, use_rt: bool) -> tuple[str, ..
     takes_rt = has_rt and use_rt and (kind.uses_rt or recipe.name == TABLE)
     if not kind.only_rt:
         return (LOG_RT,) if has_rt and not takes_rt else ()
-    if not takes_rt:
+    if not takes_rt and kind.name not in _NEED_NO_FEATURE:
         why = "--no-rt leaves it out" if has_rt else "the sources have none"
         raise DeskError(f'Method "{kind.name}" takes only the response time, and {why}.')
-    return tuple(name for name in recipe.features if name != LOG_RT)
+    return tuple(name for name in recipe.features if name != LOG_RT or not takes_rt)
 
 
 def _estimator(kind: Method, sources: Cohort, n_inputs: int) -> Regressor | Classifier:
     decoder = kind.estimator()
-    if not n_inputs and kind.name not in ("naive", CONTROL_METHOD):
+    if not n_inputs and kind.name not in _NEED_NO_FEATURE:
         raise DeskError(
             f'Method "{kind.name}" needs features, and there is no rt or numeric column.'
         )
@@ -88,14 +88,6 @@ def _estimator(kind: Method, sources: Cohort, n_inputs: int) -> Regressor | Clas
     if "n_channels" in decoder.get_params() and sources.recipe.channels:
         decoder.set_params(n_channels=len(sources.recipe.channels))
     return decoder
-
-
-def _control_inputs(recipe: Recipe, use_rt: bool) -> dict[str, tuple[str, ...]]:
-    behaviour: tuple[str, ...] = (LOG_RT,) if use_rt and LOG_RT in recipe.features else ()
-    eog = tuple(name for name in recipe.features if re.search("eog", name, re.IGNORECASE))
-    found = {"rt and rating history" if behaviour else "rating history": behaviour}
-    found |= {"with EOG": behaviour + eog} if eog else {}
-    return found if set(recipe.features) - {LOG_RT, *eog} else {}
 
 
 def blank_model(recipe: Recipe, classes: tuple[str, ...] = ()) -> Model:

@@ -100,7 +100,7 @@ class ModelPicker(QWidget):
         match selected(self.models):
             case [Entry(card=card, path=path)] if card:
                 self._loading = self._loader.submit(load_model, path)
-                facts = card.facts()
+                facts = card.facts(studies=False)
                 warning = _WARNINGS.get(card.method.split("-")[0], "")
             case [Path() as path]:
                 facts = [

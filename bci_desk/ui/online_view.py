@@ -106,8 +106,7 @@ class OnlineView(QWidget):
             [[cell.replace(BALANCED, "balanced acc.") for cell in cells] for cells in table]
         )
         remarks = [verdict.eeg, tables.controls_text(scores)]
-        if card and card.trained_on.simulated:
-            remarks.append("The model was pretrained on simulated people.")
+        remarks.append(card.warning if card else "")
         if card and card.method == "unsupervised" and scores.model[BALANCED] < 0.75:
             remarks.append(UNSUPERVISED_WARNING)
         say(self.remarks, " ".join(filter(None, remarks)))

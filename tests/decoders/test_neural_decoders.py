@@ -64,7 +64,7 @@ def model_of():
 
     def model(name):
         if name not in models:
-            models[name] = pretraining.pretrain(name, cohort_of(NEURAL[name].rated), controls=False)
+            models[name] = pretraining.pretrain(name, cohort_of(NEURAL[name].rated))
         return models[name]
 
     with pytest.MonkeyPatch.context() as patch:
@@ -134,7 +134,7 @@ def test_pytorchs_own_random_state_is_left_alone(model_of):
 
     before = torch.get_rng_state()
     for name in ("ann", "dann", "ssml"):
-        model = pretraining.pretrain(name, cohort_of(NEURAL[name].rated, 2), controls=False)
+        model = pretraining.pretrain(name, cohort_of(NEURAL[name].rated, 2))
         model.new_decoder().partial_fit(*newcomer(model, n=12))
     assert torch.equal(before, torch.get_rng_state())
     assert torch.get_num_threads() == 1

@@ -180,7 +180,7 @@ def test_real_ratings_with_few_labels(data):
     assert study.of("tracking")[:, 0, 0].mean() <= 0.95
     found = []
     for person in cohort.participants:
-        model = pretrain("tracking", cohort.without(person), controls=False)
+        model = pretrain("tracking", cohort.without(person))
         outcomes = list(OnlineLoop(model).play(cohort.days_of(person), Schedule(24, 5)))
         found.append(score(outcomes[24:]).model["NMSE"])
     assert np.mean(found) <= 0.86
@@ -190,7 +190,7 @@ def test_real_ratings_with_few_labels(data):
 def test_meta_on_real_ratings(data):
     cohort, found = load_cohort([data / "tables" / "confidence_eeg.csv"]), []
     for person in cohort.participants:
-        decoder = pretrain("meta", cohort.without(person), controls=False).new_decoder()
+        decoder = pretrain("meta", cohort.without(person)).new_decoder()
         X, y, *_ = replace(cohort, days=tuple(cohort.days_of(person))).training_arrays()
         # Refitting after every 24th trial only is harder than the product's loop, and far quicker.
         predicted = [

@@ -15,7 +15,7 @@ from typing import Any
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import read_text, require_file
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".ods")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".ods", ".gz")
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")

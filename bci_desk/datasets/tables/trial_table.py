@@ -35,7 +35,18 @@ _OTHER_NAMES = {
 _RUN_TABLE_KEPT = (
     *("participant", "session", "trial", "correct", "rt", "confidence", "label", "simulated"),
 )
-_DATABASE_KEPT = ("participant", "session", "task", "trial", "correct", "confidence", "rt")
+_RESPONSE = "the response"
+"""The Confidence Database's choice, under a name that no column can have. It is no feature."""
+_DATABASE_KEPT = (
+    _RESPONSE,
+    "participant",
+    "session",
+    "task",
+    "trial",
+    "correct",
+    "confidence",
+    "rt",
+)
 
 
 def read_trial_table(path: Path, scale: tuple[float, float] | None = None) -> Cohort:
@@ -45,7 +56,7 @@ def read_trial_table(path: Path, scale: tuple[float, float] | None = None) -> Co
     names, X = _features(sheet, rt)
     correct = truths(sheet, "correct") if "correct" in sheet.columns else [None] * len(X)
     tasks = sheet.columns.get("task", [""] * len(X))
-    choices = sheet.columns.get(CHOICE, [""] * len(X))
+    choices = sheet.columns.get(CHOICE) or sheet.columns.get(_RESPONSE, [""] * len(X))
     given = _trial_numbers(sheet)
     simulated = "simulated" in sheet.columns and any(truths(sheet, "simulated"))
 
@@ -122,11 +133,13 @@ def _features(sheet: Sheet, rt: Vector) -> tuple[tuple[str, ...], Matrix]:
     """Sorted by name, so that the order of a file's columns never changes a result."""
     columns = {} if np.isnan(rt).all() else {LOG_RT: np.log(rt)}
     for name, cells in sheet.columns.items():
-        if name in (*_NEVER_FEATURES, "simulated") or (name == "rt" and LOG_RT in columns):
+        if name in (*_NEVER_FEATURES, "simulated", _RESPONSE) or (
+            name == "rt" and LOG_RT in columns
+        ):
             continue
         if name != "rt" and is_numeric(cells):
             columns[name] = numbers(sheet, name)
-        else:
+        elif name != CHOICE:
             sheet.notices.append(f'{sheet.path.name}: "{name}" holds no numbers and is no feature.')
     names = tuple(sorted(columns))
     return names, np.array([columns[name] for name in names]).T.reshape(len(rt), len(names))
@@ -209,6 +222,8 @@ def _of_confidence_database(columns: dict[str, list[str]], sheet: Sheet) -> dict
         sheet.notices.append(
             f"{sheet.path.name}: a decision counts as correct where response equals stimulus."
         )
+    if "response" in columns:
+        columns[_RESPONSE] = columns.pop("response")
     if ignored := [column for column in columns if column not in _DATABASE_KEPT]:
         sheet.notices.append(
             f"{sheet.path.name} is in the Confidence Database's layout, where only the decision's "

@@ -79,18 +79,18 @@ class RatingPrior(Record):
         )
 
     @classmethod
-    def vague(cls, n_features: int) -> Self:
-        """Without any source: no idea of the weights, and a usual amount of noise and drift."""
+    def vague(cls, n_features: int, level: float) -> Self:
+        """Without any source: the weights are unknown, and there is hardly any drift."""
         errors = np.exp(-(ERROR_EDGES[1:] ** 2) / 2)
         return cls(
             centre=np.zeros(n_features),
             variance=np.ones(n_features),
             correlation=np.eye(n_features),
             weights=np.zeros(n_features),
-            covariance=np.eye(n_features) * 0.06**2 / max(n_features, 1),
-            level=np.array(0.65),
-            level_variance=np.array(0.17**2),
-            drift=np.full(len(PERSISTENCE), 0.05**2),
+            covariance=np.eye(n_features) * 0.04**2 / max(n_features, 1),
+            level=np.array(level),
+            level_variance=np.array(0.02**2),
+            drift=np.full(len(PERSISTENCE), 0.01**2),
             noise=np.array(0.2**2),
             noise_trials=np.array(float(_FEWEST_NOISE_TRIALS)),
             carry=np.array([0.7, 0.7]),

@@ -36,33 +36,36 @@ class TrackingRegressor(ConfidenceDecoder):
     ) -> Self:
         """Without ``people``, every day is taken for another person's."""
         X, y = _checked(X, y)
+        found = self.long_days(y, days, people)
+        return self.fit_days([RatingDays.of(X[rows], y[rows], code) for rows, code in found])
+
+    def long_days(
+        self, y: Vector, days: Array | None, people: Array | None
+    ) -> list[tuple[Array, str | None]]:
+        """The rows and the participant of each day that is long enough."""
         days = np.zeros(len(y), int) if days is None else np.asarray(days)
         people = None if people is None else np.asarray(people)
         if days.shape != y.shape or (people is not None and people.shape != y.shape):
             raise ValueError(f"days and people must have one entry for each of {len(y)} trials.")
         fewest = max(self.fewest_trials, 2)
-        summaries = [
-            RatingDays.of(X[rows], y[rows], code)
-            for rows, code in each_day(days, people)
-            if len(rows) >= fewest
-        ]
-        if not summaries:
+        found = [(rows, code) for rows, code in each_day(days, people) if len(rows) >= fewest]
+        if not found:
             raise DeskError(
                 f"Tracking learns from other participants' days of at least {fewest} rated "
                 "trials, and there is none. Add longer days, or use single-subject."
             )
-        return self._fit_days(summaries)
+        return found
 
     def fit_merged(self, decoders: Sequence[Self]) -> Self:
         """Fit on the days that ``decoders`` were fitted on."""
-        return self._fit_days([decoder.days_ for decoder in decoders])
+        return self.fit_days([decoder.days_ for decoder in decoders])
 
-    def without_sources(self, n_features: int) -> Self:
-        """Take the place of ``fit`` where there is nobody to learn from."""
-        self.prior_, self.n_features_in_ = RatingPrior.vague(n_features), n_features
+    def without_sources(self, n_features: int, level: float) -> Self:
+        """Take the place of ``fit``, for ratings that are known to lie around ``level``."""
+        self.prior_, self.n_features_in_ = RatingPrior.vague(n_features, level), n_features
         return self._forget_person()
 
-    def _fit_days(self, summaries: Sequence[RatingDays]) -> Self:
+    def fit_days(self, summaries: Sequence[RatingDays]) -> Self:
         self.days_ = RatingDays.pooled(summaries)
         self.prior_ = RatingPrior.learn(self.days_)
         self.n_features_in_ = len(self.prior_.weights)
@@ -129,8 +132,11 @@ class TrackingRegressor(ConfidenceDecoder):
             raise ValueError(f"n_trials cannot be negative; got {n_trials}.")
         return self.filters_.gain_from_more(n_trials)
 
-    def _predict(self, X: Matrix) -> Vector:
+    def mean(self, X: Matrix) -> Vector:
+        """``predict`` without its checks, and not cut to the scale."""
         return self.filters_.mean(self.scale_(X))
+
+    _predict = mean
 
     def _count_errors(self, rating: Vector, mean: Vector | float, spread: Vector | float) -> None:
         sizes = np.abs(rating - np.clip(mean, 0, 1)) / spread

@@ -103,7 +103,7 @@ def _fold(
     rng = np.random.default_rng([index, 0])
     sources = replace(sources, days=tuple(_thinned(day, share, rng) for day in sources.days))
     try:
-        model = pretrain(method, sources, use_rt=design.use_rt, controls=False)
+        model = pretrain(method, sources, use_rt=design.use_rt)
     except DeskError as error:
         thinned = f"With {100 * share:g}% of the source trials: " if share < 1 else ""
         raise DeskError(f"{thinned}{error}") from error

@@ -1,0 +1,81 @@
+"""Scoring a finished model on a lab's data, without training on any of it."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from bci_desk.core.errors import DeskError
+from bci_desk.core.types import Progress
+from bci_desk.datasets.cohort import Cohort
+from bci_desk.datasets.recordings import ReadOptions
+from bci_desk.datasets.sources import load_cohort, options_for
+from bci_desk.decoders.methods import DEFAULT_METHOD
+from bci_desk.features.recipe import LOG_RT, TABLE
+from bci_desk.features.response_time import ResponseTime
+from bci_desk.models.model_file import Model
+from bci_desk.online.trials import LabelledTrial
+from bci_desk.training.pretraining import pretrain
+
+
+def cohort_for(
+    model: Model, sources: Sequence[Path], options: ReadOptions, progress: Progress, jobs: int = 1
+) -> Cohort:
+    """The sources' trials with the very features that the model takes."""
+    card = model.card
+    cohort = load_cohort(sources, options_for(model, options), progress, jobs)
+    known = cohort.classes and set(cohort.classes) <= set(card.classes)
+    model.require_target(card.classes if known else cohort.classes)
+    if card.recipe == ResponseTime.recipe or (TABLE == card.recipe.name == cohort.recipe.name):
+        cohort = _with_columns(cohort, model)
+    model.require_input(cohort.recipe, card.classes)
+    cohort = replace(cohort, classes=card.classes)
+    return replace(cohort, notices=(*cohort.notices, *_seen_before(model, cohort, sources)))
+
+
+def _with_columns(cohort: Cohort, model: Model) -> Cohort:
+    """A table may have more columns than the model takes."""
+    recipe, names = model.card.recipe, cohort.recipe.features
+    timed_only = recipe == ResponseTime.recipe
+    if lacking := [n for n in recipe.features if n not in names and not timed_only]:
+        raise DeskError(
+            f'Model "{model.card.name}" takes {recipe.describe()}, and the table has no column '
+            f'"{lacking[0].replace(LOG_RT, "rt")}".'
+        )
+    columns = [names.index(name) for name in recipe.features if name in names]
+
+    def narrowed(trial: LabelledTrial) -> LabelledTrial:
+        if timed_only and (cohort.recipe.name == TABLE or trial.rt):
+            return replace(trial, features=np.array([trial.log_rt]), reason="")
+        return trial if trial.features is None else replace(trial, features=trial.features[columns])
+
+    days = tuple(replace(day, trials=tuple(map(narrowed, day.trials))) for day in cohort.days)
+    return replace(cohort, recipe=recipe, days=days)
+
+
+def _seen_before(model: Model, cohort: Cohort, sources: Sequence[Path]) -> list[str]:
+    """A score on a model's own training data flatters it."""
+    notices, name = studies_seen(model, sources), model.card.name
+    if "day_fingerprint" in model.arrays:
+        with contextlib.suppress(DeskError):  # no day is long enough to have been in a model
+            own = pretrain(DEFAULT_METHOD, cohort, use_rt=LOG_RT in model.card.inputs).arrays
+            both = (set(map(bytes, arrays["day_fingerprint"])) for arrays in (own, model.arrays))
+            if n := len(set.intersection(*both)):
+                notices.append(
+                    f'Model "{name}" was trained on {n} of these days, which flatters it.'
+                )
+    return notices
+
+
+def studies_seen(model: Model, sources: Sequence[Path]) -> list[str]:
+    studies = model.card.behaviour.studies if model.card.behaviour else ()
+    seen = [name for path in sources if (name := study_name(path)) in studies]
+    notice = f"The behaviour network was trained on {', '.join(seen)}, which flatters its scores."
+    return [notice] if seen else []
+
+
+def study_name(path: Path) -> str:
+    """As the Confidence Database names its files."""
+    return path.name.partition(".")[0].removeprefix("data_")
