@@ -88,8 +88,9 @@ def _row(name: str, cohorts: list[Cohort], method: str) -> None:
     people, cells = [person for part in parts for person in part], []
     for claim in (Claim.PREDICTS, Claim.EEG):
         trials = np.array([person[claim] for person in people if claim in person])
-        soon = f", median trial {np.median(trials):.0f}, {np.sum(trials <= 300)} by trial 300"
-        cells.append(f"{claim} for {len(trials)} of {len(people)}{soon if len(trials) else ''}")
+        cells.append(f"{claim} for {len(trials)} of {len(people)}")
+        if len(trials):
+            cells[-1] += f", median trial {np.median(trials):.0f}, {np.sum(trials <= 300)} by 300"
     print(f"{method}, {name}: {'; '.join(cells)}", flush=True)
 
 

@@ -19,6 +19,8 @@ COHORTS = {
         ("tracking", "supervised", "unsupervised", "ssml"),
     ),
 }
+_TRAINED_AS = {"ssml": "ssml-stnn"}
+"""A refit of the CNN would hold a live run up for seconds."""
 
 
 def desk(*arguments: object) -> None:
@@ -38,7 +40,7 @@ def rebuild(wanted: list[str]) -> None:
                     "train",
                     study,
                     "--method",
-                    method,
+                    _TRAINED_AS.get(method, method),
                     "--out",
                     new,
                     "--name",

@@ -204,9 +204,12 @@ def _model_out(parser: argparse.ArgumentParser) -> None:
 
 def _train(parser: argparse.ArgumentParser) -> None:
     _sources(parser)
-    parser.add_argument("--method", default="tracking", metavar="NAME", help=_METHODS)
+    parser.add_argument("--method", metavar="NAME", help=_METHODS)
     parser.add_argument(
-        "--add-to", type=Path, metavar="MODEL", help="add the sources to this tracking model"
+        "--add-to",
+        type=Path,
+        metavar="MODEL",
+        help="add the sources to this tracking or meta model",
     )
     _model_out(parser)
 

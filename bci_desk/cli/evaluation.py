@@ -11,9 +11,9 @@ from bci_desk.core.files import require_writable
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.sources import load_cohorts
 from bci_desk.decoders.methods import DEFAULT_METHOD
-from bci_desk.evaluation import leave_one_out, tables
+from bci_desk.evaluation import leave_one_out, rating_analyses, tables
 from bci_desk.evaluation.finished_model import cohort_for, studies_seen
-from bci_desk.evaluation.studies import random_design, shots
+from bci_desk.evaluation.studies import random_tables, shots
 from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
 from bci_desk.models.library import find_model
 from bci_desk.models.model_file import SUFFIX, Model
@@ -94,6 +94,8 @@ def _live(
             cohorts, design, progress, workers_of(arguments), models
         )
     print(tables.summary(evaluation))
+    if medians := rating_analyses.median_table(evaluation):
+        print(f"\n{rating_analyses.MEDIAN_NOTE}\n{tables.as_text(medians)}")
     if arguments.predictions:
         write_predictions(evaluation, arguments.predictions)
     if arguments.verdicts:
@@ -118,7 +120,7 @@ def _random(arguments: Namespace, cohorts: dict[str, Cohort]) -> tuple[str, ...]
         cohorts = cohorts | {"naive": cohorts.get("naive", first)}
     with progress_bar() as progress:
         study = run_study(cohorts, design, progress, workers_of(arguments))
-    print(random_design.summary(study))
+    print(random_tables.summary(study))
     if arguments.report:
         from bci_desk.reports.cohort_report import write_study_report
 

@@ -14,9 +14,7 @@ from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.datasets.sources import load_cohort, load_cohorts, options_for
 from bci_desk.decoders.methods import CROSS_VALIDATION, DEFAULT_METHOD, METHODS
 from bci_desk.evaluation import card_scores
-from bci_desk.evaluation.leave_one_out import evaluate
 from bci_desk.evaluation.studies import errp as paper
-from bci_desk.evaluation.tables import as_text
 from bci_desk.features.recipe import LOG_RT
 from bci_desk.models.model_file import Model, load_model, save_model
 from bci_desk.streams.presets import find_montage
@@ -28,7 +26,7 @@ _MOST_JOBS = 8
 
 def train(arguments: Namespace) -> None:
     _check_out(arguments)
-    reading, method, duplicates = read_options(arguments), arguments.method, 0
+    reading, method, duplicates = read_options(arguments), arguments.method or DEFAULT_METHOD, 0
     workers = workers_of(arguments)
     require_known([method])
     with progress_bar() as progress:
@@ -48,9 +46,9 @@ def train(arguments: Namespace) -> None:
 
 
 def _check_addition(old: Model, arguments: Namespace) -> None:
-    merging.require_mergeable(old, old.card)
+    merging.require_addable(old)
     if (
-        arguments.method != old.card.method
+        arguments.method not in (None, old.card.method)
         or arguments.recipe not in ("", old.card.recipe.name)
         or (arguments.no_rt and LOG_RT in old.card.inputs)
     ):
@@ -77,14 +75,12 @@ def errp_study(arguments: Namespace) -> None:
         cohort = paper.load_public_recordings(
             arguments.folder, part_of(progress, 0, 0.3), workers.jobs
         )
-        cohorts = dict.fromkeys(paper.METHODS, cohort)
-        evaluation = evaluate(cohorts, paper.DESIGN, part_of(progress, 0.3, 0.9), workers)
+        comparison = paper.compare(cohort, part_of(progress, 0.3, 0.9), workers)
         model = card_scores.train(
             cohort, DEFAULT_METHOD, _name(arguments), part_of(progress, 0.9, 1), workers=workers
         )
     tell(cohort.notices)
-    print("Balanced accuracy in percent, beside Table II of Schönleitner et al. (2020):")
-    print(as_text(paper.table_two(evaluation)), end="\n\n")
+    print(paper.summary(comparison), end="\n\n")
     _save(model, arguments)
 
 

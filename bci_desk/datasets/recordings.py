@@ -88,8 +88,7 @@ def trials_of(recording: Recording, options: ReadOptions, progress: Progress) ->
     found, late_labels = _paired(outputs, task, carried)
     if not found:
         raise NoTrials(f"{path} has no trials beyond practice.")
-    labelled = [(trial.waveforms, trial.label) for trial in found]
-    waves = (mean_waves(Electrodes(montage).eeg_labels, labelled),) if options.waveforms else ()
+    waves = (mean_waves(Electrodes(montage).eeg_labels, found),) if options.waveforms else ()
     simulated = run.info.simulated if run else stream.header.simulated
     health = (_health(path.name, signal, run, found),) if watch else ()
     trials = tuple(replace(trial, erp=None, scalp=None, waveforms=None) for trial in found)

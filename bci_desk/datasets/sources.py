@@ -10,6 +10,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress, part_of
 from bci_desk.core.workers import Workers
 from bci_desk.datasets.cohort import Cohort, usable
+from bci_desk.datasets.near_copies import near_copy_notices
 from bci_desk.datasets.recordings import (
     NoTrials,
     ReadOptions,
@@ -87,7 +88,8 @@ def load_cohort(
         raise DeskError(f"No trial has both features and a label. {why[0]}")
     if recordings:
         require_every_class(cohort, recordings[0], options)
-    return cohort
+        return cohort
+    return replace(cohort, notices=(*cohort.notices, *near_copy_notices(cohort)))
 
 
 def _read(

@@ -1,7 +1,7 @@
 """The decoding methods by name."""
 
 import importlib.util
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from bci_desk.core.errors import DeskError
@@ -25,7 +25,7 @@ class Method:
     only_rt: bool = False
     """A control: it takes the response time and nothing else."""
     network: str = ""
-    """The method whose pretrained network it fine-tunes, where there is one."""
+    """The method whose pretrained network it uses, where there is one."""
     settings: Mapping[str, float] = field(default_factory=dict, compare=False)
     """Where it differs from its estimator's defaults."""
 
@@ -52,11 +52,24 @@ class Method:
 
 
 _ANN, _SINGLE_ANN = "neural.ann:ZeroTrainingAnn", "neural.ann:SingleSubjectAnn"
+_PAPER_ANN, _PAPER_SINGLE = "neural.ann:PaperAnn", "neural.ann:PaperSingleSubjectAnn"
 _MAML, _SSML = "neural.maml:Maml", "neural.ssml:Ssml"
 _AMPLITUDES, _ERP = "fernandez-vargas-2021", "li-2022-erp"
-_CNN = {"backbone": 3, "max_steps": 300, "n_tasks": 2, "batch_size": 16}
-"""A step of the CNN costs many of the other backbones', so it takes fewer and smaller ones."""
-_MLP, _FIRST_ORDER = {"backbone": 1}, {"first_order": True}
+
+
+def _anns(name: str, location: str, papers: str) -> Iterator[Method]:
+    """With the EEG and on response time alone; each with our read-out and with the paper's."""
+    for own, only_rt in ((name, False), (f"{name}-rt", True)):
+        yield Method(own, True, location, _AMPLITUDES, True, only_rt, network=own)
+        yield Method(f"{own}-paper", True, papers, _AMPLITUDES, True, only_rt, network=own)
+
+
+def _meta_learners(suffix: str = "", **settings: float) -> Iterator[Method]:
+    for name, location in (("maml", _MAML), ("ssml", _SSML)):
+        yield Method(
+            name + suffix, False, location, _ERP, network=f"maml{suffix}", settings=settings
+        )
+
 
 METHODS = (
     Method("tracking", True, "confidence.stack:StackedRegressor", uses_rt=True),
@@ -66,24 +79,21 @@ METHODS = (
     Method("naive", True, "confidence.baselines:Naive"),
     Method("single-subject", True, "confidence.baselines:SingleSubject"),
     Method("multi-subject", True, "confidence.baselines:MultiSubject"),
-    Method("ann", True, _ANN, _AMPLITUDES, uses_rt=True),
-    Method("ann-rt", True, _ANN, _AMPLITUDES, uses_rt=True, only_rt=True),
-    Method("ann-single", True, _SINGLE_ANN, _AMPLITUDES, uses_rt=True),
-    Method("ann-single-rt", True, _SINGLE_ANN, _AMPLITUDES, uses_rt=True, only_rt=True),
+    *_anns("ann", _ANN, _PAPER_ANN),
+    *_anns("ann-single", _SINGLE_ANN, _PAPER_SINGLE),
     Method("dann", True, "neural.dann:Dann"),
     Method("tracking", False, "classification.tracking:TrackingClassifier"),
     Method("generic", False, "classification.generic:GenericLda"),
     Method("supervised", False, "classification.generic:SupervisedLda"),
     Method("unsupervised", False, "classification.generic:UnsupervisedLda"),
+    Method("unsupervised-certain", False, "classification.generic:CertaintyLda"),
+    Method("similar", False, "classification.similar:SimilarPeopleLda"),
     Method("minimal", False, "classification.lda:MinimalLda"),
-    Method("maml", False, _MAML, _ERP, network="maml"),
-    Method("ssml", False, _SSML, _ERP, network="maml"),
-    Method("maml-cnn", False, _MAML, _ERP, network="maml-cnn", settings=_CNN),
-    Method("ssml-cnn", False, _SSML, _ERP, network="maml-cnn", settings=_CNN),
-    Method("maml-mlp", False, _MAML, _ERP, network="maml-mlp", settings=_MLP),
-    Method("ssml-mlp", False, _SSML, _ERP, network="maml-mlp", settings=_MLP),
-    Method("maml-fo", False, _MAML, _ERP, network="maml-fo", settings=_FIRST_ORDER),
-    Method("ssml-fo", False, _SSML, _ERP, network="maml-fo", settings=_FIRST_ORDER),
+    *_meta_learners(),
+    *_meta_learners("-mlp", backbone=1),
+    *_meta_learners("-stnn", backbone=2),
+    *_meta_learners("-cnn", backbone=3),
+    *_meta_learners("-fo", first_order=True),
 )
 
 

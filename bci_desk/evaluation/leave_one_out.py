@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 from types import MappingProxyType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from bci_desk.online.loop import OnlineLoop, Schedule, outcome_of
 from bci_desk.online.scores import Scores, mean_scores, score
 from bci_desk.online.trials import Claim, Day, Outcome, Prediction, first_claims, online_only
 from bci_desk.streams.events import Phase
-from bci_desk.training.pretraining import pretrain
+from bci_desk.training.pretraining import by_network, pretrain_each
 
 Fallbacks = Counter[tuple[str, bool]]
 """Fine-tunings, by method and by whether SSML had no support set, and so was MAML."""
@@ -83,24 +84,28 @@ def evaluate(
     that is among the ``models`` stands for that finished model, which is trained no further.
     """
     cohort = next(iter(cohorts.values()))
-    for method in (
-        cohorts.keys() - models.keys() - ({CROSS_VALIDATION} if cohort.classes else set())
-    ):
+    untrained = {*models, *([CROSS_VALIDATION] if cohort.classes else [])}
+    groups = by_network((name for name in cohorts if name not in untrained), cohort.rated)
+    for method in chain(*groups):
         find_method(method, cohort.rated).estimator()
+    groups += [[name] for name in cohorts if name in untrained]
     targets, notices = _targets(cohort, design)
     folds = [
-        (method, own, *target, design, models.get(method))
-        for method, own in cohorts.items()
+        (group, cohorts[group[0]], *target, design, models.get(group[0]))
+        for group in groups
         for target in targets
     ]
-    results = workers.run(_fold, folds, progress, "Leaving one out")
     outcomes: dict[str, dict[str, list[Outcome]]] = {method: {} for method in cohorts}
     claims: dict[str, dict[str, dict[Claim, int | None]]] = {method: {} for method in cohorts}
-    for (method, _, person, *_), (played, made, _) in zip(folds, results, strict=True):
-        outcomes[method].setdefault(person, []).extend(played)
-        # With a task left out, a person has one run for each task, and the first one counts.
-        claims[method].setdefault(person, made)
-    notices += fallback_notices(sum((counts for _, _, counts in results), Counter()))
+    fallbacks: Fallbacks = Counter()
+    results = workers.run(_fold, folds, progress, "Leaving one out")
+    for (_, _, person, *_), result in zip(folds, results, strict=True):
+        for method, played in result.items():
+            outcomes[method].setdefault(person, []).extend(played.outcomes)
+            # With a task left out, a person has one run for each task, and the first one counts.
+            claims[method].setdefault(person, played.claims)
+            fallbacks += played.fallbacks
+    notices += fallback_notices(fallbacks)
     if CROSS_VALIDATION in cohorts:
         notices.append(f"{CROSS_VALIDATION} also learns from later trials: it is a ceiling only.")
     first = {p: score(own, cohort.classes) for p, own in next(iter(outcomes.values())).items()}
@@ -137,23 +142,41 @@ def _own_days(cohort: Cohort, person: str, task: str | None) -> Sequence[Day]:
     return own.days if task is None else own.where(lambda trial: trial.task == task).days
 
 
+class _Played(NamedTuple):
+    outcomes: list[Outcome]
+    claims: dict[Claim, int | None]
+    fallbacks: Fallbacks
+
+
 def _fold(
-    method: str, cohort: Cohort, person: str, task: str | None, design: Design, model: Model | None
-) -> tuple[list[Outcome], dict[Claim, int | None], Fallbacks]:
+    methods: list[str],
+    cohort: Cohort,
+    person: str,
+    task: str | None,
+    design: Design,
+    model: Model | None,
+) -> dict[str, _Played]:
     days = _own_days(cohort, person, task)
-    if method == CROSS_VALIDATION and model is None:
-        return _cross_validated(days, cohort.classes)[design.schedule.calibration :], {}, Counter()
+    if model:
+        return {methods[0]: _play(model, days, design)}
+    if methods == [CROSS_VALIDATION]:
+        found = _cross_validated(days, cohort.classes)[design.schedule.calibration :]
+        return {CROSS_VALIDATION: _Played(found, {}, Counter())}
     sources = cohort.without(person)
     if task is not None:
         sources = sources.where(lambda trial: trial.task != task)
-    loop = OnlineLoop(model or pretrain(method, sources, use_rt=design.use_rt))
+    models = pretrain_each(methods, sources, design.use_rt)
+    return {method: _play(own, days, design) for method, own in models.items()}
+
+
+def _play(model: Model, days: Sequence[Day], design: Design) -> _Played:
+    loop = OnlineLoop(model)
     played = list(islice(loop.play(days, design.schedule), design.most_trials))
     tested = next((o.evidence.log_e_values for o in reversed(played) if o.evidence), {})
-    made: dict[Claim, int | None] = {**dict.fromkeys(tested), **first_claims(played)}
-    return (
+    return _Played(
         [replace(o, evidence=None) for o in online_only(played)],
-        made,
-        count_fallbacks(method, loop.decoder),
+        {**dict.fromkeys(tested), **first_claims(played)},
+        count_fallbacks(model.card.method, loop.decoder),
     )
 
 

@@ -6,9 +6,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy import stats
 
-from bci_desk.core.types import Vector
+from bci_desk.core.types import Matrix, Vector
 
 Key = TypeVar("Key")
+_FEWEST_FOR_FRIEDMAN = 3
 
 
 class Comparison(NamedTuple):
@@ -38,3 +39,11 @@ def mean_interval(values: Sequence[float]) -> tuple[float, float, float]:
         return float(known.mean()) if len(known) else np.nan, np.nan, np.nan
     half = stats.t.ppf(0.975, len(known) - 1) * stats.sem(known)
     return known.mean(), known.mean() - half, known.mean() + half
+
+
+def friedman_p(values: Matrix) -> float:
+    """Of (n_people, n_conditions), without people who lack one. NaN with under three of either."""
+    complete = values[np.isfinite(values).all(axis=1)]
+    if min(complete.shape) < _FEWEST_FOR_FRIEDMAN or not np.ptp(complete, axis=1).any():
+        return np.nan
+    return float(stats.friedmanchisquare(*complete.T).pvalue)

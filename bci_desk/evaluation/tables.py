@@ -7,9 +7,17 @@ import numpy as np
 from bci_desk.core.text import counted
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.evaluation.leave_one_out import Evaluation
-from bci_desk.evaluation.statistics import mean_interval
+from bci_desk.evaluation.statistics import friedman_p, mean_interval
 from bci_desk.features.recipe import EEG, TABLE
-from bci_desk.online.scores import NMSE, Scores, defined_mean, mean_by_name, metacognition, show
+from bci_desk.online.scores import (
+    NMSE,
+    Scores,
+    defined_mean,
+    mean_by_name,
+    metacognition,
+    score,
+    show,
+)
 from bci_desk.online.trials import INTERVAL_LEVEL, Claim
 
 SIMULATED = "Simulated data: these scores say nothing about real people."
@@ -18,6 +26,8 @@ CLAIMS_NOTE = (
     "than the baseline. The EEG adds: it tells something that behaviour and the eyes do not."
 )
 RIVALS_NOTE = "Each method's score less its rival's, with a 95% interval over people."
+EARLY_TRIALS = 50
+EARLY_NOTE = f"On each person's first {EARLY_TRIALS} trials after calibration"
 _CLAIMS = {Claim.PREDICTS: "it predicts for", Claim.EEG: "the EEG adds for"}
 
 Table = list[list[str]]
@@ -94,6 +104,25 @@ def rivals_table(evaluation: Evaluation) -> Table:
     return [["", "method", f"rival's {main}", "difference"], *rows] if rows else []
 
 
+def friedman_text(evaluation: Evaluation) -> str:
+    """Empty with fewer than three methods or people."""
+    found = [[*evaluation.scores(method).values()] for method in evaluation.outcomes]
+    p = friedman_p(np.array([[scores.model[scores.main] for scores in own] for own in found]).T)
+    text = (
+        f"A Friedman test of {found[0][0].main} between the {len(found)} methods gives p = {p:.2g}."
+    )
+    return "" if np.isnan(p) else text
+
+
+def early_table(evaluation: Evaluation) -> Table:
+    """For classes: each person's first trials, which are what a short calibration is about."""
+    classes, rows = evaluation.cohort.classes, {}
+    for method, people in evaluation.outcomes.items() if classes else ():
+        found = [score(outcomes[:EARLY_TRIALS], classes).model for outcomes in people.values()]
+        rows[method] = mean_by_name(found)
+    return named_rows(rows) if rows else []
+
+
 def metacognition_table(evaluation: Evaluation) -> Table:
     """Empty unless the trials say which decisions were correct."""
     if evaluation.cohort.classes:
@@ -154,7 +183,9 @@ def summary(evaluation: Evaluation) -> str:
         if text := coverage_text(evaluation.mean(method)):
             parts.append(f"Of {method}, the {text}")
     if rivals := rivals_table(evaluation):
-        parts += ["", RIVALS_NOTE, as_text(rivals)]
+        parts += ["", RIVALS_NOTE, as_text(rivals), *filter(None, [friedman_text(evaluation)])]
+    if early := early_table(evaluation):
+        parts += ["", f"{EARLY_NOTE}:", as_text(early)]
     if table := metacognition_table(evaluation):
         parts += ["", "How confidence follows correctness:", as_text(table)]
     return "\n".join(parts)

@@ -87,7 +87,7 @@ class ClassControls:
     def best(self, predicted: Mapping[str, Any]) -> Vector:
         """Each class's probability, from both sources together."""
         return np.asarray(
-            softmax(self._sharpness.factor * _logs(predicted) + np.log(self._rates()))
+            softmax(self._sharpness.factors * _logs(predicted) + np.log(self._rates()))
         )
 
     def learn(self, trial: Trial, name: Label | None, predicted: Mapping[str, Any]) -> None:
@@ -95,7 +95,7 @@ class ClassControls:
             return
         label = self._classes.index(name)
         if self._eyes is not None and predicted:
-            self._sharpness.learn(_logs(predicted), self._rates(), label)
+            self._sharpness.learn(_logs(predicted)[None], self._rates(), label)
             self._eyes.partial_fit(eye_features(trial, self._recipe)[None], np.array([name]))
         self._pairs[self._last, label] += 1
         self._counts[label] += 1

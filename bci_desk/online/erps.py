@@ -11,10 +11,11 @@ from scipy import ndimage
 from bci_desk.core.types import Array, Vector
 from bci_desk.features.extractor import Waveforms
 from bci_desk.online.scores import defined_mean
-from bci_desk.online.trials import Label, MeanWaves, Outcome
+from bci_desk.online.trials import Label, LabelledTrial, MeanWaves, Outcome
 
 T = TypeVar("T")
 LEVELS = ("Low", "Mid", "High", "Sure")
+SPEEDS = ("fastest third", "middle third", "slowest third")
 _UPPER_BOUNDS = (0.35, 0.65, 0.95)
 _SMOOTHING_SAMPLES = 3.0
 
@@ -53,11 +54,24 @@ def scalp_difference(outcomes: Sequence[Outcome]) -> Vector | None:
     return means[-1] - means[0] if len(means) > 1 else None
 
 
-def stacked_waves(
-    labelled: Iterable[tuple[Waveforms | None, Label | None]],
-) -> dict[str, dict[str, Array]]:
+def speeds_of(trials: Sequence[LabelledTrial]) -> list[str]:
+    """Each trial's third of these trials' response times; empty without one."""
+    times = [trial.rt for trial in trials if trial.rt]
+    edges = np.quantile(times or [0], [1 / 3, 2 / 3])
+    return [SPEEDS[np.searchsorted(edges, trial.rt)] if trial.rt else "" for trial in trials]
+
+
+def _with_speed(waves: Waveforms | None, speed: str) -> Waveforms | None:
+    """Locking to the response shifts the stimulus's ERP, so like times are also shown apart."""
+    if waves and speed and "response" in waves:
+        return waves | {f"response, {speed}": waves["response"]}
+    return waves
+
+
+def stacked_waves(trials: Sequence[LabelledTrial]) -> dict[str, dict[str, Array]]:
     """By lock and group, (n_trials, n_times, n_channels), with outlying epochs as NaN."""
-    groups = by_group(labelled)
+    pairs = zip(trials, speeds_of(trials), strict=True)
+    groups = by_group((_with_speed(trial.waveforms, speed), trial.label) for trial, speed in pairs)
     stacks: dict[str, dict[str, Array]] = {}
     for lock in dict.fromkeys(lock for found in groups.values() for own in found for lock in own):
         waves = {
@@ -78,9 +92,7 @@ def _range_limits(waves: Array) -> Array:
     return np.asarray(high + 1.5 * (high - low))
 
 
-def mean_waves(
-    channels: Sequence[str], labelled: Iterable[tuple[Waveforms | None, Label | None]]
-) -> MeanWaves:
-    stacks = stacked_waves(labelled).items()
+def mean_waves(channels: Sequence[str], trials: Sequence[LabelledTrial]) -> MeanWaves:
+    stacks = stacked_waves(trials).items()
     means = {lock: {g: defined_mean(s) for g, s in groups.items()} for lock, groups in stacks}
     return MeanWaves(tuple(channels), means)

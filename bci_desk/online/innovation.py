@@ -75,7 +75,8 @@ class Innovation:
         slopes = np.tensordot(inverse, self._zv, 1)
         v = v - np.tensordot(z, slopes, 1)
         left = self._vv - self._zv.transpose(1, 2, 0) @ slopes.transpose(1, 0, 2)
-        ridge = (share * self._vv[:, 0, 0] + 1e-100)[:, None, None] * np.eye(3)
+        # A feature may have been constant so far while its past was not.
+        ridge = (share * self._vv.max(axis=(1, 2)) + 1e-100)[:, None, None] * np.eye(3)
         own = np.linalg.solve(left[:, 1:, 1:] + ridge, left[:, 1:, :1])[:, :, 0]
         return v[:, 0] - (own * v[:, 1:]).sum(axis=1), float(1 / (1 + abs(z @ inverse @ z)))
 

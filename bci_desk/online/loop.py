@@ -26,8 +26,6 @@ class Schedule:
 
     calibration: int = 24
     label_every: int = 1
-    held_out: int = 0
-    """This many of a person's last trials teach nothing, not even without their labels."""
 
     def reveals(self, position: int) -> bool:
         """``position`` counts a person's trials from 1."""
@@ -103,16 +101,17 @@ class OnlineLoop:
 
     def play(self, days: Sequence[Day], schedule: Schedule) -> Iterator[Outcome]:
         """Take one person's stored trials, as if they were happening now."""
-        position, learnt = 0, sum(len(day.trials) for day in days) - schedule.held_out
+        position = 0
         for day in days:
-            if 0 < position <= learnt:
+            if position:
                 self.start_day()
             for trial in day.trials:
                 position += 1
-                said, evidence = self.predict(trial), None
-                if position <= learnt:
-                    label = trial.label if schedule.reveals(position) else None
-                    evidence = self.learn(trial, said, label)
+                said, label = (
+                    self.predict(trial),
+                    trial.label if schedule.reveals(position) else None,
+                )
+                evidence = self.learn(trial, said, label)
                 phase = Phase.CALIBRATION if position <= schedule.calibration else Phase.ONLINE
                 yield outcome_of(trial, day, phase, said, evidence)
 

@@ -13,15 +13,15 @@ from bci_desk.core.text import counted
 from bci_desk.core.types import Matrix
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.decoders.methods import CROSS_VALIDATION, find_method
-from bci_desk.evaluation import tables
+from bci_desk.evaluation import rating_analyses, tables
 from bci_desk.evaluation.leave_one_out import Evaluation
-from bci_desk.evaluation.studies import random_design, shots
+from bci_desk.evaluation.studies import random_tables, shots
 from bci_desk.evaluation.studies.random_design import METRICS, Study
 from bci_desk.evaluation.studies.shots import Embedding, ShotStudy
 from bci_desk.reports import figures
 from bci_desk.reports.behaviour import behaviour_sections
 from bci_desk.reports.colours import SERIES, group_colour
-from bci_desk.reports.erp_sections import erp_sections, people_stacks
+from bci_desk.reports.erp_sections import PARTICIPANTS, erp_sections, people_stacks
 from bci_desk.reports.figures import as_svg, new_axes
 from bci_desk.reports.page import (
     SIMULATED,
@@ -37,6 +37,7 @@ from bci_desk.training.pretraining import unused_features
 
 _FEWEST_TO_MAP = 5
 _COLUMNS = 3
+_CONFUSION_NOTE = "Each row shows how the trials of one true value were predicted, over everybody."
 
 
 def write_evaluation_report(evaluation: Evaluation, path: Path) -> None:
@@ -53,7 +54,23 @@ def write_evaluation_report(evaluation: Evaluation, path: Path) -> None:
             [how, score_note(cohort.rated), *claims, *coverage, *evaluation.notices],
             tables.method_table(evaluation),
         ),
-        Section("Beside the rivals", [tables.RIVALS_NOTE] if rivals else [], rivals),
+        Section(
+            "Beside the rivals",
+            [tables.RIVALS_NOTE, tables.friedman_text(evaluation)] if rivals else [],
+            rivals,
+        ),
+        Section(tables.EARLY_NOTE, table=tables.early_table(evaluation)),
+        _noted(
+            "Median errors", rating_analyses.MEDIAN_NOTE, rating_analyses.median_table(evaluation)
+        ),
+        Section(
+            "Confusion matrices", [_CONFUSION_NOTE], figures=[figures.confusion_figure(evaluation)]
+        ),
+        _noted(
+            "Amplitudes by confidence and response time",
+            rating_analyses.AMPLITUDE_NOTE,
+            rating_analyses.amplitude_table(cohort),
+        ),
         metacognition_section(tables.metacognition_table(evaluation)),
         Section("Learning curves", figures=[figures.methods_learning_figure(evaluation)]),
         Section(
@@ -70,16 +87,22 @@ def write_evaluation_report(evaluation: Evaluation, path: Path) -> None:
     _write(path, "Evaluation", cohort, sections, how)
 
 
+def _noted(title: str, note: str, table: tables.Table) -> Section:
+    return Section(title, [note] if table else [], table)
+
+
 def write_study_report(study: Study, path: Path) -> None:
-    sections = [Section("Design", [random_design.how(study), score_note(True)])]
+    sections = [Section("Design", [random_tables.how(study), score_note(True)])]
     sections += [
         Section(
-            m, table=random_design.metric_table(study, m), figures=[figures.study_figure(study, m)]
+            m, table=random_tables.metric_table(study, m), figures=[figures.study_figure(study, m)]
         )
         for m in METRICS
     ]
-    sections += [Section(caption, table=table) for caption, table in random_design.sections(study)]
-    how = f"{_methods(study.methods, study.cohort, study.design.use_rt)} {random_design.how(study)}"
+    sections += [
+        Section(caption, [note], table) for caption, note, table in random_tables.sections(study)
+    ]
+    how = f"{_methods(study.methods, study.cohort, study.design.use_rt)} {random_tables.how(study)}"
     _write(path, "Calibration study", study.cohort, sections, how)
 
 
@@ -101,7 +124,7 @@ def _write(path: Path, title: str, cohort: Cohort, sections: list[Section], how:
     sections.insert(0, Section("Data", tables.heading(cohort)[-1:]))
     sections += behaviour_sections(trials, cohort.rated)
     if any(waves := [[w for day in own for w in day.waves] for own in days.values()]):
-        sections += erp_sections(*people_stacks(waves), "participants")
+        sections += erp_sections(*people_stacks(waves), PARTICIPANTS)
     health = [
         (f"{day.participant} {day.session}", ". ".join([own.file, *own.facts]) + ".")
         for day in cohort.days
@@ -128,6 +151,8 @@ def write_shot_report(study: ShotStudy, path: Path) -> None:
         )
         for metric in shots.METRICS
     ]
+    note = f"{shots.MARGINS}. The bands in the figures are the intervals over participants."
+    sections.append(Section("Uncertainty", [note], shots.margins_table(study)))
     if tests := shots.leads_table(study):
         sections.append(Section("Comparisons", [f"{shots.TESTS}."], tests))
     data = f"The data were {len(cohort.days)} days of {len(cohort.participants)} participants."
@@ -145,6 +170,10 @@ def _shots_figure(study: ShotStudy, metric: str) -> str:
     for (row, scores), colour, marker in zip(study.scores.items(), cycle(SERIES), cycle("os^xd")):
         means = scores[:, :, shots.METRICS.index(metric)].mean(axis=0)
         axes.plot(study.design.shots, means, color=colour, marker=marker, ms=4, label=row)
+        half = shots.margins(study, row, metric)[0]
+        axes.fill_between(
+            study.design.shots, means - half, means + half, color=colour, alpha=0.08, lw=0
+        )
     axes.set_xticks(study.design.shots)
     return as_svg(axes)
 

@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from bci_desk.core.types import Array
+from bci_desk.evaluation.statistics import friedman_p
 from bci_desk.features.extractor import wave_times
-from bci_desk.online.erps import LEVELS
+from bci_desk.online.erps import LEVELS, SPEEDS
 from bci_desk.online.scores import defined_mean
 from bci_desk.online.trials import MeanWaves
 from bci_desk.reports.colours import GREY, group_colour
@@ -26,6 +27,12 @@ _MAP_EDGES = {
     # An ErrP changes sign every tenth of a second, and a longer window would cancel it.
     "marker": (0.15, 0.225, 0.3, 0.375, 0.45, 0.525, 0.6),
 }
+PARTICIPANTS = "participants"
+_SPEED_NOTE = (
+    "These are within each third of a recording's response times. Sure answers are faster, and "
+    "that alone shifts an ERP that is locked to the response. A difference that remains here is "
+    "not just one of speed."
+)
 _FEWEST = 3
 _FEWEST_PLACED = 4
 _FEWEST_FOR_WHOLE_HEAD = 19
@@ -36,21 +43,29 @@ def erp_sections(
 ) -> list[Section]:
     """``stacks`` is by lock and group, (n, n_times, n_channels); ``unit`` says what n counts."""
     sections = []
-    for lock, groups in stacks.items():
+    for lock in (lock for lock in stacks if lock in _SITES):
         site = next((label for label in _SITES[lock] if label in channels), channels[0])
-        figures = [_waves(lock, groups, list(channels).index(site), site)]
+        column, paired = list(channels).index(site), unit == PARTICIPANTS
+        figures = [_waves(lock, stacks[lock], column, site, paired)]
         text = f"Means at {site} with 95% confidence intervals over {unit}."
-        if maps := _maps(lock, groups, channels):
+        if paired and len(stacks[lock]) >= _FEWEST:
+            text += " Grey marks show Friedman tests between the groups at p < 0.05, uncorrected."
+        if maps := _maps(lock, stacks[lock], channels):
             figures.append(maps)
             text += (
                 " The maps show Kruskal–Wallis p-values between the groups, uncorrected; "
                 "dots mark p < 0.05."
             )
         sections.append(Section(f"ERPs locked to the {lock}", [text], figures=figures))
+        parts = {speed: stacks[key] for speed in SPEEDS if (key := f"{lock}, {speed}") in stacks}
+        if figures := [
+            _waves(lock, own, column, f"{site}, {speed}", paired) for speed, own in parts.items()
+        ]:
+            sections.append(Section("ERPs at like response times", [_SPEED_NOTE], figures=figures))
     return sections
 
 
-def _waves(lock: str, groups: dict[str, Array], column: int, site: str) -> str:
+def _waves(lock: str, groups: dict[str, Array], column: int, site: str, paired: bool) -> str:
     axes, times = new_axes(f"Seconds from the {lock}", ""), wave_times(lock)
     axes.set_ylabel(f"{site} (µV)", parse_math=False)
     for group, stack in groups.items():
@@ -65,6 +80,12 @@ def _waves(lock: str, groups: dict[str, Array], column: int, site: str) -> str:
             axes.fill_between(
                 times, mean - half, mean + half, color=colour, alpha=0.15, linewidth=0
             )
+    if paired:
+        by_time = np.array([stack[:, :, column] for stack in groups.values()]).T
+        marked = times[np.array([friedman_p(values) < 0.05 for values in by_time])]
+        axes.plot(
+            marked, 0 * marked + 0.02, "s", color=GREY, ms=3, transform=axes.get_xaxis_transform()
+        )
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.axhline(0, color=GREY, linewidth=0.4)
     return as_svg(axes)
@@ -72,7 +93,8 @@ def _waves(lock: str, groups: dict[str, Array], column: int, site: str) -> str:
 
 def _maps(lock: str, groups: dict[str, Array], channels: Sequence[str]) -> str:
     places = {column: place for column, label in enumerate(channels) if (place := on_map(label))}
-    stacks = [stack[:, :, list(places)] for stack in groups.values() if len(stack) >= _FEWEST]
+    known = (stack[np.isfinite(stack).any(axis=(1, 2))] for stack in groups.values())
+    stacks = [stack[:, :, list(places)] for stack in known if len(stack) >= _FEWEST]
     if len(stacks) < 2 or len(places) < _FEWEST_PLACED:
         return ""
     figure, times = Figure(figsize=(8, 1.9), layout="constrained"), wave_times(lock)
@@ -110,11 +132,15 @@ def kruskal_p(groups: list[Array]) -> Array:
 def people_stacks(
     people: Sequence[Sequence[MeanWaves]],
 ) -> tuple[dict[str, dict[str, Array]], list[str]]:
-    """Each participant's mean ERPs, stacked over participants, on the channels that all have."""
+    """Each participant's mean ERPs, stacked over participants, on the channels that all have.
+
+    A participant who lacks a group is NaN there, so that the rows of all groups are paired.
+    """
     days = [day for own in people for day in own]
     channels = [label for label in days[0].channels if all(label in day.channels for day in days)]
     stacks: dict[str, dict[str, Array]] = {}
     for lock in dict.fromkeys(lock for day in days for lock in day.means):
+        shape = (len(wave_times(lock.partition(",")[0])), len(channels))
         names = {group for day in days for group in day.means.get(lock, {})}
         for group in [*(level for level in LEVELS if level in names), *sorted(names - set(LEVELS))]:
             found = (
@@ -122,7 +148,7 @@ def people_stacks(
                 for own in people
             )
             stacks.setdefault(lock, {})[group] = np.array(
-                [defined_mean(np.array(f)) for f in found if f]
+                [defined_mean(np.array(f)) if f else np.full(shape, np.nan) for f in found]
             )
     return (stacks if channels else {}), channels
 

@@ -11,14 +11,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bci_desk.core.types import Matrix
 from bci_desk.evaluation.leave_one_out import Evaluation
+from bci_desk.evaluation.rating_analyses import N_LEVELS, confusion
 from bci_desk.evaluation.studies.random_design import METRICS, Study
-from bci_desk.online.scores import BALANCED, defined_mean, learning_curves
+from bci_desk.online.scores import BALANCED, class_columns, defined_mean, learning_curves
 from bci_desk.online.trials import Outcome, online_only, predicted
 from bci_desk.reports.colours import BLUE, GREY, SERIES, group_colour
 
 _FIRST_STABLE_TRIAL = 5
 _MOST_NAMED = 30
+_PANELS = 3
 
 
 def new_axes(x_label: str, y_label: str) -> Axes:
@@ -147,6 +150,32 @@ def participants_figure(evaluation: Evaluation) -> str:
         )
         axes.set_xlabel("Participant")
     return as_svg(axes)
+
+
+def confusion_figure(evaluation: Evaluation) -> str:
+    classes, n_methods = evaluation.cohort.classes, len(evaluation.outcomes)
+    names = classes or [str(10 * tenth) for tenth in range(1, N_LEVELS + 1)]
+    n_rows = -(-n_methods // _PANELS)
+    figure = Figure(figsize=(8, 2.7 * n_rows), layout="constrained")
+    for place, (method, people) in enumerate(evaluation.outcomes.items(), 1):
+        outcomes = [outcome for own in people.values() for outcome in own]
+        counts = _class_confusion(outcomes, classes) if classes else confusion(outcomes)
+        shares = 100 * counts / counts.sum(axis=1, keepdims=True).clip(1)
+        axes = figure.add_subplot(n_rows, min(n_methods, _PANELS), place, aspect="equal")
+        mesh = axes.pcolormesh(shares, cmap="Blues", vmin=0, vmax=100)
+        axes.set_title(method, fontsize=10, parse_math=False)
+        axes.set(xlabel="Predicted", ylabel="True" if classes else "Reported (%)")
+        places = np.arange(len(names)) + 0.5
+        axes.set_xticks(places, names, fontsize=7, rotation=90, parse_math=False)
+        axes.set_yticks(places, names, fontsize=7, parse_math=False)
+    figure.colorbar(mesh, ax=figure.axes, label="% of the row", shrink=0.8)
+    return as_svg(figure)
+
+
+def _class_confusion(outcomes: Sequence[Outcome], classes: Sequence[str]) -> Matrix:
+    (decided, _, true), counts = class_columns(outcomes, classes)[1], np.zeros((len(classes),) * 2)
+    np.add.at(counts, (true, decided), 1)
+    return counts
 
 
 def study_figure(study: Study, metric: str) -> str:

@@ -60,6 +60,8 @@ _METHODS = {
     "generic": "shrinkage LDA on other people's trials (Schönleitner et al., 2020)",
     "supervised": "other people's LDA, adapted with labels (Schönleitner et al., 2020)",
     "unsupervised": "other people's LDA, adapted without labels (Schönleitner et al., 2020)",
+    "unsupervised-certain": "other people's LDA, adapted without labels by each trial's certainty",
+    "similar": "other people's LDA, with those people weighted by their likeness to this person",
     "minimal": "shrinkage LDA on the person's own trials",
     "within-person": "shrinkage LDA in 10-fold cross-validation on the person's own trials",
 }

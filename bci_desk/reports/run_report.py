@@ -38,7 +38,7 @@ def write_run_report(review: Review) -> None:
     if outcomes:
         sections += behaviour_sections({info.participant: outcomes}, not info.classes)
         sections.append(blocks_section(outcomes, not info.classes))
-        stacks = stacked_waves((o.waveforms, o.label) for o in outcomes)
+        stacks = stacked_waves(outcomes)
         sections += erp_sections(stacks, Electrodes(info.montage).eeg_labels, "trials")
     sections.append(Section("Notes and faults", facts=_notes(review)))
     if review.model:

@@ -4,19 +4,24 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from bci_desk.core.errors import DeskError
 from bci_desk.datasets.cohort import Cohort
+from bci_desk.decoders.confidence.meta import MetaRidge
 from bci_desk.decoders.confidence.stack import Sources, StackedRegressor
 from bci_desk.decoders.interface import Decoder
 from bci_desk.decoders.methods import DEFAULT_METHOD
+from bci_desk.decoders.summaries import each_day
 from bci_desk.features.recipe import LOG_RT
 from bci_desk.models.card import ModelCard, TrainedOn
 from bci_desk.models.library import lab_key
 from bci_desk.models.model_file import Model
-from bci_desk.training.pretraining import pretrain
+from bci_desk.training.pretraining import pretrain, settings_of, with_channels
+
+_KEPT = {"method", "settings", "recipe", "classes", "unused"}
 
 
 class Merged(NamedTuple):
@@ -68,14 +73,16 @@ def merge_models(models: Sequence[Model], name: str) -> tuple[Model, int]:
     for model in models:
         require_mergeable(model, first)
     simulated = any(model.card.trained_on.simulated for model in models)
-    merged = merge([model.new_decoder() for model in models], simulated)
+    # A classifier of format 1 does not know its channels, but its day summaries are the same.
+    merged = merge([with_channels(m.new_decoder(), first.recipe) for m in models], simulated)
     trained_on = TrainedOn(
         participants=merged.participants,
         days=merged.days,
         trials=merged.trials,
         simulated=simulated,
     )
-    kept = first.model_dump(include={"method", "settings", "recipe", "classes", "unused"})
+    kept = first.model_dump(include=_KEPT)
+    kept["settings"] = settings_of(merged.decoder)
     behaviour = next((m.card.behaviour for m in reversed(models) if m.card.behaviour), None)
     card = ModelCard(name=name, trained_on=trained_on, behaviour=behaviour, **kept)
     return Model(card, merged.decoder.pretrained_arrays()), merged.duplicates
@@ -83,9 +90,11 @@ def merge_models(models: Sequence[Model], name: str) -> tuple[Model, int]:
 
 def add_days(model: Model, cohort: Cohort, name: str) -> tuple[Model, int]:
     """As ``merge_models``, with a model of the cohort's days."""
-    require_mergeable(model, model.card)
+    require_addable(model)
     known = cohort.classes and set(cohort.classes) <= set(model.card.classes)
     model.require_input(cohort.recipe, model.card.classes if known else cohort.classes)
+    if isinstance(decoder := model.new_decoder(), MetaRidge):
+        return _added_one_by_one(decoder, model.card, cohort, name)
     new = pretrain(
         model.card.method,
         replace(cohort, classes=model.card.classes),
@@ -93,6 +102,38 @@ def add_days(model: Model, cohort: Cohort, name: str) -> tuple[Model, int]:
         lab_key=lab_key(),
     )
     return merge_models([model, new], name)
+
+
+def _added_one_by_one(
+    decoder: MetaRidge, card: ModelCard, cohort: Cohort, name: str
+) -> tuple[Model, int]:
+    X, y, days, people = cohort.training_arrays()
+    X, before = X[:, np.isin(card.recipe.features, card.inputs)], card.trained_on
+    n_known, doubles = decoder.seen_.n_participants if decoder.seen_ else 0, 0
+    n_days, n_trials = before.days, before.trials
+    for rows, code in each_day(days, people):
+        if decoder.add_day(X[rows], y[rows], f"{lab_key()}{code}", n_days):
+            n_days, n_trials = n_days + 1, n_trials + len(rows)
+        else:
+            doubles += 1
+    trained_on = TrainedOn(
+        participants=before.participants
+        + (decoder.seen_.n_participants if decoder.seen_ else 0)
+        - n_known,
+        days=n_days,
+        trials=n_trials,
+        simulated=before.simulated or cohort.simulated,
+    )
+    new = ModelCard(name=name, trained_on=trained_on, **card.model_dump(include=_KEPT))
+    return Model(new, decoder.pretrained_arrays()), doubles
+
+
+def require_addable(model: Model) -> None:
+    if model.card.method not in (DEFAULT_METHOD, "meta"):
+        raise DeskError(
+            f'Model "{model.card.name}" uses {model.card.method}. Only {DEFAULT_METHOD} models and '
+            "meta models can take another day. Train this one again on all the days."
+        )
 
 
 def require_mergeable(model: Model, first: ModelCard) -> None:

@@ -1,12 +1,14 @@
 """Pretraining a method on a cohort."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
 from bci_desk.core.errors import DeskError
 from bci_desk.datasets.cohort import Cohort, usable
 from bci_desk.decoders.confidence.behaviour import shipped_path
 from bci_desk.decoders.confidence.stack import Sources, StackedRegressor
-from bci_desk.decoders.interface import Classifier, FollowsBehaviour, Regressor
+from bci_desk.decoders.interface import Classifier, Decoder, FollowsBehaviour, Regressor
 from bci_desk.decoders.methods import Method, find_method
 from bci_desk.features.recipe import LOG_RT, TABLE, Recipe
 from bci_desk.models.card import ModelCard, TrainedOn
@@ -52,7 +54,7 @@ def pretrain(
     card = ModelCard(
         name=name or method,
         method=method,
-        settings={k: v for k, v in decoder.get_params().items() if v is not None},
+        settings=settings_of(decoder),
         recipe=recipe,
         classes=sources.classes,
         unused=unused,
@@ -60,6 +62,25 @@ def pretrain(
         trained_on=TrainedOn(**counts, simulated=sources.simulated),
     )
     return Model(card, arrays)
+
+
+def pretrain_each(methods: Sequence[str], sources: Cohort, use_rt: bool) -> dict[str, Model]:
+    """Methods that use one network share its training."""
+    trained: dict[str, Model] = {}
+    models = {}
+    for method in methods:
+        if (network := find_method(method, sources.rated).network or method) not in trained:
+            trained[network] = pretrain(network, sources, use_rt=use_rt)
+        card = trained[network].card.model_copy(update={"method": method, "name": method})
+        models[method] = Model(card, trained[network].arrays)
+    return models
+
+
+def by_network(methods: Iterable[str], rated: bool) -> list[list[str]]:
+    groups: dict[str, list[str]] = {}
+    for method in methods:
+        groups.setdefault(find_method(method, rated).network or method, []).append(method)
+    return list(groups.values())
 
 
 def unused_features(kind: Method, recipe: Recipe, use_rt: bool) -> tuple[str, ...]:
@@ -85,9 +106,17 @@ def _estimator(kind: Method, sources: Cohort, n_inputs: int) -> Regressor | Clas
             f'Method "{kind.name}" learns from other participants, and the sources have only one. '
             f"Add more participants, or use {alone}."
         )
-    if "n_channels" in decoder.get_params() and sources.recipe.channels:
-        decoder.set_params(n_channels=len(sources.recipe.channels))
+    return with_channels(decoder, sources.recipe)
+
+
+def with_channels(decoder: Regressor | Classifier, recipe: Recipe) -> Regressor | Classifier:
+    if "n_channels" in decoder.get_params() and recipe.channels:
+        decoder.set_params(n_channels=len(recipe.channels))
     return decoder
+
+
+def settings_of(decoder: Decoder) -> dict[str, float]:
+    return {name: value for name, value in decoder.get_params().items() if value is not None}
 
 
 def blank_model(recipe: Recipe, classes: tuple[str, ...] = ()) -> Model:

@@ -24,6 +24,7 @@ from bci_desk.ui.widgets import Grid, add_item, label, listing, say, selected
 _BLANK = "No pretrained model"
 _NO_CALIBRATION = "ann"
 _WARNINGS = {
+    "unsupervised-certain": UNSUPERVISED_WARNING,
     "unsupervised": UNSUPERVISED_WARNING,
     "ssml": "SSML learns from unlabelled trials. Where all have a label, it works as MAML.",
 }

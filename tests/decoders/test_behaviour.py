@@ -152,8 +152,8 @@ def test_simulated_weights_count_only_once_the_persons_trials_support_them(tmp_p
     model = pretrain("tracking", table_cohort(tmp_path, rated_table(n=150).assign(simulated="yes")))
     alike = rated_table([9], n=150)
     unlike = alike.assign(pz=np.random.default_rng(0).permutation(alike.pz))
-    decoder, (low, high) = model.new_decoder(), np.array([[0, -9, 0], [0, 9, 0]])
-    assert model.card.inputs == (LOG_RT, "pz", "fz")
+    decoder, (low, high) = model.new_decoder(), np.array([[0, 0, -9], [0, 0, 9]])
+    assert model.card.inputs == ("fz", LOG_RT, "pz")
     assert decoder.predict([low]) == pytest.approx(decoder.predict([high]))
     found = [score(played(model, table_cohort(tmp_path, t), "p9"), ()) for t in (alike, unlike)]
     gains = [scores.controls[BEHAVIOUR] - scores.model[NMSE] for scores in found]

@@ -14,16 +14,21 @@ from support import DATA
 from bci_desk.core.errors import DeskError
 from bci_desk.decoders.classification.generic import (
     RATES,
+    CertaintyLda,
     GenericLda,
     SupervisedLda,
     UnsupervisedLda,
 )
 from bci_desk.decoders.classification.lda import MinimalLda, cross_validate
+from bci_desk.decoders.classification.similar import SimilarPeopleLda
 from bci_desk.decoders.classification.tracking import TrackingClassifier
 
 NAMES = np.array(["correct", "error", "other"])
 SIZE = 12
-DECODERS = [MinimalLda(), GenericLda(5), SupervisedLda(5), UnsupervisedLda(5), TrackingClassifier()]
+DECODERS = [
+    *(MinimalLda(), GenericLda(5), SupervisedLda(5), UnsupervisedLda(5), CertaintyLda(5)),
+    *(SimilarPeopleLda(5), TrackingClassifier(), TrackingClassifier(n_channels=3)),
+]
 every_decoder = pytest.mark.parametrize("decoder", DECODERS, ids=lambda d: type(d).__name__)
 
 
@@ -132,7 +137,7 @@ def test_labels_that_carry_nothing_do_not_look_decodable(decoder):
 @every_decoder
 def test_units_and_flat_features_do_not_matter(decoder):
     def converted(X):
-        return np.column_stack([X * np.logspace(-6, 3, SIZE) + 1, np.full(len(X), 0.1)])
+        return np.column_stack([X * np.logspace(-6, 3, SIZE) + 1, np.full((len(X), 3), 0.1)])
 
     (X, *rest), (own, y) = sources(), labelled_day(20)
     expected = auc(clone(decoder).fit(X, *rest), own, y)
@@ -190,6 +195,24 @@ def test_unsupervised_never_reads_a_label():
     assert not np.allclose(before, observed.predict_proba(X))
 
 
+def test_an_uncertain_trial_hardly_moves_its_class():
+    plain, careful = (kind(5).fit(*sources(1)) for kind in (UnsupervisedLda, CertaintyLda))
+    first, second = start = plain.means_.copy()
+    for x, share in ((0.501 * first + 0.499 * second, 0), (30 * first - 29 * second, 1)):
+        moved = [copy.deepcopy(d).observe(x[None]).means_ - start for d in (plain, careful)]
+        assert np.abs(moved[1]).sum() / np.abs(moved[0]).sum() == pytest.approx(share, abs=0.01)
+
+
+def test_similar_people_get_the_weight():
+    """Half of the sources have the classes the other way round, so their mean tells nothing."""
+    X, y, days, people = sources(effect=2, rates=(0.5, 0.5))
+    y = np.where((y == "error") == (people % 2 == 0), "error", "correct")
+    similar, generic = (kind(5).fit(X, y, days, people) for kind in (SimilarPeopleLda, GenericLda))
+    new = [labelled_day(person, effect=2, rates=(0.5, 0.5)) for person in range(20, 26)]
+    assert np.mean([auc(similar, *own) - auc(generic, *own) for own in new]) > 0.2
+    assert similar.partial_fit(*new[-1]).weights_[::2].sum() > 0.95
+
+
 def test_cross_validation_scores_only_held_out_trials():
     X, y = labelled_day(20)
     assert roc_auc_score(y, cross_validate(X, y)[:, 1]) > 0.8
@@ -202,9 +225,9 @@ def test_cross_validation_scores_only_held_out_trials():
 def test_tracking_keeps_up_with_the_best_and_is_calibrated():
     """Gaussian people with one covariance are the best case for ``supervised``."""
     days = [labelled_day(person) for person in range(20, 28)]
-    fitted = [clone(decoder).fit(*sources()) for decoder in DECODERS]
+    fitted = [clone(d).fit(*sources()) for d in (*DECODERS[:3], TrackingClassifier())]
     found = np.mean([[auc(d, *day) for d in fitted] for day in days], axis=0)
-    minimal, generic, supervised, _, tracking = found
+    minimal, generic, supervised, tracking = found
     assert tracking > max(minimal + 0.02, generic + 0.02, supervised - 0.01)
     said = np.concatenate([play(fitted[-1], *day)[:, 1] for day in days])
     happened = np.concatenate([y == "error" for _, y in days])

@@ -162,10 +162,37 @@ def test_ann_needs_no_rating_and_beats_its_rt_control(model_of):
     decoder = model_of("ann").new_decoder()
     before = decoder.predict(X)
     assert nmse(before, y) < 0.3 < nmse(model_of("ann-rt").new_decoder().predict(X[:, 5:]), y) < 0.9
-    np.testing.assert_array_equal(decoder.partial_fit(X, 1 - y).observe(X).predict(X), before)
     assert model_of("ann-rt").card.inputs == (LOG_RT,)
     with pytest.raises(DeskError, match="only the response time"):
         pretraining.pretrain("ann-rt", cohort_of(True), use_rt=False)
+
+
+def test_the_papers_read_out_ignores_ratings_and_ours_follows_a_person_who_rates_lower(model_of):
+    X, y = trials_of(9, True, n=200, shift=-0.2)
+    papers, ours = (model_of(name).new_decoder() for name in ("ann-paper", "ann"))
+    before = papers.predict(X[100:])
+    after = [decoder.partial_fit(X[:100], y[:100]).predict(X[100:]) for decoder in (papers, ours)]
+    np.testing.assert_array_equal(after[0], before)
+    assert nmse(after[1], y[100:]) < 0.3 < 0.6 < nmse(before, y[100:])
+
+
+def test_methods_that_share_a_network_get_the_one_that_each_would_train(model_of):
+    for names in (["ann-paper", "ann"], ["ssml", "maml"]):
+        shared = pretraining.pretrain_each(names, cohort_of(NEURAL[names[0]].rated), True)
+        for name in names:
+            np.testing.assert_equal(shared[name].arrays, model_of(name).arrays)
+            assert type(shared[name].new_decoder()) is type(model_of(name).new_decoder())
+
+
+def test_an_epoch_takes_every_trial_of_the_rarer_class_once(model_of):
+    from bci_desk.decoders.neural.meta_learning import Batch
+
+    labels = np.repeat([0, 1], [100, 40])
+    trials, decoder = Batch(np.arange(140), labels), model_of("maml").new_decoder()
+    batches = list(decoder._epochs(trials, np.random.default_rng(0)))
+    taken = np.bincount(np.concatenate([batch.Z for batch in batches]))
+    assert (taken[100:] == 10).all() and taken[:100].sum() == 400
+    assert all(len(batch) <= 32 and batch.labels.mean() == 0.5 for batch in batches)
 
 
 def test_the_single_subject_network_learns_from_this_person_alone(model_of):
@@ -266,8 +293,13 @@ def test_wilcoxon_on_a_worked_example():
     base = np.full((6, 1, 3), 0.5)
     scores = {"ssml": base + np.arange(1, 7)[:, None, None] / 100, "maml": base}
     design, pairs = shots.ShotDesign((5,)), (("ssml", "maml"),)
-    study = shots.ShotStudy(cohort_of(False), (), design, scores, base[0, 0], pairs, False, {}, ())
+    study = shots.ShotStudy(
+        cohort_of(False), (), design, scores, {"ssml": base[:2]}, base[0, 0], pairs, False, {}, ()
+    )
     assert shots.leads_table(study)[1] == ["ssml", "maml", "+0.035 (0.031)*"]
+    over_people = 2.571 * np.std(np.arange(6) / 100, ddof=1) / np.sqrt(6)
+    margins = shots.margins(study, "ssml", "balanced accuracy").ravel()
+    assert margins == pytest.approx([over_people, 0], abs=1e-4)
 
 
 @pytest.mark.slow
@@ -305,7 +337,7 @@ def test_the_variants_differ_from_maml_as_their_names_say(model_of):
     usual, first_order = (model_of(name).arrays["weights"] for name in ("maml", "maml-fo"))
     assert usual.shape == first_order.shape
     assert not np.array_equal(usual, first_order)
-    names = ("ssml", "ssml-mlp", "ssml-cnn")
+    names = ("ssml-stnn", "ssml-mlp", "ssml")
     estimators = (NEURAL[name].estimator(n_channels=2, max_steps=1) for name in names)
     fitted = (each.fit(*trials_of(0, False)) for each in estimators)
     assert [type(each.objective_.backbone).__name__ for each in fitted] == ["Stnn", "Mlp", "Cnn"]

@@ -5,7 +5,8 @@ import pytest
 
 torch = pytest.importorskip("torch", reason="the neural decoders need the extra `deep`")
 
-from bci_desk.decoders.neural import ann, backbones  # noqa: E402
+from bci_desk.decoders.neural import backbones  # noqa: E402
+from bci_desk.decoders.neural import feature_selection as selection  # noqa: E402
 from bci_desk.decoders.neural import meta_learning as meta  # noqa: E402
 from bci_desk.decoders.neural.ann import nearest_levels, read_out  # noqa: E402
 from bci_desk.decoders.neural.dann import AdversarialNetwork, reverse_gradient  # noqa: E402
@@ -140,12 +141,12 @@ def test_the_read_out_on_worked_examples():
 def test_downdates_equal_refitting():
     rng = np.random.default_rng(0)
     Z, y, held_out = rng.normal(size=(60, 7)), rng.normal(size=60), np.arange(60) < 15
-    fit, left = ann.Regression(Z, y, held_out), np.array([0, 1, 3, 4, 6])
+    fit, left = selection.Regression(Z, y, held_out), np.array([0, 1, 3, 4, 6])
     fit.drop(2)
     fit.drop(5)
-    afresh = [ann.Regression(Z[:, left[left != k]], y, held_out).error() for k in left]
+    afresh = [selection.Regression(Z[:, left[left != k]], y, held_out).error() for k in left]
     assert fit.errors_without(left) == pytest.approx(afresh)
-    assert fit.error() == pytest.approx(ann.Regression(Z[:, left], y, held_out).error())
+    assert fit.error() == pytest.approx(selection.Regression(Z[:, left], y, held_out).error())
 
 
 def test_selection_keeps_what_predicts_among_129_features():
@@ -153,8 +154,8 @@ def test_selection_keeps_what_predicts_among_129_features():
     Z, useful = rng.normal(size=(1000, 129)), [3, 64, 128]
     y = Z[:, useful].sum(axis=1) + rng.normal(size=1000)
     people = np.repeat(np.arange(10), 100)
-    folds = ann.fold_numbers(people)
-    kept = ann.select_features(Z, y, folds)
+    folds = selection.fold_numbers(people)
+    kept = selection.select_features(Z, y, folds)
     assert kept[useful].all()
     assert kept.sum() < 50
     assert not np.ptp(folds.reshape(10, 100), axis=1).any()

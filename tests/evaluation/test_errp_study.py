@@ -4,8 +4,11 @@ import eeglabio.raw
 import numpy as np
 import pytest
 from support import starter
+from trial_tables import labelled_table, saved
 
 from bci_desk.core.types import no_progress
+from bci_desk.core.workers import Workers
+from bci_desk.datasets.sources import load_cohort
 from bci_desk.evaluation.studies import errp as errp_study
 from bci_desk.models.model_file import load_model
 from bci_desk.simulation.cohort import day_amplifier, day_events, play_day
@@ -52,11 +55,24 @@ def test_the_command_prints_the_papers_table_beside_ours_and_writes_a_model(cli,
     assert status == 0, notices
     assert f"3 of {3 * TRIALS} trials were not decoded: the wrong key was pressed" in notices
     rows = {row[0]: row[1:] for row in map(str.split, output.splitlines()[2:6])}
-    paper_cv, our_cv, paper_generic, _, tracking = map(float, rows["mean"])
+    paper_cv, paper_generic, our_cv, *scenarios = map(float, rows["mean"])
     assert (paper_cv, paper_generic) == (88.29, 72.73)
-    assert min(our_cv, tracking) > 65
+    assert min(our_cv, scenarios[-1]) > 65
+    lines = output.partition("after trials")[2].splitlines()[1 : 1 + len(scenarios)]
+    stages = {row[0]: row[1:7] for row in map(str.split, lines)}
+    assert [*stages] == [*errp_study.SCENARIOS] and {"MSC", "GM", "SA", "UA"} < stages.keys()
+    assert len(set(stages["GM"])) == 1 and float(stages["MSC"][0]) == 50 < float(stages["MSC"][1])
     assert rows["s00_cursor"][0] == "n/a"
     load_model(out).require_input(starter("cursor-tracking").card.recipe, ("correct", "error"))
+
+
+def test_no_scenario_learns_from_the_trials_that_are_scored(tmp_path):
+    """Their labels are reversed, so a method that learnt from them would get them right."""
+    table = labelled_table(range(3), 200)
+    late = (table.participant == "p0") & (table.trial > 100)
+    table.loc[late, "label"] = table.label[late].map({"correct": "error", "error": "correct"})
+    cohort = load_cohort([saved(table, tmp_path / "table.csv")])
+    assert errp_study.compare(cohort, no_progress, Workers(1)).adapted[0, :, -1].max() < 30
 
 
 def test_files_may_lack_their_mastoids_or_a_channel(tmp_path):

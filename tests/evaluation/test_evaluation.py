@@ -158,21 +158,6 @@ def test_methods_whose_recipes_have_different_controls_share_one_table():
     assert ("against behaviour and EOG", "a") not in rows and ("against b", "a") in rows
 
 
-def test_trials_that_are_held_out_teach_nothing(tmp_path):
-    model = pretrain("tracking", load_cohort([saved(labelled_table(), tmp_path / "a.csv")]))
-    own = labelled_table([9], 40)
-
-    def last_prediction():
-        days = load_cohort([saved(own, tmp_path / "own.csv")]).days
-        return [*OnlineLoop(model).play(days, Schedule(0, held_out=10))][-1].prediction
-
-    before = last_prediction()
-    own.loc[30:38, ["label", "pz"]] = "error", 5.0
-    assert last_prediction() == before
-    own.loc[29, "pz"] += 1
-    assert last_prediction() != before
-
-
 @pytest.mark.slow
 def test_real_ratings_with_few_labels(data):
     cohort = load_cohort([data / "tables" / "confidence_eeg.csv"])

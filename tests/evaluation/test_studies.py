@@ -69,7 +69,26 @@ def test_wilcoxon_tests_are_corrected_together(drawn):
 
 
 def test_weights_are_the_planted_ones(drawn):
-    assert drawn.weights["meta"] == pytest.approx({"pz": 12, "log rt": 6, "fz": 0}, abs=1.5)
+    assert drawn.weights["meta"] == pytest.approx({"pz": 12, "log rt": -6, "fz": 0}, abs=1.5)
+
+
+def test_a_feature_that_only_cancels_noise_has_a_weight_but_no_pattern(tmp_path):
+    table = rated_table(range(4), 200)
+    table["pz"] += table.fz
+    cohort = sources.load_cohort([saved(table, tmp_path / "table.csv")])
+    study = run_study({"single-subject": cohort}, StudyDesign((0.8,), seeds=2))
+    weights, patterns = study.weights["single-subject"], study.patterns["single-subject"]
+    assert weights["fz"] < -8 and weights["pz"] > 12
+    assert abs(patterns["fz"]) < 0.15 and patterns["pz"] > 0.5
+
+
+def test_people_are_counted_and_weights_converge_as_in_figures_5_and_7(table, drawn):
+    assert drawn.people_won("meta")["naive"].tolist() == [6, 6]
+    assert drawn.people_won("naive")["meta"].tolist() == [0, 0]
+    cohorts = dict.fromkeys(("meta", "single-subject"), sources.load_cohort([table]))
+    study = run_study(cohorts, StudyDesign((0.1, 0.8), seeds=10))
+    few, many = study.distances["meta", "single-subject"]
+    assert few > 2 * many > 0
 
 
 def test_recordings_get_weights_by_region(cohort):

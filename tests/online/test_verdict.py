@@ -12,6 +12,7 @@ from bci_desk.datasets.sources import load_cohort
 from bci_desk.features.pipeline import Answer, Trial
 from bci_desk.features.recipe import TABLE, Recipe
 from bci_desk.online.checkpoint import Checkpoint
+from bci_desk.online.innovation import Innovation
 from bci_desk.online.loop import OnlineLoop, RunDecoder, Schedule
 from bci_desk.online.trials import Claim, Day, LabelledTrial, first_claims
 from bci_desk.online.verdict import Advice, Conclusion, Verdict, judge, recommend
@@ -112,6 +113,12 @@ def test_a_feature_that_repeats_the_choice_is_no_eeg(tmp_path):
     table["pz"] = 1.0 * (table.choice == "left")
     people = claims(load_cohort([saved(table, tmp_path / "a.csv")]), "tracking")
     assert (n_claims(people, Claim.PREDICTS), n_claims(people, Claim.EEG)) == (4, 0)
+
+
+def test_a_feature_that_is_constant_after_its_first_trial_is_no_fault():
+    innovation = Innovation(1, 1)
+    found = [innovation.take(np.array([x]), np.zeros(1))[0] for x in (0.5, *[1.0] * 20, 0.0)]
+    assert np.isfinite(found).all() and found[-1] < 0
 
 
 def test_the_evidence_outlives_a_restart(cohort):

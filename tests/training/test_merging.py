@@ -1,15 +1,19 @@
 """Merging equals fitting on the pooled trials, and the summaries keep trials to themselves."""
 
 import io
+from itertools import pairwise
 
 import numpy as np
 import pytest
 from sklearn.base import clone
+from trial_tables import rated_table, saved
 
 from bci_desk.core.errors import DeskError
 from bci_desk.decoders.classification.tracking import TrackingClassifier
 from bci_desk.decoders.confidence.baselines import Naive
+from bci_desk.decoders.confidence.meta import MetaRidge
 from bci_desk.decoders.confidence.tracking import TrackingRegressor
+from bci_desk.models.model_file import load_model
 from bci_desk.training.merging import merge
 
 both = pytest.mark.parametrize("kind", [TrackingRegressor, TrackingClassifier])
@@ -130,3 +134,28 @@ def test_unlike_models_are_refused():
     for message, decoders in refusals.items():
         with pytest.raises(DeskError, match=message):
             merge(decoders)
+
+
+def test_a_meta_model_takes_days_one_at_a_time_and_keeps_none(cli, tmp_path):
+    """The first people have no signal in fz. The later ones have, and move the weights to it."""
+    later = rated_table(range(4, 12)).rename(columns={"pz": "fz", "fz": "pz"})
+    paths = [tmp_path / f"{k}.bcimodel" for k in range(3)]
+    first, more = saved(rated_table(), tmp_path / "a.csv"), saved(later, tmp_path / "b.csv")
+    assert cli("train", first, "--method", "meta", "--out", paths[0], "--jobs", 1)[0] == 0
+    for old, new in pairwise(paths):
+        assert cli("train", more, "--add-to", old, "--out", new)[0] == 0
+    before, after, again = map(load_model, paths)
+    (old_fz, _, old_pz, _), (new_fz, _, new_pz, _) = before.arrays["theta"], after.arrays["theta"]
+    assert abs(old_fz) < old_pz / 10 and 0 < new_pz < new_fz
+    assert (after.card.trained_on.participants, after.card.trained_on.trials) == (12, 720)
+    np.testing.assert_equal(again.arrays, after.arrays)
+    grown = {name for name, array in after.arrays.items() if array.size > before.arrays[name].size}
+    assert grown == {"day_fingerprint", "day_person", "day_counts"}
+
+
+def test_a_meta_model_of_format_1_takes_a_day_too():
+    X, y, days, people = trials(TrackingRegressor, DAYS)
+    arrays = MetaRidge().fit(X, y, days, people).pretrained_arrays()
+    old = MetaRidge().restore({k: v for k, v in arrays.items() if k[:4] not in ("loss", "day_")}, 5)
+    assert old.add_day(X[:60], 1 - y[:60], "new", 6)
+    assert 0.5 < old.theta_[0] / arrays["theta"][0] < 0.9

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import ClassVar, Self
 
 import numpy as np
+from scipy.special import softmax
 
 from bci_desk.core.types import Array, Mask, Matrix, Vector
 from bci_desk.decoders.classification.base import ClassDecoder
@@ -54,6 +55,7 @@ class _AdaptiveLda(GenericLda):
 
     _reads_labels: ClassVar[bool]
     _paper_rate: ClassVar[float]
+    _by_certainty: ClassVar[bool] = False
 
     def _pretrain(self, X: Matrix, labels: Array, days: Array, people: Array | None) -> None:
         """The rate is the median of the source participants' best rates, each held out."""
@@ -84,13 +86,22 @@ class _AdaptiveLda(GenericLda):
         sums, counts = np.zeros_like(means), np.zeros(means.shape[:2])
         each, hits = np.arange(len(RATES)), []
         for z, label in zip(Z, labels, strict=True):
-            guess = (means @ z - np.einsum("rkf,rkf->rk", means, means) / 2).argmax(axis=1)
-            hits.append(guess == label)
+            evidence = means @ z - np.einsum("rkf,rkf->rk", means, means) / 2
+            hits.append((guess := evidence.argmax(axis=1)) == label)
             moved = each, (label if self._reads_labels else guess)
-            sums[moved] += z
-            counts[moved] += 1
-            means[moved] += RATES[:, None] * (sums[moved] / counts[moved][:, None] - means[moved])
+            weights = self._weights(evidence)
+            sums[moved] += weights[:, None] * z
+            counts[moved] += weights
+            steps = sums[moved] / counts[moved][:, None] - means[moved]
+            means[moved] += (RATES * weights)[:, None] * steps
         return np.array(hits)
+
+    def _weights(self, evidence: Matrix) -> Vector:
+        """How much each trial counts. Certainty is the likeliest class's lead over the next."""
+        if not self._by_certainty:
+            return np.ones(len(evidence))
+        second, first = np.sort(softmax(evidence, axis=1), axis=1).T[-2:]
+        return np.asarray(np.maximum(first - second, 1e-9))
 
     def pretrained_arrays(self) -> dict[str, Array]:
         return {**super().pretrained_arrays(), "rate": np.array(self.rate_)}
@@ -105,11 +116,11 @@ class _AdaptiveLda(GenericLda):
         super()._forget_person()
         self.sums_ = np.zeros_like(self.means_)
 
-    def _learn(self, x: Vector, label: int) -> None:
-        self.sums_[label] += x
-        self.counts_[label] += 1
+    def _learn(self, x: Vector, label: int, weight: float = 1.0) -> None:
+        self.sums_[label] += weight * x
+        self.counts_[label] += weight
         own_mean = self.sums_[label] / self.counts_[label]
-        self.means_[label] += self.rate_ * (own_mean - self.means_[label])
+        self.means_[label] += weight * self.rate_ * (own_mean - self.means_[label])
 
 
 class SupervisedLda(_AdaptiveLda):
@@ -130,4 +141,11 @@ class UnsupervisedLda(_AdaptiveLda):
         return self.observe(X)
 
     def _observe(self, x: Vector) -> None:
-        self._learn(x, int(self._evidence(x[None]).argmax()))
+        evidence = self._evidence(x[None])
+        self._learn(x, int(evidence.argmax()), self._weights(evidence)[0])
+
+
+class CertaintyLda(UnsupervisedLda):
+    """The paper's future work: a trial counts, and moves its class, by how sure its label is."""
+
+    _by_certainty = True

@@ -7,20 +7,20 @@ import numpy as np
 
 from bci_desk.core.types import Array, Matrix, Vector
 from bci_desk.decoders.classification.base import ClassDecoder, TooLittleToLearn
-from bci_desk.decoders.classification.covariance import OwnCovariance
 from bci_desk.decoders.classification.days import ClassDays
-from bci_desk.decoders.classification.means import OwnMeans
+from bci_desk.decoders.classification.experts import Expert, GeneralExpert
 from bci_desk.decoders.classification.prior import ClassPrior
+from bci_desk.decoders.classification.structured import MOST_FEATURES, EffectPrior, StructuredExpert
 from bci_desk.decoders.scaling import RecentTrials, tukey_fences
 from bci_desk.decoders.summaries import each_day
 
-_TAIL_FREEDOM = 10
-_DISTANCE_MEMORY = 50
 _FEWEST_FOR_FENCES = 5
-_REFIT_SHARE = 20
 _SLOPES = np.geomspace(0.02, 4, 40)
 _LOG_PRIOR = -((np.log(_SLOPES) / 0.7) ** 2) / 2
 _MEMORY = 200
+_LABELS_TO_JUDGE = 5
+_ONE_EXPERT = np.ones((1, 1))
+_SECOND_SHARES = np.linspace(0, 1, 5)
 
 
 class TrackingClassifier(ClassDecoder):
@@ -28,14 +28,17 @@ class TrackingClassifier(ClassDecoder):
 
     A class with fewer than ``fewest_per_class`` trials on a source day is left out of that day,
     and so is a day with fewer than ``fewest_trials``: their summaries would come close to giving
-    trials away.
+    trials away. ``n_channels`` is 0 unless the features go channel by channel, as a recording's do.
     """
 
     needs_sources = True
 
-    def __init__(self, fewest_trials: int = 20, fewest_per_class: int = 5) -> None:
+    def __init__(
+        self, fewest_trials: int = 20, fewest_per_class: int = 5, n_channels: int = 0
+    ) -> None:
         self.fewest_trials = fewest_trials
         self.fewest_per_class = fewest_per_class
+        self.n_channels = n_channels
 
     def _pretrain(self, X: Matrix, labels: Array, days: Array, people: Array | None) -> None:
         summaries = []
@@ -62,63 +65,57 @@ class TrackingClassifier(ClassDecoder):
 
     def _fit_days(self, summaries: Sequence[ClassDays]) -> None:
         self.days_ = ClassDays.pooled(summaries)
-        self.prior_ = ClassPrior.learn(self.days_)
+        self.prior_, self.effects_ = ClassPrior.learn(self.days_), None
+        if (n_features := len(self.prior_.centre)) <= MOST_FEATURES:
+            self.effects_ = EffectPrior.learn(self.days_, self.prior_, self._rows(n_features))
+
+    def _rows(self, n_features: int) -> int:
+        if self.n_channels < 0 or n_features % max(self.n_channels, 1):
+            raise ValueError(
+                f"{n_features} features cannot be shared among {self.n_channels} channels"
+            )
+        return max(self.n_channels, 1)
 
     def pretrained_arrays(self) -> dict[str, Array]:
-        return {**self.prior_.arrays(), **self.days_.arrays()}
+        effects = self.effects_.arrays() if self.effects_ else {}
+        return self.prior_.arrays() | self.days_.arrays() | effects
 
     def _restore(self, arrays: Mapping[str, Array], n_features: int, n_classes: int) -> None:
         self.prior_ = ClassPrior.read(arrays, ClassPrior.shapes(n_features, n_classes))
         self.days_ = ClassDays.read(arrays, ClassDays.shapes(n_features, n_classes))
+        self.effects_ = None
+        if any(name.startswith(EffectPrior.prefix) for name in arrays):  # format 1 has none
+            shapes = EffectPrior.shapes(n_features, self._rows(n_features))
+            self.effects_ = EffectPrior.read(arrays, shapes)
 
     def _forget_person(self) -> None:
-        prior = self.prior_
-        colouring = np.asarray(np.linalg.inv(prior.basis), float)
-        self._covariance = OwnCovariance(float(prior.covariance_trials), colouring, prior.variance)
-        self._means = OwnMeans(prior)
+        self._experts: list[Expert] = [GeneralExpert(self.prior_)]
         self._sharpness = Sharpness()
+        if self.effects_:
+            self._experts.append(StructuredExpert(self.prior_, self.effects_))
+            self._sharpness = Sharpness(np.column_stack([1 - _SECOND_SHARES, _SECOND_SHARES]))
         self._begin_day()
 
     def start_day(self) -> Self:
-        self._means.next_day(self._covariance.variances)
-        self._covariance.discount(float(self.prior_.carry[0]) ** 2)
+        for expert in self._experts:
+            expert.start_day()
         self._begin_day()
         return self
 
     def _begin_day(self) -> None:
         self._recent, self._fences = RecentTrials(), self.prior_.fences
         self._rate_counts = self.prior_.rate_counts.copy()
-        self._n_seen, self._n_unfitted, self._log_distance = 0, 0, 0.0
-        self._covariance.refit(self._means.uncertainty)
 
     @property
     def class_rates_(self) -> Vector:
         return np.asarray(self._rate_counts / self._rate_counts.sum())
 
     def _evidence(self, X: Matrix) -> Matrix:
-        evidence, distances = self._discriminate(self._coordinates(X))
-        return self._sharpness.factor * evidence * self._trust(distances)[:, None]
+        said = [expert.evidence(self._centred(X)) for expert in self._experts]
+        return np.asarray(np.tensordot(self._sharpness.factors, said, 1), float)
 
-    def _coordinates(self, X: Matrix) -> Matrix:
-        return np.asarray((np.clip(X, *self._fences) - self.prior_.centre) @ self.prior_.basis)
-
-    def _discriminate(self, Z: Matrix) -> tuple[Matrix, Vector]:
-        """Gaussian log likelihoods, and the squared Mahalanobis distance to the nearest class."""
-        centre = self._means.means.mean(axis=0)
-        means, Z = self._means.means - centre, Z - centre
-        solved = self._covariance.solve(np.vstack([means, Z]))
-        weights = solved[: len(means)]
-        evidence = Z @ weights.T - (weights * means).sum(axis=1) / 2
-        distances = (solved[len(means) :] * Z).sum(axis=1) - 2 * evidence.max(axis=1)
-        return evidence, np.maximum(distances, 1e-3)
-
-    def _usual_distance(self) -> float:
-        return float(np.exp(self._log_distance)) if self._n_seen else self.n_features_in_
-
-    def _trust(self, distances: Vector) -> Vector:
-        """Equation 9: under Student's t, a trial far from every class carries less evidence."""
-        size = self.n_features_in_
-        return (_TAIL_FREEDOM + size) / (_TAIL_FREEDOM * self._usual_distance() / size + distances)
+    def _centred(self, X: Array) -> Array:
+        return np.asarray(np.clip(X, *self._fences) - self.prior_.centre)
 
     def _learn(self, x: Vector, label: int) -> None:
         self._take(x, label)
@@ -128,40 +125,16 @@ class TrackingClassifier(ClassDecoder):
         self._take(x, None)
 
     def _take(self, x: Vector, label: int | None) -> None:
-        if self._is_foreign(x):
-            self._widen_fences(x)
-            return
-        Z = self._coordinates(x[None])
-        evidence, distances = self._discriminate(Z)
-        if label is not None:
-            self._sharpness.learn(self._trust(distances) * evidence[0], self.class_rates_, label)
-        self._note(x, distances[0])
-        weight = min(self._trust(distances)[0] * self._usual_distance() / len(x), 1.0)
-        self._update(Z[0], label, weight)
-
-    def _update(self, z: Vector, label: int | None, weight: float) -> None:
-        before = self._means.means
-        self._means.add(z, label, weight, self._covariance.variances)
-        if label is not None:
-            surprise, left = z - before[label], z - self._means.means[label]
-            # As in Welford's update, the part that moved the mean is not counted as noise.
-            share = max(surprise @ left, 0) / max(surprise @ surprise, 1e-300)
-            self._covariance.add(np.sqrt(weight * share) * surprise)
-        self._n_unfitted += 1
-        if self._n_unfitted * _REFIT_SHARE >= self._n_seen:
-            self._covariance.refit(self._means.uncertainty)
-            self._n_unfitted = 0
+        if not self._is_foreign(x):
+            said = np.array([expert.take(self._centred(x), label) for expert in self._experts])
+            if label is not None:
+                self._sharpness.learn(said, self.class_rates_, label)
+        self._widen_fences(x)
 
     def _is_foreign(self, x: Vector) -> bool:
         """Mostly beyond the source's fences, too early to tell an artefact from an offset."""
         early = self._fences is self.prior_.fences
         return early and bool(np.mean(x != np.clip(x, *self._fences)) > 0.5)
-
-    def _note(self, x: Vector, distance: float) -> None:
-        self._n_seen += 1
-        step = 1 / min(self._n_seen, _DISTANCE_MEMORY)
-        self._log_distance += step * (np.log(distance) - self._log_distance)
-        self._widen_fences(x)
 
     def _widen_fences(self, x: Vector) -> None:
         """Only a value that is odd for the source and for this person alike is clipped."""
@@ -172,19 +145,28 @@ class TrackingClassifier(ClassDecoder):
 
 
 class Sharpness:
-    """Equation 10: a factor on the evidence, judged by predictions made before their labels."""
+    """Equation 10: a factor on each expert's evidence, judged by predictions before their labels.
 
-    def __init__(self) -> None:
-        self._log_likelihood = np.zeros(len(_SLOPES))
+    Each row of ``mixtures`` is one way to share the say among the experts. The first row holds
+    until there are labels, as only the first expert learns a large offset without them.
+    """
+
+    def __init__(self, mixtures: Matrix = _ONE_EXPERT) -> None:
+        self._mixtures, self._n_labels = mixtures, 0
+        self._log_likelihood = np.zeros((len(mixtures), len(_SLOPES)))
 
     @property
-    def factor(self) -> float:
+    def factors(self) -> Vector:
         logs = _LOG_PRIOR + self._log_likelihood
         weights = np.exp(logs - logs.max())
-        return float(np.exp(weights @ np.log(_SLOPES) / weights.sum()))
+        weights /= weights.sum()
+        judged = min(self._n_labels / _LABELS_TO_JUDGE, 1)
+        shares = judged * weights.sum(axis=1) @ self._mixtures + (1 - judged) * self._mixtures[0]
+        return np.asarray(np.exp(weights.sum(axis=0) @ np.log(_SLOPES)) * shares)
 
-    def learn(self, evidence: Vector, rates: Vector, label: int) -> None:
-        """Old trials fade, since the classifier that they judged has since improved."""
-        logits = _SLOPES[:, None] * evidence + np.log(rates)
+    def learn(self, evidence: Matrix, rates: Vector, label: int) -> None:
+        """``evidence`` has a row for each expert. Old trials fade, as the experts improve."""
+        logits = _SLOPES[:, None] * (self._mixtures @ evidence)[:, None] + np.log(rates)
+        self._n_labels += 1
         self._log_likelihood *= 1 - 1 / _MEMORY
-        self._log_likelihood += logits[:, label] - np.logaddexp.reduce(logits, axis=1)
+        self._log_likelihood += logits[..., label] - np.logaddexp.reduce(logits, axis=2)

@@ -1,7 +1,8 @@
 """Meta-learning by biased regularisation: Tremmel et al. (2022), section 3.5."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -16,9 +17,11 @@ from bci_desk.decoders.confidence.ridge import (
     meta_terms,
 )
 from bci_desk.decoders.scaling import FEWEST_FOR_FENCES, design_matrix, fit_scaling, tukey_fences
+from bci_desk.decoders.summaries import Days, Record, content, each_day, identify
 
 DAMPINGS = (0.0, 0.1, 1.0, 10.0)
 _MOST_FOLDS = 5
+_USUAL_PENALTY = 1.0
 _FEWEST_TRIALS = 4 * FEWEST_TO_SPLIT
 
 
@@ -27,6 +30,20 @@ class _Day:
     X: Matrix
     y: Vector
     person: object
+
+
+@dataclass(frozen=True)
+class MetaLoss(Record):
+    """Equation 2, summed over all days. It is quadratic, so these sums are all that it takes."""
+
+    prefix: ClassVar[str] = "loss_"
+    positive: ClassVar[tuple[str, ...]] = ("penalty",)
+    not_negative: ClassVar[tuple[str, ...]] = ("damping",)
+
+    penalty: Array
+    damping: Array
+    curvature: Matrix
+    pull: Vector
 
 
 class MetaRidge(ConfidenceDecoder):
@@ -68,6 +85,48 @@ class MetaRidge(ConfidenceDecoder):
             thetas = _meta_train(curvature - own_curvature, pull - own_pull)
             errors += sum(self._validation_nmse(day, thetas) for day in fold)
         self.theta_ = _meta_train(curvature, pull)[errors.argmin()]
+        damping, best = divmod(errors.argmin(), len(PENALTIES))
+        chosen = np.array(PENALTIES[best]), np.array(DAMPINGS[damping])
+        self.loss_: MetaLoss | None = MetaLoss(*chosen, curvature[best], pull[best])
+        known = (_identity(X[rows], y[rows], code) for rows, code in each_day(days, people))
+        self.seen_: Days | None = Days.pooled(list(known))
+
+    def add_day(self, X: Matrix, y: Vector, person: str, n_earlier_days: int) -> bool:
+        """Section 2.1: one more data set moves theta, and is not kept. False if it was there.
+
+        The scaling and the penalty stay as they are. A model of format 1 has no sums, so each
+        of its ``n_earlier_days`` is taken to be as informative as this one.
+        """
+        seen = Days.pooled([_identity(X, y, person), *([self.seen_] if self.seen_ else [])])
+        if self.seen_ and len(seen) == len(self.seen_):
+            return False
+        penalty = self.loss_.penalty if self.loss_ else np.array(_USUAL_PENALTY)
+        design = design_matrix(X, self._fences(X), self.scaling_)
+        (curvature,), (pull,) = meta_terms(design, y, penalty[None])
+        earlier = n_earlier_days * curvature
+        loss = self.loss_ or MetaLoss(penalty, np.array(0.0), earlier, earlier @ self.theta_)
+        self.loss_ = loss = replace(
+            loss, curvature=loss.curvature + curvature, pull=loss.pull + pull
+        )
+        self.theta_ = meta_step(loss.curvature[None], loss.pull[None], float(loss.damping))[0]
+        self.seen_ = seen
+        self._forget_person()
+        return True
+
+    def pretrained_arrays(self) -> dict[str, Array]:
+        parts = (part.arrays() for part in (self.loss_, self.seen_) if part)
+        return super().pretrained_arrays() | {k: v for part in parts for k, v in part.items()}
+
+    def restore(self, arrays: Mapping[str, Array], n_features: int) -> Self:
+        self.loss_ = self.seen_ = None
+        if "loss_pull" in arrays:
+            size = n_features + 1
+            shapes = {"penalty": (), "damping": (), "curvature": (size, size), "pull": (size,)}
+            self.loss_, self.seen_ = (
+                MetaLoss.read(arrays, shapes),
+                Days.read(arrays, {"counts": ()}),
+            )
+        return super().restore(arrays, n_features)
 
     def _meta_terms(self, days: Sequence[_Day]) -> tuple[Array, Matrix]:
         size = self.n_features_in_ + 1
@@ -101,6 +160,10 @@ class MetaRidge(ConfidenceDecoder):
 
     def _predict(self, X: Matrix) -> Vector:
         return design_matrix(X, self.fences_, self.scaling_) @ self.weights_
+
+
+def _identity(X: Matrix, y: Vector, person: str | None) -> Days:
+    return Days(*identify(X, content(y), person), counts=np.array([float(len(y))]))
 
 
 def _meta_train(curvature: Array, pull: Matrix) -> Matrix:

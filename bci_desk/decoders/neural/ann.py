@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import torch
@@ -11,6 +11,7 @@ from torch.nn import functional
 
 from bci_desk.core.types import Array, Mask, Matrix, Vector
 from bci_desk.decoders.confidence.base import ConfidenceDecoder
+from bci_desk.decoders.neural.feature_selection import N_FOLDS, fold_numbers, select_features
 from bci_desk.decoders.neural.inputs import (
     RefittingDecoder,
     fit_z_scores,
@@ -29,69 +30,13 @@ from bci_desk.decoders.neural.network import (
 )
 from bci_desk.decoders.summaries import checked, checked_scaling
 
-N_FOLDS = 5
-RIDGE = 1.0
-"""The weight of one z-scored trial. It keeps a fit defined with more features than trials."""
-_DROPPED_EACH_ROUND = 2
 LEVELS = np.arange(1, 11) / 10
 HIDDEN_SIZES = (5, 10, 20)
 _DROPOUT = 0.5
 _BATCHES = 10
 _PATIENCE = 6
 _RATE = 0.01
-
-
-class Regression:
-    """One fold's linear regression, from which features leave by rank-one downdates."""
-
-    def __init__(self, Z: Matrix, y: Vector, held_out: Mask) -> None:
-        Z, y = Z - Z[~held_out].mean(axis=0), y - y[~held_out].mean()
-        train, test = Z[~held_out], Z[held_out]
-        self._inverse = np.linalg.inv(train.T @ train + RIDGE * np.eye(Z.shape[1]))
-        self._weights = self._inverse @ train.T @ y[~held_out]
-        self._gram, self._moment = test.T @ test, test.T @ y[held_out]
-        self._total = float(y[held_out] @ y[held_out])
-
-    def error(self) -> float:
-        """The held-out sum of squares."""
-        return self._total + float(self._weights @ (self._gram @ self._weights - 2 * self._moment))
-
-    def errors_without(self, features: Array) -> Vector:
-        """``error`` as it would be without each one of ``features``."""
-        columns = self._inverse[:, features]
-        changes = columns * (self._weights[features] / self._inverse[features, features])
-        slope = 2 * (self._moment - self._gram @ self._weights)
-        curvature = (changes * (self._gram @ changes)).sum(axis=0)
-        return np.asarray(self.error() + slope @ changes + curvature)
-
-    def drop(self, feature: int) -> None:
-        column = self._inverse[:, feature].copy()
-        self._weights -= column * self._weights[feature] / column[feature]
-        self._inverse -= np.outer(column, column) / column[feature]
-
-
-def fold_numbers(people: Array) -> Array:
-    """Whole people where there are enough of them; else consecutive stretches of trials."""
-    _, first, owners = np.unique(people, return_index=True, return_inverse=True)
-    if len(first) >= N_FOLDS:
-        return np.asarray(first.argsort().argsort()[owners] % N_FOLDS)
-    return np.arange(len(people)) * N_FOLDS // len(people)
-
-
-def select_features(Z: Matrix, y: Vector, folds: Array) -> Mask:
-    """Section 2.5.2: drop the two least useful features again and again, and keep the best set."""
-    fits = [Regression(Z, y, folds == fold) for fold in np.unique(folds)]
-    kept = np.ones(Z.shape[1], bool)
-    best, least = kept.copy(), sum(fit.error() for fit in fits)
-    while len(left := np.flatnonzero(kept)) > 1:
-        errors = np.sum([fit.errors_without(left) for fit in fits], axis=0)
-        for feature in left[errors.argsort()[: min(_DROPPED_EACH_ROUND, len(left) - 1)]]:
-            kept[feature] = False
-            for fit in fits:
-                fit.drop(feature)
-            if (error := sum(fit.error() for fit in fits)) <= least:
-                best, least = kept.copy(), error
-    return best
+_OFFSET_KEPT, _OFFSET_TRIALS = 0.95, 100
 
 
 def read_out(probabilities: Matrix) -> Vector:
@@ -174,13 +119,44 @@ class ShallowNetwork:
             "weights": as_array(self.weights),
         }
 
-    def predict(self, X: Matrix) -> Vector:
+    def probabilities(self, X: Matrix) -> Matrix:
+        """Of each of ``LEVELS``."""
         Z = as_tensor(z_scores(X, self.scaling)[:, self.selected])
         logits = _logits(_layout(Z.shape[1], self.n_hidden), self.weights, Z)
-        return read_out(as_array(logits.softmax(dim=1)))
+        return as_array(logits.softmax(dim=1))
 
 
-class ZeroTrainingAnn(ConfidenceDecoder):
+class _Ann(ConfidenceDecoder):
+    """Predicts the expected level, plus the mean error on this person's latest ratings.
+
+    The paper's read-out leans toward the commonest rating, which squared error punishes, and it
+    cannot follow a person whose ratings are higher or lower than the training trials'.
+    """
+
+    as_in_paper: ClassVar[bool] = False
+    network_: ShallowNetwork | None
+    _ordered = True
+
+    def calibrate_unordered(self, X: Matrix, y: Vector) -> Self:
+        self._ordered = False
+        return super().calibrate_unordered(X, y)
+
+    def _adapt(self) -> None:
+        super()._adapt()
+        self.offset_, latest = 0.0, slice(-_OFFSET_TRIALS if self._ordered else None, None)
+        if self.network_ and len(self.y_) and not self.as_in_paper:
+            errors = self.y_[latest] - self.network_.probabilities(self.X_[latest]) @ LEVELS
+            weights = (_OFFSET_KEPT if self._ordered else 1.0) ** np.arange(len(errors))[::-1]
+            self.offset_ = float(weights @ errors / (weights.sum() + 1))
+
+    def _predict(self, X: Matrix) -> Vector:
+        if self.network_ is None:
+            return np.full(len(X), self._mean_rating())
+        found = self.network_.probabilities(X)
+        return read_out(found) if self.as_in_paper else found @ LEVELS + self.offset_
+
+
+class ZeroTrainingAnn(_Ann):
     """The multi-subject approach: trained on other people alone, so it needs no rating."""
 
     needs_sources = True
@@ -196,17 +172,15 @@ class ZeroTrainingAnn(ConfidenceDecoder):
         self.network_ = ShallowNetwork.fit(X, y, people, self.n_folds, self.max_epochs, self.seed)
 
     def pretrained_arrays(self) -> dict[str, Array]:
+        assert self.network_
         return super().pretrained_arrays() | self.network_.arrays()
 
     def restore(self, arrays: Mapping[str, Array], n_features: int) -> Self:
         self.network_ = ShallowNetwork.restore(arrays, n_features)
         return super().restore(arrays, n_features)
 
-    def _predict(self, X: Matrix) -> Vector:
-        return self.network_.predict(X)
 
-
-class SingleSubjectAnn(RefittingDecoder):
+class SingleSubjectAnn(_Ann, RefittingDecoder):
     """The same network on this person's rated trials alone; until the twelfth, their mean."""
 
     def __init__(self, n_folds: int = 1, max_epochs: int = 500, seed: int = 0) -> None:
@@ -217,12 +191,17 @@ class SingleSubjectAnn(RefittingDecoder):
     def _forget_person(self) -> Self:
         require_counts(self, 1, "n_folds", "max_epochs")
         require_counts(self, 0, "seed")
-        self.network_: ShallowNetwork | None = None
+        self.network_ = None
         return super()._forget_person()
 
     def _refit(self, X: Matrix, y: Vector) -> None:
         alone = np.zeros(len(y))
         self.network_ = ShallowNetwork.fit(X, y, alone, self.n_folds, self.max_epochs, self.seed)
 
-    def _predict(self, X: Matrix) -> Vector:
-        return self.network_.predict(X) if self.network_ else np.full(len(X), self._mean_rating())
+
+class PaperAnn(ZeroTrainingAnn):
+    as_in_paper = True
+
+
+class PaperSingleSubjectAnn(SingleSubjectAnn):
+    as_in_paper = True

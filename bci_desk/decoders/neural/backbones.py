@@ -11,10 +11,13 @@ _PAPER_SAMPLES = 128
 
 
 class Kind(IntEnum):
-    AUTOMATIC = 0
+    QUICK = 0
+    """The STNN for several channels. It is the default in model files of format 1."""
     MLP = 1
     STNN = 2
     CNN = 3
+    PAPERS = 4
+    """The CNN, unless the features are no signal."""
 
 
 class Backbone:
@@ -97,7 +100,9 @@ def make_backbone(kind: int, n_channels: int, n_features: int, n_classes: int) -
     """``n_channels`` is 0 where the features have no known order, as in a table."""
     if n_channels and n_features % n_channels:
         raise ValueError(f"{n_features} features cannot be shared among {n_channels} channels")
-    chosen = Kind(kind) or _fitting(n_channels, n_features)
+    if (chosen := Kind(kind)) in (Kind.QUICK, Kind.PAPERS):
+        chosen = _fitting(n_channels, n_features)
+        chosen = Kind.CNN if kind == Kind.PAPERS and chosen is Kind.STNN else chosen
     rows = max(n_channels, 1)
     backbone = {Kind.MLP: Mlp, Kind.STNN: Stnn, Kind.CNN: Cnn}[chosen]
     return backbone(rows, n_features // rows, n_classes)

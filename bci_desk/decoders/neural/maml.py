@@ -1,7 +1,6 @@
 """Model-agnostic meta-learning across people: Li et al. (2022), algorithm 1."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,7 +10,7 @@ from torch import Tensor
 
 from bci_desk.core.types import Array, Matrix, Vector
 from bci_desk.decoders.classification.base import ClassDecoder, TooLittleToLearn
-from bci_desk.decoders.neural.backbones import make_backbone
+from bci_desk.decoders.neural.backbones import Cnn, Kind, make_backbone
 from bci_desk.decoders.neural.inputs import (
     History,
     fit_z_scores,
@@ -31,8 +30,10 @@ from bci_desk.decoders.summaries import checked_scaling, each_day
 
 CENTRE_RATE = 0.5
 _TUNING_RATE = _WEIGHT_DECAY = 0.001
-_MOST_TUNED_AT_ONCE = 64
-_MOST_BATCHES_AN_EPOCH = 4
+_MOST_TUNED_EACH = 128
+"""An epoch takes at most this many trials of a class, so that a live refit stays short."""
+_CNN_SHARE = 2
+"""A step of the CNN costs many of the others', so it takes half the steps, people and trials."""
 _STEPS_BETWEEN_CHECKS = 20
 _PATIENCE = 8
 _MOST_VALIDATED_EACH = 200
@@ -51,7 +52,7 @@ class Maml(ClassDecoder):
     needs_sources = True
     n_refits_ = n_fallbacks_ = 0
 
-    backbone: int = 0
+    backbone: int = Kind.PAPERS.value
     n_channels: int = 0
     first_order: bool = False
     max_steps: int = 600
@@ -130,11 +131,10 @@ class Maml(ClassDecoder):
         objective = self.objective_
         adam = Adam(objective.backbone.layout.initial(rng), self.meta_rate)
         best, centres = EarlyStopping(adam.weights, _PATIENCE), objective.centres
-        for step in range(1, self.max_steps + 1):
-            self._meta_step(
-                adam, [tasks[k] for k in rng.permutation(len(tasks))[: self.n_tasks]], rng
-            )
-            if step % _STEPS_BETWEEN_CHECKS == 0 or step == self.max_steps:
+        n_steps, n_tasks = self._afforded(self.max_steps), self._afforded(self.n_tasks)
+        for step in range(1, n_steps + 1):
+            self._meta_step(adam, [tasks[k] for k in rng.permutation(len(tasks))[:n_tasks]], rng)
+            if step % _STEPS_BETWEEN_CHECKS == 0 or step == n_steps:
                 error = self._balanced_error(adam.weights, validation)
                 centres = objective.centres if error <= best.error else centres
                 if best.should_stop(adam.weights, error):
@@ -155,9 +155,12 @@ class Maml(ClassDecoder):
 
     def _support_and_query(self, task: Batch, rng: np.random.Generator) -> tuple[Batch, Batch]:
         """They share no trial, unless a class has only one."""
-        rows = balanced_rows(task.labels, 2 * self._each(self.batch_size), rng)
+        rows = balanced_rows(task.labels, 2 * self._each(self._afforded(self.batch_size)), rng)
         half = max(len(rows) // 2, 1)
         return task[rows[:half].ravel()], task[rows[-half:].ravel()]
+
+    def _afforded(self, count: int) -> int:
+        return max(count // _CNN_SHARE, 1) if isinstance(self.objective_.backbone, Cnn) else count
 
     def _each(self, n_trials: int) -> int:
         return max(n_trials // len(self.classes_), 1)
@@ -185,8 +188,7 @@ class Maml(ClassDecoder):
         if len(np.unique(labelled.labels)) < 2:
             return self.source_weights_
         adam, objective, rng = self._start_tuning()
-        for _ in range(self._n_tuning_steps(labelled)):
-            batch = self._tuning_batch(labelled, rng)
+        for batch in self._epochs(labelled, rng):
             adam.descend(objective.loss(adam.weights, batch))
             objective.move_centres(adam.weights, batch, CENTRE_RATE)
         return adam.weights.detach()
@@ -195,14 +197,13 @@ class Maml(ClassDecoder):
         adam = Adam(self.source_weights_, _TUNING_RATE, _WEIGHT_DECAY)
         return adam, replace(self.objective_), np.random.default_rng(self.seed)
 
-    def _n_tuning_steps(self, labelled: Batch) -> int:
-        n_batches = math.ceil(max(len(labelled), 1) / _MOST_TUNED_AT_ONCE)
-        return self.epochs * min(n_batches, _MOST_BATCHES_AN_EPOCH)
-
-    def _tuning_batch(self, labelled: Batch, rng: np.random.Generator) -> Batch:
-        return labelled[
-            balanced_rows(labelled.labels, self._each(_MOST_TUNED_AT_ONCE), rng).ravel()
-        ]
+    def _epochs(self, trials: Batch, rng: np.random.Generator) -> Iterator[Batch]:
+        """Each epoch down-samples the classes to one size anew, and takes them in batches."""
+        each = self._each(self.batch_size)
+        for _ in range(self.epochs):
+            rows = balanced_rows(trials.labels, _MOST_TUNED_EACH, rng)
+            for part in np.array_split(rows, -(-len(rows) // each)):
+                yield trials[part.ravel()]
 
     def _scaled(self, X: Matrix) -> Tensor:
         return as_tensor(z_scores(X, self.scaling_))

@@ -46,12 +46,13 @@ class Ssml(Maml):
             self.n_fallbacks_ += 1
             return super()._fine_tuned(labelled, unlabelled)
         adam, objective, rng = self._start_tuning()
-        for _ in range(self._n_tuning_steps(labelled)):
-            known = [self._tuning_batch(labelled, rng)] if len(labelled) else []
-            tasks = self._tasks(support, rng)
-            losses = [objective.meta_loss(adam.weights, task, [task, *known]) for task in tasks]
-            adam.descend(torch.stack(losses).sum())
-            for batch in (tasks[0], *known):
+        for task in self._epochs(support, rng):
+            each = self._each(self.batch_size)
+            known = (
+                [labelled[balanced_rows(labelled.labels, each, rng).ravel()]] if labelled else []
+            )
+            adam.descend(objective.meta_loss(adam.weights, task, [task, *known]))
+            for batch in (task, *known):
                 objective.move_centres(adam.weights, batch, CENTRE_RATE)
         return adam.weights.detach()
 
@@ -66,9 +67,3 @@ class Ssml(Maml):
         support = Batch(torch.cat([Z[sure], added.Z]), np.concatenate([labels[sure], added.labels]))
         self.n_support_ = int(sure.sum()) if len(np.unique(support.labels)) > 1 else 0
         return support if self.n_support_ else None
-
-    def _tasks(self, support: Batch, rng: np.random.Generator) -> list[Batch]:
-        """B of algorithm 2: up to ``n_tasks`` class-balanced batches."""
-        each = self._each(self.batch_size)
-        rows = balanced_rows(support.labels, self.n_tasks * each, rng)
-        return [support[rows[start : start + each].ravel()] for start in range(0, len(rows), each)]

@@ -1,33 +1,47 @@
-"""The public recordings of Schönleitner et al. (2020), and their Table II beside ours."""
+"""The public recordings of Schönleitner et al. (2020), and their comparison beside ours."""
 
 import re
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from bci_desk.core.errors import DeskError
-from bci_desk.core.types import Progress
+from bci_desk.core.types import Array, Matrix, Progress, Vector
+from bci_desk.core.workers import Workers
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.methods import CROSS_VALIDATION, DEFAULT_METHOD
-from bci_desk.evaluation.leave_one_out import Design, Evaluation
-from bci_desk.evaluation.tables import Table
+from bci_desk.evaluation.leave_one_out import Design, evaluate
+from bci_desk.evaluation.statistics import mean_interval
+from bci_desk.evaluation.tables import Table, as_text
 from bci_desk.features.schoenleitner import WindowMeans
 from bci_desk.online.loop import Schedule
-from bci_desk.online.scores import BALANCED, defined_mean, score, show
+from bci_desk.online.scores import BALANCED, balanced_accuracy, defined_mean, show
 from bci_desk.recording.readers import open_recording
 from bci_desk.streams.events import Event
 from bci_desk.streams.markers import labelled_event
 from bci_desk.streams.montage import Montage
 from bci_desk.streams.presets import ACTICHAMP_32, preset
+from bci_desk.training.pretraining import pretrain
 
-METHODS = (CROSS_VALIDATION, "generic", DEFAULT_METHOD)
+SCENARIOS = {
+    "MSC": "minimal",
+    "GM": "generic",
+    "SA": "supervised",
+    "UA": "unsupervised",
+    **{name: name for name in ("unsupervised-certain", "similar", DEFAULT_METHOD)},
+}
+"""The paper's scenarios and then our additions, each with its method."""
 PAPER_CV = (83.60, 87.89, 94.24, 84.54, 84.16, 93.90, 85.43, 93.61, 91.67, 87.90, 84.15, 88.35)
 PAPER_GM = (64.38, 68.84, 90.24, 68.75, 72.66, 77.18, 70.57, 78.18, 57.90, 90.99, 62.81, 70.20)
+PAPER_GAINS = {"SA": 10.31, "UA": -5.65}
+"""Over GM, after 350 trials."""
+STAGES = (0, 70, 140, 210, 280, 350)
 _TEST_TRIALS = 100
-DESIGN = Design(Schedule(0, held_out=_TEST_TRIALS))
-"""A method that adapts learns from the earlier trials, and never from those that are scored."""
 _LABELS = {"S4": "correct", "S5": None, "S6": "error"}
 
 
@@ -79,35 +93,78 @@ def _cap(paths: list[Path]) -> Montage:
     return cap
 
 
-def table_two(evaluation: Evaluation) -> Table:
-    """Balanced accuracy in percent. As in the paper, only cross-validation scores all trials."""
-    classes, people = evaluation.cohort.classes, evaluation.cohort.participants
+class Comparison(NamedTuple):
+    """Balanced accuracies in percent."""
 
-    def ours(method: str) -> list[float]:
-        kept = slice(None) if method == CROSS_VALIDATION else slice(-_TEST_TRIALS, None)
-        return [
-            100 * score(evaluation.outcomes[method][p][kept], classes).model[BALANCED]
-            for p in people
-        ]
+    people: list[str]
+    cross_validated: Vector
+    adapted: Array
+    """On the last trials, after each of ``STAGES`` earlier ones: (person, scenario, stage)."""
 
+
+def compare(cohort: Cohort, progress: Progress, workers: Workers) -> Comparison:
+    """No method learns from the trials that are scored, not even without their labels."""
+    ceiling = evaluate({CROSS_VALIDATION: cohort}, Design(Schedule(0))).scores(CROSS_VALIDATION)
+    folds = [(cohort, person) for person in ceiling]
+    adapted = np.array(workers.run(_adaptation, folds, progress, "Leaving one out"))
+    return Comparison(
+        [*ceiling], np.array([100 * s.model[BALANCED] for s in ceiling.values()]), adapted
+    )
+
+
+def _adaptation(cohort: Cohort, person: str) -> Matrix:
+    X, y, _, _ = replace(cohort, days=tuple(cohort.days_of(person))).training_arrays()
+    found = np.full((len(SCENARIOS), len(STAGES)), np.nan)
+    n_earlier = max(len(y) - _TEST_TRIALS, len(y) // 2)
+    ends = np.minimum(STAGES, n_earlier)
+    for row, method in enumerate(SCENARIOS.values() if len(y) else ()):
+        decoder = pretrain(method, cohort.without(person)).new_decoder()
+        for stage, (start, stop) in enumerate(pairwise([0, *ends])):
+            decoder.partial_fit(X[start:stop], y[start:stop])
+            found[row, stage] = balanced_accuracy(decoder.predict(X[n_earlier:]), y[n_earlier:])
+    return 100 * found
+
+
+def people_table(found: Comparison) -> Table:
+    """After all the trials of adaptation."""
     # The paper numbers its people 1 to 12. With any other count, only the means compare.
-    matched = len(people) == len(PAPER_CV)
-    columns = {
-        "paper CV": PAPER_CV,
-        "our CV": ours(CROSS_VALIDATION),
-        "paper GM": PAPER_GM,
-        "our generic": ours("generic"),
-        "our tracking": ours(DEFAULT_METHOD),
+    matched = len(found.people) == len(PAPER_CV)
+    papers = {"paper CV": PAPER_CV, "paper GM": PAPER_GM}
+    ours = {
+        "CV": found.cross_validated,
+        **dict(zip(SCENARIOS, found.adapted[:, :, -1].T, strict=True)),
     }
     rows = [
         [
             person,
-            *(show(v[k] if matched or "our" in name else np.nan) for name, v in columns.items()),
+            *(show(values[k] if matched else np.nan) for values in papers.values()),
+            *(show(values[k]) for values in ours.values()),
         ]
-        for k, person in enumerate(people)
+        for k, person in enumerate(found.people)
     ]
-    return [
-        ["participant", *columns],
-        *rows,
-        ["mean", *(show(defined_mean(v)) for v in columns.values())],
-    ]
+    means = (show(defined_mean(values)) for values in (*papers.values(), *ours.values()))
+    return [["participant", *papers, *ours], *rows, ["mean", *means]]
+
+
+def stages_table(found: Comparison) -> Table:
+    """The paper's figure 6: means by the number of earlier trials, and the gain over GM."""
+    generic, rows = found.adapted[:, list(SCENARIOS).index("GM"), -1], []
+    for name, own in zip(SCENARIOS, found.adapted.transpose(1, 0, 2), strict=True):
+        gain, low, high = map(show, mean_interval(list(own[:, -1] - generic)))
+        papers = show(PAPER_GAINS.get(name))
+        rows.append([name, *map(show, defined_mean(own)), f"{gain} ({low} to {high})", papers])
+    return [["after trials", *map(str, STAGES), "gain over GM", "the paper's"], *rows]
+
+
+def summary(found: Comparison) -> str:
+    named = (f"{name} is {method}" for name, method in SCENARIOS.items() if name != method)
+    return "\n\n".join(
+        [
+            "Balanced accuracy in percent, beside Table II of Schönleitner et al. (2020):\n"
+            + as_text(people_table(found)),
+            f"CV is {CROSS_VALIDATION}, {', '.join(named)}. All but CV are scored on each person's "
+            f"last {_TEST_TRIALS} trials, or the last half if that is less, and learn from up to "
+            f"{STAGES[-1]} earlier ones. Gains have a 95% interval over people.",
+            as_text(stages_table(found)),
+        ]
+    )

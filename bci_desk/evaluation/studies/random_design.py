@@ -2,11 +2,12 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
+from scipy import stats
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Array, Matrix, Progress, Vector, no_progress
@@ -15,10 +16,9 @@ from bci_desk.datasets.cohort import Cohort, usable
 from bci_desk.decoders.interface import Decoder, Regressor
 from bci_desk.decoders.methods import find_method
 from bci_desk.evaluation.statistics import Comparison, compare
-from bci_desk.evaluation.tables import Table, as_text, heading, named_rows
 from bci_desk.features.recipe import TABLE
 from bci_desk.models.model_file import Model
-from bci_desk.online.scores import defined_mean, rating_metrics, show
+from bci_desk.online.scores import defined_mean, rating_metrics
 from bci_desk.online.trials import Day
 from bci_desk.training.pretraining import pretrain
 
@@ -41,8 +41,14 @@ class Study:
     design: StudyDesign
     scores: dict[tuple[str, float], Array]
     """By method and source share: (participant, size, metric), averaged over days and seeds."""
+    seed_errors: dict[str, Array]
+    """By method: NMSE, (participant, seed, size), averaged over days."""
     weights: dict[str, dict[str, float]]
-    """By method and region, at the largest size: see ``_effects``."""
+    """By method and region, at the largest size, summed over time: see ``_effects``."""
+    patterns: dict[str, dict[str, float]]
+    """The same for activation patterns, averaged over time."""
+    distances: dict[tuple[str, str], Vector]
+    """Between two methods' weights, by size, for the same person."""
 
     @property
     def methods(self) -> list[str]:
@@ -61,6 +67,30 @@ class Study:
                 for metric, own in zip(METRICS, leads.T, strict=True):
                     found[first, second, metric, size] = own[~np.isnan(own)]
         return compare(found)
+
+    def people_won(self, method: str) -> dict[str, Array]:
+        """Figure 5. By rival and size: for how many people ``method`` is significantly better.
+
+        One-tailed rank sum tests over the seeds, corrected together by Benjamini and Hochberg.
+        """
+        rivals = [other for other in self.methods if other != method]
+        if not rivals:
+            return {}
+        theirs = np.array([self.seed_errors[other] for other in rivals])
+        p = stats.ranksums(self.seed_errors[method][None], theirs, "less", axis=2).pvalue
+        won, tested = np.zeros(p.shape, bool), ~np.isnan(p)
+        won[tested] = stats.false_discovery_control(p[tested]) < 0.05
+        return dict(zip(rivals, won.sum(axis=1), strict=True))
+
+
+class _Found(NamedTuple):
+    """Of one day, or averaged over a person's days."""
+
+    scores: Array
+    """Shape (seed, size, metric)."""
+    weights: Array
+    """Shape (size, feature), averaged over the seeds."""
+    pattern: Vector
 
 
 def run_study(
@@ -84,20 +114,30 @@ def run_study(
         for person in people
     ]
     results = iter(workers.run(_fold, folds, progress, "Drawing calibration sets"))
-    scores, weights = {}, {}
+    scores, seed_errors, weights, patterns = {}, {}, {}, {}
     for method, share in keys:
-        own, effects = zip(*itertools.islice(results, len(people)), strict=True)
-        scores[method, share] = np.array(own)
+        own = _Found(*map(np.array, zip(*itertools.islice(results, len(people)), strict=True)))
+        scores[method, share] = defined_mean(own.scores.swapaxes(0, 1))
         if share == max(design.source_shares):
-            weights[method] = _by_region(cohorts[method], defined_mean(np.array(effects)))
+            seed_errors[method], weights[method] = own.scores[..., 0], own.weights
+            patterns[method] = _by_region(cohorts[method], defined_mean(own.pattern), np.mean)
     if np.isnan(scores[keys[0]]).all():
         raise DeskError("No day has enough rated trials to calibrate on some and assess the rest.")
-    return Study(cohort, design, scores, weights)
+    largest = np.argmax(design.sizes)
+    summed = {
+        m: _by_region(cohorts[m], defined_mean(w[:, largest]), np.sum) for m, w in weights.items()
+    }
+    distances = {
+        (a, b): defined_mean(
+            np.linalg.norm(np.nan_to_num(weights[a]) - np.nan_to_num(weights[b]), axis=2)
+        )
+        for a, b in itertools.combinations(weights, 2)
+        if cohorts[a].recipe == cohorts[b].recipe and "naive" not in (a, b)
+    }
+    return Study(cohort, design, scores, seed_errors, summed, patterns, distances)
 
 
-def _fold(
-    method: str, cohort: Cohort, share: float, person: str, design: StudyDesign
-) -> tuple[Array, Vector]:
+def _fold(method: str, cohort: Cohort, share: float, person: str, design: StudyDesign) -> _Found:
     index = cohort.participants.index(person)
     sources = cohort.without(person)
     rng = np.random.default_rng([index, 0])
@@ -111,9 +151,7 @@ def _fold(
         _day_scores(model, day, design, [index, k + 1])
         for k, day in enumerate(cohort.days_of(person))
     ]
-    return defined_mean(np.array([scores for scores, _ in days])), defined_mean(
-        np.array([e for _, e in days])
-    )
+    return _Found(*(defined_mean(np.array(part)) for part in zip(*days, strict=True)))
 
 
 def _thinned(day: Day, share: float, rng: np.random.Generator) -> Day:
@@ -121,15 +159,14 @@ def _thinned(day: Day, share: float, rng: np.random.Generator) -> Day:
     return replace(day, trials=tuple(day.trials[row] for row in kept))
 
 
-def _day_scores(
-    model: Model, day: Day, design: StudyDesign, seed: list[int]
-) -> tuple[Array, Vector]:
+def _day_scores(model: Model, day: Day, design: StudyDesign, seed: list[int]) -> _Found:
     trials, card = usable(day.trials), model.card
     columns = np.isin(card.recipe.features, card.inputs)
     X = np.array([t.features for t in trials]).reshape(len(trials), len(columns))[:, columns]
     y, correct = np.array([(t.label, t.correct) for t in trials], float).reshape(-1, 2).T
     scores = np.full((design.seeds, len(design.sizes), len(METRICS)), np.nan)
-    effects = np.full((design.seeds, len(columns)), np.nan)
+    weights = np.full((design.seeds, len(design.sizes), len(columns)), np.nan)
+    patterns = np.full((design.seeds, len(columns)), np.nan)
     for draw in range(design.seeds):
         order = np.random.default_rng([*seed, draw]).permutation(len(y))
         for row, size in enumerate(design.sizes):
@@ -138,103 +175,35 @@ def _day_scores(
                 continue
             seen, rest = order[:n], order[n:]
             decoder = cast(Regressor, model.new_decoder()).calibrate_unordered(X[seen], y[seen])
-            scores[draw, row] = [
-                *rating_metrics(decoder.predict(X[rest]), y[rest], correct[rest]).values()
-            ]
+            predicted = decoder.predict(X[rest])
+            scores[draw, row] = [*rating_metrics(predicted, y[rest], correct[rest]).values()]
+            weights[draw, row, columns] = _effects(decoder, X)
             if size == max(design.sizes):
-                effects[draw, columns] = _effects(decoder, X)
-    return defined_mean(scores), defined_mean(effects)
+                patterns[draw, columns] = _pattern(X[rest], predicted)
+    return _Found(scores, defined_mean(weights), defined_mean(patterns))
 
 
 def _effects(decoder: Decoder, X: Matrix) -> Vector:
     """How far one SD of each feature moves the prediction, in points: a weight for any method."""
     if not X.shape[1]:
         return np.empty(0)
-    centre, steps = np.median(X, axis=0), np.diag(X.std(axis=0) / 2)
-    return np.asarray(
-        100 * np.abs(decoder.predict(centre + steps) - decoder.predict(centre - steps))
-    )
+    steps = np.diag(X.std(axis=0) / 2)
+    up, down = np.split(decoder.predict(np.median(X, axis=0) + np.vstack([steps, -steps])), 2)
+    return np.asarray(100 * (up - down))
 
 
-def _by_region(cohort: Cohort, effects: Sequence[float] | Vector) -> dict[str, float]:
+def _pattern(X: Matrix, predicted: Vector) -> Vector:
+    """Haufe et al. (2014): each feature's covariance with the prediction, here as a correlation."""
+    centred, own = X - X.mean(axis=0), predicted - predicted.mean()
+    sizes = np.linalg.norm(centred, axis=0) * np.linalg.norm(own)
+    return np.asarray(own @ centred / np.where(sizes > 1e-9, sizes, np.inf))
+
+
+def _by_region(
+    cohort: Cohort, effects: Vector, join: Callable[[list[float]], float]
+) -> dict[str, float]:
     regions: dict[str, list[float]] = defaultdict(list)
     for name, effect in zip(cohort.recipe.features, effects, strict=True):
         timed = name.endswith(" s") and cohort.recipe.name != TABLE
         regions[name.rsplit(" ", 2)[0] if timed else name].append(effect)
-    return {region: float(np.mean(found)) for region, found in regions.items()}
-
-
-def size_name(size: float) -> str:
-    return f"{100 * size:g}%" if size < 1 else f"{size:g} trials"
-
-
-def metric_table(study: Study, metric: str) -> Table:
-    means = [defined_mean(study.of(method))[:, METRICS.index(metric)] for method in study.methods]
-    rows = (
-        [size_name(size), *(show(m[k], 3) for m in means)]
-        for k, size in enumerate(study.design.sizes)
-    )
-    return [[f"{metric} by calibration set", *study.methods], *rows]
-
-
-def source_table(study: Study) -> Table:
-    """Empty with one source proportion."""
-    shares = study.design.source_shares
-    rows = {
-        f"{100 * share:g}% of the sources": {
-            method: float(defined_mean(study.scores[method, share][:, :, 0].ravel()))
-            for method in study.methods
-        }
-        for share in shares
-    }
-    return named_rows(rows) if len(shares) > 1 else []
-
-
-def wins_table(study: Study) -> Table:
-    """For each pair and score, at how many sizes each method is significantly the better one."""
-    counts: dict[tuple[str, str, str], list[int]] = {}
-    least: dict[tuple[str, str, str], float] = {}
-    for (first, second, metric, _), c in study.comparisons().items():
-        key, first_wins = (first, second, metric), (c.difference < 0) == (metric in ("NMSE", "MAE"))
-        counts.setdefault(key, [0, 0])[0 if first_wins else 1] += c.significant
-        least[key] = min(least.get(key, np.inf), c.q)
-    header = ["first", "second", "score", "first better at", "second better at", "least q"]
-    sizes = len(study.design.sizes)
-    rows = [
-        [*key, *(f"{n} of {sizes}" for n in found), f"{least[key]:.2g}"]
-        for key, found in counts.items()
-    ]
-    return [header, *rows] if rows else []
-
-
-def weights_table(study: Study) -> Table:
-    regions = list(dict.fromkeys(region for own in study.weights.values() for region in own))
-    weights = {method: own for method, own in study.weights.items() if method != "naive"}
-    rows = {r: {method: own.get(r, np.nan) for method, own in weights.items()} for r in regions}
-    return named_rows(rows) if rows and weights else []
-
-
-def sections(study: Study) -> list[tuple[str, Table]]:
-    """The tables beyond the scores themselves, with their captions."""
-    found = [
-        ("Mean NMSE by the share of source trials", source_table(study)),
-        ("Wilcoxon tests over participants, Benjamini–Hochberg q < 0.05", wins_table(study)),
-        ("Weights by region: points of confidence per SD of a feature", weights_table(study)),
-    ]
-    return [(caption, table) for caption, table in found if table]
-
-
-def how(study: Study) -> str:
-    return (
-        f"Calibration trials are drawn at random from the whole day ({study.design.seeds} seeds), "
-        "which is easier than a live run. Means over participants, each left out in turn. "
-        "The baseline is naive, which predicts the calibration trials' mean rating."
-    )
-
-
-def summary(study: Study) -> str:
-    parts = ["\n".join(heading(study.cohort))]
-    parts += [how(study), *(as_text(metric_table(study, metric)) for metric in METRICS)]
-    return "\n\n".join(
-        [*parts, *(f"{caption}:\n{as_text(table)}" for caption, table in sections(study))]
-    )
+    return {region: float(join(found)) for region, found in regions.items()}

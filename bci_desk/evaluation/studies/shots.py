@@ -15,17 +15,18 @@ from bci_desk.datasets.cohort import Cohort
 from bci_desk.decoders.interface import Classifier, Decoder, FineTunes
 from bci_desk.decoders.methods import find_method
 from bci_desk.evaluation.leave_one_out import Fallbacks, count_fallbacks, fallback_notices
-from bci_desk.evaluation.statistics import Comparison, compare
+from bci_desk.evaluation.statistics import Comparison, compare, mean_interval
 from bci_desk.evaluation.studies.shot_splits import Split, split_notices, split_of
 from bci_desk.evaluation.tables import SIMULATED, Table, as_text
 from bci_desk.features.recipe import Recipe
 from bci_desk.models.model_file import Model
 from bci_desk.online.scores import AUC, BALANCED, auc, balanced_accuracy, show
-from bci_desk.training.pretraining import pretrain
+from bci_desk.training.pretraining import by_network, pretrain_each
 
 METRICS = (BALANCED, AUC, "accuracy")
 USUAL_METHODS = ("maml", "ssml", "generic", "tracking")
 _MOST_EMBEDDED = 400
+MARGINS = "Half the 95% interval of balanced accuracy: over participants / over seeds"
 TESTS = (
     "Wilcoxon tests over participants: the lead in balanced accuracy (p). "
     "* marks Benjamini–Hochberg q < 0.05, and = equal scores"
@@ -55,6 +56,8 @@ class ShotStudy:
     design: ShotDesign
     scores: dict[str, Array]
     """By row, which is a method or an untuned network: (participant, shots, metric)."""
+    seed_scores: dict[str, Array]
+    """By row: the means over participants, (seed, shots, metric)."""
     baseline: Vector
     """By metric: the mean score of always saying the commonest class of a person's pool."""
     pairs: tuple[tuple[str, str], ...]
@@ -77,6 +80,7 @@ class ShotStudy:
 @dataclass
 class _Fold:
     scores: dict[str, Array] = field(default_factory=dict)
+    """By row: (seed, shots, metric)."""
     embeddings: dict[str, Embedding] = field(default_factory=dict)
     fallbacks: Fallbacks = field(default_factory=Counter)
 
@@ -106,11 +110,13 @@ def run_shots(
     folds = workers.run(_fold, calls, progress, "Drawing shots")
     notices = split_notices(splits, max(design.shots))
     notices += fallback_notices(sum((fold.fallbacks for fold in folds), Counter()))
+    scores = {row: np.array([fold.scores[row] for fold in folds]) for row in folds[0].scores}
     return ShotStudy(
         cohort,
         tuple(own.recipe for own in cohorts.values()),
         design,
-        {row: np.array([fold.scores[row] for fold in folds]) for row in folds[0].scores},
+        {row: own.mean(axis=1) for row, own in scores.items()},
+        {row: own.mean(axis=0) for row, own in scores.items()},
         np.mean([_baseline(split) for split in usable], axis=0),
         _pairs(list(cohorts)),
         any(split.transductive for split in usable),
@@ -130,39 +136,34 @@ def _pairs(methods: Sequence[str]) -> tuple[tuple[str, str], ...]:
 
 def _fold(cohorts: Mapping[str, Cohort], split: Split, design: ShotDesign, embed: bool) -> _Fold:
     fold, models = _Fold(), dict[str, Model]()
+    for group in by_network(cohorts, False):
+        models |= pretrain_each(group, cohorts[group[0]].without(split.participant), design.use_rt)
     for method, cohort in cohorts.items():
-        network = find_method(method, False).network
-        if (trained := network or method) not in models:
-            sources = cohort.without(split.participant)
-            models[trained] = pretrain(trained, sources, use_rt=design.use_rt)
-        card = models[trained].card.model_copy(update={"method": method})
-        model, shown = Model(card, models[trained].arrays), {}
-        X = split.features(cohort)[:, np.isin(card.recipe.features, card.inputs)]
+        network, model, shown = find_method(method, False).network, models[method], {}
+        X = split.features(cohort)[:, np.isin(model.card.recipe.features, model.card.inputs)]
         if network:
             shown[untuned(network)] = decoder = cast(Classifier, model.new_decoder())
             fold.scores[untuned(network)] = np.tile(
-                _score(decoder, X, split), (len(design.shots), 1)
+                _score(decoder, X, split), (design.seeds, len(design.shots), 1)
             )
-        fold.scores[method], shown[method] = _draws(model, X, split, design, fold.fallbacks)
+        fold.scores[method], shown[method] = draws(model, X, split, design, fold.fallbacks)
         if network and embed:
             fold.embeddings |= {row: _embedding(own, X, split) for row, own in shown.items()}
     return fold
 
 
-def _draws(
+def draws(
     model: Model, X: Matrix, split: Split, design: ShotDesign, fallbacks: Fallbacks
 ) -> tuple[Array, Classifier]:
-    """Scores, shape (shots, metric), averaged over the seeds; and the last decoder."""
-    means = []
-    for shots in design.shots:
-        found = []
-        for seed in range(design.seeds if shots else 1):
+    """Scores, shape (seed, shots, metric); and the last decoder."""
+    found = np.empty((design.seeds, len(design.shots), len(METRICS)))
+    for column, shots in enumerate(design.shots):
+        for seed in range(design.seeds if shots else 1):  # no shots leave nothing to draw
             decoder = cast(Classifier, model.new_decoder())
             _calibrate(decoder, X, split, split.draw(shots, seed))
-            found.append(_score(decoder, X, split))
+            found[seed:, column] = _score(decoder, X, split)
             fallbacks.update(count_fallbacks(model.card.method, decoder))
-        means.append(np.mean(found, axis=0))
-    return np.array(means), decoder
+    return found, decoder
 
 
 def _calibrate(decoder: Decoder, X: Matrix, split: Split, labelled: Array) -> None:
@@ -217,6 +218,18 @@ def metric_table(study: ShotStudy, metric: str) -> Table:
     return [[metric, *_columns(study)], *rows, baseline]
 
 
+def margins(study: ShotStudy, row: str, metric: str) -> Matrix:
+    """Half the 95% interval over participants, and over seeds, for each number of shots."""
+    both = (own[row][:, :, METRICS.index(metric)].T for own in (study.scores, study.seed_scores))
+    return np.array([[np.ptp(mean_interval(list(values))) / 2 for values in own] for own in both])
+
+
+def margins_table(study: ShotStudy) -> Table:
+    found = {row: margins(study, row, BALANCED).T for row in study.scores}
+    rows = ([row, *(f"{show(a, 3)} / {show(b, 3)}" for a, b in own)] for row, own in found.items())
+    return [["", *_columns(study)], *rows]
+
+
 def leads_table(study: ShotStudy) -> Table:
     """Empty if nothing can be compared."""
     cells = {
@@ -246,6 +259,7 @@ def how(study: ShotStudy) -> str:
 def summary(study: ShotStudy) -> str:
     parts = [SIMULATED] if study.cohort.simulated else []
     parts += [how(study), *(as_text(metric_table(study, metric)) for metric in METRICS)]
+    parts.append(f"{MARGINS}:\n{as_text(margins_table(study))}")
     if tests := leads_table(study):
         parts.append(f"{TESTS}:\n{as_text(tests)}")
     return "\n\n".join(parts)
