@@ -58,7 +58,7 @@ def take_pictures(demo: Demo, theme: str) -> dict[str, QPixmap]:
         take()
         app.exit(0)
 
-    timer = QTimer(interval=200)
+    timer = QTimer(interval=20)
     timer.timeout.connect(take)
     window.go_to("Signals")
     QTimer.singleShot(2000 * _SECONDS_OF_TRACES, start)

@@ -68,7 +68,7 @@ def test_a_run_of_format_2_keeps_its_delay_marks_and_interruption():
     assert "reproduces 4 of its 4 live predictions" in review.agreement
 
 
-@pytest.mark.parametrize("name", ["classes-1.bcimodel", "ratings-1.bcimodel"])
+@pytest.mark.parametrize("name", [path.name for path in sorted(STORED.glob("*.bcimodel"))])
 def test_a_model_keeps_its_card_and_arrays_and_predicts(name):
     model = load_model(STORED / name)
     with np.load(STORED / name) as archive:
