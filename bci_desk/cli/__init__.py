@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from bci_desk.cli.arguments import build_parser
 
+_FILE_LISTS = {"sources", "models", "background"}
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -33,8 +34,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
 
     from bci_desk.cli.console import guarded
+    from bci_desk.core.files import expanded
 
     module, function = arguments.run.split(":")
-    return guarded(
-        lambda: getattr(importlib.import_module(f"bci_desk.cli.{module}"), function)(arguments)
-    )
+
+    def run() -> int | None:
+        for name in _FILE_LISTS & vars(arguments).keys():
+            setattr(arguments, name, expanded(getattr(arguments, name)))
+        command = getattr(importlib.import_module(f"bci_desk.cli.{module}"), function)
+        status: int | None = command(arguments)
+        return status
+
+    return guarded(run)

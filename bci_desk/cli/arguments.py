@@ -13,6 +13,7 @@ _METHODS = (
     "dann; for classes: tracking, generic, supervised, unsupervised, minimal, within-person, "
     "maml, ssml"
 )
+_MONTAGE = "a preset, or a saved montage"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -66,8 +67,21 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _montage(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--montage", metavar="NAME|FILE", help="a preset, or a saved montage")
+def _choices(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("recordings made elsewhere")
+    group.add_argument("--montage", metavar="NAME|FILE", help=_MONTAGE)
+    group.add_argument(
+        "--stream", action="append", metavar="NAME", help="the EEG stream, where a file has several"
+    )
+    group.add_argument(
+        "--markers",
+        action="append",
+        metavar="NAME",
+        help="the marker stream, its field, or the trigger channel to take the events from",
+    )
+    group.add_argument(
+        "--unit", help="of the stored values: V, mV, uV, nV, or a step such as 0.1uV"
+    )
 
 
 def _background(parser: argparse.ArgumentParser) -> None:
@@ -115,7 +129,7 @@ def _record(parser: argparse.ArgumentParser) -> None:
 def _replay(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE")
     parser.add_argument("--loop", action="store_true", help="start again at the end")
-    _montage(parser)
+    _choices(parser)
 
 
 def _simulate(parser: argparse.ArgumentParser) -> None:
@@ -144,7 +158,7 @@ def _inspect(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--save-montage", type=Path, metavar="NEW.json", help="write its montage, to edit"
     )
-    _montage(parser)
+    _choices(parser)
 
 
 def _repair(parser: argparse.ArgumentParser) -> None:
@@ -167,7 +181,7 @@ def _sources(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="SOURCE",
-        help="study folders, recordings or trial tables",
+        help="study folders, recordings or trial tables; wildcards are understood",
     )
     parser.add_argument(
         "--events", nargs="+", default=[], metavar="NAME", help="the markers that are the classes"
@@ -180,8 +194,14 @@ def _sources(parser: argparse.ArgumentParser) -> None:
         metavar=("MIN", "MAX"),
         help="a table's rating scale",
     )
+    parser.add_argument(
+        "--participants-by",
+        choices=("name", "folder"),
+        default="",
+        help="who is who, where recordings in several folders share a name",
+    )
     parser.add_argument("--no-rt", action="store_true", help="leave response time out")
-    _montage(parser)
+    _choices(parser)
     _workers(parser)
 
 
@@ -277,7 +297,7 @@ def _evaluate(parser: argparse.ArgumentParser) -> None:
 def _pack(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--protocol", required=True, metavar="NAME|FILE")
     parser.add_argument("--model", type=Path, required=True, metavar="MODEL")
-    _montage(parser)
+    parser.add_argument("--montage", metavar="NAME|FILE", help=_MONTAGE)
     parser.add_argument("--out", type=Path, required=True, metavar="FILE.bcipack")
 
 

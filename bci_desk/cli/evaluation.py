@@ -8,6 +8,7 @@ from bci_desk.cli.console import progress_bar, tell
 from bci_desk.cli.models import read_options, require_known, workers_of
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_writable
+from bci_desk.datasets.accounts import account_of
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.sources import load_cohorts
 from bci_desk.decoders.methods import DEFAULT_METHOD
@@ -32,6 +33,7 @@ def evaluate(arguments: Namespace) -> None:
         cohorts = load_cohorts(arguments.sources, methods, options, progress, jobs)
         for name, model in models.items():
             cohorts[name] = cohort_for(model, arguments.sources, options, progress, jobs)
+    print(account_of(cohorts.values()), end="\n\n")
     if arguments.design == "live":
         notices = _live(arguments, cohorts, models)
     else:

@@ -8,6 +8,19 @@ from bci_desk.cli.console import progress_bar, tell
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import refuse_existing
 from bci_desk.core.text import counted
+from bci_desk.recording.choices import Choices
+
+
+def choices_of(arguments: Namespace) -> Choices:
+    from bci_desk.streams.amplitudes import parse_unit
+    from bci_desk.streams.presets import find_montage
+
+    return Choices(
+        find_montage(arguments.montage) if arguments.montage else None,
+        tuple(arguments.stream or ()),
+        tuple(arguments.markers or ()),
+        parse_unit(arguments.unit) if arguments.unit else None,
+    )
 
 
 def simulate(arguments: Namespace) -> None:
@@ -39,14 +52,13 @@ def inspect(arguments: Namespace) -> None:
     from bci_desk.recording import inspection
     from bci_desk.recording.contents import montage_to_edit
     from bci_desk.recording.readers import open_recording
-    from bci_desk.streams.presets import find_montage, save_montage
+    from bci_desk.streams.presets import save_montage
 
-    montage = arguments.montage and find_montage(arguments.montage)
-    recording = open_recording(arguments.file)
-    found = inspection.inspect(recording, montage)
+    recording = open_recording(arguments.file, choices_of(arguments))
+    found = inspection.inspect(recording)
     if out := arguments.save_montage:
         refuse_existing(out)
-        save_montage(montage_to_edit(recording, montage), out)
+        save_montage(montage_to_edit(recording), out)
         tell([f"Wrote the montage to {out}."])
     print(json.dumps(found.as_json(), indent=1) if arguments.json else found.as_text())
 

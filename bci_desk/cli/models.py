@@ -5,11 +5,13 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from bci_desk.cli.console import progress_bar, tell
+from bci_desk.cli.files import choices_of
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import refuse_existing, require_writable
 from bci_desk.core.text import counted
 from bci_desk.core.types import part_of
 from bci_desk.core.workers import Workers
+from bci_desk.datasets.accounts import account_of
 from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.datasets.sources import load_cohort, load_cohorts, options_for
 from bci_desk.decoders.methods import CROSS_VALIDATION, DEFAULT_METHOD, METHODS
@@ -17,7 +19,6 @@ from bci_desk.evaluation import card_scores
 from bci_desk.evaluation.studies import errp as paper
 from bci_desk.features.recipe import LOG_RT
 from bci_desk.models.model_file import Model, load_model, save_model
-from bci_desk.streams.presets import find_montage
 from bci_desk.training import merging
 from bci_desk.training.pretraining import left_out_notices
 
@@ -41,6 +42,7 @@ def train(arguments: Namespace) -> None:
             model = card_scores.train(
                 cohort, method, _name(arguments), second, not arguments.no_rt, workers
             )
+    print(account_of([cohort]), end="\n\n")
     tell([*cohort.notices, *left_out_notices(cohort, model)])
     _save(model, arguments, duplicates)
 
@@ -80,7 +82,7 @@ def errp_study(arguments: Namespace) -> None:
             cohort, DEFAULT_METHOD, _name(arguments), part_of(progress, 0.9, 1), workers=workers
         )
     tell(cohort.notices)
-    print(paper.summary(comparison), end="\n\n")
+    print(paper.summary(comparison), account_of([cohort]), sep="\n\n", end="\n\n")
     _save(model, arguments)
 
 
@@ -104,7 +106,8 @@ def read_options(arguments: Namespace, waveforms: bool = False) -> ReadOptions:
     return ReadOptions(
         recipe=arguments.recipe,
         events=tuple(dict.fromkeys(arguments.events)),
-        montage=arguments.montage and find_montage(arguments.montage),
+        choices=choices_of(arguments),
+        participants_by=arguments.participants_by,
         scale=arguments.scale and (arguments.scale[0], arguments.scale[1]),
         waveforms=waveforms,
     )

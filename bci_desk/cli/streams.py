@@ -5,6 +5,7 @@ import time
 from argparse import Namespace
 
 from bci_desk.cli.console import stop_signal, tell
+from bci_desk.cli.files import choices_of
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import refuse_existing
 from bci_desk.recording.recorder import MAY_SLEEP, STEP_SECONDS, Recorder, Status, disk_warning
@@ -62,12 +63,10 @@ def _announce(status: Status, said: list[str]) -> list[str]:
 def replay(arguments: Namespace) -> None:
     from bci_desk.recording.readers import open_recording
     from bci_desk.recording.replay import Replay
-    from bci_desk.streams.presets import find_montage
 
     choose_network(load_settings().lab_network)
-    recording = open_recording(arguments.file)
-    tell(recording.warnings)
-    player = Replay(recording, arguments.montage and find_montage(arguments.montage))
+    player = Replay(open_recording(arguments.file, choices_of(arguments)))
+    tell(player.warnings)
     stop = stop_signal()
     for outlet in player.outlets:
         print(f'Publishing "{outlet.header.name}": {outlet.header.describe()}')

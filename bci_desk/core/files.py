@@ -5,8 +5,10 @@ import contextlib
 import gzip
 import io
 import os
+import re
 import tomllib
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +32,30 @@ def require_file(path: Path) -> None:
         raise DeskError(f"{path} does not exist.")
     if path.stat().st_size == 0:
         raise DeskError(f"{path} is empty.")
+
+
+def expanded(paths: Iterable[Path]) -> list[Path]:
+    """With wildcards replaced by the files that they match, as Windows' shells do not do it."""
+    found = []
+    for path in paths:
+        if not re.search(r"[*?[]", str(path)) or path.exists():
+            found.append(path)
+            continue
+        # A folder's own name may hold brackets.
+        base = next((folder for folder in path.parents if folder.exists()), Path())
+        try:
+            matches = list(base.glob(str(path.relative_to(base))))
+        except (ValueError, NotImplementedError) as error:
+            raise DeskError(f"{path} is no pattern of file names: {error}.") from error
+        if not (shown := [match for match in matches if not match.name.startswith(".")]):
+            raise DeskError(f"{path} does not exist, and matches no file.")
+        found += sorted(shown, key=natural_order)
+    return found
+
+
+def natural_order(path: Path) -> list[str]:
+    """A key by which run 2 comes before run 10."""
+    return [re.sub(r"\d+", lambda number: number[0].zfill(20), part) for part in path.parts]
 
 
 def read_text(path: Path) -> tuple[str, list[str]]:

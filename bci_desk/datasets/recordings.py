@@ -1,6 +1,5 @@
 """A recording's trials, whether the desk made it or another program did."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,7 +8,10 @@ import numpy as np
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress
+from bci_desk.datasets.accounts import describe_source
 from bci_desk.datasets.cohort import Cohort
+from bci_desk.datasets.giveaways import giveaway_channels
+from bci_desk.datasets.participants import Who, who_by_path
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import pieces_of
 from bci_desk.features.pipeline import Answer, Output, Pipeline, Trial
@@ -20,14 +22,16 @@ from bci_desk.online.loop import label_of
 from bci_desk.online.replay import checkpoint_of, pipeline_outputs
 from bci_desk.online.tally import TaskTally
 from bci_desk.online.trials import Day, Health, Label, LabelledTrial, Outcome
-from bci_desk.recording.contents import amplifier_of, markers_of, participant_and_session
-from bci_desk.recording.inspection import count_strays, header_oddities
+from bci_desk.recording.choices import Choices, quoted
+from bci_desk.recording.contents import amplifier_of, in_chosen_unit, stream_names
+from bci_desk.recording.inspection import Inspection, count_strays, inspect
+from bci_desk.recording.marker_sources import class_trials, on_offer
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.stored import Recording, StoredStream
-from bci_desk.streams.events import Event, Phase, carries_markers
+from bci_desk.recording.survey import NO_CODES
+from bci_desk.streams.events import Event, Phase
 from bci_desk.streams.header import Chunk
-from bci_desk.streams.markers import MarkerTrials
 from bci_desk.streams.montage import Montage
 
 
@@ -45,7 +49,9 @@ class ReadOptions:
     """For recordings made elsewhere, the markers that are the classes."""
     trials_from: Callable[[list[Event]], list[Event]] | None = None
     """Makes the trials from the markers, where one marker does not stand for one class."""
-    montage: Montage | None = None
+    choices: Choices = Choices()
+    participants_by: str = ""
+    """``BY_NAME`` or ``BY_FOLDER``, for where the paths leave it open who is who."""
     scale: tuple[float, float] | None = None
     waveforms: bool = False
 
@@ -57,20 +63,26 @@ def own_run(recording: Recording, options: ReadOptions) -> RunFile | None:
 
 
 def montage_of(recording: Recording, options: ReadOptions) -> Montage:
-    run = own_run(recording, options)
-    return run.info.montage if run else amplifier_of(recording, options.montage)[1]
+    if run := own_run(recording, options):
+        return in_chosen_unit(recording, run.signal, run.info.montage)
+    return amplifier_of(recording)[1]
 
 
 def trials_of(recording: Recording, options: ReadOptions, progress: Progress) -> Cohort:
+    """The day's participant is empty if neither the file nor its path has a code."""
     run, path = own_run(recording, options), recording.path
+    if run:  # its log says which streams and electrodes were used
+        recording = replace(recording, choices=Choices(microvolts=recording.choices.microvolts))
+    inspected = inspect(recording)
     if run is None and not options.events:
         raise NoTrials(
             f"{path} is not a run of one of the desk's tasks. Name the markers that are its "
-            f"classes with --events. {_on_offer(markers_of(recording, options.montage))}"
+            f"classes with --events. {on_offer(inspected.sources)}"
         )
     classes = run.info.classes if run else tuple(sorted(options.events))
     stream, montage = (
-        (run.signal, run.info.montage) if run else amplifier_of(recording, options.montage)
+        run.signal if run else amplifier_of(recording)[0],
+        montage_of(recording, options),
     )
     usual = usual_recipe(not classes) if run else marker_recipe(len(options.channels))
     name = _fitting(options.recipe or usual, not classes)
@@ -79,11 +91,11 @@ def trials_of(recording: Recording, options: ReadOptions, progress: Progress) ->
     signal = SignalSummary(stream.header, montage)
     watch = signal.add if options.waveforms else None
     if run:
-        who, task = (run.info.participant, f"{run.info.day:02}"), run.info.protocol["name"]
-        outputs = pipeline_outputs(run, pipeline, progress, watch)
+        who, task = Who(run.info.participant, f"{run.info.day:02}"), run.info.protocol["name"]
+        outputs, markers = pipeline_outputs(run, pipeline, progress, watch), [task]
     else:
-        who, task = participant_and_session(path), ""
-        outputs = _marker_outputs(recording, stream, options, pipeline, progress, watch)
+        who, task, (events, markers) = who_by_path(path), "", _marker_trials(inspected, options)
+        outputs = _marker_outputs(recording, stream, events, pipeline, progress, watch)
     carried = checkpoint_of(run).today if run else ()
     found, late_labels = _paired(outputs, task, carried)
     if not found:
@@ -92,10 +104,16 @@ def trials_of(recording: Recording, options: ReadOptions, progress: Progress) ->
     simulated = run.info.simulated if run else stream.header.simulated
     health = (_health(path.name, signal, run, found),) if watch else ()
     trials = tuple(replace(trial, erp=None, scalp=None, waveforms=None) for trial in found)
-    day = Day(*who, trials, simulated, waves, health, late_labels)
-    notices = [f"{path.name}: {warning}" for warning in recording.warnings]
-    notices += [f"{path.name} {oddity}" for oddity in header_oddities(montage)]
-    return Cohort(extractor.recipe, (day,), classes, tuple(notices))
+    name = stream_names(recording)[recording.streams.index(stream)][0]
+    source = f"{path}: {describe_source(name, markers, montage, extractor.recipe.channels)}"
+    day = Day(*who, trials, simulated, waves, health, late_labels, (source,))
+    cohort, warnings = Cohort(extractor.recipe, (day,), classes), inspected.warnings
+    if giveaways := giveaway_channels(cohort):
+        warnings.append(
+            f"Channel {quoted(giveaways)} alone gives the classes away, as a trigger would. "
+            'The scores may not be from the brain. A montage can give it the role "other".'
+        )
+    return replace(cohort, notices=tuple(f"{path.name}: {warning}" for warning in warnings))
 
 
 def _health(
@@ -116,10 +134,10 @@ def require_every_class(cohort: Cohort, first: Path, options: ReadOptions) -> No
     """A mistyped marker name would otherwise be a class that never occurs."""
     seen = {trial.label for day in cohort.days for trial in day.trials}
     absent = [name for name in options.events if name not in seen]
-    if absent and not own_run(recording := open_recording(first), options):
+    if absent and not own_run(recording := open_recording(first, options.choices), options):
         raise DeskError(
             f'No recording has a trial of "{absent[0]}". The first is {first.name}. '
-            f"{_on_offer(markers_of(recording, options.montage))}"
+            f"{on_offer(inspect(recording).sources)}"
         )
 
 
@@ -130,28 +148,35 @@ def _fitting(asked: str, rated: bool) -> str:
     return asked
 
 
-def _on_offer(markers: Sequence[Event]) -> str:
-    counts = Counter(marker.name for marker in markers).most_common(12)
-    listed = ", ".join(f'"{name}" ({count})' for name, count in counts)
-    return f"Its markers are {listed}." if counts else "It has no markers."
+def _marker_trials(found: Inspection, options: ReadOptions) -> tuple[list[Event], list[str]]:
+    """The trials of a recording made elsewhere, and the names of their sources."""
+    recording = found.recording
+    if options.trials_from:
+        trials, used = options.trials_from(found.markers), found.sources
+    else:
+        trials, used = class_trials(recording, found.sources, options.events)
+    if not trials:
+        wanted = " or ".join(f'"{name}"' for name in options.events)
+        analogue = "".join(f" {text}" for text in found.warnings if NO_CODES in text)
+        raise NoTrials(
+            f"{recording.path} has no marker {wanted}. {on_offer(found.sources)}{analogue}"
+        )
+    streams = (amplifier_of(recording)[0], *(source.stream for source in used))
+    if problem := next(
+        filter(None, (*(s.clock_problem for s in streams), found.amplitude_problem)), ""
+    ):
+        raise DeskError(f"{recording.path} cannot be decoded. {problem}")
+    return trials, [source.name for source in used]
 
 
 def _marker_outputs(
     recording: Recording,
     stream: StoredStream,
-    options: ReadOptions,
+    trials: list[Event],
     pipeline: Pipeline,
     progress: Progress,
     watch: Callable[[Chunk], None] | None,
 ) -> Iterator[Output]:
-    markers = markers_of(recording, options.montage)
-    trials = (options.trials_from or MarkerTrials(options.events))(markers)
-    if not trials:
-        wanted = " or ".join(f'"{name}"' for name in options.events)
-        raise NoTrials(f"{recording.path} has no marker {wanted}. {_on_offer(markers)}")
-    for used in recording.streams:
-        if used.clock_problem and (used is stream or carries_markers(used.header)):
-            raise DeskError(f"{recording.path} cannot be decoded. {used.clock_problem}")
     for event in trials:
         yield from pipeline.add_event(event)
     done, middles = 0, []

@@ -2,15 +2,19 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.tables.cells import usual_spellings
 from bci_desk.core.types import Progress, no_progress, part_of
 from bci_desk.core.workers import Workers
 from bci_desk.datasets.cohort import Cohort, usable
+from bci_desk.datasets.copies import copies_among
+from bci_desk.datasets.files import find_files, is_table
 from bci_desk.datasets.near_copies import near_copy_notices
+from bci_desk.datasets.participants import Who, identify
 from bci_desk.datasets.recordings import (
     NoTrials,
     ReadOptions,
@@ -18,15 +22,13 @@ from bci_desk.datasets.recordings import (
     require_every_class,
     trials_of,
 )
-from bci_desk.datasets.tables.cells import usual_spellings
-from bci_desk.datasets.tables.sheet import TABLE_SUFFIXES
 from bci_desk.datasets.tables.trial_table import read_trial_table
 from bci_desk.decoders.methods import METHODS
+from bci_desk.features.interpolation import can_interpolate
 from bci_desk.features.recipe import TABLE
 from bci_desk.models.model_file import Model
 from bci_desk.online.trials import Day, LabelledTrial
-from bci_desk.recording.readers import RECORDING_SUFFIXES, open_recording
-from bci_desk.recording.study import runs_in
+from bci_desk.recording.readers import open_recording
 from bci_desk.streams.events import LOG_TYPE
 
 _FEWEST_TO_BE_A_COPY = 10
@@ -67,8 +69,8 @@ def load_cohort(
     jobs: int = 1,
 ) -> Cohort:
     """Where there is much to read, ``jobs`` processes share the files."""
-    files = dict(_files(sources, bool(options.events)))
-    recordings = [path for path in files if path.suffix.lower() not in TABLE_SUFFIXES]
+    source_files = find_files(sources, bool(options.events))
+    files, recordings = source_files.named, source_files.recordings
     options = replace(options, channels=options.channels or _shared_channels(recordings, options))
     work = [(path, named, options) for path, named in files.items()]
     if jobs > 1 and sum(path.stat().st_size for path in recordings) > _BYTES_WORTH_WORKERS:
@@ -78,11 +80,12 @@ def load_cohort(
             _read(*file, part_of(progress, index / len(work), (index + 1) / len(work)))
             for index, file in enumerate(work)
         ]
-    parts = [(p, part) for p, part in zip(files, found, strict=True) if isinstance(part, Cohort)]
+    parts = {p: part for p, part in zip(files, found, strict=True) if isinstance(part, Cohort)}
     notices = [part for part in found if isinstance(part, str)]
     if not parts:
         raise DeskError("No source has a trial. " + " ".join(notices[:2]))
-    cohort = _joined(parts, notices)
+    parts, about_people = _each_once_and_named(parts, options.participants_by)
+    cohort = _joined(list(parts.items()), [*source_files.notices, *notices, *about_people])
     if not any(usable(day.trials) for day in cohort.days):
         why = _undecodable(list(cohort.days))[:1] or ["None was rated or labelled."]
         raise DeskError(f"No trial has both features and a label. {why[0]}")
@@ -96,41 +99,51 @@ def _read(
     path: Path, named: bool, options: ReadOptions, progress: Progress = no_progress
 ) -> Cohort | str:
     """A file's trials, or the notice that it was passed over."""
-    if path.suffix.lower() in TABLE_SUFFIXES:
-        return read_trial_table(path, options.scale)
+    if is_table(path):
+        table = read_trial_table(path, options.scale)
+        return replace(table, days=tuple(replace(day, sources=(str(path),)) for day in table.days))
     try:
-        return trials_of(open_recording(path), options, progress)
+        return trials_of(open_recording(path, options.choices), options, progress)
     except NoTrials as why:
         if named:
             raise
         return f"Left out: {why}"
 
 
-def _files(sources: Sequence[Path], any_format: bool) -> Iterator[tuple[Path, bool]]:
-    """Each file once, and whether the user named it rather than its folder."""
-    seen = set()
-    for source in sources:
-        suffixes = RECORDING_SUFFIXES if any_format else (".xdf",)
-        paths = runs_in(source, suffixes) if source.is_dir() else [source]
-        if not paths:
+def _each_once_and_named(
+    parts: dict[Path, Cohort], by: str
+) -> tuple[dict[Path, Cohort], list[str]]:
+    """Recordings without their copies, and with participants' codes. Tables have their own."""
+    days = {path: part.days[0] for path, part in parts.items() if part.recipe.name != TABLE}
+    copies, notices = copies_among({path: day.trials for path, day in days.items()}), []
+    for copy, original in copies.items():
+        codes = (days[copy].participant, days[original].participant)
+        if all(codes) and codes[0].casefold() != codes[1].casefold():
             raise DeskError(
-                f"{source} holds no .xdf run. For recordings made elsewhere, name the markers "
-                "that are the classes with --events."
+                f"{copy} and {original} hold the same recording under two participants' codes. A "
+                "model would be scored on trials it has learnt: leave the copy out."
             )
-        for path in paths:
-            if path.resolve() not in seen:
-                seen.add(path.resolve())
-                yield path, not source.is_dir()
+        notices.append(f"Left out: {copy} is a copy of {original}, or of a part of it.")
+    claimed = {p: Who(day.participant, day.session) for p, day in days.items() if p not in copies}
+    people, about_names = identify(claimed, by)
+    kept = {path: part for path, part in parts.items() if path not in copies}
+    for path, (participant, session) in people.items():
+        day = replace(days[path], participant=participant, session=session)
+        kept[path] = replace(kept[path], days=(day,))
+    return kept, notices + about_names
 
 
 def _shared_channels(paths: Sequence[Path], options: ReadOptions) -> tuple[str, ...]:
     """The electrodes that every recording has: a recipe's channels, where it goes by channel."""
     shared: list[str] | None = None
     for path in paths:
-        recording = open_recording(path)
+        recording = open_recording(path, options.choices)
         if not options.events and not recording.of_type(LOG_TYPE):
             continue
-        labels = [c.label for c in montage_of(recording, options).channels if c.role == "eeg"]
+        montage = montage_of(recording, options)
+        labels = [c.label for c in montage.channels if c.role == "eeg"]
+        if not recording.of_type(LOG_TYPE) and not can_interpolate(montage.bad_labels, labels):
+            labels = [label for label in labels if label not in montage.bad_labels]
         shared = labels if shared is None else [label for label in shared if label in labels]
         if not shared:
             raise DeskError(f"{path} has no EEG channel label in common with the other recordings.")
@@ -202,6 +215,7 @@ def _continued(earlier: Day, later: Day, path: Path) -> Day:
         simulated=earlier.simulated or later.simulated,
         waves=earlier.waves + later.waves,
         health=earlier.health + later.health,
+        sources=earlier.sources + later.sources,
     )
 
 

@@ -29,6 +29,14 @@ def spline_weights(known: Matrix, wanted: Matrix) -> Matrix:
     return np.asarray(np.linalg.solve(system, right)[:n])
 
 
+def can_interpolate(bad: set[str], cap: Sequence[str]) -> bool:
+    try:
+        ChannelMap([label for label in cap if label not in bad], cap)
+    except DeskError:
+        return False
+    return True
+
+
 class ChannelMap:
     """From the ``present`` electrodes to the ``wanted`` ones."""
 

@@ -13,8 +13,9 @@ from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import pieces_of
 from bci_desk.features.pipeline import Trial
 from bci_desk.recording.gaps import GapFinder
+from bci_desk.streams.amplitudes import amplitude_problem, typical_microvolts
 from bci_desk.streams.header import Chunk, StreamHeader
-from bci_desk.streams.labels import amplitude_problem
+from bci_desk.streams.labels import TO_MICROVOLTS
 from bci_desk.streams.montage import Montage
 
 WINDOW_SECONDS = 2.0
@@ -38,17 +39,12 @@ class Quality(StrEnum):
 @dataclass(frozen=True)
 class QualityReport:
     by_label: dict[str, Quality]
-    typical_microvolts: float
-    """The median electrode's standard deviation."""
+    unit_problem: str
+    """A warning if the amplitudes cannot be EEG in the unit assumed; else empty."""
 
     @property
     def poor(self) -> dict[str, Quality]:
         return {label: q for label, q in self.by_label.items() if q is not Quality.GOOD}
-
-    @property
-    def unit_problem(self) -> str:
-        """A warning if the amplitudes cannot be EEG in the unit assumed; else empty."""
-        return amplitude_problem(self.typical_microvolts)
 
 
 def assess(window: Matrix, sfreq: float, electrodes: Electrodes) -> QualityReport:
@@ -70,7 +66,9 @@ def assess(window: Matrix, sfreq: float, electrodes: Electrodes) -> QualityRepor
         Quality.GOOD,
     )
     by_label = {c.label: Quality(v) for c, v in zip(electrodes.channels, verdicts, strict=True)}
-    return QualityReport(by_label, float(np.median(spread)) if len(spread) else 0.0)
+    per_value = TO_MICROVOLTS.get(electrodes.channels[0].unit, 1.0) if by_label else 1.0
+    problem = amplitude_problem(typical_microvolts(window, sfreq), per_value)
+    return QualityReport(by_label, problem and f"{problem} The montage can set the unit.")
 
 
 def _without_common_mode(window: Matrix, electrodes: Electrodes, spread: Vector) -> Matrix:

@@ -7,9 +7,10 @@ from bci_desk.recording.recorder import is_silent
 from bci_desk.streams.events import Event, carries_markers, events_in
 from bci_desk.streams.header import Chunk, StreamHeader
 from bci_desk.streams.inlet import Subscription
-from bci_desk.streams.markers import TriggerChannels, markers_in
+from bci_desk.streams.markers import markers_in
 from bci_desk.streams.montage import Montage
 from bci_desk.streams.network import clock
+from bci_desk.streams.triggers import TriggerChannels
 
 _REFRESH_SECONDS = 5.0
 _FARTHEST_SECONDS = 10.0
@@ -49,7 +50,7 @@ class ForeignMarkers:
             if (measured := stream.clock_offset()) is not None:
                 self._offsets[index] = measured
             if (offset := self._offsets[index]) is not None:  # else it could be a day out of line
-                found += markers_in(chunk, offset)
+                found += markers_in(chunk, stream.header, offset)
         return sorted(found, key=lambda event: event.time)
 
     def close(self) -> None:

@@ -31,7 +31,7 @@ from bci_desk.recording.log_entries import (
 from bci_desk.streams.events import Event, Phase
 from bci_desk.streams.header import Chunk, StreamHeader
 from bci_desk.streams.inlet import Subscription
-from bci_desk.streams.markers import MarkerTrials
+from bci_desk.streams.markers import LiveMarkerTrials
 from bci_desk.streams.montage import Montage
 from bci_desk.streams.network import clock
 from bci_desk.streams.outlet import Outlet
@@ -84,7 +84,7 @@ class OnlineDecoder:
         self.updates: queue.SimpleQueue[DecoderUpdate] = queue.SimpleQueue()
         self.signal_is_recorded = True
         """Cleared by the run while the recorder gets no samples."""
-        self._sound, self._connections, self._said = False, 0, ""
+        self._sound, self._connections, self._said = False, 0, set[str]()
         self._starting, self._listening = True, False
         self._difficulty, self._last_event = checkpoint.difficulty, checkpoint.last_event
         self._files_asked = self._files_begun = 0
@@ -92,7 +92,7 @@ class OnlineDecoder:
         self._signal = Subscription(setup.amplifier)
         self._watch = ClockWatch(self._signal)
         listening = isinstance(setup.source, ForeignMarkers)
-        self._marker_trials = MarkerTrials(setup.classes) if listening else None
+        self._marker_trials = LiveMarkerTrials(setup.classes) if listening else None
         self._pipeline: Pipeline | None = None
         self._decoder: RunDecoder | None = None
         self._last_stamp: float | None = None
@@ -195,6 +195,7 @@ class OnlineDecoder:
         if self._marker_trials is not None:
             self._listening = self._listening or self._sound
             arrived = self._marker_trials(arrived) if self._listening else []
+            self._say(self._marker_trials.notice)
         for event in arrived:
             if self._marker_trials is not None:
                 self._setup.log(event)
@@ -258,8 +259,8 @@ class OnlineDecoder:
                 self._say(self._decoder.loop.notice)
 
     def _say(self, text: str) -> None:
-        if text and text != self._said:
-            self._said = text
+        if text and text not in self._said:
+            self._said.add(text)
             self.updates.put(Notice(text))
 
     def _publish(self, outcome: Outcome) -> None:

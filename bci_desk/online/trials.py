@@ -95,6 +95,8 @@ class Day:
     """One for each recording. Like ``waves``, it is gathered for a report only."""
     late_labels: dict[float, Label] = field(default_factory=dict, compare=False)
     """Labels of trials in the file that this one continues, by the trial's response time."""
+    sources: tuple[str, ...] = field(default=(), compare=False)
+    """Each file, with the streams and channels that were taken from it."""
 
 
 def online_only(outcomes: Sequence[Outcome]) -> list[Outcome]:

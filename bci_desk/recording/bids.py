@@ -29,10 +29,11 @@ from bci_desk.recording.study import check_code, runs_in, task_label
 from bci_desk.streams import events
 from bci_desk.streams.events import Event
 from bci_desk.streams.labels import MICROVOLTS
-from bci_desk.streams.markers import TriggerChannels, markers_in
+from bci_desk.streams.markers import markers_in
 from bci_desk.streams.montage import ELECTRODE_ROLES, Montage
 from bci_desk.streams.roles import distinct
 from bci_desk.streams.sample_clock import with_steady_times
+from bci_desk.streams.triggers import TriggerChannels
 
 COLUMNS = {
     "trial_type": "The marker's name.",
@@ -171,7 +172,7 @@ def _events(run: RunFile, times: Vector) -> list[Event]:
     own = events.markers_header("").name if run.recording.of_type(events.DETAILS_TYPE) else None
     for stream in run.recording.streams:
         if events.carries_markers(stream.header) and stream.header.name != own:
-            found += markers_in(stream.read_all())
+            found += markers_in(stream.read_all(), stream.header)
     found += TriggerChannels(run.info.montage, run.signal.header.sfreq).read(run.signal.chunks())
     found += [Event("BAD_gap", times[row]) for row in jumps(times, None, run.signal.header.sfreq)]
     first, last = times.min(), times.max()

@@ -1,21 +1,28 @@
 """Describing a recording: its streams, channels, events and oddities."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from bci_desk.recording.contents import TAKE_A_MONTAGE, markers_of, montages_of
-from bci_desk.recording.gaps import JUMP_SECONDS, GapFinder
-from bci_desk.recording.stored import Recording, StoredStream
-from bci_desk.streams.events import OWN_TYPES, Event
-from bci_desk.streams.labels import amplitude_problem, scalp_site
+from bci_desk.recording import contents
+from bci_desk.recording.contents import TAKE_A_MONTAGE
+from bci_desk.recording.gaps import GapFinder
+from bci_desk.recording.marker_sources import (
+    MarkerSource,
+    all_markers,
+    chosen_sources,
+    on_offer,
+    stream_source,
+    trigger_sources,
+)
+from bci_desk.recording.stored import Recording
+from bci_desk.recording.survey import Survey, continuous_line
+from bci_desk.streams.amplitudes import amplitude_problem, likely_unit
+from bci_desk.streams.events import OWN_TYPES, Event, carries_markers
+from bci_desk.streams.labels import scalp_site
 from bci_desk.streams.montage import Montage
 from bci_desk.streams.roles import GUESSED, only_numbered
 
-_RATE_TOLERANCE = 0.01
 _FAR_SECONDS = 60.0
 
 
@@ -23,8 +30,16 @@ _FAR_SECONDS = 60.0
 class Inspection:
     recording: Recording
     montages: list[Montage]
-    markers: Counter[str]
+    sources: list[MarkerSource]
+    """Those that the choices leave."""
     warnings: list[str]
+    amplitude_problem: str
+    """The warning, if any, that the amplifier's values cannot be EEG."""
+
+    @property
+    def markers(self) -> list[Event]:
+        """Markers, annotations and trigger onsets, in time order on the file's shared clock."""
+        return all_markers(self.sources)
 
     def as_json(self) -> dict[str, Any]:
         streams = [
@@ -40,7 +55,7 @@ class Inspection:
             }
             for stream, montage in zip(self.recording.streams, self.montages, strict=True)
         ]
-        return {"streams": streams, "events": self.markers.total(), "warnings": self.warnings}
+        return {"streams": streams, "events": len(self.markers), "warnings": self.warnings}
 
     def as_text(self) -> str:
         lines = [str(self.recording.path)]
@@ -52,10 +67,7 @@ class Inspection:
                 f'"{header.name}" ({kind}): {header.describe()}, {stream.n_samples} samples{length}'
             )
             lines += _roles(montage) if header.is_signal else []
-        commonest = ", ".join(
-            f"{' '.join(name.splitlines())[:40]} ({n})" for name, n in self.markers.most_common(12)
-        )
-        lines.append(f"{self.markers.total()} events" + (f": {commonest}" if commonest else ""))
+        lines.append(f"{len(self.markers)} events. {on_offer(self.sources, True)}")
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
 
 
@@ -67,24 +79,50 @@ def _roles(montage: Montage) -> Iterator[str]:
         )
         units = "/".join(sorted({channel.unit for channel in channels} - {""}))
         yield f"  {len(channels)} {role}{f' in {units}' if units else ''}: {labels}"
+    if montage.bad_labels:
+        yield f"  marked bad: {' '.join(sorted(montage.bad_labels))}"
 
 
-def inspect(recording: Recording, saved: Montage | None = None) -> Inspection:
-    montages, warnings = montages_of(recording, saved), list(recording.warnings)
-    markers, timed = markers_of(recording, saved), []
-    for stream, montage in zip(recording.streams, montages, strict=True):
+def inspect(recording: Recording) -> Inspection:
+    """It reads the whole file once. An amplifier that was not chosen is passed over."""
+    montages, names = contents.montages_of(recording), contents.stream_names(recording)
+    amplifiers, warnings = contents.amplifiers_in(recording, montages), list(recording.warnings)
+    if len(amplifiers) > 1:
+        warnings.append(f"It {contents.several_amplifiers(recording, amplifiers)}")
+    sources: list[MarkerSource] = []
+    timed, problem = [], ""
+    for index, (stream, montage) in enumerate(zip(recording.streams, montages, strict=True)):
+        header, wanted = stream.header, index in amplifiers or not montage.picks("eeg")
         found = [] if stream.n_samples else ["has no samples."]
-        if stream.header.is_signal:
-            finder, spread = _survey(stream, montage)
-            found += [*header_oddities(montage), *_time_oddities(stream, finder)]
-            if problem := amplitude_problem(spread):
-                found.append(f"has odd amplitudes. {problem}")
-            timed += [finder] if stream.n_samples and montage.picks("eeg") else []
-        elif stream.header.type in OWN_TYPES:
+        if header.type in OWN_TYPES or (
+            stream.n_samples and not wanted and not recording.choices.markers
+        ):
             continue
-        warnings += [f'Stream "{stream.header.name}" {text}' for text in found]
-    warnings += _stray_markers(markers, timed)
-    return Inspection(recording, montages, Counter(marker.name for marker in markers), warnings)
+        if survey := Survey(stream, montage) if header.is_signal else continuous_line(stream):
+            sources += trigger_sources(stream, names[index], survey.onsets)
+            found += [*header_oddities(montage), *survey.oddities()] if wanted or found else []
+        elif carries_markers(header):
+            sources.append(stream_source(stream, names[index]))
+        if survey and index in amplifiers:
+            timed.append(survey.gaps)
+            if odd := _odd_amplitudes(recording, survey):
+                found.append(f"has odd amplitudes. {odd}")
+                problem = odd
+        warnings += [f'Stream "{names[index][0]}" {text}' for text in found]
+    sources = chosen_sources(recording, sources) if recording.choices.markers else sources
+    warnings += _stray_markers(all_markers(sources), timed)
+    return Inspection(recording, montages, sources, warnings, problem)
+
+
+def _odd_amplitudes(recording: Recording, survey: Survey) -> str:
+    per_value = contents.microvolts_per_value(recording, survey.stream, survey.montage)
+    if not (problem := amplitude_problem(survey.microvolts, per_value)):
+        return ""
+    if unit := likely_unit(survey.microvolts, per_value):
+        return f"{problem} If they are, pass --unit {unit.replace('µ', 'u')}."
+    if recording.path.suffix.lower() == ".vhdr":
+        return f"{problem} If this header was an .ahdr, give it that ending again."
+    return problem
 
 
 def header_oddities(montage: Montage) -> Iterator[str]:
@@ -101,44 +139,6 @@ def header_oddities(montage: Montage) -> Iterator[str]:
         )
     if unknown := montage.unit_unknown:
         yield f"gives no unit for {len(unknown)} electrodes, which are taken as µV."
-
-
-def _survey(stream: StoredStream, montage: Montage) -> tuple[GapFinder, float]:
-    """The gaps on the file's shared clock, and the typical EEG channel's spread in µV."""
-    finder, spreads = GapFinder(stream.header.sfreq), []
-    columns = montage.picks("eeg")
-    gains = np.array([montage.channels[column].to_microvolts for column in columns])
-    with np.errstate(all="ignore"):
-        for chunk in stream.chunks():
-            finder.add(chunk.times)
-            if columns:
-                start = chunk.values[: int(2 * stream.header.sfreq) + 2, columns].astype(float)
-                spread = np.nan_to_num(start, posinf=0, neginf=0).std(axis=0) * gains
-                spreads.append(np.median(spread))
-        return finder, float(np.median(spreads or [0]))
-
-
-def _time_oddities(stream: StoredStream, finder: GapFinder) -> Iterator[str]:
-    if finder.gaps:
-        yield f"has {finder.describe()}."
-        own = GapFinder(stream.header.sfreq)
-        with np.errstate(all="ignore"):
-            for chunk in stream.raw_chunks():
-                own.add(chunk.times)
-        if resets := sum(gap.seconds < 0 for gap in own.gaps):
-            yield f"had {resets} clock reset{'s' if resets > 1 else ''}."
-    if finder.latest_by > JUMP_SECONDS:
-        yield (
-            f"has time stamps that are up to {finder.latest_by:.2f} s late. Those samples were "
-            "not lost, and are put back in their place."
-        )
-    if finder.n_wild:
-        yield f"has {finder.n_wild} impossible time stamps, which are ignored."
-    if finder.steps_back:
-        yield f"has {finder.steps_back} time stamps that go slightly backward, from jitter."
-    rate = finder.measured_rate
-    if rate and abs(rate / stream.header.sfreq - 1) > _RATE_TOLERANCE:
-        yield f"declares {stream.header.sfreq:g} Hz, and its time stamps give {rate:.2f} Hz."
 
 
 def count_strays(markers: list[Event], first: float, last: float) -> int:

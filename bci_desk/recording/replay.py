@@ -2,19 +2,21 @@
 
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from bci_desk.core.errors import DeskError
-from bci_desk.recording.contents import montages_of
+from bci_desk.recording.choices import Choices
+from bci_desk.recording.contents import amplifiers_in
+from bci_desk.recording.inspection import Inspection, inspect
 from bci_desk.recording.stored import Recording, StoredStream
-from bci_desk.streams.events import OWN_TYPES
+from bci_desk.streams.events import LOG_TYPE, OWN_TYPES
 from bci_desk.streams.header import ChannelHeader, Chunk
-from bci_desk.streams.montage import Montage
 from bci_desk.streams.network import clock
 from bci_desk.streams.outlet import Outlet
+from bci_desk.streams.presets import described_montage
 
 _STEP_SECONDS = 0.01
 # Time for a recorder that has one stream open to open the others.
@@ -46,12 +48,29 @@ class _Source:
             self.piece = next(self._pieces, None)
 
 
+def _chosen(found: Inspection) -> Iterator[int]:
+    """Every stream, but for the amplifiers and markers that the user has chosen against."""
+    recording = found.recording
+    amplifiers = amplifiers_in(recording, found.montages)
+    markers = [source.stream for source in found.sources]
+    for index, stream in enumerate(recording.streams):
+        if stream.header.type in OWN_TYPES:
+            continue
+        if recording.choices.streams and found.montages[index].picks("eeg"):
+            is_wanted = index in amplifiers
+        else:
+            is_wanted = not (recording.choices.markers and stream.header.is_markers)
+        if is_wanted or any(own.chunks is stream.chunks for own in markers):
+            yield index
+
+
 class Replay:
     """A file's streams, marked as replayed. A run's log and predictions stay in the file."""
 
-    def __init__(self, recording: Recording, saved: Montage | None = None) -> None:
-        pairs = zip(recording.streams, montages_of(recording, saved), strict=True)
-        kept = [pair for pair in pairs if pair[0].header.type not in OWN_TYPES]
+    def __init__(self, recording: Recording) -> None:
+        found = inspect(recording)
+        self.warnings = found.warnings
+        kept = [(recording.streams[k], found.montages[k]) for k in _chosen(found)]
         if not any(stream.n_samples for stream, _ in kept):
             raise DeskError(f"{recording.path} holds no samples to replay.")
         self._streams = [stream for stream, _ in kept]
@@ -62,7 +81,8 @@ class Replay:
             source_id = f"replay-{token}-{devices.index(stream.header.identity[2:])}"
             name = stream.header.name or recording.path.stem
             header = replace(stream.header, name=name, source_id=source_id, replayed=True)
-            if saved and montage.name == saved.name:
+            is_run = recording.of_type(LOG_TYPE) and recording.choices == Choices()
+            if not is_run and montage != described_montage(stream.header):
                 described = (
                     ChannelHeader(c.label, c.role, c.unit, c.scaling_factor)
                     for c in montage.channels

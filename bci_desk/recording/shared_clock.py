@@ -105,6 +105,15 @@ def timeline_of(signal: StreamIndex, offsets: list[Offset]) -> Timeline | None:
     return Timeline(positions, steady, shifts, steady[last + 1], slack)
 
 
+def span_of(stream: StreamIndex, offsets: list[Offset]) -> tuple[float, float] | None:
+    """The times of its first and last samples, roughly; None if it has no stamp."""
+    _, times, counts = _chunk_starts(stream, offsets)
+    if not len(times):
+        return None
+    last_chunk = (counts[-1] - 1) / stream.header.sfreq if stream.header.is_signal else 0
+    return float(times[0]), float(times[-1] + last_chunk)
+
+
 def _chunk_starts(stream: StreamIndex, offsets: list[Offset]) -> tuple[Array, Vector, Array]:
     """The place, first time and length of each chunk whose first sample has a stamp."""
     stamps = np.array(stream.first_stamps)

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from bci_desk.recording.choices import Choices
 from bci_desk.streams.header import DTYPES, Chunk, StreamHeader
+from bci_desk.streams.montage import Montage
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,10 @@ class StoredStream:
     """Yields the samples with the time stamps that their source gave them."""
     clock_problem: str = ""
     """Why its times cannot be compared with those of the file's main signal; else empty."""
+    converted_from: float | None = None
+    """Where the reader has converted the electrodes to µV: what it took a stored 1 for."""
+    montage: Montage | None = None
+    """Where the file, or one beside it, says more of the channels than the header can."""
 
     def read_all(self) -> Chunk:
         """Every sample at once, on the shared clock."""
@@ -34,6 +40,7 @@ class Recording:
     path: Path
     streams: tuple[StoredStream, ...]
     warnings: tuple[str, ...] = ()
+    choices: Choices = Choices()
 
     def of_type(self, kind: str) -> StoredStream | None:
         return next((stream for stream in self.streams if stream.header.type == kind), None)
@@ -44,3 +51,7 @@ def join_chunks(header: StreamHeader, chunks: list[Chunk]) -> Chunk:
         return Chunk(np.empty(0), np.empty((0, len(header.channels)), DTYPES[header.format]))
     times = np.concatenate([chunk.times for chunk in chunks])
     return Chunk(times, np.concatenate([chunk.values for chunk in chunks]))
+
+
+def held_in_memory(header: StreamHeader, chunk: Chunk) -> StoredStream:
+    return StoredStream(header, len(chunk.times), lambda: iter([chunk]), lambda: iter([chunk]))

@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.files import natural_order
 
 PACKS = "packs"
 _CODE = re.compile(r"[A-Za-z0-9]{1,24}")
@@ -59,7 +60,7 @@ def runs_in(study: Path, suffixes: tuple[str, ...] = (".xdf",)) -> list[Path]:
         and path.is_file()
         and not any(part.startswith(".") for part in path.relative_to(study).parts)
     }
-    return sorted(path for path in found if repaired_path(path) not in found)
+    return sorted((path for path in found if repaired_path(path) not in found), key=natural_order)
 
 
 def repaired_path(run: Path) -> Path:

@@ -1,13 +1,15 @@
-"""ReadOptions XDF in pieces. A day at 72 channels and 2048 Hz is 5 GB, which pyxdf loads whole."""
+"""Reading XDF in pieces. A day at 72 channels and 2048 Hz is 5 GB, which pyxdf loads whole."""
 
 import functools
 from collections.abc import Iterator
 from pathlib import Path
 
 from bci_desk.core.errors import DeskError
+from bci_desk.recording.restarts import Span, without_restarts
 from bci_desk.recording.shared_clock import (
     Timeline,
     goes_back,
+    span_of,
     timeline_of,
     with_offsets,
     without_outliers,
@@ -29,12 +31,13 @@ def read_xdf(path: Path) -> Recording:
         raise DeskError(f"{path} cannot be read. {next(iter(index.refused.values()))}{way_out}")
     if not index.streams:
         raise DeskError(f"{path} holds no stream: it is damaged, or was cut before the first one.")
-    streams = tuple(_streams(path, list(index.streams.values())))
-    problems = (stream.clock_problem for stream in streams if stream.clock_problem)
-    return Recording(path, streams, (*_warnings(index), *problems))
+    streams, spans = zip(*_streams(path, list(index.streams.values())), strict=True)
+    problems = [stream.clock_problem for stream in streams if stream.clock_problem]
+    joined, notices = without_restarts(streams, spans)
+    return Recording(path, tuple(joined), (*_warnings(index), *problems, *notices))
 
 
-def _streams(path: Path, streams: list[StreamIndex]) -> Iterator[StoredStream]:
+def _streams(path: Path, streams: list[StreamIndex]) -> Iterator[tuple[StoredStream, Span | None]]:
     offsets = [without_outliers(stream.offsets) for stream in streams]
     going_back = [goes_back(*pair) for pair in zip(streams, offsets, strict=True)]
     sizes = [s.header.is_signal * s.n_samples * len(s.header.channels) for s in streams]
@@ -52,13 +55,15 @@ def _streams(path: Path, streams: list[StreamIndex]) -> Iterator[StoredStream]:
                 f'and the file does not show how "{name}" and "{main_name}" line up after that.'
             )
         shifts = timeline if going_back[main] and not problem else None
-        yield StoredStream(
+        stored = StoredStream(
             stream.header,
             stream.n_samples,
             functools.partial(_pieces, path, stream, offsets[k], shifts),
             functools.partial(_pieces, path, stream, [], None),
             problem,
         )
+        has_namesake = sum(other.header.name == stream.header.name for other in streams) > 1
+        yield stored, span_of(stream, offsets[k]) if has_namesake else None
 
 
 def _warnings(index: XdfIndex) -> Iterator[str]:

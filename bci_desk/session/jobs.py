@@ -4,7 +4,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.text import counted
 from bci_desk.core.types import Progress, part_of
+from bci_desk.datasets.accounts import account_of
+from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.datasets.sources import load_cohort, load_cohorts, options_for
 from bci_desk.evaluation import card_scores, tables
@@ -20,6 +23,8 @@ from bci_desk.streams.network import choose_private_loopback
 from bci_desk.training import merging
 from bci_desk.training.pretraining import left_out_notices, pretrain
 
+_MOST_NOTICES_SHOWN = 2
+
 
 class RunSummary(NamedTuple):
     findings: list[str]
@@ -32,6 +37,8 @@ class RunSummary(NamedTuple):
 class KeptModel(NamedTuple):
     path: Path
     text: str
+    account: str
+    """What was read for each person, and every notice."""
 
 
 class TableContents(NamedTuple):
@@ -84,25 +91,34 @@ def train(
 ) -> KeptModel:
     cohort = load_cohorts(paths, [method], options, part_of(progress, 0, 0.6))[method]
     model = card_scores.train(cohort, method, name, part_of(progress, 0.6, 1), use_rt)
-    return _kept(model, 0, (*left_out_notices(cohort, model), *cohort.notices))
+    return _kept(model, 0, cohort)
 
 
-def add_days(model: Path, sources: list[Path], progress: Progress) -> KeptModel:
+def add_days(
+    model: Path, sources: list[Path], options: ReadOptions, progress: Progress
+) -> KeptModel:
     old = load_model(model)
-    cohort = load_cohort(sources, options_for(old), progress)
+    cohort = load_cohort(sources, options_for(old, options), progress)
     new, duplicates = merging.add_days(old, cohort, old.card.name.removesuffix(" +")[:190] + " +")
-    return _kept(new, duplicates, (*left_out_notices(cohort, new), *cohort.notices))
+    return _kept(new, duplicates, cohort)
 
 
 def merge(paths: list[Path], progress: Progress) -> KeptModel:
     models = [*map(load_model, paths)]
-    return _kept(*merging.merge_models(models, " + ".join(m.card.name for m in models)[:200]), ())
+    return _kept(*merging.merge_models(models, " + ".join(m.card.name for m in models)[:200]), None)
 
 
-def _kept(model: Model, duplicates: int, notices: tuple[str, ...]) -> KeptModel:
-    twice = [f"Days that were there twice, and count once: {duplicates}."] if duplicates else []
-    text = " ".join([f'Model "{model.card.name}" is in the library.', *twice, *notices[:4]])
-    return KeptModel(keep_model(model), text)
+def _kept(model: Model, duplicates: int, cohort: Cohort | None) -> KeptModel:
+    said = [f'Model "{model.card.name}" is in the library.']
+    said += [f"Days that were there twice, and count once: {duplicates}."] if duplicates else []
+    if cohort is None:
+        return KeptModel(keep_model(model), " ".join(said), "")
+    notices = list(dict.fromkeys([*left_out_notices(cohort, model), *cohort.notices]))
+    said += notices[:_MOST_NOTICES_SHOWN]
+    if n_more := len(notices[_MOST_NOTICES_SHOWN:]):
+        said.append(f'"What was read" has {counted(n_more, "more notice")}.')
+    account = "\n\n".join([account_of([cohort]), *(f"Notice: {notice}" for notice in notices)])
+    return KeptModel(keep_model(model), " ".join(said), account)
 
 
 def table_contents(path: Path, progress: Progress) -> TableContents:

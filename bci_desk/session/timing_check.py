@@ -14,9 +14,9 @@ from bci_desk.session.settings import Timing
 from bci_desk.streams import events
 from bci_desk.streams.header import Chunk, StreamHeader
 from bci_desk.streams.inlet import Subscription
-from bci_desk.streams.markers import TriggerChannels
 from bci_desk.streams.montage import Montage
 from bci_desk.streams.sample_clock import SampleClock
+from bci_desk.streams.triggers import TriggerChannels
 
 FLASHES = 40
 

@@ -10,13 +10,14 @@ from scipy import signal
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Matrix
+from bci_desk.recording.contents import amplifiers_in, montages_of
 from bci_desk.recording.readers import open_recording
 from bci_desk.simulation.participant import Participant
 from bci_desk.simulation.waves import Head
+from bci_desk.streams.amplitudes import amplitude_problem, typical_microvolts
 from bci_desk.streams.labels import MICROVOLTS, directions
 from bci_desk.streams.montage import ELECTRODE_ROLES, Channel, Montage
 from bci_desk.streams.presets import BIOSEMI_64, preset
-from bci_desk.streams.roles import guess_montage
 
 _N_SOURCES = 30
 _ALPHA_SITES = ("O1", "O2", "POz", "C3", "C4")
@@ -136,11 +137,13 @@ def _labels(channels: Sequence[Channel]) -> list[str]:
 
 def _electrodes_of(path: Path) -> tuple[list[Channel], Matrix, float]:
     """A file's electrodes in µV, without offsets or the zeros that pad an EDF's last record."""
-    streams = open_recording(path).streams
-    stream = max(streams, key=lambda s: len(guess_montage(s.header).picks("eeg")))
-    montage, sfreq = guess_montage(stream.header), stream.header.sfreq
-    if not montage.picks("eeg"):
-        raise DeskError(f"{path} has no EEG channels to use as a background.")
+    recording = open_recording(path)
+    montages = montages_of(recording)
+    if len(found := amplifiers_in(recording, montages)) != 1:
+        has = "several EEG streams" if found else "no EEG channels"
+        raise DeskError(f"{path} has {has}, and a background takes one amplifier's.")
+    stream, montage = recording.streams[found[0]], montages[found[0]]
+    sfreq = stream.header.sfreq
     columns, pieces = montage.picks(*ELECTRODE_ROLES), [np.empty((0, len(montage.channels)))]
     for chunk in stream.chunks():
         pieces.append(chunk.values)
@@ -151,6 +154,8 @@ def _electrodes_of(path: Path) -> tuple[list[Channel], Matrix, float]:
     values = values[: np.flatnonzero(values.any(axis=1)).max(initial=-1) + 1]
     if len(values) < _SHORTEST_SECONDS * sfreq:
         raise DeskError(f"{path} is too short for a background: it needs {_SHORTEST_SECONDS:g} s.")
+    if problem := amplitude_problem(typical_microvolts(values[: int(2 * sfreq)], sfreq)):
+        raise DeskError(f"{path} cannot be a background. {problem}")
     return channels, signal.detrend(values, axis=0), sfreq
 
 

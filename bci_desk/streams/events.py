@@ -62,6 +62,8 @@ class Details(TypedDict, total=False):
     machine_error: bool
     undone: bool
     stamp: float
+    source: str
+    fields: dict[str, str]
 
 
 @dataclass(frozen=True)

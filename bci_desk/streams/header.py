@@ -1,6 +1,7 @@
 """What a stream says about itself, live or in a file."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
@@ -74,7 +75,10 @@ class StreamHeader:
     @property
     def is_markers(self) -> bool:
         """Whether each sample is an event, whatever rate the stream declares."""
-        return self.is_text or self.type.lower() in ("markers", "marker", "events")
+        if self.is_text or self.type.lower() in ("markers", "marker", "events"):
+            return True
+        named = re.search("mark|event|stim|trig|ttl", self.type, re.IGNORECASE)
+        return not self.sfreq and bool(named or self.format.startswith("int"))
 
     @property
     def is_signal(self) -> bool:

@@ -37,7 +37,7 @@ _OFF_SCALP = {
 
 def bare(label: str) -> str:
     """A label in capitals, without EDF's padding dots, type prefix or common reference."""
-    text = re.sub(r"^EEG[ _-]+", "", label.strip().rstrip(".").upper())
+    text = re.sub(r"^(EEG|POL)[ _:.-]+", "", label.strip().rstrip(".").upper())
     return _REFERENCE_SUFFIX.sub("", text)
 
 
@@ -56,16 +56,6 @@ def voltage_unit(unit: str) -> str | None:
     text = re.sub(r"[\s_\[\]()-]", "", unit).lower().removesuffix("s")
     named = (name for name, spellings in _UNITS.items() if text in spellings)
     return _POWERS.get(unit.strip()) or next(named, None)
-
-
-def amplitude_problem(microvolts: float) -> str:
-    """A warning if a typical electrode's spread cannot be EEG in the unit assumed; else empty."""
-    if microvolts == 0 or 0.05 < microvolts < 20_000:
-        return ""
-    return (
-        f"The typical channel measures {microvolts:.2g} µV, and EEG is about 5 to 100 µV. "
-        "The unit is probably wrong: set it in the montage."
-    )
 
 
 @functools.cache

@@ -14,15 +14,18 @@ GUESSED = "From the stream's labels"
 
 _TRIGGER = re.compile(
     r"((DEVICE|STE)?TRIG(GERS?)?([ _]?(STREAM|CHANNEL|IN|OUT))?"
-    r"|TRG|STATUS|STI(M)?|MARKERS?|EVENTS?|MKIDX)[ _]?\d*"
+    r"|TRG|STATUS|STI(M)?|MARKERS?|EVENTS?|MKIDX|TTL|DIN?|BIT)[ _]?\d*"
 )
 _EOG = re.compile(r".*EOG.*|[LIS]O[12]|[LR]OC|[HV]E[OM]?[GULRD]|H[LR]|V[AB]")
 _REFERENCE = re.compile(r"[AM][12]|[LR]M|[LR]PA|.*(MAST|\bEAR|EAR\b|EARLOBE).*|REF\d?")
 _OTHER = re.compile(
     r".*(COUNT|SAMPLE|PACKET|TIMESTAMP|BATTERY|VALIDATION|AUX|ECG|EKG|EMG|GSR|EDA|RESP|PPG"
-    r"|PULSE|PLET|TEMP|GYR|PHOTO|IMPEDANCE|MARKER|SPO2|SAO2).*|(ACC|BIP|ERG|ANA).*|EXG?\d+|[XYZ]_DIR"
+    r"|PULSE|PLET|TEMP|GYR|PHOTO|IMPEDANCE|MARKER|SPO2|SAO2|INTERPOL|QUALITY).*"
+    r"|(ACC|BIP|ERG|ANA|CQ\W).*|(EXG?|DC)[ _]?\d+|[XYZ]_DIR"
 )
-_ROLE_OF_TYPE: dict[str, Role] = {
+_NO_EEG_STREAM = re.compile(r"IMPED|QUALITY|CONTACT|FFT|PSD|POWER|SPECTR")
+_FEWEST_SITES = 3
+ROLE_OF_TYPE: dict[str, Role] = {
     "eeg": "eeg",
     "eog": "eog",
     "veog": "eog",
@@ -68,9 +71,14 @@ def guess_montage(header: StreamHeader) -> Montage:
     banked = _is_banked(sources)
     sites = [None if banked else scalp_site(source) for source in sources]
     named = Counter(sites)
+    pairs = zip(header.channels, sites, strict=True)
+    roles = [_role(channel, header, site is not None, banked) for channel, site in pairs]
+    strangers = _not_electrodes(
+        [s for s, role in zip(sources, roles, strict=True) if role == "eeg"]
+    )
     channels = []
-    for source, site, described in zip(sources, sites, header.channels, strict=True):
-        role = _role(described, header, site is not None, banked)
+    for source, site, role, described in zip(sources, sites, roles, header.channels, strict=True):
+        role = "other" if source in strangers and not banked else role
         label = site if site and named[site] == 1 else source
         unit = voltage_unit(described.unit)
         channels.append(
@@ -79,11 +87,34 @@ def guess_montage(header: StreamHeader) -> Montage:
                 label=f"#{label}" if banked and scalp_site(label) else label,
                 role=role,
                 unit=(unit or "") if role in ELECTRODE_ROLES else (unit or described.unit),
-                eye=_eye(source, sources) if role == "eog" else "",
+                eye=eye_of(source, sources) if role == "eog" else "",
                 scaling_factor=described.scaling_factor,
             )
         )
     return Montage(name=GUESSED, channels=tuple(channels))
+
+
+def _not_electrodes(labels: list[str]) -> set[str]:
+    """Among named electrodes, the labels that name none. Amplifiers call all their inputs EEG."""
+    unknown = [label for label in labels if not _names_a_site(label)]
+    n_named = len(labels) - len(unknown)
+    if n_named < min(_FEWEST_SITES, len(unknown) + 1):
+        return set()
+    # Some caps number most of their electrodes, and name a few.
+    numbered = [s for s in unknown if re.fullmatch(r"(E|EEG|CH|CHAN|CHANNEL)?[ _]?\d+", bare(s))]
+    cap = numbered if len(numbered) > n_named else []
+    return {label for label in unknown if label not in cap and label[:3].upper() != "EEG"}
+
+
+def _names_a_site(label: str) -> bool:
+    """Also in "Fpz-Cz" or "Fp1 (uV)", and for sites beyond the 10-5 system."""
+    words = re.split(r"[\W_]+", bare(label))
+    return any(scalp_site(word) or re.fullmatch(r"(CB|SP|PG|ZY)[12Z]", word) for word in words)
+
+
+def is_known_input(label: str) -> bool:
+    """Whether the label itself says that this is no electrode on the scalp."""
+    return any(kind.fullmatch(bare(label)) for kind in (_TRIGGER, _EOG, _REFERENCE, _OTHER))
 
 
 def _is_banked(labels: list[str]) -> bool:
@@ -100,9 +131,11 @@ def only_numbered(montage: Montage) -> str:
 
 
 def _role(channel: ChannelHeader, header: StreamHeader, on_scalp: bool, banked: bool) -> Role:
-    if not header.is_signal:
+    if not header.is_signal or _NO_EEG_STREAM.search(header.type.upper()):
         return "other"
     text, kind = bare(channel.label), channel.type.lower()
+    if not kind and ROLE_OF_TYPE.get(header.type.lower()) == "trigger":
+        return "trigger"
     if kind == "other":
         return "other"
     if _TRIGGER.fullmatch(text):
@@ -111,8 +144,8 @@ def _role(channel: ChannelHeader, header: StreamHeader, on_scalp: bool, banked: 
         return "other"
     if _EOG.fullmatch(text):
         return "eog"
-    if kind not in ("", "eeg") and not (on_scalp and kind not in _ROLE_OF_TYPE):
-        return _ROLE_OF_TYPE.get(kind, "other")
+    if kind not in ("", "eeg") and not (on_scalp and kind not in ROLE_OF_TYPE):
+        return ROLE_OF_TYPE.get(kind, "other")
     if on_scalp:
         return "eeg"
     if _OTHER.fullmatch(text) or (channel.unit and _not_a_voltage(channel.unit)):
@@ -126,7 +159,7 @@ def _not_a_voltage(unit: str) -> bool:
     return voltage_unit(unit) is None and unit.lower() not in ("n/a", "na", "none", "unknown")
 
 
-def _eye(label: str, neighbours: list[str]) -> Eye:
+def eye_of(label: str, neighbours: list[str]) -> Eye:
     text = bare(label).replace("_", " ")
     if text == "VEOGU" and "VEOGO" in map(bare, neighbours):
         return "down"  # German: oben and unten

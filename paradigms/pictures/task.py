@@ -9,8 +9,8 @@ from PIL import Image, ImageOps
 from pydantic import Field
 
 from bci_desk.core.errors import DeskError
-from bci_desk.datasets.tables.cells import numbers, truths
-from bci_desk.datasets.tables.sheet import Sheet, read_sheet
+from bci_desk.core.tables.cells import numbers, truths
+from bci_desk.core.tables.sheet import Sheet, read_sheet
 from bci_desk.protocols.schema import Table
 from paradigms.decision.overlays import Opinion
 from paradigms.decision.protocol import DecisionProtocol

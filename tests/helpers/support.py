@@ -16,6 +16,7 @@ from bci_desk.core import folders
 from bci_desk.models.model_file import load_model
 from bci_desk.protocols.catalogue import find_protocol
 from bci_desk.protocols.schema import Span
+from bci_desk.recording.inspection import inspect
 from bci_desk.simulation.link import Link
 from bci_desk.streams.header import Chunk
 
@@ -102,3 +103,7 @@ def quick(name, **trials):
         gap=Span(shortest=0.2, longest=0.3),
     )
     return replace(file, protocol=changed)
+
+
+def markers_of(recording):
+    return inspect(recording).markers

@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from made_files import eeg_header, marker_stream, write_xdf
-from support import stamped
+from support import markers_of, stamped
 
 from bci_desk.core.errors import DeskError
 from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.datasets.sources import load_cohort
-from bci_desk.recording.contents import markers_of
 from bci_desk.recording.inspection import inspect
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.xdf_writer import XdfWriter

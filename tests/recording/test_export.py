@@ -30,7 +30,7 @@ NOTE = '=cap "slipped"\tat Fz,\nrefitted (Zoë)'
 
 def write_awkward_run(path, code="P1"):
     """In volts, at 499.83 Hz, with a gap, a bad channel, triggers, foreign markers and a note."""
-    header = eeg_header(["Fz", "Cz", "a,b", "M1", "VEOG", "Status", "Counter"], "V", rate=500)
+    header = eeg_header(["Fz", "Cz", "Pz,b", "M1", "VEOG", "Status", "Counter"], "V", rate=500)
     times = 100 + np.delete(np.arange(30_000), slice(5000, 5500)) / 499.83
     values = np.random.default_rng(0).normal(0, 1e-5, (len(times), 7))
     values[:, 5], values[:, 6] = 0, np.arange(len(times))
@@ -127,7 +127,7 @@ def test_a_live_runs_predictions_stand_beside_their_trials(exported):
 def test_an_awkward_run_keeps_its_units_roles_marks_and_samples(exported):
     raw, table = read_back(exported[1], subjects="P1", runs="01")
     assert raw.get_channel_types() == ["eeg", "eeg", "eeg", "eeg", "eog", "stim", "misc"]
-    assert (raw.ch_names[2], raw.info["bads"]) == ("a,b", ["Cz"])
+    assert (raw.ch_names[2], raw.info["bads"]) == ("Pz,b", ["Cz"])
     assert raw.get_data("Fz").std() == pytest.approx(1e-5, rel=0.02)
     np.testing.assert_array_equal(raw.get_data("Counter")[0], np.arange(29_500))
     assert list(zip(table["sample"], raw.annotations.description, strict=True)) == [

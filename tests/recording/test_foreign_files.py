@@ -5,8 +5,9 @@ import json
 import numpy as np
 import pytest
 from made_files import LABELS, MARKERS, MICROVOLTS, WRITERS, write_edf, write_set, write_vhdr
+from support import markers_of
 
-from bci_desk.recording.contents import amplifier_of, markers_of, participant_and_session
+from bci_desk.recording.contents import amplifier_of
 from bci_desk.recording.gaps import jumps
 from bci_desk.recording.inspection import inspect
 from bci_desk.recording.readers import open_recording
@@ -98,18 +99,6 @@ def test_an_edf_that_was_never_closed_gives_its_whole_records(tmp_path, cli):
     found = json.loads(cli("inspect", path, "--json")[1])
     assert (found["streams"][0]["samples"], found["events"]) == (300, 2)
     assert "Number of records" in found["warnings"][0]
-
-
-@pytest.mark.parametrize(
-    ("path", "who"),
-    [
-        ("sub-old/study/sub-07/ses-b/eeg/rest.edf", ("07", "b")),
-        ("sub-01_task-p300_eeg.edf", ("01", "")),
-        ("subjects/Zoë 2.edf", ("Zoë 2", "")),
-    ],
-)
-def test_the_participant_comes_from_the_path_or_else_the_name(path, who, tmp_path):
-    assert participant_and_session(tmp_path / path) == who
 
 
 def test_an_edf_with_several_rates_is_read_at_the_highest(tmp_path):

@@ -7,9 +7,9 @@ import mne
 import numpy as np
 import pytest
 import pyxdf
+from support import markers_of
 
 from bci_desk.models.model_file import load_model
-from bci_desk.recording.contents import markers_of
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.replay import Replay
 from bci_desk.streams.roles import guess_montage

@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from made_files import eeg_header, marker_stream, write_xdf
-from support import CAP, load_xdf
+from support import CAP, load_xdf, markers_of
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.system import until
 from bci_desk.features.electrodes import Electrodes
-from bci_desk.recording.contents import amplifier_of, markers_of
+from bci_desk.recording.choices import Choices
+from bci_desk.recording.contents import amplifier_of
 from bci_desk.recording.inspection import inspect
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.recorder import Recorder
@@ -159,7 +160,7 @@ def test_biosemi_needs_its_preset_and_its_trigger_loses_the_status_bits(recorded
     recording = recorded[0]["BioSemi"]
     with pytest.raises(DeskError, match="A1 to B32"):
         amplifier_of(recording)
-    stream, montage = amplifier_of(recording, preset(BIOSEMI_64))
+    stream, montage = amplifier_of(replace(recording, choices=Choices(preset(BIOSEMI_64))))
     by_source = {c.source: (c.label, c.role, c.unit) for c in montage.channels}
     assert [by_source[source] for source in ("A1", "B16", "EX1", "EX3")] == [
         ("Fp1", "eeg", "µV"),
@@ -308,7 +309,7 @@ def test_a_replay_keeps_two_devices_apart_and_carries_the_montage(tmp_path):
     ]
     wired[1] = wired[1].model_copy(update={"role": "other"})
     saved = preset(BIOSEMI_64).model_copy(update={"channels": tuple(wired)})
-    replay = Replay(recording, saved)
+    replay = Replay(replace(recording, choices=Choices(saved)))
     assert len({outlet.header.identity for outlet in replay.outlets}) == 2
     subscription = Subscription(replay.outlets[0].header)
     subscription.wait_open(60)

@@ -1,7 +1,7 @@
 """Labels, units, roles, montages, triggers and markers, without a network."""
 
-import itertools
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,10 +12,8 @@ from made_files import eeg_header, write_xdf
 from bci_desk.core.errors import DeskError
 from bci_desk.recording.inspection import inspect
 from bci_desk.recording.readers import open_recording
-from bci_desk.streams.events import Event
 from bci_desk.streams.header import Chunk, parse_header
 from bci_desk.streams.labels import on_map
-from bci_desk.streams.markers import MarkerTrials, TriggerEdges
 from bci_desk.streams.presets import (
     BIOSEMI_64,
     find_montage,
@@ -140,39 +138,19 @@ def test_a_wrong_montage_is_refused(change, cause, tmp_path, refusal):
 
 
 @pytest.mark.parametrize(
-    ("levels", "onsets"),
+    ("electrodes", "inputs"),
     [
-        ([0, 0, 5, 5, 5, 0, 5, 0], {2: "5", 6: "5"}),
-        ([0, 3, 3, 1, 0], {1: "3", 3: "1"}),  # one code straight after another
-        ([255, 255, 4, 4, 255, 255], {2: "4"}),  # a port that idles high
-        ([0x1CFF00, 0x1CFF80, 0x1CFF80, 0x1CFF00, 0x9CFF00], {1: "128"}),  # BioSemi's status bits
-        ([7, 7, 0, 7, 0], {3: "7"}),  # it began in the middle of a pulse
-        ([0xFF07, 0xFF00, 0xFF07, 0xFF00], {2: "7"}),
-        ([-1, 12, -1, 0, -1, 12], {1: "12", 5: "12"}),  # Brain Products
-        ([0, np.nan, 2, np.inf, 1e30], {2: "2"}),
+        (["Fz", "Cz", "Pz", "CB1", "Fp1 (uV)", "O1-O2", "EEG-7"], ["X1", "Light", "", "POL E"]),
+        (["POL Fz", "POL Cz", "POL Pz"], [*(f"POL DC{k:02}" for k in range(1, 17)), "POL $A1"]),
+        (["EEG.AF3", "EEG.T7"], ["EEG.Counter", "EEG.Interpolated", "CQ.AF3"]),
+        (["Fz", "Cz", "Pz", *(f"E{k}" for k in range(1, 9))], ["Sound"]),
+        (["front", "middle", "back"], ["DC 1"]),
     ],
 )
-def test_triggers_are_found_however_chunks_split_them(levels, onsets):
-    times, values = np.arange(len(levels), dtype=float), np.array(levels, np.float32)
-    for cuts in itertools.combinations_with_replacement(range(len(levels)), 2):
-        edges, pieces = (
-            TriggerEdges(),
-            zip(np.split(times, cuts), np.split(values, cuts), strict=True),
-        )
-        assert {e.time: e.name for piece in pieces for e in edges.feed(*piece)} == onsets
+def test_only_electrodes_are_eeg(electrodes, inputs):
+    roles = [channel.role for channel in guess_montage(eeg_header(electrodes + inputs)).channels]
+    assert roles == ["eeg"] * len(electrodes) + ["other"] * len(inputs)
 
 
-def test_a_marker_is_one_trial_however_it_is_spelt_or_doubled():
-    markers = [
-        *(Event("128@1574241", 1.0), Event("0", 1.01)),
-        *(Event("Stimulus/S  4", 2.0), Event("s4", 2.002)),
-        *(Event("128", 2.004), Event("1280", 3.0), Event("S 4", 2.05)),
-    ]
-    make = MarkerTrials(["128", "S4"])
-    trials = [trial for marker in markers for trial in make([marker])]
-    assert [(t.details["trial"], t.details["label"], t.time) for t in trials] == [
-        (1, "128", 1.0),
-        (2, "S4", 2.0),
-        (3, "128", 2.004),
-        (4, "S4", 2.05),
-    ]
+def test_a_stream_of_impedances_is_no_amplifier():
+    assert not guess_montage(replace(eeg_header(), type="Impedance")).picks("eeg")

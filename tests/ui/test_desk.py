@@ -6,6 +6,8 @@ from functools import partial
 
 import numpy as np
 import pytest
+from made_files import marker_stream, write_xdf
+from other_labs import CODES, person, xdf
 from PySide6.QtCore import QLockFile, Qt, QTimer
 from PySide6.QtWidgets import QMessageBox
 from support import COUNTED_CAP, breaks_in, load_xdf, quick
@@ -28,6 +30,7 @@ from bci_desk.ui.app import open_window
 from bci_desk.ui.dialogs.models import TrainDialog
 from bci_desk.ui.dialogs.montage_editor import MontageEditor
 from bci_desk.ui.dialogs.protocol_editor import ProtocolEditor
+from bci_desk.ui.dialogs.reading import AccountDialog
 from bci_desk.ui.dialogs.setup import SetupDialog
 from bci_desk.ui.pages.run import PlayTableDialog
 from bci_desk.ui.traces.view import EEG, Canvas
@@ -212,6 +215,29 @@ def test_listen_only_decodes_a_replayed_recording_as_evaluate_does(
     )
 
 
+def test_listen_only_counts_a_trial_once_that_two_streams_announce(
+    open_desk, processes, cli, home, tmp_path
+):
+    own, model = person(n_trials=16), home / "models" / "oddball.bcimodel"
+    training = (xdf(tmp_path / "b.xdf", person(1)), "--events", *CODES, "--out", model)
+    assert cli("train", *training, "--jobs", 1)[0] == 0
+    # The first markers are left out, so that the run is under way before any comes.
+    task, relay = (marker_stream(own.marks(late=late)[8:], f"{late} s late") for late in (0, 0.3))
+    processes.desk("replay", write_xdf(tmp_path / "a.xdf", own.amplifier(), task, relay))
+    drive = open_desk()
+    drive.window.participant.code.setEditText("P5")
+    drive.pick(drive.window.participant.protocol, "listen only")
+    drive.press("Next: Signals")
+    drive.pick(drive.window.signals.amplifier, "amp (EEG")
+    drive.until(lambda: drive.desk.monitor.live and len(drive.desk.extras) == 2)
+    for text in ("Next: Calibrate", "Use this model", "Start recording"):
+        drive.press(text)
+    drive.until(lambda: drive.desk.run.results.answered >= 4)
+    times = [outcome.time for outcome in drive.desk.run.results.listed]
+    assert np.diff(times) == pytest.approx(1.5, abs=0.02)
+    drive.until(lambda: 'Only "0 s late" counts' in drive.window.message.text.text())
+
+
 def test_a_table_plays_through_the_online_view(open_desk, tmp_path):
     rng = np.random.default_rng(0)
     rows = [
@@ -371,3 +397,35 @@ def test_a_one_sample_spike_is_painted(qtbot):
         return sum(canvas.image.pixel(x, 20) != canvas.image.pixel(0, 0) for x in range(900))
 
     assert (painted(0), painted(80)) == (0, 1)
+
+
+def test_training_on_another_labs_files_asks_which_amplifier_and_shows_what_was_read(
+    open_desk, tmp_path
+):
+    folder = tmp_path / "other lab"
+    folder.mkdir()
+    for seed in range(2):
+        own, onlooker = person(seed), person(seed + 5).amplifier(name="onlooker")
+        write_xdf(folder / f"p{seed}.xdf", onlooker, own.amplifier(), marker_stream(own.marks()))
+    drive = open_desk()
+    window, page = drive.window, drive.window.models
+    window.go_to("Models")
+
+    def train_dialog():
+        drive.press("Train a model…")
+        return next(dialog for dialog in page.findChildren(TrainDialog) if dialog.isVisible())
+
+    dialog = train_dialog()
+    dialog.add([folder])
+    drive.qtbot.keyClicks(dialog.events, "6, 9")
+    drive.click(dialog.ok)
+    drive.until(lambda: not window.jobs)
+    assert '2 EEG streams, "onlooker" and "amp"' in window.message.text.text()
+    dialog = train_dialog()
+    dialog.reading.stream.setCurrentIndex(dialog.reading.stream.findText("amp"))
+    drive.click(dialog.ok)
+    drive.until(lambda: not window.jobs)
+    assert "is in the library" in window.message.text.text()
+    drive.click(page.buttons["What was read…"])
+    account = page.findChild(AccountDialog).text.toPlainText()
+    assert "Participant p1: 24 trials found, 24 used" in account and 'stream "amp"' in account

@@ -5,9 +5,9 @@ from collections import Counter
 import numpy as np
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.tables.cells import is_missing, numbers, one_spelling
+from bci_desk.core.tables.sheet import Sheet
 from bci_desk.core.types import Vector
-from bci_desk.datasets.tables.cells import is_missing, numbers, one_spelling
-from bci_desk.datasets.tables.sheet import Sheet
 from bci_desk.online.trials import Label
 
 MOST_CLASSES = 50

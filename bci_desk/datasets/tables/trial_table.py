@@ -7,18 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.tables.cells import is_missing, is_numeric, numbers, one_spelling, plain, truths
+from bci_desk.core.tables.sheet import Sheet, read_sheet
 from bci_desk.core.types import Mask, Matrix, Vector
 from bci_desk.datasets.cohort import Cohort
-from bci_desk.datasets.tables.cells import (
-    is_missing,
-    is_numeric,
-    numbers,
-    one_spelling,
-    plain,
-    truths,
-)
 from bci_desk.datasets.tables.labels import read_labels
-from bci_desk.datasets.tables.sheet import Sheet, read_sheet
 from bci_desk.features.recipe import CHOICE, LOG_RT, TABLE, Recipe
 from bci_desk.online.trials import Day, LabelledTrial
 

@@ -12,6 +12,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Array, Matrix, Progress, Vector
 from bci_desk.core.workers import Workers
 from bci_desk.datasets.cohort import Cohort
+from bci_desk.datasets.participants import BY_NAME
 from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.methods import CROSS_VALIDATION, DEFAULT_METHOD
@@ -21,6 +22,7 @@ from bci_desk.evaluation.tables import Table, as_text
 from bci_desk.features.schoenleitner import WindowMeans
 from bci_desk.online.loop import Schedule
 from bci_desk.online.scores import BALANCED, balanced_accuracy, defined_mean, show
+from bci_desk.recording.choices import Choices
 from bci_desk.recording.readers import open_recording
 from bci_desk.streams.events import Event
 from bci_desk.streams.markers import labelled_event
@@ -76,7 +78,8 @@ def load_public_recordings(folder: Path, progress: Progress, jobs: int = 1) -> C
         WindowMeans.name,
         events=("correct", "error"),
         trials_from=cursor_trials,
-        montage=_cap(paths),
+        choices=Choices(_cap(paths)),
+        participants_by=BY_NAME,
     )
     return load_cohort(paths, options, progress, jobs)
 

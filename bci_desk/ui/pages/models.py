@@ -1,5 +1,6 @@
 """The model library."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -7,10 +8,12 @@ from PySide6.QtCore import QItemSelectionModel
 from PySide6.QtWidgets import QAbstractItemView, QGridLayout
 
 from bci_desk.core.errors import DeskError
+from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.models.library import Entry, keep_model, list_models
 from bci_desk.models.model_file import SUFFIX, load_model, save_model
 from bci_desk.session import jobs
-from bci_desk.ui.dialogs.models import SOURCE_KINDS, PackDialog, TrainDialog
+from bci_desk.ui.dialogs.models import SOURCE_KINDS, LastTraining, PackDialog, TrainDialog
+from bci_desk.ui.dialogs.reading import AccountDialog, ReadingDialog, are_from_elsewhere
 from bci_desk.ui.page import Host, Page
 from bci_desk.ui.widgets import (
     Grid,
@@ -24,6 +27,7 @@ from bci_desk.ui.widgets import (
 )
 
 _MOST_COMPARED = 3
+_ACCOUNT = "What was read…"
 _REVEALS = (
     "A model file holds no raw EEG, no single trial and no participant code. A tracking model does "
     "hold each day's means and covariances, which describe that person's day."
@@ -38,14 +42,17 @@ class ModelsPage(Page):
         self.models, self.cards = listing("Models", 7), Grid()
         self.models.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
         self.models.itemSelectionChanged.connect(self._compare)
+        self._last, self._account = LastTraining(), ""
         actions = {
             "Import…": self._import,
             "Export…": self._export,
             "Study pack…": lambda: PackDialog(self, self.desk, load_model(self._one().path)).open(),
             "Add a day…": self._add_day,
             "Merge": self._merge,
+            _ACCOUNT: lambda: AccountDialog(self, self._account).open(),
         }
         self.buttons = {text: self.button(text, action) for text, action in actions.items()}
+        self.buttons[_ACCOUNT].setEnabled(False)
         grid = QGridLayout()
         for index, each in enumerate(self.buttons.values()):
             grid.addWidget(each, *divmod(index, 3))
@@ -55,8 +62,13 @@ class ModelsPage(Page):
         self.add(label(_REVEALS, "faint"))
 
     def go_on(self) -> None:
-        dialog = TrainDialog(self, self.desk.settings.study)
-        dialog.accepted.connect(lambda: self.host.start_job("Training", dialog.work(), self._added))
+        dialog = TrainDialog(self, self.desk, self._last)
+
+        def start() -> None:
+            self._last = dialog.as_last()
+            self.host.start_job("Training", dialog.work(), self._added)
+
+        dialog.accepted.connect(lambda: self.host.attempt(start))
         dialog.open()
 
     def enter(self, wanted: Path | None = None) -> None:
@@ -89,6 +101,8 @@ class ModelsPage(Page):
 
     def _added(self, kept: jobs.KeptModel) -> None:
         self.enter(kept.path)
+        self._account = kept.account
+        self.buttons[_ACCOUNT].setEnabled(bool(kept.account))
         self.host.tell(kept.text)
 
     def _import(self) -> None:
@@ -101,10 +115,20 @@ class ModelsPage(Page):
             save_model(load_model(entry.path), path)
 
     def _add_day(self) -> None:
-        model = self._one().path
-        if paths := ask_files(self, "Finished runs to add", SOURCE_KINDS, self.desk.settings.study):
-            work = partial(jobs.add_days, model, paths)
+        model, study = self._one().path, self.desk.settings.study
+        paths = ask_files(self, "Finished runs to add", SOURCE_KINDS, study)
+
+        def start(options: ReadOptions) -> None:
+            self._last = replace(self._last, options=options)
+            work = partial(jobs.add_days, model, paths, options)
             self.host.start_job("Adding to the model", work, self._added)
+
+        if are_from_elsewhere(paths, study):
+            dialog = ReadingDialog(self, paths, self.desk.montages(), self._last.options)
+            dialog.accepted.connect(lambda: self.host.attempt(lambda: start(dialog.form.options())))
+            dialog.open()
+        elif paths:
+            start(ReadOptions())
 
     def _merge(self) -> None:
         if len(entries := selected(self.models)) < 2:

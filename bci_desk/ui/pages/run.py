@@ -5,7 +5,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QDoubleSpinBox, QFormLayout, QSpinBox, QWidget
 
-from bci_desk.datasets.tables.sheet import TABLE_SUFFIXES
+from bci_desk.core.tables.sheet import TABLE_SUFFIXES
 from bci_desk.decoders.methods import method_names
 from bci_desk.models.card import ModelCard
 from bci_desk.online.trials import Outcome

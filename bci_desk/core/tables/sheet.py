@@ -23,6 +23,10 @@ _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
 Row = tuple[int, list[str]]
 
 
+class NoRows(DeskError):
+    """A table with a header and nothing under it."""
+
+
 @dataclass(frozen=True)
 class Sheet:
     """Columns by lower-case name; ``lines`` gives each row's line in the file."""
@@ -124,7 +128,7 @@ def _sheet(path: Path, header: list[str], body: list[Row], notices: list[str]) -
         raise DeskError(f'{path} has two columns called "{twice[0]}". Rename or remove one.')
     rows = list(_data_rows(path, names, body))
     if not rows:
-        raise DeskError(f"{path} has a header and no rows.")
+        raise NoRows(f"{path} has a header and no rows.")
     for index in (i for i, name in enumerate(names) if not name):
         if any(cells[index] for _, cells in rows):
             notices.append(f"{path.name}: column {index + 1} has no name and was ignored.")

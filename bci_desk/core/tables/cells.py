@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bci_desk.core.tables.sheet import Sheet
 from bci_desk.core.types import Vector
-from bci_desk.datasets.tables.sheet import Sheet
 
 MISSING = frozenset(
     ("", "na", "n/a", "nan", "null", "none", ".", "-", "–", "—", "?", "#n/a", "<na>", "#null!")
