@@ -58,6 +58,7 @@ class Runner:
                 return
             if not self._stage.focus.held:
                 self._take_input()
+            self._stage.focus.stay_in_view()
             if isinstance(order, RunBlock):
                 self._block(*order)
             else:
@@ -228,7 +229,8 @@ class Runner:
 
     def _instructions(self, examples: list[Any]) -> None:
         self._screen.text(self._words.instructions.strip(), (0, 0.24 if examples else 0.05), 0.034)
+        step = min(0.55, self._screen.width / max(len(examples), 1))
         for index, (image, caption) in enumerate(examples):
-            x = 0.55 * (index - (len(examples) - 1) / 2)
-            self._screen.picture(image, min(0.3, 0.5 * image.height / image.width), (x, -0.14))
+            x, widest = step * (index - (len(examples) - 1) / 2), step - 0.05
+            self._screen.picture(image, min(0.3, widest * image.height / image.width), (x, -0.14))
             self._screen.text(caption, (x, -0.335), 0.034)

@@ -6,14 +6,14 @@ from bci_desk.protocols.schema import Share, Table
 
 
 class Difficulty(Table):
-    start: Share = 0.3
-    """From 0, the easiest, to 1."""
-    staircase: bool = False
-    """Whether practice adjusts it."""
-    target: float = Field(default=0.8, gt=0.5, lt=1)
-    """The share of correct answers that the staircase aims at."""
-    first_step: Share = 0.4
-    last_step: Share = 0.15
+    start: Share = Field(default=0.3, title="Difficulty at the start")
+    """0 is the easiest, and 1 the hardest."""
+    staircase: bool = Field(default=False, title="Adjust it during practice")
+    target: float = Field(default=0.8, gt=0.5, lt=1, title="Accuracy to aim at")
+    """It lies between 0.5 and 1."""
+    first_step: Share = Field(default=0.4, title="First step of the staircase")
+    """Steps are on the scale of the difficulty, and get smaller."""
+    last_step: Share = Field(default=0.15, title="Last step of the staircase")
 
 
 class Staircase:

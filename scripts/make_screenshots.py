@@ -2,7 +2,9 @@
 
 import argparse
 import os
+import shutil
 import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 from PIL import Image
@@ -11,17 +13,22 @@ from PySide6.QtGui import QPixmap
 from PySide6.QtWidgets import QApplication
 
 from bci_desk.core.system import virtual_screen
+from bci_desk.core.types import no_progress
 from bci_desk.protocols.catalogue import find_protocol
+from bci_desk.reports.study import Study
 from bci_desk.session.plan import Demo
 from bci_desk.session.wizard import Step
+from bci_desk.simulation.cohort import CohortPlan, write_cohort
 from bci_desk.streams.network import choose_private_loopback
 from bci_desk.ui.app import open_window
 from bci_desk.ui.autopilot import Autopilot
 from bci_desk.ui.window import MainWindow
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
-IN_THE_MANUAL = ("signals", "run")
+IN_THE_MANUAL = ("participant", "signals", "verdict", "run", "review", "study")
 _TRIALS = 60
+_LAYOUT_DEPTH = 5
+_OTHERS = CohortPlan(participants=4, days=2, trials=144)
 _SECONDS_OF_TRACES = 10
 
 
@@ -43,6 +50,10 @@ def take_pictures(demo: Demo, theme: str) -> dict[str, QPixmap]:
 
     def take(again: bool = False) -> None:
         if (scene := scene_of(window)) and (again or scene not in pictures):
+            for part in (window.page, window.status, window.run_bar):
+                part.refresh()
+            for _ in range(_LAYOUT_DEPTH):
+                app.sendPostedEvents()
             pictures[scene] = window.grab()
 
     def start() -> None:
@@ -55,6 +66,12 @@ def take_pictures(demo: Demo, theme: str) -> dict[str, QPixmap]:
     def finish(summary: str) -> None:
         take(again=True)
         window.go_to("Models")
+        take()
+        timer.stop()
+        write_cohort(others := demo.study.with_name("Others"), _OTHERS)
+        shutil.copytree(others, demo.study, dirs_exist_ok=True)
+        Study.as_known(demo.study).score(no_progress)
+        window.go_to("Study")
         take()
         app.exit(0)
 
@@ -75,13 +92,16 @@ def main() -> None:
     parser.add_argument("--protocol", default="corridor")
     parser.add_argument("--trials", type=int, default=_TRIALS)
     parser.add_argument("--theme", choices=("light", "dark"), default="light")
+    parser.add_argument("--scale", default="1", help="2 stands for a screen at 200%%")
     arguments = parser.parse_args()
-    folder = arguments.every_page or IMAGES
+    folder = (arguments.every_page or IMAGES).absolute()
     folder.mkdir(parents=True, exist_ok=True)
     choose_private_loopback()
-    with tempfile.TemporaryDirectory() as home, virtual_screen("2732x1536"):
-        os.environ.update(BCI_DESK_HOME=home, OPENBLAS_NUM_THREADS="1")
-        demo = Demo(find_protocol(arguments.protocol), arguments.trials, Path(home) / "Study", True)
+    with tempfile.TemporaryDirectory() as home, chdir(home), virtual_screen("2732x1536"):
+        os.environ.update(
+            BCI_DESK_HOME=home, OPENBLAS_NUM_THREADS="1", QT_SCALE_FACTOR=arguments.scale
+        )
+        demo = Demo(find_protocol(arguments.protocol), arguments.trials, Path("Demo"), True)
         for scene, picture in take_pictures(demo, arguments.theme).items():
             if arguments.every_page or scene in IN_THE_MANUAL:
                 picture.save(str(path := folder / f"{scene}.png"))

@@ -20,6 +20,7 @@ from bci_desk.models.model_file import load_model, model_from_bytes
 from bci_desk.models.study_pack import open_pack
 from bci_desk.protocols.catalogue import load_protocol
 from bci_desk.recording.log_entries import BadChannels, LogEntry, Note
+from bci_desk.recording.study_notes import load_notes
 from bci_desk.reports.review import review_run
 from bci_desk.session.settings import load_settings
 from bci_desk.streams.presets import load_montage
@@ -98,9 +99,21 @@ def test_settings_of_format_2(home):
     assert load_settings().delays(amplifier) == (0.0125, 0.02)
 
 
-def test_a_protocol():
-    loaded = load_protocol(STORED / "protocol-1.toml").protocol.model_dump(mode="json")
-    assert_kept(tomllib.loads(text_of("protocol-1.toml")), loaded)
+@pytest.mark.parametrize("name", ["protocol-1.toml", "protocol-2.toml"])
+def test_a_protocol(name):
+    loaded = load_protocol(STORED / name).protocol.model_dump(mode="json")
+    assert_kept(tomllib.loads(text_of(name)), loaded)
+
+
+def test_study_notes(tmp_path):
+    shutil.copy(STORED / "study-notes-1.json", tmp_path / "study-notes.json")
+    notes = load_notes(tmp_path)
+    assert_kept(json.loads(text_of("study-notes-1.json")), notes.model_dump(mode="json"))
+    run = Path("sub-sim99_ses-01_task-cursor_run-01_eeg_repaired.xdf")
+    assert notes.why_excluded(run) == "Wrong cap"
+    from_the_future("study-notes-1.json", tmp_path / "study-notes.json")
+    with pytest.raises(DeskError, match=NEWER):
+        load_notes(tmp_path)
 
 
 def test_a_study_pack(tmp_path):

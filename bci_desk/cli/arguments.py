@@ -46,7 +46,7 @@ def build_parser() -> argparse.ArgumentParser:
         own.set_defaults(run=run)
         return own
 
-    _demo(command("demo", "desk:demo", "run the whole job on a simulated amplifier"))
+    _demo(command("demo", "desk:demo", "run a whole session on a simulated amplifier"))
     command("protocols", "desk:protocols", "list the protocols")
     _record(command("record", "streams:record", "record LSL streams into an XDF file"))
     _replay(command("replay", "streams:replay", "publish a recording as live streams"))
@@ -55,6 +55,7 @@ def build_parser() -> argparse.ArgumentParser:
     _repair(command("repair", "files:repair", "recover a cut or damaged XDF file into a new one"))
     _export(command("export", "files:export", "write a study as EEG-BIDS"))
     _report(command("report", "files:report", "rebuild a run's table and report from its file"))
+    _study(command("study", "files:study", "list a study's runs, or write its group report"))
     _train(command("train", "models:train", "train a model file"))
     _merge(command("merge", "models:merge", "merge tracking models from several labs"))
     _evaluate(
@@ -91,12 +92,13 @@ def _background(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=[],
         metavar="FILE",
-        help="plant the responses in this real EEG",
+        help="add the simulated responses to this real EEG",
     )
 
 
 def _demo(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--protocol", default="corridor", metavar="NAME", help="or a .toml file")
+    parser.add_argument("--language", default="en", metavar="CODE", help="en, de, fr, es, it or nl")
     parser.add_argument("--hands-free", action="store_true", help="press every button, then exit")
     parser.add_argument("--trials", type=_within(int, 1, 10_000), default=36, metavar="N")
     _background(parser)
@@ -173,6 +175,16 @@ def _export(parser: argparse.ArgumentParser) -> None:
 
 def _report(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="RUN.xdf")
+
+
+def _study(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="FOLDER")
+    parser.add_argument("--json", action="store_true")
+    parser.add_argument("--report", type=Path, metavar="OUT.html", help="write the group report")
+    parser.add_argument(
+        "--score", action="store_true", help="score every run, also if that takes long"
+    )
+    _workers(parser)
 
 
 def _sources(parser: argparse.ArgumentParser) -> None:

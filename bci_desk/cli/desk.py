@@ -1,8 +1,10 @@
 """Opening the desk, the demo, and the list of protocols."""
 
 import contextlib
+import os
 import subprocess
 from argparse import Namespace
+from collections.abc import Mapping
 
 from bci_desk.cli.console import tell
 from bci_desk.core import folders
@@ -10,6 +12,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_file, require_writable
 from bci_desk.core.system import has_screen, virtual_screen
 from bci_desk.protocols.catalogue import find_protocol, list_protocols
+from bci_desk.protocols.languages import translated
 from bci_desk.session.settings import load_settings
 from bci_desk.streams.network import choose_network, choose_private_loopback
 
@@ -17,9 +20,7 @@ from bci_desk.streams.network import choose_network, choose_private_loopback
 def open_desk(arguments: Namespace) -> int:
     if not has_screen():
         raise DeskError("There is no screen to open the desk on. `bci-desk demo` runs without one.")
-    from bci_desk.session.processes.children import DETACHED, own_command
     from bci_desk.ui.app import run_desk, show_refusal
-    from bci_desk.ui.pages.signals import RESTART
 
     try:
         settings = load_settings()
@@ -27,19 +28,27 @@ def open_desk(arguments: Namespace) -> int:
     except DeskError as error:
         show_refusal(str(error))
         raise
-    if (status := run_desk(settings)) != RESTART:
-        return status
-    subprocess.Popen(own_command(), **DETACHED)  # liblsl reads its network only once
+    return _reopened(run_desk(settings), os.environ)
+
+
+def _reopened(ending: int | tuple[str, ...], environment: Mapping[str, str]) -> int:
+    """liblsl reads its network only once, so the demo and the lab network need a new process."""
+    from bci_desk.session.processes.children import DETACHED, own_command
+
+    if isinstance(ending, int):
+        return ending
+    subprocess.Popen([*own_command(), *ending], env=environment, **DETACHED)
     return 0
 
 
 def demo(arguments: Namespace) -> int:
     file = find_protocol(arguments.protocol)
-    tell(file.notices)
+    tell(translated(file, arguments.language).notices)
     study = (arguments.out or folders.documents() / "Demo").absolute()
     require_writable(study / "sub-demo" / "run.xdf")
     for path in arguments.background:
         require_file(path)
+    environment = dict(os.environ)
     choose_private_loopback()
     blind = not has_screen()
     if blind:
@@ -49,8 +58,15 @@ def demo(arguments: Namespace) -> int:
         from bci_desk.ui.app import run_desk
 
         options = (tuple(arguments.background), arguments.seed, arguments.null, arguments.amplifier)
-        plan = Demo(file, arguments.trials, study, arguments.hands_free or blind, *options)
-        return run_desk(plan.settings(), plan)
+        plan = Demo(
+            file,
+            arguments.trials,
+            study,
+            arguments.hands_free or blind,
+            *options,
+            arguments.language,
+        )
+        return _reopened(run_desk(plan.settings(), plan), environment)
 
 
 def protocols(arguments: Namespace) -> None:

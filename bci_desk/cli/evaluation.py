@@ -66,7 +66,9 @@ def _check(arguments: Namespace) -> None:
     if arguments.proportions and arguments.random_trials:
         raise DeskError("Give --proportions or --random-trials, not both.")
     if arguments.seeds and arguments.design == "live":
-        raise DeskError("--seeds needs --design random or shots: the live design draws nothing.")
+        raise DeskError(
+            "--seeds needs --design random or shots. The live design has no random part."
+        )
     if arguments.model and (arguments.design != "live" or arguments.no_rt or arguments.recipe):
         raise DeskError(
             "--model goes with the live design, and keeps the model's own recipe and use of "

@@ -6,9 +6,12 @@ from pathlib import Path
 
 from bci_desk.cli.console import progress_bar, tell
 from bci_desk.core.errors import DeskError
-from bci_desk.core.files import refuse_existing
+from bci_desk.core.files import refuse_existing, require_writable
 from bci_desk.core.text import counted
 from bci_desk.recording.choices import Choices
+
+_QUICK_RUNS, _QUICK_BYTES = 30, 500_000_000
+"""So many runs are scored without being asked for."""
 
 
 def choices_of(arguments: Namespace) -> Choices:
@@ -90,6 +93,32 @@ def report(arguments: Namespace) -> None:
 
     with progress_bar() as progress:
         print(review(arguments.file, progress).text)
+
+
+def study(arguments: Namespace) -> None:
+    from bci_desk.reports.study import Study
+
+    folder, out = arguments.folder, arguments.report
+    if not folder.is_dir():
+        raise DeskError(f"{folder} is not a folder. Give the study's folder.")
+    if out and out.suffix.lower() not in (".html", ".htm"):
+        raise DeskError(f"--report must end in .html; got {out}.")
+    found = Study.as_known(folder)
+    with progress_bar() as progress:
+        found.read(progress)
+        sizes = [path.stat().st_size for path in found.unscored]
+        if arguments.score or (len(sizes) <= _QUICK_RUNS and sum(sizes) <= _QUICK_BYTES):
+            found.score(progress)
+        if out:
+            from bci_desk.cli.models import workers_of
+            from bci_desk.reports.group_report import write_group_report
+
+            require_writable(out)
+            write_group_report(found, out, progress, workers_of(arguments))
+    print(json.dumps(found.as_json(), indent=1) if arguments.json else found.as_text())
+    n_unscored = len(found.unscored)
+    waiting = f"{n_unscored} of the runs have no signal quality and verdict yet. --score adds them."
+    tell(filter(None, [found.problem, waiting if n_unscored else "", out and f"Wrote {out}."]))
 
 
 def pack(arguments: Namespace) -> None:

@@ -98,7 +98,7 @@ def _name(arguments: Namespace) -> str:
 def _save(model: Model, arguments: Namespace, duplicates: int = 0) -> None:
     save_model(model, arguments.out)
     if duplicates:
-        tell([f"Already there, and counted once: {counted(duplicates, 'day')}."])
+        tell([f"These days were given twice, and count once: {counted(duplicates, 'day')}."])
     print(f"{model.card.as_text()}\nWrote {arguments.out}.")
 
 

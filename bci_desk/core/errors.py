@@ -1,5 +1,6 @@
 """Errors that are meant for the user to read."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -12,12 +13,21 @@ class DeskError(Exception):
     """Bad input or a fault, with a message that names the cause and the next step."""
 
 
-def list_problems(error: "ValidationError") -> str:
+Location = tuple[int | str, ...]
+_PLAIN_RULES = {"int_parsing": "must be a whole number", "float_parsing": "must be a number"}
+
+
+def _dotted(location: Location) -> str:
+    return ".".join(map(str, location))
+
+
+def list_problems(error: "ValidationError", name_of: Callable[[Location], str] = _dotted) -> str:
     """Word a pydantic error as ``key: rule (got value)``, a few problems at most."""
     problems = []
     for item in error.errors()[:_MOST_PROBLEMS]:
-        key = ".".join(str(part) for part in item["loc"])
-        rule = item["msg"].removeprefix("Value error, ")
+        key = name_of(item["loc"])
+        rule = item["msg"].removeprefix("Value error, ").replace("Input should", "must")
+        rule = _PLAIN_RULES.get(item["type"], rule)
         if item["type"] == "extra_forbidden":
             rule = "not a known setting"
         elif item["type"] == "missing":

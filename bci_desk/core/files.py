@@ -46,7 +46,7 @@ def expanded(paths: Iterable[Path]) -> list[Path]:
         try:
             matches = list(base.glob(str(path.relative_to(base))))
         except (ValueError, NotImplementedError) as error:
-            raise DeskError(f"{path} is no pattern of file names: {error}.") from error
+            raise DeskError(f"{path} is not a valid pattern of file names: {error}.") from error
         if not (shown := [match for match in matches if not match.name.startswith(".")]):
             raise DeskError(f"{path} does not exist, and matches no file.")
         found += sorted(shown, key=natural_order)

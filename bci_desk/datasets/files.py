@@ -10,6 +10,7 @@ from bci_desk.core.text import counted
 from bci_desk.recording.foreign.bids_sidecars import dataset_of, read_table
 from bci_desk.recording.readers import OPENBCI_SUFFIXES, PARTS, RECORDING_SUFFIXES, is_openbci
 from bci_desk.recording.study import runs_in
+from bci_desk.recording.study_notes import without_excluded
 
 _NOT_RAW = {"derivatives", "sourcedata"}
 """The folders in which BIDS keeps other forms of the same recordings."""
@@ -52,7 +53,11 @@ def find_files(sources: Sequence[Path], any_format: bool) -> SourceFiles:
             notices += _against_the_list(source, paths)
         for path in paths:
             found.setdefault(path.resolve(), (path, not source.is_dir()))
-    return SourceFiles(dict(found.values()), notices)
+    named = dict(found.values())
+    kept, excluded = without_excluded(list(named))
+    if not kept:
+        raise DeskError(f"Every recording is excluded. {excluded[0]}")
+    return SourceFiles({path: named[path] for path in kept}, notices + excluded)
 
 
 def _without_companions(sources: list[Path]) -> list[Path]:

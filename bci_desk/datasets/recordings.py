@@ -110,7 +110,7 @@ def trials_of(recording: Recording, options: ReadOptions, progress: Progress) ->
     cohort, warnings = Cohort(extractor.recipe, (day,), classes), inspected.warnings
     if giveaways := giveaway_channels(cohort):
         warnings.append(
-            f"Channel {quoted(giveaways)} alone gives the classes away, as a trigger would. "
+            f"Channel {quoted(giveaways)} alone reveals the classes, as a trigger would. "
             'The scores may not be from the brain. A montage can give it the role "other".'
         )
     return replace(cohort, notices=tuple(f"{path.name}: {warning}" for warning in warnings))

@@ -121,7 +121,7 @@ def _each_once_and_named(
         if all(codes) and codes[0].casefold() != codes[1].casefold():
             raise DeskError(
                 f"{copy} and {original} hold the same recording under two participants' codes. A "
-                "model would be scored on trials it has learnt: leave the copy out."
+                "model would be scored on trials that it has learnt. Leave the copy out."
             )
         notices.append(f"Left out: {copy} is a copy of {original}, or of a part of it.")
     claimed = {p: Who(day.participant, day.session) for p, day in days.items() if p not in copies}
@@ -191,7 +191,7 @@ def _refuse_copies(days: list[Day]) -> None:
         if owner != day.participant:
             raise DeskError(
                 f"Participants {owner} and {day.participant} have the very same trials. A model "
-                "would be scored on trials it has learnt: leave the copy out."
+                "would be scored on trials that it has learnt. Leave the copy out."
             )
 
 
@@ -204,7 +204,7 @@ def _continued(earlier: Day, later: Day, path: Path) -> Day:
     if 2 * sum(again) > len(again):
         raise DeskError(
             f"{path} repeats trials of {later.participant} that another source has. A model would "
-            "be scored on trials it has learnt: leave the copy out."
+            "be scored on trials that it has learnt. Leave the copy out."
         )
     last = max(trial.number for trial in earlier.trials)
     shift = last if later.trials[0].number <= last else 0

@@ -34,9 +34,13 @@ class Method:
         """Whether it needs PyTorch, which is optional and takes seconds to import."""
         return self.location.startswith("neural.")
 
+    @property
+    def is_installed(self) -> bool:
+        """It imports nothing, so a window may ask."""
+        return not self.neural or importlib.util.find_spec("torch") is not None
+
     def require_installed(self) -> None:
-        """It imports nothing, so a window may call it."""
-        if self.neural and importlib.util.find_spec("torch") is None:
+        if not self.is_installed:
             raise DeskError(
                 f'Method "{self.name}" needs PyTorch, which is not installed. Install it with '
                 '`pip install "bci-desk[deep]"`, or `python run.py setup --deep` in a checkout. '
@@ -95,6 +99,47 @@ METHODS = (
     *_meta_learners("-cnn", backbone=3),
     *_meta_learners("-fo", first_order=True),
 )
+
+
+_SUMMARIES = {
+    "tracking": "It starts from your other participants, and learns from each new label.",
+    "behaviour": "It uses response time, choice and earlier ratings, and no EEG.",
+    "linear": "It is the linear part of tracking, without the behaviour network.",
+    "meta": "It is ridge regression toward weights from other people (Tremmel et al. 2022).",
+    "naive": "It predicts the participant's mean rating. It is the baseline.",
+    "single-subject": "It is ridge regression on the participant's own trials.",
+    "multi-subject": "It is one ridge regression on everybody's trials.",
+    "ann": "It is a small network that needs no calibration (Fernandez-Vargas et al. 2021).",
+    "ann-single": "It is that network, trained on the participant's own trials.",
+    "dann": "It is a domain-adversarial network, the comparison in Tremmel et al. 2022.",
+    "generic": "It is LDA on other people, and never adapts (Schönleitner et al. 2020).",
+    "supervised": "It is other people's LDA, adapted with labels (Schönleitner et al. 2020).",
+    "unsupervised": "It is other people's LDA, adapted without labels (Schönleitner et al. 2020).",
+    "unsupervised-certain": "It is like unsupervised, but a doubtful trial counts less.",
+    "similar": "It is other people's LDA, in which people like this one count more.",
+    "minimal": "It is shrinkage LDA on the participant's own trials.",
+    "maml": "It is a meta-trained network that is fine-tuned with labels (Li et al. 2022).",
+    "ssml": "It is like maml, and also learns from trials without a label (Li et al. 2022).",
+    CROSS_VALIDATION: "It is shrinkage LDA in 10-fold cross-validation on the participant.",
+}
+_VARIANTS = {
+    "rt": "It takes only the response time.",
+    "paper": "It has the paper's own read-out.",
+    "mlp": "Its backbone is the MLP.",
+    "stnn": "Its backbone is the STNN.",
+    "cnn": "Its backbone is the CNN.",
+    "fo": "Its meta-gradients are of first order.",
+}
+
+
+def is_variant(name: str) -> bool:
+    """Whether it serves a paper's comparison, and hardly a lab's study."""
+    return name not in _SUMMARIES
+
+
+def summary_of_method(name: str) -> str:
+    stem, _, ending = name.rpartition("-")
+    return _SUMMARIES.get(name) or f"{summary_of_method(stem)} {_VARIANTS[ending]}"
 
 
 def method_names(rated: bool) -> list[str]:

@@ -64,7 +64,7 @@ def _seen_before(model: Model, cohort: Cohort, sources: Sequence[Path]) -> list[
             both = (set(map(bytes, arrays["day_fingerprint"])) for arrays in (own, model.arrays))
             if n := len(set.intersection(*both)):
                 notices.append(
-                    f'Model "{name}" was trained on {n} of these days, which flatters it.'
+                    f'Model "{name}" was trained on {n} of these days, so its scores are too good.'
                 )
     return notices
 
@@ -72,7 +72,7 @@ def _seen_before(model: Model, cohort: Cohort, sources: Sequence[Path]) -> list[
 def studies_seen(model: Model, sources: Sequence[Path]) -> list[str]:
     studies = model.card.behaviour.studies if model.card.behaviour else ()
     seen = [name for path in sources if (name := study_name(path)) in studies]
-    notice = f"The behaviour network was trained on {', '.join(seen)}, which flatters its scores."
+    notice = f"The behaviour network was trained on {', '.join(seen)}, so its scores are too good."
     return [notice] if seen else []
 
 

@@ -107,11 +107,13 @@ def evaluate(
             fallbacks += played.fallbacks
     notices += fallback_notices(fallbacks)
     if CROSS_VALIDATION in cohorts:
-        notices.append(f"{CROSS_VALIDATION} also learns from later trials: it is a ceiling only.")
+        notices.append(
+            f"{CROSS_VALIDATION} also learns from later trials, which no live run can do."
+        )
     first = {p: score(own, cohort.classes) for p, own in next(iter(outcomes.values())).items()}
     if unscored := [person for person, found in first.items() if np.isnan(found.model[found.main])]:
         notices.append(
-            f"No {first[unscored[0]].main}, for want of scored trials whose labels differ: "
+            f"No {first[unscored[0]].main}, because the scored trials all have the same label: "
             f"{', '.join(unscored)}."
         )
     return Evaluation(cohort, design, outcomes, tuple(notices), claims, dict(models))
@@ -133,7 +135,7 @@ def _targets(cohort: Cohort, design: Design) -> tuple[list[tuple[str, str | None
             f"calibration: the most anyone has is {max(lengths.values())}. Lower --calibration."
         )
     short = [p for p in cohort.participants if p not in {person for person, _ in targets}]
-    notice = f"Not scored, having no trial after calibration: {', '.join(short)}."
+    notice = f"Not scored, because no trial is left after calibration: {', '.join(short)}."
     return targets, [notice] if short else []
 
 
@@ -205,8 +207,8 @@ def count_fallbacks(method: str, decoder: Decoder) -> Fallbacks:
 
 def fallback_notices(counts: Fallbacks) -> list[str]:
     return [
-        f"{method} fell back to MAML in {n} of {n + counts[method, False]} fine-tunings, its "
-        "support set being empty: there were no unlabelled trials, or too few that it was sure of."
+        f"{method} fell back to MAML in {n} of {n + counts[method, False]} fine-tunings, because "
+        "it was not sure of enough trials without a label."
         for (method, fell), n in counts.items()
         if fell
     ]

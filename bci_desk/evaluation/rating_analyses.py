@@ -47,7 +47,7 @@ def median_table(evaluation: Evaluation) -> Table:
         return []
     first = next(iter(evaluation.outcomes.values()))
     constant = [_median(e) for e in _training_mean_errors(evaluation, first)]
-    rows = [["method", "median error", "less the training mean's", "in the right tenth"]]
+    rows = [["method", "median error", "minus the training mean's", "in the right tenth"]]
     for method, people in evaluation.outcomes.items():
         errors = [_median(c[0] - c[2]) for c in map(rating_columns, people.values())]
         lead, low, high = (show(v, 3) for v in mean_interval(list(np.subtract(errors, constant))))

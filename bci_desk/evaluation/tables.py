@@ -11,8 +11,10 @@ from bci_desk.evaluation.statistics import friedman_p, mean_interval
 from bci_desk.features.recipe import EEG, TABLE
 from bci_desk.online.scores import (
     NMSE,
+    RATING_SCORES,
     Scores,
     defined_mean,
+    explained,
     mean_by_name,
     metacognition,
     score,
@@ -22,10 +24,11 @@ from bci_desk.online.trials import INTERVAL_LEVEL, Claim
 
 SIMULATED = "Simulated data: these scores say nothing about real people."
 CLAIMS_NOTE = (
-    "A claim is counted if the desk would have made it at any trial. It predicts: it is better "
-    "than the baseline. The EEG adds: it tells something that behaviour and the eyes do not."
+    "A claim is counted if the desk would have made it at any trial. A model predicts if it is "
+    "better than the baseline. The EEG adds if it tells something that behaviour and the eyes "
+    "do not."
 )
-RIVALS_NOTE = "Each method's score less its rival's, with a 95% interval over people."
+RIVALS_NOTE = "This is each method's score minus its rival's, with a 95% interval over people."
 EARLY_TRIALS = 50
 EARLY_NOTE = f"On each person's first {EARLY_TRIALS} trials after calibration"
 _CLAIMS = {Claim.PREDICTS: "it predicts for", Claim.EEG: "the EEG adds for"}
@@ -179,6 +182,7 @@ def summary(evaluation: Evaluation) -> str:
     parts = heading(evaluation.cohort)
     parts += [f"Means over participants, {evaluation.describe()}:"]
     parts += [as_text(method_table(evaluation)), CLAIMS_NOTE, eeg_text(evaluation.cohort)]
+    parts += explained(RATING_SCORES)[-1:] if evaluation.cohort.rated else []
     for method in evaluation.outcomes:
         if text := coverage_text(evaluation.mean(method)):
             parts.append(f"Of {method}, the {text}")

@@ -31,7 +31,7 @@ class EyeCalibration:
         if self.blink_microvolts < _BLINK_MICROVOLTS:
             return f"The cued blinks measured only {self.blink_microvolts:.0f} µV."
         if self.saccade_microvolts < _SACCADE_MICROVOLTS:
-            return f"The sideways looks measured only {self.saccade_microvolts:.0f} µV."
+            return f"The sideways eye movements measured only {self.saccade_microvolts:.0f} µV."
         return ""
 
 

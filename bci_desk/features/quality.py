@@ -1,5 +1,6 @@
 """Each electrode's quality: at one moment, and over a whole run."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ NOISY_MICROVOLTS = 20.0
 MAINS_MICROVOLTS = 15.0
 _CLIPPED_SHARE = 0.1
 _NOISE_BAND = (15.0, 45.0)  # above blinks and alpha, below mains
+_HIGHEST_HZ = 70.0
 _EVERY_SECONDS = 15.0
 _WORTH_NAMING = 0.1
 
@@ -36,11 +38,51 @@ class Quality(StrEnum):
     MAINS = "mains"
 
 
+FAULTS = {
+    Quality.FLAT: "flat",
+    Quality.CLIPPED: "clipped",
+    Quality.NOISY: "noisy",
+    Quality.MAINS: "disturbed by mains noise",
+}
+ADVICE = {
+    Quality.FLAT: "Check that its cable is plugged in.",
+    Quality.CLIPPED: "It has no contact. Add gel.",
+    Quality.NOISY: "Part the hair, add gel, and ask the participant to relax.",
+    Quality.MAINS: "Add gel, and move power cables away.",
+}
+
+
+@dataclass(frozen=True)
+class ElectrodeState:
+    """Its figures are in µV: root mean squares, and the mean."""
+
+    label: str
+    quality: Quality
+    noise: float
+    mains: float
+    offset: float
+
+    @property
+    def severity(self) -> float:
+        """From 1 up, it is poor."""
+        if self.quality in (Quality.FLAT, Quality.CLIPPED):
+            return math.inf
+        return max(self.noise / NOISY_MICROVOLTS, self.mains / MAINS_MICROVOLTS)
+
+
 @dataclass(frozen=True)
 class QualityReport:
-    by_label: dict[str, Quality]
+    electrodes: list[ElectrodeState]
+    """The worst comes first."""
+    frequencies: Vector
+    densities: dict[str, Vector]
+    """Each electrode's spectrum in µV²/Hz, without what most electrodes share."""
     unit_problem: str
     """A warning if the amplitudes cannot be EEG in the unit assumed; else empty."""
+
+    @property
+    def by_label(self) -> dict[str, Quality]:
+        return {state.label: state.quality for state in self.electrodes}
 
     @property
     def poor(self) -> dict[str, Quality]:
@@ -51,10 +93,17 @@ def assess(window: Matrix, sfreq: float, electrodes: Electrodes) -> QualityRepor
     """``window`` is (n_samples, n_electrodes) in µV, unfiltered."""
     window = window.astype(np.float32)  # it runs on the window's thread, and this halves the work
     window[:, ~np.isfinite(window).all(axis=0)] = 0
-    window -= window.mean(axis=0, dtype=float).astype(np.float32)
+    offsets = window.mean(axis=0, dtype=float)
+    window -= offsets.astype(np.float32)
     spread = np.sqrt(np.einsum("ij,ij->j", window, window) / len(window))
     at_limit = np.maximum(*((window == f(window, axis=0)).mean(axis=0) for f in (np.max, np.min)))
-    noise, mains = _noise_and_mains(_without_common_mode(window, electrodes, spread), sfreq)
+    frequencies, density = _spectrum(_without_common_mode(window, electrodes, spread), sfreq)
+
+    def rms(low: float, high: float) -> Vector:
+        inside = (frequencies >= low) & (frequencies <= high)
+        return np.asarray(np.sqrt(density[inside].sum(axis=0) * sfreq / len(window)))
+
+    noise, mains = rms(*_NOISE_BAND), np.maximum(rms(48.5, 51.5), rms(58.5, 61.5))
     verdicts = np.select(
         [
             spread < FLAT_MICROVOLTS,
@@ -65,10 +114,17 @@ def assess(window: Matrix, sfreq: float, electrodes: Electrodes) -> QualityRepor
         [Quality.FLAT, Quality.CLIPPED, Quality.MAINS, Quality.NOISY],
         Quality.GOOD,
     )
-    by_label = {c.label: Quality(v) for c, v in zip(electrodes.channels, verdicts, strict=True)}
-    per_value = TO_MICROVOLTS.get(electrodes.channels[0].unit, 1.0) if by_label else 1.0
+    labels = [channel.label for channel in electrodes.channels]
+    figures = (own.tolist() for own in (noise, mains, offsets))
+    states = map(ElectrodeState, labels, map(Quality, verdicts), *figures)
+    per_value = TO_MICROVOLTS.get(electrodes.channels[0].unit, 1.0) if labels else 1.0
     problem = amplitude_problem(typical_microvolts(window, sfreq), per_value)
-    return QualityReport(by_label, problem and f"{problem} The montage can set the unit.")
+    return QualityReport(
+        sorted(states, key=lambda state: (state.quality is Quality.GOOD, -state.severity)),
+        frequencies,
+        dict(zip(labels, density.T, strict=True)),
+        problem and f"{problem} You can set the unit in the montage.",
+    )
 
 
 def _without_common_mode(window: Matrix, electrodes: Electrodes, spread: Vector) -> Matrix:
@@ -79,17 +135,12 @@ def _without_common_mode(window: Matrix, electrodes: Electrodes, spread: Vector)
     return window - np.median(window[:, live[:: len(live) // 8]], axis=1, keepdims=True)
 
 
-def _noise_and_mains(window: Matrix, sfreq: float) -> tuple[Vector, Vector]:
-    """Root mean square in the noise band, and around 50 or 60 Hz, whichever is larger."""
+def _spectrum(window: Matrix, sfreq: float) -> tuple[Vector, Matrix]:
     taper = signal.windows.hann(len(window), sym=False).astype(window.dtype)
-    spectrum = fft.rfft(window * taper[:, None], axis=0)
     frequencies = fft.rfftfreq(len(window), 1 / sfreq)
-
-    def rms(low: float, high: float) -> Vector:
-        power = np.abs(spectrum[(frequencies >= low) & (frequencies <= high)]) ** 2
-        return np.sqrt(2 * power.sum(axis=0) / (len(window) * np.sum(taper**2)))
-
-    return rms(*_NOISE_BAND), np.maximum(rms(48.5, 51.5), rms(58.5, 61.5))
+    shown = frequencies <= _HIGHEST_HZ
+    power = np.abs(fft.rfft(window * taper[:, None], axis=0)[shown]) ** 2
+    return frequencies[shown], 2 * power / (sfreq * np.sum(taper**2))
 
 
 class SignalSummary:
@@ -118,16 +169,25 @@ class SignalSummary:
             self._window, self._n_judged = [], self._n_judged + 1
             self._due = self._n + int(_EVERY_SECONDS * self._sfreq)
 
+    @property
+    def poor_labels(self) -> list[str] | None:
+        """The electrodes that were often poor; None if nothing could be checked."""
+        counts: Counter[str] = Counter()
+        for (label, _), count in self._poor.items():
+            counts[label] += count
+        often = [label for label, n in counts.most_common() if n >= _WORTH_NAMING * self._n_judged]
+        return often if self._n_judged else None
+
     def quality_text(self) -> str:
         if not self._n_judged:
             return "The signal's quality could not be checked"
         poor = [
-            f"{label} {quality} in {count / self._n_judged:.0%}"
+            f"{label} was {FAULTS[quality]} in {count / self._n_judged:.0%}"
             for (label, quality), count in self._poor.most_common()
             if count >= _WORTH_NAMING * self._n_judged
         ]
-        found = "; ".join(poor) or "no channel was poor in a tenth of them"
-        return f"Of {self._n_judged} checks through the run: {found}"
+        found = "; ".join(poor) or "no electrode was poor in more than a tenth of them"
+        return f"In {self._n_judged} checks through the run, {found}"
 
 
 def rejected_text(trials: Iterable[Trial]) -> str:

@@ -69,6 +69,20 @@ def keep_model(model: Model) -> Path:
     return target
 
 
+def is_own(entry: Entry) -> bool:
+    """Whether it came neither with the desk nor with a study pack."""
+    return entry.path.parent == folders.home() / "models"
+
+
+def rename_model(entry: Entry, name: str) -> None:
+    if not (name := name.strip()[:200]):
+        raise DeskError("Give the model a name.")
+    model = load_model(entry.path)
+    write_whole(
+        entry.path, Model(model.card.model_copy(update={"name": name}), model.arrays).to_bytes()
+    )
+
+
 def lab_key() -> str:
     """A secret with which no code can be guessed from a model, and two labs' P01 differ."""
     path = folders.home() / "lab-key.txt"

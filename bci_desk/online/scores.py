@@ -19,6 +19,27 @@ from bci_desk.online.trials import Outcome, Prediction, predicted, scored
 _NO_SPREAD = 1e-12
 NMSE, AUC, BALANCED = "NMSE", "AUC", "balanced accuracy"
 _MOST_POINTS = 100
+RATING_SCORES = {
+    "The baseline": "predicts the mean of the ratings that it was given.",
+    NMSE: "is the mean squared error divided by the variance of the ratings. Lower is better.",
+    "MAE": "is the mean absolute error, on a scale of 0 to 1. Lower is better.",
+    "r": "is the correlation between predictions and ratings. Higher is better.",
+    "FDR": (
+        "is Fisher's discriminant ratio, not the false discovery rate. It says how well the "
+        "predictions separate correct from wrong decisions. Higher is better."
+    ),
+}
+CLASS_SCORES = {
+    AUC: "is the area under the ROC curve. Guessing gives 0.5, and a perfect model 1.",
+    "Balanced accuracy": "is the share of right decisions within each class, averaged.",
+    "Accuracy": (
+        "is the share of right decisions. Its baseline always chooses the most common class so far."
+    ),
+}
+
+
+def explained(scores: Mapping[str, str]) -> list[str]:
+    return [f"{name} {meaning}" for name, meaning in scores.items()]
 
 
 def nmse(predicted: Vector, reported: Vector) -> float:

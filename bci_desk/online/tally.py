@@ -1,9 +1,10 @@
-"""Counts over a task's events: late frames, and how a closed loop fared."""
+"""Counts over a task's events: answers, late frames, and how a closed loop fared."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
+from bci_desk.core.text import counted
 from bci_desk.streams import events
 from bci_desk.streams.events import Event, Phase
 
@@ -17,6 +18,10 @@ class TaskTally:
     right_moves: int = 0
     right_undone: int = 0
     wrong_undone: int = 0
+    answers: int = 0
+    right_answers: int = 0
+    misses: int = 0
+    """These three leave practice out."""
 
     @classmethod
     def of(cls, task_events: Iterable[Event]) -> Self:
@@ -27,6 +32,11 @@ class TaskTally:
 
     def add(self, event: Event) -> None:
         details = event.details
+        if details.get("phase", Phase.PRACTICE) != Phase.PRACTICE:
+            self.misses += event.name == events.MISS
+            if event.name.startswith((events.RESPONSE, events.MOVE)) and "correct" in details:
+                self.answers += 1
+                self.right_answers += details["correct"]
         if event.name == events.TRIAL_END:
             self.trials += 1
             self.late_frames += details["late_frames"]
@@ -41,10 +51,16 @@ class TaskTally:
             self.right_undone += details["undone"] and not details["machine_error"]
             self.wrong_undone += details["undone"] and details["machine_error"]
 
+    @property
+    def accuracy(self) -> float | None:
+        """The participant's, over the trials that were answered in time."""
+        return self.right_answers / self.answers if self.answers else None
+
     def frames_text(self) -> str:
         if not self.late_frames:
             return "No late frames"
-        return f"{self.late_frames} late frames, in {self.late_trials} of {self.trials} trials"
+        late = counted(self.late_frames, "late frame")
+        return f"{late}, in {self.late_trials} of {self.trials} trials"
 
     def correction_text(self) -> str:
         if not self.moves:

@@ -27,7 +27,7 @@ _HOW = (
 
 class Conclusion(StrEnum):
     TOO_FEW = "Too few labelled trials to judge"
-    NOT_SHOWN = "It is not shown so far that the model predicts"
+    NOT_SHOWN = "It has not been shown yet that the model predicts"
     PREDICTS = "The model predicts"
 
 
@@ -85,7 +85,7 @@ def _problem(outcomes: Sequence[Outcome]) -> str:
     labels = [outcome.label for outcome in outcomes if outcome.label is not None]
     if 2 * len(reasons) > len(outcomes):
         commonest = max(reasons, key=reasons.count)
-        return f"Most trials could not be decoded ({commonest}). Put that right first."
+        return f"Most trials could not be decoded ({commonest}). Remove the cause first."
     if len(labels) >= FEWEST_TRIALS and len(set(labels)) == 1 and isinstance(labels[0], float):
         return (
             f"All {len(labels)} ratings were {labels[0]:.0%}, so there is nothing to predict. "
@@ -124,13 +124,13 @@ def _about_eeg(evidence: Evidence, has_classes: bool) -> str:
     if Claim.EEG in shown:
         text = f"The EEG adds to what {rest} tell."
     else:
-        text = f"It is not shown so far that the EEG adds to what {rest} tell."
+        text = f"It has not been shown yet that the EEG adds to what {rest} tell."
     if not has_classes:
         return text
     if Claim.EYES not in tested:
         return f"{text} The eyes were not measured, so eye movements cannot be ruled out."
     if Claim.EYES not in shown:
-        return f"{text} The eyes alone are not shown to predict."
+        return f"{text} It has not been shown that the eyes alone predict."
     if Claim.EEG in shown:
         return f"{text} The eyes alone also predict."
     return f"{text} The eyes alone predict, so the model may be reading eye movements."
@@ -160,7 +160,8 @@ def recommend(verdict: Verdict, gain: float | None, labels_go_on: bool) -> Recom
         return Recommendation(
             online,
             f"The model {state}. It goes on learning and being tested during the online trials, "
-            "so waiting gains nothing. Do not rely on it until the Run page says that it predicts.",
+            "so there is no need to wait. Do not rely on it until the Run page says that it "
+            "predicts.",
         )
     if verdict.ahead or verdict.n_scored < _ENOUGH_TO_GIVE_UP:
         return Recommendation(

@@ -48,7 +48,9 @@ def parse_protocol(fields: dict[str, Any], what: str) -> Protocol:
     if not isinstance(name := fields.get("paradigm"), str):
         raise DeskError(f'{what} does not name its paradigm, as in paradigm = "corridor".')
     try:
-        protocol: Protocol = paradigm_class(name).protocol_type.model_validate(fields)
+        protocol: Protocol = paradigm_class(name).protocol_type.model_validate(
+            fields | {"format": PROTOCOL_FORMAT}
+        )
     except ValidationError as error:
         raise DeskError(f"{what} is not valid. {list_problems(error)}.") from error
     except DeskError as error:

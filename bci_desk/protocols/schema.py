@@ -1,16 +1,39 @@
 """What every protocol file holds. Each paradigm adds its own tables. See docs/protocols.md."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
-PROTOCOL_FORMAT = 1
+PROTOCOL_FORMAT = 2
 Seconds = Annotated[float, Field(ge=0, le=3600)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Cue = Literal["blink", "left", "right", "up", "down"]
 _DEMO_PRACTICE = 6
+
+
+def _like(pattern: str, rule: str) -> AfterValidator:
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise ValueError(rule)
+        return text
+
+    return AfterValidator(check)
+
+
+Colour = Annotated[str, _like(r"#[0-9a-fA-F]{6}", "must be a colour such as #1f6feb")]
+MarkerName = Annotated[
+    str, _like(r"[A-Za-z0-9_]{1,24}", "must be 1 to 24 letters (A to Z), digits or _")
+]
+_Name = Annotated[
+    str,
+    _like(
+        r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}",
+        "must be 1 to 40 letters (A to Z), digits, - or _, without spaces",
+    ),
+]
 
 
 class Table(BaseModel):
@@ -27,8 +50,8 @@ class Table(BaseModel):
 class Span(Table):
     """A time that is drawn anew for each trial."""
 
-    shortest: Seconds
-    longest: Seconds
+    shortest: Seconds = Field(title="Shortest")
+    longest: Seconds = Field(title="Longest")
 
     @model_validator(mode="after")
     def _is_ordered(self) -> Self:
@@ -42,16 +65,16 @@ class Span(Table):
 
 
 class Trials(Table):
-    practice: int = Field(ge=0, le=1000)
-    """Trials with feedback, which are never learnt from."""
-    calibration: int = Field(ge=0, le=10_000)
-    """How many of the main trials come before the verdict. With 0, the run goes online at once."""
-    blocks: int = Field(ge=1, le=1000)
-    per_block: int = Field(ge=1, le=1000)
-    rest_seconds: Seconds
-    """The shortest rest between blocks. The participant starts the next one."""
-    limit: int = Field(default=0, ge=0)
-    """End after this many main trials; 0 for all the blocks."""
+    practice: int = Field(ge=0, le=1000, title="Practice trials")
+    """They have feedback, and the decoder does not learn from them."""
+    calibration: int = Field(ge=0, le=10_000, title="Calibration trials")
+    """So many of the main trials come before the verdict. With 0, the run goes online at once."""
+    blocks: int = Field(ge=1, le=1000, title="Number of blocks")
+    per_block: int = Field(ge=1, le=1000, title="Trials in a block")
+    rest_seconds: Seconds = Field(title="Shortest rest between blocks")
+    """After it, the participant starts the next block."""
+    limit: int = Field(default=0, ge=0, title="End after this many trials")
+    """With 0, all the blocks are run."""
 
     @model_validator(mode="after")
     def _calibration_fits(self) -> Self:
@@ -66,32 +89,44 @@ class Trials(Table):
 
 class Eyes(Table):
     cues: tuple[Cue, ...] = Field(
-        default=("blink", "left", "blink", "right", "up", "down"), min_length=4, max_length=100
+        default=("blink", "left", "blink", "right", "up", "down"),
+        min_length=4,
+        max_length=100,
+        title="Order of the cues",
     )
-    repeats: int = Field(default=3, ge=1, le=20)
-    seconds_per_cue: float = Field(default=2.0, ge=1.2, le=10)
+    """Choose from blink, left, right, up and down, with commas between them."""
+    repeats: int = Field(default=3, ge=1, le=20, title="Times through the cues")
+    seconds_per_cue: float = Field(default=2.0, ge=1.2, le=10, title="Time for each cue")
 
 
 class Words(Table):
     """All that the participant reads. Names in braces are filled in."""
 
-    instructions: str
-    wait: str = "Please wait for the experimenter."
-    start: str = "Click, or press the space bar, to start."
-    eyes: str = (
-        "Keep your head still. Follow the dot with your eyes, and blink once when it says so."
+    instructions: str = Field(title="Instructions")
+    wait: str = Field(default="Please wait for the experimenter.", title="While waiting")
+    start: str = Field(default="Click, or press the space bar, to start.", title="Before a start")
+    eyes: str = Field(
+        default=(
+            "Keep your head still. Follow the dot with your eyes, and blink once when it says so."
+        ),
+        title="Before the eye calibration",
     )
-    blink: str = "Blink"
-    practice: str = "Practice: you will be told after each trial whether you were right."
-    block: str = "Block {block}"
-    accuracy: str = "{accuracy}% correct in this block."
-    rest: str = "Rest for {seconds} s."
-    paused: str = "Paused"
-    paused_keys: str = "P goes on. Escape ends the run."
-    goodbye: str = "Finished. Thank you!"
-    correct: str = "Correct"
-    wrong: str = "Wrong"
-    too_slow: str = "Too slow"
+    blink: str = Field(default="Blink", title="The cue to blink")
+    practice: str = Field(
+        default="Practice: you will be told after each trial whether you were right.",
+        title="Before practice",
+    )
+    block: str = Field(default="Block {block}", title="Before a block")
+    accuracy: str = Field(default="{accuracy}% correct in this block.", title="After a block")
+    rest: str = Field(default="Rest for {seconds} s.", title="During a rest")
+    paused: str = Field(default="Paused", title="During a pause")
+    paused_keys: str = Field(
+        default="Press P to continue, or Escape to end the run.", title="The keys in a pause"
+    )
+    goodbye: str = Field(default="Finished. Thank you!", title="At the end")
+    correct: str = Field(default="Correct", title="After a right answer")
+    wrong: str = Field(default="Wrong", title="After a wrong answer")
+    too_slow: str = Field(default="Too slow", title="After no answer")
 
 
 class Protocol(Table):
@@ -99,12 +134,13 @@ class Protocol(Table):
     """What its trials are labelled with, in sorted order; empty where they are rated."""
 
     format: int
-    name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")
+    name: _Name = Field(title="Name")
+    """It goes into each recording's file name."""
     paradigm: str
-    summary: str = Field(max_length=300)
-    trials: Trials
-    eyes: Eyes = Eyes()
-    words: Words
+    summary: str = Field(max_length=300, title="Description")
+    trials: Trials = Field(title="Trials and blocks")
+    eyes: Eyes = Field(default=Eyes(), title="Eye calibration")
+    words: Words = Field(title="Texts")
 
     def trial_seconds(self) -> float:
         """About how long one trial takes."""

@@ -26,6 +26,7 @@ from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.stored import StoredStream
 from bci_desk.recording.study import check_code, runs_in, task_label
+from bci_desk.recording.study_notes import without_excluded
 from bci_desk.streams import events
 from bci_desk.streams.events import Event
 from bci_desk.streams.labels import MICROVOLTS
@@ -85,8 +86,8 @@ def export_study(study: Path, out: Path, progress: Progress = no_progress) -> tu
 
 
 def _runs_of(study: Path) -> tuple[list[RunFile], list[str]]:
-    runs, notices = [], []
-    for path in runs_in(study):
+    runs, (paths, notices) = [], without_excluded(runs_in(study))
+    for path in paths:
         try:
             run = as_run(open_recording(path))
         except DeskError as error:

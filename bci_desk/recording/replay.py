@@ -89,6 +89,8 @@ class Replay:
                 )
                 header = replace(header, channels=tuple(described))
             self.outlets.append(Outlet(header))
+        pairs = zip(self.outlets, kept, strict=True)
+        self.amplifiers = [outlet.header for outlet, (_, montage) in pairs if montage.picks("eeg")]
 
     def await_consumer(self, stopped: Callable[[], bool]) -> None:
         """So that a recorder gets the very first sample."""

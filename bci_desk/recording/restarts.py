@@ -26,7 +26,7 @@ def without_restarts(
     joined: dict[int, StoredStream] = dict(enumerate(streams))
     notices = []
     for group in (sorted(group) for group in groups.values() if len(group) > 1):
-        if all(a[1] < b[0] + _OVERLAP_SECONDS for (a, _), (b, _) in itertools.pairwise(group)):
+        if all(_follows(a, b) for (a, _), (b, _) in itertools.pairwise(group)):
             parts = [joined.pop(index) for _, index in group]
             joined[group[0][1]] = replace(
                 parts[0],
@@ -37,6 +37,10 @@ def without_restarts(
             name = parts[0].header.name
             notices.append(f'Stream "{name}" was restarted, and its {len(parts)} parts are joined.')
     return [joined[index] for index in sorted(joined)], notices
+
+
+def _follows(first: Span, second: Span) -> bool:
+    return first[1] - second[0] <= min(_OVERLAP_SECONDS, (first[1] - first[0]) / 2)
 
 
 def _in_turn(parts: list[StoredStream], raw: bool) -> Iterator[Chunk]:

@@ -1,5 +1,6 @@
 """The study folder: BIDS names for participant, day and run."""
 
+import contextlib
 import itertools
 import re
 from datetime import date
@@ -108,3 +109,11 @@ def day_files(study: Path, code: str, day: int) -> list[Path]:
 def packed_files(study: Path, name: str) -> list[Path]:
     """The file called ``name`` of each study pack that has been opened here."""
     return sorted(study.glob(f"{PACKS}/[!.]*/{name}"))
+
+
+def recorded_on(run: Path) -> date:
+    """From the file's header, as a copy has another time of writing."""
+    with contextlib.suppress(OSError, ValueError), run.open("rb") as file:
+        if found := re.search(rb"<datetime>(.{10})", file.read(256)):
+            return date.fromisoformat(found[1].decode())
+    return date.fromtimestamp(run.stat().st_mtime)

@@ -69,7 +69,7 @@ class Survey:
         if len(wild):
             labels = ", ".join(self.montage.channels[k].label for k in wild[:6])
             yield (
-                f"has values of up to {self._largest.max():.1g} µV, which no scalp gives, on "
+                f"has values of up to {self._largest.max():.1g} µV, which is too large for EEG, on "
                 f"{len(wild)} of its electrodes ({labels})."
             )
 

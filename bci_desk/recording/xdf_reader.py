@@ -69,7 +69,7 @@ def _streams(path: Path, streams: list[StreamIndex]) -> Iterator[tuple[StoredStr
 def _warnings(index: XdfIndex) -> Iterator[str]:
     if index.lost_bytes:
         yield (
-            f"{index.lost_bytes} bytes are damaged or cut off and were passed over. "
+            f"{index.lost_bytes} bytes are damaged or cut off and were skipped. "
             "`bci-desk repair` writes a clean copy."
         )
     hosts = {stream.header.host for stream in index.streams.values() if stream.n_samples}
@@ -113,7 +113,7 @@ def _decoded(path: Path, stream: StreamIndex) -> Iterator[tuple[Place, Chunk]]:
             except ValueError as error:
                 raise DeskError(
                     f'{path} is damaged at byte {place.start}, in stream "{stream.header.name}". '
-                    "`bci-desk repair` writes a copy of what is whole."
+                    "`bci-desk repair` writes a copy of the undamaged parts."
                 ) from error
             if len(chunk.times):
                 last_time = float(chunk.times[-1])

@@ -21,7 +21,7 @@ def behaviour_sections(people: Mapping[str, Trials], rated: bool) -> list[Sectio
     sections = [Section("Behaviour", table=_table("participant", people, rated))]
     if rated:
         found = exclusion_flags(people)
-        text = "Fernandez-Vargas et al. (2021) would have excluded these. Nobody is excluded here."
+        text = "Fernandez-Vargas et al. (2021) would have excluded these. They are kept here."
         none = (
             "Nobody meets the exclusion criteria of Fernandez-Vargas et al. (2021), where "
             "they can be tested."

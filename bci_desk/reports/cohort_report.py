@@ -41,6 +41,14 @@ _CONFUSION_NOTE = "Each row shows how the trials of one true value were predicte
 
 
 def write_evaluation_report(evaluation: Evaluation, path: Path) -> None:
+    write_report(path, "Evaluation", _banners(evaluation.cohort), evaluation_sections(evaluation))
+
+
+def _banners(cohort: Cohort) -> list[str]:
+    return [SIMULATED] if cohort.simulated else []
+
+
+def evaluation_sections(evaluation: Evaluation) -> list[Section]:
     cohort, how = evaluation.cohort, f"Scores come from {evaluation.describe()}."
     coverage = (
         f"Of {m}, the {t}"
@@ -84,7 +92,7 @@ def write_evaluation_report(evaluation: Evaluation, path: Path) -> None:
     sections += [
         Section(f"Model: {m.card.title}", facts=m.card.facts()) for m in evaluation.models.values()
     ]
-    _write(path, "Evaluation", cohort, sections, how)
+    return cohort_sections(cohort, sections, how)
 
 
 def _noted(title: str, note: str, table: tables.Table) -> Section:
@@ -103,7 +111,8 @@ def write_study_report(study: Study, path: Path) -> None:
         Section(caption, [note], table) for caption, note, table in random_tables.sections(study)
     ]
     how = f"{_methods(study.methods, study.cohort, study.design.use_rt)} {random_tables.how(study)}"
-    _write(path, "Calibration study", study.cohort, sections, how)
+    sections = cohort_sections(study.cohort, sections, how)
+    write_report(path, "Calibration study", _banners(study.cohort), sections)
 
 
 def _methods(names: Iterable[str], cohort: Cohort, use_rt: bool) -> str:
@@ -118,7 +127,8 @@ def _methods(names: Iterable[str], cohort: Cohort, use_rt: bool) -> str:
     return " ".join(map(text, names))
 
 
-def _write(path: Path, title: str, cohort: Cohort, sections: list[Section], how: str) -> None:
+def cohort_sections(cohort: Cohort, sections: list[Section], how: str) -> list[Section]:
+    """These results, with the data before them, and behaviour, ERPs and methods after them."""
     days = {person: cohort.days_of(person) for person in cohort.participants}
     trials = {person: [t for day in own for t in day.trials] for person, own in days.items()}
     sections.insert(0, Section("Data", tables.heading(cohort)[-1:]))
@@ -137,7 +147,7 @@ def _write(path: Path, title: str, cohort: Cohort, sections: list[Section], how:
     sections.append(
         Section("Methods", [" ".join([data, features_text(cohort.recipe), how, software_text()])])
     )
-    write_report(path, title, ([SIMULATED] if cohort.simulated else []), sections)
+    return sections
 
 
 def write_shot_report(study: ShotStudy, path: Path) -> None:
@@ -162,7 +172,7 @@ def write_shot_report(study: ShotStudy, path: Path) -> None:
         Section("Notices from reading the data", cohort.notices),
         Section("Methods", [" ".join([data, *inputs, how, software_text()])]),
     ]
-    write_report(path, "N-shot study", ([SIMULATED] if cohort.simulated else []), sections)
+    write_report(path, "N-shot study", _banners(cohort), sections)
 
 
 def _shots_figure(study: ShotStudy, metric: str) -> str:

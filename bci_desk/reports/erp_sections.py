@@ -61,7 +61,9 @@ def erp_sections(
         if figures := [
             _waves(lock, own, column, f"{site}, {speed}", paired) for speed, own in parts.items()
         ]:
-            sections.append(Section("ERPs at like response times", [_SPEED_NOTE], figures=figures))
+            sections.append(
+                Section("ERPs at similar response times", [_SPEED_NOTE], figures=figures)
+            )
     return sections
 
 

@@ -10,25 +10,17 @@ import jinja2
 
 from bci_desk import __version__
 from bci_desk.core.files import write_whole
+from bci_desk.decoders.methods import DEFAULT_METHOD, summary_of_method
 from bci_desk.evaluation import tables
 from bci_desk.features.epochs import RATE
 from bci_desk.features.recipe import Recipe
 from bci_desk.features.recipes import EXTRACTORS
+from bci_desk.online.scores import CLASS_SCORES, RATING_SCORES, explained
 
-_RATING_NOTE = (
-    "The baseline predicts the mean of the ratings it was given. NMSE is squared error over "
-    "the ratings' variance, and MAE the mean absolute error on a scale of 0 to 1: lower is better. "
-    "r is the correlation with the ratings, and FDR says how well predictions separate correct "
-    "from incorrect decisions: higher is better."
-)
-_CLASS_NOTE = (
-    "AUC is the chance that a trial of a class gets a higher probability for it than another trial "
-    "does, and balanced accuracy the mean of the classes' recalls. Their baseline is "
-    "guessing. That of accuracy is to say the commonest class so far."
-)
 _METACOGNITION_NOTE = (
     "MCA is the median closeness of confidence to correctness (1 or 0), and cΔ the mean confidence "
-    "of correct decisions less that of wrong ones: higher is better. The calibration offset is the "
+    "of correct decisions minus that of wrong ones: higher is better. The calibration offset is "
+    "the "
     "distance of mean confidence from accuracy: lower is better."
 )
 SIMULATED = tables.SIMULATED
@@ -46,29 +38,14 @@ _RECIPES = {
     "response-time": "log response time alone",
     "fine-windows": "each channel's mean in sixteen windows of 50 ms after the marker",
 }
-_METHODS = {
-    "behaviour": "a network over response time, choice and earlier ratings",
-    "linear": "an empirical Bayes prior from other people, updated after every labelled trial",
-    "tracking": (
-        "an empirical Bayes prior from other people, updated after every labelled trial; for "
-        "ratings, on top of a network trained on the Confidence Database (Rahnev et al., 2020)"
-    ),
-    "meta": "meta-learning by biased regularisation (Tremmel et al., 2022)",
-    "naive": "the person's mean rating",
-    "single-subject": "ridge regression on the person's own trials",
-    "multi-subject": "ridge regression on everybody's trials",
-    "generic": "shrinkage LDA on other people's trials (Schönleitner et al., 2020)",
-    "supervised": "other people's LDA, adapted with labels (Schönleitner et al., 2020)",
-    "unsupervised": "other people's LDA, adapted without labels (Schönleitner et al., 2020)",
-    "unsupervised-certain": "other people's LDA, adapted without labels by each trial's certainty",
-    "similar": "other people's LDA, with those people weighted by their likeness to this person",
-    "minimal": "shrinkage LDA on the person's own trials",
-    "within-person": "shrinkage LDA in 10-fold cross-validation on the person's own trials",
-}
+_TRACKING = (
+    "Its prior is learnt by empirical Bayes. For ratings, it lies on top of a network trained on "
+    "the Confidence Database (Rahnev et al. 2020)."
+)
 
 
 def score_note(rated: bool) -> str:
-    return _RATING_NOTE if rated else _CLASS_NOTE
+    return " ".join(explained(RATING_SCORES if rated else CLASS_SCORES))
 
 
 @dataclass(frozen=True)
@@ -112,12 +89,14 @@ def features_text(recipe: Recipe) -> str:
 
 
 def method_text(method: str, settings: Mapping[str, object], unused: tuple[str, ...]) -> str:
+    listed = ", ".join(f"{name} = {value}" for name, value in settings.items() if value is not None)
     parts = [
-        _METHODS.get(method, "a neural network"),
-        (f"without {', '.join(unused)}" if 0 < len(unused) < 3 else ""),
-        ", ".join(f"{name} = {value}" for name, value in settings.items() if value is not None),
+        f'The method was "{method}". {summary_of_method(method)}',
+        _TRACKING if method == DEFAULT_METHOD else "",
+        f"It did not use {', '.join(unused)}." if 0 < len(unused) < 3 else "",
+        listed and f"Its settings were {listed}.",
     ]
-    return f'Method "{method}" is {"; ".join(filter(None, parts))}.'
+    return " ".join(filter(None, parts))
 
 
 def software_text() -> str:

@@ -64,7 +64,9 @@ class Review:
         logged = self.run.logged(LivePrediction)
         live = {said.trial: said.prediction for said in logged if said.prediction is not None}
         if not live:
-            return "No prediction was made live: these were made afterwards, in trial order."
+            return (
+                "No prediction was made during the run. They were made afterwards, in trial order."
+            )
         again = {outcome.number: p.level for outcome, p in predicted(self.outcomes)}
         same = sum(
             abs(again.get(number, -1) - value) <= _SAME_WITHIN for number, value in live.items()
@@ -80,7 +82,7 @@ class Review:
     def banners(self) -> list[str]:
         banners = []
         if self.run.info.simulated:
-            banners.append("Simulated run: its scores show that the plumbing works, and no more.")
+            banners.append("Simulated run: its scores say nothing about real people.")
         elif self.model and self.model.card.trained_on.simulated:
             banners.append(self.model.card.warning)
         if self.run.signal.header.replayed:

@@ -109,7 +109,9 @@ def _health(review: Review) -> list[tuple[str, str]]:
     if rejected := rejected_text(outcomes):
         facts.append(("Most often rejected", rejected))
     if zeros := sum(outcome.answer == 0 for outcome in outcomes):
-        facts.append(("Rated 0", f"{zeros} (known errors: neither learnt nor scored)"))
+        facts.append(
+            ("Rated 0", f"{zeros} (these mean a known mistake, and are neither learnt nor scored)")
+        )
     return facts
 
 

@@ -6,12 +6,15 @@ from pathlib import Path
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Matrix
+from bci_desk.features.quality import Quality
 from bci_desk.models.study_pack import MONTAGE
+from bci_desk.protocols.languages import translated
 from bci_desk.recording.recorder import disk_warning
 from bci_desk.recording.study import packed_files
 from bci_desk.session.monitor import Monitor
 from bci_desk.session.plan import Assignment, Demo, RunPlan
 from bci_desk.session.processes.children import ProcessPool
+from bci_desk.session.processes.replayer import Replayer
 from bci_desk.session.processes.task_messages import TaskSetup
 from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.session.recovery import FinalState
@@ -36,6 +39,7 @@ class Desk:
         self.settings, self.demo = settings, demo
         self.simulator = demo.start_amplifier() if demo else None
         self.simulate_participant = demo is not None
+        self.replayer: Replayer | None = None
         self.pool = ProcessPool()
         self.monitor: Monitor | None = None
         self.extras: tuple[StreamHeader, ...] = ()
@@ -73,6 +77,16 @@ class Desk:
         self.choose_extras([s for s in self.extras if s.identity != header.identity])
         self._add_companions()
 
+    def replay(self, path: Path | None) -> None:
+        """Play a file again and again in place of an amplifier; or stop that, with None."""
+        self.require_idle()
+        if self.replayer:
+            self.replayer.child.stop(0)
+        if self.monitor and (path or self.monitor.header.replayed):
+            self.monitor.close()
+            self.monitor, self.extras = None, ()
+        self.replayer = Replayer(path) if path else None
+
     def choose_extras(self, extras: list[StreamHeader]) -> None:
         self.require_idle()
         self.extras = tuple({header.identity: header for header in extras}.values())
@@ -101,6 +115,10 @@ class Desk:
         if self.demo and assignment.file:
             assignment = replace(
                 assignment, file=self.demo.shortened(assignment.file), seed=self.demo.seed
+            )
+        if assignment.file:
+            assignment = replace(
+                assignment, file=translated(assignment.file, self.settings.language)
             )
         self._resumed = None
         self._begin(Wizard(assignment, self._plan, self.pool))
@@ -141,6 +159,8 @@ class Desk:
             marks, run.marks = [replace(mark, time=mark.time + delay) for mark in run.marks], []
         if self.simulator:
             self.simulator.poll()
+        if self.replayer:
+            self._follow_replay(self.replayer)
         if self.monitor is None:
             return None, marks
         if not self.recording and time.monotonic() > self._companions_due:
@@ -158,6 +178,8 @@ class Desk:
             self.monitor.close()
         if self.simulator:
             self.simulator.child.stop(0)
+        if self.replayer:
+            self.replayer.child.stop(0)
 
     def require_idle(self) -> None:
         if self.recording:
@@ -173,11 +195,25 @@ class Desk:
             raise DeskError(self.monitor.problem or "The amplifier is still connecting.")
         return self.monitor
 
+    def _follow_replay(self, replayer: Replayer) -> None:
+        """Its amplifier is chosen, if it has only one."""
+        try:
+            replayer.poll()
+        except DeskError:
+            replayer.child.stop(0)
+            self.replayer = None
+            raise
+        if self.monitor is None and len(own := replayer.amplifiers or []) == 1:
+            for offered in self.streams():
+                if (offered.source_id, offered.type) == (own[0].source_id, own[0].type):
+                    self.choose_amplifier(offered)
+
     def _add_companions(self) -> None:
         """Each is ticked once, so that it can be unticked. It may appear later than the EEG."""
         assert self.monitor is not None
         self._companions_due = time.monotonic() + _COMPANIONS_SECONDS
-        found = companions(self.monitor.header, self.streams())
+        found = companions(self.monitor.header, offered := self.streams())
+        self.monitor.look_for_impedances(offered)
         if new := [stream for stream in found if stream.identity not in self._offered_with]:
             self._offered_with.update(stream.identity for stream in new)
             self.choose_extras([*self.extras, *new])
@@ -215,7 +251,7 @@ class Desk:
         )
 
 
-def unmarked_poor(desk: Desk) -> dict[str, str]:
+def unmarked_poor(desk: Desk) -> dict[str, Quality]:
     monitor = desk.monitor
     if monitor is None or monitor.quality is None or monitor.montage is None:
         return {}

@@ -48,9 +48,14 @@ _TRIP_SECONDS = 5.0
 _NO_SCREEN = (
     "There is no screen. Run the desk from a desktop session; the demo makes a virtual one."
 )
-_ONE_SCREEN = "One screen. The task covers the desk while trials run, so you cannot watch the EEG."
+_ONE_SCREEN = (
+    "There is one screen. The task covers the desk while trials run, so you cannot watch the EEG."
+)
 _UNCONFIRMED = "Choose the participant's screen under Set-up, and then check again."
-_NO_VSYNC = "Flips do not wait for the display. Install the graphics driver, and switch vsync on."
+_NO_VSYNC = (
+    "The task's pictures are not synchronised with the screen. Install the graphics driver, and "
+    "switch vsync on."
+)
 _NO_TRIP = (
     "A sample that was sent on this computer never came back. "
     f"Let the firewall pass {network.PORTS} for BCI Desk."
@@ -170,7 +175,7 @@ def _lsl() -> Results:
     except (DeskError, RuntimeError) as error:
         raise DeskError(_NO_TRIP) from error
     return [
-        (OK, f"A sample went round on this computer in {milliseconds:.1f} ms."),
+        (OK, f"A test sample was sent and received in {milliseconds:.1f} ms."),
         (OK, f"Streams are looked for {scope}."),
     ]
 
@@ -209,7 +214,7 @@ def _disk() -> Results:
     free = free_bytes(folder)
     text = f"The study folder's disk can be written, and has {free / 1e9:.1f} GB free."
     if free < _DAY_BYTES:
-        return [(NOTE, f"{text} Make room: a day at 72 channels and 2048 Hz takes 6 GB.")]
+        return [(NOTE, f"{text} Free some space: a day at 72 channels and 2048 Hz takes 6 GB.")]
     return [(OK, text)]
 
 

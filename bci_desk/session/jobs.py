@@ -18,6 +18,8 @@ from bci_desk.online.loop import OnlineLoop, Schedule
 from bci_desk.online.trials import Outcome
 from bci_desk.recording import repair as repairing
 from bci_desk.reports.review import review_run
+from bci_desk.reports.run_summary import RunSummary, summary_of
+from bci_desk.reports.study import Study
 from bci_desk.session import doctor as checking
 from bci_desk.streams.network import choose_private_loopback
 from bci_desk.training import merging
@@ -26,10 +28,8 @@ from bci_desk.training.pretraining import left_out_notices, pretrain
 _MOST_NOTICES_SHOWN = 2
 
 
-class RunSummary(NamedTuple):
-    findings: list[str]
-    caption: str
-    table: tables.Table
+class Reviewed(NamedTuple):
+    summary: RunSummary
     text: str
     """All of it, with the names of the files, for a terminal."""
 
@@ -47,20 +47,32 @@ class TableContents(NamedTuple):
     notices: tuple[str, ...]
 
 
-def review(path: Path, progress: Progress) -> RunSummary:
+def review(path: Path, progress: Progress) -> Reviewed:
     from bci_desk.reports.run_report import write_run_report
 
     found = review_run(path, part_of(progress, 0, 0.9))
     progress(0.9, "Writing the report")
     write_run_report(found)
-    lines, caption, table = found.findings(), "", []
-    if found.scores.n:
-        caption = f"Scores of the {found.scores.n} labelled online trials"
-        table = tables.score_rows(found.scores)
-        lines += [f"{caption}:", tables.as_text(table)]
+    summary, lines = summary_of(found), found.findings()
+    if summary.scores and summary.scores.table:
+        lines += [f"{summary.scores.caption}:", tables.as_text(summary.scores.table)]
     lines += [f"Recording: {path}", *([f"Trials: {found.trials}"] if found.outcomes else [])]
-    text = "\n".join([*lines, f"Report: {found.report}"])
-    return RunSummary(found.findings(), caption, table, text)
+    return Reviewed(summary, "\n".join([*lines, f"Report: {found.report}"]))
+
+
+def read_study(folder: Path, progress: Progress) -> Study:
+    """The cache fills run by run, so that the page can follow."""
+    study = Study.as_known(folder)
+    study.read(part_of(progress, 0, 0.1))
+    study.score(part_of(progress, 0.1, 1))
+    return study
+
+
+def group_report(folder: Path, progress: Progress) -> Path:
+    from bci_desk.reports.group_report import write_group_report
+
+    write_group_report(Study.as_known(folder), out := folder / "study-report.html", progress)
+    return out
 
 
 def repair(paths: list[Path], progress: Progress) -> str:
@@ -110,7 +122,7 @@ def merge(paths: list[Path], progress: Progress) -> KeptModel:
 
 def _kept(model: Model, duplicates: int, cohort: Cohort | None) -> KeptModel:
     said = [f'Model "{model.card.name}" is in the library.']
-    said += [f"Days that were there twice, and count once: {duplicates}."] if duplicates else []
+    said += [f"These days were given twice, and count once: {duplicates}."] if duplicates else []
     if cohort is None:
         return KeptModel(keep_model(model), " ".join(said), "")
     notices = list(dict.fromkeys([*left_out_notices(cohort, model), *cohort.notices]))

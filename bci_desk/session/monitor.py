@@ -12,8 +12,10 @@ from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.quality import WINDOW_SECONDS, QualityReport, assess
 from bci_desk.online.event_sources import ForeignMarkers
 from bci_desk.recording.recorder import is_silent
+from bci_desk.streams.discovery import companions
 from bci_desk.streams.events import Event
 from bci_desk.streams.header import Chunk, StreamHeader
+from bci_desk.streams.impedances import impedances_in, is_impedance
 from bci_desk.streams.inlet import Subscription
 from bci_desk.streams.montage import Montage
 from bci_desk.streams.presets import described_montage, usual_montage
@@ -22,6 +24,7 @@ _QUALITY_SECONDS = 1.0
 _KEPT_SECONDS = 30.0
 _KEPT_VALUES = 2_000_000
 _CONNECTING_SECONDS = 5.0
+_IMPEDANCE_SECONDS = 15.0
 
 
 class Monitor:
@@ -40,6 +43,10 @@ class Monitor:
         """The newest sample's time on the desk's clock."""
         self.marks: list[Event] = []
         self.notice = ""
+        self.impedances: dict[str, float] = {}
+        """In kΩ by electrode, while the amplifier or one of its other streams sends them."""
+        self._impedance_stream: Subscription | None = None
+        self._impedances_until = 0.0
         self._extras: Sequence[StreamHeader] = ()
         self._markers: ForeignMarkers | None = None
         self._kept: deque[Chunk] = deque()
@@ -94,6 +101,19 @@ class Monitor:
         if self.montage:
             self._markers = ForeignMarkers(extras, self.montage, self.header.sfreq)
 
+    def look_for_impedances(self, offered: Sequence[StreamHeader]) -> None:
+        """Another amplifier's would mislead, so the stream must be the only one it could be."""
+        near = [s for s in offered if s.host == self.header.host and is_impedance(s.type)]
+        own = companions(self.header, near)
+        only_amplifier = (
+            sum(s.host == self.header.host and s.type == self.header.type for s in offered) == 1
+        )
+        if (
+            self._impedance_stream is None
+            and len(found := own or (near if only_amplifier else [])) == 1
+        ):
+            self._impedance_stream = Subscription(found[0])
+
     def poll(self) -> Matrix | None:
         """The new samples as rows, shape (n_samples, len(labels)) in µV."""
         chunk = self.stream.pull()
@@ -101,6 +121,10 @@ class Monitor:
             self._first_montage()
         if self._markers is None:
             return None
+        if (stream := self._impedance_stream) and (latest := stream.pull()):
+            self._take_impedances(stream.header, latest.values[-1])
+        if time.monotonic() > self._impedances_until:
+            self.impedances = {}
         offset = self.stream.clock_offset() or 0.0
         self.marks += self._markers.pull(chunk, offset)
         if chunk is None:
@@ -119,6 +143,14 @@ class Monitor:
         self.stream.close(wait=False)
         if self._markers:
             self._markers.close()
+        if self._impedance_stream:
+            self._impedance_stream.close(wait=False)
+
+    def _take_impedances(self, header: StreamHeader, sample: Array) -> None:
+        labels = {c.source: c.label for c in self._electrodes.channels}
+        if found := impedances_in(header, sample):
+            self.impedances = {labels.get(name, name): size for name, size in found.items()}
+            self._impedances_until = time.monotonic() + _IMPEDANCE_SECONDS
 
     def _first_montage(self) -> None:
         try:
@@ -164,4 +196,5 @@ class Monitor:
         ):
             window = self._electrodes.microvolts(self._last(WINDOW_SECONDS))
             self.quality = assess(window, self.header.sfreq, self._electrodes)
+            self._take_impedances(self.header, self._kept[-1].values[-1])
             self._quality_due = time.monotonic() + _QUALITY_SECONDS

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bci_desk.protocols.catalogue import ProtocolFile
+from bci_desk.protocols.languages import Language
 from bci_desk.recording.run_log import RunInfo
 from bci_desk.session.processes.simulator import Simulator, SimulatorSetup
 from bci_desk.session.processes.task_messages import TaskSetup
-from bci_desk.session.settings import Display, Settings, Timing
+from bci_desk.session.settings import WINDOW, Display, Settings, Timing
 from bci_desk.simulation.cohort import usual_cap
 from bci_desk.simulation.participant import Participant
 from bci_desk.streams.header import StreamHeader
@@ -94,6 +95,7 @@ class Demo:
     null: bool = False
     amplifier: str = "ideal"
     """A key of ``LINKS``."""
+    language: Language = "en"
 
     @property
     def person(self) -> Participant:
@@ -102,7 +104,10 @@ class Demo:
     def settings(self) -> Settings:
         """The lab's own screen and ports stay out of it."""
         return Settings(
-            study=self.study, protocol=self.file.protocol.name, display=Display(window=(800, 450))
+            study=self.study,
+            protocol=self.file.protocol.name,
+            language=self.language,
+            display=Display(window=WINDOW),
         )
 
     def shortened(self, file: ProtocolFile) -> ProtocolFile:

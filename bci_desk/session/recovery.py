@@ -84,7 +84,7 @@ class FinalState:
     @classmethod
     def read(cls, path: Path, progress: Progress) -> Self:
         if (run := as_run(open_recording(path))) is None:
-            raise DeskError(f"{path} holds no run to carry on from.")
+            raise DeskError(f"{path} holds no run that can be continued.")
         checkpoint = decode_run(run, model := model_of(run), progress)
         return cls(path, run.info, model, checkpoint, frozenset(run.bad_labels))
 

@@ -70,6 +70,8 @@ class Run:
         self.gain: float | None = None
         self.marks: list[Event] = []
         """Task events that the traces have not shown yet."""
+        self.notes: list[tuple[float, str]] = []
+        """The experimenter's, each with the seconds since the file began."""
         self.threshold = who.file.protocol.undo_threshold() if who.file else None
         self.failure = ""
         """Why the run ended, if nobody asked it to."""
@@ -101,6 +103,7 @@ class Run:
     def note(self, text: str) -> None:
         """Stamp the experimenter's words into the recording."""
         event = Note(text, time=clock()).to_event()
+        self.notes.append((self.recording.status.seconds if self.recording else 0.0, text))
         self.log(event)
         self.marks.append(event)
 
@@ -119,7 +122,7 @@ class Run:
                 else "no trial is decoded"
             )
             self.alarms.notices.append(
-                f"{eyes[0]} measures the eyes, and no other electrode can stand in for it. Until "
+                f"{eyes[0]} measures the eyes, and no other electrode can replace it. Until "
                 f"you repair it and remove the mark, {cost}."
             )
         self.bad_labels = labels

@@ -9,9 +9,12 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError, check_version, list_problems
 from bci_desk.core.files import read_text, write_whole
+from bci_desk.protocols.languages import Language
 from bci_desk.streams.header import StreamHeader
 
 SETTINGS_FORMAT = 2
+WINDOW = (680, 384)
+"""A task's window for trying things out. In its corner, it covers no more than the traces."""
 Corner = Literal["off", "top left", "top right", "bottom left", "bottom right"]
 PATCH_CORNERS = get_args(Corner)
 
@@ -62,6 +65,8 @@ class Settings(BaseModel):
     format: int = SETTINGS_FORMAT
     study: Path = Field(default_factory=lambda: folders.documents() / "My study")
     protocol: str = "corridor"
+    language: Language = "en"
+    """Of the participant's texts."""
     lab_network: bool = False
     theme: Literal["system", "light", "dark"] = "system"
     display: Display = Display()

@@ -89,6 +89,21 @@ class Wizard:
     def under_way(self) -> bool:
         return self.run is not None and not self.run.ended
 
+    @property
+    def n_blocks(self) -> int:
+        """As planned at this moment. Calibration ends with a block, even if that is short."""
+        assert self.protocol is not None
+        calibrating = Step.CALIBRATION in self.steps and self.step is not Step.ONLINE
+        first = max(self.n_calibration - self.n_done, 0) if calibrating else 0
+        parts = (first, max(self.n_total - self.n_done - first, 0))
+        return self.block + sum(-(-n // self.protocol.trials.per_block) for n in parts)
+
+    def minutes_left(self) -> float:
+        assert self.protocol is not None
+        n_begun = max(self.run.results.outcomes, default=0) if self.run else 0
+        seconds = max(self.n_total - n_begun, 0) * self.protocol.trial_seconds()
+        return (seconds + (self.n_blocks - self.block) * self.protocol.trials.rest_seconds) / 60
+
     def actions(self) -> list[Action]:
         """What can be done now; the first is the obvious one."""
         if self.busy or (self.run and self.run.ending):
@@ -300,8 +315,8 @@ class Wizard:
             self.result = f"{eyes.problem} Check the electrodes near the eyes, and repeat it."
         else:
             sizes = (
-                f"blinks of {eyes.blink_microvolts:.0f} µV and looks of "
+                f"blinks of {eyes.blink_microvolts:.0f} µV and eye movements of "
                 f"{eyes.saccade_microvolts:.0f} µV"
             )
-            self.result = f"The eyes are calibrated, from {sizes}."
+            self.result = f"The eye calibration found {sizes}."
             self._advance()

@@ -1,1 +1,1 @@
-"""A simulated participant and amplifier. Scores on them show that the plumbing works, no more."""
+"""A simulated participant and amplifier. Scores on them show that the parts work, no more."""

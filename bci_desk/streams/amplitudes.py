@@ -68,5 +68,5 @@ def parse_unit(text: str) -> float:
     match = re.fullmatch(r"(\d+[.,]?\d*(?:e-?\d\d?)?)? *(\D+)", text.strip())
     unit = match and voltage_unit(match[2])
     if not match or not unit or not (factor := float((match[1] or "1").replace(",", "."))):
-        raise DeskError(f'"{text}" is no unit. Give V, mV, uV or nV, or a step such as 0.1uV.')
+        raise DeskError(f'"{text}" is not a unit. Give V, mV, uV or nV, or a step such as 0.1uV.')
     return factor * TO_MICROVOLTS[unit]

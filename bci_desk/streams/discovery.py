@@ -102,7 +102,7 @@ def _not_found(name: str, seen: Sequence[StreamHeader]) -> str:
     others = ", ".join(sorted({f'"{stream.name}"' for stream in seen}))
     return (
         f'No stream is called "{name}". '
-        + (f"These are on offer: {others}. " if others else "No stream was found at all. ")
+        + (f"These streams were found: {others}. " if others else "No stream was found at all. ")
         + "Start the amplifier's LSL program. If it runs on another computer, switch on "
         '"lab network" on the Signals page.'
     )

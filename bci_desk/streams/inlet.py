@@ -96,7 +96,7 @@ class Subscription:
                 f"running, check that the firewall lets that program use {PORTS}."
             )
         if self._misses >= _MISSES_TO_BE_GONE:
-            return f'Stream "{name}" is no longer on offer. Start it again.'
+            return f'Stream "{name}" is no longer available. Start it again.'
         if self.received:
             return f'Stream "{name}" has stopped sending. Check the amplifier and its program.'
         return (
@@ -212,8 +212,8 @@ class Subscription:
 def _changed(before: StreamHeader, now: StreamHeader) -> str:
     what = now.describe() if now.describe() != before.describe() else "other channels or units"
     return (
-        f'Stream "{now.name}" came back with {what} (it had {before.describe()}), and is not '
-        "being mixed in. Restore the amplifier's settings, or start a new run."
+        f'Stream "{now.name}" came back with {what} (it had {before.describe()}), so it is not '
+        "recorded. Restore the amplifier's settings, or start a new run."
     )
 
 

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 
 from bci_desk.streams.header import ChannelHeader, StreamHeader
+from bci_desk.streams.impedances import is_impedance
 from bci_desk.streams.labels import bare, scalp_site, voltage_unit
 from bci_desk.streams.montage import ELECTRODE_ROLES, Channel, Eye, Montage, Role
 
@@ -20,7 +21,7 @@ _EOG = re.compile(r".*EOG.*|[LIS]O[12]|[LR]OC|[HV]E[OM]?[GULRD]|H[LR]|V[AB]")
 _REFERENCE = re.compile(r"[AM][12]|[LR]M|[LR]PA|.*(MAST|\bEAR|EAR\b|EARLOBE).*|REF\d?")
 _OTHER = re.compile(
     r".*(COUNT|SAMPLE|PACKET|TIMESTAMP|BATTERY|VALIDATION|AUX|ECG|EKG|EMG|GSR|EDA|RESP|PPG"
-    r"|PULSE|PLET|TEMP|GYR|PHOTO|IMPEDANCE|MARKER|SPO2|SAO2|INTERPOL|QUALITY).*"
+    r"|PULSE|PLET|TEMP|GYR|PHOTO|MARKER|SPO2|SAO2|INTERPOL|QUALITY).*"
     r"|(ACC|BIP|ERG|ANA|CQ\W).*|(EXG?|DC)[ _]?\d+|[XYZ]_DIR"
 )
 _NO_EEG_STREAM = re.compile(r"IMPED|QUALITY|CONTACT|FFT|PSD|POWER|SPECTR")
@@ -136,7 +137,7 @@ def _role(channel: ChannelHeader, header: StreamHeader, on_scalp: bool, banked: 
     text, kind = bare(channel.label), channel.type.lower()
     if not kind and ROLE_OF_TYPE.get(header.type.lower()) == "trigger":
         return "trigger"
-    if kind == "other":
+    if kind == "other" or is_impedance(channel.type, channel.label):
         return "other"
     if _TRIGGER.fullmatch(text):
         return "trigger"

@@ -13,18 +13,15 @@ from bci_desk.session.desk import Desk
 from bci_desk.session.plan import Demo
 from bci_desk.session.settings import Settings
 from bci_desk.ui.autopilot import Autopilot
-from bci_desk.ui.pages.signals import RESTART
 from bci_desk.ui.theme import apply_theme
 from bci_desk.ui.window import MainWindow
-
-__all__ = ["RESTART", "open_window", "run_desk", "show_refusal"]
 
 _SIZE = (1366, 740)
 _READING_MS_PER_LETTER = 100
 
 
-def run_desk(settings: Settings, demo: Demo | None = None) -> int:
-    """Until the window closes, or the hands-free demo ends."""
+def run_desk(settings: Settings, demo: Demo | None = None) -> int | tuple[str, ...]:
+    """Until the window closes. Returns the exit status, or the arguments to open it again with."""
     app = QApplication(["bci-desk"])
     app.setApplicationName("BCI Desk")
     app.setDesktopFileName("bci-desk")
@@ -39,7 +36,7 @@ def run_desk(settings: Settings, demo: Demo | None = None) -> int:
             Autopilot(window, _print_and_quit, lambda why: _fail(failures, why))
         # A full collection over all that the imports made would stall the window for 100 ms.
         gc.freeze()
-        status = app.exec()
+        status, again = app.exec(), window.reopening
     finally:
         sys.excepthook = sys.__excepthook__
         window.shut_down()
@@ -49,7 +46,7 @@ def run_desk(settings: Settings, demo: Demo | None = None) -> int:
         app.shutdown()
     if failures:
         raise DeskError(failures[0])
-    return status
+    return status if again is None else again
 
 
 def _only_desk() -> QLockFile:

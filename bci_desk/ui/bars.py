@@ -135,7 +135,7 @@ class RunBar(QFrame):
         self.setProperty("role", "bar")
         self.who, self.state = label(role="heading", wrap=False), label()
         self.note = QLineEdit(placeholderText="Type a note, then press Enter")
-        self.note.setAccessibleName("A note to stamp into the recording")
+        self.note.setAccessibleName("A note for the recording")
         self.note.setFixedWidth(230)
         self.note.returnPressed.connect(self._stamp)
         self.pause, self.end = button("Pause", self.toggle_pause), button("End run", self._end)

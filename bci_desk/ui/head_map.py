@@ -1,6 +1,6 @@
 """Heads seen from above: electrode quality, and a scalp map."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from bci_desk.core.types import Vector
 from bci_desk.features.interpolation import map_weights
-from bci_desk.features.quality import Quality
+from bci_desk.features.quality import ElectrodeState, Quality
 from bci_desk.reports.colours import BLUE, VERMILION
 from bci_desk.streams.labels import on_map
 from bci_desk.streams.montage import ELECTRODE_ROLES, Montage
@@ -18,6 +18,7 @@ from bci_desk.ui import theme
 
 _REACH = 1.5
 _MAP_PIXELS = 48
+_ROOM_FOR_TWO_LINES = 15
 
 
 class _Head(QWidget):
@@ -49,54 +50,74 @@ class _Head(QWidget):
 
 
 class QualityMap(_Head):
-    """A poor electrode shows the first letter of its fault, and one marked bad a cross."""
+    """Each electrode has its label and, where there is room, its impedance or its noise."""
 
     clicked = Signal(str)
 
     def __init__(self) -> None:
         super().__init__("Electrode quality on the head", 190)
         self._places: dict[str, tuple[float, float]] = {}
-        self._shown: tuple[Montage | None, dict[str, Quality]] = (None, {})
+        self._bad: set[str] = set()
+        self._states: Mapping[str, ElectrodeState] = {}
+        self._kiloohms: Mapping[str, float] = {}
 
-    def show_quality(self, montage: Montage | None, quality: dict[str, Quality]) -> None:
-        if (montage, quality) != self._shown:
-            self._shown = (montage, quality)
-            wired = (c for c in (montage.channels if montage else ()) if c.role in ELECTRODE_ROLES)
-            self._places = {c.label: place for c in wired if (place := on_map(c.eye or c.label))}
-            self.update()
+    @property
+    def radius(self) -> float:
+        reach = max((max(map(abs, place)) for place in self._places.values()), default=1.0)
+        return min(self.width(), self.height()) / 2 / (max(reach, 1.05) + 0.13)
+
+    def show_quality(
+        self,
+        montage: Montage | None,
+        states: Mapping[str, ElectrodeState],
+        kiloohms: Mapping[str, float],
+    ) -> None:
+        wired = (c for c in (montage.channels if montage else ()) if c.role in ELECTRODE_ROLES)
+        self._places = {c.label: place for c in wired if (place := on_map(c.eye or c.label))}
+        self._bad = montage.bad_labels if montage else set()
+        self._states, self._kiloohms = states, kiloohms
+        self.update()
 
     def paintEvent(self, event: Any) -> None:
-        colours, (montage, quality) = theme.current(), self._shown
-        size, font = self.radius * (0.085 if len(self._places) > 40 else 0.12), QFont(self.font())
-        font.setPixelSize(max(int(1.7 * size), 6))
-        font.setBold(True)
-        bad = montage.bad_labels if montage else set()
+        colours, font = theme.current(), QFont(self.font())
+        size = self.radius * (0.095 if len(self._places) > 40 else 0.13)
+        has_room = size >= _ROOM_FOR_TWO_LINES
+        font.setPixelSize(max(int(size * (0.62 if has_room else 0.85)), 7))
+        poor = [name for name, own in self._states.items() if own.quality is not Quality.GOOD]
         with self.painter() as painter:
             self.outline(painter)
-            painter.setFont(font)
-            for name, place in self._places.items():
-                verdict, centre = quality.get(name), self.point(*place)
-                good = verdict is Quality.GOOD and name not in bad
+            if has_room:
+                painter.drawText(
+                    4, self.height() - 6, "Impedance in kΩ" if self._kiloohms else "Noise in µV"
+                )
+            for name in sorted(self._places, key=poor.__contains__):
+                is_poor, centre = (
+                    name in poor and name not in self._bad,
+                    self.point(*self._places[name]),
+                )
+                own = max(1.25 * size, 14) if is_poor else size
+                font.setBold(is_poor)
+                font.setStrikeOut(name in self._bad)
+                painter.setFont(font)
+                painter.setPen(Qt.PenStyle.NoPen)
                 fill = (
                     colours.line
-                    if name in bad or verdict is None
-                    else colours.accent
-                    if good
+                    if name in self._bad
                     else colours.warning
+                    if is_poor
+                    else colours.window
                 )
-                own = size * (0.7 if good or verdict is None else 1.15)
-                painter.setPen(Qt.PenStyle.NoPen)
                 painter.setBrush(QColor(fill))
                 painter.drawEllipse(centre, own, own)
-                painter.setPen(QColor(colours.text if name in bad else colours.panel))
-                letter = (
-                    "×" if name in bad else "" if good or verdict is None else verdict[0].upper()
-                )
-                painter.drawText(
-                    QRectF(centre.x() - 20, centre.y() - 20, 40, 40),
-                    Qt.AlignmentFlag.AlignCenter,
-                    letter,
-                )
+                painter.setPen(QColor(colours.panel if is_poor else colours.text))
+                text = f"{name}\n{self._figure(name)}".strip() if has_room else name
+                box = QRectF(centre.x() - 40, centre.y() - 40, 80, 80)
+                painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
+
+    def _figure(self, name: str) -> str:
+        if self._kiloohms:
+            return f"{self._kiloohms[name]:.0f}" if name in self._kiloohms else ""
+        return f"{self._states[name].noise:.0f}" if name in self._states else ""
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         apart = {

@@ -26,7 +26,7 @@ _NO_CALIBRATION = "ann"
 _WARNINGS = {
     "unsupervised-certain": UNSUPERVISED_WARNING,
     "unsupervised": UNSUPERVISED_WARNING,
-    "ssml": "SSML learns from unlabelled trials. Where all have a label, it works as MAML.",
+    "ssml": "SSML learns from trials without a label. If all have one, it is the same as MAML.",
 }
 
 

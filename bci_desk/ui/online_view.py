@@ -6,14 +6,14 @@ from bci_desk.evaluation import tables
 from bci_desk.features.extractor import central_site
 from bci_desk.features.recipes import EXTRACTORS
 from bci_desk.online.erps import scalp_difference
-from bci_desk.online.scores import BALANCED, score
+from bci_desk.online.scores import BALANCED, CLASS_SCORES, RATING_SCORES, explained, score
 from bci_desk.online.trials import Outcome, online_only
 from bci_desk.online.verdict import Conclusion
 from bci_desk.session.results import Results
 from bci_desk.ui import theme
 from bci_desk.ui.head_map import ScalpMap
 from bci_desk.ui.plots import Plot, draw_erps, draw_learning, draw_trials
-from bci_desk.ui.widgets import Grid, label, row, say
+from bci_desk.ui.widgets import Disclosure, Grid, label, row, say
 
 UNSUPERVISED_WARNING = (
     "Unsupervised adaptation tends to do harm where accuracy is below about 75% "
@@ -27,7 +27,8 @@ class OnlineView(QWidget):
         self.latest, self.detail = label(role="big", wrap=False), label()
         self.verdict = label(role="heading")
         self.remarks = label(role="faint")
-        self.scores = Grid(header=True)
+        self.scores, self._meanings = Grid(header=True), label(role="faint")
+        self.statistics = Disclosure("Statistics", self.scores, self._meanings)
         self._trials, self._learning, self._erps = (
             Plot(name) for name in ("Trials", "Learning curve", "ERPs")
         )
@@ -38,7 +39,7 @@ class OnlineView(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(3)
         layout.addLayout(row(self.latest, self.detail, grow=self.detail))
-        for part in (self.verdict, self.scores, self.remarks, self._trials.caption):
+        for part in (self.verdict, self.remarks, self.statistics, self._trials.caption):
             layout.addWidget(part)
         layout.addWidget(self._trials, 3)
         for part in (self._learning.caption, self._erps.caption):
@@ -88,7 +89,7 @@ class OnlineView(QWidget):
         truth = (
             ""
             if answer is None
-            else f"\nIt was {answer}."
+            else f"\nIts true class was {answer}."
             if classes
             else f"\nReported: {answer:.0%}"
         )
@@ -105,8 +106,10 @@ class OnlineView(QWidget):
         self.scores.show_rows(
             [[cell.replace(BALANCED, "balanced acc.") for cell in cells] for cells in table]
         )
-        remarks = [verdict.eeg, tables.controls_text(scores)]
-        remarks.append(card.warning if card else "")
+        meanings = explained(CLASS_SCORES if classes else RATING_SCORES)
+        details = [tables.controls_text(scores), *meanings, card.warning if card else ""]
+        say(self._meanings, "\n".join(filter(None, details)))
+        remarks = [*verdict.statistics[:1], verdict.eeg]
         if card and card.method == "unsupervised" and scores.model[BALANCED] < 0.75:
             remarks.append(UNSUPERVISED_WARNING)
         say(self.remarks, " ".join(filter(None, remarks)))

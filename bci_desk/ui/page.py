@@ -2,6 +2,7 @@
 
 import typing
 from collections.abc import Callable
+from pathlib import Path
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QLayout, QPushButton, QScrollArea, QVBoxLayout, QWidget
@@ -20,6 +21,16 @@ class Host(typing.Protocol):
 
     def next_participant(self) -> None: ...
 
+    def reopen(self, *arguments: str) -> None: ...
+
+    def review_run(self, path: Path) -> None: ...
+
+    def train_on(self, paths: list[Path]) -> None: ...
+
+    def open_outside(self, path: Path) -> None: ...
+
+    def has_job(self, title: str) -> bool: ...
+
     def tell(self, text: str) -> None: ...
 
     def attempt(self, action: Callable[[], object]) -> None: ...
@@ -29,11 +40,16 @@ class Host(typing.Protocol):
 
 class Page(QWidget):
     title = ""
+    """It is also the heading of its help, in docs/pages.md."""
+    shows_traces = False
+    """During a run, every page does."""
+    most_width = 860
 
     def __init__(self, host: Host, next_label: str) -> None:
         super().__init__()
         self.host, self.desk = host, host.desk
         inner, scroll = QWidget(), QScrollArea()
+        inner.setMaximumWidth(self.most_width)
         self.body = QVBoxLayout(inner)
         self.body.setContentsMargins(0, 0, 4, 0)
         scroll.setWidget(inner)

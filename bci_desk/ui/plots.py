@@ -144,12 +144,12 @@ def draw_erps(
 ) -> None:
     erps = central_erps(outcomes)
     if classes:
-        plot.begin(f"{site} (µV), s from the event:")
+        plot.begin(f"{site} (µV), time in s:")
         if len(erps) > 1:
             name = f"{erps[-1].group} − {erps[0].group}"
             plot.series(name, times, erps[-1].microvolts - erps[0].microvolts, VERMILION)
     else:
-        plot.begin("Central ERP (µV), s from the response:")
+        plot.begin("Response ERP (µV), time in s:")
         for erp in erps:
             plot.series(
                 f"{erp.group} ({erp.n})", times, erp.microvolts, group_colour(erp.group, ())

@@ -72,6 +72,7 @@ QListWidget#rail::item:selected {{ background: {window}; color: {text};
 QListWidget#rail::item:selected:focus {{ color: {accent}; }}
 QAbstractItemView::indicator:unchecked, QCheckBox::indicator:unchecked {{
     border: 1px solid {faint}; border-radius: 2px; width: 11px; height: 11px; }}
+QTreeWidget::item {{ padding: 2px 0; }}
 QScrollArea {{ border: none; }}
 QStatusBar {{ background: {panel}; border-top: 1px solid {line}; }}
 QStatusBar::item {{ border: none; }}

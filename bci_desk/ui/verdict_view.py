@@ -3,7 +3,7 @@
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from bci_desk.evaluation import tables
-from bci_desk.online.scores import score
+from bci_desk.online.scores import CLASS_SCORES, RATING_SCORES, explained, score
 from bci_desk.session.results import Results
 from bci_desk.ui.widgets import Disclosure, Grid, label, say
 
@@ -30,4 +30,7 @@ class VerdictView(QWidget):
         )
         self.controls.show_rows(tables.control_rows(scores))
         self.scores.show_rows(tables.score_rows(scores))
-        say(self.figures, "\n\n".join(verdict.statistics))
+        meanings = explained(
+            CLASS_SCORES if results.card and results.card.classes else RATING_SCORES
+        )
+        say(self.figures, "\n\n".join([*verdict.statistics, "\n".join(meanings)]))

@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import Qt, QUrl
-from PySide6.QtGui import QDesktopServices
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
     QComboBox,
     QFileDialog,
     QGridLayout,
     QHBoxLayout,
+    QInputDialog,
     QLabel,
     QLayout,
     QListWidget,
@@ -19,6 +19,7 @@ from PySide6.QtWidgets import (
     QPushButton,
     QSizePolicy,
     QToolButton,
+    QTreeWidget,
     QVBoxLayout,
     QWidget,
 )
@@ -141,7 +142,7 @@ class Form(QGridLayout):
         self.setColumnStretch(1, 1)
         self.setAlignment(Qt.AlignmentFlag.AlignTop)
 
-    def add_row(self, caption: str, field: QWidget | QLayout) -> None:
+    def add_row(self, caption: str, field: QWidget | QLayout) -> QLabel:
         line = self.rowCount()
         self.addWidget(text := label(caption, wrap=False), line, 0)
         if isinstance(field, QLayout):
@@ -149,6 +150,7 @@ class Form(QGridLayout):
         else:
             self.addWidget(field, line, 1)
             text.setBuddy(field)
+        return text
 
 
 class Grid(QWidget):
@@ -207,9 +209,20 @@ def ask_new_file(parent: QWidget, title: str, name: str) -> Path | None:
     return Path(found if found.endswith(suffix) else found + suffix) if found else None
 
 
-def open_outside(path: Path) -> None:
-    """In the browser or file manager."""
-    QDesktopServices.openUrl(QUrl.fromLocalFile(str(path.absolute())))
+def ask_text(parent: QWidget, title: str, question: str, text: str = "") -> str | None:
+    answer, accepted = QInputDialog.getText(parent, title, question, text=text)
+    return answer.strip() if accepted else None
+
+
+def tree(name: str, columns: Sequence[str]) -> QTreeWidget:
+    widget = QTreeWidget()
+    widget.setUniformRowHeights(True)
+    widget.setAllColumnsShowFocus(True)
+    widget.setRootIsDecorated(False)
+    widget.setAccessibleName(name)
+    widget.setHeaderLabels(columns)
+    widget.header().setMinimumSectionSize(20)
+    return widget
 
 
 class Disclosure(QWidget):

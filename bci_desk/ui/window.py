@@ -3,10 +3,19 @@
 import logging
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QRect, QSize, Qt, QTimer
-from PySide6.QtGui import QAction, QActionGroup, QCloseEvent, QCursor, QIcon, QKeySequence
+from PySide6.QtCore import QRect, QSize, Qt, QTimer, QUrl
+from PySide6.QtGui import (
+    QAction,
+    QActionGroup,
+    QCloseEvent,
+    QCursor,
+    QDesktopServices,
+    QIcon,
+    QKeySequence,
+)
 from PySide6.QtWidgets import (
     QApplication,
     QListWidget,
@@ -28,7 +37,8 @@ from bci_desk.session.processes.task_messages import Handover
 from bci_desk.session.run import Run
 from bci_desk.session.wizard import Step
 from bci_desk.ui.bars import Banner, JobBar, RunBar, StatusBar
-from bci_desk.ui.dialogs.help import DoctorDialog, ManualDialog
+from bci_desk.ui.dialogs.help import DoctorDialog
+from bci_desk.ui.dialogs.manual import ManualDialog
 from bci_desk.ui.dialogs.setup import screen_origin
 from bci_desk.ui.page import Page
 from bci_desk.ui.pages.calibrate import CalibratePage
@@ -37,15 +47,17 @@ from bci_desk.ui.pages.participant import ParticipantPage
 from bci_desk.ui.pages.review import ReviewPage
 from bci_desk.ui.pages.run import RunPage
 from bci_desk.ui.pages.signals import SignalsPage
+from bci_desk.ui.pages.study import READING, StudyPage
 from bci_desk.ui.theme import apply_theme
 from bci_desk.ui.traces.panel import TracePanel
-from bci_desk.ui.widgets import confirm, open_outside, row
+from bci_desk.ui.widgets import confirm, row
 
 log = logging.getLogger(__name__)
 
 FRAME_MS = 33
 _ABOUT = f"BCI Desk {__version__}. Free software under the GPL, version 3 or later."
 _FRAMES_PER_REFRESH = 4
+_STEPS = 5
 
 
 class MainWindow(QMainWindow):
@@ -58,18 +70,14 @@ class MainWindow(QMainWindow):
         self.run_bar, self.traces = RunBar(desk), TracePanel()
         self.jobs: list[JobBar] = []
         self.errors: list[str] = []
+        self.reopening: tuple[str, ...] | None = None
         self.participant = ParticipantPage(self)
         self.signals = SignalsPage(self)
         self.calibrate = CalibratePage(self)
-        self.run, self.review, self.models = RunPage(self), ReviewPage(self), ModelsPage(self)
-        listed = (
-            self.participant,
-            self.signals,
-            self.calibrate,
-            self.run,
-            self.review,
-            self.models,
-        )
+        self.run, self.review = RunPage(self), ReviewPage(self)
+        self.study, self.models = StudyPage(self), ModelsPage(self)
+        steps = (self.participant, self.signals, self.calibrate, self.run, self.review)
+        listed = (*steps, self.study, self.models)
         self.pages: dict[str, Page] = {page.title: page for page in listed}
         self._lay_out()
         self._build_menus()
@@ -93,6 +101,30 @@ class MainWindow(QMainWindow):
         self.go_to("Participant")
         self.participant.clear()
 
+    def reopen(self, *arguments: str) -> None:
+        """Close, and start ``bci-desk`` again with these arguments."""
+        self.desk.require_idle()
+        self.reopening = arguments
+        QApplication.exit(0)
+
+    def review_run(self, path: Path) -> None:
+        self.review.path = path
+        self.go_to("Review")
+
+    def train_on(self, paths: list[Path]) -> None:
+        self.go_to("Models")
+        self.models.train(paths)
+
+    def open_outside(self, path: Path) -> None:
+        """A system may report success and open nothing, so the path is always given."""
+        program = "file manager" if path.is_dir() else "web browser"
+        if not QDesktopServices.openUrl(QUrl.fromLocalFile(str(path.absolute()))):
+            raise DeskError(f"No {program} could be started. Open {path} yourself.")
+        self.tell(f"Your {program} should now show {path}. If it does not, open that yourself.")
+
+    def has_job(self, title: str) -> bool:
+        return any(bar.title == title for bar in self.jobs)
+
     def tell(self, text: str) -> None:
         self.message.show_text(text)
 
@@ -114,10 +146,13 @@ class MainWindow(QMainWindow):
         )
 
     def start_job(self, title: str, work: Work[T], then: Callable[[T], object]) -> None:
-        if any(bar.title == title for bar in self.jobs):
+        if self.has_job(title):
             raise DeskError(f"{title}: that is already under way.")
         self.jobs.append(JobBar(title, Job(self.desk.pool.take("job"), work), then))
         self._column.addWidget(self.jobs[-1])
+
+    def help(self, topic: str) -> None:
+        ManualDialog(self, topic).show()
 
     def set_theme(self, choice: Any) -> None:
         apply_theme(choice)
@@ -147,7 +182,7 @@ class MainWindow(QMainWindow):
         self._rail.setFixedWidth(self.fontMetrics().horizontalAdvance("1  Participant") + 36)
         self._rail.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         for number, page in enumerate(self.pages.values(), 1):
-            self._rail.addItem(page.title if page is self.models else f"{number}  {page.title}")
+            self._rail.addItem(f"{number}  {page.title}" if number <= _STEPS else page.title)
             self._rail.item(number - 1).setSizeHint(QSize(0, self.fontMetrics().height() + 24))
             self._stack.addWidget(page)
         self._rail.currentRowChanged.connect(
@@ -179,6 +214,14 @@ class MainWindow(QMainWindow):
         add(desk, "Press the &next button", lambda: self.page.next.click(), "Ctrl+Return")
         add(desk, "&Pause or resume the task", self.run_bar.toggle_pause, "Ctrl+P")
         add(desk, "&Set-up…", self.participant.open_setup)
+        desk.addSeparator()
+        if self.desk.demo:
+            add(desk, "&Leave the demo", self.reopen)
+        else:
+            add(desk, "Try the &demo: confidence", partial(self.reopen, "demo"))
+            add(desk, "Try the demo: &errors", partial(self.reopen, "demo", "--protocol", "cursor"))
+        add(desk, "&Replay a file…", self.signals.ask_replay)
+        desk.addSeparator()
         add(desk, "&Quit", self.close, "Ctrl+Q")
         for number, title in enumerate(self.pages, 1):
             add(view, title, partial(self.go_to, title), f"Ctrl+{number}")
@@ -188,9 +231,16 @@ class MainWindow(QMainWindow):
             item = group.addAction(add(view, text, partial(self.set_theme, choice)))
             item.setCheckable(True)
             item.setChecked(choice == self.desk.settings.theme)
-        add(help_, "&Manual", lambda: ManualDialog(self).open(), "F1")
+        add(
+            help_,
+            "Help with this &page",
+            lambda: self.help(f"pages.md#{self.page.title.lower()}"),
+            "F1",
+        )
+        add(help_, "Your &first session", partial(self.help, "first-session.md"))
+        add(help_, "&Glossary", partial(self.help, "glossary.md"))
         add(help_, "&Check this PC", self._check_pc)
-        add(help_, "Show the &log", lambda: open_outside(folders.log_file().parent))
+        add(help_, "Show the &log", lambda: self.open_outside(folders.log_file().parent))
         add(help_, "&About", partial(self.tell, _ABOUT))
 
     def _check_pc(self) -> None:
@@ -201,7 +251,7 @@ class MainWindow(QMainWindow):
     def _turn_to(self, index: int) -> None:
         self._stack.setCurrentIndex(index)
         self.page.enter()
-        self.page.refresh()
+        self._refresh_page()
         if self.desk.recording and not self._rail.hasFocus():
             self.run_bar.note.setFocus()
         elif not self._rail.hasFocus():
@@ -231,9 +281,16 @@ class MainWindow(QMainWindow):
             self._follow_job(bar)
         self.status.refresh()
         self.run_bar.refresh()
+        self._refresh_page()
+
+    def _refresh_page(self) -> None:
         self.page.refresh()
+        self.traces.setVisible(self.page.shows_traces or self.desk.recording)
 
     def _follow(self, run: Run) -> None:
+        for bar in self.jobs if not run.ended else ():
+            if bar.title == READING:  # the disk belongs to the recorder
+                bar.cancel()
         if run.alarms.active and self.alarm.isHidden():
             QApplication.beep()
         self.alarm.show_text("\n".join(run.alarms.active))
@@ -259,7 +316,8 @@ class MainWindow(QMainWindow):
             self._leave_screen_at(display.origin)
         self.run_bar.note.setFocus()
         if handover.pointer:
-            QCursor.setPos(self.traces.mapToGlobal(self.traces.rect().center()))
+            harmless = self.traces if self.traces.isVisible() else self.page.heading
+            QCursor.setPos(harmless.mapToGlobal(harmless.rect().center()))
         if handover.keyboard:
             self.setWindowState(self.windowState() & ~Qt.WindowState.WindowMinimized)
             self.raise_()
@@ -291,8 +349,8 @@ class MainWindow(QMainWindow):
             self.go_to("Participant")
             self.participant.enter()
         elif run.files:
-            self.go_to("Review")
-            self.review.review(run.files[-1])
+            self.review_run(run.files[-1])
+            self.review.score()
 
     def _follow_job(self, bar: JobBar) -> None:
         result, over = None, True

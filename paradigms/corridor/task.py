@@ -17,16 +17,16 @@ _MOST_PIXELS_HIGH = 900
 
 
 class Walk(Table):
-    frame_rate: float = Field(ge=2, le=60)
-    metres_per_second: float = Field(ge=0.3, le=4)
-    height_degrees: float = Field(default=0, ge=0, le=90)
-    """The picture's height; 0 fills the screen."""
+    frame_rate: float = Field(ge=2, le=60, title="Frame rate")
+    metres_per_second: float = Field(ge=0.3, le=4, title="Walking speed")
+    height_degrees: float = Field(default=0, ge=0, le=90, title="Height of the picture")
+    """With 0, it fills the screen."""
 
 
 class Figures(Table):
-    crossing_seconds: float = Field(ge=0.3, le=10)
-    """From the first figure's start to the last one's end."""
-    stagger_seconds: float = Field(ge=0, le=2)
+    crossing_seconds: float = Field(ge=0.3, le=10, title="Time to cross")
+    """It counts from the first figure's start to the last one's end."""
+    stagger_seconds: float = Field(ge=0, le=2, title="Delay between the figures")
 
     @model_validator(mode="after")
     def _leaves_time_to_walk(self) -> Self:

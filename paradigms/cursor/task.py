@@ -1,12 +1,14 @@
 """The cursor task of Schönleitner et al. (2020), open or closed loop."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
+from PIL import Image, ImageDraw
 from pydantic import Field
 
-from bci_desk.protocols.schema import Protocol, Seconds, Share, Span, Table
+from bci_desk.protocols.schema import Colour, Protocol, Seconds, Share, Span, Table, Words
 from bci_desk.streams import events
 from bci_desk.streams.events import Phase
 from bci_desk.streams.network import clock
@@ -17,35 +19,50 @@ DIRECTIONS = {"left": (-1, 0), "up": (0, 1), "right": (1, 0)}
 _EPOCH_SECONDS = 0.85
 _LONGEST_DECODING_SECONDS = 0.6
 _SIMULATED_SLIPS = 0.02
+_BOARD, _SQUARE, _TARGET = "#1b1e23", "#3d434d", "#58a6ff"
 
 
 class Cursor(Table):
-    error_rates: tuple[Share, ...] = Field(min_length=1)
-    """The share of wrong moves. Blocks take these in turn."""
-    square_degrees: float = Field(gt=0, le=20)
-    timeout_seconds: float = Field(ge=0.3, le=3600)
-    move_delay_seconds: Seconds
-    """From the key to the cursor's move."""
-    frame_delay_seconds: float = Field(ge=_EPOCH_SECONDS, le=60)
-    """From the move to the feedback frame, which must lie outside the epoch."""
-    frame_seconds: float = Field(ge=0.05, le=60)
-    correct_colour: str = Field(default="#2ea043", pattern=r"^#[0-9a-fA-F]{6}$")
-    wrong_colour: str = Field(default="#e5484d", pattern=r"^#[0-9a-fA-F]{6}$")
+    directions: Literal["left, up and right", "left and right"] = Field(
+        default="left, up and right", title="Directions"
+    )
+    error_rates: tuple[Share, ...] = Field(min_length=1, title="Share of wrong moves")
+    """Give one or more from 0 to 1, with commas between them. The blocks take them in turn."""
+    square_degrees: float = Field(gt=0, le=20, title="Size of a square")
+    timeout_seconds: float = Field(ge=0.3, le=3600, title="Time to press the key")
+    move_delay_seconds: Seconds = Field(title="Wait from the key to the move")
+    frame_delay_seconds: float = Field(
+        ge=_EPOCH_SECONDS, le=60, title="Wait from the move to the feedback"
+    )
+    """The feedback frame must come after the EEG epoch."""
+    frame_seconds: float = Field(ge=0.05, le=60, title="Time that the feedback is shown")
+    correct_colour: Colour = Field(default="#2ea043", title="Frame after a right move")
+    wrong_colour: Colour = Field(default="#e5484d", title="Frame after a wrong move")
+
+    @property
+    def ways(self) -> list[str]:
+        return [name for name in DIRECTIONS if name in self.directions]
+
+
+class CursorWords(Words):
+    example_key: str = Field(default="Press the arrow key", title="Under the first picture")
+    example_right: str = Field(default="The right move", title="Under the second picture")
+    example_wrong: str = Field(default="The computer's mistake", title="Under the third picture")
 
 
 class ClosedLoop(Table):
-    on: bool = False
-    """Whether a detected error undoes the move."""
-    threshold: Share = 0.5
-    """The error probability from which it does. The experimenter can change it during a run."""
+    on: bool = Field(default=False, title="Undo a move after a detected error")
+    threshold: Share = Field(default=0.5, title="Undo from this probability")
+    """From 0 to 1. You can also change it during a run."""
 
 
 class CursorProtocol(Protocol):
     classes = ("correct", "error")
 
-    gap: Span
+    gap: Span = Field(title="Time between trials")
     cursor: Cursor
     closed_loop: ClosedLoop = ClosedLoop()
+    words: CursorWords = Field(title="Texts")
 
     def undo_threshold(self) -> float | None:
         return self.closed_loop.threshold if self.closed_loop.on else None
@@ -71,15 +88,37 @@ class CursorProtocol(Protocol):
 class Step:
     target: str
     swerve: int
-    """0 follows the key; 1 and 2 choose among the other two directions."""
+    """0 follows the key, and a higher number chooses among the other directions."""
 
 
-def plan_steps(n_trials: int, error_rate: float, rng: np.random.Generator) -> list[Step]:
+def plan_steps(
+    n_trials: int,
+    error_rate: float,
+    rng: np.random.Generator,
+    ways: Sequence[str] = tuple(DIRECTIONS),
+) -> list[Step]:
     """The share of errors is exact, and they are spread evenly over the targets."""
     n_errors = round(error_rate * n_trials)
-    targets = np.resize(rng.permutation(list(DIRECTIONS)), n_trials).tolist()
-    swerves = balanced((1, 2), n_errors, rng) + [0] * (n_trials - n_errors)
+    targets = np.resize(rng.permutation(list(ways)), n_trials).tolist()
+    swerves = balanced(range(1, len(ways)), n_errors, rng) + [0] * (n_trials - n_errors)
     return [Step(targets[index], swerves[index]) for index in rng.permutation(n_trials)]
+
+
+def _picture(ways: Sequence[str], cursor: str | None) -> Image.Image:
+    """The board with its target on the right. Before the move, it shows the key to press."""
+    image = Image.new("RGB", (880, 620), _BOARD)
+    draw = ImageDraw.Draw(image)
+    for way in (None, *ways):
+        dx, dy = DIRECTIONS.get(way or "", (0, 0))
+        x, y = 440 + 260 * dx, 440 - 260 * dy
+        draw.rectangle((x - 100, y - 100, x + 100, y + 100), _TARGET if way == "right" else _SQUARE)
+        if way == cursor:
+            draw.circle((x, y), 60, "white")
+    if cursor is None:
+        draw.rounded_rectangle((620, 110, 780, 270), 20, outline="white", width=8)
+        draw.line((650, 190, 720, 190), "white", 16)
+        draw.polygon(((712, 155), (756, 190), (712, 225)), "white")
+    return image
 
 
 class CursorTask(Task[CursorProtocol]):
@@ -87,7 +126,17 @@ class CursorTask(Task[CursorProtocol]):
 
     def plan(self, n_trials: int, block: int, rng: np.random.Generator) -> list[Step]:
         rates = self.protocol.cursor.error_rates
-        return plan_steps(n_trials, rates[max(block - 1, 0) % len(rates)], rng)
+        return plan_steps(
+            n_trials, rates[max(block - 1, 0) % len(rates)], rng, self.protocol.cursor.ways
+        )
+
+    def examples(self, difficulty: float) -> list[tuple[Image.Image, str]]:
+        words, ways = self.protocol.words, self.protocol.cursor.ways
+        return [
+            (_picture(ways, None), words.example_key),
+            (_picture(ways, "right"), words.example_right),
+            (_picture(ways, "left"), words.example_wrong),
+        ]
 
     def run_trial(self, trial: TrialInfo, planned: Step, rng: np.random.Generator) -> bool:
         stage, settings, target = self.stage, self.protocol.cursor, planned.target
@@ -96,16 +145,16 @@ class CursorTask(Task[CursorProtocol]):
         onset = stage.flip(events.STIMULUS + target, **trial.details)
         self._simulate_key(trial, target, onset)
         press = stage.hold(
-            lambda: self._draw(target), onset + settings.timeout_seconds, DIRECTIONS, onset
+            lambda: self._draw(target), onset + settings.timeout_seconds, settings.ways, onset
         )
         if press is None:
             stage.mark(events.MISS, **trial.details, label=None)
             return False
         stage.mark(f"key/{press.name}", press.time, **trial.details)
         stage.hold(lambda: self._draw(target), press.time + settings.move_delay_seconds)
-        names = list(DIRECTIONS)
+        names = settings.ways
         moved = names[
-            (names.index(press.name) + (planned.swerve if press.name == target else 0)) % 3
+            (names.index(press.name) + (planned.swerve if press.name == target else 0)) % len(names)
         ]
         self._move(trial, target, moved, press.name == target, press.time - onset)
         return press.name == target
@@ -150,7 +199,7 @@ class CursorTask(Task[CursorProtocol]):
     def _simulate_key(self, trial: TrialInfo, target: str, onset: float) -> None:
         if person := self.stage.simulated:
             rng = np.random.default_rng([person.seed, 6, trial.serial])
-            slip = next(name for name in DIRECTIONS if name != target)
+            slip = next(name for name in self.protocol.cursor.ways if name != target)
             key = slip if rng.random() < _SIMULATED_SLIPS else target
             self.stage.inputs.schedule(Press(onset + rng.uniform(0.35, 0.55), key))
 
@@ -169,9 +218,7 @@ class CursorTask(Task[CursorProtocol]):
             edge = side * (0.12 if correct else 0.4)
             colour = settings.correct_colour if correct else settings.wrong_colour
             screen.box((0, 0), (4.4 * side + edge, 3.1 * side + edge), colour)
-        screen.box((0, 0), (4.4 * side, 3.1 * side), "#1b1e23")
-        for direction in (None, *DIRECTIONS):
-            screen.box(
-                place(direction), (side, side), "#58a6ff" if direction == target else "#3d434d"
-            )
+        screen.box((0, 0), (4.4 * side, 3.1 * side), _BOARD)
+        for direction in (None, *settings.ways):
+            screen.box(place(direction), (side, side), _TARGET if direction == target else _SQUARE)
         screen.dot(place(cursor), 0.6 * side, "white")

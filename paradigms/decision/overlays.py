@@ -41,10 +41,12 @@ def draw_bar(
         stage.screen.box((at[0] - width * (1 - share) / 2, at[1]), (width * share, 0.03), colour)
 
 
-def draw_slider(stage: Stage, slider: Slider, settings: Rating, prompt: str) -> None:
+def draw_slider(stage: Stage, slider: Slider, settings: Rating, words: DecisionWords) -> None:
     screen = stage.screen
     screen.box((0, -0.435), (screen.width, 0.13), "black", 0.7)
-    screen.text(prompt, (0, -0.402), 0.028)
+    screen.text(words.rating, (0, -0.402), 0.028)
+    for side, text in ((-1, words.lowest), (1, words.highest)):
+        screen.text(text, (side * (_WIDTH / 2 + 0.13), _BAR_Y), 0.026)
     draw_bar(
         stage,
         (0, _BAR_Y),
@@ -52,25 +54,25 @@ def draw_slider(stage: Stage, slider: Slider, settings: Rating, prompt: str) -> 
         slider.percent / 100,
         settings.colour if slider.moved else "#7d8590",
     )
-    screen.text(f"{slider.percent}%" if slider.moved else "?", (_WIDTH / 2 + 0.08, _BAR_Y), 0.036)
+    screen.text(f"{slider.percent}%" if slider.moved else "?", (_WIDTH / 2 + 0.13, -0.402), 0.036)
 
 
-def warm_up(stage: Stage, settings: Rating, prompt: str) -> None:
+def warm_up(stage: Stage, settings: Rating, words: DecisionWords) -> None:
     """Lay out every label now: doing so takes longer than a frame."""
     slider = Slider(settings)
-    draw_slider(stage, slider, settings, prompt)
+    draw_slider(stage, slider, settings, words)
     slider.moved = True
     for slider.percent in range(0, 101, settings.step_percent):
-        draw_slider(stage, slider, settings, prompt)
+        draw_slider(stage, slider, settings, words)
     stage.screen.clear()
 
 
 def ask_rating(
-    stage: Stage, film: Film, settings: Rating, prompt: str
+    stage: Stage, film: Film, settings: Rating, words: DecisionWords
 ) -> tuple[int | None, Press | None]:
     """The rating in percent, None if the slider was never moved; and what confirmed it, if any."""
     slider, shown = Slider(settings), clock()
-    film.overlay = lambda: draw_slider(stage, slider, settings, prompt)
+    film.overlay = lambda: draw_slider(stage, slider, settings, words)
     film.stale = True
     accept, deadline = (*STEPS, *CONFIRM), shown + settings.timeout_seconds
     while (press := film.play(deadline, accept, shown)) and not slider.take(press.name):

@@ -4,31 +4,39 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from bci_desk.protocols.schema import Protocol, Seconds, Share, Span, Table, Words
+from bci_desk.protocols.schema import (
+    Colour,
+    MarkerName,
+    Protocol,
+    Seconds,
+    Share,
+    Span,
+    Table,
+    Words,
+)
 from paradigms.staircase import Difficulty
 
-_NAME = r"^[A-Za-z0-9_]{1,24}$"
 _USUAL_RT = 1.1
 _USUAL_RATING_SECONDS = 1.3
 
 
 class Response(Table):
-    timeout_seconds: Seconds
-    """From the stimulus's onset; 0 waits for ever."""
-    left_click: str = Field(pattern=_NAME)
-    """The answer that the target was there, as it goes into the marker."""
-    right_click: str = Field(pattern=_NAME)
+    timeout_seconds: Seconds = Field(title="Time to answer")
+    """It counts from the stimulus's onset. With 0, the task waits for the answer."""
+    left_click: MarkerName = Field(title="Marker of a left click")
+    """A left click says that the target was there."""
+    right_click: MarkerName = Field(title="Marker of a right click")
 
 
 class Rating(Table):
-    every: int = Field(default=1, ge=0, le=1000)
-    """Online, every K-th trial is rated; 0 for none. Calibration trials always are."""
-    delay_seconds: Seconds = 0.0
-    """Before the slider appears. 0.5 keeps scrolling out of the epoch."""
-    timeout_seconds: float = Field(default=6.0, ge=1, le=3600)
-    step_percent: Literal[1, 2, 5, 10, 20, 25, 50] = 10
-    start_percent: int = Field(default=50, ge=0, le=100)
-    colour: str = Field(default="#1f6feb", pattern=r"^#[0-9a-fA-F]{6}$")
+    every: int = Field(default=1, ge=0, le=1000, title="Ask after one trial in")
+    """This holds online. With 0, no online trial is rated. Calibration trials always are."""
+    delay_seconds: Seconds = Field(default=0.0, title="Wait before the slider")
+    """A wait of 0.5 s keeps the hand movement out of the EEG epoch."""
+    timeout_seconds: float = Field(default=6.0, ge=1, le=3600, title="Time to rate")
+    step_percent: Literal[1, 2, 5, 10, 20, 25, 50] = Field(default=10, title="Step of the slider")
+    start_percent: int = Field(default=50, ge=0, le=100, title="Starting point of the slider")
+    colour: Colour = Field(default="#1f6feb", title="Colour of the slider")
 
     @model_validator(mode="after")
     def _starts_on_a_step(self) -> Self:
@@ -38,13 +46,14 @@ class Rating(Table):
 
 
 class Feedback(Table):
-    kind: Literal["none", "correctness", "signed", "second opinion"] = "none"
-    """After each main trial. Practice always tells correctness."""
-    seconds: float = Field(default=1.0, ge=0.1, le=60)
-    change_of_mind: bool = False
-    """Whether the participant answers again after the second opinion."""
-    opinion_accuracy: Share = 0.85
-    """Of the simulated second opinion, where the trial brings no recorded one."""
+    kind: Literal["none", "correctness", "signed", "second opinion"] = Field(
+        default="none", title="Feedback after each trial"
+    )
+    """The kind "signed" is a bar of the confidence. Practice always says if an answer was right."""
+    seconds: float = Field(default=1.0, ge=0.1, le=60, title="Time that it is shown")
+    change_of_mind: bool = Field(default=False, title="Answer again after the second opinion")
+    opinion_accuracy: Share = Field(default=0.85, title="Accuracy of a simulated opinion")
+    """From 0 to 1. It is used where the trial has no recorded opinion."""
 
     @model_validator(mode="after")
     def _has_something_to_reconsider(self) -> Self:
@@ -54,28 +63,29 @@ class Feedback(Table):
 
 
 class DecisionWords(Words):
-    left_click: str
-    """The name of the answer that a left click gives."""
-    right_click: str
-    example: str = "{answer}: {button}"
-    left_button: str = "left click"
-    right_button: str = "right click"
-    rating: str = "How sure are you? Scroll, then click."
-    you: str = "You"
-    other: str = "Expert"
-    final: str = "Click your final answer."
+    left_click: str = Field(title="Answer of a left click")
+    right_click: str = Field(title="Answer of a right click")
+    example: str = Field(default="{answer}: {button}", title="Under an example")
+    left_button: str = Field(default="left click", title="Name of the left button")
+    right_button: str = Field(default="right click", title="Name of the right button")
+    rating: str = Field(default="How sure are you? Scroll, then click.", title="Above the slider")
+    lowest: str = Field(default="I was wrong", title="At 0% of the slider")
+    highest: str = Field(default="Completely sure", title="At 100% of the slider")
+    you: str = Field(default="You", title="Beside the participant's answer")
+    other: str = Field(default="Expert", title="Beside the second opinion")
+    final: str = Field(default="Click your final answer.", title="Before the final answer")
 
 
 class DecisionProtocol(Protocol):
     """The settings of a two-choice task. A subclass may add more fields of type ``Table``."""
 
-    gap: Span
+    gap: Span = Field(title="Time between trials")
     """From the end of one trial to the next stimulus."""
     response: Response
-    rating: Rating = Rating()
+    rating: Rating = Field(default=Rating(), title="Confidence rating")
     feedback: Feedback = Feedback()
     difficulty: Difficulty = Difficulty()
-    words: DecisionWords
+    words: DecisionWords = Field(title="Texts")
 
     def rates(self, trial: int, online: bool) -> bool:
         every = self.rating.every

@@ -63,7 +63,7 @@ class DecisionTask(Task[P]):
         self.prepare()
         self.film = Film(stage, self.frame_rate, self.picture_height)
         self.film.cut_to(lambda frame: self.picture(frame, None))
-        overlays.warm_up(stage, protocol.rating, protocol.words.rating)
+        overlays.warm_up(stage, protocol.rating, protocol.words)
 
     @property
     def lead_frames(self) -> int:
@@ -179,9 +179,7 @@ class DecisionTask(Task[P]):
             if person := stage.simulated:
                 confidence = person.decide(trial.serial, trial.difficulty).confidence
                 overlays.simulate_rating(stage, settings, confidence, clock() + 0.3)
-            percent, press = overlays.ask_rating(
-                stage, self.film, settings, self.protocol.words.rating
-            )
+            percent, press = overlays.ask_rating(stage, self.film, settings, self.protocol.words)
         time = press.time if press else clock()
         if percent is None:
             stage.mark(events.UNRATED, time, **trial.details)

@@ -93,9 +93,9 @@ class Clearing:
 
 
 class Approach(Table):
-    frame_rate: float = Field(ge=2, le=60)
-    start_metres: float = Field(ge=10, le=200)
-    metres_per_second: float = Field(ge=0.3, le=20)
+    frame_rate: float = Field(ge=2, le=60, title="Frame rate")
+    start_metres: float = Field(ge=10, le=200, title="Distance at the start")
+    metres_per_second: float = Field(ge=0.3, le=20, title="Walking speed")
 
 
 class OutpostProtocol(DecisionProtocol):

@@ -130,12 +130,13 @@ class Voice:
 
 
 class Assistant(Table):
-    conditions: tuple[Condition, ...] = Field(min_length=1)
-    seconds: float = Field(ge=0.3, le=10)
-    """How long the cue lasts. The empty corridor follows."""
-    left_sound: str = ""
-    """A WAV file beside the protocol; empty for the shipped synthetic voice."""
-    right_sound: str = ""
+    conditions: tuple[Condition, ...] = Field(min_length=1, title="Kinds of cue")
+    """Put commas between them."""
+    seconds: float = Field(ge=0.3, le=10, title="Time that the cue lasts")
+    """The empty corridor follows."""
+    left_sound: str = Field(default="", title="Sound for left")
+    """Name a WAV file beside the protocol, or leave it empty for the English synthetic voice."""
+    right_sound: str = Field(default="", title="Sound for right")
 
     def sounds(self, folder: Path) -> dict[str, Path]:
         named = {"left": self.left_sound, "right": self.right_sound}

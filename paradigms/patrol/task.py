@@ -15,7 +15,7 @@ from paradigms.task import balanced
 
 
 class Figure(Table):
-    shown_seconds: float = Field(gt=0, le=10)
+    shown_seconds: float = Field(gt=0, le=10, title="Time that the figure is shown")
 
 
 class PatrolProtocol(WalkProtocol):

@@ -91,13 +91,15 @@ def load_picture(path: Path, most_pixels_high: int) -> Image.Image:
 
 
 class Pictures(Table):
-    conditions: str
-    """A CSV or xlsx table, relative to the protocol file."""
-    shown_seconds: float = Field(ge=0, le=60, multiple_of=0.05)
-    """0 shows the picture until the response."""
-    height_degrees: float = Field(default=0, ge=0, le=90)
-    """0 fills the screen."""
-    shuffle: bool = True
+    conditions: str = Field(title="Table of pictures")
+    """It is a CSV or xlsx file beside the protocol file."""
+    shown_seconds: float = Field(
+        ge=0, le=60, multiple_of=0.05, title="Time that a picture is shown"
+    )
+    """With 0, it stays until the response."""
+    height_degrees: float = Field(default=0, ge=0, le=90, title="Height of the picture")
+    """With 0, it fills the screen."""
+    shuffle: bool = Field(default=True, title="Show them in random order")
 
 
 class PicturesProtocol(DecisionProtocol):

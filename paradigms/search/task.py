@@ -4,24 +4,25 @@ import numpy as np
 from PIL import Image, ImageDraw
 from pydantic import Field
 
-from bci_desk.protocols.schema import Table
+from bci_desk.protocols.schema import Colour, Table
 from paradigms.decision.protocol import DecisionProtocol
 from paradigms.decision.task import DecisionTask, Showing, Stimulus
 from paradigms.task import balanced
 
 Bar = tuple[float, float, bool, bool]
 """x and y from 0 to 1, whether it is red, and whether it is vertical."""
-_COLOUR = r"^#[0-9a-fA-F]{6}$"
 
 
 class Bars(Table):
-    count: int = Field(ge=2, le=400)
-    shown_seconds: float = Field(ge=0.05, le=60, multiple_of=0.05)
-    field_degrees: float = Field(ge=2, le=90)
-    length_degrees: float = Field(gt=0, le=10)
-    width_degrees: float = Field(gt=0, le=10)
-    red: str = Field(default="#ff2020", pattern=_COLOUR)
-    green: str = Field(default="#00c000", pattern=_COLOUR)
+    count: int = Field(ge=2, le=400, title="Number of bars")
+    shown_seconds: float = Field(
+        ge=0.05, le=60, multiple_of=0.05, title="Time that the bars are shown"
+    )
+    field_degrees: float = Field(ge=2, le=90, title="Size of the field")
+    length_degrees: float = Field(gt=0, le=10, title="Length of a bar")
+    width_degrees: float = Field(gt=0, le=10, title="Width of a bar")
+    red: Colour = Field(default="#ff2020", title="Red colour")
+    green: Colour = Field(default="#00c000", title="Green colour")
 
 
 class SearchProtocol(DecisionProtocol):

@@ -42,6 +42,11 @@ class Focus:
             self._centre_pointer()
         self._screen.window.mouseVisible = not self._screen.is_full
 
+    def stay_in_view(self) -> None:
+        """A click on the desk covers a window that has no need of the input."""
+        if not self._needed:
+            self._screen.native.uncover()
+
     def release(self) -> None:
         """Free the pointer. On the only screen, also uncover the desk."""
         self.held = False

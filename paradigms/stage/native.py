@@ -43,9 +43,15 @@ class NativeWindow:
         """Ask to be shown on top, and to get the keyboard."""
         self._window.activate()
 
+    def uncover(self) -> None:
+        """Ask to be shown on top, and leave the keyboard where it is."""
+
 
 class _Win32Window(NativeWindow):
     _RESTORE = 9
+    _TOPMOST, _NOT_TOPMOST = -1, -2
+    _ONLY_RESTACK = 0x13
+    """SWP_NOSIZE, SWP_NOMOVE and SWP_NOACTIVATE."""
 
     def __init__(self, window: Any) -> None:
         super().__init__(window)
@@ -60,6 +66,12 @@ class _Win32Window(NativeWindow):
         if self._user32.IsIconic(self._handle):
             self._user32.ShowWindow(self._handle, self._RESTORE)
         self._user32.SetForegroundWindow(self._handle)
+
+    def uncover(self) -> None:
+        # Only the foreground process may go to the top directly.
+        for place in (self._TOPMOST, self._NOT_TOPMOST):
+            after = ctypes.c_void_p(place)
+            self._user32.SetWindowPos(self._handle, after, 0, 0, 0, 0, self._ONLY_RESTACK)
 
 
 class _X11Window(NativeWindow):
@@ -104,6 +116,9 @@ class _X11Window(NativeWindow):
         self._ask("_NET_ACTIVE_WINDOW", self._ON_THE_USERS_BEHALF)
         if self._attributes().map_state == self._x.IsViewable:
             self._window.activate()  # where there is no window manager to ask
+
+    def uncover(self) -> None:
+        self._ask("_NET_RESTACK_WINDOW", self._ON_THE_USERS_BEHALF, 0, self._x.Above)
 
     def _attributes(self) -> Any:
         attributes = self._x.XWindowAttributes()

@@ -306,7 +306,7 @@ def test_a_unit_may_be_a_step_and_reaches_a_replay(tmp_path, refusal, sound):
     sound(load(path, microvolts=0.1))
     header = Replay(open_recording(path, Choices(microvolts=0.1))).outlets[0].header
     assert {(channel.unit, channel.scaling_factor) for channel in header.channels} == {("µV", 0.1)}
-    assert "is no unit" in refusal("inspect", path, "--unit", "0 uV")
+    assert "is not a unit" in refusal("inspect", path, "--unit", "0 uV")
 
 
 def test_strong_mains_and_drift_are_no_wrong_unit(tmp_path, cli):
@@ -317,7 +317,7 @@ def test_strong_mains_and_drift_are_no_wrong_unit(tmp_path, cli):
 
 def test_a_channel_that_gives_the_classes_away_is_named(tmp_path):
     leaking = labs.xdf(tmp_path / "a.xdf", P.plus(P3=P.signals["P3"] + P.line((0, 150))))
-    assert 'Channel "P3" alone gives the classes away' in load(leaking).notices[0]
+    assert 'Channel "P3" alone reveals the classes' in load(leaking).notices[0]
     assert not load(labs.xdf(tmp_path / "b.xdf", person(microvolts=100))).notices
 
 

@@ -235,7 +235,7 @@ def test_a_partners_model_is_checked_and_its_own_data_are_noticed(cli, refusal, 
     save_model(pretrain("tracking", load_cohort([theirs])), file)
     ours = saved(rated_table([8]).assign(extra=np.arange(60) % 7), tmp_path / "ours.csv")
     status, printed, notices = cli("evaluate", ours, "--model", file)
-    assert status == 0 and printed_score(printed, "north") < 0.6 and "flatters" not in notices
+    assert status == 0 and printed_score(printed, "north") < 0.6 and "too good" not in notices
     assert "trained on 4 of these days" in cli("evaluate", theirs, "--model", file, "--jobs", 1)[2]
     lacking = saved(rated_table([8]).drop(columns="pz"), tmp_path / "lacking.csv")
     assert 'no column "pz"' in refusal("evaluate", lacking, "--model", file)

@@ -344,11 +344,11 @@ def test_the_variants_differ_from_maml_as_their_names_say(model_of):
 
 
 @pytest.mark.slow
-def test_the_ann_starter_follows_confidence_without_seeing_a_rating(model_of, study):
+def test_the_ann_starter_follows_confidence_without_seeing_a_rating(model_of, tmp_path):
     model = starter("corridor-ann")
-    days = load_cohort([study], options_for(model)).days
-    decodable = [day for day in days if day.participant.startswith("sim")]
-    scores = [score([*OnlineLoop(model).play([day], Schedule(0, 0))]) for day in decodable]
+    write_cohort(tmp_path, CohortPlan(participants=10, trials=100, seed=3))  # people differ widely
+    days = load_cohort([tmp_path], options_for(model)).days
+    scores = [score([*OnlineLoop(model).play([day], Schedule(0, 0))]) for day in days]
     assert model.card.trained_on.simulated
     assert np.mean([each.model["r"] for each in scores]) > 0.15
 

@@ -11,6 +11,7 @@ from trial_tables import labelled_table, printed_score, rated_table, saved
 
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.methods import METHODS
+from bci_desk.evaluation.statistics import mean_interval
 from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
 from bci_desk.evaluation.tables import rivals_table
 from bci_desk.online.loop import OnlineLoop, Schedule
@@ -137,12 +138,13 @@ def test_someone_who_cannot_be_scored_is_named_and_not_counted(predict):
 
 
 @pytest.mark.slow
-def test_meta_beats_single_subject_on_few_simulated_trials(cohort):
-    people = cohort.without("null05")
+def test_meta_beats_single_subject_on_few_real_trials(data):
+    people = load_cohort([data / "tables" / "confidence_eeg.csv"])
     cohorts = dict.fromkeys(("meta", "single-subject"), people)
     study = run_study(cohorts, StudyDesign(sizes=(12, 24), seeds=10))
-    meta, single = (study.of(method)[:, :, 0].mean(axis=0) for method in cohorts)
-    assert (meta < single - 0.03).all()
+    meta, single = (study.of(method)[:, :, 0] for method in cohorts)
+    for differences in (meta - single).T:
+        assert mean_interval(list(differences))[2] < 0
 
 
 def test_methods_whose_recipes_have_different_controls_share_one_table():

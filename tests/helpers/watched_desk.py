@@ -41,6 +41,11 @@ class Watched(app.MainWindow):
                     if item.data(Qt.ItemDataRole.CheckStateRole) is not None:
                         area.setWidth(20)
                     places[item.text().split(":")[0]] = centre(widget.viewport(), area)
+        if (table := self.signals.electrodes.table).isVisible():
+            for item in map(table.topLevelItem, range(min(table.topLevelItemCount(), 4))):
+                area = table.visualItemRect(item)
+                area.setWidth(20)
+                places[item.text(1)] = centre(table.viewport(), area)
         return places
 
     def _write(self):

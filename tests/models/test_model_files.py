@@ -142,7 +142,7 @@ def test_merging_and_adding_equal_training_on_everything(table, train, cli, tmp_
     pooled, north = train("pooled", table(range(5))), train("north", table([0, 1, 2]))
     south, merged = train("south", table([2, 3, 4])), tmp_path / "merged.bcimodel"
     status, output, notices = cli("merge", south, north, "--out", merged)
-    assert (status, notices) == (0, "Notice: Already there, and counted once: 1 day.\n")
+    assert (status, notices) == (0, "Notice: These days were given twice, and count once: 1 day.\n")
     assert "5 participants, 5 days, 300 trials" in output
     added = train("added", table([1, 2, 3, 4]), "--add-to", north)
     assert "counted once: 2 days" in train.notices

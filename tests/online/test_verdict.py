@@ -61,7 +61,7 @@ def test_the_null_participants_eeg_never_adds(cohort):
     model = pretrain("tracking", cohort.without("null05"))
     outcomes = list(OnlineLoop(model).play(cohort.days_of("null05"), Schedule()))
     assert Claim.EEG not in first_claims(outcomes)
-    assert "not shown so far that the EEG adds" in judge(outcomes).eeg
+    assert "not been shown yet that the EEG adds" in judge(outcomes).eeg
 
 
 def class_day(brain, eyes, n=200, seed=0):

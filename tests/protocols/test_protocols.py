@@ -30,7 +30,7 @@ from paradigms.staircase import Difficulty, Staircase
 
 SHIPPED = (
     "corridor patrol1 patrol2 patrol3 assisted-patrol outpost simple-search pictures cursor "
-    "closed-loop"
+    "cursor-left-right closed-loop"
 )
 
 
@@ -61,12 +61,12 @@ def test_every_protocol_is_listed_and_survives_being_written(cli, pictures):
         ("start_percent = 50", "start_percent = 55", "multiple of step_percent"),
         ('paradigm = "corridor"', 'paradigm = "maze"', 'no paradigm "maze"'),
         ('name = "corridor"', 'name = "../up"', "name"),
-        ("format = 1", "format = 2", "Update BCI Desk"),
+        ("format = 1", "format = 9", "Update BCI Desk"),
     ],
 )
 def test_a_broken_protocol_is_refused_with_its_cause(refusal, tmp_path, old, new, cause):
     (path := tmp_path / "own.toml").write_text(corridor_text().replace(old, new), encoding="utf-8")
-    assert cause in refusal("demo", "--protocol", path, "--out", tmp_path / "out")
+    assert cause in refusal("demo", "--hands-free", "--protocol", path, "--out", tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
 

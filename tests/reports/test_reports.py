@@ -86,7 +86,7 @@ def test_a_cohort_of_recordings(evaluated, study):
             "checks through",
         ),
         *("intervals over participants", "Kruskal–Wallis", "fewest_trials = 20"),
-        *("ERPs at like response times", "Friedman tests", "median error", "% of the row"),
+        *("ERPs at similar response times", "Friedman tests", "median error", "% of the row"),
     )
 
 

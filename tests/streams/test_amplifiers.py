@@ -203,7 +203,7 @@ def test_two_streams_of_one_name_are_never_chosen_between(refusal, tmp_path):
     said = refusal("record", "--stream", name, "--out", tmp_path / "a.xdf")
     assert 'source id "1"' in said and 'source id "2"' in said and "NAME@SOURCE_ID" in said
     assert [header.uid for header in find_named([f"{name}@2"])] == [outlets[1].header.uid]
-    with pytest.raises(DeskError, match=f'on offer.*"{name}"'):
+    with pytest.raises(DeskError, match=f'were found.*"{name}"'):
         find_named(["nothing"], timeout=0)
 
 

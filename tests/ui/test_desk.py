@@ -1,6 +1,5 @@
 """The desk's window, driven as an experimenter would."""
 
-import contextlib
 from dataclasses import replace
 from functools import partial
 
@@ -21,12 +20,11 @@ from bci_desk.recording.repair import is_closed
 from bci_desk.reports.review import review_run
 from bci_desk.session import jobs
 from bci_desk.session.plan import Demo
-from bci_desk.session.settings import Settings, load_settings
+from bci_desk.session.settings import load_settings
 from bci_desk.session.wizard import Step
 from bci_desk.simulation.amplifier import PHOTODIODE_CHANNEL, PHOTODIODE_DELAY
 from bci_desk.simulation.link import LINKS
 from bci_desk.streams.presets import usual_montage
-from bci_desk.ui.app import open_window
 from bci_desk.ui.dialogs.models import TrainDialog
 from bci_desk.ui.dialogs.montage_editor import MontageEditor
 from bci_desk.ui.dialogs.protocol_editor import ProtocolEditor
@@ -36,48 +34,6 @@ from bci_desk.ui.pages.run import PlayTableDialog
 from bci_desk.ui.traces.view import EEG, Canvas
 
 pytestmark = pytest.mark.slow
-
-
-class Driver:
-    def __init__(self, qtbot, window):
-        self.qtbot, self.window, self.desk = qtbot, window, window.desk
-
-    def until(self, condition):
-        self.qtbot.waitUntil(lambda: bool(condition()), timeout=120_000)
-
-    def click(self, button):
-        self.until(lambda: button.isEnabled() and button.isVisible())
-        self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
-
-    def press(self, text):
-        def found():
-            buttons = (self.window.page.next, *self.window.calibrate.others)
-            return [b for b in buttons if b.text() == text and b.isVisible() and b.isEnabled()]
-
-        self.until(found)
-        self.click(found()[0])
-
-    def pick(self, box, text):
-        self.until(lambda: box.findText(text, Qt.MatchFlag.MatchContains) >= 0)
-        box.setCurrentIndex(box.findText(text, Qt.MatchFlag.MatchContains))
-        box.activated.emit(box.currentIndex())
-
-    @property
-    def message(self):
-        return self.window.message.text.text()
-
-
-@pytest.fixture
-def open_desk(qtbot, qapp, tmp_path):
-    def opened(demo=None, study=tmp_path):
-        window = open_window(demo.settings() if demo else Settings(study=study), demo)
-        stack.callback(window.deleteLater)
-        stack.callback(window.hide)
-        stack.callback(window.shut_down)
-        return Driver(qtbot, window)
-
-    with contextlib.ExitStack() as stack:
-        yield opened
 
 
 class QuickDemo(Demo):
@@ -91,6 +47,8 @@ def test_the_wizard_leads_from_the_signal_check_to_a_report(open_desk, tmp_path)
     drive.press("Next: Signals")
     drive.until(lambda: desk.monitor and desk.monitor.quality)
     (poor,) = desk.monitor.quality.poor
+    drive.until(lambda: window.signals.electrodes.advice.text().startswith(f"{poor} is noisy."))
+    drive.until(lambda: window.signals.electrodes.table.topLevelItem(0).text(1) == poor)
     drive.press("Next: Calibrate")
     drive.click(window.calibrate.mark)
     for text in ("Start recording", "Start eye calibration", "Back", "Go on", "Start practice"):
@@ -243,7 +201,7 @@ def test_a_table_plays_through_the_online_view(open_desk, tmp_path):
     rows = [
         f"<b>p{person},{rt:.3f},{np.clip(1.3 - rt / 2, 0, 1):.1f}"
         for person in range(3)
-        for rt in rng.uniform(0.5, 2, 40)
+        for rt in rng.uniform(0.5, 2, 80)
     ]
     (table := tmp_path / "t.csv").write_text("\n".join(["participant,rt,confidence", *rows]))
     drive = open_desk()
@@ -253,7 +211,7 @@ def test_a_table_plays_through_the_online_view(open_desk, tmp_path):
     dialog = page.findChild(PlayTableDialog)
     dialog.speed.setValue(200)
     drive.click(dialog.ok)
-    drive.until(lambda: "Trial 40" in page.view.detail.text())
+    drive.until(lambda: "Trial 80" in page.view.detail.text())
     assert page.view.verdict.text() == "The model predicts"
     assert "<b>p0" in page.text.text()
     assert page.text.textFormat() == Qt.TextFormat.PlainText
@@ -284,7 +242,7 @@ def test_a_protocol_is_checked_as_it_is_typed_previewed_and_saved(open_desk):
     editor = ProtocolEditor(drive.window, drive.desk, find_protocol("pictures"))
     editor.show()
     editor.forms["trials"].editors["blocks"].setText("many")
-    assert "trials.blocks" in editor.problem.text()
+    assert "Number of blocks: must be a whole number" in editor.problem.text()
     assert not editor.ok.isEnabled()
     editor.forms["trials"].editors["blocks"].setText("2")
     editor.forms["words"].editors["instructions"].setPlainText("Voyez-vous un ours ?\n{a}")

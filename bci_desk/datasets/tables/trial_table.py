@@ -133,7 +133,9 @@ def _features(sheet: Sheet, rt: Vector) -> tuple[tuple[str, ...], Matrix]:
         if name != "rt" and is_numeric(cells):
             columns[name] = numbers(sheet, name)
         elif name != CHOICE:
-            sheet.notices.append(f'{sheet.path.name}: "{name}" holds no numbers and is no feature.')
+            sheet.notices.append(
+                f'{sheet.path.name}: "{name}" holds no numbers and is not used as a feature.'
+            )
     names = tuple(sorted(columns))
     return names, np.array([columns[name] for name in names]).T.reshape(len(rt), len(names))
 

@@ -80,13 +80,13 @@ def _first_half_of_each_class(labels: Array) -> Mask:
 
 def split_notices(splits: Mapping[str, Split | None], most_shots: int) -> list[str]:
     groups = {
-        "Not scored, having fewer than two classes with two trials each": [
+        "Not scored, because fewer than two classes have two trials each": [
             person for person, split in splits.items() if not split
         ],
         "Transductive, since half of their trials lack a class and each class was halved instead": [
             person for person, split in splits.items() if split and split.transductive
         ],
-        f"Given fewer than {most_shots} shots of a class, having no more in their pool": [
+        f"Given fewer than {most_shots} shots of a class, because they have no more trials": [
             person for person, s in splits.items() if s and s.fewest_of_a_class < most_shots
         ],
     }

@@ -23,6 +23,7 @@ DETACHED: dict[str, Any] = {
 _MODULES = {
     "recorder": "bci_desk.session.processes.recorder",
     "simulator": "bci_desk.session.processes.simulator",
+    "replayer": "bci_desk.session.processes.replayer",
     "job": "bci_desk.session.processes.job",
     "task": "paradigms.task_process",
 }

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QDialog, QPushButton, QVBoxLayout, QWidget
 
 from bci_desk.core.errors import DeskError
@@ -27,6 +28,16 @@ class Dialog(QDialog):
 
     def button(self, text: str, action: Callable[[], object], role: str = "") -> QPushButton:
         return button(text, lambda: self.attempt(action), role)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        """Typing goes to the first field. On a button, a space would close the dialog."""
+        super().showEvent(event)
+        if isinstance(self.focusWidget(), QPushButton | None):
+            for widget in self.findChildren(QWidget):
+                takes_keys = widget.focusPolicy() & Qt.FocusPolicy.TabFocus
+                if takes_keys and widget.isVisible() and not isinstance(widget, QPushButton):
+                    widget.setFocus()
+                    return
 
     def attempt(self, action: Callable[[], object]) -> None:
         say(self.problem, "")

@@ -1,11 +1,9 @@
-"""The Help menu's dialogs: what the check of this PC found, and the manual."""
+"""What the check of this PC found."""
 
 from functools import partial
 
-from PySide6.QtCore import QUrl
-from PySide6.QtWidgets import QPlainTextEdit, QTextBrowser, QWidget
+from PySide6.QtWidgets import QPlainTextEdit, QWidget
 
-from bci_desk.core import folders
 from bci_desk.session import jobs
 from bci_desk.ui.dialogs.base import Dialog
 from bci_desk.ui.page import Host
@@ -27,14 +25,3 @@ class DoctorDialog(Dialog):
             work = partial(jobs.doctor, path)
             host.start_job("Writing the support file", work, lambda _: host.tell(said))
             self.accept()
-
-
-class ManualDialog(Dialog):
-    def __init__(self, parent: QWidget) -> None:
-        super().__init__(parent, "Manual", "Close")
-        self.browser = QTextBrowser(openExternalLinks=True)
-        self.browser.setSource(QUrl.fromLocalFile(str(folders.manual() / "README.md")))
-        self.body.addWidget(self.browser)
-        self.footer.insertWidget(0, self.button("Back", self.browser.backward))
-        self.cancel.hide()
-        self.fit(980, 720)

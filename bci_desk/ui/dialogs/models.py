@@ -9,15 +9,18 @@ from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QWidget
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.tables.sheet import TABLE_SUFFIXES
+from bci_desk.core.text import counted
 from bci_desk.datasets.recordings import ReadOptions
-from bci_desk.decoders.methods import METHODS
+from bci_desk.decoders.methods import DEFAULT_METHOD, METHODS, is_variant, summary_of_method
 from bci_desk.models.model_file import Model
 from bci_desk.models.study_pack import SUFFIX, write_pack
 from bci_desk.protocols.catalogue import list_protocols
 from bci_desk.recording.readers import RECORDING_SUFFIXES
-from bci_desk.recording.study import runs_in
+from bci_desk.recording.study import runs_in, task_label
+from bci_desk.reports.study import Study
 from bci_desk.session import jobs
 from bci_desk.session.desk import Desk
+from bci_desk.session.plan import RECORD_ONLY
 from bci_desk.session.processes.job import Work
 from bci_desk.ui.dialogs.base import Dialog
 from bci_desk.ui.dialogs.reading import ReadingForm
@@ -30,6 +33,8 @@ from bci_desk.ui.widgets import (
     combo,
     label,
     listing,
+    row,
+    selected,
     ticked,
 )
 
@@ -45,38 +50,62 @@ class LastTraining:
 
 
 class TrainDialog(Dialog):
-    def __init__(self, parent: QWidget, desk: Desk, last: LastTraining) -> None:
+    """It offers the runs of one task at a time, and the methods that fit them."""
+
+    def __init__(
+        self, parent: QWidget, desk: Desk, last: LastTraining, runs: Sequence[Path] = ()
+    ) -> None:
         super().__init__(parent, "Train a model", "Train")
-        study = self._study = desk.settings.study
+        study = self._study = Study.as_known(desk.settings.study)
         self.sources = listing("Recordings to train on")
-        self.name = QLineEdit(study.name, maxLength=200)
-        for path in runs_in(study):
-            is_run = "_task-record_" not in path.name and not last.added
-            add_item(self.sources, path.name, path, is_run)
-        self._method = combo((name, name) for name in dict.fromkeys(m.name for m in METHODS))
-        self.events = QLineEdit(", ".join(last.options.events))
+        self.name = QLineEdit(study.folder.name, maxLength=200)
+        self._wanted, self._added = set(runs), list(() if runs else last.added)
+        self._classes = {
+            task_label(f.protocol.name): f.protocol.classes for f in list_protocols(study.folder)[0]
+        }
+        self._tasks: dict[str, list[Path]] = {}
+        for path, run in study.runs.items():
+            if not study.why_left_out(path) and run.protocol != RECORD_ONLY:
+                self._tasks.setdefault(task_label(run.protocol), []).append(path)
+        order = sorted(
+            self._tasks,
+            key=lambda t: (-len(self._wanted & {*self._tasks[t]}), -len(self._tasks[t])),
+        )
+        choices = [(f"{task}: {counted(len(self._tasks[task]), 'run')}", task) for task in order]
+        self.task = combo(
+            [*choices, ("Only the files that I add", "")], "" if self._added else None
+        )
+        self.methods, self._variants = (
+            listing("Methods", 5),
+            QCheckBox("Show the papers' variants too"),
+        )
+        self.events = QLineEdit("" if runs else ", ".join(last.options.events))
         self.events.setPlaceholderText("for recordings made elsewhere: target, nontarget")
         self._rt = QCheckBox("Use response time, where the method can")
         self._rt.setChecked(True)
         form = QFormLayout()
         form.addRow("Name", self.name)
-        form.addRow("Method", self._method)
-        form.addRow("", self._rt)
+        form.addRow("Task", self.task)
+        self.body.addLayout(form)
+        self.body.addWidget(self.sources, 1)
+        self.body.addWidget(label("Method"))
+        self.body.addWidget(self.methods)
+        self.body.addLayout(row(self._rt, self._variants, None))
+        self.body.addLayout(form := QFormLayout())
         form.addRow("Class markers (--events)", self.events)
         self.reading = ReadingForm(self, form, desk.montages(), last.options)
-        self.body.addWidget(label("Train on the ticked recordings:"))
-        self.body.addWidget(self.sources, 1)
-        self.body.addLayout(form)
         self._offered: set[Path] = set()
-        self.events.textChanged.connect(lambda: self.attempt(self._show_reading))
+        for changed in (self.events.textChanged, self._variants.toggled):
+            changed.connect(lambda: self.attempt(self._offer_what_fits))
+        self.task.activated.connect(lambda: self.attempt(self._list_sources))
         self.footer.insertWidget(0, self.button("Add files…", self._add_files))
         self.footer.insertWidget(1, self.button("Add a folder…", self._add_folder))
-        self.attempt(lambda: self.add(last.added))
-        self.fit(640, 600)
+        self.attempt(self._list_sources)
+        self.fit(760, 640)
 
     def apply(self) -> None:
-        if not ticked(self.sources) or not self.name.text().strip():
-            raise DeskError("Tick at least one recording, and give the model a name.")
+        if not (ticked(self.sources) and selected(self.methods) and self.name.text().strip()):
+            raise DeskError("Tick at least one recording, choose a method, and name the model.")
         self.options()
 
     def options(self) -> ReadOptions:
@@ -84,20 +113,61 @@ class TrainDialog(Dialog):
         return self.reading.options(events) if events else ReadOptions()
 
     def as_last(self) -> LastTraining:
-        added = (path for path in ticked(self.sources) if not path.is_relative_to(self._study))
-        return LastTraining(tuple(added), self.options())
+        return LastTraining(
+            tuple(p for p in self._added if p in ticked(self.sources)), self.options()
+        )
 
     def work(self) -> Work[jobs.KeptModel]:
-        how = (chosen(self._method), self.name.text().strip(), self._rt.isChecked())
+        how = (selected(self.methods)[0], self.name.text().strip(), self._rt.isChecked())
         return partial(jobs.train, ticked(self.sources), self.options(), *how)
 
     def add(self, paths: Sequence[Path]) -> None:
+        self._added += paths
         for path in paths:
             self.sources.scrollToItem(add_item(self.sources, str(path), path, True))
-        self._show_reading()
+        self._offer_what_fits()
 
-    def _show_reading(self) -> None:
-        """Only recordings made elsewhere need it, and those need class markers."""
+    def _list_sources(self) -> None:
+        self.sources.clear()
+        paths = self._tasks.get(chosen(self.task), [])
+        for path in paths:
+            run, tick = (
+                self._study.runs[path],
+                path in self._wanted or self._wanted.isdisjoint(paths),
+            )
+            add_item(
+                self.sources,
+                f"{run.participant}, day {run.session.lstrip('0')}: {path.name}",
+                path,
+                tick,
+            )
+        added, self._added = self._added, []
+        self.add(added)
+
+    def _is_rated(self) -> bool | None:
+        """None if that is not known yet, as for a table."""
+        if self.events.text().strip():
+            return False
+        runs = (self._study.runs[path] for path in self._tasks.get(chosen(self.task), []))
+        read = (run.classes for run in runs if run.is_read)
+        classes = next(read, self._classes.get(chosen(self.task)))
+        return None if classes is None else not classes
+
+    def _list_methods(self) -> None:
+        rated, before = self._is_rated(), selected(self.methods)
+        fitting = (m for m in METHODS if rated in (None, m.rated) and m.is_installed)
+        self.methods.clear()
+        for name in dict.fromkeys(method.name for method in fitting):
+            if self._variants.isChecked() or not is_variant(name):
+                title = f"{name} (recommended)" if name == DEFAULT_METHOD else name
+                item = add_item(self.methods, f"{title}: {summary_of_method(name)}", name)
+                if name in (DEFAULT_METHOD, *before):
+                    self.methods.setCurrentItem(item)
+        self._rt.setVisible(rated is not False)
+
+    def _offer_what_fits(self) -> None:
+        """Only recordings made elsewhere need the reading form, and those need class markers."""
+        self._list_methods()
         self.reading.set_visible(needed := bool(self.events.text()))
         if needed and (new := [path for path in ticked(self.sources) if path not in self._offered]):
             self._offered.update(new)

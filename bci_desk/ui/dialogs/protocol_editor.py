@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import (
     QCheckBox,
@@ -15,14 +15,30 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from bci_desk.protocols.catalogue import ProtocolFile, keep_protocol, parse_protocol
+from bci_desk.core.errors import DeskError, Location, list_problems
+from bci_desk.protocols.catalogue import ProtocolFile, keep_protocol
+from bci_desk.protocols.languages import translated
+from bci_desk.protocols.schema import Span
 from bci_desk.session.desk import Desk
 from bci_desk.session.processes.task_messages import TaskSetup
 from bci_desk.session.processes.task_window import Preview
 from bci_desk.ui.dialogs.base import Dialog
-from bci_desk.ui.widgets import Form, chosen, combo, label, listing, row
+from bci_desk.ui.widgets import Form, chosen, combo, confirm, label, listing, row
 
 _LONG_TEXT = 60
+_UNITS = {
+    "metres_per_second": "m/s",
+    "seconds": "s",
+    "degrees": "degrees of visual angle",
+    "percent": "%",
+    "metres": "m",
+    "frame_rate": "pictures a second",
+}
+"""By a part of the setting's key, so that a lab's own settings get theirs too."""
+
+
+def _title(model: BaseModel, key: str) -> str:
+    return type(model).model_fields[key].title or key.replace("_", " ").capitalize()
 
 
 class ProtocolEditor(Dialog):
@@ -43,12 +59,12 @@ class ProtocolEditor(Dialog):
             if isinstance(table, BaseModel)
         }
         self.tables, stack = listing("Tables"), QStackedWidget()
-        self.tables.setFixedWidth(130)
+        self.tables.setFixedWidth(170)
         for name, form in self.forms.items():
             scroll = QScrollArea(widgetResizable=True)
             scroll.setWidget(form)
             stack.addWidget(scroll)
-            self.tables.addItem(name.replace("_", " ").capitalize() or "General")
+            self.tables.addItem(_title(protocol, name) if name else "General")
         self.tables.currentRowChanged.connect(stack.setCurrentIndex)
         self.tables.setCurrentRow(0)
         self.body.addLayout(row(self.tables, stack, grow=stack), 1)
@@ -58,17 +74,39 @@ class ProtocolEditor(Dialog):
         self._timer = QTimer(self, interval=100)
         self._timer.timeout.connect(self._follow_preview)
         self.finished.connect(self._end_preview)
-        self.fit(760, 560)
+        self.fit(860, 600)
+        self._unchanged = self._values()
         self._check()
 
     def edited(self) -> ProtocolFile:
         before = self._file.protocol.model_dump(mode="json")
         tables = {name: before[name] | form.values() for name, form in self.forms.items() if name}
-        protocol = parse_protocol(before | self.forms[""].values() | tables, "This")
+        fields = before | self.forms[""].values() | tables
+        try:
+            protocol = type(self._file.protocol).model_validate(fields)
+        except ValidationError as error:
+            raise DeskError(f"{list_problems(error, self._name_of)}.") from error
         return ProtocolFile(self._file.path, protocol)
 
     def apply(self) -> None:
         self.saved = keep_protocol(self.edited(), self._file)
+
+    def reject(self) -> None:
+        changed = self._values() != self._unchanged
+        if not changed or confirm(self, "Discard your changes?", "They have not been saved."):
+            super().reject()
+
+    def _values(self) -> list[dict[str, Any]]:
+        return [form.values() for form in self.forms.values()]
+
+    def _name_of(self, location: Location) -> str:
+        """As the form labels it."""
+        model, names = self._file.protocol, []
+        for key in location:
+            if isinstance(model, BaseModel) and isinstance(key, str):
+                names.append(_title(model, key))
+                model = getattr(model, key)
+        return " → ".join(names)
 
     def _check(self) -> None:
         def measure() -> None:
@@ -83,7 +121,7 @@ class ProtocolEditor(Dialog):
         self.try_out.setEnabled(not self.problem.text() and self.preview is None)
 
     def _start_preview(self) -> None:
-        file = self.edited()
+        file = translated(self.edited(), self._desk.settings.language)
         file.protocol.check_files(file.path.parent)
         display = self._desk.settings.display.model_copy(update={"trigger_port": ""})
         self.preview = Preview(
@@ -121,9 +159,19 @@ class ModelForm(QWidget):
             if name in hidden or isinstance(value := getattr(model, name), BaseModel):
                 continue
             self.editors[name], self._readers[name] = self._editor(value, field.annotation)
-            form.add_row(name.replace("_", " ").capitalize(), self.editors[name])
+            unit = next((unit for word, unit in _UNITS.items() if word in name), "")
+            if isinstance(model, Span):
+                unit = "s"
+            editor, title = self.editors[name], _title(model, name)
+            editor.setAccessibleName(title)
+            if type(value) in (int, float):
+                editor.setFixedWidth(110)
+                form.add_row(title, row(editor, label(unit, wrap=False), None))
+            else:
+                form.add_row(title, editor)
             if field.description:
                 form.add_row("", label(" ".join(field.description.split()), "faint"))
+        form.setRowStretch(form.rowCount(), 1)
 
     def values(self) -> dict[str, Any]:
         return {name: read() for name, read in self._readers.items()}

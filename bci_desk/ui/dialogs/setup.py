@@ -16,12 +16,11 @@ from bci_desk.core.errors import DeskError
 from bci_desk.session.desk import Desk
 from bci_desk.session.processes.task_messages import TaskSetup
 from bci_desk.session.processes.task_window import TaskWindow
-from bci_desk.session.settings import PATCH_CORNERS, Display, setup_name
+from bci_desk.session.settings import PATCH_CORNERS, WINDOW, Display, setup_name
 from bci_desk.session.timing_check import TimingCheck
 from bci_desk.ui.dialogs.base import Dialog
 from bci_desk.ui.widgets import chosen, combo, label, row, say
 
-WINDOW = (800, 450)
 _FLASH_MS = 2000
 
 
@@ -42,7 +41,7 @@ def describe_display(display: Display) -> str:
 
 def require_confirmed_screen(display: Display) -> None:
     if not describe_display(display).startswith("Screen") and display.window is None:
-        raise DeskError("Say which screen is the participant's: Set-up, on the Participant page.")
+        raise DeskError("Choose the participant's screen under Set-up, on the Participant page.")
 
 
 def flash_numbers(parent: QWidget) -> list[QLabel]:
@@ -87,7 +86,9 @@ class SetupDialog(Dialog):
             maximum=200, decimals=1, value=display.delay_ms, suffix=" ms"
         )
         self.screen_delay.setSpecialValueText("not known")
-        self.screen_delay.setToolTip("From a flip to light, by the data sheet or an oscilloscope.")
+        self.screen_delay.setToolTip(
+            "This is the time from a flip to the light. See the screen's data sheet."
+        )
         channels = desk.monitor.montage.channels if desk.monitor and desk.monitor.montage else ()
         ordered = sorted(enumerate(channels), key=lambda pair: pair[1].role != "other")
         self.channel = combo((channel.label, column) for column, channel in ordered)
@@ -144,7 +145,9 @@ class SetupDialog(Dialog):
                 f"count as the screen's and {amplifier:.1f} ms as the amplifier's."
             )
             if timing.screen_ms is None:
-                text += " No trigger reached the amplifier, so the screen's is the value above."
+                text += (
+                    " No trigger reached the amplifier, so the screen's delay is the value above."
+                )
         say(self.finding, f"{text} {more}".strip())
 
     def _start_check(self) -> None:

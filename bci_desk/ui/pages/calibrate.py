@@ -16,23 +16,25 @@ from bci_desk.ui.widgets import label, row, say
 _EXPLANATIONS = {
     Step.SIGNAL: "A channel that goes bad later can be marked on the Signals page during the run.",
     Step.EYES: (
-        "The participant blinks and looks where a dot leads, so that the eyes can be taken "
-        "out of the EEG."
+        "The participant blinks and follows a dot, so that eye movements can be removed from "
+        "the EEG."
     ),
     Step.PRACTICE: (
-        "The instructions, then trials with feedback. The decoder learns nothing from them."
+        "The participant reads the instructions, and does trials with feedback. The decoder "
+        "does not learn from them."
     ),
     Step.MODEL: "Choose the pretrained model that this participant's trials will fine-tune.",
     Step.CALIBRATION: (
-        "Each trial is predicted first and learnt from afterwards, so the curve is an honest score."
+        "The model predicts each trial before it learns from it, so the curve is a fair test."
     ),
-    Step.ONLINE: "Ready. The Run page shows the predictions; the participant never sees them.",
+    Step.ONLINE: "The Run page shows the predictions. The participant never sees them.",
     Step.ENDED: "The run has ended. The Review page has its report.",
 }
 
 
 class CalibratePage(Page):
     title = "Calibrate"
+    shows_traces = True
 
     def __init__(self, host: Host) -> None:
         super().__init__(host, "Next")

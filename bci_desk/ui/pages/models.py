@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QAbstractItemView, QGridLayout
 
 from bci_desk.core.errors import DeskError
 from bci_desk.datasets.recordings import ReadOptions
-from bci_desk.models.library import Entry, keep_model, list_models
+from bci_desk.models.library import Entry, is_own, keep_model, list_models, rename_model
 from bci_desk.models.model_file import SUFFIX, load_model, save_model
 from bci_desk.session import jobs
 from bci_desk.ui.dialogs.models import SOURCE_KINDS, LastTraining, PackDialog, TrainDialog
@@ -21,6 +21,8 @@ from bci_desk.ui.widgets import (
     ask_file,
     ask_files,
     ask_new_file,
+    ask_text,
+    confirm,
     label,
     listing,
     selected,
@@ -36,6 +38,7 @@ _REVEALS = (
 
 class ModelsPage(Page):
     title = "Models"
+    most_width = 1100
 
     def __init__(self, host: Host) -> None:
         super().__init__(host, "Train a model…")
@@ -49,20 +52,25 @@ class ModelsPage(Page):
             "Study pack…": lambda: PackDialog(self, self.desk, load_model(self._one().path)).open(),
             "Add a day…": self._add_day,
             "Merge": self._merge,
+            "Rename…": self._rename,
+            "Delete…": self._delete,
             _ACCOUNT: lambda: AccountDialog(self, self._account).open(),
         }
         self.buttons = {text: self.button(text, action) for text, action in actions.items()}
         self.buttons[_ACCOUNT].setEnabled(False)
         grid = QGridLayout()
         for index, each in enumerate(self.buttons.values()):
-            grid.addWidget(each, *divmod(index, 3))
+            grid.addWidget(each, *divmod(index, 4))
         self.add(label("Select several, with Ctrl or Shift, to compare or merge them.", "faint"))
         self.add(self.models, grid, self.cards)
         self.body.addStretch(1)
         self.add(label(_REVEALS, "faint"))
 
     def go_on(self) -> None:
-        dialog = TrainDialog(self, self.desk, self._last)
+        self.train([])
+
+    def train(self, runs: list[Path]) -> None:
+        dialog = TrainDialog(self, self.desk, self._last, runs)
 
         def start() -> None:
             self._last = dialog.as_last()
@@ -84,6 +92,8 @@ class ModelsPage(Page):
 
     def _compare(self) -> None:
         entries = selected(self.models)[:_MOST_COMPARED]
+        for text in ("Rename…", "Delete…"):
+            self.buttons[text].setEnabled(len(entries) == 1 and is_own(entries[0]))
         columns = [
             dict([("Name", e.card.title), *e.card.facts()] if e.card else [("Problem", e.problem)])
             for e in entries
@@ -108,6 +118,22 @@ class ModelsPage(Page):
     def _import(self) -> None:
         if path := ask_file(self, "Import a model", f"Models (*{SUFFIX});;All files (*)"):
             self.enter(keep_model(load_model(path)))
+
+    def _rename(self) -> None:
+        entry = self._one()
+        name = ask_text(
+            self, "Rename the model", "Its new name:", entry.card.name if entry.card else ""
+        )
+        if name is not None:
+            rename_model(entry, name)
+            self.enter(entry.path)
+
+    def _delete(self) -> None:
+        entry = self._one()
+        name = entry.card.name if entry.card else entry.path.name
+        if confirm(self, f'Delete the model "{name}"?', "Runs that used it keep their own copy."):
+            entry.path.unlink()
+            self.enter()
 
     def _export(self) -> None:
         entry = self._one()

@@ -13,6 +13,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_writable
 from bci_desk.models import study_pack
 from bci_desk.protocols.catalogue import ProtocolFile, list_protocols
+from bci_desk.protocols.languages import ENGLISH, LANGUAGES, translated
 from bci_desk.recording.study import check_code, days_of, participants_in, todays_day
 from bci_desk.session import jobs
 from bci_desk.session.plan import DEMO_CODE, LISTEN_ONLY, RECORD_ONLY, Assignment
@@ -35,10 +36,13 @@ from bci_desk.ui.widgets import (
 
 _LOOK_AGAIN_SECONDS = 2.0
 _WITHOUT_TASK = {
-    RECORD_ONLY: ("No task: record only", "Records the chosen streams until you end the run."),
+    RECORD_ONLY: (
+        "No task: record only",
+        "The desk records the chosen streams until you end the run.",
+    ),
     LISTEN_ONLY: (
         "No task: listen only",
-        "Decodes another program's markers, with a model trained on them.",
+        "The desk decodes another program's markers, with a model trained on them.",
     ),
 }
 
@@ -77,7 +81,7 @@ class RecoveryBox(QFrame):
         ]
         if found.cut:
             texts.append(
-                "Not closed properly: "
+                "These files were not closed properly: "
                 f"{', '.join(path.name for path in found.cut[:3])}. Repair writes a clean copy."
             )
         say(self.text, "\n".join(texts))
@@ -128,6 +132,11 @@ class ParticipantPage(Page):
         self.day = QSpinBox(minimum=1, maximum=99)
         self.protocol = combo([])
         self.protocol.currentIndexChanged.connect(self._describe)
+        names = (
+            (n if c == ENGLISH else f"{n} (model-translated)", c) for c, n in LANGUAGES.items()
+        )
+        self.language = combo(names, self.desk.settings.language)
+        self.language.activated.connect(lambda: host.attempt(self._choose_language))
         self.player = combo(
             [("Watch a simulated participant", True), ("Play the task myself", False)]
         )
@@ -142,6 +151,7 @@ class ParticipantPage(Page):
         form.add_row("Task", self.protocol)
         form.add_row("", self._summary)
         form.add_row("", row(self._edit, self.button("Open a study pack…", self._open_pack), None))
+        form.add_row("Task language", self.language)
         form.add_row(
             "Task screen",
             row(self._screen, self.button("Set-up…", self.open_setup), grow=self._screen),
@@ -203,6 +213,12 @@ class ParticipantPage(Page):
         self.desk.require_idle()
         SetupDialog(self, self.desk).open()
 
+    def _choose_language(self) -> None:
+        self.desk.settings.language = chosen(self.language)
+        self.desk.save_settings()
+        self.desk.unassign()
+        self._describe()
+
     def _choose_study(self) -> None:
         if folder := ask_folder(self, "Study folder", self.desk.settings.study):
             self._use_study(str(folder))
@@ -233,8 +249,10 @@ class ParticipantPage(Page):
         except DeskError:
             days, day = [], 1
         self.day.setValue(1 if self.desk.demo else day)
-        before = f"Recorded before, on day {', '.join(map(str, days))}."
-        self._known.setText(before if days else "A code, never a name: letters and digits.")
+        before = f"This participant was recorded before, on day {', '.join(map(str, days))}."
+        self._known.setText(
+            before if days else "Use a code of letters and digits, and never a name."
+        )
 
     def _list_protocols(self, wanted: Path | None = None) -> None:
         files, problems = list_protocols(self.desk.settings.study)
@@ -256,7 +274,16 @@ class ParticipantPage(Page):
         if isinstance(task, ProtocolFile):
             protocol = (self.desk.demo.shortened(task) if self.desk.demo else task).protocol
             length = f"{protocol.trials.total} trials, about {protocol.minutes():.0f} min."
-            say(self._summary, " ".join([f"{protocol.summary}.", length, *task.notices]))
+            say(
+                self._summary,
+                " ".join(
+                    [
+                        f"{protocol.summary}.",
+                        length,
+                        *translated(task, chosen(self.language)).notices,
+                    ]
+                ),
+            )
         elif task:
             say(self._summary, _WITHOUT_TASK[task][1])
 
@@ -271,6 +298,6 @@ class ParticipantPage(Page):
             file = study_pack.open_pack(path, self.desk.settings.study)
             self._list_protocols(file.path)
             self.host.tell(
-                "The pack is open. Its protocol is chosen, and its montage and model "
-                "head their lists."
+                "The pack is open. Its protocol is chosen, and its montage and model are first "
+                "in their lists."
             )

@@ -1,23 +1,16 @@
-"""Past runs, their scores and their reports."""
+"""One run's result, and its report."""
 
 from functools import partial
 from pathlib import Path
 
 from bci_desk.core.errors import DeskError
+from bci_desk.online.scores import CLASS_SCORES, RATING_SCORES, explained
 from bci_desk.recording.study import beside, runs_in
+from bci_desk.reports.run_summary import known_summary
+from bci_desk.reports.study import COLUMNS, Study
 from bci_desk.session import jobs
 from bci_desk.ui.page import Host, Page
-from bci_desk.ui.widgets import (
-    Grid,
-    add_item,
-    ask_folder,
-    label,
-    listing,
-    open_outside,
-    row,
-    say,
-    selected,
-)
+from bci_desk.ui.widgets import Disclosure, Grid, label, row, say
 
 
 class ReviewPage(Page):
@@ -25,83 +18,76 @@ class ReviewPage(Page):
 
     def __init__(self, host: Host) -> None:
         super().__init__(host, "Next participant")
-        self.runs = listing("Runs", 7)
-        self.runs.itemSelectionChanged.connect(self._show)
-        self.runs.itemActivated.connect(lambda: host.attempt(self._open))
-        self.findings = label()
-        self._caption = label(role="heading")
-        self._scores = Grid(header=True)
-        self._file = label(role="faint")
-        self.reviews: dict[Path, jobs.RunSummary] = {}
+        self.path: Path | None = None
+        self.reviews: dict[Path, jobs.Reviewed] = {}
+        self.who, self.facts, self.findings = label(role="heading"), Grid(), label()
+        self._caption, self._scores = label(role="heading"), Grid(header=True)
+        self._meanings, self._file = label(role="faint"), label(role="faint")
+        self.statistics = Disclosure("Statistics", self._caption, self._scores, self._meanings)
         self._buttons = [
             self.button("Open report", self._open),
-            self.button("Score again", lambda: self.review(self._run())),
-            self.button("Show folder", lambda: open_outside(self._run().parent)),
+            self.button("Score again", self.score),
+            self.button("Show folder", lambda: host.open_outside(self._run().parent)),
         ]
-        self.footer.insertWidget(0, self.button("Export as BIDS…", self._export))
-        self.add(
-            self.runs,
-            row(*self._buttons, None),
-            self.findings,
-            self._caption,
-            self._scores,
-            self._file,
-        )
+        self.footer.insertWidget(0, self.button("All runs", lambda: host.go_to("Study")))
+        self.body.setSpacing(12)
+        self.add(self.who, self.facts, self.findings, row(*self._buttons, None))
+        self.add(self.statistics, self._file)
         self.body.addStretch(1)
 
     def go_on(self) -> None:
         self.host.next_participant()
 
-    def enter(self, wanted: Path | None = None) -> None:
-        wanted = wanted or next(iter(selected(self.runs)), None)
-        self.runs.clear()
-        for path in sorted(runs_in(self.desk.settings.study), key=lambda p: -p.stat().st_mtime):
-            item = add_item(
-                self.runs,
-                f"{path.stem.replace('_eeg', '')}  ({path.stat().st_size / 1e6:.0f} MB)",
-                path,
-            )
-            if path == wanted or self.runs.count() == 1:
-                self.runs.setCurrentItem(item)
+    def enter(self) -> None:
+        """It shows the newest run, unless another has been chosen."""
+        folder = self.desk.settings.study
+        if not (self.path and self.path.is_relative_to(folder) and self.path.is_file()):
+            self.path = max(runs_in(folder), key=lambda path: path.stat().st_mtime, default=None)
         self._show()
+        if self.path and not self.desk.recording and not known_summary(self.path).is_done:
+            self.score()
 
-    def review(self, path: Path, then_open: bool = False) -> None:
-        """Rebuild a run's table and report from its file."""
+    def score(self, then_open: bool = False) -> None:
+        """Rebuild the run's table and report from its file."""
+        path = self._run()
 
-        def done(result: jobs.RunSummary) -> None:
+        def done(result: jobs.Reviewed) -> None:
             self.reviews[path] = result
-            self.enter(path)
+            self._show()
             if then_open:
-                open_outside(beside(path, "report.html"))
+                self.host.open_outside(beside(path, "report.html"))
 
-        self.enter(path)
-        self.host.start_job("Scoring the run from its file", partial(jobs.review, path), done)
+        if not self.host.has_job(title := f"Scoring {path.name}") or then_open:
+            self.host.start_job(title, partial(jobs.review, path), done)
 
     def _run(self) -> Path:
-        run = self.desk.run
-        if (path := selected(self.runs)[0]) and run and not run.ended and path in run.files[-1:]:
+        assert self.path is not None
+        if (run := self.desk.run) and not run.ended and self.path in run.files[-1:]:
             raise DeskError("That run is still being recorded.")
-        return Path(path)
+        return self.path
 
     def _show(self) -> None:
-        paths = selected(self.runs)
         for each in self._buttons:
-            each.setEnabled(bool(paths))
-        found = self.reviews.get(paths[0]) if paths else None
-        nothing = "" if self.runs.count() else "This study has no runs yet."
-        say(self.findings, "\n\n".join(found.findings) if found else nothing)
-        say(self._caption, found.caption if found else "")
-        self._scores.show_rows(found.table if found else [])
-        say(self._file, f"In {paths[0].parent}" if paths else "")
+            each.setVisible(self.path is not None)
+        run = known_summary(self.path) if self.path else None
+        scores = run.scores if run else None
+        say(self.who, f"Participant {run.participant}" if run else "This study has no runs yet.")
+        facts: list[tuple[str, str]] = []
+        if self.path and run:
+            cells = Study.with_notes(self.desk.settings.study, {self.path: run}).cells(self.path)
+            facts = [pair for pair in zip(COLUMNS, cells, strict=True) if pair[1]]
+            say(
+                self._meanings, "\n".join(explained(CLASS_SCORES if run.classes else RATING_SCORES))
+            )
+        self.facts.show_rows(facts)
+        say(self.findings, "\n\n".join(scores.findings) if scores else "")
+        self.statistics.setVisible(bool(scores and scores.table))
+        say(self._caption, scores.caption if scores else "")
+        self._scores.show_rows(scores.table if scores else [])
+        say(self._file, f"The recording is {self.path.name}." if self.path else "")
 
     def _open(self) -> None:
-        if (report := beside(path := self._run(), "report.html")).is_file():
-            open_outside(report)
+        if (report := beside(self._run(), "report.html")).is_file():
+            self.host.open_outside(report)
         else:
-            self.review(path, then_open=True)
-
-    def _export(self) -> None:
-        self.desk.require_idle()
-        if out := ask_folder(self, "An empty folder for the BIDS data set"):
-            work = partial(jobs.export, self.desk.settings.study, out)
-            self.host.start_job("Exporting", work, self.host.tell)
+            self.score(then_open=True)

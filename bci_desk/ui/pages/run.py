@@ -14,6 +14,7 @@ from bci_desk.session.results import Playback, Results
 from bci_desk.ui.dialogs.base import Dialog
 from bci_desk.ui.online_view import OnlineView
 from bci_desk.ui.page import Host, Page
+from bci_desk.ui.run_status import RunStatus
 from bci_desk.ui.widgets import ask_file, chosen, combo, label, row, say
 
 
@@ -39,10 +40,11 @@ class PlayTableDialog(Dialog):
 
 class RunPage(Page):
     title = "Run"
+    shows_traces = True
 
     def __init__(self, host: Host) -> None:
         super().__init__(host, "Next: Review")
-        self.view = OnlineView()
+        self.status, self.view = RunStatus(), OnlineView()
         self.playback: Playback | None = None
         self.text, self._frames = label(), label(role="faint")
         self.threshold = QDoubleSpinBox(
@@ -52,7 +54,7 @@ class RunPage(Page):
         self.threshold.valueChanged.connect(self._set_threshold)
         self._play = self.button("Play a table…", self._ask_table)
         self.footer.insertWidget(0, self._play)
-        self.add(row(self.text, self.threshold, grow=self.text))
+        self.add(self.status, row(self.text, self.threshold, grow=self.text))
         self.add(self.view, stretch=100)
         self.body.addStretch(1)
         self.add(self._frames)
@@ -64,6 +66,9 @@ class RunPage(Page):
         run, recording = self.desk.run, self.desk.recording
         if recording:
             self.playback = None
+        self.shows_traces = self.desk.monitor is not None and self.playback is None
+        self.status.setVisible(self.playback is None)
+        self.status.show_run(self.desk)
         self._play.setVisible(not recording)
         self.next.setVisible(not recording)
         results: Results | None = (
@@ -104,8 +109,8 @@ class RunPage(Page):
             return self.playback.title
         if run is None:
             return (
-                "No run yet. Start one on the Calibrate page, or play a trial table "
-                "through this view."
+                "There is no run yet. Start one on the Calibrate page, or watch a stored "
+                "participant with the button below."
             )
         if run.decoder is None and run.recording:
             return f"{'Recorded' if run.ended else 'Recording'} into {run.recording.path}"

@@ -1,22 +1,20 @@
 """Choosing the amplifier and its montage, and seeing each electrode's quality."""
 
-from PySide6.QtCore import QSignalBlocker, QTimer
-from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QApplication, QCheckBox
+from PySide6.QtCore import QSignalBlocker
+from PySide6.QtWidgets import QCheckBox, QWidget
 
-from bci_desk.features.quality import Quality
+from bci_desk.recording.readers import OPENBCI_SUFFIXES, RECORDING_SUFFIXES
 from bci_desk.streams.header import StreamHeader
-from bci_desk.streams.montage import ELECTRODE_ROLES, Montage
+from bci_desk.streams.montage import Montage
 from bci_desk.streams.network import lab_config_file
 from bci_desk.streams.presets import described_montage
-from bci_desk.ui import theme
 from bci_desk.ui.dialogs.montage_editor import MontageEditor
-from bci_desk.ui.head_map import QualityMap
+from bci_desk.ui.gelling import GellingView
 from bci_desk.ui.page import Host, Page
 from bci_desk.ui.widgets import (
-    DATA,
     Form,
     add_item,
+    ask_file,
     chosen,
     combo,
     confirm,
@@ -28,8 +26,10 @@ from bci_desk.ui.widgets import (
     ticked,
 )
 
-RESTART = 75
-"""The exit status with which the desk asks to be started again."""
+_NO_STREAM = (
+    "No amplifier was found. Start its LSL program. If that runs on another computer, the desk "
+    "must look on the lab network. You can also try the desk without an amplifier."
+)
 
 
 def _describe(header: StreamHeader, among: list[StreamHeader]) -> str:
@@ -41,6 +41,8 @@ def _describe(header: StreamHeader, among: list[StreamHeader]) -> str:
 
 class SignalsPage(Page):
     title = "Signals"
+    shows_traces = True
+    most_width = 10_000
 
     def __init__(self, host: Host) -> None:
         super().__init__(host, "Next: Calibrate")
@@ -48,41 +50,40 @@ class SignalsPage(Page):
         self.amplifier.activated.connect(lambda: host.attempt(self._choose_amplifier))
         self.montage.activated.connect(lambda: host.attempt(self._choose_montage))
         self.extras = listing("Streams to record as well", 3)
-        self.electrodes = listing("Electrodes")
         self.extras.itemChanged.connect(
             lambda: host.attempt(lambda: self.desk.choose_extras(ticked(self.extras)))
         )
-        self.electrodes.itemChanged.connect(self._mark_ticked)
-        self.electrodes.setFixedWidth(170)
-        self.head = QualityMap()
-        self.head.clicked.connect(lambda name: host.attempt(lambda: self._toggle_bad(name)))
+        self.electrodes = GellingView()
+        self.electrodes.marked.connect(lambda bad: host.attempt(lambda: self.desk.mark_bad(bad)))
         self.network = QCheckBox("Look on the lab network too")
         self.network.setChecked(self.desk.settings.lab_network)
         self.network.clicked.connect(lambda: host.attempt(self._switch_network))
         self._edit = self.button("Edit…", self._edit_montage)
         self.problem, self._roles = label(role="warning"), label(role="faint", wrap=False)
-        self._own_config = None if self.desk.demo else lab_config_file()
-        form = Form()
+        own_config = None if self.desk.demo else lab_config_file()
+        self._choices, form = QWidget(), Form()
+        self._choices.setLayout(form)
+        form.setContentsMargins(0, 0, 0, 0)
         form.add_row("Amplifier", self.amplifier)
         form.add_row(
             "",
-            label(f"The network is set by {self._own_config}.", "faint")
-            if self._own_config
-            else self.network,
+            label(f"The network is set by {own_config}.", "faint") if own_config else self.network,
         )
-        form.add_row("Record also", self.extras)
+        self._extras_caption = form.add_row("Record also", self.extras)
         form.add_row("Montage", row(self.montage, self._edit, grow=self.montage))
         form.add_row("", self._roles)
-        self.add(form, self.problem)
-        self.add(row(self.electrodes, self.head, grow=self.head), stretch=1)
-        self.add(
-            label(
-                "Tick or click an electrode to mark it bad. F flat, C clipped, N noisy, M mains.",
-                "faint",
-            )
-        )
+        self.simulate = self.button("Use a simulated amplifier", self._simulate)
+        self.replay = self.button("Replay a file…", self.ask_replay)
+        self._about = label(role="faint")
+        self._stop = self.button("Stop the replay", lambda: self.desk.replay(None))
+        self.large = self.button("Large view for gelling", self._enlarge)
+        self.large.setCheckable(True)
+        self.footer.insertWidget(0, self.large)
+        self.footer.insertWidget(1, self._stop)
+        self.add(self._choices, self.problem, row(self.simulate, self.replay, None), self._about)
+        self.add(self.electrodes, stretch=100)
+        self.body.addStretch(1)
         self._streams: object = None
-        self._shown: object = None
         self._listed: Montage | None = None
 
     def go_on(self) -> None:
@@ -98,28 +99,56 @@ class SignalsPage(Page):
         montage, quality = (monitor.montage, monitor.quality) if monitor else (None, None)
         if montage != self._listed:
             self._list_montage(montage)
-        verdicts = quality.by_label if quality else {}
-        if (shown := (verdicts, theme.current())) != self._shown:
-            self._shown = shown
-            self._show_quality(verdicts)
-        self.head.show_quality(montage, verdicts)
-        problems = (
-            [monitor.problem, monitor.notice, quality.unit_problem if quality else ""]
-            if monitor
-            else []
+        if self.large.isChecked() and (desk.recording or monitor is None):
+            self.large.click()
+        self.large.setVisible(monitor is not None and not desk.recording)
+        self._stop.setVisible(desk.replayer is not None and not desk.recording)
+        self.electrodes.setVisible(monitor is not None)
+        self.electrodes.show_state(montage, quality, monitor.impedances if monitor else {})
+        for part in (self.extras, self._extras_caption):
+            part.setVisible(self.extras.count() > 0)
+        self._offer_a_start()
+
+    def ask_replay(self) -> None:
+        self.desk.require_idle()
+        kinds = f"Recordings (*{' *'.join((*RECORDING_SUFFIXES, *OPENBCI_SUFFIXES))})"
+        if path := ask_file(self, "Replay a recording", kinds, self.desk.settings.study):
+            self.desk.replay(path)
+            self.host.go_to("Signals")
+
+    def _offer_a_start(self) -> None:
+        desk, monitor = self.desk, self.desk.monitor
+        stranded = monitor is None and not desk.demo and not desk.replayer
+        for each in (self.simulate, self.replay):
+            each.setVisible(stranded)
+        about = (
+            "The simulated amplifier opens the demo, which keeps its files apart from your study."
         )
-        if not self.amplifier.count():
+        reading = desk.replayer and desk.replayer.amplifiers is None
+        say(self._about, about if stranded else "The file is being read…" if reading else "")
+        problems = [_NO_STREAM] if stranded and not self.amplifier.count() else []
+        if monitor:
             problems = [
-                (
-                    "No stream found. Start the amplifier's LSL program; if it runs on "
-                    "another computer, switch on the lab network."
-                )
+                monitor.problem,
+                monitor.notice,
+                monitor.quality.unit_problem if monitor.quality else "",
             ]
         say(self.problem, " ".join(filter(None, problems)))
 
+    def _simulate(self) -> None:
+        file = self.desk.wizard.assignment.file if self.desk.wizard else None
+        task = ("--protocol", str(file.path)) if file and file.path.is_file() else ()
+        self.host.reopen("demo", "--language", self.desk.settings.language, *task)
+
+    def _enlarge(self) -> None:
+        large = self.large.isChecked()
+        self.shows_traces = not large
+        self._choices.setVisible(not large)
+        self.electrodes.set_large(large)
+
     def _list_streams(self) -> None:
         desk, offered = self.desk, self.desk.streams()
-        if desk.demo and desk.monitor is None and offered:
+        if desk.demo and desk.monitor is None and not desk.replayer and offered:
             desk.choose_amplifier(offered[0])
         current = desk.monitor.header if desk.monitor else None
         identities = {header.identity for header in offered}
@@ -140,20 +169,7 @@ class SignalsPage(Page):
                 add_item(self.extras, _describe(header, streams), header, header.identity in extra)
 
     def _list_montage(self, montage: Montage | None) -> None:
-        same_labels = (
-            self._listed and montage and self._listed.with_bad(set()) == montage.with_bad(set())
-        )
-        self._listed = montage
-        scrolled = self.electrodes.verticalScrollBar().value()
-        current = self.electrodes.currentRow()
-        channels, self._shown = montage.channels if montage else (), None
-        with QSignalBlocker(self.electrodes):
-            self.electrodes.clear()
-            for channel in (c for c in channels if c.role in ELECTRODE_ROLES):
-                add_item(self.electrodes, channel.label, channel.label, channel.bad)
-        if same_labels:
-            self.electrodes.setCurrentRow(current)
-            self.electrodes.verticalScrollBar().setValue(scrolled)
+        self._listed, channels = montage, montage.channels if montage else ()
         roles = [channel.role for channel in channels]
         self._roles.setText(
             ", ".join(f"{roles.count(role)} {role}" for role in dict.fromkeys(roles))
@@ -167,16 +183,6 @@ class SignalsPage(Page):
         refill(self.montage, {m.name: m for m in reversed(choices)}.items())
         self.montage.setCurrentText(montage.name if montage else "")
 
-    def _show_quality(self, verdicts: dict[str, Quality]) -> None:
-        colours = theme.current()
-        with QSignalBlocker(self.electrodes):
-            for item in map(self.electrodes.item, range(self.electrodes.count())):
-                verdict = verdicts.get(name := item.data(DATA).value)
-                item.setText(f"{name}:  {verdict}" if verdict else name)
-                item.setForeground(
-                    QColor(colours.text if verdict in (Quality.GOOD, None) else colours.warning)
-                )
-
     def _choose_amplifier(self) -> None:
         self.desk.choose_amplifier(chosen(self.amplifier))
 
@@ -184,27 +190,14 @@ class SignalsPage(Page):
         self._listed = None  # so that the list shows the montage in use, should this one not fit
         self.desk.choose_montage(chosen(self.montage))
 
-    def _mark_ticked(self) -> None:
-        labels = set(ticked(self.electrodes))
-        # Later, since marking rebuilds the list that is still handling this click.
-        QTimer.singleShot(0, self, lambda: self._mark(labels))
-
-    def _mark(self, labels: set[str]) -> None:
-        self.host.attempt(lambda: self.desk.mark_bad(labels))
-        self._list_montage(self._listed)  # a mark that was refused must not stay ticked
-
-    def _toggle_bad(self, name: str) -> None:
-        if self._listed:
-            self.desk.mark_bad(self._listed.bad_labels ^ {name})
-
     def _edit_montage(self) -> None:
         MontageEditor(self, self.desk).open()
 
     def _switch_network(self) -> None:
         wanted = self.network.isChecked()
-        if confirm(self, "Restart the desk?", "LSL takes its network only when a program starts."):
+        if confirm(self, "Restart the desk?", "The desk must start again to change its network."):
             self.desk.settings.lab_network = wanted
             self.desk.save_settings()
-            QApplication.exit(RESTART)
+            self.host.reopen()
         else:
             self.network.setChecked(not wanted)

@@ -1,0 +1,48 @@
+"""The participant's texts in other languages. A line is translated if its English is known."""
+
+import functools
+import re
+from dataclasses import replace
+from typing import Literal
+
+from bci_desk.core import folders
+from bci_desk.core.errors import DeskError
+from bci_desk.core.files import read_toml
+from bci_desk.protocols.catalogue import ProtocolFile
+
+Language = Literal["en", "de", "fr", "es", "it", "nl"]
+ENGLISH = "en"
+LANGUAGES = {
+    ENGLISH: "English",
+    "de": "German",
+    "fr": "French",
+    "es": "Spanish",
+    "it": "Italian",
+    "nl": "Dutch",
+}
+
+
+@functools.cache
+def _translations() -> dict[str, dict[str, str]]:
+    return read_toml(folders.assets() / "translations.toml")[0]
+
+
+def translated(file: ProtocolFile, language: str) -> ProtocolFile:
+    """A lab's own texts stay as they are, and a notice says so."""
+    if language not in LANGUAGES:
+        raise DeskError(f'There is no language "{language}". Choose from {", ".join(LANGUAGES)}.')
+    if language == ENGLISH:
+        return file
+    known, words, left = _translations(), {}, []
+    for key, text in file.protocol.words:
+        lines = text.split("\n") if isinstance(text, str) else []
+        left += [line for line in lines if line not in known and _has_words(line)]
+        if lines:
+            words[key] = "\n".join(known.get(line, {}).get(language, line) for line in lines)
+    notices = [f'It has texts that are not translated, such as "{line}"' for line in left[:1]]
+    protocol = file.protocol.changed(words=file.protocol.words.changed(**words))
+    return replace(file, protocol=protocol, notices=(*file.notices, *notices))
+
+
+def _has_words(line: str) -> bool:
+    return any(map(str.isalpha, re.sub(r"\{\w+\}", "", line)))

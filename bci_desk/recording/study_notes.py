@@ -1,0 +1,93 @@
+"""A study's notes and exclusions: the one thing about it that its recordings do not hold."""
+
+import json
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from bci_desk.core.errors import DeskError, check_version, list_problems
+from bci_desk.core.files import read_text, write_whole
+
+FILE = "study-notes.json"
+NOTES_FORMAT = 1
+_LEVELS_BELOW_STUDY = 4
+
+
+class Remark(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    note: str = ""
+    excluded: str = ""
+    """The reason. It is empty unless the participant or the run is excluded."""
+
+
+class StudyNotes(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    format: int = NOTES_FORMAT
+    participants: dict[str, Remark] = {}
+    """By code."""
+    runs: dict[str, Remark] = {}
+    """By ``run_key``."""
+
+    def of_participant(self, code: str) -> Remark:
+        found = (own for key, own in self.participants.items() if key.casefold() == code.casefold())
+        return next(found, Remark())
+
+    def of_run(self, run: Path) -> Remark:
+        return self.runs.get(run_key(run), Remark())
+
+    def why_excluded(self, run: Path) -> str:
+        return self.of_participant(code_in(run)).excluded or self.of_run(run).excluded
+
+
+def run_key(run: Path) -> str:
+    """A repaired copy, and the table of its trials, are the same run."""
+    return run.stem.removesuffix("_repaired").removesuffix("_eeg").removesuffix("_trials")
+
+
+def code_in(run: Path) -> str:
+    """The participant's code in the name of a run or of its folders; empty if there is none."""
+    names = (run.stem.partition("_")[0], *(folder.name for folder in run.parents[:3]))
+    return next((name.removeprefix("sub-") for name in names if name.startswith("sub-")), "")
+
+
+def load_notes(study: Path) -> StudyNotes:
+    if not (path := study / FILE).exists():
+        return StudyNotes()
+    try:
+        fields = json.loads(read_text(path)[0])
+        check_version(isinstance(fields, dict) and fields.get("format"), NOTES_FORMAT, str(path))
+        return StudyNotes.model_validate(fields)
+    except (json.JSONDecodeError, ValidationError, RecursionError) as error:
+        cause = list_problems(error) if isinstance(error, ValidationError) else error
+        raise DeskError(
+            f"{path} is damaged ({cause}), so it is not known who is excluded. Correct the file."
+        ) from error
+
+
+def change_remark(study: Path, of: str | Path, **changes: str) -> None:
+    """``of`` is a participant's code, or a run. The file is read again, as it may be shared."""
+    notes = load_notes(study)
+    remarks, key = (notes.runs, run_key(of)) if isinstance(of, Path) else (notes.participants, of)
+    key = next((known for known in remarks if known.casefold() == key.casefold()), key)
+    remarks[key] = remarks.get(key, Remark()).model_copy(update=changes)
+    if remarks[key] == Remark():
+        del remarks[key]
+    write_whole(study / FILE, notes.model_dump_json(indent=1).encode())
+
+
+def without_excluded(runs: list[Path]) -> tuple[list[Path], list[str]]:
+    """Each run is looked up in the study that it lies in. Also returns notices."""
+    studies: dict[Path, StudyNotes] = {}
+    kept, notices = [], []
+    for run in runs:
+        above = run.absolute().parents[:_LEVELS_BELOW_STUDY]
+        study = next((folder for folder in above if (folder / FILE).exists()), None)
+        if study and study not in studies:
+            studies[study] = load_notes(study)
+        if reason := study and studies[study].why_excluded(run):
+            notices.append(f"Left out: {run.name} is excluded from the study ({reason}).")
+        else:
+            kept.append(run)
+    return kept, notices

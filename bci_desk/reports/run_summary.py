@@ -1,0 +1,171 @@
+"""What a study's overview says of each run. It is cached, and deleting the cache loses nothing."""
+
+import contextlib
+import hashlib
+import re
+from datetime import date
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from bci_desk import __version__
+from bci_desk.core import folders
+from bci_desk.core.errors import DeskError
+from bci_desk.core.files import write_whole
+from bci_desk.core.types import Progress, no_progress
+from bci_desk.evaluation import tables
+from bci_desk.online.tally import TaskTally
+from bci_desk.online.trials import Claim
+from bci_desk.online.verdict import Conclusion
+from bci_desk.recording.log_entries import Note, RunEnd
+from bci_desk.recording.readers import open_recording
+from bci_desk.recording.repair import is_closed
+from bci_desk.recording.run_log import RunFile, as_run
+from bci_desk.recording.study import recorded_on
+from bci_desk.recording.study_notes import code_in
+from bci_desk.reports.review import Review, review_run
+from bci_desk.streams.events import Phase
+
+_VERDICTS = {
+    Conclusion.TOO_FEW: "too few trials",
+    Conclusion.NOT_SHOWN: "not shown to predict",
+    Conclusion.PREDICTS: "predicts",
+}
+
+
+class RunScores(BaseModel):
+    """What takes the whole signal to find out."""
+
+    model_config = ConfigDict(frozen=True)
+
+    poor_electrodes: list[str] | None
+    gaps: int
+    verdict: str
+    findings: list[str]
+    caption: str
+    table: tables.Table
+
+
+class RunSummary(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    participant: str
+    session: str
+    protocol: str
+    date: date
+    is_read: bool = False
+    """Until then, only its file's name is known."""
+    trials: int = 0
+    """In this file, without practice."""
+    last_trial: int = 0
+    planned: int | None = None
+    complete: bool = False
+    accuracy: float | None = None
+    classes: tuple[str, ...] = ()
+    simulated: bool = False
+    replayed: bool = False
+    notes: list[str] = []
+    problem: str = ""
+    """Why it cannot be read or scored."""
+    scores: RunScores | None = None
+
+    @property
+    def is_done(self) -> bool:
+        return bool(self.scores or self.problem)
+
+
+def known_summary(path: Path) -> RunSummary:
+    """At once: from the cache, or else from the file's name."""
+    with contextlib.suppress(OSError, ValidationError):
+        return RunSummary.model_validate_json(_cached(path).read_bytes())
+    session, task = (re.search(f"_{key}-([^_]+)", path.stem) for key in ("ses", "task"))
+    return RunSummary(
+        participant=code_in(path) or path.stem,
+        session=session[1] if session else "",
+        protocol=task[1] if task else "",
+        date=recorded_on(path),
+    )
+
+
+def read_summary(path: Path) -> RunSummary:
+    """Without scores, unless they are cached. It reads the events and no samples."""
+    if (known := known_summary(path)).is_read:
+        return known
+    cache = _cached(path)
+    try:
+        if (run := as_run(open_recording(path))) is None:
+            raise DeskError(f"{path.name} was not recorded by the desk, or its log is lost.")
+        return _kept(_with_facts(known, run), cache)
+    except DeskError as error:
+        return _kept(
+            known.model_copy(update={"is_read": True, "problem": _cause(error, path)}), cache
+        )
+
+
+def scored_summary(path: Path, progress: Progress = no_progress) -> RunSummary:
+    if (summary := read_summary(path)).is_done:
+        return summary
+    try:
+        return summary_of(review_run(path, progress))
+    except DeskError as error:
+        return _kept(summary.model_copy(update={"problem": _cause(error, path)}), _cached(path))
+
+
+def summary_of(review: Review) -> RunSummary:
+    path, n_scored, verdict = review.run.recording.path, review.scores.n, review.verdict
+    said = _VERDICTS[verdict.conclusion] + ("; the EEG adds" if Claim.EEG in verdict.shown else "")
+    scores = RunScores(
+        poor_electrodes=review.signal.poor_labels,
+        gaps=len(review.signal.gaps.gaps),
+        verdict=said if review.outcomes else "not decoded",
+        findings=review.findings(),
+        caption=f"Scores of the {n_scored} labelled online trials" if n_scored else "",
+        table=tables.score_rows(review.scores) if n_scored else [],
+    )
+    summary = _with_facts(known_summary(path), review.run)
+    return _kept(summary.model_copy(update={"scores": scores, "problem": ""}), _cached(path))
+
+
+def _with_facts(known: RunSummary, run: RunFile) -> RunSummary:
+    info, path = run.info, run.recording.path
+    main = (e.details for e in run.task_events if e.details.get("phase") != Phase.PRACTICE)
+    numbers = {details["trial"] for details in main if "trial" in details}
+    plan = info.protocol.get("trials", {})
+    planned = plan.get("limit") or plan.get("blocks", 0) * plan.get("per_block", 0)
+    ends = run.logged(RunEnd)
+    # A simulated cohort's files log no end, so there only a cut or a repair shows.
+    ended = not ends[-1].failure if ends else is_closed(path) and "_repaired" not in path.name
+    facts = {
+        "participant": info.participant,
+        "session": f"{info.day:02}",
+        "protocol": info.protocol["name"],
+        "is_read": True,
+        "trials": len(numbers),
+        "last_trial": max(numbers, default=0),
+        "planned": planned or None,
+        "complete": ended and max(numbers, default=0) >= planned,
+        "accuracy": TaskTally.of(run.task_events).accuracy,
+        "classes": info.classes,
+        "simulated": info.simulated,
+        "replayed": run.signal.header.replayed,
+        "notes": [note.text for note in run.logged(Note)],
+    }
+    return known.model_copy(update=facts)
+
+
+def _cause(error: DeskError, path: Path) -> str:
+    """Short enough for a table, whose row already names the run."""
+    return str(error).replace(str(path), "The file").replace(path.name, "The file")
+
+
+def _cached(path: Path) -> Path:
+    status = path.stat()
+    key = f"{__version__} {path.absolute()} {status.st_size} {status.st_mtime_ns}"
+    name = hashlib.sha256(key.encode(errors="replace")).hexdigest()[:24]
+    return folders.home() / "cache" / "runs" / f"{name}.json"
+
+
+def _kept(summary: RunSummary, cache: Path) -> RunSummary:
+    with contextlib.suppress(DeskError):  # a full disk must not hide the study
+        write_whole(cache, summary.model_dump_json().encode())
+    return summary

@@ -1,0 +1,187 @@
+"""The whole study: participants by days, notes, exclusions, and what is done with all the runs."""
+
+import contextlib
+import time
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QAbstractItemView, QTreeWidgetItem
+
+from bci_desk.core.errors import DeskError
+from bci_desk.recording.study_notes import StudyNotes, change_remark
+from bci_desk.reports.run_summary import known_summary
+from bci_desk.reports.study import COLUMNS, Study
+from bci_desk.session import jobs
+from bci_desk.ui import theme
+from bci_desk.ui.dialogs.study import ExclusionDialog, NoteDialog
+from bci_desk.ui.page import Host, Page
+from bci_desk.ui.widgets import DATA, Boxed, ask_folder, label, row, say, tree
+
+READING = "Reading the study's runs"
+_LOOK_AGAIN_SECONDS = 1.0
+_WIDEST_COLUMN = 240
+
+
+class StudyPage(Page):
+    title = "Study"
+    most_width = 10_000
+
+    def __init__(self, host: Host) -> None:
+        super().__init__(host, "Group report")
+        self.study = Study(self.desk.settings.study, {}, StudyNotes())
+        self.summary, self.problem, self.detail = (
+            label(),
+            label(role="warning"),
+            label(role="faint"),
+        )
+        self.runs = tree("Runs", ("Participant", *COLUMNS))
+        self.runs.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
+        self.runs.itemSelectionChanged.connect(self._describe)
+        self.runs.itemActivated.connect(lambda: host.attempt(self._review))
+        actions = {
+            "Review": self._review,
+            "Note…": self._note,
+            "Exclude…": self._exclude,
+            "Include again": self._include,
+        }
+        self.buttons = {text: self.button(text, action) for text, action in actions.items()}
+        self.train = self.button("Train on these…", self._train)
+        self.footer.insertWidget(0, self.button("Export as BIDS…", self._export))
+        self.footer.insertWidget(1, self.train)
+        self.add(self.summary, self.problem)
+        self.add(self.runs, stretch=1)
+        self.add(self.detail, row(*self.buttons.values(), None))
+        self._items: dict[Path, QTreeWidgetItem] = {}
+        self._looked = 0.0
+
+    def go_on(self) -> None:
+        self.desk.require_idle()
+        work = partial(jobs.group_report, self.study.folder)
+        self.host.start_job("Writing the group report", work, self.host.open_outside)
+
+    def enter(self) -> None:
+        self._show(Study.as_known(self.desk.settings.study))
+        if self.study.unscored and not self.desk.recording and not self.host.has_job(READING):
+            self.host.start_job(READING, partial(jobs.read_study, self.study.folder), self._take)
+
+    def refresh(self) -> None:
+        if not self.host.has_job(READING) or time.monotonic() < self._looked + _LOOK_AGAIN_SECONDS:
+            return
+        for path in self.study.unscored:
+            with contextlib.suppress(OSError):
+                if (run := known_summary(path)) != self.study.runs[path]:
+                    self.study.runs[path] = run
+                    self._fill(path)
+        self._fit_columns()
+        self._looked = time.monotonic()
+
+    def _take(self, read: Study) -> None:
+        if read.folder == self.study.folder:
+            self._show(Study.with_notes(read.folder, self.study.runs | read.runs))
+
+    def _show(self, study: Study) -> None:
+        chosen, scrolled = self._selected(), self.runs.verticalScrollBar().value()
+        self.study = study
+        self._items.clear()
+        self.runs.clear()
+        for code, paths in study.by_participant().items():
+            for path in paths:
+                item = self._items[path] = QTreeWidgetItem(self.runs, [code])
+                item.setData(0, DATA, Boxed(path))
+                item.setSelected(path in chosen)
+                self._fill(path)
+        self._fit_columns()
+        self.runs.verticalScrollBar().setValue(scrolled)
+        say(self.summary, f'{study.describe()} Its folder is "{study.folder.name}".')
+        say(self.problem, study.problem)
+        self._describe()
+
+    def _fill(self, path: Path) -> None:
+        item, is_out = self._items[path], bool(self.study.why_left_out(path))
+        for column, text in enumerate([item.text(0), *self.study.cells(path)]):
+            item.setText(column, text)
+            if is_out:
+                item.setForeground(column, QColor(theme.current().warning))
+
+    def _fit_columns(self) -> None:
+        for column in range(len(COLUMNS)):
+            width = max(
+                self.runs.sizeHintForColumn(column), self.runs.header().sectionSizeHint(column)
+            )
+            self.runs.setColumnWidth(column, min(width + 14, _WIDEST_COLUMN))
+
+    def _selected(self) -> list[Path]:
+        return [item.data(0, DATA).value for item in self.runs.selectedItems()]
+
+    def _describe(self) -> None:
+        paths, study = self._selected(), self.study
+        n_excluded = sum(bool(study.notes.why_excluded(path)) for path in paths)
+        usable = (len(paths) == 1, len(paths) == 1, n_excluded < len(paths), n_excluded > 0)
+        for each, enabled in zip(self.buttons.values(), usable, strict=True):
+            each.setEnabled(enabled)
+        for each in (self.next, self.train):
+            each.setEnabled(bool(study.runs))
+        hint = (
+            "Select runs to exclude them, or to train on only those. Ctrl and Shift select several."
+        )
+        if len(paths) == 1:
+            hint = ": ".join(filter(None, [paths[0].name, study.cells(paths[0])[-1]]))
+        say(self.detail, hint if study.runs else "")
+
+    def _review(self) -> None:
+        self.host.review_run(self._selected()[0])
+
+    def _note(self) -> None:
+        (path,) = self._selected()
+        known = (
+            self.study.notes.of_participant(code := self.study.runs[path].participant),
+            self.study.notes.of_run(path),
+        )
+        dialog = NoteDialog(self, code, *known)
+        dialog.accepted.connect(
+            lambda: self._change(
+                {
+                    code: {"note": dialog.person.text().strip()},
+                    path: {"note": dialog.run.text().strip()},
+                }
+            )
+        )
+        dialog.open()
+
+    def _exclude(self) -> None:
+        paths = self._selected()
+        codes = list(dict.fromkeys(self.study.runs[path].participant for path in paths))
+        dialog = ExclusionDialog(self, len(paths), codes)
+
+        def exclude() -> None:
+            whom: list[str] | list[Path] = codes if dialog.whole.isChecked() else paths
+            self._change({own: {"excluded": dialog.reason.text().strip()} for own in whom})
+
+        dialog.accepted.connect(exclude)
+        dialog.open()
+
+    def _include(self) -> None:
+        paths = self._selected()
+        whom: list[str | Path] = [*paths, *(self.study.runs[path].participant for path in paths)]
+        self._change({own: {"excluded": ""} for own in whom})
+
+    def _change(self, changes: dict[str | Path, dict[str, str]]) -> None:
+        def change() -> None:
+            for whom, own in changes.items():
+                change_remark(self.study.folder, whom, **own)
+
+        self.host.attempt(change)
+        self._show(Study.with_notes(self.study.folder, self.study.runs))
+
+    def _train(self) -> None:
+        paths = [p for p in self._selected() or self.study.runs if not self.study.why_left_out(p)]
+        if not paths:
+            raise DeskError("All of these runs are left out. Select others.")
+        self.host.train_on(paths)
+
+    def _export(self) -> None:
+        self.desk.require_idle()
+        if out := ask_folder(self, "An empty folder for the BIDS data set"):
+            work = partial(jobs.export, self.desk.settings.study, out)
+            self.host.start_job("Exporting", work, self.host.tell)
