@@ -134,7 +134,7 @@ def test_someone_who_cannot_be_scored_is_named_and_not_counted(predict):
     table.loc[table.participant == "p1", "confidence"] = 1
     predict(table)
     assert " of 3 people" in predict.output
-    assert "labels differ: p1." in predict.notices
+    assert "the same label: p1." in predict.notices
 
 
 @pytest.mark.slow

@@ -145,7 +145,7 @@ def test_merging_and_adding_equal_training_on_everything(table, train, cli, tmp_
     assert (status, notices) == (0, "Notice: These days were given twice, and count once: 1 day.\n")
     assert "5 participants, 5 days, 300 trials" in output
     added = train("added", table([1, 2, 3, 4]), "--add-to", north)
-    assert "counted once: 2 days" in train.notices
+    assert "count once: 2 days" in train.notices
     expected = predictions(load_model(pooled), table([9], 30), tmp_path)
     for path in (merged, added):
         assert load_model(path).card.trained_on == load_model(pooled).card.trained_on

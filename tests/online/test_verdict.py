@@ -82,7 +82,7 @@ def class_verdict(day, features=("cz", "fz", "veog")):
 @pytest.mark.parametrize(
     ("brain", "eyes", "shown", "words"),
     [
-        (0, 0, set(), "eyes alone are not shown"),
+        (0, 0, set(), "not been shown that the eyes"),
         (2, 0, {Claim.PREDICTS, Claim.EEG}, "The EEG adds"),
         (0, 2, {Claim.PREDICTS, Claim.EYES}, "may be reading eye movements"),
         (2, 1.5, set(Claim), "eyes alone also predict"),

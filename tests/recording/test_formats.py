@@ -123,7 +123,7 @@ def test_amplitudes_that_no_scalp_gives_are_never_passed_on_in_silence(tmp_path,
     path = labs.vhdr(tmp_path / "a.vhdr", person(), hidden_channel=True)
     assert ".ahdr" in refusal("evaluate", path, "--events", *CODES)
     assert "No unit explains" in refusal("simulate", "--out", tmp_path / "s", "--background", path)
-    assert "no scalp gives" in cli("inspect", path)[1]
+    assert "too large for EEG" in cli("inspect", path)[1]
     spike = np.where(np.arange(len(P.times)) == 700, 1e30, P.signals["Cz"])
     path = labs.xdf(tmp_path / "b.xdf", P.plus(Cz=spike))
     assert "on 1 of its electrodes (Cz)" in cli("inspect", path)[1]

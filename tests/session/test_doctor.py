@@ -42,7 +42,7 @@ def texts_in(path):
 def test_a_sound_pc_passes(cli):
     status, output, _ = cli("doctor")
     assert (status, problems(output)) == (0, [])
-    for said in (__version__, "OpenGL works", "A sample went round", "GB free"):
+    for said in (__version__, "OpenGL works", "A test sample was sent", "GB free"):
         assert said in output
 
 
@@ -77,7 +77,7 @@ def test_damaged_settings_stop_neither_the_checks_nor_the_support_file(
     status, output, _ = cli("doctor", "--support-file", tmp_path / "support.zip")
     assert status == 1
     assert ["Correct or remove it" in line for line in problems(output)] == [True]
-    assert "A sample went round" in texts_in(tmp_path / "support.zip")["doctor.txt"]
+    assert "A test sample was sent" in texts_in(tmp_path / "support.zip")["doctor.txt"]
     assert "already exists" in refusal("doctor", "--support-file", tmp_path / "support.zip")
 
 
