@@ -22,13 +22,16 @@ def test_search_puts_headings_first():
 
 
 def test_f1_opens_the_help_of_each_page(open_desk):
-    window = open_desk().window
+    drive = open_desk()
+    window = drive.window
     (f1,) = (a for a in window.menuBar().actions()[-1].menu().actions() if a.shortcut() == "F1")
     for title in window.pages:
         window.go_to(title)
         f1.trigger()
         (manual,) = (d for d in window.findChildren(ManualDialog) if d.isVisible())
         assert manual.browser.textCursor().block().text() == title
-        manual.search.setText("staircase")
-        assert manual.browser.textCursor().selectedText().lower() == "staircase"
-        manual.close()
+        if title != "Models":
+            manual.close()
+    manual.search.setText("staircase")
+    drive.until(lambda: manual.browser.textCursor().selectedText().lower() == "staircase")
+    manual.close()

@@ -1,11 +1,12 @@
 """The manual, with search."""
 
+import functools
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from PySide6.QtCore import Qt, QUrl
+from PySide6.QtCore import Qt, QTimer, QUrl
 from PySide6.QtGui import QDesktopServices, QImage, QTextCursor, QTextDocument
 from PySide6.QtWidgets import QLineEdit, QListWidgetItem, QTextBrowser, QVBoxLayout, QWidget
 
@@ -15,6 +16,7 @@ from bci_desk.ui.widgets import DATA, add_item, listing, row
 
 _FIRST = ("first-session", "pages", "running-a-participant", "troubleshooting", "glossary")
 _PICTURE_WIDTH = 720
+_TYPING_MS = 250
 
 
 class Topic(NamedTuple):
@@ -52,15 +54,16 @@ class _Browser(QTextBrowser):
     def loadResource(self, kind: int, name: QUrl | str) -> Any:
         if kind != QTextDocument.ResourceType.ImageResource.value:
             return super().loadResource(kind, name)
-        image, ratio = (
-            QImage(str(folders.manual() / "docs" / "images" / QUrl(name).fileName())),
-            self.devicePixelRatioF(),
-        )
-        image = image.scaledToWidth(
-            int(_PICTURE_WIDTH * ratio), Qt.TransformationMode.SmoothTransformation
-        )
-        image.setDevicePixelRatio(ratio)
-        return image
+        return _picture(QUrl(name).fileName(), self.devicePixelRatioF())
+
+
+@functools.cache
+def _picture(name: str, ratio: float) -> QImage:
+    image = QImage(str(folders.manual() / "docs" / "images" / name))
+    smoothly = Qt.TransformationMode.SmoothTransformation
+    image = image.scaledToWidth(int(_PICTURE_WIDTH * ratio), smoothly)
+    image.setDevicePixelRatio(ratio)
+    return image
 
 
 class ManualDialog(Dialog):
@@ -68,7 +71,9 @@ class ManualDialog(Dialog):
         super().__init__(parent, "Manual", "Close")
         self._topics, self._history = list(topics()), list[tuple[Path, str]]()
         self.search = QLineEdit(placeholderText="Search the manual", clearButtonEnabled=True)
-        self.search.textChanged.connect(self._list)
+        typing = QTimer(self, interval=_TYPING_MS, singleShot=True)
+        typing.timeout.connect(lambda: self._list(self.search.text()))
+        self.search.textChanged.connect(lambda: typing.start())
         self.found, self.browser = listing("Topics"), _Browser(openLinks=False)
         self.found.setWordWrap(True)
         self.found.currentItemChanged.connect(self._open)
@@ -91,7 +96,7 @@ class ManualDialog(Dialog):
 
     def _list(self, words: str) -> None:
         self.found.clear()
-        pages = [topic for topic in self._topics if topic.heading == topic.title]
+        pages = [*{topic.page: topic for topic in reversed(self._topics)}.values()][::-1]
         for topic in search(words, self._topics) if words.strip() else pages:
             add_item(self.found, ": ".join(dict.fromkeys([topic.title, topic.heading])), topic)
         if not self.found.count():
