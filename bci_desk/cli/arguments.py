@@ -57,6 +57,7 @@ def build_parser() -> argparse.ArgumentParser:
     _report(command("report", "files:report", "rebuild a run's table and report from its file"))
     _study(command("study", "files:study", "list a study's runs, or write its group report"))
     _train(command("train", "models:train", "train a model file"))
+    _team(command("team", "teams:team", "score teams whose votes are weighed by confidence"))
     _merge(command("merge", "models:merge", "merge tracking models from several labs"))
     _evaluate(
         command("evaluate", "evaluation:evaluate", "score methods, leaving one participant out")
@@ -198,6 +199,9 @@ def _sources(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--events", nargs="+", default=[], metavar="NAME", help="the markers that are the classes"
     )
+    parser.add_argument(
+        "--protocol", metavar="NAME|FILE", help="names the markers of another program's rated task"
+    )
     parser.add_argument("--recipe", default="", metavar="NAME", help="the features of recordings")
     parser.add_argument(
         "--scale",
@@ -257,16 +261,31 @@ def _errp(parser: argparse.ArgumentParser) -> None:
     _workers(parser)
 
 
+def _schedule(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--calibration", type=_within(int, 0), default=24, metavar="N")
+    parser.add_argument(
+        "--label-every", type=_within(int, 0), default=1, metavar="K", help="0 for none"
+    )
+
+
+def _team(parser: argparse.ArgumentParser) -> None:
+    _sources(parser)
+    decoder = parser.add_mutually_exclusive_group()
+    decoder.add_argument(
+        "--method", metavar="NAME", help="default: tracking; without EEG, behaviour"
+    )
+    decoder.add_argument("--model", metavar="NAME|FILE", help="decode with this finished model")
+    _schedule(parser)
+    parser.add_argument("--report", type=Path, metavar="OUT.html", help="with the plot")
+
+
 def _evaluate(parser: argparse.ArgumentParser) -> None:
     _sources(parser)
     parser.add_argument("--method", action="append", metavar="NAME", help=_METHODS)
     parser.add_argument(
         "--model", action="append", metavar="NAME|FILE", help="score this finished model"
     )
-    parser.add_argument("--calibration", type=_within(int, 0), default=24, metavar="N")
-    parser.add_argument(
-        "--label-every", type=_within(int, 0), default=1, metavar="K", help="0 for none"
-    )
+    _schedule(parser)
     parser.add_argument(
         "--leave-out",
         choices=("participant", "task"),

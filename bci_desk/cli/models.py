@@ -19,6 +19,7 @@ from bci_desk.evaluation import card_scores
 from bci_desk.evaluation.studies import errp as paper
 from bci_desk.features.recipe import LOG_RT
 from bci_desk.models.model_file import Model, load_model, save_model
+from bci_desk.protocols.catalogue import find_external
 from bci_desk.training import merging
 from bci_desk.training.pretraining import left_out_notices
 
@@ -103,7 +104,10 @@ def _save(model: Model, arguments: Namespace, duplicates: int = 0) -> None:
 
 
 def read_options(arguments: Namespace, waveforms: bool = False) -> ReadOptions:
+    if arguments.protocol and arguments.events:
+        raise DeskError("Give --events for classes or --protocol for ratings, not both.")
     return ReadOptions(
+        markers=find_external(arguments.protocol).markers if arguments.protocol else None,
         recipe=arguments.recipe,
         events=tuple(dict.fromkeys(arguments.events)),
         choices=choices_of(arguments),

@@ -7,11 +7,16 @@ from pathlib import Path
 from bci_desk.core.errors import DeskError
 from bci_desk.core.tables.sheet import TABLE_SUFFIXES
 from bci_desk.core.text import counted
+from bci_desk.datasets.rating_tables import rating_table, table_paths
 from bci_desk.recording.foreign.bids_sidecars import dataset_of, read_table
 from bci_desk.recording.readers import OPENBCI_SUFFIXES, PARTS, RECORDING_SUFFIXES, is_openbci
 from bci_desk.recording.study import runs_in
 from bci_desk.recording.study_notes import without_excluded
 
+NAME_MARKERS = (
+    "For recordings made elsewhere, name the markers that are the classes with --events, or those "
+    "of a rated task with --protocol."
+)
 _NOT_RAW = {"derivatives", "sourcedata"}
 """The folders in which BIDS keeps other forms of the same recordings."""
 _SIDECARS = (".json", "_events.tsv", "_channels.tsv", "_electrodes.tsv", "_scans.tsv")
@@ -66,18 +71,24 @@ def _without_companions(sources: list[Path]) -> list[Path]:
     sources = [p for p in sources if p.absolute().parent not in roots or p.name.startswith("sub-")]
     if not any(path.suffix.lower() in RECORDING_SUFFIXES for path in sources):
         return sources
-    return [path for path in sources if not path.name.lower().endswith((*PARTS, *_SIDECARS))]
+    recordings = (path for path in sources if path.suffix.lower() in RECORDING_SUFFIXES)
+    tables = {table for path in recordings for table in table_paths(path)}
+    return [
+        p for p in sources if not (p in tables or p.name.lower().endswith((*PARTS, *_SIDECARS)))
+    ]
 
 
 def _recordings_in(folder: Path, any_format: bool) -> list[Path]:
-    suffixes = (*RECORDING_SUFFIXES, *OPENBCI_SUFFIXES) if any_format else (".xdf",)
-    if paths := [path for path in runs_in(folder, suffixes) if not is_table(path)]:
+    suffixes = (*RECORDING_SUFFIXES, *OPENBCI_SUFFIXES)
+    paths = [path for path in runs_in(folder, suffixes) if not is_table(path)]
+    if not (any_format or any(rating_table(p) for p in paths if p.suffix.lower() != ".xdf")):
+        paths = [path for path in paths if path.suffix.lower() == ".xdf"]
+    if paths:
         return paths
     if any_format:
         raise DeskError(f"{folder} holds no recording ({', '.join(RECORDING_SUFFIXES)}).")
     raise DeskError(
-        f"{folder} holds no .xdf run. For recordings made elsewhere, name the markers "
-        "that are the classes with --events."
+        f"{folder} holds no .xdf run, and no recording with a table of ratings. {NAME_MARKERS}"
     )
 
 

@@ -10,22 +10,33 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress
 from bci_desk.datasets.accounts import describe_source
 from bci_desk.datasets.cohort import Cohort
+from bci_desk.datasets.files import NAME_MARKERS
 from bci_desk.datasets.giveaways import giveaway_channels
 from bci_desk.datasets.participants import Who, who_by_path
+from bci_desk.datasets.rated_trials import RatedTrials, from_markers, from_table
+from bci_desk.datasets.rating_tables import rating_table
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import pieces_of
+from bci_desk.features.extractor import Extractor
 from bci_desk.features.pipeline import Answer, Output, Pipeline, Trial
 from bci_desk.features.quality import SignalSummary, rejected_text
-from bci_desk.features.recipes import EXTRACTORS, make_extractor, marker_recipe, usual_recipe
+from bci_desk.features.recipes import (
+    EXTRACTORS,
+    external_extractor,
+    make_extractor,
+    marker_recipe,
+    usual_recipe,
+)
 from bci_desk.online.erps import mean_waves
-from bci_desk.online.loop import label_of
+from bci_desk.online.loop import with_answer
 from bci_desk.online.replay import checkpoint_of, pipeline_outputs
 from bci_desk.online.tally import TaskTally
 from bci_desk.online.trials import Day, Health, Label, LabelledTrial, Outcome
+from bci_desk.protocols.external import Markers
 from bci_desk.recording.choices import Choices, quoted
 from bci_desk.recording.contents import amplifier_of, in_chosen_unit, stream_names
 from bci_desk.recording.inspection import Inspection, count_strays, inspect
-from bci_desk.recording.marker_sources import class_trials, on_offer
+from bci_desk.recording.marker_sources import MarkerSource, class_trials, on_offer
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.stored import Recording, StoredStream
@@ -49,6 +60,8 @@ class ReadOptions:
     """For recordings made elsewhere, the markers that are the classes."""
     trials_from: Callable[[list[Event]], list[Event]] | None = None
     """Makes the trials from the markers, where one marker does not stand for one class."""
+    markers: Markers | None = None
+    """For recordings made elsewhere, the markers of a rated task."""
     choices: Choices = Choices()
     participants_by: str = ""
     """``BY_NAME`` or ``BY_FOLDER``, for where the paths leave it open who is who."""
@@ -56,9 +69,15 @@ class ReadOptions:
     waveforms: bool = False
 
 
+def is_rated_elsewhere(path: Path, options: ReadOptions) -> bool:
+    return not options.events and bool(options.markers or rating_table(path))
+
+
 def own_run(recording: Recording, options: ReadOptions) -> RunFile | None:
     """A run of the desk's, unless other markers than its own classes are asked for."""
     run = as_run(recording)
+    if run and not run.task_events and is_rated_elsewhere(recording.path, options):
+        return None  # the desk only recorded
     return run if run and set(options.events) in (set(), set(run.info.classes)) else None
 
 
@@ -74,19 +93,17 @@ def trials_of(recording: Recording, options: ReadOptions, progress: Progress) ->
     if run:  # its log says which streams and electrodes were used
         recording = replace(recording, choices=Choices(microvolts=recording.choices.microvolts))
     inspected = inspect(recording)
-    if run is None and not options.events:
+    if run is None and not (options.events or is_rated_elsewhere(path, options)):
         raise NoTrials(
-            f"{path} is not a run of one of the desk's tasks. Name the markers that are its "
-            f"classes with --events. {on_offer(inspected.sources)}"
+            f"{path} is not a run of one of the desk's tasks, and has no table of ratings. "
+            f"{NAME_MARKERS} {on_offer(inspected.sources)}"
         )
     classes = run.info.classes if run else tuple(sorted(options.events))
     stream, montage = (
         run.signal if run else amplifier_of(recording)[0],
         montage_of(recording, options),
     )
-    usual = usual_recipe(not classes) if run else marker_recipe(len(options.channels))
-    name = _fitting(options.recipe or usual, not classes)
-    extractor = make_extractor(name, stream.header, montage, options.channels)
+    extractor = _extractor(run, stream, montage, options)
     pipeline = Pipeline(stream.header, montage, extractor, keep_waveforms=options.waveforms)
     signal = SignalSummary(stream.header, montage)
     watch = signal.add if options.waveforms else None
@@ -114,6 +131,17 @@ def trials_of(recording: Recording, options: ReadOptions, progress: Progress) ->
             'The scores may not be from the brain. A montage can give it the role "other".'
         )
     return replace(cohort, notices=tuple(f"{path.name}: {warning}" for warning in warnings))
+
+
+def _extractor(
+    run: RunFile | None, stream: StoredStream, montage: Montage, options: ReadOptions
+) -> Extractor:
+    rated = not (run.info.classes if run else options.events)
+    if rated and not options.recipe and (run is None or "markers" in run.info.protocol):
+        return external_extractor(stream.header, montage, options.channels)
+    usual = usual_recipe(rated) if run else marker_recipe(len(options.channels))
+    name = _fitting(options.recipe or usual, rated)
+    return make_extractor(name, stream.header, montage, options.channels)
 
 
 def _health(
@@ -151,6 +179,11 @@ def _fitting(asked: str, rated: bool) -> str:
 def _marker_trials(found: Inspection, options: ReadOptions) -> tuple[list[Event], list[str]]:
     """The trials of a recording made elsewhere, and the names of their sources."""
     recording = found.recording
+    if not options.events:
+        trials, names, notices = _rated_trials(found, options)
+        found.warnings.extend(notices)
+        _require_decodable(found, found.sources)
+        return trials, names
     if options.trials_from:
         trials, used = options.trials_from(found.markers), found.sources
     else:
@@ -161,12 +194,28 @@ def _marker_trials(found: Inspection, options: ReadOptions) -> tuple[list[Event]
         raise NoTrials(
             f"{recording.path} has no marker {wanted}. {on_offer(found.sources)}{analogue}"
         )
-    streams = (amplifier_of(recording)[0], *(source.stream for source in used))
-    if problem := next(
-        filter(None, (*(s.clock_problem for s in streams), found.amplitude_problem)), ""
-    ):
-        raise DeskError(f"{recording.path} cannot be decoded. {problem}")
+    _require_decodable(found, used)
     return trials, [source.name for source in used]
+
+
+def _rated_trials(found: Inspection, options: ReadOptions) -> RatedTrials:
+    """The protocol's rating markers come before a table."""
+    path, markers = found.recording.path, options.markers
+    if markers and (marked := from_markers(found, markers)).events:
+        return marked
+    if (table := rating_table(path)) is None:
+        raise NoTrials(
+            f"{path} has no stimulus, response and rating markers as the protocol names them, and "
+            f"no table of ratings. {on_offer(found.sources)}"
+        )
+    assert options.scale is not None
+    return from_table(found, table, options.scale, markers)
+
+
+def _require_decodable(found: Inspection, used: Sequence[MarkerSource]) -> None:
+    streams = (amplifier_of(found.recording)[0], *(source.stream for source in used))
+    for problem in filter(None, (*(s.clock_problem for s in streams), found.amplitude_problem)):
+        raise DeskError(f"{found.recording.path} cannot be decoded. {problem}")
 
 
 def _marker_outputs(
@@ -215,8 +264,8 @@ def _paired(
             if number not in found and number not in earlier:
                 found[number] = LabelledTrial(**vars(output), task=task)
         elif number in found:
-            found[number] = replace(found[number], label=label_of(output))
+            found[number] = with_answer(found[number], output)
         elif number in earlier:
-            earlier[number] = replace(earlier[number], label=label_of(output))
+            earlier[number] = with_answer(earlier[number], output)
     late = {o.rt: o.label for o in earlier.values() if o.rt is not None and o.label is not None}
     return list(found.values()), late

@@ -15,13 +15,17 @@ from bci_desk.datasets.copies import copies_among
 from bci_desk.datasets.files import find_files, is_table
 from bci_desk.datasets.near_copies import near_copy_notices
 from bci_desk.datasets.participants import Who, identify
+from bci_desk.datasets.rating_tables import rating_table, shared_scale
 from bci_desk.datasets.recordings import (
     NoTrials,
     ReadOptions,
+    is_rated_elsewhere,
     montage_of,
+    own_run,
     require_every_class,
     trials_of,
 )
+from bci_desk.datasets.tables.labels import SET_THE_SCALE
 from bci_desk.datasets.tables.trial_table import read_trial_table
 from bci_desk.decoders.methods import METHODS
 from bci_desk.features.interpolation import can_interpolate
@@ -69,9 +73,10 @@ def load_cohort(
     jobs: int = 1,
 ) -> Cohort:
     """Where there is much to read, ``jobs`` processes share the files."""
-    source_files = find_files(sources, bool(options.events))
+    source_files = find_files(sources, bool(options.events or options.markers))
     files, recordings = source_files.named, source_files.recordings
     options = replace(options, channels=options.channels or _shared_channels(recordings, options))
+    options, about_scale = _with_scale(recordings, options)
     work = [(path, named, options) for path, named in files.items()]
     if jobs > 1 and sum(path.stat().st_size for path in recordings) > _BYTES_WORTH_WORKERS:
         found = Workers(jobs).run(_read, work, progress, "Reading recordings")
@@ -81,7 +86,7 @@ def load_cohort(
             for index, file in enumerate(work)
         ]
     parts = {p: part for p, part in zip(files, found, strict=True) if isinstance(part, Cohort)}
-    notices = [part for part in found if isinstance(part, str)]
+    notices = [part for part in found if isinstance(part, str)] + about_scale
     if not parts:
         raise DeskError("No source has a trial. " + " ".join(notices[:2]))
     parts, about_people = _each_once_and_named(parts, options.participants_by)
@@ -133,12 +138,28 @@ def _each_once_and_named(
     return kept, notices + about_names
 
 
+def _with_scale(paths: Sequence[Path], options: ReadOptions) -> tuple[ReadOptions, list[str]]:
+    """One scale for the tables beside all the recordings. Also returns notices."""
+    if scale := options.scale or (options.markers and options.markers.scale):
+        return replace(options, scale=scale), []
+    tables = [
+        table
+        for path in (() if options.events else paths)
+        if (table := rating_table(path)) and not own_run(open_recording(path), options)
+    ]
+    if not tables:
+        return options, []
+    low, high = scale = shared_scale(tables)
+    notice = f"Ratings from {low:g} to {high:g} were converted to 0 to 1. {SET_THE_SCALE}"
+    return replace(options, scale=scale), [] if scale == (0, 1) else [notice]
+
+
 def _shared_channels(paths: Sequence[Path], options: ReadOptions) -> tuple[str, ...]:
     """The electrodes that every recording has: a recipe's channels, where it goes by channel."""
     shared: list[str] | None = None
     for path in paths:
         recording = open_recording(path, options.choices)
-        if not options.events and not recording.of_type(LOG_TYPE):
+        if not (options.events or recording.of_type(LOG_TYPE) or is_rated_elsewhere(path, options)):
             continue
         montage = montage_of(recording, options)
         labels = [c.label for c in montage.channels if c.role == "eeg"]

@@ -24,8 +24,13 @@ def cohort_for(
     model: Model, sources: Sequence[Path], options: ReadOptions, progress: Progress, jobs: int = 1
 ) -> Cohort:
     """The sources' trials with the very features that the model takes."""
+    return fitted_to(
+        model, load_cohort(sources, options_for(model, options), progress, jobs), sources
+    )
+
+
+def fitted_to(model: Model, cohort: Cohort, sources: Sequence[Path]) -> Cohort:
     card = model.card
-    cohort = load_cohort(sources, options_for(model, options), progress, jobs)
     known = cohort.classes and set(cohort.classes) <= set(card.classes)
     model.require_target(card.classes if known else cohort.classes)
     if card.recipe == ResponseTime.recipe or (TABLE == card.recipe.name == cohort.recipe.name):

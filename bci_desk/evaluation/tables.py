@@ -6,6 +6,7 @@ import numpy as np
 
 from bci_desk.core.text import counted
 from bci_desk.datasets.cohort import Cohort
+from bci_desk.evaluation import being_right
 from bci_desk.evaluation.leave_one_out import Evaluation
 from bci_desk.evaluation.statistics import friedman_p, mean_interval
 from bci_desk.features.recipe import EEG, TABLE
@@ -20,7 +21,7 @@ from bci_desk.online.scores import (
     score,
     show,
 )
-from bci_desk.online.trials import INTERVAL_LEVEL, Claim
+from bci_desk.online.trials import INTERVAL_LEVEL, Claim, Outcome
 
 SIMULATED = "Simulated data: these scores say nothing about real people."
 CLAIMS_NOTE = (
@@ -140,6 +141,10 @@ def metacognition_table(evaluation: Evaluation) -> Table:
     return [] if np.isnan(rows["(baseline)"]["MCA"]) else named_rows(rows)
 
 
+def people_by_method(evaluation: Evaluation) -> dict[str, list[list[Outcome]]]:
+    return {method: [*people.values()] for method, people in evaluation.outcomes.items()}
+
+
 def participant_table(evaluation: Evaluation) -> Table:
     """Each participant's main score by method."""
     by_method = {method: evaluation.scores(method) for method in evaluation.outcomes}
@@ -192,4 +197,6 @@ def summary(evaluation: Evaluation) -> str:
         parts += ["", f"{EARLY_NOTE}:", as_text(early)]
     if table := metacognition_table(evaluation):
         parts += ["", "How confidence follows correctness:", as_text(table)]
+    if table := being_right.table(people_by_method(evaluation)) if evaluation.cohort.rated else []:
+        parts += ["", f"{being_right.TITLE}. {being_right.NOTE}", as_text(table)]
     return "\n".join(parts)

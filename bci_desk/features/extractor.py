@@ -63,6 +63,10 @@ class Extractor:
         """``epoch`` is (len(times), n_electrodes) in µV. Raises ``Undecodable``."""
         raise NotImplementedError
 
+    def uncued_eye_weights(self, epoch: Matrix) -> Matrix | None:
+        """For a task without eye calibration, if the recipe cannot do without any."""
+        return None
+
     def eye_means(self, epoch: Matrix) -> Vector | None:
         """VEOG and HEOG in each tenth of the epoch. Frontal channels stand in for electrodes."""
         if all(weights is None for weights in self._electrodes.eye_weights):

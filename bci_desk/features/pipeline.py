@@ -66,6 +66,9 @@ class Answer:
     number: int
     phase: Phase
     value: float | str | None
+    correct: bool | None = None
+    """Another program may say only after the response whether it was right."""
+    is_external: bool = False
 
 
 @dataclass(frozen=True)
@@ -213,7 +216,9 @@ class Pipeline:
                 raise Undecodable(why)
             epoch = self._epoch(event, extractor.band, extractor.times(rt))
             waveforms = self._waveforms(event, rt) if self._keep_waveforms else None
-            found = extractor(epoch, self.eye_weights, rt)
+            uncued = self.eye_weights is None and details.get("external")
+            weights = extractor.uncued_eye_weights(epoch) if uncued else self.eye_weights
+            found = extractor(epoch, weights, rt)
             trial = replace(trial, erp=found.erp, scalp=found.scalp, rejected=found.rejected)
             return replace(
                 trial, features=found.vector, eyes=extractor.eye_means(epoch), waveforms=waveforms
@@ -265,4 +270,6 @@ def _why_left_out(event: Event) -> str:
 
 
 def _answer(event: Event, value: float | str | None) -> Answer:
-    return Answer(event.details["trial"], Phase(event.details["phase"]), value)
+    details = event.details
+    later = (details.get("correct"), True) if details.get("external") else (None, False)
+    return Answer(details["trial"], Phase(details["phase"]), value, *later)

@@ -68,6 +68,16 @@ def usual_extractor(classes: Sequence[str], header: StreamHeader, montage: Monta
     return make_extractor(usual_recipe(not classes), header, montage)
 
 
+def external_extractor(
+    header: StreamHeader, montage: Montage, channels: Sequence[str] = ()
+) -> Extractor:
+    """For another program's ratings, where the cap may be too sparse for the usual recipe."""
+    try:
+        return usual_extractor((), header, montage)
+    except DeskError:
+        return make_extractor(TwoAmplitudes.name, header, montage, channels)
+
+
 def extractor_for(recipe: Recipe, header: StreamHeader, montage: Montage) -> Extractor:
     """The extractor that gives exactly a model's features."""
     extractor = make_extractor(recipe.name, header, montage, recipe.channels)

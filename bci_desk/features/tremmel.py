@@ -9,6 +9,7 @@ from bci_desk.core.types import Mask, Matrix, Vector
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import WIDE_BAND, Undecodable
 from bci_desk.features.extractor import Extractor, Features, times_between
+from bci_desk.features.eyes import RunningEyeWeights
 from bci_desk.features.recipe import LOG_RT, Recipe
 
 EPOCH_TIMES = times_between(-2.0, 0.5)
@@ -42,7 +43,7 @@ _TO_8_HZ = _decimation()
 
 
 class RegionalErps(Extractor):
-    """Four regions and two EOG signals at 8 Hz, using nothing from any other trial."""
+    """Four regions and two EOG signals at 8 Hz."""
 
     name = RECIPE.name
     band = WIDE_BAND
@@ -54,7 +55,13 @@ class RegionalErps(Extractor):
         super().__init__(electrodes)
         self._labels = np.array(electrodes.eeg_labels, dtype=str)
         self._regions = {name: np.isin(self._labels, s.split()) for name, s in REGIONS.items()}
+        self._running = RunningEyeWeights()
         self._check_montage()
+
+    def uncued_eye_weights(self, epoch: Matrix) -> Matrix:
+        eeg, eog = self._referenced(epoch)
+        self._live_channels(epoch, eeg)  # a movement must not shape the weights
+        return self._running.update(eeg, eog)
 
     def __call__(self, epoch: Matrix, eye_weights: Matrix | None, rt: float) -> Features:
         eeg, eog = self._referenced(epoch)

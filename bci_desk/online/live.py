@@ -18,8 +18,10 @@ from bci_desk.features.recipes import EXTRACTORS, extractor_for, usual_extractor
 from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint, difficulty_after
 from bci_desk.online.event_sources import ClockWatch, ForeignMarkers, TaskEvents
+from bci_desk.online.external_trials import ExternalTrials
 from bci_desk.online.loop import Answered, Predicted, RunDecoder
 from bci_desk.online.trials import Outcome
+from bci_desk.protocols.external import ExternalProtocol
 from bci_desk.recording.log_entries import (
     BadChannels,
     ClockState,
@@ -73,6 +75,7 @@ class DecoderSetup:
     on_prediction: Callable[[Outcome], None] = lambda outcome: None
     block_trials: int = 24
     amplifier_delay: float = 0.0
+    external: ExternalProtocol | None = None
 
 
 class OnlineDecoder:
@@ -91,8 +94,11 @@ class OnlineDecoder:
         self._setup, self._model, self._checkpoint = setup, model, checkpoint
         self._signal = Subscription(setup.amplifier)
         self._watch = ClockWatch(self._signal)
-        listening = isinstance(setup.source, ForeignMarkers)
-        self._marker_trials = LiveMarkerTrials(setup.classes) if listening else None
+        self._marker_trials: LiveMarkerTrials | ExternalTrials | None = None
+        if setup.external:
+            self._marker_trials = ExternalTrials(setup.external.markers, setup.external.calibration)
+        elif isinstance(setup.source, ForeignMarkers):
+            self._marker_trials = LiveMarkerTrials(setup.classes)
         self._pipeline: Pipeline | None = None
         self._decoder: RunDecoder | None = None
         self._last_stamp: float | None = None
@@ -139,6 +145,8 @@ class OnlineDecoder:
                 if stop_by and (not waiting or time.monotonic() > stop_by):
                     break
                 self._rest()
+            if self._pipeline and isinstance(self._marker_trials, ExternalTrials):
+                self._add_events(self._pipeline, self._marker_trials.finish())
             self._take(self._pipeline.finish() if self._pipeline else [])
         except Exception as error:
             log.exception("The online decoder failed")
@@ -196,6 +204,9 @@ class OnlineDecoder:
             self._listening = self._listening or self._sound
             arrived = self._marker_trials(arrived) if self._listening else []
             self._say(self._marker_trials.notice)
+        self._add_events(pipeline, arrived)
+
+    def _add_events(self, pipeline: Pipeline, arrived: list[Event]) -> None:
         for event in arrived:
             if self._marker_trials is not None:
                 self._setup.log(event)
@@ -223,7 +234,11 @@ class OnlineDecoder:
             )
         stream, rated = (self._setup.amplifier, self._setup.montage), not self._setup.classes
         bands = [kind.band for kind in EXTRACTORS.values() if kind.rated == rated]
-        self._pipeline = Pipeline(*stream, usual_extractor(self._setup.classes, *stream), bands)
+        if self._model is None:
+            extractor = usual_extractor(self._setup.classes, *stream)
+        else:
+            extractor = extractor_for(self._model.card.recipe, *stream)
+        self._pipeline = Pipeline(*stream, extractor, bands)
         self._pipeline.eye_weights = self._checkpoint.eye_weights
         self._pipeline.amplifier_delay = self._setup.amplifier_delay
         self._starting, self._watch, self._sound = True, ClockWatch(self._signal), False
@@ -267,7 +282,11 @@ class OnlineDecoder:
         prediction, now = outcome.prediction, clock()
         if prediction is not None and outcome.phase is Phase.ONLINE:
             extra = prediction.probabilities.values() or prediction.interval or (nan, nan)
-            self._setup.outlet.push_sample([outcome.number, prediction.level, *extra], now)
+            sample = [outcome.number, prediction.level, *extra]
+            if external := self._setup.external:
+                chance = prediction.p_correct if external.markers.correct else None
+                sample += [chance or nan, outcome.time or nan]
+            self._setup.outlet.push_sample(sample, now)
         self._setup.on_prediction(outcome)
         said = (prediction.level, prediction.value) if prediction else (None, None)
         entry = LivePrediction(outcome.number, outcome.phase, outcome.reason, *said, time=now)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -12,12 +12,24 @@ from bci_desk.decoders.confidence.stack import StackedRegressor
 from bci_desk.decoders.interface import Classifier, FineTunes, FollowsBehaviour, Regressor
 from bci_desk.features.eyes import EyeCalibration
 from bci_desk.features.pipeline import Answer, Interruption, Output, Trial
+from bci_desk.features.recipe import LOG_RT
 from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint
 from bci_desk.online.controls import ClassControls, RatingControls
+from bci_desk.online.correctness import Correctness
 from bci_desk.online.evidence import Sceptic
-from bci_desk.online.trials import INTERVAL_LEVEL, Day, Evidence, Label, Outcome, Prediction
+from bci_desk.online.trials import (
+    INTERVAL_LEVEL,
+    Day,
+    Evidence,
+    Label,
+    LabelledTrial,
+    Outcome,
+    Prediction,
+)
 from bci_desk.streams.events import Phase
+
+Labelled = TypeVar("Labelled", bound=LabelledTrial)
 
 
 @dataclass(frozen=True)
@@ -57,6 +69,8 @@ class OnlineLoop:
             )
             self._controls = RatingControls(card.recipe, self._prior_mean, lab_mean)
         self._sceptic = Sceptic(card, self._scores)
+        self._signals = self._columns & (np.array(card.recipe.features) != LOG_RT)
+        self._correctness = Correctness(int(self._signals.sum()) if card.rated else 0)
 
     def predict(self, trial: Trial) -> Prediction | None:
         if self._follower:
@@ -73,7 +87,10 @@ class OnlineLoop:
         limits = cast(Regressor, self.decoder).interval(X, INTERVAL_LEVEL)
         interval = None if limits is None else (float(limits[0, 0]), float(limits[0, 1]))
         rating = float(self.decoder.predict(X)[0])
-        return Prediction(rating, self._mean_rating(), interval, controls=controls)
+        chance = self._correctness.predict(rating, trial.log_rt, trial.features[self._signals])
+        return Prediction(
+            rating, self._mean_rating(), interval, {}, controls, chance, self._correctness.accuracy
+        )
 
     def learn(self, trial: Trial, said: Prediction | None, label: Label | None) -> Evidence | None:
         """Call once after each prediction, with None for a label that is not revealed."""
@@ -83,6 +100,9 @@ class OnlineLoop:
             self._controls.learn(trial, label, {})
             return None
         X, evidence = trial.features[None, self._columns], None
+        if not self._classes:
+            signals = trial.features[self._signals]
+            self._correctness.learn(float(said.value), trial.log_rt, signals, trial.correct)
         if label is None:
             self.decoder.observe(X)
         else:
@@ -96,7 +116,7 @@ class OnlineLoop:
 
     def start_day(self) -> None:
         """The same person begins another session."""
-        for part in (self.decoder, self._controls, self._sceptic):
+        for part in (self.decoder, self._controls, self._sceptic, self._correctness):
             part.start_day()
 
     def play(self, days: Sequence[Day], schedule: Schedule) -> Iterator[Outcome]:
@@ -163,7 +183,12 @@ class Answered:
 
 def label_of(answer: Answer) -> Label | None:
     """What a decoder may learn. In the product's tasks a rating of 0 means "I was wrong"."""
-    return answer.value or None
+    return answer.value if answer.is_external else answer.value or None
+
+
+def with_answer(trial: Labelled, answer: Answer) -> Labelled:
+    correct = trial.correct if answer.correct is None else answer.correct
+    return replace(trial, label=label_of(answer), correct=correct)
 
 
 class RunDecoder:
@@ -181,7 +206,9 @@ class RunDecoder:
             # An earlier release had other controls. What the model itself said then still stands.
             said = self.loop.predict(outcome)
             if said and outcome.prediction:
-                said = replace(outcome.prediction, controls=said.controls)
+                stood = outcome.prediction
+                said = replace(said, value=stood.value, baseline=stood.baseline)
+                said = replace(said, interval=stood.interval, probabilities=stood.probabilities)
             self._open = self.outcomes[outcome.number] = replace(outcome, prediction=said)
             if outcome.number != checkpoint.unanswered:
                 self._learn(self._open)
@@ -201,7 +228,7 @@ class RunDecoder:
             outcome = replace(self.outcomes[output.number], interrupted=output.reason)
         elif waited:
             known = self.outcomes[output.number]
-            outcome = replace(known, answer=output.value, label=label_of(output))
+            outcome = replace(with_answer(known, output), answer=output.value)
         else:
             return None
         self.outcomes[outcome.number] = outcome

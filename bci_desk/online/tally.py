@@ -34,7 +34,10 @@ class TaskTally:
         details = event.details
         if details.get("phase", Phase.PRACTICE) != Phase.PRACTICE:
             self.misses += event.name == events.MISS
-            if event.name.startswith((events.RESPONSE, events.MOVE)) and "correct" in details:
+            judged = details.get("external") or event.name.startswith(
+                (events.RESPONSE, events.MOVE)
+            )
+            if judged and "correct" in details:
                 self.answers += 1
                 self.right_answers += details["correct"]
         if event.name == events.TRIAL_END:

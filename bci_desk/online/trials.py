@@ -30,6 +30,10 @@ class Prediction:
     probabilities: dict[str, float] = field(default_factory=dict)
     controls: Mapping[str, Any] = field(default_factory=dict)
     """What is predicted without EEG: a rating, or a list of the classes' probabilities."""
+    p_correct: float | None = None
+    """Beside a rating, the chance that the decision was right."""
+    accuracy: float | None = None
+    """Its baseline: the share of the person's earlier decisions that were right."""
 
     @property
     def level(self) -> float:

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError, check_version, list_problems
 from bci_desk.core.files import read_toml, write_whole
+from bci_desk.protocols.external import EXTERNAL, ExternalProtocol
 from bci_desk.protocols.schema import PROTOCOL_FORMAT, Protocol
 from bci_desk.recording.study import packed_files
 
@@ -47,6 +48,8 @@ def parse_protocol(fields: dict[str, Any], what: str) -> Protocol:
     check_version(fields.get("format"), PROTOCOL_FORMAT, what)
     if not isinstance(name := fields.get("paradigm"), str):
         raise DeskError(f'{what} does not name its paradigm, as in paradigm = "corridor".')
+    if name == EXTERNAL:
+        raise DeskError(f"{what} is for another program's task, so the desk cannot show it.")
     try:
         protocol: Protocol = paradigm_class(name).protocol_type.model_validate(
             fields | {"format": PROTOCOL_FORMAT}
@@ -94,7 +97,7 @@ def list_protocols(study: Path | None = None) -> tuple[list[ProtocolFile], list[
     """The study's, the lab's and then the shipped protocols; and what is wrong with the rest."""
     paths = [
         *(packed_files(study, "protocol.toml") if study else []),
-        *sorted(own_protocols_folder().glob("**/*.toml")),
+        *(path for path in _own_paths() if not _is_external(path)),
     ]
     found, problems = [], []
     for name in _paradigm_names():
@@ -131,3 +134,55 @@ def find_protocol(name_or_path: str) -> ProtocolFile:
         raise DeskError(mentioned[0])
     names = ", ".join(file.protocol.name for file in listed)
     raise DeskError(f'There is no protocol "{name_or_path}". Give a .toml file, or one of {names}.')
+
+
+def _own_paths() -> list[Path]:
+    return sorted(own_protocols_folder().glob("**/*.toml"))
+
+
+def _is_external(path: Path) -> bool:
+    try:
+        return read_toml(path)[0].get("paradigm") == EXTERNAL
+    except DeskError:
+        return False
+
+
+def parse_external(fields: dict[str, Any], what: str) -> ExternalProtocol:
+    check_version(fields.get("format"), PROTOCOL_FORMAT, what)
+    if fields.get("paradigm") != EXTERNAL:
+        raise DeskError(f'{what} must have paradigm = "{EXTERNAL}", and name a task\'s markers.')
+    try:
+        return ExternalProtocol.model_validate(fields | {"format": PROTOCOL_FORMAT})
+    except ValidationError as error:
+        raise DeskError(f"{what} is not valid. {list_problems(error)}.") from error
+
+
+def list_external() -> tuple[dict[Path, ExternalProtocol], list[str]]:
+    """The lab's protocols for other programs' tasks; and what is wrong with the rest of those."""
+    found, problems = {}, []
+    for path in filter(_is_external, _own_paths()):
+        try:
+            found[path] = parse_external(read_toml(path)[0], f"Protocol {path}")
+        except DeskError as error:
+            problems.append(str(error))
+    return found, problems
+
+
+def find_external(name_or_path: str) -> ExternalProtocol:
+    for protocol in list_external()[0].values():
+        if protocol.name == name_or_path:
+            return protocol
+    return parse_external(read_toml(Path(name_or_path))[0], f"Protocol {name_or_path}")
+
+
+def keep_external(protocol: ExternalProtocol, original: ExternalProtocol | None) -> None:
+    """Save among the lab's own. Only itself is replaced."""
+    paths = {own.name.lower(): path for path, own in list_external()[0].items()}
+    name, target = protocol.name.lower(), own_protocols_folder() / protocol.name / "protocol.toml"
+    taken = {*paths, *(file.protocol.name.lower() for file in list_protocols()[0])}
+    if (name in taken or target.exists()) and not (original and original.name.lower() == name):
+        raise DeskError(
+            f'There is already a protocol called "{protocol.name}". Choose another name.'
+        )
+    text = tomli_w.dumps(protocol.model_dump(mode="json", exclude_none=True))
+    write_whole(paths.get(name, target), text.encode())

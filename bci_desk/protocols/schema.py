@@ -27,7 +27,7 @@ Colour = Annotated[str, _like(r"#[0-9a-fA-F]{6}", "must be a colour such as #1f6
 MarkerName = Annotated[
     str, _like(r"[A-Za-z0-9_]{1,24}", "must be 1 to 24 letters (A to Z), digits or _")
 ]
-_Name = Annotated[
+ProtocolName = Annotated[
     str,
     _like(
         r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}",
@@ -75,6 +75,8 @@ class Trials(Table):
     """After it, the participant starts the next block."""
     limit: int = Field(default=0, ge=0, title="End after this many trials")
     """With 0, all the blocks are run."""
+    sequence: int = Field(default=0, ge=0, le=2**31, title="Fixed sequence")
+    """With 0, each run gets other trials. Any other number gives everybody the same trials."""
 
     @model_validator(mode="after")
     def _calibration_fits(self) -> Self:
@@ -134,7 +136,7 @@ class Protocol(Table):
     """What its trials are labelled with, in sorted order; empty where they are rated."""
 
     format: int
-    name: _Name = Field(title="Name")
+    name: ProtocolName = Field(title="Name")
     """It goes into each recording's file name."""
     paradigm: str
     summary: str = Field(max_length=300, title="Description")

@@ -83,9 +83,9 @@ def as_run(recording: Recording) -> RunFile | None:
     for stream in recording.streams:
         same_size = len(stream.header.channels) == len(info.montage.channels)
         if stream.header.identity == info.amplifier and same_size:
-            # A listen-only run has no task, and logs the trials that it made of the markers.
+            # A run without a task of its own logs the trials that it made of the markers.
             task = _events(recording, events.DETAILS_TYPE) or [
-                e for e in log if "label" in e.details
+                e for e in log if "label" in e.details or "external" in e.details
             ]
             return RunFile(recording, info, stream, log, task)
     return None  # somebody's recording of a replayed run

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bci_desk.core.types import Vector
 from bci_desk.recording.choices import Choices
 from bci_desk.streams.header import DTYPES, Chunk, StreamHeader
 from bci_desk.streams.montage import Montage
@@ -41,6 +42,8 @@ class Recording:
     streams: tuple[StoredStream, ...]
     warnings: tuple[str, ...] = ()
     choices: Choices = Choices()
+    time_of: Callable[[Vector], Vector] | None = None
+    """Turns seconds from the first sample into its streams' times, unless they have stamps."""
 
     def of_type(self, kind: str) -> StoredStream | None:
         return next((stream for stream in self.streams if stream.header.type == kind), None)

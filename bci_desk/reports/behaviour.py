@@ -6,9 +6,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import stats
 
+from bci_desk.evaluation import being_right
 from bci_desk.evaluation.tables import Table
-from bci_desk.online.scores import defined_mean, show
+from bci_desk.online.scores import auc, defined_mean, show
 from bci_desk.online.trials import LabelledTrial, Outcome
+from bci_desk.reports import figures
 from bci_desk.reports.page import Section
 
 PAPER_LEAST_ACCURACY = 0.56
@@ -30,6 +32,14 @@ def behaviour_sections(people: Mapping[str, Trials], rated: bool) -> list[Sectio
     return sections
 
 
+def being_right_section(methods: Mapping[str, being_right.People]) -> Section:
+    """The figure is of the first method."""
+    if not (table := being_right.table(methods)):
+        return Section(being_right.TITLE)
+    figure = figures.reliability_figure(being_right.reliability(next(iter(methods.values()))))
+    return Section(being_right.TITLE, [being_right.NOTE], table, figures=[figure])
+
+
 def blocks_section(outcomes: Sequence[Outcome], rated: bool) -> Section:
     """Where tiring or a change of strategy shows. Empty for a single block."""
     blocks: dict[str, list[Outcome]] = {}
@@ -40,7 +50,7 @@ def blocks_section(outcomes: Sequence[Outcome], rated: bool) -> Section:
 
 def _table(by: str, groups: Mapping[str, Trials], rated: bool) -> Table:
     header = [by, "trials", "not decoded", "correct", "median rt (s)"]
-    header += ["mean rating", "sure"] if rated else ["classes"]
+    header += ["mean rating", "sure", "type 2 AUC"] if rated else ["classes"]
     rows = [header, *([name, *_row(trials, rated)] for name, trials in groups.items())]
     columns = [column for column in zip(*rows, strict=True) if set(column[1:]) != {"n/a"}]
     return [list(row) for row in zip(*columns, strict=True)]
@@ -63,8 +73,16 @@ def _row(trials: Trials, rated: bool) -> list[str]:
             *row,
             _percent([float(label) for label in labels]),
             _percent([label == 1 for label in labels]),
+            show(_type_2_auc(trials)),
         ]
     return [*row, ", ".join(f"{n} {name}" for name, n in sorted(Counter(labels).items()))]
+
+
+def _type_2_auc(trials: Trials) -> float:
+    """How well the person's ratings tell their right from their wrong decisions."""
+    rows = np.array([(getattr(t, "answer", t.label), t.correct) for t in trials], float)
+    ratings, right = rows[~np.isnan(rows).any(axis=1)].T
+    return auc(np.column_stack([-ratings, ratings]), right.astype(int))
 
 
 def exclusion_flags(people: Mapping[str, Trials]) -> list[tuple[str, str]]:

@@ -13,13 +13,13 @@ from bci_desk.core.text import counted
 from bci_desk.core.types import Matrix
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.decoders.methods import CROSS_VALIDATION, find_method
-from bci_desk.evaluation import rating_analyses, tables
+from bci_desk.evaluation import rating_analyses, tables, teams
 from bci_desk.evaluation.leave_one_out import Evaluation
 from bci_desk.evaluation.studies import random_tables, shots
 from bci_desk.evaluation.studies.random_design import METRICS, Study
 from bci_desk.evaluation.studies.shots import Embedding, ShotStudy
 from bci_desk.reports import figures
-from bci_desk.reports.behaviour import behaviour_sections
+from bci_desk.reports.behaviour import behaviour_sections, being_right_section
 from bci_desk.reports.colours import SERIES, group_colour
 from bci_desk.reports.erp_sections import PARTICIPANTS, erp_sections, people_stacks
 from bci_desk.reports.figures import as_svg, new_axes
@@ -80,6 +80,7 @@ def evaluation_sections(evaluation: Evaluation) -> list[Section]:
             rating_analyses.amplitude_table(cohort),
         ),
         metacognition_section(tables.metacognition_table(evaluation)),
+        being_right_section(tables.people_by_method(evaluation)) if cohort.rated else Section(""),
         Section("Learning curves", figures=[figures.methods_learning_figure(evaluation)]),
         Section(
             "By participant",
@@ -229,3 +230,21 @@ def _mapped(features: Matrix) -> Matrix:
     perplexity = min(30.0, (len(features) - 1) / 3)
     tsne = TSNE(perplexity=perplexity, init="random", random_state=0)
     return np.asarray(tsne.fit_transform(features), float)
+
+
+def write_team_report(study: teams.TeamStudy, path: Path) -> None:
+    axes = new_axes("People in the team", "Wrong decisions (%)")
+    means = 100 * np.array([study.errors(size).mean(axis=0) for size in study.sizes])
+    for rule, own, colour, marker in zip(teams.RULES, means.T, SERIES, "os^x", strict=False):
+        axes.plot(study.sizes, own, color=colour, marker=marker, ms=4, label=rule)
+    axes.set(xticks=study.sizes, ylim=(0, None))
+    cohort, said = study.evaluation.cohort, [teams.NOTE, *teams.pairs_text(study)]
+    tasks = [(pool.name, f"{pool.n_people} people vote {pool.pairing}.") for pool in study.pools]
+    sections = [
+        Section(
+            "Errors by the team's size", said, teams.error_table(study), figures=[as_svg(axes)]
+        ),
+        Section("Which trials were paired", study.notices, facts=tasks),
+        Section("Methods", [*tables.heading(cohort)[-1:], f"{teams.how(study)} {software_text()}"]),
+    ]
+    write_report(path, "Teams", _banners(cohort), sections)

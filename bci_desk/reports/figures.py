@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 
 import matplotlib
@@ -185,4 +185,12 @@ def study_figure(study: Study, metric: str) -> str:
     for method, colour in zip(study.methods, cycle(SERIES)):
         means = defined_mean(study.of(method))[:, METRICS.index(metric)]
         axes.plot(sizes * (100 if shares else 1), means, ".-", color=colour, label=method)
+    return as_svg(axes)
+
+
+def reliability_figure(curves: Mapping[str, Matrix]) -> str:
+    axes = new_axes("Chance that was predicted, or rating (%)", "Decisions that were right (%)")
+    axes.plot([0, 100], [0, 100], color=GREY, ls="--", label="perfectly calibrated")
+    for (name, curve), colour in zip(curves.items(), SERIES, strict=False):
+        axes.plot(*(100 * curve), "o-", color=colour, ms=4, label=name)
     return as_svg(axes)

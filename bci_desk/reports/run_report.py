@@ -11,7 +11,7 @@ from bci_desk.online.scores import metacognition
 from bci_desk.online.trials import online_only, predicted
 from bci_desk.recording.log_entries import ScreenUsed
 from bci_desk.reports import figures
-from bci_desk.reports.behaviour import behaviour_sections, blocks_section
+from bci_desk.reports.behaviour import behaviour_sections, being_right_section, blocks_section
 from bci_desk.reports.erp_sections import erp_sections
 from bci_desk.reports.page import (
     Section,
@@ -67,6 +67,7 @@ def _results(review: Review) -> list[Section]:
     if not classes:
         table = tables.named_rows(metacognition(online_only(outcomes)))
         sections.append(metacognition_section(table))
+        sections.append(being_right_section({"the model": [online_only(outcomes)]}))
     if predicted(outcomes):
         trials = (
             figures.probabilities_figure(outcomes, classes)

@@ -14,16 +14,18 @@ from bci_desk.streams.events import Phase
 
 
 def write_predictions(evaluation: Evaluation, path: Path) -> None:
+    cohort = evaluation.cohort
+    judged = any(trial.correct is not None for day in cohort.days for trial in day.trials)
+    chance = ["p_correct"] if judged and cohort.rated else []
     rows = (
         (person, o.session, o.number, method, p.value, *p.probabilities.values())
+        + ((p.p_correct,) if chance else ())
         for method, people in evaluation.outcomes.items()
         for person, outcomes in people.items()
         for o, p in predicted(outcomes)
     )
-    by_class = (f"p_{name}" for name in evaluation.cohort.classes)
-    write_rows(
-        path, [("participant", "session", "trial", "method", "prediction", *by_class), *rows]
-    )
+    further = [f"p_{name}" for name in cohort.classes] or chance
+    write_rows(path, [("participant", "session", "trial", "method", "prediction", *further), *rows])
 
 
 def write_verdicts(evaluation: Evaluation, path: Path) -> None:
@@ -38,12 +40,13 @@ def write_verdicts(evaluation: Evaluation, path: Path) -> None:
 
 def write_trials(info: RunInfo, outcomes: Sequence[Outcome], path: Path) -> None:
     """A run's trials. Only online ones have a ``prediction``."""
+    judged = any(outcome.correct is not None for outcome in outcomes)
     answer = "label" if info.classes else "confidence"
     extra = [f"p_{name}" for name in info.classes] or ["interval_low", "interval_high"]
     header = (
         *("participant", "session", "trial", "block", "phase", "correct", "rt", answer),
         *("prediction", "calibration_prediction", "baseline", *extra, "undecodable", "simulated"),
-        "interrupted",
+        *("interrupted", *(() if info.classes else ("p_correct",))),
     )
     rows = (
         (
@@ -51,6 +54,11 @@ def write_trials(info: RunInfo, outcomes: Sequence[Outcome], path: Path) -> None
             *(None if o.correct is None else int(o.correct), o.rt, o.answer),
             *_prediction_cells(o, len(extra)),
             *(o.reason or None, "yes" if info.simulated else "no", o.interrupted or None),
+            *(
+                ()
+                if info.classes
+                else (o.prediction.p_correct if o.prediction and judged else None,)
+            ),
         )
         for o in outcomes
     )

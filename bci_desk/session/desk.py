@@ -116,9 +116,12 @@ class Desk:
             assignment = replace(
                 assignment, file=self.demo.shortened(assignment.file), seed=self.demo.seed
             )
-        if assignment.file:
+        if file := assignment.file:
+            sequence = file.protocol.trials.sequence
+            # Each day has its own trials, or a returning participant would know them.
+            seed = 100 * sequence + assignment.day if sequence else assignment.seed
             assignment = replace(
-                assignment, file=translated(assignment.file, self.settings.language)
+                assignment, file=translated(file, self.settings.language), seed=seed
             )
         self._resumed = None
         self._begin(Wizard(assignment, self._plan, self.pool))

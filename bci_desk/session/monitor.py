@@ -25,6 +25,7 @@ _KEPT_SECONDS = 30.0
 _KEPT_VALUES = 2_000_000
 _CONNECTING_SECONDS = 5.0
 _IMPEDANCE_SECONDS = 15.0
+_MOST_HEARD = 300
 
 
 class Monitor:
@@ -42,6 +43,8 @@ class Monitor:
         self.newest = 0.0
         """The newest sample's time on the desk's clock."""
         self.marks: list[Event] = []
+        self.heard: deque[Event] = deque(maxlen=_MOST_HEARD)
+        """The latest markers, which stay after the traces have taken their ``marks``."""
         self.notice = ""
         self.impedances: dict[str, float] = {}
         """In kΩ by electrode, while the amplifier or one of its other streams sends them."""
@@ -126,7 +129,8 @@ class Monitor:
         if time.monotonic() > self._impedances_until:
             self.impedances = {}
         offset = self.stream.clock_offset() or 0.0
-        self.marks += self._markers.pull(chunk, offset)
+        self.marks += (arrived := self._markers.pull(chunk, offset))
+        self.heard += arrived
         if chunk is None:
             self.quality = self.quality if self.live else None
             return None

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bci_desk.protocols.catalogue import ProtocolFile
+from bci_desk.protocols.external import ExternalProtocol
 from bci_desk.protocols.languages import Language
 from bci_desk.recording.run_log import RunInfo
 from bci_desk.session.processes.simulator import Simulator, SimulatorSetup
@@ -33,11 +34,16 @@ class Assignment:
     """Whether another program's markers are decoded; the model's classes say which."""
     seed: int = 0
     continues: str = ""
+    rated: bool = False
+    """Whether, in listening, that program has ratings. ``external`` then says how it marks them."""
+    external: ExternalProtocol | None = None
 
     @property
     def task_name(self) -> str:
         if self.file:
             return self.file.protocol.name
+        if self.external:
+            return self.external.name
         return LISTEN_ONLY if self.listening else RECORD_ONLY
 
     def describe(self) -> str:
@@ -69,10 +75,11 @@ class RunPlan:
     def info(self, continues: str) -> RunInfo:
         who, file = self.assignment, self.assignment.file
         has_files = file is not None and any(file.protocol.files(file.path.parent))
+        protocol = file.protocol if file else who.external
         return RunInfo(
             participant=who.participant,
             day=who.day,
-            protocol=file.protocol.model_dump(mode="json") if file else {"name": who.task_name},
+            protocol=protocol.model_dump(mode="json") if protocol else {"name": who.task_name},
             protocol_folder=str(file.path.parent.absolute()) if file and has_files else "",
             classes=self.classes,
             seed=who.seed,

@@ -87,7 +87,9 @@ class Run:
         self._held = self._file_begun = False
         self._file_begun_at = self._untroubled_at = time.monotonic()
         decodes = who.file is not None or who.listening
-        header = events.predictions_header(uuid.uuid4().hex[:12], plan.simulated, plan.classes)
+        header = events.predictions_header(
+            uuid.uuid4().hex[:12], plan.simulated, plan.classes, who.rated
+        )
         self._outlet = Outlet(header) if decodes else None
         for outcome in checkpoint.today:
             self.results.add(outcome)
@@ -184,6 +186,7 @@ class Run:
                 self.log,
                 self._tell_task,
                 amplifier_delay=plan.amplifier_delay,
+                external=plan.assignment.external,
             )
             if file := plan.assignment.file:
                 setup = replace(setup, block_trials=file.protocol.trials.per_block)

@@ -12,6 +12,8 @@ from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint
 from bci_desk.online.trials import Outcome, online_only
 from bci_desk.online.verdict import Advice, Recommendation, recommend
+from bci_desk.protocols.catalogue import keep_external
+from bci_desk.protocols.external import ExternalProtocol
 from bci_desk.session.plan import Assignment, RunPlan
 from bci_desk.session.processes.children import ProcessPool
 from bci_desk.session.processes.task_messages import Order, RunBlock
@@ -20,6 +22,7 @@ from bci_desk.streams.events import Phase
 
 
 class Step(StrEnum):
+    MARKERS = "Markers"
     SIGNAL = "Signal check"
     EYES = "Eyes"
     PRACTICE = "Practice"
@@ -67,6 +70,8 @@ class Wizard:
         self.protocol = assignment.file.protocol if assignment.file else None
         self.run: Run | None = None
         self.choice: Choice | None = None
+        self.mapping: ExternalProtocol | None = assignment.external
+        """The markers' roles as the experimenter has set them, until they are used."""
         self.busy = False
         self.result = ""
         """What the last step found."""
@@ -112,6 +117,8 @@ class Wizard:
         can_go_back = self.step in self.steps[2 if self.run else 1 :]
         back = [Action("Back", self._go_back)] if can_go_back else []
         match self.step:
+            case Step.MARKERS:
+                return [Action("Save and use", self._use_mapping)]
             case Step.SIGNAL:
                 return [Action("Start recording", self._start), *back]
             case Step.EYES:
@@ -124,7 +131,7 @@ class Wizard:
                 ]
             case Step.MODEL:
                 return [Action("Use this model", self._use_model), *back]
-            case Step.CALIBRATION:
+            case Step.CALIBRATION if self.protocol:
                 return [Action("Start calibration", self._next_block)]
             case Step.VERDICT:
                 online = Action(Advice.GO_ONLINE, self.go_online)
@@ -158,8 +165,17 @@ class Wizard:
             self._after_step(run)
             if run.task and not (self.busy or run.ending):
                 run.task.release()
+        elif self.step is Step.CALIBRATION and self.assignment.rated:
+            self._follow_other_program(run)
+
+    def _follow_other_program(self, run: Run) -> None:
+        """It does not wait, so there is no verdict to act on."""
+        if max(run.results.outcomes, default=0) >= self.n_calibration:
+            self._advance()
 
     def _steps(self) -> list[Step]:
+        if self.assignment.rated:
+            return [Step.MARKERS, Step.MODEL, Step.SIGNAL, Step.CALIBRATION, Step.ONLINE]
         if self.protocol is None:
             return [*([Step.MODEL] if self.assignment.listening else []), Step.SIGNAL, Step.ONLINE]
         checkpoint, trials = self._checkpoint, self.protocol.trials
@@ -180,6 +196,15 @@ class Wizard:
 
     def _go_back(self) -> None:
         self.step, self.result = self.steps[self.steps.index(self.step) - 1], ""
+
+    def _use_mapping(self) -> None:
+        if (mapping := self.mapping) is None or not mapping.markers.rating:
+            raise DeskError("Say which markers are the stimulus, the response and the rating.")
+        if mapping != self.assignment.external:
+            keep_external(mapping, self.assignment.external)
+        self.assignment = replace(self.assignment, external=mapping)
+        self.n_calibration = mapping.calibration
+        self._advance()
 
     def _start(self) -> None:
         plan = self._make_plan()
@@ -232,12 +257,15 @@ class Wizard:
             model.require_target(self.run.plan.classes)
             extractor_for(model.card.recipe, self.run.plan.amplifier, self.run.plan.montage)
             self.run.use(model, self.choice.earlier_days)
+        elif self.assignment.rated:
+            model.require_target(())
+            self._checkpoint = Checkpoint(earlier_days=self.choice.earlier_days)
         elif model.card.rated or model.card.recipe.name == TABLE:
             raise DeskError(
                 f'Model "{model.card.name}" is for another recipe: a listen-only run needs one '
                 "that was trained on recordings, with --events naming its markers."
             )
-        if not self.choice.calibrate:
+        if self.protocol and not self.choice.calibrate:
             self.steps = [s for s in self.steps if s not in (Step.CALIBRATION, Step.VERDICT)]
         self._model, self.result = model, ""
         self._advance()

@@ -61,6 +61,7 @@ class Details(TypedDict, total=False):
     right_key: bool
     machine_error: bool
     undone: bool
+    external: bool
     stamp: float
     source: str
     fields: dict[str, str]
@@ -106,8 +107,12 @@ def log_header(run_id: str) -> StreamHeader:
     return _text_header("log", LOG_TYPE, run_id)
 
 
-def predictions_header(run_id: str, simulated: bool, classes: tuple[str, ...]) -> StreamHeader:
+def predictions_header(
+    run_id: str, simulated: bool, classes: tuple[str, ...], external: bool = False
+) -> StreamHeader:
+    """A stable interface: docs/your-own-task.md."""
     extra = [f"p_{name}" for name in classes] or ["interval_low", "interval_high"]
+    extra += ["p_correct", "response_stamp"] if external else []
     channels = tuple(ChannelHeader(label) for label in ("trial", "prediction", *extra))
     return StreamHeader(
         "BCI Desk predictions",

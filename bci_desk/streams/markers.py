@@ -70,23 +70,26 @@ def is_bookkeeping(field: str, text: str) -> bool:
     return bool(_BOOKKEEPING.fullmatch(field)) and text.replace(".", "").isdecimal()
 
 
-def _key(text: str) -> str:
+def marker_key(text: str) -> str:
     """Spaces and letter case do not count, and 1.0 is 1."""
     key = re.sub(r"\s", "", text).casefold()
     return _text(float(key)) if re.fullmatch(r"[+-]?\d+\.\d*(e[+-]?\d\d?)?", key) else key
 
 
-def _spellings(marker: str) -> set[str]:
+def spellings_of(marker: str) -> set[str]:
     """BrainVision writes "Stimulus/S  4" for S4, and eego "128@1574241" for 128."""
     whole = re.sub(r"@\d+$", "", marker)
-    return {_key(text) for text in (marker, whole, whole.rpartition("/")[2])}
+    return {
+        marker_key(text)
+        for text in (marker, whole, whole.partition("/")[2] or whole, whole.rpartition("/")[2])
+    }
 
 
 class MarkerTrials:
     """Makes a numbered, labelled trial of each marker that names one of the ``classes``."""
 
     def __init__(self, classes: Sequence[str], first_trial: int = 1) -> None:
-        self._classes = {_key(name): name for name in classes}
+        self._classes = {marker_key(name): name for name in classes}
         self._next = first_trial
         self._recent: deque[tuple[str, float]] = deque(maxlen=32)
         if len(self._classes) < 2:
@@ -96,8 +99,8 @@ class MarkerTrials:
         """Of several fields, the last that names a class counts, as counters tend to come first."""
         fields = marker.details.get("fields", {})
         texts = [text for field, text in fields.items() if not is_bookkeeping(field, text)]
-        own = [{_key(marker.name)}] if fields else [_spellings(marker.name)]
-        for spellings in (*own, *map(_spellings, reversed(texts))):
+        own = [{marker_key(marker.name)}] if fields else [spellings_of(marker.name)]
+        for spellings in (*own, *map(spellings_of, reversed(texts))):
             if found := spellings & self._classes.keys():
                 return self._classes[max(sorted(found), key=len)]
         return None

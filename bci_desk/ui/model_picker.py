@@ -9,11 +9,10 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from bci_desk.core.errors import DeskError
 from bci_desk.features.recipe import TABLE
-from bci_desk.features.recipes import usual_extractor
+from bci_desk.features.recipes import external_extractor, usual_extractor
 from bci_desk.models.card import ModelCard
 from bci_desk.models.library import Entry, list_models
 from bci_desk.models.model_file import Model, load_model
-from bci_desk.protocols.schema import Protocol
 from bci_desk.session.recovery import FinalState, earlier_run
 from bci_desk.session.wizard import Choice, Wizard
 from bci_desk.training.pretraining import blank_model
@@ -30,9 +29,10 @@ _WARNINGS = {
 }
 
 
-def _suits(card: ModelCard, protocol: Protocol | None) -> bool:
+def _suits(card: ModelCard, wizard: Wizard) -> bool:
     """A listen-only run, which has no protocol, takes its classes from the model."""
-    same_target = card.classes == protocol.classes if protocol else not card.rated
+    protocol, rated = wizard.protocol, wizard.assignment.rated
+    same_target = card.classes == protocol.classes if protocol else card.rated == rated
     return same_target and card.recipe.name != TABLE
 
 
@@ -52,18 +52,19 @@ class ModelPicker(QWidget):
     def fill(self, wizard: Wizard) -> None:
         """Only models for this kind of task are listed."""
         self.models.clear()
-        if wizard.protocol and (earlier := earlier_run(wizard.assignment)):
+        knows_its_target = wizard.protocol or wizard.assignment.rated
+        if knows_its_target and (earlier := earlier_run(wizard.assignment)):
             add_item(
                 self.models, f"This participant's own, from {earlier.parents[1].name}", earlier
             )
         for entry in list_models(wizard.assignment.study):
-            if (card := entry.card) and _suits(card, wizard.protocol):
+            if (card := entry.card) and _suits(card, wizard):
                 add_item(
                     self.models,
                     card.title + (": no calibration" if card.method == _NO_CALIBRATION else ""),
                     entry,
                 )
-        if wizard.protocol:
+        if knows_its_target:
             add_item(self.models, _BLANK, _BLANK)
         self.models.setCurrentRow(0)
 
@@ -82,6 +83,11 @@ class ModelPicker(QWidget):
                 plan = wizard.run.plan
                 extractor = usual_extractor(plan.classes, plan.amplifier, plan.montage)
                 wizard.choice = Choice(blank_model(extractor.recipe, plan.classes))
+            case [_]:
+                monitor = self._host.desk.live_monitor()
+                assert monitor.montage is not None
+                recipe = external_extractor(monitor.header, monitor.montage).recipe
+                wizard.choice = Choice(blank_model(recipe, ()))
         then()
 
     def _from_earlier_day(self, wizard: Wizard, path: Path, then: Callable[[], None]) -> None:

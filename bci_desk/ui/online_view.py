@@ -54,7 +54,8 @@ class OnlineView(QWidget):
             return
         self._shown, card, outcomes = state, results.card, results.listed
         classes = card.classes if card else ()
-        self._show_latest(outcomes[-1] if outcomes else None, classes)
+        is_judged = any(outcome.correct is not None for outcome in outcomes)
+        self._show_latest(outcomes[-1] if outcomes else None, classes, is_judged)
         self._show_scores(results)
         draw_trials(self._trials, outcomes, classes)
         extractor = EXTRACTORS.get(card.recipe.name) if card else None
@@ -76,7 +77,9 @@ class OnlineView(QWidget):
                 channels, scalp_difference(outcomes), f"{1000 * start:.0f} to {1000 * stop:.0f} ms"
             )
 
-    def _show_latest(self, outcome: Outcome | None, classes: tuple[str, ...]) -> None:
+    def _show_latest(
+        self, outcome: Outcome | None, classes: tuple[str, ...], is_judged: bool
+    ) -> None:
         if outcome is None or (prediction := outcome.prediction) is None:
             self.latest.setText("–")
             why = f"Trial {outcome.number} was not decoded: {outcome.reason}." if outcome else ""
@@ -85,6 +88,8 @@ class OnlineView(QWidget):
         self.latest.setText(f"{prediction.level:.0%}")
         what = f"probability of {classes[-1]}" if classes else "predicted confidence"
         limits = " ({:.0%} to {:.0%})".format(*prediction.interval) if prediction.interval else ""
+        if prediction.p_correct is not None and is_judged:
+            limits += f"\nChance of being right: {prediction.p_correct:.0%}"
         answer = outcome.answer
         truth = (
             ""

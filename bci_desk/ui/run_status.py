@@ -19,6 +19,8 @@ class RunStatus(Grid):
         rows = [("Participant", wizard.assignment.describe())]
         if wizard.protocol:
             rows += [("Progress", _progress(wizard, run)), ("Answers", _answers(run))]
+        elif wizard.assignment.rated:
+            rows.append(("Answers", _answers(run)))
         if not run.ended:
             rows.append(("Signal", _signal(desk)))
         notes = [f"{clock_time(seconds)}  {text}" for seconds, text in run.notes[-_MOST_NOTES:]]

@@ -19,7 +19,7 @@ from bci_desk.protocols.catalogue import find_protocol
 from bci_desk.recording.repair import is_closed
 from bci_desk.reports.review import review_run
 from bci_desk.session import jobs
-from bci_desk.session.plan import Demo
+from bci_desk.session.plan import Assignment, Demo
 from bci_desk.session.settings import load_settings
 from bci_desk.session.wizard import Step
 from bci_desk.simulation.amplifier import PHOTODIODE_CHANNEL, PHOTODIODE_DELAY
@@ -336,6 +336,14 @@ def test_nothing_of_one_participant_is_left_for_the_next(open_desk, processes, q
     page.code.setEditText("P2")
     window.go_to("Calibrate")
     assert window.calibrate.next.text() == "Choose a participant"
+
+
+def test_a_fixed_sequence_gives_everybody_the_same_seed_on_one_day(open_desk, tmp_path):
+    desk, seeds = open_desk().desk, []
+    for code, day, sequence in (("P1", 1, 7), ("P2", 1, 7), ("P2", 2, 7), ("P3", 1, 0)):
+        desk.assign(Assignment(tmp_path, code, day, quick("corridor", sequence=sequence), seed=5))
+        seeds.append(desk.wizard.assignment.seed)
+    assert seeds[0] == seeds[1] != seeds[2] and seeds[3] == 5
 
 
 def test_a_second_desk_says_that_one_is_open(processes, home):

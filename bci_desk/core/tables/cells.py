@@ -16,6 +16,8 @@ MISSING = frozenset(
 _TRUTH = {
     **dict.fromkeys(("true", "t", "yes", "y", "correct", "wahr", "vrai", "verdadero"), "1"),
     **dict.fromkeys(("false", "f", "no", "n", "incorrect", "error", "wrong"), "0"),
+    "cor": "1",
+    "err": "0",
     **dict.fromkeys(("falsch", "faux", "falso"), "0"),
 }
 _FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}

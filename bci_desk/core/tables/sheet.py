@@ -23,6 +23,10 @@ _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
 Row = tuple[int, list[str]]
 
 
+class NoHeader(DeskError):
+    """A file without the table that was asked for."""
+
+
 class NoRows(DeskError):
     """A table with a header and nothing under it."""
 
@@ -56,7 +60,7 @@ def read_sheet(path: Path, key_column: Sequence[str]) -> Sheet:
         readings = [_delimited(path, text, delimiter) for delimiter in _DELIMITERS]
     found = [(rows, at) for rows in readings if (at := _header_row(rows, key_column)) is not None]
     if not found:
-        raise DeskError(f'{path} has no header row with a "{key_column[0]}" column.')
+        raise NoHeader(f'{path} has no header row with a "{key_column[0]}" column.')
     if magic == b"PK\x03\x04" and len(found) > 1:
         raise DeskError(f"{path} has {len(found)} sheets with such a table. Save one on its own.")
     rows, at = max(found, key=lambda reading: len(reading[0][reading[1]][1]))

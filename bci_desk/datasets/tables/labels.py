@@ -1,6 +1,7 @@
 """What a table asks to have predicted: ratings on some scale, or classes."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from bci_desk.online.trials import Label
 MOST_CLASSES = 50
 _FEWEST_OF_A_CLASS = 5
 _STRAY_SHARE = 0.05
-_SET_IT = "If that is not the scale, give it as --scale MIN MAX."
+SET_THE_SCALE = "If that is not the scale, give it as --scale MIN MAX."
 
 
 def read_labels(
@@ -32,7 +33,7 @@ def read_labels(
         raise DeskError(f'{sheet.path} has both "confidence" and "label". Remove one of them.')
     if filled == ["label"]:
         return _classes(sheet)
-    return [None if np.isnan(value) else float(value) for value in _ratings(sheet, scale)], ()
+    return [None if np.isnan(value) else float(value) for value in read_ratings(sheet, scale)], ()
 
 
 def _classes(sheet: Sheet) -> tuple[list[Label | None], tuple[str, ...]]:
@@ -56,34 +57,35 @@ def _classes(sheet: Sheet) -> tuple[list[Label | None], tuple[str, ...]]:
     return labels, tuple(sorted(counts))
 
 
-def _ratings(sheet: Sheet, scale: tuple[float, float] | None) -> Vector:
+def read_ratings(sheet: Sheet, scale: tuple[float, float] | None, announce: bool = True) -> Vector:
+    """From 0 to 1."""
     values = numbers(sheet, "confidence")
-    low, high = scale or _inferred_scale(sheet, values)
+    low, high = scale or inferred_scale([sheet], values)
     if not low < high:
         raise DeskError(f"--scale needs its lowest rating first; got {low:g} and {high:g}.")
     if len(outside := np.flatnonzero((values < low) | (values > high))):
         raise sheet.error(
             int(outside[0]), "confidence", f"outside the scale of {low:g} to {high:g}."
         )
-    if (low, high) != (0, 1):
+    if announce and (low, high) != (0, 1):
         notice = f"{sheet.path.name}: ratings from {low:g} to {high:g} were converted to 0 to 1."
-        sheet.notices.append(notice if scale else f"{notice} {_SET_IT}")
+        sheet.notices.append(notice if scale else f"{notice} {SET_THE_SCALE}")
     return (values - low) / (high - low)
 
 
-def _inferred_scale(sheet: Sheet, values: Vector) -> tuple[float, float]:
-    """From the whole table. A few values far from the rest are typing errors or codes, no scale."""
+def inferred_scale(sheets: Sequence[Sheet], values: Vector) -> tuple[float, float]:
+    """From whole tables. A few values far from the rest are typing errors or codes, no scale."""
     known = values[~np.isnan(values)]
     if known.min() >= 0 and known.max() <= 1:
         return 0.0, 1.0
-    _refuse_strays(sheet, values, known)
+    _refuse_strays(sheets, values, known)
     low, high = float(np.floor(known.min())), float(np.ceil(known.max()))
     if low >= 0 and 20 < high <= 100:
         return 0.0, 100.0
     return min(low, 1.0), high
 
 
-def _refuse_strays(sheet: Sheet, values: Vector, known: Vector) -> None:
+def _refuse_strays(sheets: Sequence[Sheet], values: Vector, known: Vector) -> None:
     levels = np.unique(known)
     outside = (values < 0) | (values > 1)
     fractions = np.any((known > 0) & (known < 1))
@@ -96,8 +98,9 @@ def _refuse_strays(sheet: Sheet, values: Vector, known: Vector) -> None:
         strays = (values < 0) & (np.sum(levels < 0) == 1 and levels[-1] > 2)
     if strays.any():
         rest = values[~strays & ~np.isnan(values)]
+        sheet, row = [(own, k) for own in sheets for k in range(len(own.lines))][strays.argmax()]
         raise sheet.error(
-            int(np.argmax(strays)),
+            row,
             "confidence",
             f"and most ratings are from {rest.min():g} to {rest.max():g}. If it stands for a "
             "missing rating, empty the cell; if it is on the scale, give --scale MIN MAX.",

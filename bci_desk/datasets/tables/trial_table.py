@@ -45,7 +45,7 @@ _DATABASE_KEPT = (
 def read_trial_table(path: Path, scale: tuple[float, float] | None = None) -> Cohort:
     """``scale`` gives the lowest and highest rating, where they are not 0 and 1."""
     sheet = _with_participants(with_usual_names(read_sheet(path, PARTICIPANT_NAMES)))
-    (labels, classes), rt = read_labels(sheet, scale), _response_times(sheet)
+    (labels, classes), rt = read_labels(sheet, scale), response_times(sheet)
     names, X = _features(sheet, rt)
     correct = truths(sheet, "correct") if "correct" in sheet.columns else [None] * len(X)
     tasks = sheet.columns.get("task", [""] * len(X))
@@ -109,7 +109,7 @@ def _with_participants(sheet: Sheet) -> Sheet:
     return Sheet(sheet.path, columns, [sheet.lines[row] for row in kept], sheet.notices)
 
 
-def _response_times(sheet: Sheet) -> Vector:
+def response_times(sheet: Sheet) -> Vector:
     if "rt" not in sheet.columns:
         return np.full(len(sheet.lines), np.nan)
     rt = numbers(sheet, "rt")

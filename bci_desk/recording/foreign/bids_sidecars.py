@@ -36,9 +36,13 @@ def dataset_of(path: Path) -> Path | None:
     return next((own for own in folders if (own / "dataset_description.json").is_file()), None)
 
 
-def _sidecar(path: Path, kind: str) -> Path | None:
+def bids_stem(recording: Path) -> str:
+    return re.sub(r"_(i?eeg|meg|raw)$", "", recording.stem)
+
+
+def sidecar(path: Path, kind: str) -> Path | None:
     """The nearest one whose name's parts are all among the recording's, as BIDS inherits them."""
-    stem = re.sub(r"_(i?eeg|meg|raw)$", "", path.stem)
+    stem = bids_stem(path)
     if (own := path.with_name(f"{stem}_{kind}")).is_file():
         return own
     parts, folders = set(stem.split("_")), path.absolute().parents
@@ -60,8 +64,8 @@ def read_table(path: Path | None, key_column: str) -> Sheet | None:
 
 class Sidecars:
     def __init__(self, path: Path) -> None:
-        self._events = read_table(_sidecar(path, EVENTS), "onset")
-        self._channels = read_table(_sidecar(path, "channels.tsv"), "name")
+        self._events = read_table(sidecar(path, EVENTS), "onset")
+        self._channels = read_table(sidecar(path, "channels.tsv"), "name")
         self.notices = [
             n for sheet in (self._events, self._channels) if sheet for n in sheet.notices
         ]

@@ -80,7 +80,9 @@ def as_recording(path: Path, opened: OpenedFile) -> Recording:
         )
         chunk = Chunk(timed(np.array(seconds)), np.array(texts, object)[:, None])
         streams.append(held_in_memory(header, chunk))
-    return Recording(path, (*streams, *sidecars.events(timed)), (*notices, *sidecars.notices))
+    return Recording(
+        path, (*streams, *sidecars.events(timed)), (*notices, *sidecars.notices), time_of=timed
+    )
 
 
 def _timed(joins: Vector, seconds: Vector) -> Vector:

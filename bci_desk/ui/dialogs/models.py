@@ -23,7 +23,7 @@ from bci_desk.session.desk import Desk
 from bci_desk.session.plan import RECORD_ONLY
 from bci_desk.session.processes.job import Work
 from bci_desk.ui.dialogs.base import Dialog
-from bci_desk.ui.dialogs.reading import ReadingForm
+from bci_desk.ui.dialogs.reading import ReadingForm, are_from_elsewhere
 from bci_desk.ui.widgets import (
     add_item,
     ask_files,
@@ -110,7 +110,7 @@ class TrainDialog(Dialog):
 
     def options(self) -> ReadOptions:
         events = tuple(name.strip() for name in self.events.text().split(",") if name.strip())
-        return self.reading.options(events) if events else ReadOptions()
+        return self.reading.options(events) if self._needs_reading_form() else ReadOptions()
 
     def as_last(self) -> LastTraining:
         return LastTraining(
@@ -165,10 +165,12 @@ class TrainDialog(Dialog):
                     self.methods.setCurrentItem(item)
         self._rt.setVisible(rated is not False)
 
+    def _needs_reading_form(self) -> bool:
+        return bool(self.events.text()) or are_from_elsewhere(self._added, self._study.folder)
+
     def _offer_what_fits(self) -> None:
-        """Only recordings made elsewhere need the reading form, and those need class markers."""
         self._list_methods()
-        self.reading.set_visible(needed := bool(self.events.text()))
+        self.reading.set_visible(needed := self._needs_reading_form())
         if needed and (new := [path for path in ticked(self.sources) if path not in self._offered]):
             self._offered.update(new)
             inside = (runs_in(path)[:1] if path.is_dir() else [path] for path in new)

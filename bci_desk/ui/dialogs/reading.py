@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QComboBox, QFormLayout, QPlainTextEdit, QWidget
 from bci_desk.datasets.files import is_table
 from bci_desk.datasets.participants import BY_FOLDER, BY_NAME
 from bci_desk.datasets.recordings import ReadOptions
+from bci_desk.protocols.catalogue import list_external
 from bci_desk.recording.choices import Choices
 from bci_desk.recording.contents import montages_of, stream_names
 from bci_desk.recording.readers import open_recording
@@ -52,7 +53,10 @@ class ReadingForm:
         )
         people = (("Ask if unclear", ""), ("File name", BY_NAME), ("Folder", BY_FOLDER))
         self.people = combo(people, last.participants_by)
+        tasks = ((own.name, own.markers) for own in list_external()[0].values())
+        self.task = combo([("None, or a table has the ratings", None), *tasks], last.markers)
         load = dialog.button("Open…", self._open_montage)
+        form.addRow("Rated task (--protocol)", self.task)
         form.addRow("EEG stream (--stream)", self.stream)
         form.addRow("Markers from (--markers)", self.markers)
         form.addRow("Unit (--unit)", self.unit)
@@ -80,7 +84,8 @@ class ReadingForm:
         choices = Choices(
             chosen(self.montage), next(names), next(names), parse_unit(unit) if unit else None
         )
-        return ReadOptions(events=events, choices=choices, participants_by=chosen(self.people))
+        markers, people = None if events else chosen(self.task), chosen(self.people)
+        return ReadOptions(events=events, markers=markers, choices=choices, participants_by=people)
 
     def _open_montage(self) -> None:
         if path := ask_file(self._dialog, "Open a montage", "Montages (*.json)"):

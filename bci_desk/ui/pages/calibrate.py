@@ -7,13 +7,16 @@ from bci_desk.session.desk import signal_findings, unmarked_poor
 from bci_desk.session.results import Results
 from bci_desk.session.wizard import Action, Step, Wizard
 from bci_desk.ui import theme
+from bci_desk.ui.marker_view import MarkerView
 from bci_desk.ui.model_picker import ModelPicker
 from bci_desk.ui.page import Host, Page
 from bci_desk.ui.plots import Plot, draw_learning
 from bci_desk.ui.verdict_view import VerdictView
 from bci_desk.ui.widgets import label, row, say
 
+_LISTENING = "The desk is listening. Start the trials in the other program."
 _EXPLANATIONS = {
+    Step.MARKERS: "Select markers in the list, and add them to their roles.",
     Step.SIGNAL: "A channel that goes bad later can be marked on the Signals page during the run.",
     Step.EYES: (
         "The participant blinks and follows a dot, so that eye movements can be removed from "
@@ -45,7 +48,7 @@ class CalibratePage(Page):
         self.result = label()
         self._doing = label(role="faint")
         self.picker = ModelPicker(host)
-        self.verdict = VerdictView()
+        self.verdict, self.markers = VerdictView(), MarkerView(host.attempt)
         self._curve = Plot("Learning curve")
         self._progress = QProgressBar(format="%v of %m trials")
         self.mark = self.button("Mark the poor channels bad", self._mark_poor)
@@ -55,11 +58,13 @@ class CalibratePage(Page):
         self.add(
             self._steps, self.result, self.headline, self.text, row(self.mark, None), self.picker
         )
+        self.add(self.markers, stretch=100)
         self.add(self._progress, self.verdict, self._curve.caption)
         self.add(self._curve, stretch=100)
         self.body.addStretch(1)
         self.add(self._doing)
         self._drawn: object = None
+        self._mapped: Wizard | None = None
         self._step: tuple[Wizard, Step] | None = None
 
     def go_on(self) -> None:
@@ -68,6 +73,9 @@ class CalibratePage(Page):
             self.host.go_to("Participant")
         elif not wizard.actions():
             self.host.go_to("Review" if wizard.step is Step.ENDED else "Run")
+        elif wizard.step is Step.MARKERS:
+            wizard.mapping = self.markers.protocol()
+            self._act(0)
         elif wizard.step is Step.MODEL:
             self.picker.choose(wizard, wizard.actions()[0].do)
         else:
@@ -84,6 +92,7 @@ class CalibratePage(Page):
             step is Step.SIGNAL and not self.desk.recording and bool(unmarked_poor(self.desk))
         )
         self.picker.setVisible(step is Step.MODEL)
+        self.markers.setVisible(step is Step.MARKERS)
         learning = step in (Step.CALIBRATION, Step.VERDICT)
         for part in (self._curve, self._curve.caption):
             part.setVisible(learning)
@@ -104,6 +113,8 @@ class CalibratePage(Page):
             self._step = (wizard, wizard.step)
             if step is Step.MODEL:
                 self.picker.fill(wizard)
+        if step is Step.MARKERS:
+            self._show_markers(wizard)
         self._show_steps(wizard)
         if step is not Step.VERDICT:
             found = signal_findings(self.desk) if step is Step.SIGNAL else []
@@ -111,6 +122,12 @@ class CalibratePage(Page):
             say(self.text, "\n\n".join([*found, _EXPLANATIONS[wizard.step]]))
         if learning and wizard.run:
             self._show_learning(wizard, wizard.run.results)
+
+    def _show_markers(self, wizard: Wizard) -> None:
+        if wizard is not self._mapped:  # a visit to the Signals page must not undo the pointing
+            self._mapped = wizard
+            self.markers.fill(wizard.assignment.external)
+        self.markers.show_heard(self.desk.monitor.heard if self.desk.monitor else ())
 
     def _act(self, index: int) -> None:
         if self.desk.wizard and index < len(actions := self.desk.wizard.actions()):
@@ -153,7 +170,9 @@ class CalibratePage(Page):
         if wizard is None or wizard.run is None or wizard.run.ended:
             return ""
         if (task := wizard.run.task) is None or not wizard.run.ready:
-            return "" if wizard.run.ready else "Starting the recorder and the task window…"
+            if not wizard.run.ready:
+                return "Starting the recorder" + (" and the task window…" if task else "…")
+            return _LISTENING if wizard.assignment.rated else ""
         waiting = "Waiting for the participant to start. " if task.busy and task.prompting else ""
         return (
             f"{waiting}Task window: {task.describe_screen()}. "

@@ -12,7 +12,8 @@ from PySide6.QtWidgets import QComboBox, QCompleter, QFrame, QLineEdit, QSpinBox
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_writable
 from bci_desk.models import study_pack
-from bci_desk.protocols.catalogue import ProtocolFile, list_protocols
+from bci_desk.protocols.catalogue import ProtocolFile, list_external, list_protocols
+from bci_desk.protocols.external import EXTERNAL, ExternalProtocol
 from bci_desk.protocols.languages import ENGLISH, LANGUAGES, translated
 from bci_desk.recording.study import check_code, days_of, participants_in, todays_day
 from bci_desk.session import jobs
@@ -36,6 +37,10 @@ from bci_desk.ui.widgets import (
 
 _LOOK_AGAIN_SECONDS = 2.0
 _WITHOUT_TASK = {
+    EXTERNAL: (
+        "Another program's task, with ratings…",
+        "You point out its markers on the Calibrate page, and the desk predicts its ratings.",
+    ),
     RECORD_ONLY: (
         "No task: record only",
         "The desk records the chosen streams until you end the run.",
@@ -184,6 +189,8 @@ class ParticipantPage(Page):
         self._use_study(self.study.text())
         task, settings = chosen(self.protocol), self.desk.settings
         file = task if isinstance(task, ProtocolFile) else None
+        external = task if isinstance(task, ExternalProtocol) else None
+        rated = external is not None or task == EXTERNAL
         code = check_code(self.code.currentText())
         # On Windows P07 and p07 would be one folder, and elsewhere two people.
         code = next(
@@ -201,11 +208,13 @@ class ParticipantPage(Page):
                 code,
                 self.day.value(),
                 file,
-                task == LISTEN_ONLY,
+                rated or task == LISTEN_ONLY,
                 secrets.randbelow(2**31),
+                rated=rated,
+                external=external,
             )
         )
-        settings.protocol = file.protocol.name if file else task
+        settings.protocol = file.protocol.name if file else getattr(task, "name", task)
         self.desk.save_settings()
         self.host.go_to("Signals")
 
@@ -263,8 +272,12 @@ class ParticipantPage(Page):
         before = chosen(self.protocol) or (demo and demo.file) or self.desk.settings.protocol
         wanted = wanted or (before.path if isinstance(before, ProtocolFile) else None)
         current = next((f for f in files if f.path == wanted or f.protocol.name == before), before)
+        externals, more_problems = list_external()
+        others = [(own.name, own) for own in externals.values()]
+        current = dict(others).get(getattr(before, "name", str(before)), current)
         plain = [(text, mode) for mode, (text, _) in _WITHOUT_TASK.items()]
-        refill(self.protocol, [*((file.protocol.name, file) for file in files), *plain], current)
+        refill(self.protocol, [*((f.protocol.name, f) for f in files), *others, *plain], current)
+        problems += more_problems
         if problems:
             self.host.tell(" ".join(problems[:2]))
 
@@ -284,6 +297,8 @@ class ParticipantPage(Page):
                     ]
                 ),
             )
+        elif isinstance(task, ExternalProtocol):
+            say(self._summary, f"{task.summary}. The Calibrate page shows its markers.")
         elif task:
             say(self._summary, _WITHOUT_TASK[task][1])
 
