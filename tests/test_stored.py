@@ -18,7 +18,7 @@ from support import STORED, load_xdf
 from bci_desk.core.errors import DeskError
 from bci_desk.models.model_file import load_model, model_from_bytes
 from bci_desk.models.study_pack import open_pack
-from bci_desk.protocols.catalogue import load_protocol
+from bci_desk.protocols.catalogue import find_external, load_protocol
 from bci_desk.recording.log_entries import BadChannels, LogEntry, Note
 from bci_desk.recording.study_notes import load_notes
 from bci_desk.reports.review import review_run
@@ -103,6 +103,12 @@ def test_settings_of_format_2(home):
 def test_a_protocol(name):
     loaded = load_protocol(STORED / name).protocol.model_dump(mode="json")
     assert_kept(tomllib.loads(text_of(name)), loaded)
+
+
+def test_the_protocol_of_another_programs_task():
+    protocol = find_external(str(STORED / "protocol-2-external.toml"))
+    assert (protocol.name, protocol.calibration, protocol.markers.scale) == ("dots", 24, (1, 6))
+    assert protocol.markers.stimulus + protocol.markers.wrong == ("stimulus/*", "wrong")
 
 
 def test_study_notes(tmp_path):

@@ -1,7 +1,7 @@
 """The table beside a recording made elsewhere that has its ratings and response times."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,22 +13,30 @@ from bci_desk.core.tables.sheet import NoHeader, NoRows, Sheet, read_sheet
 from bci_desk.datasets.tables.labels import inferred_scale
 from bci_desk.datasets.tables.trial_table import with_usual_names
 from bci_desk.recording.foreign.bids_sidecars import EVENTS, bids_stem, sidecar
+from bci_desk.recording.study import beside
 
 _SUFFIXES = (".tsv", ".csv", ".xlsx")
 _ENDINGS = ("", "_trials", "_beh", "_behaviour", "_behavior")
 _OTHER_MODALITIES = ("beh", "func")
 _MOST_MISSING = 0.1
+_MOST_BYTES = 20_000_000
 _CORRECT = re.compile(r"(choice|response|resp)[_.](accuracy|corr(ect)?)")
 
 
-def table_paths(recording: Path) -> Iterator[Path | None]:
-    """Where it may be."""
-    yield sidecar(recording, EVENTS)
-    for stem in dict.fromkeys([recording.stem, bids_stem(recording)]):
-        yield from (recording.with_name(stem + e + s) for e in _ENDINGS for s in _SUFFIXES)
-    for folder in _OTHER_MODALITIES if recording.parent.name == "eeg" else ():
-        for kind in (EVENTS, "beh.tsv"):
-            yield recording.parent.with_name(folder) / f"{bids_stem(recording)}_{kind}"
+def table_paths(recording: Path) -> list[Path]:
+    """The files that may be it. A large one is the signal, exported as text."""
+    stem, is_bids = bids_stem(recording), recording.parent.name == "eeg"
+    names = {
+        (own + e + s).lower() for own in (recording.stem, stem) for e in _ENDINGS for s in _SUFFIXES
+    }
+    if recording.suffix.lower() == ".xdf" and is_bids:
+        names.discard(beside(recording, "trials.tsv").name.lower())  # the desk's own results
+    found = [sidecar(recording, EVENTS)]
+    found += sorted(path for path in recording.parent.glob("*") if path.name.lower() in names)
+    for folder in _OTHER_MODALITIES if is_bids else ():
+        found += [recording.parent.with_name(folder) / f"{stem}_{k}" for k in (EVENTS, "beh.tsv")]
+    there = (path for path in dict.fromkeys(found) if path and path.is_file())
+    return [path for path in there if path.stat().st_size < _MOST_BYTES]
 
 
 def _read(path: Path) -> Sheet | None:
@@ -51,8 +59,7 @@ def _read(path: Path) -> Sheet | None:
 
 
 def rating_table(recording: Path) -> Sheet | None:
-    paths = [path for path in dict.fromkeys(table_paths(recording)) if path and path.is_file()]
-    found = [*filter(None, map(_read, paths))]
+    found = [*filter(None, map(_read, table_paths(recording)))]
     if len(found) > 1 and found[0].path != sidecar(recording, EVENTS):
         raise DeskError(
             f"{found[0].path} and {found[1].path} both have ratings for {recording.name}. Move "

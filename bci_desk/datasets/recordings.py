@@ -32,7 +32,7 @@ from bci_desk.online.loop import with_answer
 from bci_desk.online.replay import checkpoint_of, pipeline_outputs
 from bci_desk.online.tally import TaskTally
 from bci_desk.online.trials import Day, Health, Label, LabelledTrial, Outcome
-from bci_desk.protocols.external import Markers
+from bci_desk.protocols.external import EXTERNAL, Markers
 from bci_desk.recording.choices import Choices, quoted
 from bci_desk.recording.contents import amplifier_of, in_chosen_unit, stream_names
 from bci_desk.recording.inspection import Inspection, count_strays, inspect
@@ -137,7 +137,11 @@ def _extractor(
     run: RunFile | None, stream: StoredStream, montage: Montage, options: ReadOptions
 ) -> Extractor:
     rated = not (run.info.classes if run else options.events)
-    if rated and not options.recipe and (run is None or "markers" in run.info.protocol):
+    if (
+        rated
+        and not options.recipe
+        and (run is None or run.info.protocol.get("paradigm") == EXTERNAL)
+    ):
         return external_extractor(stream.header, montage, options.channels)
     usual = usual_recipe(rated) if run else marker_recipe(len(options.channels))
     name = _fitting(options.recipe or usual, rated)

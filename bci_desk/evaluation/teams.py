@@ -148,6 +148,10 @@ def _by_task(evaluation: Evaluation) -> dict[str, list[list[Outcome]]]:
 
 def run_teams(evaluation: Evaluation) -> TeamStudy:
     pools, notices = [], []
+    if n := sum(not _voted(own) for own in next(iter(evaluation.outcomes.values())).values()):
+        notices.append(
+            f"Left out: {counted(n, 'participant')} without rated right or wrong decisions."
+        )
     for name, people in _by_task(evaluation).items():
         if len({trial.choice for own in people for trial in own} - {""}) > 2:
             notices.append(f"Left out: {name} has more than two choices.")

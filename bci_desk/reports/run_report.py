@@ -109,7 +109,7 @@ def _health(review: Review) -> list[tuple[str, str]]:
         facts.append(("Interrupted", "; ".join(interrupted)))
     if rejected := rejected_text(outcomes):
         facts.append(("Most often rejected", rejected))
-    if zeros := sum(outcome.answer == 0 for outcome in outcomes):
+    if zeros := sum(outcome.answer == 0 and outcome.label is None for outcome in outcomes):
         facts.append(
             ("Rated 0", f"{zeros} (these mean a known mistake, and are neither learnt nor scored)")
         )

@@ -293,7 +293,8 @@ class Run:
         while self.decoder and not self.decoder.updates.empty():
             match update := self.decoder.updates.get():
                 case Event():
-                    self.marks.append(update)
+                    if "external" not in update.details:  # the traces have the marker itself
+                        self.marks.append(update)
                     self.results.tally.add(update)
                 case EyeCalibration():
                     self.eyes = update

@@ -112,7 +112,7 @@ class GellingView(QWidget):
                 item, state = table.topLevelItem(index) or QTreeWidgetItem(table), states.get(name)
                 figures = (state.noise, state.mains, state.offset) if state else (None,) * 3
                 texts = [name, state.quality if state else ""]
-                texts += ["" if x is None else f"{x:.0f}" for x in (*figures, kiloohms.get(name))]
+                texts += ["" if x is None else f"{x:z.0f}" for x in (*figures, kiloohms.get(name))]
                 is_poor = state is not None and state.quality is not Quality.GOOD
                 usual = colours.warning if is_poor else colours.text
                 colour = QColor(colours.faint if name in self._bad else usual)

@@ -63,7 +63,7 @@ class MarkerView(QWidget):
             self.fields[role].setAccessibleName(role)
             form.add_row(role.capitalize(), row(self.fields[role], self.buttons[role]))
             if role is Role.RATING:
-                form.add_row("Scale", row(self.ends[0], label("to", wrap=False), self.ends[1]))
+                form.add_row("Scale", row(self.ends[0], label(" to ", wrap=False), self.ends[1]))
             elif role in (Role.CORRECT, Role.WRONG):
                 self.fields[role].setPlaceholderText("may be left empty")
         form.add_row("Task name", row(self.name, self.calibration))

@@ -15,6 +15,7 @@ from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.models.model_file import load_model
 from bci_desk.protocols.catalogue import find_external
+from bci_desk.recording.study import beside, runs_in
 from bci_desk.simulation.cohort import CohortPlan, write_cohort
 
 EXAMPLE = ROOT / "examples" / "own_task.toml"
@@ -109,7 +110,7 @@ def test_a_table_is_matched_by_its_response_times(tmp_path, named):
     marks = own.marks(False)
     vhdr(tmp_path / "anna.vhdr", own.eeg, marks[12:80] + marks[84:])
     logged = own.rows.drop(columns="onset").assign(response_time=lambda t: 1000 * t.response_time)
-    logged.to_csv(tmp_path / "anna.csv", sep=";", decimal=",", index=False)
+    logged.to_csv(tmp_path / "Anna.CSV", sep=";", decimal=",", index=False)
     options = ReadOptions(markers=find_external(str(EXAMPLE)).markers if named else None)
     cohort = load_cohort(sorted(tmp_path.glob("*")), options)
     times = np.array([trial.time for trial in cohort.days[0].trials])
@@ -153,3 +154,9 @@ def test_the_desks_own_export_is_still_read_from_its_runs(tmp_path, cli):
     assert cli("export", tmp_path / "study", "--out", tmp_path / "bids")[0] == 0
     before, after = (load_cohort([tmp_path / name]).days[0].trials for name in ("study", "bids"))
     assert [(t.rt, t.label) for t in before] == [(t.rt, t.label) for t in after]
+
+
+def test_a_runs_own_table_of_results_is_never_read(tmp_path):
+    write_cohort(tmp_path, CohortPlan(participants=1, trials=12))
+    beside(runs_in(tmp_path)[0], "trials.tsv").write_text("confidence\tconfidence\n1\t2")
+    assert len(load_cohort([tmp_path]).days[0].trials) == 12

@@ -172,7 +172,7 @@ class CalibratePage(Page):
         if (task := wizard.run.task) is None or not wizard.run.ready:
             if not wizard.run.ready:
                 return "Starting the recorder" + (" and the task window…" if task else "…")
-            return _LISTENING if wizard.assignment.rated else ""
+            return _LISTENING if wizard.assignment.rated and not wizard.run.results.outcomes else ""
         waiting = "Waiting for the participant to start. " if task.busy and task.prompting else ""
         return (
             f"{waiting}Task window: {task.describe_screen()}. "

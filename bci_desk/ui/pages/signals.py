@@ -49,7 +49,7 @@ class SignalsPage(Page):
         self.amplifier, self.montage = combo([]), combo([])
         self.amplifier.activated.connect(lambda: host.attempt(self._choose_amplifier))
         self.montage.activated.connect(lambda: host.attempt(self._choose_montage))
-        self.extras = listing("Streams to record as well", 3)
+        self.extras = listing("Streams to record as well", 2)
         self.extras.itemChanged.connect(
             lambda: host.attempt(lambda: self.desk.choose_extras(ticked(self.extras)))
         )
