@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Cohort:
 
     @property
     def participants(self) -> list[str]:
-        return list(dict.fromkeys(day.participant for day in self.days))
+        return list(self._by_participant)
 
     @property
     def tasks(self) -> list[str]:
@@ -36,7 +37,14 @@ class Cohort:
         return any(day.simulated for day in self.days)
 
     def days_of(self, participant: str) -> list[Day]:
-        return [day for day in self.days if day.participant == participant]
+        return list(self._by_participant.get(participant, ()))
+
+    @cached_property
+    def _by_participant(self) -> dict[str, list[Day]]:
+        found: dict[str, list[Day]] = {}
+        for day in self.days:
+            found.setdefault(day.participant, []).append(day)
+        return found
 
     def without(self, participant: str) -> "Cohort":
         return replace(self, days=tuple(d for d in self.days if d.participant != participant))
@@ -44,6 +52,17 @@ class Cohort:
     def where(self, keep: Callable[[LabelledTrial], bool]) -> "Cohort":
         days = (replace(day, trials=tuple(filter(keep, day.trials))) for day in self.days)
         return replace(self, days=tuple(day for day in days if day.trials))
+
+    def with_features(self, recipe: Recipe) -> "Cohort":
+        """Only the features of ``recipe``, which must be among its own."""
+        columns = [self.recipe.features.index(name) for name in recipe.features]
+        return self.changed(
+            recipe, lambda t: t if t.features is None else replace(t, features=t.features[columns])
+        )
+
+    def changed(self, recipe: Recipe, change: Callable[[LabelledTrial], LabelledTrial]) -> "Cohort":
+        days = tuple(replace(day, trials=tuple(map(change, day.trials))) for day in self.days)
+        return replace(self, recipe=recipe, days=days)
 
     def training_arrays(self) -> tuple[Matrix, Array, Array, Array]:
         """``X, y, days, people`` of the trials that have both features and a label."""

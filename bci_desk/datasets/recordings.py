@@ -18,6 +18,7 @@ from bci_desk.datasets.rating_tables import rating_table
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import pieces_of
 from bci_desk.features.extractor import Extractor
+from bci_desk.features.interpolation import can_interpolate
 from bci_desk.features.pipeline import Answer, Output, Pipeline, Trial
 from bci_desk.features.quality import SignalSummary, rejected_text
 from bci_desk.features.recipes import (
@@ -41,7 +42,7 @@ from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.stored import Recording, StoredStream
 from bci_desk.recording.survey import NO_CODES
-from bci_desk.streams.events import Event, Phase
+from bci_desk.streams.events import LOG_TYPE, Event, Phase
 from bci_desk.streams.header import Chunk
 from bci_desk.streams.montage import Montage
 
@@ -85,6 +86,22 @@ def montage_of(recording: Recording, options: ReadOptions) -> Montage:
     if run := own_run(recording, options):
         return in_chosen_unit(recording, run.signal, run.info.montage)
     return amplifier_of(recording)[1]
+
+
+def is_own_run(recording: Recording, options: ReadOptions) -> bool:
+    return own_run(recording, options) is not None
+
+
+def usable_electrodes(recording: Recording, options: ReadOptions) -> list[str] | None:
+    """The EEG electrodes that are good or can be interpolated; None if it will give no trials."""
+    is_logged = recording.of_type(LOG_TYPE) is not None
+    if not (options.events or is_logged or is_rated_elsewhere(recording.path, options)):
+        return None
+    montage = montage_of(recording, options)
+    labels = [channel.label for channel in montage.channels if channel.role == "eeg"]
+    if is_logged or can_interpolate(montage.bad_labels, labels):
+        return labels
+    return [label for label in labels if label not in montage.bad_labels]
 
 
 def trials_of(recording: Recording, options: ReadOptions, progress: Progress) -> Cohort:

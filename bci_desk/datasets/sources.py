@@ -6,37 +6,37 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from bci_desk.core import cache
 from bci_desk.core.errors import DeskError
 from bci_desk.core.tables.cells import usual_spellings
 from bci_desk.core.types import Progress, no_progress, part_of
 from bci_desk.core.workers import Workers
+from bci_desk.datasets.cached import CachedRecording
 from bci_desk.datasets.cohort import Cohort, usable
 from bci_desk.datasets.copies import copies_among
-from bci_desk.datasets.files import find_files, is_table
+from bci_desk.datasets.files import find_files
 from bci_desk.datasets.near_copies import near_copy_notices
 from bci_desk.datasets.participants import Who, identify
 from bci_desk.datasets.rating_tables import rating_table, shared_scale
 from bci_desk.datasets.recordings import (
     NoTrials,
     ReadOptions,
-    is_rated_elsewhere,
-    montage_of,
-    own_run,
+    is_own_run,
     require_every_class,
-    trials_of,
+    usable_electrodes,
 )
 from bci_desk.datasets.tables.labels import SET_THE_SCALE
 from bci_desk.datasets.tables.trial_table import read_trial_table
 from bci_desk.decoders.methods import METHODS
-from bci_desk.features.interpolation import can_interpolate
-from bci_desk.features.recipe import TABLE
+from bci_desk.features.recipe import CHOICE, TABLE, Recipe
 from bci_desk.models.model_file import Model
 from bci_desk.online.trials import Day, LabelledTrial
-from bci_desk.recording.readers import open_recording
-from bci_desk.streams.events import LOG_TYPE
 
+Stored = dict[Path, CachedRecording]
 _FEWEST_TO_BE_A_COPY = 10
 _BYTES_WORTH_WORKERS = 100_000_000
+_CHECKING = 0.1
+"""The share of the time that it takes to see which recordings have been read before."""
 
 
 def load_cohorts(
@@ -75,22 +75,31 @@ def load_cohort(
     """Where there is much to read, ``jobs`` processes share the files."""
     source_files = find_files(sources, bool(options.events or options.markers))
     files, recordings = source_files.named, source_files.recordings
-    options = replace(options, channels=options.channels or _shared_channels(recordings, options))
-    options, about_scale = _with_scale(recordings, options)
-    work = [(path, named, options) for path, named in files.items()]
-    if jobs > 1 and sum(path.stat().st_size for path in recordings) > _BYTES_WORTH_WORKERS:
+    stored = {}
+    for index, path in enumerate(recordings):
+        progress(_CHECKING * index / len(recordings), f"Checking {path.name}")
+        stored[path] = CachedRecording(path)
+    options = replace(options, channels=options.channels or _shared_channels(stored, options))
+    options, about_scale = _with_scale(stored, options)
+    work = [(stored.get(path, path), named, options) for path, named in files.items()]
+    unread = [path for path, own in stored.items() if not own.has_trials_ready(options)]
+    progress = part_of(progress, _CHECKING, 1)
+    if jobs > 1 and unread[1:] and sum(p.stat().st_size for p in unread) > _BYTES_WORTH_WORKERS:
         found = Workers(jobs).run(_read, work, progress, "Reading recordings")
     else:
         found = [
             _read(*file, part_of(progress, index / len(work), (index + 1) / len(work)))
             for index, file in enumerate(work)
         ]
+    cache.prune()
     parts = {p: part for p, part in zip(files, found, strict=True) if isinstance(part, Cohort)}
     notices = [part for part in found if isinstance(part, str)] + about_scale
     if not parts:
         raise DeskError("No source has a trial. " + " ".join(notices[:2]))
     parts, about_people = _each_once_and_named(parts, options.participants_by)
-    cohort = _joined(list(parts.items()), [*source_files.notices, *notices, *about_people])
+    parts, about_choice = _alike_in_choice(parts)
+    notices = [*source_files.notices, *notices, *about_people, *about_choice]
+    cohort = _joined(list(parts.items()), notices)
     if not any(usable(day.trials) for day in cohort.days):
         why = _undecodable(list(cohort.days))[:1] or ["None was rated or labelled."]
         raise DeskError(f"No trial has both features and a label. {why[0]}")
@@ -101,14 +110,17 @@ def load_cohort(
 
 
 def _read(
-    path: Path, named: bool, options: ReadOptions, progress: Progress = no_progress
+    file: Path | CachedRecording,
+    named: bool,
+    options: ReadOptions,
+    progress: Progress = no_progress,
 ) -> Cohort | str:
-    """A file's trials, or the notice that it was passed over."""
-    if is_table(path):
-        table = read_trial_table(path, options.scale)
-        return replace(table, days=tuple(replace(day, sources=(str(path),)) for day in table.days))
+    """A table's or a recording's trials, or the notice that it was passed over."""
+    if isinstance(file, Path):
+        table = read_trial_table(file, options.scale)
+        return replace(table, days=tuple(replace(day, sources=(str(file),)) for day in table.days))
     try:
-        return trials_of(open_recording(path, options.choices), options, progress)
+        return file.trials(options, progress)
     except NoTrials as why:
         if named:
             raise
@@ -138,14 +150,26 @@ def _each_once_and_named(
     return kept, notices + about_names
 
 
-def _with_scale(paths: Sequence[Path], options: ReadOptions) -> tuple[ReadOptions, list[str]]:
+def _alike_in_choice(parts: dict[Path, Cohort]) -> tuple[dict[Path, Cohort], list[str]]:
+    """Studies can be pooled although only some have a choice. Also returns notices."""
+    having = [path for path, part in parts.items() if CHOICE in part.recipe.features]
+    if len(having) in (0, len(parts)):
+        return parts, []
+    narrowed = {}
+    for path in having:
+        names = tuple(name for name in parts[path].recipe.features if name != CHOICE)
+        narrowed[path] = parts[path].with_features(Recipe(name=TABLE, features=names))
+    return parts | narrowed, ["Only some tables have a choice, so it is not used as a feature."]
+
+
+def _with_scale(stored: Stored, options: ReadOptions) -> tuple[ReadOptions, list[str]]:
     """One scale for the tables beside all the recordings. Also returns notices."""
     if scale := options.scale or (options.markers and options.markers.scale):
         return replace(options, scale=scale), []
     tables = [
         table
-        for path in (() if options.events else paths)
-        if (table := rating_table(path)) and not own_run(open_recording(path), options)
+        for path in (() if options.events else stored)
+        if (table := rating_table(path)) and not stored[path].answer(is_own_run, options)
     ]
     if not tables:
         return options, []
@@ -154,17 +178,12 @@ def _with_scale(paths: Sequence[Path], options: ReadOptions) -> tuple[ReadOption
     return replace(options, scale=scale), [] if scale == (0, 1) else [notice]
 
 
-def _shared_channels(paths: Sequence[Path], options: ReadOptions) -> tuple[str, ...]:
+def _shared_channels(stored: Stored, options: ReadOptions) -> tuple[str, ...]:
     """The electrodes that every recording has: a recipe's channels, where it goes by channel."""
     shared: list[str] | None = None
-    for path in paths:
-        recording = open_recording(path, options.choices)
-        if not (options.events or recording.of_type(LOG_TYPE) or is_rated_elsewhere(path, options)):
+    for path, recording in stored.items():
+        if (labels := recording.answer(usable_electrodes, options)) is None:
             continue
-        montage = montage_of(recording, options)
-        labels = [c.label for c in montage.channels if c.role == "eeg"]
-        if not recording.of_type(LOG_TYPE) and not can_interpolate(montage.bad_labels, labels):
-            labels = [label for label in labels if label not in montage.bad_labels]
         shared = labels if shared is None else [label for label in shared if label in labels]
         if not shared:
             raise DeskError(f"{path} has no EEG channel label in common with the other recordings.")

@@ -52,6 +52,14 @@ class Classifier(Decoder, Protocol):
 
 
 @runtime_checkable
+class KeepsDays(Protocol):
+    """It is fitted on a summary of each day, which depends on no other day."""
+
+    def fit_without(self, code: str) -> Self:
+        """As if ``fit`` had never seen this participant."""
+
+
+@runtime_checkable
 class FineTunes(Protocol):
     """A network. ``n_fallbacks_`` of its ``n_refits_`` could not use unlabelled trials."""
 

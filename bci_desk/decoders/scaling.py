@@ -14,10 +14,14 @@ _REFRESH_SHARE = 8
 
 def tukey_fences(X: Matrix) -> Matrix:
     """Lower and upper limits, shape (2, n_features): 1.5 IQR beyond the quartiles."""
-    low, high = np.quantile(X, [0.25, 0.75], axis=0)
+    ordered = np.array(X.T, order="C")
+    ordered.sort()  # several times faster than np.quantile
+    rows, shares = np.divmod(np.array([0.25, 0.75]) * (len(X) - 1), 1)
+    below, above = (ordered.take(rows.astype(int) + k, axis=1, mode="clip") for k in (0, 1))
+    low, high = (below + shares * (above - below)).T
     fences = np.array([low - 1.5 * (high - low), high + 1.5 * (high - low)])
     # With equal quartiles, as in a mostly-zero column, the fences would erase the feature.
-    return np.where(high > low, fences, [X.min(axis=0), X.max(axis=0)])
+    return np.where(high > low, fences, [ordered[:, 0], ordered[:, -1]])
 
 
 def fit_scaling(X: Matrix) -> Matrix:
@@ -33,7 +37,10 @@ def fit_scaling(X: Matrix) -> Matrix:
 
 def design_matrix(X: Matrix, fences: Matrix, scaling: Matrix) -> Matrix:
     """Clipped and scaled features, with a last column of ones for the bias."""
-    scaled = (np.clip(X, *fences) - scaling[0]) / scaling[1]
+    scaled = np.maximum(X, fences[0])
+    np.minimum(scaled, fences[1], out=scaled)
+    scaled -= scaling[0]
+    scaled /= scaling[1]
     return np.column_stack([scaled, np.ones(len(X))])
 
 

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -56,7 +57,7 @@ class Days(Record):
     def __len__(self) -> int:
         return len(self.counts)
 
-    @property
+    @cached_property
     def owners(self) -> Array:
         """Each day's participant, numbered from 0."""
         return np.unique(self.person, axis=0, return_inverse=True)[1].ravel()
@@ -91,6 +92,10 @@ class Days(Record):
         if (days.counts < 0).any() or (days.counts % 1).any() or not totals.all():
             raise ValueError("its trial counts are not positive whole numbers")
         return days
+
+    def without(self, code: str) -> Self:
+        others = (self.person != _digest(code.encode())).any(axis=1)
+        return type(self)(**{f.name: getattr(self, f.name)[others] for f in fields(self)})
 
     def folds(self) -> list[Mask]:
         """The days to hold out in turn, whole participants at a time; none for one participant."""

@@ -5,7 +5,7 @@ and groups of directions such as those in which other people deviated. The scale
 maximise the marginal likelihood of people who had no part in making the directions.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,17 +18,21 @@ _LOG_SCALE_SD = 2.0
 _USUAL_CARRY = 0.7
 _USUAL_CARRY_PEOPLE = 3
 _MOST_CARRY = 0.98
+_MOST_TO_ELIMINATE = 8
+Deviance = Callable[[Vector], float]
+"""From the scales to -2 log likelihood, but for a constant."""
 
 
 @dataclass(frozen=True)
 class HeldOut:
-    """A held-out deviation, in coordinates in which its measurement noise is white."""
+    """Held-out deviations, in coordinates in which their measurement noise is white."""
 
-    deviation: Vector
-    diagonals: Matrix
-    """Shape (n_diagonals, size)."""
-    directions: Sequence[Matrix]
-    """One (size, rank) matrix for each group."""
+    deviations: Matrix
+    """Shape (n_cases, size)."""
+    diagonals: Array
+    """Shape (n_cases, n_diagonals, size)."""
+    directions: Sequence[Array]
+    """For each group, shape (n_cases, size, rank)."""
 
 
 def main_directions(deviations: Matrix) -> Matrix:
@@ -44,32 +48,58 @@ def fit_scales(cases: Sequence[HeldOut], guess: Vector) -> Vector:
     """The diagonals' scales and then the groups', under a wide log-normal prior at ``guess``."""
     if not cases:
         return guess
-    deviations = np.array([case.deviation for case in cases])
-    diagonals = np.array([case.diagonals for case in cases])
-    directions = np.array([np.hstack(list(case.directions)) for case in cases])
-    widths = [group.shape[1] for group in cases[0].directions]
-    n_diagonals = diagonals.shape[1]
+    joined = HeldOut(
+        np.concatenate([case.deviations for case in cases]),
+        np.concatenate([case.diagonals for case in cases]),
+        [np.concatenate(group) for group in zip(*(case.directions for case in cases), strict=True)],
+    )
+    is_small = joined.deviations.shape[1] <= _MOST_TO_ELIMINATE
+    deviance = (_by_elimination if is_small else _by_woodbury)(joined)
 
     def cost(steps: Vector) -> float:
-        scales = guess * np.exp(steps)
-        diagonal = 1 + scales[:n_diagonals] @ diagonals
-        factors = directions * np.sqrt(np.repeat(scales[n_diagonals:], widths))
-        penalty = float(steps @ steps) / _LOG_SCALE_SD**2
-        return (_deviance(deviations, diagonal, factors) + penalty) / 2
+        return (deviance(guess * np.exp(steps)) + float(steps @ steps) / _LOG_SCALE_SD**2) / 2
 
     bounds = [(-8.0, 8.0)] * len(guess)
     found = minimize(cost, np.zeros(len(guess)), bounds=bounds, options={"ftol": 1e-6})
     return np.asarray(guess * np.exp(found.x))
 
 
-def _deviance(deviations: Matrix, diagonal: Matrix, factors: Array) -> float:
-    """-2 log likelihood, but for a constant, under ``diag + F F'``: Woodbury's identity."""
-    weighted = (factors / diagonal[:, :, None]).transpose(0, 2, 1)
-    core = np.eye(factors.shape[2]) + weighted @ factors
-    projected = weighted @ deviations[:, :, None]
-    explained = (projected * np.linalg.solve(core, projected)).sum()
-    volume = np.log(diagonal).sum() + np.linalg.slogdet(core)[1].sum()
-    return float((deviations**2 / diagonal).sum() - explained + volume)
+def _by_woodbury(cases: HeldOut) -> Deviance:
+    """For many features, of which the directions span few."""
+    deviations, n_diagonals = cases.deviations, cases.diagonals.shape[1]
+    directions, widths = np.dstack([*cases.directions]), [own.shape[2] for own in cases.directions]
+
+    def deviance(scales: Vector) -> float:
+        diagonal = 1 + scales[:n_diagonals] @ cases.diagonals
+        factors = directions * np.sqrt(np.repeat(scales[n_diagonals:], widths))
+        weighted = (factors / diagonal[:, :, None]).transpose(0, 2, 1)
+        core = np.eye(factors.shape[2]) + weighted @ factors
+        projected = weighted @ deviations[:, :, None]
+        explained = (projected * np.linalg.solve(core, projected)).sum()
+        volume = np.log(diagonal).sum() + np.linalg.slogdet(core)[1].sum()
+        return float((deviations**2 / diagonal).sum() - explained + volume)
+
+    return deviance
+
+
+def _by_elimination(cases: HeldOut) -> Deviance:
+    """For few features. LAPACK is slow on thousands of tiny matrices, so all go at once."""
+    identity = np.eye(cases.deviations.shape[1])[:, :, None]
+    terms = [identity * own for own in cases.diagonals.transpose(1, 2, 0)]
+    terms += [np.einsum("cir,cjr->ijc", own, own) for own in cases.directions]
+    stacked = np.array(terms)
+
+    def deviance(scales: Vector) -> float:
+        left, deviations = identity + np.tensordot(scales, stacked, 1), cases.deviations.T
+        total = 0.0
+        while len(left):
+            pivot, ratios = left[0, 0], left[1:, 0] / left[0, 0]
+            total += float((np.log(pivot) + deviations[0] ** 2 / pivot).sum())
+            deviations = deviations[1:] - ratios * deviations[0]
+            left = left[1:, 1:] - ratios[:, None] * left[0, 1:]
+        return total
+
+    return deviance
 
 
 def day_to_day(deviations: Matrix, noise: Vector, owners: Array) -> float:

@@ -49,15 +49,15 @@ def _with_columns(cohort: Cohort, model: Model) -> Cohort:
             f'Model "{model.card.name}" takes {recipe.describe()}, and the table has no column '
             f'"{lacking[0].replace(LOG_RT, "rt")}".'
         )
-    columns = [names.index(name) for name in recipe.features if name in names]
+    if not timed_only:
+        return cohort.with_features(recipe)
 
-    def narrowed(trial: LabelledTrial) -> LabelledTrial:
-        if timed_only and (cohort.recipe.name == TABLE or trial.rt):
+    def timed(trial: LabelledTrial) -> LabelledTrial:
+        if cohort.recipe.name == TABLE or trial.rt:
             return replace(trial, features=np.array([trial.log_rt]), reason="")
-        return trial if trial.features is None else replace(trial, features=trial.features[columns])
+        return replace(trial, features=None, reason=trial.reason or "it has no response time")
 
-    days = tuple(replace(day, trials=tuple(map(narrowed, day.trials))) for day in cohort.days)
-    return replace(cohort, recipe=recipe, days=days)
+    return cohort.changed(recipe, timed)
 
 
 def _seen_before(model: Model, cohort: Cohort, sources: Sequence[Path]) -> list[str]:

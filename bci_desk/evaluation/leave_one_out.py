@@ -1,9 +1,10 @@
 """Scoring methods on people, and tasks, that they have never seen."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from functools import partial
+from itertools import chain, islice, product
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -21,7 +22,12 @@ from bci_desk.online.loop import OnlineLoop, Schedule, outcome_of
 from bci_desk.online.scores import Scores, mean_scores, score
 from bci_desk.online.trials import Claim, Day, Outcome, Prediction, first_claims, online_only
 from bci_desk.streams.events import Phase
-from bci_desk.training.pretraining import by_network, pretrain_each
+from bci_desk.training.pretraining import (
+    by_network,
+    pretrain_each,
+    pretrain_for_all,
+    without_person,
+)
 
 Fallbacks = Counter[tuple[str, bool]]
 """Fine-tunings, by method and by whether SSML had no support set, and so was MAML."""
@@ -91,15 +97,16 @@ def evaluate(
     groups += [[name] for name in cohorts if name in untrained]
     targets, notices = _targets(cohort, design)
     folds = [
-        (group, cohorts[group[0]], *target, design, models.get(group[0]))
+        (_own_days(cohorts[group[0]], person, task), trainers[task], design)
         for group in groups
-        for target in targets
+        for trainers in [_trainers(group, cohorts[group[0]], design, models.get(group[0]))]
+        for person, task in targets
     ]
     outcomes: dict[str, dict[str, list[Outcome]]] = {method: {} for method in cohorts}
     claims: dict[str, dict[str, dict[Claim, int | None]]] = {method: {} for method in cohorts}
     fallbacks: Fallbacks = Counter()
     results = workers.run(_fold, folds, progress, "Leaving one out")
-    for (_, _, person, *_), result in zip(folds, results, strict=True):
+    for (person, _), result in zip(targets * len(groups), results, strict=True):
         for method, played in result.items():
             outcomes[method].setdefault(person, []).extend(played.outcomes)
             # With a task left out, a person has one run for each task, and the first one counts.
@@ -125,8 +132,7 @@ def _targets(cohort: Cohort, design: Design) -> tuple[list[tuple[str, str | None
         raise DeskError("Leaving a task out takes two tasks or more, and the sources have one.")
     lengths = {
         (person, task): sum(len(day.trials) for day in _own_days(cohort, person, task))
-        for person in cohort.participants
-        for task in (cohort.tasks if design.by_task else [None])
+        for person, task in product(cohort.participants, _left_out_tasks(cohort, design))
     }
     targets = [target for target, n in lengths.items() if n > design.schedule.calibration]
     if not targets:
@@ -134,9 +140,14 @@ def _targets(cohort: Cohort, design: Design) -> tuple[list[tuple[str, str | None
             f"No participant has a trial left after {design.schedule.calibration} for "
             f"calibration: the most anyone has is {max(lengths.values())}. Lower --calibration."
         )
-    short = [p for p in cohort.participants if p not in {person for person, _ in targets}]
+    scored = {person for person, _ in targets}
+    short = [person for person in cohort.participants if person not in scored]
     notice = f"Not scored, because no trial is left after calibration: {', '.join(short)}."
     return targets, [notice] if short else []
+
+
+def _left_out_tasks(cohort: Cohort, design: Design) -> Sequence[str | None]:
+    return cohort.tasks if design.by_task else [None]
 
 
 def _own_days(cohort: Cohort, person: str, task: str | None) -> Sequence[Day]:
@@ -150,24 +161,48 @@ class _Played(NamedTuple):
     fallbacks: Fallbacks
 
 
-def _fold(
-    methods: list[str],
-    cohort: Cohort,
-    person: str,
-    task: str | None,
-    design: Design,
-    model: Model | None,
-) -> dict[str, _Played]:
-    days = _own_days(cohort, person, task)
+Trainer = Callable[[str], dict[str, Model]] | tuple[str, ...]
+"""Gives each method's model for a left-out person. For cross-validation, it is the classes."""
+
+
+def _trainers(
+    methods: list[str], cohort: Cohort, design: Design, model: Model | None
+) -> dict[str | None, Trainer]:
+    """By the task that is left out. Each holds only what it needs, as it is sent to a worker."""
+    tasks = _left_out_tasks(cohort, design)
     if model:
-        return {methods[0]: _play(model, days, design)}
+        return dict.fromkeys(tasks, partial(_finished, {methods[0]: model}))
     if methods == [CROSS_VALIDATION]:
-        found = _cross_validated(days, cohort.classes)[design.schedule.calibration :]
+        return dict.fromkeys(tasks, cohort.classes)
+    return {task: _trainer(methods, cohort, task, design.use_rt) for task in tasks}
+
+
+def _trainer(methods: list[str], cohort: Cohort, task: str | None, use_rt: bool) -> Trainer:
+    sources = cohort if task is None else cohort.where(lambda trial: trial.task != task)
+    if model := pretrain_for_all(methods[0], sources, use_rt):
+        return partial(_refitted, model)
+    return partial(_trained_anew, methods, sources, use_rt)
+
+
+def _finished(models: dict[str, Model], person: str) -> dict[str, Model]:
+    return models
+
+
+def _refitted(model: Model, person: str) -> dict[str, Model]:
+    return {model.card.method: without_person(model, person)}
+
+
+def _trained_anew(
+    methods: list[str], sources: Cohort, use_rt: bool, person: str
+) -> dict[str, Model]:
+    return pretrain_each(methods, sources.without(person), use_rt)
+
+
+def _fold(days: Sequence[Day], trainer: Trainer, design: Design) -> dict[str, _Played]:
+    if isinstance(trainer, tuple):
+        found = _cross_validated(days, trainer)[design.schedule.calibration :]
         return {CROSS_VALIDATION: _Played(found, {}, Counter())}
-    sources = cohort.without(person)
-    if task is not None:
-        sources = sources.where(lambda trial: trial.task != task)
-    models = pretrain_each(methods, sources, design.use_rt)
+    models = trainer(days[0].participant)
     return {method: _play(own, days, design) for method, own in models.items()}
 
 

@@ -20,7 +20,10 @@ class Electrodes:
     def __init__(self, montage: Montage, good_only: bool = True) -> None:
         self.columns = montage.picks(*ELECTRODE_ROLES, good_only=good_only)
         self.channels = [montage.channels[column] for column in self.columns]
-        self._gains = np.array([channel.to_microvolts for channel in self.channels])
+        self.gains = np.array([channel.to_microvolts for channel in self.channels])
+        first, n = min(self.columns, default=0), len(self.columns)
+        in_a_row = self.columns == list(range(first, first + n))
+        self._picks = slice(first, first + n) if in_a_row else self.columns
         self.eeg = [i for i, channel in enumerate(self.channels) if channel.role == "eeg"]
         self.eeg_labels = [self.channels[i].label for i in self.eeg]
         self.cap_labels = [montage.channels[column].label for column in montage.picks("eeg")]
@@ -34,9 +37,12 @@ class Electrodes:
         )
         """Weights over the electrodes for VEOG and HEOG; None where nothing can supply one."""
 
+    def picked(self, values: Array) -> Array:
+        """These electrodes of a stream's samples, in the stream's units. It may be a view."""
+        return values[:, self._picks]
+
     def microvolts(self, values: Array) -> Matrix:
-        """Pick these electrodes from a stream's samples."""
-        return values[:, self.columns] * self._gains
+        return np.asarray(self.picked(values) * self.gains)
 
     def referenced(self, values: Matrix) -> Matrix:
         """All electrodes against the mean of the reference electrodes that have values."""

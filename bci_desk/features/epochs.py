@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bci_desk.core.types import Matrix, Vector
-from bci_desk.features.filters import CausalFilter, Resampler, butterworth
+from bci_desk.features.filters import CausalFilter, butterworth
+from bci_desk.features.resampling import Resampler
 from bci_desk.recording.gaps import RESET_SECONDS, jumps
 from bci_desk.streams.header import Chunk
 from bci_desk.streams.sample_clock import SampleClock
@@ -50,8 +51,9 @@ def pieces_of(chunk: Chunk, longest: int) -> Iterator[Chunk]:
 class RecentSignal:
     """The last minute of a signal, filtered and resampled afresh after every gap or jump."""
 
-    def __init__(self, sfreq: float, bands: Iterable[Band]) -> None:
-        self.resets = 0
+    def __init__(self, sfreq: float, bands: Iterable[Band], gains: Vector) -> None:
+        """``gains`` turn each channel into µV, which costs least after the resampling."""
+        self.resets, self._gains = 0, gains
         self.fresh_starts: list[float] = []
         """More stamps at which to start afresh: where the live run did, after reconnecting."""
         self.newest: float | None = None
@@ -81,8 +83,7 @@ class RecentSignal:
         for start, stop in itertools.pairwise(sorted({0, *breaks, len(chunk.times)})):
             if start in breaks or self.newest is None:
                 self.resets += breaks.get(start, 0) < -RESET_SECONDS
-                n_channels = chunk.values.shape[1]
-                self._stretches.append(_Stretch(self._sfreq, self._bands, n_channels, self.resets))
+                self._stretches.append(_Stretch(self._sfreq, self._bands, self._gains, self.resets))
             self._stretches[-1].extend(chunk[start:stop])
             self.newest = self._last_time = float(chunk.times[stop - 1])
 
@@ -104,13 +105,13 @@ class RecentSignal:
 class _Stretch:
     """One unbroken run of samples. Where a channel was missing it is NaN."""
 
-    def __init__(self, sfreq: float, bands: set[Band], n_channels: int, resets: int) -> None:
-        self.resets = resets
+    def __init__(self, sfreq: float, bands: set[Band], gains: Vector, resets: int) -> None:
+        self.resets, self._gains = resets, gains
         self._resample = Resampler(sfreq, RATE, _ANTI_ALIAS_HZ)
         self._filters = {band: band.filter() for band in bands}
         self._kept = int(_KEPT_SECONDS * RATE)
         self._times = np.empty(2 * self._kept)
-        self._values = {band: np.empty((2 * self._kept, n_channels)) for band in bands}
+        self._values = {band: np.empty((2 * self._kept, len(gains))) for band in bands}
         self._n = 0
 
     def extend(self, chunk: Chunk) -> None:
@@ -122,7 +123,7 @@ class _Stretch:
         rows = slice(self._n, self._n + len(new.times))
         self._times[rows], self._n = new.times, rows.stop
         for band, buffer in self._values.items():
-            buffer[rows] = np.where(missing, np.nan, self._filters[band](new.values))
+            buffer[rows] = np.where(missing, np.nan, self._filters[band](new.values * self._gains))
 
     def cut(self, band: Band, start: float, n_samples: int) -> Matrix | None:
         """Interpolated, so that an epoch does not depend on where the 128 Hz grid began."""

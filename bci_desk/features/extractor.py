@@ -71,8 +71,10 @@ class Extractor:
         """VEOG and HEOG in each tenth of the epoch. Frontal channels stand in for electrodes."""
         if all(weights is None for weights in self._electrodes.eye_weights):
             return None
-        parts = np.array_split(np.nan_to_num(self._referenced(epoch)[1]), N_EYE_MEANS // 2)
-        return np.ravel([part.mean(axis=0) for part in parts])
+        eog = np.nan_to_num(self._electrodes.eog(self._electrodes.referenced(epoch)))
+        size, n_longer = divmod(len(eog), N_EYE_MEANS // 2)
+        sizes = size + (np.arange(N_EYE_MEANS // 2) < n_longer)
+        return np.ravel(np.add.reduceat(eog, sizes.cumsum() - sizes) / sizes[:, None])
 
     def _referenced(self, epoch: Matrix) -> tuple[Matrix, Matrix]:
         """EEG and EOG."""

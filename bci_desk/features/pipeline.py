@@ -115,7 +115,8 @@ class Pipeline:
         self._keep_waveforms = keep_waveforms
         self._piece_samples = int(_PIECE_SECONDS * header.sfreq)
         self._electrodes = Electrodes(montage)
-        self._signal = RecentSignal(header.sfreq, {WIDE_BAND, extractor.band, *other_bands})
+        bands = {WIDE_BAND, extractor.band, *other_bands}
+        self._signal = RecentSignal(header.sfreq, bands, self._electrodes.gains)
         self._waiting: deque[Event] = deque()
         self._clocks: list[ClockState] = []
         self._bad_marks: list[BadChannels] = []
@@ -150,7 +151,7 @@ class Pipeline:
         """``chunk`` holds all the stream's channels, with the amplifier's own time stamps."""
         outputs: list[Output] = []
         for piece in pieces_of(chunk, self._piece_samples):
-            self._signal.extend(Chunk(piece.times, self._electrodes.microvolts(piece.values)))
+            self._signal.extend(Chunk(piece.times, self._electrodes.picked(piece.values)))
             outputs += self._ready()
         return outputs
 

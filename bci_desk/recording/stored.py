@@ -44,6 +44,8 @@ class Recording:
     choices: Choices = Choices()
     time_of: Callable[[Vector], Vector] | None = None
     """Turns seconds from the first sample into its streams' times, unless they have stamps."""
+    parts: tuple[str, ...] = ()
+    """The names of the files in its folder that hold its samples and markers."""
 
     def of_type(self, kind: str) -> StoredStream | None:
         return next((stream for stream in self.streams if stream.header.type == kind), None)

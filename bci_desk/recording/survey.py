@@ -7,7 +7,7 @@ import numpy as np
 
 from bci_desk.recording.gaps import JUMP_SECONDS, GapFinder
 from bci_desk.recording.stored import StoredStream
-from bci_desk.streams.amplitudes import typical_microvolts
+from bci_desk.streams.amplitudes import judged_channels, typical_microvolts
 from bci_desk.streams.header import Chunk
 from bci_desk.streams.montage import Montage
 from bci_desk.streams.roles import guess_montage
@@ -28,7 +28,8 @@ class Survey:
         self._gains = np.array([montage.channels[k].to_microvolts for k in self._columns])
         self._largest = np.zeros(len(self._columns))
         self._size = int(_WINDOW_SECONDS * sfreq) + 8
-        self._window, self._to_skip = np.empty((0, len(self._columns))), 0
+        self._judged = judged_channels(len(self._columns))
+        self._window, self._to_skip = np.empty((0, len(self._columns[self._judged]))), 0
         self._sizes: list[float] = []
         with np.errstate(all="ignore"):
             self.onsets = self._triggers.read(map(self._take, stream.chunks()))
@@ -43,13 +44,16 @@ class Survey:
         self.gaps.add(chunk.times)
         if not self._columns:
             return chunk
-        ends = (f.reduce(chunk.values)[self._columns] * self._gains for f in (np.fmin, np.fmax))
-        self._largest = np.fmax.reduce([self._largest, *map(np.abs, ends)])
+        # Looking at all the channels at once is many times faster, and is nearly always enough.
+        most = np.abs([chunk.values.min(), chunk.values.max()], dtype=float).max()
+        if not most * np.abs(self._gains).max() <= _BEYOND_ANY_AMPLIFIER:
+            ends = (f.reduce(chunk.values)[self._columns] * self._gains for f in (np.fmin, np.fmax))
+            self._largest = np.fmax.reduce([self._largest, *map(np.abs, ends)])
         rest = chunk.values
         while self._to_skip < len(rest):
             rest = rest[self._to_skip :]
             self._to_skip = self._size - len(self._window)
-            new = rest[: self._to_skip, self._columns] * self._gains
+            new = rest[: self._to_skip, self._columns[self._judged]] * self._gains[self._judged]
             self._window = np.vstack([self._window, new])
             if len(self._window) < self._size:
                 self._to_skip = len(rest)

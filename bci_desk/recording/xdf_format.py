@@ -82,14 +82,14 @@ def plausible_samples(header: StreamHeader, count: int, n_bytes: int) -> bool:
 def unpack_samples(header: StreamHeader, content: bytes, previous_time: float) -> Chunk:
     """Decode a samples chunk, or raise ``ValueError``.
 
-    Unstamped samples follow ``previous_time`` at the nominal rate.
+    Unstamped samples follow ``previous_time`` at the nominal rate. The values may be a view.
     """
     count, at = unpack_count(content)
     if not header.is_text and len(content) - at == count * _stamped_rows(header).itemsize:
         rows = np.frombuffer(content, _stamped_rows(header), count, at)
         if not rows["flag"].all():  # as where a power cut has left zeros
             raise ValueError("a sample has no stamp")
-        return Chunk(rows["time"].copy(), rows["values"].copy())
+        return Chunk(rows["time"].copy(), rows["values"])
     try:
         return _unpack_singly(header, content, previous_time)
     except (IndexError, struct.error) as error:

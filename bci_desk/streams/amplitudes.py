@@ -4,7 +4,7 @@ import math
 import re
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Matrix
@@ -22,6 +22,11 @@ _SPELT = {
 }
 
 
+def judged_channels(n_channels: int) -> slice:
+    """Enough of them for a median."""
+    return slice(None, None, max(-(-n_channels // _MOST_CHANNELS), 1))
+
+
 def typical_microvolts(window: Matrix, sfreq: float) -> float:
     """The median channel's root mean square without drift and mains; 0 if most are flat.
 
@@ -29,12 +34,12 @@ def typical_microvolts(window: Matrix, sfreq: float) -> float:
     """
     if len(window) < 8 or not window.shape[1]:
         return 0.0
-    window = window[:, :: -(-window.shape[1] // _MOST_CHANNELS)].astype(float)
+    window = np.asarray(window[:, judged_channels(window.shape[1])], float, order="F")
     window = np.nan_to_num(window, posinf=0, neginf=0).clip(-1e100, 1e100)
     spread = float(np.median(window.std(axis=0)))
     window = window - window[0] - np.linspace(0, 1, len(window))[:, None] * (window[-1] - window[0])
-    taper, frequencies = np.hanning(len(window)), fft.rfftfreq(len(window), 1 / sfreq)
-    spectrum = fft.rfft((window - window.mean(axis=0)) * taper[:, None], axis=0)
+    taper, frequencies = np.hanning(len(window)), scipy.fft.rfftfreq(len(window), 1 / sfreq)
+    spectrum = scipy.fft.rfft((window - window.mean(axis=0)) * taper[:, None], axis=0)
     power = np.abs(spectrum[(frequencies >= _BAND[0]) & (frequencies <= _BAND[1])]) ** 2
     in_band = float(np.median(np.sqrt(2 * power.sum(axis=0) / (len(window) * taper @ taper))))
     # A signal that was filtered to another band is not too small.

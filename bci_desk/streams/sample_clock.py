@@ -77,12 +77,15 @@ class SampleClock:
         """The times of the first few of these samples, which may be none; None to wait for more."""
         window = stamps[: self._patience]
         if self._origin is not None:
-            on_time = np.flatnonzero(np.abs(window - self._line(len(window))) <= self._tolerance)
+            line = self._line(len(window))
+            misses = np.abs(window - line)
+            (on_time,) = (misses <= self._tolerance).nonzero()
             if len(on_time):
-                due = on_time[on_time + 1 >= self._fit_every - self._n_unfitted]
+                due = int(on_time.searchsorted(self._fit_every - self._n_unfitted - 1))
                 waited_long = self._patience > 4 * self._quarter
-                last = on_time[0] if waited_long else due[0] if len(due) else on_time[-1]
-                return self._give_out(window[: last + 1])
+                n = 1 + int(on_time[0 if waited_long else min(due, len(on_time) - 1)])
+                self._give_out(window[:n])
+                return np.where(misses[:n] < _EXACT_SECONDS, window[:n], line[:n])
         if len(window) < self._patience and not ended:
             return None
         may_wait = self._patience * self._nominal_period < _LONGEST_STALL_SECONDS
@@ -95,17 +98,16 @@ class SampleClock:
 
     def _line(self, n: int, first: int | None = None) -> Vector:
         row, time = self._origin or (self._row, 0.0)
-        return time + (np.arange(n) + (self._row if first is None else first) - row) * self._period
+        first = self._row if first is None else first
+        return time + (np.arange(first, first + n, dtype=float) - row) * self._period
 
-    def _give_out(self, stamps: Vector) -> Vector:
-        times = self._line(len(stamps))
+    def _give_out(self, stamps: Vector) -> None:
         self._row, self._patience = self._row + len(stamps), 4 * self._quarter
         self._unfitted.append(stamps)
         self._n_unfitted += len(stamps)
         if self._n_unfitted >= self._fit_every:
             self._follow(np.concatenate(self._unfitted))
             self._unfitted, self._n_unfitted = [], 0
-        return np.where(np.abs(stamps - times) < _EXACT_SECONDS, stamps, times)
 
     def _follow(self, stamps: Vector) -> None:
         """Move the line to the last few seconds. Medians keep one bad second from doing so."""
@@ -125,11 +127,12 @@ class SampleClock:
         least = self._least(late)
         near = (late >= least) & (late <= least + _USUAL_JITTER_SECONDS)
         # Of samples that arrive together, only the last one has not waited for the others.
-        steps = np.diff(stamps, append=stamps[-1])
-        last_of_clump = near & ~((steps >= 0) & (steps < self._period / 2))
-        rows = np.flatnonzero(last_of_clump if last_of_clump.any() else late == least)
+        steps = stamps[1:] - stamps[:-1]
+        (rows,) = (near[:-1] & ~((steps >= 0) & (steps < self._period / 2))).nonzero()
+        rows = rows if len(rows) else np.flatnonzero(late == least)
         start = stamps[rows[0]]  # taken out of the sum, which would round off a large stamp
-        return first + float(rows.mean()), float(start + np.mean(stamps[rows] - start))
+        n = len(rows)
+        return first + float(rows.sum() / n), float(start + (stamps[rows] - start).sum() / n)
 
     def _least(self, late: Vector) -> float:
         """The smallest, but for one or two wild stamps. NaN if no stamp is a number."""

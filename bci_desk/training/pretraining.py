@@ -1,6 +1,7 @@
 """Pretraining a method on a cohort."""
 
 from collections.abc import Iterable, Sequence
+from typing import cast
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.datasets.cohort import Cohort, usable
 from bci_desk.decoders.confidence.behaviour import shipped_path
 from bci_desk.decoders.confidence.stack import Sources, StackedRegressor
-from bci_desk.decoders.interface import Classifier, Decoder, FollowsBehaviour, Regressor
+from bci_desk.decoders.interface import Classifier, Decoder, FollowsBehaviour, KeepsDays, Regressor
 from bci_desk.decoders.methods import Method, find_method
 from bci_desk.features.recipe import LOG_RT, TABLE, Recipe
 from bci_desk.models.card import ModelCard, TrainedOn
@@ -74,6 +75,28 @@ def pretrain_each(methods: Sequence[str], sources: Cohort, use_rt: bool) -> dict
         card = trained[network].card.model_copy(update={"method": method, "name": method})
         models[method] = Model(card, trained[network].arrays)
     return models
+
+
+def pretrain_for_all(method: str, sources: Cohort, use_rt: bool) -> Model | None:
+    """A model from which ``without_person`` can take anybody out; None if there is none.
+
+    The trials are then read once, and not once for each participant.
+    """
+    is_mixed = len({day.simulated for day in sources.days}) > 1
+    if is_mixed or not isinstance(find_method(method, sources.rated).estimator(), KeepsDays):
+        return None
+    try:
+        model = pretrain(method, sources, use_rt=use_rt)
+    except DeskError:  # training without one person will name the cause
+        return None
+    return model if model.card.trained_on.participants > 1 else None
+
+
+def without_person(model: Model, person: str) -> Model:
+    """Only for scoring: its card still counts that person."""
+    decoder = model.new_decoder()
+    cast(KeepsDays, decoder).fit_without(person)
+    return Model(model.card, decoder.pretrained_arrays())
 
 
 def by_network(methods: Iterable[str], rated: bool) -> list[list[str]]:

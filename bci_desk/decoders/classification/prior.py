@@ -123,7 +123,11 @@ class _MeanTable:
             others = self.class_means(~fold)
             groups = self._directions(others, ~fold)
             cases += [
-                HeldOut(deviation / noise**0.5, diagonals / noise, [g / noise**0.5 for g in groups])
+                HeldOut(
+                    deviation[None] / noise**0.5,
+                    diagonals[None] / noise,
+                    [g[None] / noise**0.5 for g in groups],
+                )
                 for deviation, noise in self._contrasts(others, fold)
             ]
         seen, apart = self._directions(means, np.ones(len(self._days), bool))

@@ -63,6 +63,11 @@ class TrackingClassifier(ClassDecoder):
         self._forget_person()
         return self
 
+    def fit_without(self, code: str) -> Self:
+        self._fit_days([self.days_.without(code)])
+        self._forget_person()
+        return self
+
     def _fit_days(self, summaries: Sequence[ClassDays]) -> None:
         self.days_ = ClassDays.pooled(summaries)
         self.prior_, self.effects_ = ClassPrior.learn(self.days_), None

@@ -7,8 +7,9 @@ from bci_desk.decoders.confidence.base import ConfidenceDecoder
 from bci_desk.decoders.confidence.ridge import (
     FEWEST_TO_SPLIT,
     PENALTIES,
-    Spectrum,
     fine_tune,
+    ridge_path,
+    ridge_weights,
     split,
 )
 from bci_desk.decoders.scaling import design_matrix, fit_scaling, tukey_fences
@@ -71,18 +72,18 @@ class MultiSubject(ConfidenceDecoder):
         design = design_matrix(X, self.fences_, self.scaling_)
         rows = np.column_stack([design, y - self.source_mean_])
         sides = split(len(y), np.random.default_rng([self.seed, len(y)]))
-        return np.array([rows[side].T @ rows[side] for side in sides])
+        return np.array([own.T @ own for own in (rows[side] for side in sides)])
 
     def _adapt(self) -> None:
         train, held_out = self.products_ + self._products(self.X_, self.y_)
-        path = np.column_stack([_solve(train, PENALTIES), -np.ones(len(PENALTIES))])
-        best = ((path @ held_out) * path).sum(axis=1).argmin()
-        self.weights_ = _solve(train + held_out, PENALTIES[[best]])[0]
+        path = np.vstack([ridge_path(*_means(train), PENALTIES), -np.ones(len(PENALTIES))])
+        best = ((held_out @ path) * path).sum(axis=0).argmin()
+        self.weights_ = ridge_weights(*_means(train + held_out), PENALTIES[best])
 
     def _predict(self, X: Matrix) -> Vector:
         return design_matrix(X, self.fences_, self.scaling_) @ self.weights_ + self.source_mean_
 
 
-def _solve(products: Matrix, penalties: Vector) -> Matrix:
+def _means(products: Matrix) -> tuple[Matrix, Vector]:
     means = products / max(products[-2, -2], 1)  # the bias column's own product counts the trials
-    return Spectrum.of_gram(means[:-1, :-1]).solve(means[:-1, -1], penalties)
+    return means[:-1, :-1], means[:-1, -1]

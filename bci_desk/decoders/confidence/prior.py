@@ -181,11 +181,12 @@ class _Regressions:
         unexplained = self.pull - self.precision * self._along(mean)
         return self._back(unexplained / (self.precision + 1 / within))
 
-    def held_out(self, day: int, mean: Vector, directions: Matrix) -> HeldOut:
-        root = np.sqrt(self.precision[day])
-        design = root[:, None] * self.axes[day].T
-        deviation = self.pull[day] / np.where(root > 0, root, 1) - design @ mean
-        return HeldOut(deviation, root[None] ** 2, (design @ directions, design @ mean[:, None]))
+    def held_out(self, days: Mask, mean: Vector, directions: Matrix) -> HeldOut:
+        root = np.sqrt(self.precision[days])
+        design = root[:, :, None] * self.axes[days].transpose(0, 2, 1)
+        deviations = self.pull[days] / np.where(root > 0, root, 1) - design @ mean
+        groups = (design @ directions, design @ mean[:, None])
+        return HeldOut(deviations, root[:, None] ** 2, groups)
 
 
 def _log_evidence(variance: Array | float, precision: Array, pull: Array) -> Array:
@@ -211,7 +212,7 @@ def _weight_prior(days: RatingDays, products: Array) -> tuple[Vector, Matrix, fl
     for fold in days.folds():
         mean, deviations = mean_and_deviations(~fold)
         directions = main_directions(deviations)
-        cases += [regressions.held_out(int(day), mean, directions) for day in np.flatnonzero(fold)]
+        cases.append(regressions.held_out(fold, mean, directions))
     spherical, seen, gain = fit_scales(cases, np.array([within, 0.5, 0.25]))
     mean, deviations = mean_and_deviations(np.ones(len(days), bool))
     directions = main_directions(deviations)

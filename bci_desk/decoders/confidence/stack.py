@@ -102,6 +102,11 @@ class StackedRegressor(ConfidenceDecoder):
             self.rest_ = TrackingRegressor().fit_days(rests)
         return self._forget_person()
 
+    def fit_without(self, code: str) -> Self:
+        for tracker in filter(None, (self.linear_, self.rest_)):
+            tracker.fit_without(code)
+        return self._forget_person()
+
     def pretrained_arrays(self) -> dict[str, Array]:
         arrays = self.linear_.pretrained_arrays()
         if self.network_ and self.rest_:

@@ -60,6 +60,9 @@ class TrackingRegressor(ConfidenceDecoder):
         """Fit on the days that ``decoders`` were fitted on."""
         return self.fit_days([decoder.days_ for decoder in decoders])
 
+    def fit_without(self, code: str) -> Self:
+        return self.fit_days([self.days_.without(code)])
+
     def without_sources(self, n_features: int, level: float) -> Self:
         """Take the place of ``fit``, for ratings that are known to lie around ``level``."""
         self.prior_, self.n_features_in_ = RatingPrior.vague(n_features, level), n_features

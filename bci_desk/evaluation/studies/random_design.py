@@ -1,5 +1,6 @@
 """The study of Tremmel et al. (2022), section 3.6: calibration trials drawn at random."""
 
+import copy
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -167,6 +168,7 @@ def _day_scores(model: Model, day: Day, design: StudyDesign, seed: list[int]) ->
     scores = np.full((design.seeds, len(design.sizes), len(METRICS)), np.nan)
     weights = np.full((design.seeds, len(design.sizes), len(columns)), np.nan)
     patterns = np.full((design.seeds, len(columns)), np.nan)
+    fresh, probes = cast(Regressor, model.new_decoder()), _probes(X)
     for draw in range(design.seeds):
         order = np.random.default_rng([*seed, draw]).permutation(len(y))
         for row, size in enumerate(design.sizes):
@@ -174,21 +176,28 @@ def _day_scores(model: Model, day: Day, design: StudyDesign, seed: list[int]) ->
             if len(y) - n < _FEWEST_ASSESSED:
                 continue
             seen, rest = order[:n], order[n:]
-            decoder = cast(Regressor, model.new_decoder()).calibrate_unordered(X[seen], y[seen])
+            decoder = copy.deepcopy(fresh).calibrate_unordered(X[seen], y[seen])
             predicted = decoder.predict(X[rest])
             scores[draw, row] = [*rating_metrics(predicted, y[rest], correct[rest]).values()]
-            weights[draw, row, columns] = _effects(decoder, X)
+            weights[draw, row, columns] = _effects(decoder, probes)
             if size == max(design.sizes):
                 patterns[draw, columns] = _pattern(X[rest], predicted)
     return _Found(scores, defined_mean(weights), defined_mean(patterns))
 
 
-def _effects(decoder: Decoder, X: Matrix) -> Vector:
-    """How far one SD of each feature moves the prediction, in points: a weight for any method."""
-    if not X.shape[1]:
-        return np.empty(0)
+def _probes(X: Matrix) -> Matrix:
+    """The median trial, with each feature in turn half an SD higher, and then lower."""
+    if not X.size:
+        return np.empty((0, X.shape[1]))
     steps = np.diag(X.std(axis=0) / 2)
-    up, down = np.split(decoder.predict(np.median(X, axis=0) + np.vstack([steps, -steps])), 2)
+    return np.asarray(np.median(X, axis=0) + np.vstack([steps, -steps]))
+
+
+def _effects(decoder: Decoder, probes: Matrix) -> Vector:
+    """How far one SD of each feature moves the prediction, in points: a weight for any method."""
+    if not len(probes):
+        return np.empty(0)
+    up, down = np.split(decoder.predict(probes), 2)
     return np.asarray(100 * (up - down))
 
 

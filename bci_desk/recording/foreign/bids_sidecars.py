@@ -19,6 +19,7 @@ from bci_desk.streams.roles import ROLE_OF_TYPE, eye_of, is_known_input
 
 EVENTS = "events.tsv"
 """The name and the source id of the stream that is made of that file."""
+CHANNELS = "channels.tsv"
 NAMING_COLUMNS = ("trial_type", "value")
 _TIMING_COLUMNS = ("onset", "duration", "sample")
 _BOUNDARY = re.compile(r"((bad|edge)[ _])?boundary|new segment(/.*)?", re.IGNORECASE)
@@ -65,7 +66,7 @@ def read_table(path: Path | None, key_column: str) -> Sheet | None:
 class Sidecars:
     def __init__(self, path: Path) -> None:
         self._events = read_table(sidecar(path, EVENTS), "onset")
-        self._channels = read_table(sidecar(path, "channels.tsv"), "name")
+        self._channels = read_table(sidecar(path, CHANNELS), "name")
         self.notices = [
             n for sheet in (self._events, self._channels) if sheet for n in sheet.notices
         ]

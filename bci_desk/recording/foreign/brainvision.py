@@ -49,7 +49,8 @@ def open_brainvision(path: Path) -> OpenedFile:
         scales = (channel["range"] for channel in raw.info["chs"])
         file = RawFile(path, raw, list(zip(units, scales, strict=True)))
         signals = _from_text(file, data, keys) if is_text else file.signals()
-    return replace(opened_file([signals], notes), notices=notices)
+    files = (data, markers or path.parent / (re.split(r"[/\\]", named)[-1] or path.name))
+    return replace(opened_file([signals], notes), notices=notices, other_files=files)
 
 
 def _header(path: Path) -> tuple[str, dict[str, str]]:

@@ -89,7 +89,8 @@ class RawFile:
         units = [voltage_unit(unit) for unit, _ in self.declared] or [stored_unit]
         usual = statistics.mode([*filter(None, units)] or [MICROVOLTS])
         channels = tuple(channel for channel, _ in self.described)
-        return Signals(channels, sfreq, n, pieces, TO_MICROVOLTS[usual])
+        files = tuple(Path(name) for name in self.raw.filenames if name)
+        return Signals(channels, sfreq, n, pieces, TO_MICROVOLTS[usual], files)
 
     def _channel(self, index: int) -> tuple[ChannelHeader, float]:
         raw = self.raw

@@ -29,6 +29,7 @@ class Signals:
     pieces: Callable[[int], Iterator[Matrix]]
     """Yields the samples in their channels' units, so many at a time."""
     converted_from: float | None = None
+    files: tuple[Path, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class OpenedFile:
     """Where it was paused or cut. For how long is unknown, but filters must see a gap."""
     notices: list[str] = field(default_factory=list)
     bad: frozenset[str] = frozenset()
+    other_files: tuple[Path, ...] = ()
 
 
 def check_size(path: Path, n_channels: int, sfreq: float) -> None:
@@ -80,9 +82,9 @@ def as_recording(path: Path, opened: OpenedFile) -> Recording:
         )
         chunk = Chunk(timed(np.array(seconds)), np.array(texts, object)[:, None])
         streams.append(held_in_memory(header, chunk))
-    return Recording(
-        path, (*streams, *sidecars.events(timed)), (*notices, *sidecars.notices), time_of=timed
-    )
+    streams += sidecars.events(timed)
+    parts = tuple(file.name for file in (*main.files, *opened.other_files))
+    return Recording(path, (*streams,), (*notices, *sidecars.notices), time_of=timed, parts=parts)
 
 
 def _timed(joins: Vector, seconds: Vector) -> Vector:
