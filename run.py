@@ -18,17 +18,18 @@ PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 COMMANDS = {
     "demo": "open the desk on a simulated amplifier; hands-free if there is no screen",
     "desk": "run `bci-desk` with the arguments that follow; with none, open the desk",
-    "test": "run the tests, or with --quick only the fast ones; further arguments go to pytest",
+    "test": "run the tests: with --quick only the fast ones, with --windows under Wine",
     "check": "ruff, mypy and the import rules",
     "bench": "measure against the peers",
-    "package": "build the installer into dist/",
+    "package": "build the installer into dist/; with --windows, that for Windows",
+    "prove": "install and try the Windows installer of dist/; on Linux, under Wine",
     "starters": "rebuild the shipped models from simulated cohorts",
     "behaviour": "rebuild the shipped behaviour model from a folder of the Confidence Database",
     "screenshots": "rebuild the manual's pictures",
     "setup": "only install; `setup --deep` adds PyTorch",
 }
 EXTRAS = {
-    "test": ("test", "deep"),
+    "test": ("test", "deep", "package"),
     "check": ("test", "deep"),
     "bench": ("bench",),
     "package": ("package",),
@@ -49,6 +50,13 @@ PROGRAMS = {
     "package": {"binutils": "objdump"},
 }
 VIRTUAL_SCREEN = {"xvfb": "Xvfb"}
+FOR_WINE = {
+    "debootstrap": "debootstrap",
+    "iproute2": "ip",
+    "nsis": "makensis",
+    "openbox": "openbox",
+    **VIRTUAL_SCREEN,
+}
 
 
 def call(*command: object) -> int:
@@ -70,13 +78,17 @@ def loads(library: str) -> bool:
         return False
 
 
-def missing_packages(command: str) -> list[str]:
+def missing_packages(command: str, wine: bool) -> list[str]:
     lines = (ROOT / "assets" / "debian-libraries.txt").read_text(encoding="utf-8").splitlines()
     pairs = (line.split() for line in lines if not line.startswith("#"))
     missing = [package for package, library in pairs if not loads(library)]
     needs_virtual = command in ("test", "bench", "screenshots") or not os.environ.get("DISPLAY")
     programs = PROGRAMS.get(command, {}) | (VIRTUAL_SCREEN if needs_virtual else {})
-    missing += [package for package, program in programs.items() if not shutil.which(program)]
+    programs |= FOR_WINE if wine else {}
+    places = f"{os.environ.get('PATH', '')}:/usr/sbin"
+    missing += [name for name, own in programs.items() if not shutil.which(own, path=places)]
+    if wine and not Path("/usr/share/keyrings/debian-archive-keyring.gpg").exists():
+        missing.append("debian-archive-keyring")
     if not any(Path("/usr/share/fonts").rglob("*.[to]tf")):
         missing.append("fonts-dejavu-core")
     return missing
@@ -121,8 +133,8 @@ def install(name: str, source: Path, *arguments: object) -> None:
         stamp.write_text(digest)
 
 
-def set_up(command: str, extras: Sequence[str]) -> None:
-    if sys.platform == "linux" and (missing := missing_packages(command)):
+def set_up(command: str, extras: Sequence[str], wine: bool = False) -> None:
+    if sys.platform == "linux" and (missing := missing_packages(command, wine)):
         install_system_packages([*missing, "libgl1-mesa-dri"])
     make_venv()
     pins = ROOT / "requirements.txt"
@@ -145,20 +157,26 @@ def main() -> int:
     )
     parser.add_argument("command", choices=COMMANDS, metavar="COMMAND")
     command, rest = parser.parse_args(sys.argv[1:2]).command, sys.argv[2:]
-    set_up(
-        command, ("deep",) if (command, rest) == ("setup", ["--deep"]) else EXTRAS.get(command, ())
+    asks_for_windows = command == "prove" or (
+        command in ("test", "package") and "--windows" in rest
     )
+    wine = asks_for_windows and sys.platform == "linux"
+    extras = ("deep",) if (command, rest) == ("setup", ["--deep"]) else EXTRAS.get(command, ())
+    set_up(command, () if wine else extras, wine)
     if command in ("demo", "desk"):
         return call(PYTHON, "-P", "-m", "bci_desk", *(["demo"] if command == "demo" else []), *rest)
     if command in ("test", "check"):
         os.chdir(ROOT)
+        python = (PYTHON, "-m", "installer.wine") if wine else (PYTHON,)
+        rest = [word for word in rest if word != "--windows"]
         # The live tests mostly wait for real time to pass, so two workers suit even two cores.
-        return check() if command == "check" else call(PYTHON, "-m", "pytest", "-n2", *rest)
+        return check() if command == "check" else call(*python, "-m", "pytest", "-n2", *rest)
     if command == "bench":
         os.environ["PYTHONPATH"] = str(ROOT)
         return call(PYTHON, "-m", "benchmarks", *rest)
     scripts = {
         "package": "installer/build.py",
+        "prove": "installer/prove_windows.py",
         "starters": "scripts/make_starters.py",
         "behaviour": "scripts/make_behaviour.py",
         "screenshots": "scripts/make_screenshots.py",

@@ -9,24 +9,37 @@ import sys
 from pathlib import Path
 
 from bci_desk.evaluation.tables import as_text
-from benchmarks import fine_tune, live, load, offline, recording, responsiveness, traces
+from benchmarks import (
+    features,
+    fine_tune,
+    live,
+    load,
+    long_run,
+    offline,
+    recording,
+    responsiveness,
+    startup,
+    traces,
+)
 from benchmarks.harness import Figure, Suite, bench_world
 
-BESIDE_PEERS: dict[str, Suite] = {
+USUAL: dict[str, Suite] = {
     "traces": traces.measure,
     "pipeline": live.measure_cpu,
     "latency": live.measure_latency,
     "recorder": recording.measure_cpu,
     "crash_loss": recording.measure_crash_loss,
     "fine_tune": fine_tune.measure,
-}
-ALONE: dict[str, Suite] = {
-    "startup": responsiveness.measure_startup,
+    "startup": startup.measure,
     "stall": responsiveness.measure_stall,
+    "features": features.measure,
+}
+LONG: dict[str, Suite] = {
     "clicks": responsiveness.measure_clicks,
-    "features": offline.measure_features,
     "participants": offline.measure_participants,
     "study": offline.measure_study,
+    "evaluate": offline.measure_evaluate,
+    "long_run": long_run.measure,
     "load": load.measure,
 }
 
@@ -42,10 +55,10 @@ def _row(figure: Figure) -> list[str]:
 
 
 def main() -> int:
-    suites = BESIDE_PEERS | ALONE
+    suites = USUAL | LONG
     parser = argparse.ArgumentParser(prog="run.py bench", description="Measures BCI Desk.")
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(suites))
-    parser.add_argument("--all", action="store_true", help="also those without a peer")
+    parser.add_argument("--all", action="store_true", help="also the long ones")
     parser.add_argument("--json", type=Path, metavar="FILE")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.names if name not in suites]:
@@ -55,7 +68,7 @@ def main() -> int:
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     figures: list[Figure] = []
     with bench_world() as scratch:
-        for name in arguments.names or (suites if arguments.all else BESIDE_PEERS):
+        for name in arguments.names or (suites if arguments.all else USUAL):
             print(f"Measuring {name}", flush=True)
             figures += suites[name](scratch)
             if arguments.json:

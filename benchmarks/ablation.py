@@ -14,7 +14,7 @@ import numpy as np
 
 from bci_desk.core.types import Array
 from bci_desk.datasets.cohort import Cohort
-from bci_desk.datasets.recordings import ReadOptions
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.methods import find_method
 from bci_desk.decoders.neural.backbones import Kind

@@ -19,7 +19,7 @@ from sklearn.metrics import roc_auc_score
 
 from bci_desk.core.types import Matrix, Vector
 from bci_desk.datasets.cohort import Cohort
-from bci_desk.datasets.recordings import ReadOptions
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.classification import structured
 from bci_desk.evaluation.statistics import mean_interval

@@ -1,5 +1,6 @@
 """What the benchmarks share: a private loopback, fresh processes, and ways to count."""
 
+import compileall
 import contextlib
 import importlib
 import json
@@ -49,6 +50,8 @@ Suite = Callable[[Path], list[Figure]]
 @contextlib.contextmanager
 def bench_world() -> Iterator[Path]:
     """A scratch folder. The peers bring their own liblsl, so the loopback goes in a file."""
+    for package in ("bci_desk", "paradigms"):  # as an installation has done for the peers
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     with contextlib.ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="bci-desk-bench-")))
         session = f"SessionID = bci-desk-{uuid.uuid4().hex}\n[log]\nlevel = -3\n"

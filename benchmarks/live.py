@@ -14,7 +14,7 @@ from benchmarks.source import EPOCH, NAME, TRIGGER, source
 
 _WARM_SECONDS, _REPEAT_SECONDS = 4, 6
 _IDLE_POLL_SECONDS = 0.2
-_TRIAL_SECONDS, _TRIALS = 0.25, 400
+_TRIAL_SECONDS, _TRIALS, _LATENCY_REPEATS = 0.125, 500, 3
 
 
 def measure_cpu(scratch: Path) -> list[Figure]:
@@ -24,63 +24,72 @@ def measure_cpu(scratch: Path) -> list[Figure]:
 
 
 def measure_latency(scratch: Path) -> list[Figure]:
+    """The two take turns, so that a bad minute of this machine meets both."""
+    own, other = [], []
     with source(trial_seconds=_TRIAL_SECONDS) as live:
-        published = apart(our_times, live.signal.to_xml(), live.details.to_xml(), scratch)
-        cut, ends = apart(peer_times), live.epoch_ends()
-    own, other = ([1000 * (at - ends[trial]) for trial, at in times] for times in (published, cut))
-    worst = ([float(np.percentile(delays, 99))] for delays in (own, other))
-    note = f"medians {np.median(own):.2g} and {np.median(other):.2g}; {_TRIALS} trials"
-    return [Figure("latency", "ms, 99th percentile", next(worst), next(worst), note)]
+        for _ in range(_LATENCY_REPEATS):
+            published = apart(our_times, live.signal.to_xml(), live.details.to_xml(), scratch)
+            cut, ends = apart(peer_times), live.epoch_ends()
+            own.append([1000 * (at - ends[trial]) for trial, at in published])
+            other.append([1000 * (at - ends[trial]) for trial, at in cut])
+
+    def percentile(q: int) -> tuple[list[float], ...]:
+        return tuple([float(np.percentile(x, q)) for x in each] for each in (own, other))
+
+    tails, middles = percentile(99), percentile(50)
+    return [
+        Figure("latency", "ms, 99th percentile", tails[0], tails[1], f"{_TRIALS} trials a repeat"),
+        Figure("latency_median", "ms", middles[0], middles[1]),
+    ]
 
 
-def _start_decoder(signal: str, details: str) -> list[tuple[int, float]]:
-    """Returns a list that grows by each trial's number and the time that it was published."""
+def _start_decoder(signal: str, details: str) -> tuple[int, list[tuple[int, float]]]:
+    """Its process, and a list that grows by each trial's number and time of publication."""
     from bci_desk.core import folders
     from bci_desk.features.electrodes import Electrodes
     from bci_desk.models.model_file import load_model
     from bci_desk.online.checkpoint import Checkpoint
-    from bci_desk.online.event_sources import TaskEvents
-    from bci_desk.online.live import DecoderSetup, OnlineDecoder
-    from bci_desk.online.trials import Outcome
-    from bci_desk.streams.events import predictions_header
+    from bci_desk.online.messages import Cue, DecoderSetup
+    from bci_desk.session.processes.children import Child
+    from bci_desk.session.processes.decoder import DecoderLink
+    from bci_desk.streams.events import Event, predictions_header
     from bci_desk.streams.header import parse_header
-    from bci_desk.streams.outlet import Outlet
     from bci_desk.streams.presets import usual_montage
 
     published = []
 
-    def note(outcome: Outcome) -> None:
-        if outcome.prediction is not None:
-            published.append((outcome.number, clock()))
+    def note(event: Event) -> None:
+        if event.name == "prediction" and not event.details.get("undecodable"):
+            published.append((event.details["trial"], event.time))
 
-    header, outlet = parse_header(signal), Outlet(predictions_header("bench", True, ()))
-    montage, task = usual_montage(header), TaskEvents(parse_header(details))
-    OnlineDecoder(
-        DecoderSetup(header, montage, (), task, outlet, lambda event: None, note),
-        load_model(folders.assets() / "models" / "corridor-tracking.bcimodel"),
-        Checkpoint(eye_weights=np.full((2, len(Electrodes(montage).eeg)), 0.01)),
-    ).begin_file()
+    montage = usual_montage(header := parse_header(signal))
+    model = load_model(folders.assets() / "models" / "corridor-tracking.bcimodel")
+    eyes = Checkpoint(eye_weights=np.full((2, len(Electrodes(montage).eeg)), 0.01))
+    link = DecoderLink(
+        Child("decoder"), predictions_header("bench", True, ()), note, lambda _: None
+    )
+    link.order(DecoderSetup(header, montage, (), parse_header(details), model, eyes))
+    link.order(Cue.BEGIN_FILE)
     until(lambda: published)
-    return published
+    return link.child.pid, published
 
 
-def _own_cpu() -> list[float]:
+def _cpu_of(pid: int) -> list[float]:
     time.sleep(_WARM_SECONDS)
-    return [cpu_percent(os.getpid(), _REPEAT_SECONDS) for _ in range(REPEATS)]
+    return [cpu_percent(pid, _REPEAT_SECONDS) for _ in range(REPEATS)]
 
 
 def our_cpu(signal: str, details: str) -> list[float]:
     """Beyond features, it predicts and learns a trial every three seconds."""
-    _start_decoder(signal, details)
-    return _own_cpu()
+    return _cpu_of(_start_decoder(signal, details)[0])
 
 
 def our_times(signal: str, details: str, scratch: str) -> list[tuple[int, float]]:
-    """As in a run, the decoder shares its process with the window and the traces."""
+    """As in a run, the window and its traces are running."""
     from benchmarks.window import run_events, watching_window
 
     window = watching_window(Path(scratch))
-    published = _start_decoder(signal, details)
+    _, published = _start_decoder(signal, details)
     run_events(_WARM_SECONDS + (_TRIALS + 1) * _TRIAL_SECONDS)
     window.shut_down()
     return published[-_TRIALS:]
@@ -97,7 +106,7 @@ def _peer_stream(acquisition_delay: float) -> Any:
 def peer_cpu() -> list[float]:
     """It polls as seldom as our decoder does between epochs, and cuts no epoch."""
     stream = _peer_stream(_IDLE_POLL_SECONDS)
-    shares = _own_cpu()
+    shares = _cpu_of(os.getpid())
     stream.disconnect()
     return shares
 

@@ -1,42 +1,31 @@
 """Work on stored data, and how it grows."""
 
+import gzip
 import os
 import shutil
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+import numpy as np
+
+from bci_desk.core import folders
+from bci_desk.core.types import no_progress
 from bci_desk.core.workers import Workers
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.sources import load_cohort
+from bci_desk.decoders.confidence.ridge import PENALTIES, ridge_path
+from bci_desk.decoders.methods import DEFAULT_METHOD
+from bci_desk.evaluation.leave_one_out import Design, evaluate
 from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
-from bci_desk.recording.readers import open_recording
 from bci_desk.simulation.cohort import CohortPlan, write_cohort
 from bci_desk.training.pretraining import pretrain
 from benchmarks.harness import Figure, apart, cost_of
 
-_TRIALS_IN_150_MINUTES = 2260
+_LARGEST_STUDIES = 20
+_SPLITS_OF_A_DRAW = 11
+"""Five each for meta and single-subject, and one for multi-subject."""
 _PAPERS_METHODS = ("meta", "single-subject", "multi-subject", "naive")
-
-
-def measure_features(scratch: Path) -> list[Figure]:
-    """A 2.5-hour recording, then a tenth of its length, then also a tenth of its rate."""
-    cases = {
-        "features": (_TRIALS_IN_150_MINUTES, 2048.0),
-        "features_short": (_TRIALS_IN_150_MINUTES // 10, 2048.0),
-        "features_short_slow": (_TRIALS_IN_150_MINUTES // 10, 204.8),
-    }
-    figures = []
-    for name, (trials, sfreq) in cases.items():
-        (path,) = write_cohort(scratch / name, CohortPlan(1, 1, trials, sfreq))
-        length = open_recording(path).streams[0].n_samples / sfreq
-        seconds, megabytes = apart(extract, path)
-        note = f"{length / 60:.0f} min at {sfreq:g} Hz: {length / seconds:.0f} × real time"
-        figures.append(Figure(name, "s", [seconds], note=f"{note}, {megabytes:.0f} MB"))
-        shutil.rmtree(scratch / name)
-    return figures
-
-
-def extract(path: str) -> tuple[float, float]:
-    return cost_of(lambda: load_cohort([Path(path)]))
 
 
 def measure_participants(scratch: Path) -> list[Figure]:
@@ -50,19 +39,55 @@ def measure_participants(scratch: Path) -> list[Figure]:
 
 
 def train(paths: list[str]) -> tuple[float, float]:
+    shutil.rmtree(folders.home() / "cache", ignore_errors=True)
     return cost_of(lambda: pretrain("tracking", load_cohort([*map(Path, paths)])))
 
 
+def measure_evaluate(scratch: Path) -> list[Figure]:
+    """The peer is the time for a tenth of the people, scaled up by the number of trials."""
+    data = Path(os.environ.get("BCI_DESK_TEST_DATA") or Path(__file__).parents[2] / "shared/data")
+    if not (tables := list(data.glob("confidence-corpus/*.csv.gz"))):
+        print("evaluate is left out: set BCI_DESK_TEST_DATA to the folder of the real data.")
+        return []
+    tables.sort(key=lambda path: (-gzip.decompress(path.read_bytes()).count(b"\n"), path))
+    everybody = load_cohort(tables[:_LARGEST_STUDIES])
+    found = []
+    for cohort in (replace(everybody, days=everybody.days[::10]), everybody):
+        work = partial(evaluate, {DEFAULT_METHOD: cohort}, Design(), workers=_workers())
+        found.append((cost_of(work)[0] / 60, sum(len(day.trials) for day in cohort.days)))
+    (few, n_few), (many, n_many) = found
+    note = f"{len(everybody.participants)} people; a tenth of them take {few:.2f} min"
+    return [Figure("evaluate", "min", [many], [few * n_many / n_few], note)]
+
+
+def _workers() -> Workers:
+    return Workers(os.cpu_count() or 1)
+
+
 def measure_study(scratch: Path) -> list[Figure]:
-    write_cohort(scratch / "study", CohortPlan(10, 3, 864))
+    write_cohort(scratch / "study", plan := CohortPlan(10, 3, 864))
     reading, drawing = _study(scratch / "study")
     shutil.rmtree(scratch / "study")
-    note = f"{reading / 60:.1f} of them to read 30 days at 128 Hz"
-    return [Figure("study", "min", [(reading + drawing) / 60], note=note)]
+    folds = [(plan.trials,)] * (plan.participants * plan.days)
+    floor, _ = cost_of(lambda: _workers().run(_ridge_paths, folds, no_progress, ""))
+    note = (
+        f"{reading / 60:.1f} of them to read 30 days at 128 Hz; the peer is the ridge paths alone"
+    )
+    return [Figure("study", "min", [(reading + drawing) / 60], [floor / 60], note)]
+
+
+def _ridge_paths(n_trials: int) -> None:
+    """The floor: as many calls of LAPACK as a day takes, on matrices of the same sizes."""
+    design, X = StudyDesign(), np.random.default_rng(0).normal(size=(n_trials, 121))
+    gram = X.T @ X / n_trials
+    for share in design.sizes:
+        size = min(round(0.7 * share * n_trials), len(gram))
+        for _ in range(design.seeds * _SPLITS_OF_A_DRAW):
+            ridge_path(gram[:size, :size], gram[0, :size], PENALTIES)
 
 
 def _study(folder: Path) -> tuple[float, float]:
-    workers, read = Workers(os.cpu_count() or 1), list[Cohort]()
+    workers, read = _workers(), list[Cohort]()
     reading, _ = cost_of(lambda: read.append(load_cohort([folder], jobs=workers.jobs)))
     cohorts = dict.fromkeys(_PAPERS_METHODS, read[0])
     design = StudyDesign(use_rt=False)

@@ -1,10 +1,10 @@
-"""How soon things happen: the first window, the event loop's next turn, a click's time stamp."""
+"""How soon things happen: the event loop's next turn, and a click's time stamp."""
 
 import ctypes
 import random
-import subprocess
+import sys
+import threading
 import time
-import timeit
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,11 +14,11 @@ from pathlib import Path
 import numpy as np
 
 from bci_desk.core.system import until
-from bci_desk.datasets.recordings import ReadOptions
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.protocols.catalogue import find_protocol
 from bci_desk.session import jobs
 from bci_desk.session.plan import Demo
-from bci_desk.session.processes.children import Child, own_command
+from bci_desk.session.processes.children import Child
 from bci_desk.session.processes.task_messages import RunBlock, TaskSetup
 from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.session.settings import Display
@@ -26,66 +26,74 @@ from bci_desk.simulation.cohort import CohortPlan, write_cohort
 from bci_desk.streams import events
 from bci_desk.streams.inlet import Subscription
 from bci_desk.streams.network import clock
-from benchmarks.harness import REPEATS, Figure, apart
+from benchmarks.harness import Figure, apart, heard, say, started
 from paradigms.decision.protocol import Rating
 
 _CLICKS = 60
 
 
-def measure_startup(scratch: Path) -> list[Figure]:
-    def helping() -> None:
-        subprocess.run([*own_command(), "--help"], check=True, capture_output=True)
-
-    def window_is_up() -> bool:
-        search = ["xdotool", "search", "--onlyvisible", "--name", "^BCI Desk$"]
-        return not subprocess.run(search, capture_output=True, check=False).returncode
-
-    def opening() -> float:
-        start = time.monotonic()
-        with subprocess.Popen(own_command()) as desk:
-            until(window_is_up)
-            seconds = time.monotonic() - start
-            time.sleep(1)
-            desk.terminate()
-        return seconds
-
-    return [
-        Figure("help", "s", timeit.repeat(helping, number=1, repeat=REPEATS)),
-        Figure("first_window", "s", [opening() for _ in range(REPEATS)]),
-    ]
-
-
 def measure_stall(scratch: Path) -> list[Figure]:
     write_cohort(scratch / "sources", CohortPlan(6, 1, 216))
-    gaps = apart(stalls, scratch)
-    return [
+    with started(empty_window) as empty:
+        heard(empty)
+        gaps, late = apart(stalls, scratch)
+        print(file=empty.stdin, flush=True)
+        floor = 1000 * heard(empty)
+    steps = [
         Figure(f"stall_{step.lower().replace(' ', '_')}", "ms, longest", [1000 * gap])
         for step, gap in gaps.items()
     ]
+    longest = max(figure.ours[0] for figure in steps)
+    return [Figure("stall", "ms, longest", [longest], [floor], f"the task: {late}"), *steps]
 
 
-def stalls(scratch: str) -> dict[str, float]:
-    """The longest wait of a 2 ms timer in each step of the demo, and while a model trains."""
-    from PySide6.QtCore import QEventLoop, Qt, QTimer
+def _watch(record: Callable[[float], None]) -> object:
+    """Calls ``record`` with each wait of a 2 ms timer, for as long as the result is kept."""
+    from PySide6.QtCore import Qt, QTimer
+
+    last = time.perf_counter()
+
+    def tick() -> None:
+        nonlocal last
+        before, last = last, time.perf_counter()
+        record(last - before)
+
+    timer = QTimer(interval=2, timerType=Qt.TimerType.PreciseTimer)
+    timer.timeout.connect(tick)
+    timer.start()
+    return timer
+
+
+def empty_window() -> float:
+    """The floor: how long this machine holds up a window that does nothing, during the demo."""
+    from PySide6.QtWidgets import QApplication
+
+    app, waits = QApplication([]), list[float]()
+    timer = _watch(waits.append)
+    threading.Thread(target=lambda: (sys.stdin.readline(), app.quit()), daemon=True).start()
+    say("ready")
+    app.exec()
+    del timer
+    return max(waits)
+
+
+def stalls(scratch: str) -> tuple[dict[str, float], str]:
+    """The longest wait in each step of the demo and while a model trains; and the late frames."""
+    from PySide6.QtCore import QEventLoop
 
     from bci_desk.ui.autopilot import Autopilot
     from benchmarks.window import run_events, start_desk
 
     study, longest = Path(scratch) / "demo", defaultdict[str, float](float)
     window = start_desk(study, Demo(find_protocol("corridor"), 36, study, hands_free=True))
-    last, training = time.perf_counter(), False
+    training = False
 
-    def tick() -> None:
-        nonlocal last
-        now, wizard = time.perf_counter(), window.desk.wizard
-        if wizard and (training or wizard.under_way):
+    def record(wait: float) -> None:
+        if (wizard := window.desk.wizard) and (training or wizard.under_way):
             step = "training" if training else wizard.step.value
-            longest[step] = max(longest[step], now - last)
-        last = now
+            longest[step] = max(longest[step], wait)
 
-    timer, loop = QTimer(interval=2, timerType=Qt.TimerType.PreciseTimer), QEventLoop()
-    timer.timeout.connect(tick)
-    timer.start()
+    timer, loop = _watch(record), QEventLoop()
     Autopilot(window, lambda summary: loop.exit(0), lambda why: loop.exit(1))
     try:
         if loop.exec():
@@ -97,8 +105,10 @@ def stalls(scratch: str) -> dict[str, float]:
         window.start_job("Training", work, lambda result: None)
         until(lambda: not window.jobs, lambda: run_events(30))
     finally:
+        del timer
         window.shut_down()
-    return longest
+    assert window.desk.run is not None
+    return longest, window.desk.run.results.tally.frames_text()
 
 
 def _clicker() -> Callable[[], float]:

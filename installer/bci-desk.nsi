@@ -1,8 +1,8 @@
 ; Installs for one user, without administrator rights. windows.py gives the values of
-; VERSION, APPLICATION, LIBRARY, ICON, COMPRESSOR and SETUP.
+; VERSION, APPLICATION, LIBRARY, ICON, TARGET, COMPRESSOR and SETUP.
 ;   setup.exe /S [/D=folder]   installs silently
 ;   uninstall.exe /S           removes silently
-Unicode true
+Target ${TARGET}
 ManifestDPIAware true
 RequestExecutionLevel user
 SetCompressor ${COMPRESSOR}
@@ -58,12 +58,14 @@ InstallDirRegKey HKCU "${KEY}" InstallLocation
   Delete "${WINDOWED}"
 !macroend
 
+!if "${TARGET}" == "x86-unicode"
 Function .onInit
   ${IfNot} ${RunningX64}
   ${AndIfNot} ${IsNativeARM64}
     !insertmacro Refuse "BCI Desk needs 64-bit Windows."
   ${EndIf}
 FunctionEnd
+!endif
 
 Section
   !insertmacro RemoveProgram

@@ -7,6 +7,9 @@ import sysconfig
 from collections.abc import Iterable
 from pathlib import Path, PurePath
 
+from bci_desk.decoders.methods import find_method
+from bci_desk.models.model_file import SUFFIX, load_card
+
 ROOT = Path(__file__).resolve().parents[1]
 LIBRARY_FOLDER = "bci-desk-lib"
 OWN_PACKAGES = ("bci_desk", "paradigms")
@@ -15,7 +18,7 @@ Entry = tuple[str, str, str]
 """As PyInstaller lists a file: its place in the application, its source and its kind."""
 
 _TOOLS = "setuptools pkg_resources wheel _distutils_hack jedi rich pygments"
-_STANDARD = "curses readline sqlite3 tkinter"
+_STANDARD = "curses readline sqlite3 test tkinter"
 _PULLED_IN_BY_PSYCHOPY = """
     PyQt6 ffpyplayer imageio imageio_ffmpeg moviepy pyarrow tables blosc2 numexpr xarray questplus
     gevent greenlet zope zmq msgpack websockets meshpy psychtoolbox xmlschema bs4 Xlib pyWinhook
@@ -32,9 +35,11 @@ _UNUSED = re.compile(
     | matplotlib/mpl-data/sample_data/
     | sklearn/datasets/(data|descr|images)/
     | PIL/_avif | pillow\.libs/libavif | libavif
-    | PySide6/(Qt/)?translations/
+    | PySide6/(Qt/)?translations/ | PySide6/opengl32sw
+    | _sounddevice_data/.*(asio|32bit|arm64|\.dylib)
+    | (ucrtbase|api-ms-win-[^/]*)\.dll  # these are parts of Windows 10
     | PySide6/(Qt/)?plugins/(egl|generic|wayland|.*(eglfs|egl-|linuxfb|minimal|vnc|vkkhr|wayland))
-    | PySide6/(Qt/)?plugins/.*(gtk3|virtualkeyboard|pdf)
+    | PySide6/(Qt/)?plugins/.*(gtk3|virtualkeyboard|pdf|direct2d|tiff|webp|icns|tga|wbmp)
     | (.*/)?(lib)?Qt6(EglFs|EglFS|Network|Pdf|Qml|Quick|VirtualKeyboard|Wayland|WlShell)
     | [^/]*\.dist-info/(direct_url\.json|RECORD)  # these name the computer that built it
     """,
@@ -83,14 +88,21 @@ def own_modules() -> list[str]:
 
 
 def own_data() -> list[tuple[str, str]]:
-    """Each source with its folder, laid out as in the wheel."""
+    """Each source with its folder, laid out as in the wheel. Models that need PyTorch stay out."""
     inside = [(str(path), str(path.parent)) for path in _own_files() if path.suffix != ".py"]
+    assets = sorted(path.relative_to(ROOT) for path in (ROOT / "assets").rglob("*.*"))
+    usable = (path for path in assets if not _needs_pytorch(ROOT / path))
     beside = [
-        ("assets", "bci_desk/_assets"),
+        *((str(path), f"bci_desk/_{path.parent.as_posix()}") for path in usable),
         ("docs", "bci_desk/_manual/docs"),
         ("README.md", "bci_desk/_manual"),
     ]
     return [(str(ROOT / source), folder) for source, folder in (*inside, *beside)]
+
+
+def _needs_pytorch(path: Path) -> bool:
+    card = load_card(path) if path.suffix == SUFFIX else None
+    return card is not None and find_method(card.method, card.rated).neural
 
 
 def hidden_imports() -> list[str]:

@@ -30,6 +30,8 @@ def write_setup(application: Path, folder: Path, quick: bool = False) -> Path:
             "APPLICATION": application,
             "LIBRARY": LIBRARY_FOLDER,
             "ICON": icon,
+            # The Wine that proves it runs only 64-bit programs. NSIS for Windows makes none.
+            "TARGET": "x86-unicode" if sys.platform == "win32" else "amd64-unicode",
             "COMPRESSOR": "zlib" if quick else "lzma",
             "SETUP": setup,
         }

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bci_desk.core.system import allow_foreground
+from bci_desk.core.windows import allow_foreground
 from bci_desk.features.photodiode import FARTHEST_SECONDS
 from bci_desk.protocols.catalogue import paradigm_class, parse_protocol
 from bci_desk.session.processes.pipe import Pipe
@@ -24,6 +24,7 @@ from bci_desk.streams.network import clock
 from bci_desk.streams.outlet import EventOutlets
 from paradigms.runner import Runner
 from paradigms.stage.focus import Focus
+from paradigms.stage.lettering import font_for
 from paradigms.stage.screen import Screen
 from paradigms.stage.stage import Aborted, Stage
 from paradigms.stage.trigger_port import TriggerPort
@@ -40,6 +41,8 @@ def main(desk: Pipe) -> None:
     focus = Focus(screen, order.desk_pid, needed=not order.setup.simulated)
     stage = Stage(screen, desk, outlets, port, focus, order.setup)
     serve = _server(order, stage)
+    if order.protocol is None and not screen.shows_text():
+        desk.send(TaskState.WORDLESS)
     stage.hand_over(turn_is_over=True)
     desk.send(WindowFacts(os.getpid(), *(getattr(screen, k) for k in WindowFacts._fields[1:])))
     try:
@@ -56,6 +59,8 @@ def _server(order: OpenTask, stage: Stage) -> Callable[[], None]:
     if order.protocol is None:
         return functools.partial(_flash, stage)
     protocol = parse_protocol(order.protocol, "The protocol")
+    for text in protocol.words.model_dump().values():
+        font_for(str(text))  # a missing letter must not be found in the middle of a run
     task = paradigm_class(protocol.paradigm)(stage, protocol, order.folder)
     return Runner(task, order.seed, order.difficulty).serve
 

@@ -30,17 +30,33 @@ jobs:
           name: linux
           path: dist/
 
-  windows:
-    runs-on: windows-2022
-    timeout-minutes: 45
+  windows-build:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 75
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: choco install nsis --yes --no-progress
-      - run: python run.py package
+      - uses: mamba-org/setup-micromamba@v2
+      - run: python run.py package --windows
+      - run: python run.py prove
       - uses: actions/upload-artifact@v4
+        with:
+          name: windows
+          path: dist/
+
+  # The very same files, and the same proof, on real Windows.
+  windows-proof:
+    needs: windows-build
+    runs-on: windows-2022
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - uses: actions/download-artifact@v4
         with:
           name: windows
           path: dist/
@@ -48,6 +64,6 @@ jobs:
       - name: Install a software OpenGL
         shell: cmd
         run: C:\msys64\usr\bin\pacman.exe -Sy --noconfirm mingw-w64-ucrt-x86_64-mesa
-      - name: Install, run both demos, upgrade and uninstall
-        shell: pwsh
-        run: installer/prove.ps1 -Mesa C:\msys64\ucrt64\bin
+      - run: python run.py prove --mesa C:\msys64\ucrt64\bin
+        env:
+          GALLIUM_DRIVER: llvmpipe

@@ -29,8 +29,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         run_child(argv[1])
     for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a Windows pipe cannot spell every letter
-            stream.reconfigure(errors="replace")
+        if hasattr(stream, "reconfigure"):
+            # Windows would write a file or a pipe in a code page that lacks most letters.
+            keeps = sys.platform != "win32" or "PYTHONIOENCODING" in os.environ
+            stream.reconfigure(encoding=None if keeps else "utf-8", errors="replace")
     arguments = build_parser().parse_args(argv)
 
     from bci_desk.cli.console import guarded

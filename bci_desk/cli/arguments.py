@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
@@ -9,10 +10,9 @@ from typing import Any, NoReturn
 from bci_desk import __version__
 
 _METHODS = (
-    "for ratings: tracking, behaviour, linear, meta, naive, single-subject, multi-subject, ann, "
-    "dann; for classes: tracking, generic, supervised, unsupervised, minimal, within-person, "
-    "maml, ssml"
-)
+    "for ratings: tracking, behaviour, linear, meta, naive, single-subject, multi-subject; for "
+    "classes: tracking, generic, supervised, unsupervised, minimal, within-person"
+) + ("; with PyTorch: ann, dann, maml, ssml" if not getattr(sys, "frozen", False) else "")
 _MONTAGE = "a preset, or a saved montage"
 
 

@@ -11,11 +11,13 @@ from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.core.folders import rotate_log, start_logging
 from bci_desk.core.types import Progress
+from bci_desk.core.windows import interrupt_when_console_closes
 
 
 def guarded(command: Callable[[], int | None]) -> int:
     rotate_log()
     start_logging("desk")
+    interrupt_when_console_closes()
     try:
         return command() or 0
     except DeskError as error:

@@ -13,6 +13,7 @@ from bci_desk.core.files import require_file, require_writable
 from bci_desk.core.system import has_screen, virtual_screen
 from bci_desk.protocols.catalogue import find_protocol, list_protocols
 from bci_desk.protocols.languages import translated
+from bci_desk.session.libraries import uncollected
 from bci_desk.session.settings import load_settings
 from bci_desk.streams.network import choose_network, choose_private_loopback
 
@@ -20,7 +21,8 @@ from bci_desk.streams.network import choose_network, choose_private_loopback
 def open_desk(arguments: Namespace) -> int:
     if not has_screen():
         raise DeskError("There is no screen to open the desk on. `bci-desk demo` runs without one.")
-    from bci_desk.ui.app import run_desk, show_refusal
+    with uncollected():
+        from bci_desk.ui.app import run_desk, show_refusal
 
     try:
         settings = load_settings()
@@ -54,8 +56,9 @@ def demo(arguments: Namespace) -> int:
     if blind:
         print("There is no screen, so the demo runs hands-free on a virtual one.", flush=True)
     with virtual_screen() if blind else contextlib.nullcontext():
-        from bci_desk.session.plan import Demo
-        from bci_desk.ui.app import run_desk
+        with uncollected():
+            from bci_desk.session.plan import Demo
+            from bci_desk.ui.app import run_desk
 
         options = (tuple(arguments.background), arguments.seed, arguments.null, arguments.amplifier)
         plan = Demo(

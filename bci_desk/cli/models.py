@@ -12,7 +12,7 @@ from bci_desk.core.text import counted
 from bci_desk.core.types import part_of
 from bci_desk.core.workers import Workers
 from bci_desk.datasets.accounts import account_of
-from bci_desk.datasets.recordings import ReadOptions
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.sources import load_cohort, load_cohorts, options_for
 from bci_desk.decoders.methods import CROSS_VALIDATION, DEFAULT_METHOD, METHODS
 from bci_desk.evaluation import card_scores

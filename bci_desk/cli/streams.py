@@ -8,6 +8,7 @@ from bci_desk.cli.console import stop_signal, tell
 from bci_desk.cli.files import choices_of
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import refuse_existing
+from bci_desk.core.windows import keep_time
 from bci_desk.recording.recorder import MAY_SLEEP, STEP_SECONDS, Recorder, Status, disk_warning
 from bci_desk.session.settings import load_settings
 from bci_desk.streams.discovery import find_named
@@ -24,6 +25,7 @@ def record(arguments: Namespace) -> None:
     choose_network(load_settings().lab_network)
     streams = find_named(arguments.stream, with_markers=True)
     tell(filter(None, [disk_warning(out.parent, streams, (seconds or 3600) / 60)]))
+    keep_time()
     recorder = Recorder(out, streams)
     recorder.start(any_clock=arguments.any_clock)
     stop = stop_signal()

@@ -11,7 +11,7 @@ from bci_desk.decoders.methods import DEFAULT_METHOD
 from bci_desk.evaluation import teams
 from bci_desk.evaluation.finished_model import cohort_for, fitted_to
 from bci_desk.evaluation.leave_one_out import Design, evaluate
-from bci_desk.features.recipe import LOG_RT
+from bci_desk.features.recipe import BEHAVIOUR
 from bci_desk.models.library import find_model
 from bci_desk.online.loop import Schedule
 
@@ -35,9 +35,8 @@ def team(arguments: Namespace) -> None:
         trials = (trial for day in cohort.days for trial in day.trials)
         if not cohort.rated or all(trial.correct is None for trial in trials):
             raise DeskError("Teams need ratings, and must know which decisions were correct.")
-        if not (
-            model or arguments.method or arguments.no_rt or set(cohort.recipe.features) - {LOG_RT}
-        ):
+        has_signals = cohort.recipe.features != cohort.recipe.of_kind(BEHAVIOUR)
+        if not (model or arguments.method or arguments.no_rt or has_signals):
             name, model = _WITHOUT_EEG, find_model(_WITHOUT_EEG)
             cohort = fitted_to(model, cohort, sources)
         schedule = Schedule(arguments.calibration, arguments.label_every)

@@ -6,15 +6,19 @@ import gzip
 import io
 import os
 import re
+import secrets
+import time
 import tomllib
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.windows import LONGEST_PATH, limits_paths
 
 _MOST_UNZIPPED_BYTES = 10**9
+_PAUSES = (0.01, 0.05, 0.2, 0.5)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -112,20 +116,66 @@ def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
         raise DeskError(f"{path} is not valid TOML: {error}.") from error
 
 
+class InUse(DeskError):
+    """Windows does not replace a file that another program has open."""
+
+
 def write_whole(path: Path, content: bytes) -> None:
     """Write through a temporary file, so that a crash leaves the old content or the new."""
-    scratch = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    with written_whole(path) as file:
+        file.write(content)
+
+
+@contextlib.contextmanager
+def written_whole(path: Path) -> Iterator[BinaryIO]:
+    require_short(path)
+    scratch = path.with_name(f".{secrets.token_hex(4)}.tmp")  # a longer name might not fit
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with scratch.open("wb") as file:
-            file.write(content)
+        with scratch.open("xb") as file:
+            yield file
             file.flush()
             os.fsync(file.fileno())
-        scratch.replace(path)
+        _put_in_place(scratch, path)
     except OSError as error:
+        raise DeskError(f"{path} cannot be written: {error.strerror}.") from error
+    finally:
         with contextlib.suppress(OSError):
             scratch.unlink()
-        raise DeskError(f"{path} cannot be written: {error.strerror}.") from error
+
+
+def _put_in_place(scratch: Path, path: Path) -> None:
+    """A virus scanner, or another of the desk's processes, may have either open for a moment."""
+    for pause in _PAUSES if os.name == "nt" and not path.is_dir() else ():
+        with contextlib.suppress(PermissionError):
+            scratch.replace(path)
+            return
+        time.sleep(pause)
+    try:
+        scratch.replace(path)
+    except PermissionError:
+        _require_closed(path)
+        raise
+
+
+def _require_closed(path: Path) -> None:
+    if os.name == "nt" and path.is_file() and os.access(path, os.W_OK):
+        try:
+            path.rename(path)
+        except PermissionError as error:
+            raise InUse(
+                f"{path} cannot be replaced, because it is open in another program, such as Excel. "
+                "Close it there, and try again."
+            ) from error
+
+
+def require_short(path: Path) -> None:
+    """Windows would only say that it cannot find the path."""
+    if limits_paths() and (n := len(os.path.abspath(path))) > LONGEST_PATH:  # noqa: PTH100
+        raise DeskError(
+            f"{path} has {n} characters, and Windows allows {LONGEST_PATH}. Choose a folder with "
+            "a shorter path."
+        )
 
 
 def refuse_existing(path: Path) -> None:
@@ -136,6 +186,8 @@ def refuse_existing(path: Path) -> None:
 
 def require_writable(path: Path) -> None:
     """Find out before a long job, not after it, that its result has nowhere to go."""
+    require_short(path)
+    _require_closed(path)
     folder = next(place for place in path.absolute().parents if place.exists())
     if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
         raise DeskError(f"{path} cannot be written: it is a folder, or its folder cannot be used.")

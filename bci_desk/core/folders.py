@@ -7,6 +7,8 @@ from pathlib import Path
 
 import platformdirs
 
+from bci_desk.core.windows import open_to_append
+
 _APP = "BCI Desk"
 _MOST_LOG_BYTES = 5_000_000
 
@@ -43,11 +45,23 @@ def manual() -> Path:
     return packed if packed.is_dir() else packed.parents[1]
 
 
+class _SharedLog(logging.Handler):
+    """All the processes write to one file, and none keeps it open."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self._path = path
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with contextlib.suppress(OSError), os.fdopen(open_to_append(self._path), "wb") as file:
+            file.write(f"{self.format(record)}\n".encode(errors="replace"))
+
+
 def start_logging(role: str) -> None:
     """Send this process's log records and warnings to the log file."""
     handler: logging.Handler
     try:
-        handler = logging.FileHandler(log_file(), encoding="utf-8", delay=True)
+        handler = _SharedLog(log_file())
     except OSError:
         handler = logging.NullHandler()
     handler.setFormatter(logging.Formatter(f"%(asctime)s {role} %(levelname)s %(message)s"))
@@ -57,7 +71,7 @@ def start_logging(role: str) -> None:
 
 
 def rotate_log() -> None:
-    """Set a long log aside. Windows refuses while another process has it open; that can wait."""
+    """Set a long log aside. Windows refuses while an editor has it open; that can wait."""
     with contextlib.suppress(OSError):
         path = log_file()
         if path.stat().st_size > _MOST_LOG_BYTES:

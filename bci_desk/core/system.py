@@ -1,7 +1,6 @@
 """What has to be asked of the operating system, and waiting for it to happen."""
 
 import contextlib
-import ctypes
 import logging
 import os
 import shutil
@@ -14,25 +13,6 @@ from typing import Any
 from bci_desk.core.errors import DeskError
 
 log = logging.getLogger(__name__)
-
-_PER_MONITOR_AWARE_V2 = -4
-_PER_MONITOR_AWARE = 2
-
-
-def declare_dpi_aware() -> None:
-    """Call before the first window. If not, Windows stretches it and misreports the screens."""
-    if sys.platform == "win32":
-        try:
-            context = ctypes.c_void_p(_PER_MONITOR_AWARE_V2)
-            ctypes.windll.user32.SetProcessDpiAwarenessContext(context)
-        except AttributeError:  # before Windows 10, version 1703
-            ctypes.windll.shcore.SetProcessDpiAwareness(_PER_MONITOR_AWARE)
-
-
-def allow_foreground(pid: int) -> None:
-    """On Windows, only the process that has the keyboard can let another one take it."""
-    if sys.platform == "win32":
-        ctypes.windll.user32.AllowSetForegroundWindow(pid)
 
 
 @contextlib.contextmanager

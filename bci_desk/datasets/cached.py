@@ -12,9 +12,10 @@ from bci_desk.core.cache import Entry, content_of
 from bci_desk.core.files import require_file
 from bci_desk.core.types import Progress
 from bci_desk.datasets.cohort import Cohort
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.participants import who_by_path
 from bci_desk.datasets.rating_tables import table_paths
-from bci_desk.datasets.recordings import NoTrials, ReadOptions, trials_of
+from bci_desk.datasets.recordings import NoTrials, trials_of
 from bci_desk.features.recipe import Recipe
 from bci_desk.online.trials import Day, Health, LabelledTrial, MeanWaves
 from bci_desk.recording.foreign.bids_sidecars import CHANNELS, sidecar

@@ -1,7 +1,7 @@
 """A recording's trials, whether the desk made it or another program did."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from bci_desk.datasets.accounts import describe_source
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.files import NAME_MARKERS
 from bci_desk.datasets.giveaways import giveaway_channels
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.participants import Who, who_by_path
 from bci_desk.datasets.rated_trials import RatedTrials, from_markers, from_table
 from bci_desk.datasets.rating_tables import rating_table
@@ -33,7 +34,7 @@ from bci_desk.online.loop import with_answer
 from bci_desk.online.replay import checkpoint_of, pipeline_outputs
 from bci_desk.online.tally import TaskTally
 from bci_desk.online.trials import Day, Health, Label, LabelledTrial, Outcome
-from bci_desk.protocols.external import EXTERNAL, Markers
+from bci_desk.protocols.external import EXTERNAL
 from bci_desk.recording.choices import Choices, quoted
 from bci_desk.recording.contents import amplifier_of, in_chosen_unit, stream_names
 from bci_desk.recording.inspection import Inspection, count_strays, inspect
@@ -49,25 +50,6 @@ from bci_desk.streams.montage import Montage
 
 class NoTrials(DeskError):
     """A recording with nothing to learn from. In a folder it is passed over with a notice."""
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """How to read the sources."""
-
-    recipe: str = ""
-    channels: tuple[str, ...] = ()
-    events: tuple[str, ...] = ()
-    """For recordings made elsewhere, the markers that are the classes."""
-    trials_from: Callable[[list[Event]], list[Event]] | None = None
-    """Makes the trials from the markers, where one marker does not stand for one class."""
-    markers: Markers | None = None
-    """For recordings made elsewhere, the markers of a rated task."""
-    choices: Choices = Choices()
-    participants_by: str = ""
-    """``BY_NAME`` or ``BY_FOLDER``, for where the paths leave it open who is who."""
-    scale: tuple[float, float] | None = None
-    waveforms: bool = False
 
 
 def is_rated_elsewhere(path: Path, options: ReadOptions) -> bool:

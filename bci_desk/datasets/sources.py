@@ -16,11 +16,11 @@ from bci_desk.datasets.cohort import Cohort, usable
 from bci_desk.datasets.copies import copies_among
 from bci_desk.datasets.files import find_files
 from bci_desk.datasets.near_copies import near_copy_notices
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.participants import Who, identify
 from bci_desk.datasets.rating_tables import rating_table, shared_scale
 from bci_desk.datasets.recordings import (
     NoTrials,
-    ReadOptions,
     is_own_run,
     require_every_class,
     usable_electrodes,

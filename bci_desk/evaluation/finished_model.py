@@ -10,7 +10,7 @@ import numpy as np
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress
 from bci_desk.datasets.cohort import Cohort
-from bci_desk.datasets.recordings import ReadOptions
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.sources import load_cohort, options_for
 from bci_desk.decoders.methods import DEFAULT_METHOD
 from bci_desk.features.recipe import LOG_RT, TABLE

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from bci_desk.core.types import Matrix, Vector
 
@@ -27,8 +27,8 @@ class Comparison(NamedTuple):
 def compare(differences: Mapping[Key, Vector], drop_ties: bool = False) -> dict[Key, Comparison]:
     """Test each set of paired differences that is not all zero, and correct over all of them."""
     kept = {key: own for key, own in differences.items() if len(own) > 1 and own.any()}
-    p = [stats.wilcoxon(own[own != 0] if drop_ties else own).pvalue for own in kept.values()]
-    tests = zip(kept, p, stats.false_discovery_control(p) if p else [], strict=True)
+    p = [scipy.stats.wilcoxon(own[own != 0] if drop_ties else own).pvalue for own in kept.values()]
+    tests = zip(kept, p, scipy.stats.false_discovery_control(p) if p else [], strict=True)
     return {key: Comparison(kept[key].mean(), *values) for key, *values in tests}
 
 
@@ -37,7 +37,7 @@ def mean_interval(values: Sequence[float]) -> tuple[float, float, float]:
     known = np.array([value for value in values if not np.isnan(value)])
     if len(known) < 2:
         return float(known.mean()) if len(known) else np.nan, np.nan, np.nan
-    half = stats.t.ppf(0.975, len(known) - 1) * stats.sem(known)
+    half = scipy.stats.t.ppf(0.975, len(known) - 1) * scipy.stats.sem(known)
     return known.mean(), known.mean() - half, known.mean() + half
 
 
@@ -46,4 +46,4 @@ def friedman_p(values: Matrix) -> float:
     complete = values[np.isfinite(values).all(axis=1)]
     if min(complete.shape) < _FEWEST_FOR_FRIEDMAN or not np.ptp(complete, axis=1).any():
         return np.nan
-    return float(stats.friedmanchisquare(*complete.T).pvalue)
+    return float(scipy.stats.friedmanchisquare(*complete.T).pvalue)

@@ -1,13 +1,15 @@
 """Scores as tables of text."""
 
+from __future__ import annotations
+
 from collections import Counter
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bci_desk.core.text import counted
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.evaluation import being_right
-from bci_desk.evaluation.leave_one_out import Evaluation
 from bci_desk.evaluation.statistics import friedman_p, mean_interval
 from bci_desk.features.recipe import EEG, TABLE
 from bci_desk.online.scores import (
@@ -22,6 +24,9 @@ from bci_desk.online.scores import (
     show,
 )
 from bci_desk.online.trials import INTERVAL_LEVEL, Claim, Outcome
+
+if TYPE_CHECKING:  # the window opens without the decoders
+    from bci_desk.evaluation.leave_one_out import Evaluation
 
 SIMULATED = "Simulated data: these scores say nothing about real people."
 CLAIMS_NOTE = (

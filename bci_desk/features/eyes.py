@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from bci_desk.core.types import Matrix
 
@@ -50,8 +50,8 @@ class EyeCalibrator:
         if len(self._cues) < _LEAST_CUES:
             return EyeCalibration(None, len(self._cues), blink, saccade)
         # Slow drift is shared between electrodes too, but does not come from the eyes.
-        eeg = np.vstack([signal.detrend(eeg, axis=0) for _, eeg, _ in self._cues])
-        eog = np.vstack([signal.detrend(eog, axis=0) for _, _, eog in self._cues])
+        eeg = np.vstack([scipy.signal.detrend(eeg, axis=0) for _, eeg, _ in self._cues])
+        eog = np.vstack([scipy.signal.detrend(eog, axis=0) for _, _, eog in self._cues])
         return EyeCalibration(np.linalg.lstsq(eog, eeg)[0], len(self._cues), blink, saccade)
 
     def _size(self, column: int, *cues: str) -> float:

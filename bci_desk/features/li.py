@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from bci_desk.core.types import Array, Matrix
 from bci_desk.features.electrodes import Electrodes
@@ -40,7 +40,7 @@ class ErpEpoch(ChannelExtractor):
 
 def differential_entropy(seconds: Array) -> Array:
     """½ ln(2πeσ²) in each band, from (..., 128) samples to (..., 5)."""
-    hertz, density = signal.periodogram(seconds, RATE, "hann", detrend="linear")
+    hertz, density = scipy.signal.periodogram(seconds, RATE, "hann", detrend="linear")
     inside = np.array([(hertz >= low) & (hertz <= high) for low, high in BANDS_HZ.values()])
     variances = np.maximum(density @ inside.T * hertz[1], _LEAST_VARIANCE)
     return np.asarray(np.log(2 * np.pi * np.e * variances) / 2)
@@ -86,5 +86,5 @@ class SleepEpoch(ChannelExtractor):
         return tuple(f"{channels[0]} {sample / _SLEEP_RATE:.2f} s" for sample in samples)
 
     def __call__(self, epoch: Matrix, eye_weights: Matrix | None, rt: float) -> Features:
-        wave = signal.detrend(self._cleaned(epoch, eye_weights)[:, 0])
-        return Features(signal.resample_poly(wave, _SLEEP_RATE, int(RATE)), wave)
+        wave = scipy.signal.detrend(self._cleaned(epoch, eye_weights)[:, 0])
+        return Features(scipy.signal.resample_poly(wave, _SLEEP_RATE, int(RATE)), wave)

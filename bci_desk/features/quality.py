@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
-from scipy import fft, signal
+import scipy
 
 from bci_desk.core.types import Array, Matrix, Vector
 from bci_desk.features.electrodes import Electrodes
@@ -136,10 +136,10 @@ def _without_common_mode(window: Matrix, electrodes: Electrodes, spread: Vector)
 
 
 def _spectrum(window: Matrix, sfreq: float) -> tuple[Vector, Matrix]:
-    taper = signal.windows.hann(len(window), sym=False).astype(window.dtype)
-    frequencies = fft.rfftfreq(len(window), 1 / sfreq)
+    taper = scipy.signal.windows.hann(len(window), sym=False).astype(window.dtype)
+    frequencies = scipy.fft.rfftfreq(len(window), 1 / sfreq)
     shown = frequencies <= _HIGHEST_HZ
-    power = np.abs(fft.rfft(window * taper[:, None], axis=0)[shown]) ** 2
+    power = np.abs(scipy.fft.rfft(window * taper[:, None], axis=0)[shown]) ** 2
     return frequencies[shown], 2 * power / (sfreq * np.sum(taper**2))
 
 

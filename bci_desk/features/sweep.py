@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from bci_desk.core.types import Array, Matrix
 from bci_desk.features.filters import CausalFilter, HoldMissing, butterworth
@@ -23,7 +23,7 @@ class DisplayFilters:
             butterworth(4, self.low_pass, "lowpass", sfreq),
         ]
         if 0 < self.notch < sfreq / 2:
-            parts.append(signal.tf2sos(*signal.iirnotch(self.notch, 12.0, sfreq)))
+            parts.append(scipy.signal.tf2sos(*scipy.signal.iirnotch(self.notch, 12.0, sfreq)))
         return np.vstack(parts)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import write_whole
-from bci_desk.decoders.methods import DEFAULT_METHOD
+from bci_desk.decoders.methods import DEFAULT_METHOD, find_method
 from bci_desk.models.card import ModelCard
 from bci_desk.models.model_file import SUFFIX, Model, load_card, load_model, save_model
 from bci_desk.recording.study import packed_files
@@ -23,16 +23,20 @@ class Entry:
     card: ModelCard | None
     problem: str = ""
 
+    @property
+    def needs_pytorch(self) -> bool:
+        """And lacks it."""
+        return bool(self.card and not find_method(self.card.method, self.card.rated).is_installed)
+
 
 def list_models(study: Path | None = None) -> list[Entry]:
-    """Those of the study's packs; the lab's own, newest first; then the shipped ones."""
+    """The study's packs' models; the lab's own, newest first; then shipped ones that can run."""
     own = (folders.home() / "models").glob(f"*{SUFFIX}")
     paths = sorted(own, key=lambda path: path.stat().st_mtime, reverse=True)
     shipped = sorted((folders.assets() / "models").glob(f"*{SUFFIX}"), key=_default_first)
-    return [
-        _entry(path)
-        for path in [*(packed_files(study, f"*{SUFFIX}") if study else []), *paths, *shipped]
-    ]
+    packed = packed_files(study, f"*{SUFFIX}") if study else []
+    starters = (entry for entry in map(_entry, shipped) if not entry.needs_pytorch)
+    return [*map(_entry, [*packed, *paths]), *starters]
 
 
 def _default_first(path: Path) -> tuple[bool, str]:
@@ -56,6 +60,8 @@ def find_model(name_or_path: str) -> Model:
     for path, card in reversed(entries):
         if name_or_path in (path.stem, card.name):
             return load_model(path)
+    if (starter := folders.assets() / "models" / f"{path.name}{SUFFIX}").is_file():
+        return load_model(starter)  # it says what is missing
     names = ", ".join(path.stem for path, _ in entries)
     raise DeskError(f'There is no model "{name_or_path}". Give a {SUFFIX} file, or one of {names}.')
 

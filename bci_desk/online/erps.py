@@ -2,16 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, replace
+from typing import Self, TypeVar
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from bci_desk.core.types import Array, Vector
 from bci_desk.features.extractor import Waveforms
 from bci_desk.online.scores import defined_mean
-from bci_desk.online.trials import Label, LabelledTrial, MeanWaves, Outcome
+from bci_desk.online.trials import Label, LabelledTrial, MeanWaves
 
 T = TypeVar("T")
 LEVELS = ("Low", "Mid", "High", "Sure")
@@ -37,21 +37,44 @@ def by_group(labelled: Iterable[tuple[T | None, Label | None]]) -> dict[str, lis
     return dict(groups)
 
 
-def central_erps(outcomes: Sequence[Outcome]) -> list[Erp]:
+@dataclass(frozen=True)
+class GroupSums:
+    """By group, the number of trials and the sum of their signals."""
+
+    groups: dict[str, tuple[int, Vector]]
+
+    @classmethod
+    def of(cls, labelled: Iterable[tuple[Vector | None, Label | None]]) -> Self:
+        return cls({k: (len(own), np.sum(own, axis=0)) for k, own in by_group(labelled).items()})
+
+    def __add__(self, other: "GroupSums") -> "GroupSums":
+        groups = dict(self.groups)
+        for name, (n, total) in other.groups.items():
+            before = groups.get(name, (0, 0.0))
+            groups[name] = before[0] + n, before[1] + total
+        return GroupSums(groups)
+
+    def means(self) -> list[Erp]:
+        """Sorted as by ``by_group``."""
+        are_levels = set(self.groups) <= set(LEVELS)
+        names = sorted(self.groups, key=LEVELS.index) if are_levels else sorted(self.groups)
+        return [Erp(name, n, total / n) for name in names for n, total in [self.groups[name]]]
+
+
+def central_erps(sums: GroupSums) -> list[Erp]:
     """Means of the recipe's display signal; lightly smoothed for the slow waves of confidence."""
-    erps = []
-    for group, found in by_group((o.erp, o.label) for o in outcomes).items():
-        mean = np.mean(found, axis=0)
-        smooth = ndimage.gaussian_filter1d(mean, _SMOOTHING_SAMPLES) if group in LEVELS else mean
-        erps.append(Erp(group, len(found), smooth))
-    return erps
+    return [
+        replace(erp, microvolts=scipy.ndimage.gaussian_filter1d(erp.microvolts, _SMOOTHING_SAMPLES))
+        if erp.group in LEVELS
+        else erp
+        for erp in sums.means()
+    ]
 
 
-def scalp_difference(outcomes: Sequence[Outcome]) -> Vector | None:
+def scalp_difference(sums: GroupSums) -> Vector | None:
     """The last class minus the first, per channel of the recipe, once both have a trial."""
-    groups = by_group((o.scalp, o.label) for o in outcomes)
-    means = [np.mean(found, axis=0) for found in groups.values()]
-    return means[-1] - means[0] if len(means) > 1 else None
+    means = sums.means()
+    return means[-1].microvolts - means[0].microvolts if len(means) > 1 else None
 
 
 def speeds_of(trials: Sequence[LabelledTrial]) -> list[str]:

@@ -16,10 +16,8 @@ from bci_desk.features.recipe import EEG
 from bci_desk.models.card import ModelCard
 from bci_desk.online.controls import EYES, eye_features
 from bci_desk.online.innovation import Covariates, Innovation
-from bci_desk.online.trials import Claim, Evidence, Prediction
+from bci_desk.online.trials import ALPHA, FEWEST_TRIALS, Claim, Evidence, Prediction
 
-ALPHA = 0.01
-FEWEST_TRIALS = 12
 _STAKES = np.array([0.125, 0.25, 0.5, 1.0, 2.0])
 _MOST_LOST = 0.9
 _UNBET_TRIALS = 5

@@ -18,6 +18,7 @@ from bci_desk.online.checkpoint import Checkpoint
 from bci_desk.online.controls import ClassControls, RatingControls
 from bci_desk.online.correctness import Correctness
 from bci_desk.online.evidence import Sceptic
+from bci_desk.online.messages import Answered, Predicted
 from bci_desk.online.trials import (
     INTERVAL_LEVEL,
     Day,
@@ -165,20 +166,6 @@ def outcome_of(
     known: dict[str, Any] = vars(trial) | {"features": None, "eyes": None, "phase": phase}
     answer = known["label"]
     return Outcome(**known, prediction=said, answer=answer, evidence=evidence, session=day.session)
-
-
-@dataclass(frozen=True)
-class Predicted:
-    """A trial's prediction has been fixed. Its answer is not known yet."""
-
-    outcome: Outcome
-
-
-@dataclass(frozen=True)
-class Answered:
-    """The same trial again, now with its answer."""
-
-    outcome: Outcome
 
 
 def label_of(answer: Answer) -> Label | None:

@@ -10,11 +10,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from bci_desk.core.types import Array, Mask, Matrix, Vector
-from bci_desk.online.trials import Outcome, Prediction, predicted, scored
+from bci_desk.online.columns import Columns
+from bci_desk.online.trials import Outcome, predicted
 
 _NO_SPREAD = 1e-12
 NMSE, AUC, BALANCED = "NMSE", "AUC", "balanced accuracy"
@@ -99,7 +100,7 @@ def auc(probabilities: Matrix, true: Array) -> float:
     for column in np.unique(true):
         inside, n = true == column, np.sum(true == column)
         if n < len(true):
-            ranks = stats.rankdata(probabilities[:, column])
+            ranks = scipy.stats.rankdata(probabilities[:, column])
             areas.append((ranks[inside].mean() - (n + 1) / 2) / (len(true) - n))
     return float(np.mean(areas)) if areas else np.nan
 
@@ -135,21 +136,16 @@ class Scores:
 
 def rating_columns(outcomes: Sequence[Outcome]) -> tuple[Vector, Vector, Vector]:
     """Prediction, baseline and rating of the scored trials."""
-    rows = [(p.value, p.baseline, o.label) for o, p in scored(outcomes)]
-    model, baseline, reported = np.array(rows, float).reshape(-1, 3).T
+    model, baseline, reported = Columns.of(outcomes).labels.T
     return model, baseline, reported
 
 
-def class_columns(outcomes: Sequence[Outcome], classes: Sequence[str]) -> tuple[Matrix, Array]:
-    """The scored trials' probabilities; and their decided, baseline and true class, by number."""
-    pairs, number = scored(outcomes), {name: k for k, name in enumerate(classes)}
-    probabilities = np.array([[*p.probabilities.values()] for _, p in pairs])
-    names = [[number[str(x)] for x in (p.value, p.baseline, o.label)] for o, p in pairs]
-    return probabilities.reshape(-1, len(classes)), np.array(names, int).reshape(-1, 3).T
-
-
 def score(outcomes: Sequence[Outcome], classes: Sequence[str] = ()) -> Scores:
-    return _class_scores(outcomes, classes) if classes else _rating_scores(outcomes)
+    return score_columns(Columns.of(outcomes, classes))
+
+
+def score_columns(columns: Columns) -> Scores:
+    return _class_scores(columns) if columns.classes else _rating_scores(columns)
 
 
 def rating_metrics(values: Vector, reported: Vector, correct: Vector) -> dict[str, float]:
@@ -163,32 +159,16 @@ def rating_metrics(values: Vector, reported: Vector, correct: Vector) -> dict[st
     }
 
 
-def _control_names(pairs: Sequence[tuple[Outcome, Prediction]]) -> list[str]:
-    """Of the controls that ran on every one of these trials."""
-    last = pairs[-1][1].controls if pairs else {}
-    return [name for name in last if all(name in said.controls for _, said in pairs)]
+def _rating_scores(columns: Columns) -> Scores:
+    *guesses, reported = np.ascontiguousarray(columns.labels.T)
+    model, baseline = (rating_metrics(own, reported, columns.correct) for own in guesses)
+    controls = {name: nmse(own, reported) for name, own in columns.controls.items()}
+    return Scores(len(columns), model, baseline, controls, float(defined_mean(columns.inside)))
 
 
-def _rating_scores(outcomes: Sequence[Outcome]) -> Scores:
-    pairs = scored(outcomes)
-    model, baseline, reported = rating_columns(outcomes)
-    correct = np.array([o.correct for o, _ in pairs], float)
-    controls = {
-        name: nmse(np.array([p.controls[name] for _, p in pairs]), reported)
-        for name in _control_names(pairs)
-    }
-    inside = [
-        p.interval[0] <= rating <= p.interval[1]
-        for (_, p), rating in zip(pairs, reported, strict=True)
-        if p.interval
-    ]
-    both = (rating_metrics(values, reported, correct) for values in (model, baseline))
-    return Scores(len(pairs), next(both), next(both), controls, np.mean(inside or np.nan).item())
-
-
-def _class_scores(outcomes: Sequence[Outcome], classes: Sequence[str]) -> Scores:
-    probabilities, (decided, commonest, true) = class_columns(outcomes, classes)
-    present, pairs = len(np.unique(true)), scored(outcomes)
+def _class_scores(columns: Columns) -> Scores:
+    probabilities, (decided, commonest, true) = columns.probabilities, columns.labels.T
+    present = len(np.unique(true))
 
     def accuracy(guesses: Array) -> float:
         return float(np.mean(guesses == true)) if len(true) else np.nan
@@ -200,7 +180,7 @@ def _class_scores(outcomes: Sequence[Outcome], classes: Sequence[str]) -> Scores
         len(true),
         dict(zip(names, (*model, accuracy(decided)), strict=True)),
         dict(zip(names, (*chance, accuracy(commonest)), strict=True)),
-        {k: auc(np.array([p.controls[k] for _, p in pairs]), true) for k in _control_names(pairs)},
+        {name: auc(own, true) for name, own in columns.controls.items()},
     )
 
 
@@ -236,17 +216,17 @@ def mean_scores(people: Sequence[Scores]) -> Scores:
     )
 
 
-def learning_curves(outcomes: Sequence[Outcome], classes: Sequence[str] = ()) -> dict[str, Vector]:
+def learning_curves(columns: Columns) -> dict[str, Vector]:
     """The running score after each scored trial, by name; "trial" counts those trials.
 
     For ratings it is the mean error in points, and for classes balanced accuracy and AUC.
     """
-    if not classes:
-        model, baseline, reported = rating_columns(outcomes)
+    if not (classes := columns.classes):
+        model, baseline, reported = columns.labels.T
         counts = np.arange(1.0, len(reported) + 1)
         errors = (100 * np.cumsum(np.abs(v - reported)) / counts for v in (model, baseline))
         return {"trial": counts, "model": next(errors), "baseline": next(errors)}
-    probabilities, (decided, _, true) = class_columns(outcomes, classes)
+    probabilities, (decided, _, true) = columns.probabilities, columns.labels.T
     ends = np.unique(np.linspace(1, len(true), min(len(true), _MOST_POINTS)).astype(int))
     return {
         "trial": ends.astype(float),

@@ -9,6 +9,10 @@ from bci_desk.core.types import Array
 from bci_desk.features.pipeline import Trial
 from bci_desk.streams.events import Phase
 
+ALPHA = 0.01
+"""The most that the chance may be of ever making a false claim."""
+FEWEST_TRIALS = 12
+"""Before any claim is made."""
 INTERVAL_LEVEL = 0.8
 Label = float | str
 """A confidence from 0 to 1, or the name of a class."""

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bci_desk.online.evidence import ALPHA, FEWEST_TRIALS
-from bci_desk.online.scores import BALANCED, rating_columns, score
-from bci_desk.online.trials import Claim, Evidence, Outcome, scored
+from bci_desk.online.columns import Columns
+from bci_desk.online.scores import balanced_accuracy
+from bci_desk.online.summary import Summary
+from bci_desk.online.trials import ALPHA, FEWEST_TRIALS, Claim, Evidence, Outcome
 
 _WORTHWHILE_GAIN = 0.02
 _ENOUGH_TO_GIVE_UP = 72
@@ -59,15 +60,23 @@ class Recommendation(NamedTuple):
 
 def judge(outcomes: Sequence[Outcome], classes: Sequence[str] = ()) -> Verdict:
     """Judge one day, by predictions that were each fixed before their trial's label was seen."""
-    n, problem = len(scored(outcomes)), _problem(outcomes)
-    evidence = next((o.evidence for o in reversed(outcomes) if o.evidence), None)
-    if not n and outcomes and all(outcome.answer is None for outcome in outcomes):
+    return verdict_of(Summary.of(outcomes, classes))
+
+
+def verdict_of(day: Summary) -> Verdict:
+    n, problem, evidence, classes = (
+        len(day.columns),
+        _problem(day),
+        day.evidence,
+        day.columns.classes,
+    )
+    if not n and day.n_trials and not day.n_answered:
         text = "No trial has an answer, so no prediction can be checked."
         return Verdict(Conclusion.TOO_FEW, n, text, problem=problem)
     if n < FEWEST_TRIALS or evidence is None:
         text = f"{n} trials could be scored, and a verdict takes at least {FEWEST_TRIALS}."
         return Verdict(Conclusion.TOO_FEW, n, text, problem=problem)
-    ahead, figures = _class_figures(outcomes, classes) if classes else _rating_figures(outcomes)
+    ahead, figures = (_class_figures if classes else _rating_figures)(day.columns)
     rival = "chance" if classes else "guessing this person's mean rating"
     if Claim.PREDICTS in evidence.shown:
         conclusion, predicts = Conclusion.PREDICTS, f"The model is better than {rival}."
@@ -80,22 +89,21 @@ def judge(outcomes: Sequence[Outcome], classes: Sequence[str] = ()) -> Verdict:
     return Verdict(conclusion, n, predicts, eeg, evidence.shown, ahead, problem, statistics)
 
 
-def _problem(outcomes: Sequence[Outcome]) -> str:
-    reasons = [outcome.reason for outcome in outcomes if outcome.reason]
-    labels = [outcome.label for outcome in outcomes if outcome.label is not None]
-    if 2 * len(reasons) > len(outcomes):
-        commonest = max(reasons, key=reasons.count)
+def _problem(day: Summary) -> str:
+    if 2 * day.reasons.total() > day.n_trials:
+        commonest = day.reasons.most_common(1)[0][0]
         return f"Most trials could not be decoded ({commonest}). Remove the cause first."
-    if len(labels) >= FEWEST_TRIALS and len(set(labels)) == 1 and isinstance(labels[0], float):
+    n, first = day.labels.total(), next(iter(day.labels), None)
+    if n >= FEWEST_TRIALS and len(day.labels) == 1 and isinstance(first, float):
         return (
-            f"All {len(labels)} ratings were {labels[0]:.0%}, so there is nothing to predict. "
+            f"All {n} ratings were {first:.0%}, so there is nothing to predict. "
             "Ask the participant to use more of the scale."
         )
     return ""
 
 
-def _rating_figures(outcomes: Sequence[Outcome]) -> tuple[bool, str]:
-    model, baseline, reported = rating_columns(outcomes)
+def _rating_figures(columns: Columns) -> tuple[bool, str]:
+    model, baseline, reported = columns.labels.T
     off, naive = (100 * np.abs(values - reported).mean() for values in (model, baseline))
     ahead = (
         np.ptp(reported) > 0 and np.sum((model - reported) ** 2 - (baseline - reported) ** 2) < 0
@@ -106,12 +114,12 @@ def _rating_figures(outcomes: Sequence[Outcome]) -> tuple[bool, str]:
     )
 
 
-def _class_figures(outcomes: Sequence[Outcome], classes: Sequence[str]) -> tuple[bool, str]:
-    scores = score(outcomes, classes)
-    accuracy, chance = scores.model[BALANCED], scores.baseline[BALANCED]
+def _class_figures(columns: Columns) -> tuple[bool, str]:
+    decided, _, true = columns.labels.T
+    accuracy, chance = balanced_accuracy(decided, true), 1 / len(np.unique(true))
     if np.isnan(accuracy):
-        return False, f"All {scores.n} trials were of one class."
-    text = f"Over {scores.n} trials its balanced accuracy was {accuracy:.0%}."
+        return False, f"All {len(true)} trials were of one class."
+    text = f"Over {len(true)} trials its balanced accuracy was {accuracy:.0%}."
     return accuracy > chance, f"{text} Guessing gives {chance:.0%}."
 
 

@@ -3,6 +3,7 @@
 import functools
 import importlib.metadata
 import inspect
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -31,9 +32,15 @@ class ProtocolFile:
         return self.path.is_relative_to(own_protocols_folder())
 
 
+@functools.lru_cache(maxsize=1)
+def _entry_points(places: tuple[str, ...]) -> importlib.metadata.EntryPoints:
+    """``places`` is ``sys.path``. Looking reads a file of every package there."""
+    return importlib.metadata.entry_points(group=ENTRY_POINTS)
+
+
 @functools.cache
 def paradigm_class(name: str) -> Any:
-    points = importlib.metadata.entry_points(group=ENTRY_POINTS)
+    points = _entry_points(tuple(sys.path))
     if name not in points.names:
         raise DeskError(
             f'There is no paradigm "{name}". Installed are {", ".join(sorted(points.names))}.'
@@ -116,10 +123,7 @@ def list_protocols(study: Path | None = None) -> tuple[list[ProtocolFile], list[
 
 
 def _paradigm_names() -> list[str]:
-    return sorted(
-        importlib.metadata.entry_points(group=ENTRY_POINTS).names,
-        key=lambda n: (n != "corridor", n),
-    )
+    return sorted(_entry_points(tuple(sys.path)).names, key=lambda n: (n != "corridor", n))
 
 
 def find_protocol(name_or_path: str) -> ProtocolFile:

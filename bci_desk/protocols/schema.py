@@ -40,7 +40,11 @@ class Table(BaseModel):
     """A table of a protocol file. A key that is not known is an error, never ignored."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+        defer_build=True,  # building every table by itself would delay the first window
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
     )
 
     def changed(self, **values: Any) -> Self:

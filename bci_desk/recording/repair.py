@@ -1,13 +1,11 @@
 """Recovering what is whole from an XDF file that was cut off or damaged."""
 
-import contextlib
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
 from bci_desk.core.errors import DeskError
-from bci_desk.core.files import refuse_existing, require_file
+from bci_desk.core.files import refuse_existing, require_file, written_whole
 from bci_desk.recording.study import repaired_path, runs_in
 from bci_desk.recording.xdf_format import MAGIC, Tag, pack_chunk, unpack_samples
 from bci_desk.recording.xdf_index import Place, XdfIndex, index_xdf
@@ -41,21 +39,11 @@ def repair(path: Path, out: Path | None = None) -> Repair:
     if out.suffix.lower() != ".xdf":
         raise DeskError(f"--out must end in .xdf; got {out}.")
     refuse_existing(out)
-    scratch = out.with_name(f".{out.name}.tmp")
     try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("rb") as source, scratch.open("wb") as copy:
+        with path.open("rb") as source, written_whole(out) as copy:
             tallies, undecodable = _copy(source, copy, index)
-            copy.flush()
-            os.fsync(copy.fileno())  # from now on the copy is read in place of the original
-        scratch.replace(out)
-    except OSError as error:
-        raise DeskError(
-            f"{out} cannot be written: {error.strerror}. Name another place with --out."
-        ) from error
-    finally:
-        with contextlib.suppress(OSError):
-            scratch.unlink()
+    except DeskError as error:
+        raise DeskError(f"{error} Name another place with --out.") from error
     samples = [(index.streams[k].header.name, tally.count) for k, tally in tallies.items()]
     return Repair(out, samples, index.lost_bytes + undecodable, list(index.refused.values()))
 

@@ -7,7 +7,7 @@ from datetime import date
 from pathlib import Path
 
 from bci_desk.core.errors import DeskError
-from bci_desk.core.files import natural_order
+from bci_desk.core.files import natural_order, require_short
 
 PACKS = "packs"
 _CODE = re.compile(r"[A-Za-z0-9]{1,24}")
@@ -45,6 +45,11 @@ def next_run_path(study: Path, code: str, day: int, protocol: str) -> Path:
     """The first run number that has no file, not even a repaired copy."""
     paths = (run_path(study, code, day, protocol, run) for run in itertools.count(1))
     return next(path for path in paths if not path.exists() and not repaired_path(path).exists())
+
+
+def require_room_for_names(study: Path, code: str, day: int, protocol: str) -> None:
+    """Before a run: it must also be possible to mark it, repair it and report on it."""
+    require_short(unfinished_mark(run_path(study, code, day, protocol, 1)))
 
 
 def beside(run: Path, suffix: str) -> Path:

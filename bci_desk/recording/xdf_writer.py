@@ -11,7 +11,7 @@ from typing import Self
 
 from bci_desk import __version__
 from bci_desk.core.errors import DeskError
-from bci_desk.core.files import refuse_existing
+from bci_desk.core.files import refuse_existing, require_short
 from bci_desk.recording.xdf_format import BOUNDARY, MAGIC, Tag, pack_chunk, pack_samples
 from bci_desk.streams.header import Chunk, StreamHeader
 
@@ -51,6 +51,7 @@ class XdfWriter:
     """
 
     def __init__(self, path: Path) -> None:
+        require_short(path)
         refuse_existing(path)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -15,7 +15,8 @@ from bci_desk.core.types import Matrix
 from bci_desk.evaluation.leave_one_out import Evaluation
 from bci_desk.evaluation.rating_analyses import N_LEVELS, confusion
 from bci_desk.evaluation.studies.random_design import METRICS, Study
-from bci_desk.online.scores import BALANCED, class_columns, defined_mean, learning_curves
+from bci_desk.online.columns import Columns
+from bci_desk.online.scores import BALANCED, defined_mean, learning_curves
 from bci_desk.online.trials import Outcome, online_only, predicted
 from bci_desk.reports.colours import BLUE, GREY, SERIES, group_colour
 
@@ -88,7 +89,7 @@ def _curve_label(classes: Sequence[str]) -> str:
 
 def learning_figure(outcomes: Sequence[Outcome], classes: Sequence[str]) -> str:
     axes = new_axes("Scored trials", _curve_label(classes))
-    curves = learning_curves(outcomes, classes)
+    curves = learning_curves(Columns.of(outcomes, classes))
     if len(curves["trial"]) > 2 * _FIRST_STABLE_TRIAL:
         stable = curves["trial"] >= _FIRST_STABLE_TRIAL
         curves = {name: values[stable] for name, values in curves.items()}
@@ -107,7 +108,7 @@ def methods_learning_figure(evaluation: Evaluation) -> str:
         "Scored trials", "Balanced accuracy so far" if classes else _curve_label(classes)
     )
     for (method, people), colour in zip(evaluation.outcomes.items(), cycle(SERIES)):
-        curves = [learning_curves(outcomes, classes) for outcomes in people.values()]
+        curves = [learning_curves(Columns.of(outcomes, classes)) for outcomes in people.values()]
         length = _length([c["trial"][-1] for c in curves if len(c["trial"])])
         curves = [c for c in curves if len(c["trial"]) and c["trial"][-1] >= length]
         trials = np.arange(_FIRST_STABLE_TRIAL, length + 1)
@@ -173,7 +174,10 @@ def confusion_figure(evaluation: Evaluation) -> str:
 
 
 def _class_confusion(outcomes: Sequence[Outcome], classes: Sequence[str]) -> Matrix:
-    (decided, _, true), counts = class_columns(outcomes, classes)[1], np.zeros((len(classes),) * 2)
+    (decided, _, true), counts = (
+        Columns.of(outcomes, classes).labels.T,
+        np.zeros((len(classes),) * 2),
+    )
     np.add.at(counts, (true, decided), 1)
     return counts
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, part_of
 from bci_desk.core.workers import Workers
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.participants import BY_NAME
-from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.methods import DEFAULT_METHOD
 from bci_desk.evaluation.leave_one_out import Design, evaluate

@@ -11,7 +11,6 @@ from bci_desk.evaluation import tables
 from bci_desk.features.quality import SignalSummary
 from bci_desk.features.recipes import usual_extractor
 from bci_desk.models.model_file import Model
-from bci_desk.online.replay import decode_run, model_of
 from bci_desk.online.scores import Scores, score
 from bci_desk.online.tally import TaskTally
 from bci_desk.online.trials import Outcome, online_only, predicted
@@ -20,7 +19,6 @@ from bci_desk.recording.log_entries import LivePrediction
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.study import beside
-from bci_desk.training.pretraining import blank_model
 
 _SAME_WITHIN = 1e-6
 
@@ -111,6 +109,8 @@ class Review:
 
 def review_run(path: Path, progress: Progress = no_progress) -> Review:
     """Decode the file afresh, to be compared with what was predicted live."""
+    from bci_desk.online.replay import decode_run, model_of  # the window opens without decoders
+
     run = as_run(open_recording(path))
     if run is None:
         raise DeskError(f"{path.name} was not recorded by the desk, so it has no run to report on.")
@@ -125,6 +125,8 @@ def review_run(path: Path, progress: Progress = no_progress) -> Review:
 
 
 def _blank_model(run: RunFile) -> Model | None:
+    from bci_desk.training.pretraining import blank_model
+
     """A run that was only recorded has behaviour and ERPs too, and can be learnt from itself."""
     with contextlib.suppress(DeskError):
         extractor = usual_extractor(run.info.classes, run.signal.header, run.info.montage)

@@ -29,8 +29,6 @@ from bci_desk.reports.table_output import write_trials
 def write_run_report(review: Review) -> None:
     """The page, and the table of trials beside it."""
     info, outcomes = review.run.info, review.outcomes
-    if outcomes:
-        write_trials(info, outcomes, review.trials)
     sections = _results(review) if outcomes else []
     sections.append(
         Section("Signal and timing", review.run.recording.warnings, facts=_health(review))
@@ -49,6 +47,8 @@ def write_run_report(review: Review) -> None:
     write_report(
         review.report, f"Participant {info.participant}, day {info.day}", review.banners, sections
     )
+    if outcomes:  # last, because it is the one that may be open in Excel
+        write_trials(info, outcomes, review.trials)
 
 
 def _results(review: Review) -> list[Section]:

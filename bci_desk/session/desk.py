@@ -11,6 +11,7 @@ from bci_desk.models.study_pack import MONTAGE
 from bci_desk.protocols.languages import translated
 from bci_desk.recording.recorder import disk_warning
 from bci_desk.recording.study import packed_files
+from bci_desk.session.libraries import scipy_is_loading
 from bci_desk.session.monitor import Monitor
 from bci_desk.session.plan import Assignment, Demo, RunPlan
 from bci_desk.session.processes.children import ProcessPool
@@ -164,7 +165,7 @@ class Desk:
             self.simulator.poll()
         if self.replayer:
             self._follow_replay(self.replayer)
-        if self.monitor is None:
+        if self.monitor is None or scipy_is_loading():
             return None, marks
         if not self.recording and time.monotonic() > self._companions_due:
             self._add_companions()
@@ -230,6 +231,8 @@ class Desk:
         self.pool.start("recorder")
         if who.file:
             self.pool.start("task")
+        if who.decodes:
+            self.pool.start("decoder")
 
     def _plan(self) -> RunPlan:
         assert self.wizard is not None

@@ -56,6 +56,7 @@ _NO_VSYNC = (
     "The task's pictures are not synchronised with the screen. Install the graphics driver, and "
     "switch vsync on."
 )
+_NO_TEXT = "No text appears in the task window. Install or update the graphics driver."
 _NO_TRIP = (
     "A sample that was sent on this computer never came back. "
     f"Let the firewall pass {network.PORTS} for BCI Desk."
@@ -158,6 +159,7 @@ def _screens() -> Results:
     unconfirmed = display.origin is None and facts.screens > 1
     return [
         (OK, f"OpenGL works, on {facts.renderer}."),
+        (OK, "Text appears in the task window.") if task.shows_text else (PROBLEM, _NO_TEXT),
         (NOTE, f"{place} {_UNCONFIRMED}") if unconfirmed else (OK, place),
         (OK, refresh) if facts.synchronised else (NOTE, _NO_VSYNC),
         (OK, f"{facts.screens} screens.") if facts.screens > 1 else (NOTE, _ONE_SCREEN),

@@ -1,4 +1,7 @@
-"""The long jobs. Each takes a ``Progress`` last, and its result goes through a pipe."""
+"""The long jobs. Each takes a ``Progress`` last, and its result goes through a pipe.
+
+They import the decoders late, so that the window opens without them.
+"""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -6,15 +9,12 @@ from typing import NamedTuple
 from bci_desk.core.errors import DeskError
 from bci_desk.core.text import counted
 from bci_desk.core.types import Progress, part_of
-from bci_desk.datasets.accounts import account_of
 from bci_desk.datasets.cohort import Cohort
-from bci_desk.datasets.recordings import ReadOptions
-from bci_desk.datasets.sources import load_cohort, load_cohorts, options_for
-from bci_desk.evaluation import card_scores, tables
+from bci_desk.datasets.options import ReadOptions
+from bci_desk.evaluation import tables
 from bci_desk.models.card import ModelCard
 from bci_desk.models.library import keep_model
 from bci_desk.models.model_file import Model, load_model
-from bci_desk.online.loop import OnlineLoop, Schedule
 from bci_desk.online.trials import Outcome
 from bci_desk.recording import repair as repairing
 from bci_desk.reports.review import review_run
@@ -22,8 +22,6 @@ from bci_desk.reports.run_summary import RunSummary, summary_of
 from bci_desk.reports.study import Study
 from bci_desk.session import doctor as checking
 from bci_desk.streams.network import choose_private_loopback
-from bci_desk.training import merging
-from bci_desk.training.pretraining import left_out_notices, pretrain
 
 _MOST_NOTICES_SHOWN = 2
 
@@ -101,6 +99,9 @@ def train(
     use_rt: bool,
     progress: Progress,
 ) -> KeptModel:
+    from bci_desk.datasets.sources import load_cohorts
+    from bci_desk.evaluation import card_scores
+
     cohort = load_cohorts(paths, [method], options, part_of(progress, 0, 0.6))[method]
     model = card_scores.train(cohort, method, name, part_of(progress, 0.6, 1), use_rt)
     return _kept(model, 0, cohort)
@@ -109,6 +110,9 @@ def train(
 def add_days(
     model: Path, sources: list[Path], options: ReadOptions, progress: Progress
 ) -> KeptModel:
+    from bci_desk.datasets.sources import load_cohort, options_for
+    from bci_desk.training import merging
+
     old = load_model(model)
     cohort = load_cohort(sources, options_for(old, options), progress)
     new, duplicates = merging.add_days(old, cohort, old.card.name.removesuffix(" +")[:190] + " +")
@@ -116,11 +120,16 @@ def add_days(
 
 
 def merge(paths: list[Path], progress: Progress) -> KeptModel:
+    from bci_desk.training import merging
+
     models = [*map(load_model, paths)]
     return _kept(*merging.merge_models(models, " + ".join(m.card.name for m in models)[:200]), None)
 
 
 def _kept(model: Model, duplicates: int, cohort: Cohort | None) -> KeptModel:
+    from bci_desk.datasets.accounts import account_of
+    from bci_desk.training.pretraining import left_out_notices
+
     said = [f'Model "{model.card.name}" is in the library.']
     said += [f"These days were given twice, and count once: {duplicates}."] if duplicates else []
     if cohort is None:
@@ -134,6 +143,8 @@ def _kept(model: Model, duplicates: int, cohort: Cohort | None) -> KeptModel:
 
 
 def table_contents(path: Path, progress: Progress) -> TableContents:
+    from bci_desk.datasets.sources import load_cohort
+
     cohort = load_cohort([path], progress=progress)
     return TableContents(cohort.participants, cohort.rated, cohort.notices)
 
@@ -142,6 +153,10 @@ def play_table(
     path: Path, participant: str, method: str, calibration: int, progress: Progress
 ) -> tuple[ModelCard, list[Outcome]]:
     """One person's trials through the loop, with a model of everybody else."""
+    from bci_desk.datasets.sources import load_cohort
+    from bci_desk.online.loop import OnlineLoop, Schedule
+    from bci_desk.training.pretraining import pretrain
+
     cohort = load_cohort([path])
     progress(0.2, "Pretraining on the other participants")
     model = pretrain(method, cohort.without(participant), f"{method}, on the others in the table")

@@ -39,6 +39,10 @@ class Assignment:
     external: ExternalProtocol | None = None
 
     @property
+    def decodes(self) -> bool:
+        return self.file is not None or self.listening
+
+    @property
     def task_name(self) -> str:
         if self.file:
             return self.file.protocol.name

@@ -10,7 +10,6 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress
 from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint
-from bci_desk.online.replay import decode_run, model_of
 from bci_desk.protocols.catalogue import ProtocolFile, parse_protocol
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.repair import cut_files
@@ -83,6 +82,8 @@ class FinalState:
 
     @classmethod
     def read(cls, path: Path, progress: Progress) -> Self:
+        from bci_desk.online.replay import decode_run, model_of
+
         if (run := as_run(open_recording(path))) is None:
             raise DeskError(f"{path} holds no run that can be continued.")
         checkpoint = decode_run(run, model := model_of(run), progress)

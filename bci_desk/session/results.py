@@ -2,11 +2,15 @@
 
 import time
 from dataclasses import dataclass, field
+from itertools import islice
 
 from bci_desk.models.card import ModelCard
+from bci_desk.online.summary import Summary
 from bci_desk.online.tally import TaskTally
 from bci_desk.online.trials import Outcome
-from bci_desk.online.verdict import Verdict, judge
+from bci_desk.online.verdict import Verdict, verdict_of
+
+_OPEN_TRIALS = 2
 
 
 @dataclass
@@ -19,21 +23,42 @@ class Results:
     answered: int = 0
     """The last trial whose answer, or lack of one, is known."""
     tally: TaskTally = field(default_factory=TaskTally)
-    _judged: tuple[int, Verdict] | None = None
+    _judged: tuple[int, Summary, Verdict] | None = None
+    _earlier: Summary | None = None
+    """Of all the trials but the latest few, which may still change."""
 
     @property
     def listed(self) -> list[Outcome]:
         return list(self.outcomes.values())
 
     @property
+    def summary(self) -> Summary:
+        return self._current()[1]
+
+    @property
     def verdict(self) -> Verdict:
-        if self._judged is None or self._judged[0] != self.version:
-            self._judged = self.version, judge(self.listed, self.card.classes if self.card else ())
-        return self._judged[1]
+        return self._current()[2]
+
+    def latest(self, n: int) -> list[Outcome]:
+        return list(islice(reversed(self.outcomes.values()), n))[::-1]
 
     def add(self, outcome: Outcome, key: int | None = None) -> None:
-        self.outcomes[outcome.number if key is None else key] = outcome
+        key = outcome.number if key is None else key
+        if key in self.outcomes and key not in islice(reversed(self.outcomes), _OPEN_TRIALS):
+            self._earlier = None
+        self.outcomes[key] = outcome
         self.version += 1
+
+    def _current(self) -> tuple[int, Summary, Verdict]:
+        if self._judged is None or self._judged[0] != self.version:
+            classes = self.card.classes if self.card else ()
+            if self._earlier is None or self._earlier.columns.classes != classes:
+                self._earlier = Summary.of([], classes)
+            new = self.latest(len(self.outcomes) - self._earlier.n_trials)
+            self._earlier += Summary.of(new[:-_OPEN_TRIALS], classes)
+            summary = self._earlier + Summary.of(new[-_OPEN_TRIALS:], classes)
+            self._judged = self.version, summary, verdict_of(summary)
+        return self._judged
 
     def is_settled(self, number: int) -> bool:
         """Whether nothing more will be learnt of this trial."""

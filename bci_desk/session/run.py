@@ -13,9 +13,16 @@ from bci_desk.core.system import until
 from bci_desk.features.eyes import EyeCalibration
 from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint
-from bci_desk.online.event_sources import ForeignMarkers, TaskEvents
-from bci_desk.online.live import DecoderSetup, Gain, Notice, OnlineDecoder
-from bci_desk.online.loop import Answered, Predicted
+from bci_desk.online.messages import (
+    Answered,
+    Cue,
+    DecoderSetup,
+    Gain,
+    MarkBad,
+    Notice,
+    Predicted,
+    UseModel,
+)
 from bci_desk.online.trials import Outcome
 from bci_desk.recording.log_entries import (
     BadChannels,
@@ -29,6 +36,7 @@ from bci_desk.recording.study import next_run_path, unfinished_mark
 from bci_desk.session.alarms import Alarms
 from bci_desk.session.plan import RunPlan
 from bci_desk.session.processes.children import ProcessPool
+from bci_desk.session.processes.decoder import DecoderLink
 from bci_desk.session.processes.recorder import RecordingLink
 from bci_desk.session.processes.task_messages import Order, Undo
 from bci_desk.session.processes.task_window import TaskWindow
@@ -36,7 +44,6 @@ from bci_desk.session.results import Results
 from bci_desk.streams import events
 from bci_desk.streams.events import Event, Phase
 from bci_desk.streams.network import clock
-from bci_desk.streams.outlet import Outlet
 
 _TASK_ENDING_SECONDS = 4.0
 _RECORDER_ENDING_SECONDS = 60.0
@@ -59,7 +66,7 @@ class Run:
         self.plan, self.results = plan, Results(model.card if model else None)
         self.files: list[Path] = []
         self.recording: RecordingLink | None = None
-        self.decoder: OnlineDecoder | None = None
+        self.decoder: DecoderLink | None = None
         self.task: TaskWindow | None = None
         if who.file:
             self.task = TaskWindow(
@@ -86,11 +93,10 @@ class Run:
             )
         self._held = self._file_begun = False
         self._file_begun_at = self._untroubled_at = time.monotonic()
-        decodes = who.file is not None or who.listening
-        header = events.predictions_header(
-            uuid.uuid4().hex[:12], plan.simulated, plan.classes, who.rated
-        )
-        self._outlet = Outlet(header) if decodes else None
+        if who.decodes:
+            run_id = uuid.uuid4().hex[:12]
+            header = events.predictions_header(run_id, plan.simulated, plan.classes, who.rated)
+            self.decoder = DecoderLink(pool.take("decoder"), header, self.log, self._tell_task)
         for outcome in checkpoint.today:
             self.results.add(outcome)
 
@@ -134,7 +140,7 @@ class Run:
         assert self.decoder is not None
         self.results.card = model.card
         self.results.version += 1
-        self.decoder.use(model, earlier_days)
+        self.decoder.order(UseModel(model, earlier_days))
 
     def set_threshold(self, threshold: float) -> None:
         self.threshold = threshold
@@ -167,36 +173,30 @@ class Run:
             self._supervise(self.recording)
 
     def _start(self) -> None:
-        plan, task = self.plan, self.task
-        if task and not task.streams:
+        plan, task, decoder = self.plan, self.task, self.decoder
+        if (task and not task.streams) or (decoder and decoder.running and not decoder.stream):
             return
         self._open_file(plan.assignment.continues)
-        if self._outlet:
-            source = (
-                TaskEvents(task.streams.details)
-                if task and task.streams
-                else ForeignMarkers(plan.extras, plan.montage, plan.amplifier.sfreq)
-            )
+        if decoder:
             setup = DecoderSetup(
                 plan.amplifier,
                 plan.montage,
                 plan.classes,
-                source,
-                self._outlet,
-                self.log,
-                self._tell_task,
+                task.streams.details if task and task.streams else plan.extras,
+                self._model,
+                self._checkpoint,
                 amplifier_delay=plan.amplifier_delay,
                 external=plan.assignment.external,
             )
             if file := plan.assignment.file:
                 setup = replace(setup, block_trials=file.protocol.trials.per_block)
-            self.decoder = OnlineDecoder(setup, self._model, self._checkpoint)
+            decoder.order(setup)
 
     def _open_file(self, continues: str) -> None:
         plan, who = self.plan, self.plan.assignment
         own = [
             *(self.task.streams or () if self.task else ()),
-            *([self._outlet.header] if self._outlet else ()),
+            *filter(None, [self.decoder.stream] if self.decoder else []),
         ]
         path = next_run_path(who.study, who.participant, who.day, who.task_name)
         streams = [plan.amplifier, *plan.extras, *own]
@@ -221,11 +221,11 @@ class Run:
             self.files.append(recording.path)
             self._pool.start("recorder")
             if decoder:
-                decoder.begin_file()
+                decoder.order(Cue.BEGIN_FILE)
             if self.bad_labels != self.plan.montage.bad_labels:
                 self._log_bad_labels()
         if decoder:
-            decoder.signal_is_recorded = not recording.status.silent[0]
+            decoder.follow_recorder(not recording.status.silent[0])
         decoding = decoder is None or decoder.ready or not decoder.running
         if self._file_begun and decoding and (task is None or task.facts):
             self.ready = True
@@ -238,7 +238,7 @@ class Run:
             self.ready and (self.alarms.stops_task or not self._file_begun or not decoding)
         )
 
-    def _give_up_if_late(self, recording: RecordingLink, decoder: OnlineDecoder) -> None:
+    def _give_up_if_late(self, recording: RecordingLink, decoder: DecoderLink) -> None:
         if problem := recording.status.unaligned[0]:
             self.end(problem)
         elif time.monotonic() > self._file_begun_at + _STARTING_SECONDS:
@@ -256,7 +256,7 @@ class Run:
 
     def _log_bad_labels(self) -> None:
         if self.decoder and self.decoder.running:
-            self.decoder.mark_bad(self.bad_labels)  # it alone knows from which trial on
+            self.decoder.order(MarkBad(self.bad_labels))  # it alone knows from which trial on
         else:
             self.log(BadChannels.of(self.bad_labels, clock()))
 
@@ -284,7 +284,7 @@ class Run:
             self.task.child.send(Order.HOLD if held else Order.STOP_HOLDING)
 
     def _tell_task(self, outcome: Outcome) -> None:
-        """In a closed loop. The decoder's thread calls it, so a busy window cannot delay it."""
+        """In a closed loop. The decoder's relay calls it, so a busy window cannot delay it."""
         if self.task and self.threshold is not None and outcome.phase is Phase.ONLINE:
             undo = outcome.prediction is not None and outcome.prediction.level >= self.threshold
             self.task.child.send(Undo(outcome.number, undo))
@@ -318,7 +318,7 @@ class Run:
             yield from _polls_until(lambda: task.gone, _TASK_ENDING_SECONDS)
             task.kill()
         if decoder:
-            decoder.stop()
+            decoder.order(Cue.STOP)
             yield from _polls_until(lambda: not decoder.running, _RECORDER_ENDING_SECONDS)
         if recording:
             self.log(RunEnd(self.failure, time=clock()))
@@ -333,8 +333,9 @@ class Run:
                 )
         if self._marked and self.ready and not self.failure:
             unfinished_mark(self._marked).unlink(missing_ok=True)
-        if self._outlet:
-            self._outlet.close()
+        if decoder:
+            self._take_updates()
+            decoder.child.stop(0)
         self.alarms.clear()
         self.ended = True
 

@@ -14,6 +14,7 @@ from bci_desk.online.trials import Outcome, online_only
 from bci_desk.online.verdict import Advice, Recommendation, recommend
 from bci_desk.protocols.catalogue import keep_external
 from bci_desk.protocols.external import ExternalProtocol
+from bci_desk.recording.study import require_room_for_names
 from bci_desk.session.plan import Assignment, RunPlan
 from bci_desk.session.processes.children import ProcessPool
 from bci_desk.session.processes.task_messages import Order, RunBlock
@@ -207,7 +208,8 @@ class Wizard:
         self._advance()
 
     def _start(self) -> None:
-        plan = self._make_plan()
+        plan, who = self._make_plan(), self.assignment
+        require_room_for_names(who.study, who.participant, who.day, who.task_name)
         if self._model:
             _require_installed(self._model)
             plan = replace(plan, classes=self._model.card.classes)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Protocol
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Matrix
@@ -41,20 +41,22 @@ class _Coloured:
     def __init__(self, sos: Matrix, n_sources: int, sfreq: float, seed: list[int]) -> None:
         self._rng, self._sos = np.random.default_rng(seed), sos
         self._state = np.zeros((len(sos), 2, n_sources))
-        impulse = signal.sosfilt(sos, signal.unit_impulse(int(30 * sfreq)))
+        impulse = scipy.signal.sosfilt(sos, scipy.signal.unit_impulse(int(30 * sfreq)))
         self._gain = 1 / np.linalg.norm(impulse)
         self.read(int(3 * sfreq))
 
     def read(self, n_samples: int) -> Matrix:
         white = self._rng.standard_normal((n_samples, self._state.shape[2]))
-        coloured, self._state = signal.sosfilt(self._sos, white, axis=0, zi=self._state)
+        coloured, self._state = scipy.signal.sosfilt(self._sos, white, axis=0, zi=self._state)
         return self._gain * coloured
 
 
 def _pink(sfreq: float) -> Matrix:
     """Alternating poles and zeros: power falls as 1/f from 0.3 Hz, and faster above 30 Hz."""
     poles, zeros = np.array([0.3, 1.5, 7.0, 30.0]), np.array([0.75, 3.7, 17.0])
-    return signal.zpk2sos(np.exp(-2 * np.pi * zeros / sfreq), np.exp(-2 * np.pi * poles / sfreq), 1)
+    return scipy.signal.zpk2sos(
+        np.exp(-2 * np.pi * zeros / sfreq), np.exp(-2 * np.pi * poles / sfreq), 1
+    )
 
 
 class SyntheticBackground:
@@ -74,7 +76,7 @@ class SyntheticBackground:
             [head.patch(directions()[s], 0.5) for s in _ALPHA_SITES]
         )
         self._sources = _Coloured(_pink(sfreq), _N_SOURCES, sfreq, [*seed, 0])
-        alpha = signal.tf2sos(*signal.iirpeak(person.traits.alpha_hz, 8.0, sfreq))
+        alpha = scipy.signal.tf2sos(*scipy.signal.iirpeak(person.traits.alpha_hz, 8.0, sfreq))
         self._alpha = _Coloured(alpha, len(_ALPHA_SITES), sfreq, [*seed, 1])
         self._offsets = rng.uniform(-20_000, 20_000, n_channels)
         self._mains = rng.uniform(1, 4, n_channels)
@@ -121,7 +123,7 @@ class RecordedBackground:
         for own, values, sfreq in parts:
             ratio = Fraction(self.sfreq / sfreq).limit_denominator(1000)
             picked = values[:, [_labels(own).index(channel.label) for channel in shared]]
-            signals.append(signal.resample_poly(picked, ratio.numerator, ratio.denominator))
+            signals.append(scipy.signal.resample_poly(picked, ratio.numerator, ratio.denominator))
         self._loop = _cross_faded(signals, int(_FADE_SECONDS * self.sfreq))
         self._n = 0
 
@@ -156,7 +158,7 @@ def _electrodes_of(path: Path) -> tuple[list[Channel], Matrix, float]:
         raise DeskError(f"{path} is too short for a background: it needs {_SHORTEST_SECONDS:g} s.")
     if problem := amplitude_problem(typical_microvolts(values[: int(2 * sfreq)], sfreq)):
         raise DeskError(f"{path} cannot be a background. {problem}")
-    return channels, signal.detrend(values, axis=0), sfreq
+    return channels, scipy.signal.detrend(values, axis=0), sfreq
 
 
 def _cross_faded(signals: list[Matrix], n_fade: int) -> Matrix:

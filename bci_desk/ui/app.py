@@ -1,6 +1,5 @@
 """Starting and ending the desk's application."""
 
-import gc
 import signal
 import sys
 
@@ -10,6 +9,7 @@ from PySide6.QtWidgets import QApplication, QMessageBox
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.session.desk import Desk
+from bci_desk.session.libraries import load_behind_the_window
 from bci_desk.session.plan import Demo
 from bci_desk.session.settings import Settings
 from bci_desk.ui.autopilot import Autopilot
@@ -18,6 +18,7 @@ from bci_desk.ui.window import MainWindow
 
 _SIZE = (1366, 740)
 _READING_MS_PER_LETTER = 100
+_FIRST_PAINT_MS = 20
 
 
 def run_desk(settings: Settings, demo: Demo | None = None) -> int | tuple[str, ...]:
@@ -34,8 +35,7 @@ def run_desk(settings: Settings, demo: Demo | None = None) -> int | tuple[str, .
             signal.signal(number, lambda received, _: app.exit(128 + received))
         if demo and demo.hands_free:
             Autopilot(window, _print_and_quit, lambda why: _fail(failures, why))
-        # A full collection over all that the imports made would stall the window for 100 ms.
-        gc.freeze()
+        QTimer.singleShot(_FIRST_PAINT_MS, load_behind_the_window)
         status, again = app.exec(), window.reopening
     finally:
         sys.excepthook = sys.__excepthook__

@@ -1,21 +1,21 @@
 """The wizard's choice of a pretrained model."""
 
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from functools import partial
 from pathlib import Path
 
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from bci_desk.core.errors import DeskError
-from bci_desk.features.recipe import TABLE
+from bci_desk.features.recipe import TABLE, Recipe
 from bci_desk.features.recipes import external_extractor, usual_extractor
 from bci_desk.models.card import ModelCard
 from bci_desk.models.library import Entry, list_models
 from bci_desk.models.model_file import Model, load_model
+from bci_desk.session.libraries import BACKGROUND
 from bci_desk.session.recovery import FinalState, earlier_run
 from bci_desk.session.wizard import Choice, Wizard
-from bci_desk.training.pretraining import blank_model
 from bci_desk.ui.online_view import UNSUPERVISED_WARNING
 from bci_desk.ui.page import Host
 from bci_desk.ui.widgets import Grid, add_item, label, listing, say, selected
@@ -36,11 +36,19 @@ def _suits(card: ModelCard, wizard: Wizard) -> bool:
     return same_target and card.recipe.name != TABLE
 
 
+def _blank(recipe: Recipe, classes: tuple[str, ...]) -> Model:
+    def make() -> Model:
+        from bci_desk.training.pretraining import blank_model
+
+        return blank_model(recipe, classes)
+
+    return BACKGROUND.submit(make).result()
+
+
 class ModelPicker(QWidget):
     def __init__(self, host: Host) -> None:
         super().__init__()
         self._host = host
-        self._loader = ThreadPoolExecutor(1)  # loading a model would stall the traces
         self._loading: Future[Model]
         self.models, self.card, self.warning = listing("Models", 6), Grid(), label(role="warning")
         self.models.itemSelectionChanged.connect(self._describe)
@@ -58,7 +66,7 @@ class ModelPicker(QWidget):
                 self.models, f"This participant's own, from {earlier.parents[1].name}", earlier
             )
         for entry in list_models(wizard.assignment.study):
-            if (card := entry.card) and _suits(card, wizard):
+            if (card := entry.card) and _suits(card, wizard) and not entry.needs_pytorch:
                 add_item(
                     self.models,
                     card.title + (": no calibration" if card.method == _NO_CALIBRATION else ""),
@@ -82,12 +90,12 @@ class ModelPicker(QWidget):
             case [_] if wizard.run:
                 plan = wizard.run.plan
                 extractor = usual_extractor(plan.classes, plan.amplifier, plan.montage)
-                wizard.choice = Choice(blank_model(extractor.recipe, plan.classes))
+                wizard.choice = Choice(_blank(extractor.recipe, plan.classes))
             case [_]:
                 monitor = self._host.desk.live_monitor()
                 assert monitor.montage is not None
                 recipe = external_extractor(monitor.header, monitor.montage).recipe
-                wizard.choice = Choice(blank_model(recipe, ()))
+                wizard.choice = Choice(_blank(recipe, ()))
         then()
 
     def _from_earlier_day(self, wizard: Wizard, path: Path, then: Callable[[], None]) -> None:
@@ -106,7 +114,7 @@ class ModelPicker(QWidget):
         facts = [("Learns from", "this participant alone, which takes far more trials")]
         match selected(self.models):
             case [Entry(card=card, path=path)] if card:
-                self._loading = self._loader.submit(load_model, path)
+                self._loading = BACKGROUND.submit(load_model, path)  # or the traces would stall
                 facts = card.facts(studies=False)
                 warning = _WARNINGS.get(card.method.split("-")[0], "")
             case [Path() as path]:

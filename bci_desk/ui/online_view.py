@@ -6,13 +6,13 @@ from bci_desk.evaluation import tables
 from bci_desk.features.extractor import central_site
 from bci_desk.features.recipes import EXTRACTORS
 from bci_desk.online.erps import scalp_difference
-from bci_desk.online.scores import BALANCED, CLASS_SCORES, RATING_SCORES, explained, score
-from bci_desk.online.trials import Outcome, online_only
+from bci_desk.online.scores import BALANCED, CLASS_SCORES, RATING_SCORES, explained, score_columns
+from bci_desk.online.trials import Outcome
 from bci_desk.online.verdict import Conclusion
 from bci_desk.session.results import Results
 from bci_desk.ui import theme
 from bci_desk.ui.head_map import ScalpMap
-from bci_desk.ui.plots import Plot, draw_erps, draw_learning, draw_trials
+from bci_desk.ui.plots import SHOWN_TRIALS, Plot, draw_erps, draw_learning, draw_trials
 from bci_desk.ui.widgets import Disclosure, Grid, label, row, say
 
 UNSUPERVISED_WARNING = (
@@ -52,12 +52,11 @@ class OnlineView(QWidget):
         state = (id(results), results.version, theme.current())
         if state == self._shown:
             return
-        self._shown, card, outcomes = state, results.card, results.listed
-        classes = card.classes if card else ()
-        is_judged = any(outcome.correct is not None for outcome in outcomes)
-        self._show_latest(outcomes[-1] if outcomes else None, classes, is_judged)
+        self._shown, card, summary = state, results.card, results.summary
+        classes, latest = card.classes if card else (), results.latest(SHOWN_TRIALS)
+        self._show_latest(latest[-1] if latest else None, classes, summary.n_judged > 0)
         self._show_scores(results)
-        draw_trials(self._trials, outcomes, classes)
+        draw_trials(self._trials, latest, summary.n_trials, classes)
         extractor = EXTRACTORS.get(card.recipe.name) if card else None
         for part in (self._erps, self._erps.caption):
             part.setVisible(extractor is not None)
@@ -65,16 +64,18 @@ class OnlineView(QWidget):
             part.setVisible(extractor is None)
         self._scalp.setVisible(bool(extractor and classes))
         if card is None or extractor is None:
-            draw_learning(self._learning, outcomes, classes)
+            draw_learning(self._learning, summary.columns)
             return
         channels = card.recipe.channels
         draw_erps(
-            self._erps, outcomes, classes, extractor.erp_times, central_site(channels or ("",))
+            self._erps, summary.erps, classes, extractor.erp_times, central_site(channels or ("",))
         )
         if classes:
             start, stop = extractor.scalp_window
             self._scalp.show_values(
-                channels, scalp_difference(outcomes), f"{1000 * start:.0f} to {1000 * stop:.0f} ms"
+                channels,
+                scalp_difference(summary.scalps),
+                f"{1000 * start:.0f} to {1000 * stop:.0f} ms",
             )
 
     def _show_latest(
@@ -101,9 +102,9 @@ class OnlineView(QWidget):
         say(self.detail, f"Trial {outcome.number}: {what}{limits}{truth}", "")
 
     def _show_scores(self, results: Results) -> None:
-        card, outcomes = results.card, results.listed
-        classes, online = card.classes if card else (), online_only(outcomes)
-        scores, verdict = score(online or outcomes, classes), results.verdict
+        card, columns, online = results.card, results.summary.columns, results.summary.n_online
+        classes, verdict = columns.classes, results.verdict
+        scores = score_columns(columns.only_online() if online else columns)
         doubtful = verdict.conclusion is Conclusion.NOT_SHOWN
         say(self.verdict, verdict.conclusion, "warning" if doubtful else "heading")
         table = tables.score_rows(scores)

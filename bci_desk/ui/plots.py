@@ -9,7 +9,8 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt
 
 from bci_desk.core.types import Vector
-from bci_desk.online.erps import central_erps
+from bci_desk.online.columns import Columns
+from bci_desk.online.erps import GroupSums, central_erps
 from bci_desk.online.scores import learning_curves
 from bci_desk.online.trials import Outcome
 from bci_desk.reports.colours import GREY, ORANGE, VERMILION, group_colour
@@ -76,9 +77,9 @@ class Plot(pg.PlotWidget):
         self.caption.setText(" &nbsp; ".join(self._key))
 
 
-def draw_trials(plot: Plot, outcomes: Sequence[Outcome], classes: Sequence[str]) -> None:
-    shown, colours = outcomes[-SHOWN_TRIALS:], theme.current()
-    x = np.arange(len(outcomes) - len(shown), len(outcomes)) + 1
+def draw_trials(plot: Plot, shown: Sequence[Outcome], n: int, classes: Sequence[str]) -> None:
+    """``shown`` are the latest of ``n`` trials."""
+    x, colours = np.arange(n - len(shown), n) + 1, theme.current()
     levels = 100 * np.array([o.prediction and o.prediction.level for o in shown], float)
     plot.begin(
         f"Probability of {classes[-1]} (%) by trial:" if classes else "Confidence (%) by trial:"
@@ -113,15 +114,15 @@ def draw_trials(plot: Plot, outcomes: Sequence[Outcome], classes: Sequence[str])
             "not decoded", x, np.where(np.isnan(levels), -4.0, np.nan), colours.warning, "x"
         )
     plot.setRange(
-        xRange=(max(len(outcomes) - SHOWN_TRIALS, 0), max(len(outcomes), 10) + 1),
+        xRange=(max(n - SHOWN_TRIALS, 0), max(n, 10) + 1),
         yRange=(-8, 104),
         padding=0,
     )
     plot.end()
 
 
-def draw_learning(plot: Plot, outcomes: Sequence[Outcome], classes: Sequence[str]) -> None:
-    curves = learning_curves(outcomes, classes)
+def draw_learning(plot: Plot, columns: Columns) -> None:
+    curves, classes = learning_curves(columns), columns.classes
     trials = curves.pop("trial")
     plot.begin("Score so far:" if classes else "Mean error so far (points):")
     baseline = curves.pop("baseline")
@@ -140,9 +141,9 @@ def draw_learning(plot: Plot, outcomes: Sequence[Outcome], classes: Sequence[str
 
 
 def draw_erps(
-    plot: Plot, outcomes: Sequence[Outcome], classes: Sequence[str], times: Vector, site: str
+    plot: Plot, sums: GroupSums, classes: Sequence[str], times: Vector, site: str
 ) -> None:
-    erps = central_erps(outcomes)
+    erps = central_erps(sums)
     if classes:
         plot.begin(f"{site} (µV), time in s:")
         if len(erps) > 1:

@@ -3,7 +3,7 @@
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from bci_desk.evaluation import tables
-from bci_desk.online.scores import CLASS_SCORES, RATING_SCORES, explained, score
+from bci_desk.online.scores import CLASS_SCORES, RATING_SCORES, explained, score_columns
 from bci_desk.session.results import Results
 from bci_desk.ui.widgets import Disclosure, Grid, label, say
 
@@ -21,7 +21,7 @@ class VerdictView(QWidget):
 
     def show_results(self, results: Results) -> None:
         verdict = results.verdict
-        scores = score(results.listed, results.card.classes if results.card else ())
+        scores = score_columns(results.summary.columns)
         self.claims.show_rows(
             [
                 ["Does it predict?", verdict.predicts],

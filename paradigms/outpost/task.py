@@ -3,9 +3,9 @@
 import itertools
 
 import numpy as np
+import scipy
 from PIL import Image, ImageDraw, ImageFilter
 from pydantic import Field
-from scipy import ndimage
 
 from bci_desk.protocols.schema import Table
 from paradigms.corridor.figure import Sprite
@@ -55,7 +55,7 @@ class Clearing:
     def _sky(self, rng: np.random.Generator) -> np.ndarray:
         rows, width = self.camera.horizon, self.camera.width
         height = np.linspace(1, 0, rows)[:, None, None]
-        clouds = ndimage.zoom(rng.random((5, 7)), (rows / 5, width / 7), order=3)[:, :, None]
+        clouds = scipy.ndimage.zoom(rng.random((5, 7)), (rows / 5, width / 7), order=3)[:, :, None]
         blue = _HAZE + height * (np.array([122, 160, 204]) - _HAZE)
         return np.asarray(blue + np.clip(clouds - 0.45, 0, 1) * (245 - blue))
 
@@ -65,7 +65,7 @@ class Clearing:
         x = (np.arange(camera.width) - camera.width / 2) * z / camera.focal
         places = np.array([x, np.broadcast_to(z, x.shape)])
         patches, tufts, blades = (
-            ndimage.map_coordinates(
+            scipy.ndimage.map_coordinates(
                 rng.standard_normal((64, 64)), places * fine, order=1, mode="grid-wrap"
             )
             for fine in (0.4, 3.0, 25.0)

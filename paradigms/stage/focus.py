@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from bci_desk.core.system import allow_foreground
+from bci_desk.core.windows import allow_foreground
 from bci_desk.streams.network import clock
 from paradigms.stage.native import comes_true
 

@@ -14,6 +14,7 @@ from psychopy import monitors, visual
 from bci_desk.core.errors import DeskError
 from bci_desk.session.settings import Display
 from bci_desk.streams.network import clock
+from paradigms.stage.lettering import picture_of
 from paradigms.stage.native import Native, comes_true
 
 Point = tuple[float, float]
@@ -111,6 +112,15 @@ class Screen:
         if text:
             self._label(text, at, size, colour).draw()
 
+    def shows_text(self) -> bool:
+        """Draws a word, and looks for it among the window's pixels."""
+        self.clear()
+        self.text(TITLE, size=0.2)
+        lit = np.asarray(self.window.getMovieFrame("back").convert("L")) > 200
+        self.window.movieFrames.clear()
+        self.clear()
+        return bool(0.001 < lit.mean() < 0.3)
+
     def box(self, at: Point, size: Point, colour: str, opacity: float = 1.0) -> None:
         _fill(self._rectangle, at, size, colour, opacity)
 
@@ -137,15 +147,13 @@ class Screen:
         self.window.close()
 
     def _new_label(self, text: str, at: Point, size: float, colour: str) -> Any:
-        return visual.TextStim(
-            self.window,
-            text,
-            pos=at,
-            height=size,
-            color=colour,
-            wrapWidth=min(0.9 * self.width, 1.4),
-            languageStyle=_language_style(text),
-            autoLog=False,
+        high = self.pixels[1]
+        image = picture_of(text, size * high, min(0.9 * self.width, 1.4) * high, colour)
+        # Its edges lie on whole pixels, so that the letters stay sharp.
+        room = (np.array(self.pixels) - image.size) / 2
+        centre = np.round(room + np.multiply(at, high)) - room
+        return visual.ImageStim(
+            self.window, image, units="pix", pos=centre, size=image.size, autoLog=False
         )
 
     def _measure_refresh(self) -> tuple[float, bool]:
@@ -156,12 +164,6 @@ class Screen:
         return float(1 / median), bool(
             high - low < 0.1 * median and median > 0.002 and not software
         )
-
-
-def _language_style(text: str) -> str:
-    if any("\u0600" <= letter <= "\u06ff" for letter in text):
-        return "Arabic"
-    return "RTL" if any("\u0590" <= letter <= "\u05ff" for letter in text) else "LTR"
 
 
 def _place(stimulus: Any, at: Point, size: Point) -> None:

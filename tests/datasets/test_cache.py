@@ -10,7 +10,7 @@ import pytest
 
 from bci_desk.core import cache
 from bci_desk.datasets import cached
-from bci_desk.datasets.recordings import ReadOptions
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.recording.choices import Choices
 from bci_desk.simulation.cohort import CohortPlan, write_cohort

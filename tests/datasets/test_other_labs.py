@@ -13,8 +13,8 @@ from scipy.signal import butter, sosfiltfilt
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import expanded
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.participants import who_by_path
-from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.recording.choices import Choices
 from bci_desk.recording.readers import open_recording

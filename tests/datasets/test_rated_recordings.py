@@ -11,7 +11,7 @@ from support import CAP, ROOT
 
 from bci_desk.core.errors import DeskError
 from bci_desk.datasets.matching import by_response_times
-from bci_desk.datasets.recordings import ReadOptions
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.models.model_file import load_model
 from bci_desk.protocols.catalogue import find_external

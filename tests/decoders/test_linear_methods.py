@@ -59,6 +59,19 @@ def test_the_ridge_path_is_scikit_learns(n, size):
     np.testing.assert_allclose(biased_ridge_path(X, y, prior, SOME), expected, atol=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("n", "size"), [(200, 121), (150, 121), (30, 121), (40, 6), (5, 2), (3, 1)]
+)
+@pytest.mark.parametrize("redundant", [False, True])
+def test_one_prior_is_fine_tuned_as_it_would_be_among_many(n, size, redundant):
+    (X, y), priors = day(1, n, size), np.array([np.zeros(size), np.full(size, 0.04)])
+    if redundant:
+        X[:, 0], X[0], y[0] = X[:, -1], X[1], y[1]
+    among, _ = fine_tune(X, y, priors, n_splits=5, seed=0)
+    alone = [fine_tune(X, y, prior[None], n_splits=5, seed=0)[0][0] for prior in priors]
+    np.testing.assert_allclose(alone, among, atol=1e-6)
+
+
 def test_fine_tuning_keeps_a_good_prior_and_leaves_a_bad_one():
     X, y = day(0, 80)
     X = np.column_stack([X, np.ones(80)])

@@ -5,7 +5,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 from support import DATA, STORED
 
-from bci_desk.datasets.recordings import ReadOptions
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.classification.structured import product_form
 from bci_desk.decoders.classification.tracking import TrackingClassifier

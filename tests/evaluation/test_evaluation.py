@@ -16,7 +16,7 @@ from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
 from bci_desk.evaluation.tables import rivals_table
 from bci_desk.online.loop import OnlineLoop, Schedule
 from bci_desk.online.scores import Scores, score
-from bci_desk.training.pretraining import pretrain
+from bci_desk.training.pretraining import pretrain, pretrain_for_all, without_person
 
 
 @pytest.fixture
@@ -57,7 +57,7 @@ def test_the_table_of_predictions(predict):
     table = rated_table(n=30, sessions=(1, 2)).drop(columns="trial")
     table.loc[25, "pz"] = np.nan
     found = predict(table, "--method", "naive", "--method", "meta", "--label-every", 5)
-    assert list(found) == ["participant", "session", "trial", "method", "prediction"]
+    assert list(found) == ["participant", "session", "trial", "method", "prediction", "p_correct"]
     assert found.method.value_counts().to_dict() == {"naive": 143, "meta": 143}
     own = found.query("participant == 'p0' and method == 'naive'")
     assert own.trial.tolist() == [25, 27, 28, 29, 30, *range(1, 31)]
@@ -195,3 +195,26 @@ def test_real_p300_from_raw_waveforms(cli, data):
     _, output, _ = cli("evaluate", *files, *options)
     assert "6000 trials of 5 participants (nontarget 5250, target 750)" in output
     assert printed_score(output, "tracking") >= 0.90
+
+
+@pytest.mark.parametrize(
+    ("method", "table"),
+    [("tracking", rated_table), ("linear", rated_table), ("tracking", labelled_table)],
+)
+def test_taking_a_person_out_equals_training_without_them(tmp_path, method, table):
+    cohort = load_cohort([saved(table(), tmp_path / "table.csv")])
+    everybody = pretrain_for_all(method, cohort, True)
+    for person in cohort.participants[:2]:
+        refitted = without_person(everybody, person).arrays
+        trained = pretrain(method, cohort.without(person)).arrays
+        assert refitted.keys() == trained.keys()
+        for name, array in trained.items():
+            np.testing.assert_allclose(refitted[name], array, rtol=1e-4, atol=1e-9, err_msg=name)
+
+
+def test_tables_are_pooled_although_only_one_has_a_choice(tmp_path):
+    first, second = rated_table().assign(choice=1), rated_table().iloc[::-1]
+    second = second.assign(participant="other " + second.participant.astype(str), rt=second.rt + 1)
+    cohort = load_cohort([saved(first, tmp_path / "a.csv"), saved(second, tmp_path / "b.csv")])
+    assert "choice" not in cohort.recipe.features and cohort.days[0].trials[0].choice == "1"
+    assert any("Only some tables have a choice" in notice for notice in cohort.notices)

@@ -106,3 +106,9 @@ def test_teams_need_right_answers_and_two_people(refusal, tmp_path):
     assert "which decisions were correct" in refusal("team", tmp_path / "a.csv")
     deciders(1, 60).to_csv(tmp_path / "b.csv", index=False)
     assert "two people" in refusal("team", tmp_path / "b.csv")
+
+
+def test_a_numbered_choice_is_no_eeg_to_train_on(cli, tmp_path):
+    table = deciders(3, 60)[["participant", "confidence", "rt", "correct", "choice"]]
+    table.assign(choice=pd.factorize(table.choice)[0]).to_csv(tmp_path / "a.csv", index=False)
+    assert 'decoded by "behaviour"' in cli("team", tmp_path / "a.csv", "--jobs", 1)[1]

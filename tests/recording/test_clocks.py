@@ -8,7 +8,7 @@ from made_files import eeg_header, marker_stream, write_xdf
 from support import markers_of, stamped
 
 from bci_desk.core.errors import DeskError
-from bci_desk.datasets.recordings import ReadOptions
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.recording.inspection import inspect
 from bci_desk.recording.readers import open_recording

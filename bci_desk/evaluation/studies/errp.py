@@ -12,8 +12,8 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Array, Matrix, Progress, Vector
 from bci_desk.core.workers import Workers
 from bci_desk.datasets.cohort import Cohort
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.participants import BY_NAME
-from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.methods import CROSS_VALIDATION, DEFAULT_METHOD
 from bci_desk.evaluation.leave_one_out import Design, evaluate

@@ -12,7 +12,13 @@ from typing import Any, NoReturn
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.core.folders import start_logging
-from bci_desk.core.system import declare_dpi_aware
+from bci_desk.core.windows import (
+    declare_dpi_aware,
+    give_way,
+    interrupt_when_console_closes,
+    keep_time,
+    open_to_append,
+)
 from bci_desk.session.processes.pipe import Failure, Gone, Pipe
 
 CHILD_FLAG = "--child"
@@ -22,6 +28,7 @@ DETACHED: dict[str, Any] = {
 }
 _MODULES = {
     "recorder": "bci_desk.session.processes.recorder",
+    "decoder": "bci_desk.session.processes.decoder",
     "simulator": "bci_desk.session.processes.simulator",
     "replayer": "bci_desk.session.processes.replayer",
     "job": "bci_desk.session.processes.job",
@@ -72,6 +79,10 @@ class Child:
             self._heard_at = time.monotonic()
         return [*messages, Gone()] if gone else messages
 
+    def wait(self) -> object:
+        """In place of ``receive``, for a thread: its next message, or None once it has ended."""
+        return self._pipe.wait()
+
     def stop(self, timeout: float = 3.0) -> None:
         """Hang up, give it ``timeout`` seconds to end, and then end it."""
         self._pipe.close(min(timeout, 1.0))
@@ -84,7 +95,7 @@ class Child:
 
 def _log_for_child() -> contextlib.AbstractContextManager[Any]:
     try:
-        return folders.log_file().open("ab")
+        return os.fdopen(open_to_append(folders.log_file()), "wb")
     except OSError:
         return contextlib.nullcontext(subprocess.DEVNULL)
 
@@ -97,6 +108,8 @@ def run_child(role: str) -> NoReturn:
     os.dup2(2, 1)
     start_logging(role)
     declare_dpi_aware()
+    (give_way if role == "job" else keep_time)()
+    interrupt_when_console_closes()
     status = 1
     try:
         importlib.import_module(_MODULES[role]).main(pipe)

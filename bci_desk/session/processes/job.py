@@ -49,8 +49,6 @@ class Job(Generic[T]):
 
 
 def main(desk: Pipe) -> None:
-    if hasattr(os, "nice"):  # the task's frames come first
-        os.nice(10)
     if not callable(work := desk.wait()):
         return
     threading.Thread(target=_end_with, args=(desk,), daemon=True).start()

@@ -11,7 +11,7 @@ from bci_desk.streams.header import StreamHeader
 
 Order = Enum("Order", "CALIBRATE_EYES PAUSE RESUME HOLD STOP_HOLDING RELEASE GOODBYE ABORT")
 """The desk holds the task during a fault. A pause is the experimenter's."""
-TaskState = Enum("TaskState", "PROMPTING RUNNING ABORTED")
+TaskState = Enum("TaskState", "PROMPTING RUNNING ABORTED WORDLESS")
 
 
 class TaskSetup(NamedTuple):

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from bci_desk.core.errors import DeskError
-from bci_desk.core.system import allow_foreground
+from bci_desk.core.windows import allow_foreground
 from bci_desk.protocols.catalogue import ProtocolFile
 from bci_desk.session.processes.children import Child
 from bci_desk.session.processes.pipe import Failure, Gone
@@ -45,6 +45,8 @@ class TaskWindow:
         """The window's real size and refresh rate, once it is open."""
         self.busy = self.paused = self.prompting = self.aborted = self.gone = False
         self.pause_wanted = False
+        self.shows_text = True
+        """It is checked in a window without a protocol."""
         self.needs_input = setup.simulated is None
         self.input_lost = ""
         """While it waits because another window took the keyboard, what to tell the user."""
@@ -97,6 +99,8 @@ class TaskWindow:
                     self.busy, self.difficulty, self.accuracy = False, *message
                 case TaskState.ABORTED:
                     self.aborted = True
+                case TaskState.WORDLESS:
+                    self.shows_text = False
                 case Failure():
                     self.error = message.text
                 case Gone() if not self.gone:

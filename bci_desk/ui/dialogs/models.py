@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QWidget
 from bci_desk.core.errors import DeskError
 from bci_desk.core.tables.sheet import TABLE_SUFFIXES
 from bci_desk.core.text import counted
-from bci_desk.datasets.recordings import ReadOptions
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.decoders.methods import DEFAULT_METHOD, METHODS, is_variant, summary_of_method
 from bci_desk.models.model_file import Model
 from bci_desk.models.study_pack import SUFFIX, write_pack

@@ -6,8 +6,8 @@ from pathlib import Path
 from PySide6.QtWidgets import QComboBox, QFormLayout, QPlainTextEdit, QWidget
 
 from bci_desk.datasets.files import is_table
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.participants import BY_FOLDER, BY_NAME
-from bci_desk.datasets.recordings import ReadOptions
 from bci_desk.protocols.catalogue import list_external
 from bci_desk.recording.choices import Choices
 from bci_desk.recording.contents import montages_of, stream_names

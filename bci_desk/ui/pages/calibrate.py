@@ -185,9 +185,7 @@ class CalibratePage(Page):
         if (state := (id(results), results.version, wizard.step, theme.current())) == self._drawn:
             return
         self._drawn = state
-        outcomes = results.listed
-        classes = results.card.classes if results.card else ()
-        draw_learning(self._curve, outcomes, classes)
+        draw_learning(self._curve, results.summary.columns)
         if wizard.step is Step.VERDICT:
             advice, reason = wizard.recommendation()
             say(self.headline, f"Recommended: {advice.lower()}", "title")

@@ -8,7 +8,7 @@ from PySide6.QtCore import QItemSelectionModel
 from PySide6.QtWidgets import QAbstractItemView, QGridLayout
 
 from bci_desk.core.errors import DeskError
-from bci_desk.datasets.recordings import ReadOptions
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.models.library import Entry, is_own, keep_model, list_models, rename_model
 from bci_desk.models.model_file import SUFFIX, load_model, save_model
 from bci_desk.session import jobs
