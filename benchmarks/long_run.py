@@ -46,7 +46,8 @@ def measure(scratch: Path) -> list[Figure]:
 
 
 def play(path: str, starter: str) -> list[tuple[float, float, float]]:
-    """For each trial: the decoder's time, the view's time, and the process's memory."""
+    """For each trial: the decoder's and the view's processor time, and the process's memory."""
+    from PySide6.QtCore import QEventLoop
     from PySide6.QtWidgets import QApplication
 
     from bci_desk.ui.online_view import OnlineView
@@ -59,17 +60,19 @@ def play(path: str, starter: str) -> list[tuple[float, float, float]]:
     decoder, results, view = RunDecoder(model, Checkpoint()), Results(model.card), OnlineView()
     view.resize(540, 560)
     view.show()
-    costs, drawing, process, start = [], 0.0, psutil.Process(), time.perf_counter()
+    costs, drawing, process, start = [], 0.0, psutil.Process(), time.thread_time()
     for output in pipeline_outputs(run, pipeline):
         if (update := decoder.take(output)) is None:
             continue
-        began = time.perf_counter()
+        began = time.thread_time()
         results.add(update.outcome)
         view.show_results(results)
+        while view.drawing.busy:
+            app.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
         app.processEvents()
-        drawing += (now := time.perf_counter()) - began
+        drawing += (now := time.thread_time()) - began
         if isinstance(update, Answered):
             decoding = now - start - drawing
             costs.append((1000 * decoding, 1000 * drawing, process.memory_info().rss / 1e6))
-            drawing, start = 0.0, time.perf_counter()
+            drawing, start = 0.0, time.thread_time()
     return costs

@@ -11,7 +11,7 @@ from typing import Any
 from bci_desk.session.processes.children import own_command
 from benchmarks.harness import Figure
 
-_REPEATS = 9
+_REPEATS = 7
 _WATCHED_SECONDS = 4.0
 _TITLE = "BCI Desk"
 _PEER = f"""
@@ -45,7 +45,9 @@ def _open(command: list[str]) -> tuple[float, float]:
     from Xlib import X, display
 
     screen = display.Display()
-    screen.screen().root.change_attributes(event_mask=X.SubstructureNotifyMask)
+    screen.screen().root.change_attributes(
+        event_mask=X.SubstructureNotifyMask | X.StructureNotifyMask
+    )
     screen.sync()
     start = time.monotonic()
     with subprocess.Popen(command) as program:

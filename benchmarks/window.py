@@ -6,7 +6,7 @@ from PySide6.QtCore import QEvent, QEventLoop, QObject, QTimer
 from PySide6.QtWidgets import QApplication, QWidget
 
 from bci_desk.core.system import until
-from bci_desk.session.libraries import BACKGROUND, load_behind_the_window
+from bci_desk.session.libraries import BACKGROUND
 from bci_desk.session.plan import Demo
 from bci_desk.session.settings import Settings
 from bci_desk.ui.app import open_window
@@ -25,8 +25,8 @@ def run_events(seconds: float) -> None:
 def start_desk(study: Path, demo: Demo | None = None) -> MainWindow:
     QApplication([])
     window = open_window(demo.settings() if demo else Settings(study=study), demo)
-    load_behind_the_window()
-    BACKGROUND.submit(int).result()
+    window.warm_up()
+    until(BACKGROUND.submit(int).done, lambda: run_events(0.1))
     return window
 
 

@@ -18,7 +18,8 @@ analysis = Analysis(
     # Bytecode lies in the folder, so that the two programs do not each carry a copy.
     noarchive=True,
     # MNE's readers remember their arguments only if they see their own full file name.
-    module_collection_mode={"mne.io": "py"},
+    # The protocol editor shows the notes that stand in our source.
+    module_collection_mode=dict.fromkeys(("mne.io", "paradigms", "bci_desk.protocols"), "py"),
 )
 files = contents.shipped(analysis.binaries + analysis.datas)
 notices = Path(workpath) / licences.FILE

@@ -30,7 +30,7 @@ def freeze(build: Path) -> Path:
 
 
 def freeze_under_wine() -> Path:
-    prefix = wine.Prefix("python", kept=True)
+    prefix = wine.Prefix("build", kept=True)
     build = prefix.folder / "drive_c" / "build"
     if prefix.python(Path(__file__), "--only-freeze", build):
         sys.exit("Freezing the application failed.")

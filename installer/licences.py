@@ -93,7 +93,8 @@ def _library(file_name: str, package_text: str) -> dict[str, str]:
     for start, kept in _FOR_LIBRARY.items():
         if re.match(start, name):
             return {f"{own}, a part of a library": _kept(own) for own in kept.split()}
-    if letters.startswith("py") or letters[:4] in package_text.lower():
+    project = re.sub(r"(common|dec|demux|mux)$", "", letters).replace("sharpyuv", "webp")
+    if project.startswith("pywin") or project in package_text.lower():
         return {}
     raise MissingLicence(f"{file_name} is bundled without its licence. Add it to {_KEPT}.")
 

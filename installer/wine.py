@@ -66,15 +66,15 @@ class Prefix:
         if not kept:
             shutil.rmtree(self.folder, ignore_errors=True)
         self.folder.mkdir(exist_ok=True)
-        # Wine's services would else inherit the first program's pipes, and hold them open.
-        subprocess.run(self._in_debian("/usr/lib/wine/wineserver", "--persistent"), check=True)
-        subprocess.run(
-            self.command(["wineboot"]),
-            check=True,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
+        server, quiet = "/usr/lib/wine/wineserver", subprocess.DEVNULL
+        boot = self.command(["wineboot"])
+        # The registry is saved only when the server ends by itself, and the session will kill it.
+        first = (
+            [] if (self.folder / "system.reg").exists() else [boot, self._in_debian(server, "-w")]
         )
-
+        # Wine's services would else inherit the first program's pipes, and hold them open.
+        for command in (*first, self._in_debian(server, "--persistent"), boot):
+            subprocess.run(command, check=True, stdout=quiet, stderr=quiet)
         # Every Windows 10 has Microsoft's C library. Wine's own lacks functions that numpy needs.
         library = self.folder / "drive_c/windows/system32/ucrtbase.dll"
         library.unlink()

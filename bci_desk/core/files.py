@@ -171,7 +171,8 @@ def _require_closed(path: Path) -> None:
 
 def require_short(path: Path) -> None:
     """Windows would only say that it cannot find the path."""
-    if limits_paths() and (n := len(os.path.abspath(path))) > LONGEST_PATH:  # noqa: PTH100
+    whole = os.path.normpath(path.absolute())
+    if (n := len(whole)) > LONGEST_PATH and limits_paths() and not whole.startswith("\\\\?\\"):
         raise DeskError(
             f"{path} has {n} characters, and Windows allows {LONGEST_PATH}. Choose a folder with "
             "a shorter path."

@@ -49,7 +49,8 @@ class Sweep:
 
     def typical_range(self) -> float:
         """The median row's spread, without its rare peaks."""
-        high, low = np.nanquantile(self.high, 0.9, axis=0), np.nanquantile(self.low, 0.1, axis=0)
+        drawn = ~np.isnan(self.high[:, 0])
+        high, low = np.quantile(self.high[drawn], 0.9, 0), np.quantile(self.low[drawn], 0.1, 0)
         return float(np.median(high - low))
 
     def extend(self, values: Matrix) -> Array:

@@ -29,7 +29,7 @@ def scipy_is_loading() -> bool:
 
 @contextlib.contextmanager
 def uncollected() -> Iterator[None]:
-    """For imports. What they make is never garbage, and each look at it would take 100 ms."""
+    """For starting up. What that makes is never garbage, and each look at it would take 100 ms."""
     gc.disable()
     try:
         yield

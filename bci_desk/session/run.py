@@ -316,7 +316,8 @@ class Run:
                 self.failure = self.failure or "The task window had frozen."
             task.end()
             yield from _polls_until(lambda: task.gone, _TASK_ENDING_SECONDS)
-            task.kill()
+            if not task.gone:
+                task.kill()
         if decoder:
             decoder.order(Cue.STOP)
             yield from _polls_until(lambda: not decoder.running, _RECORDER_ENDING_SECONDS)
@@ -324,7 +325,8 @@ class Run:
             self.log(RunEnd(self.failure, time=clock()))
             recording.stop()
             yield from _polls_until(lambda: recording.gone, _RECORDER_ENDING_SECONDS)
-            recording.child.stop(0)
+            if not recording.gone:
+                recording.child.stop(0)
             if recording.started and not self._file_begun:
                 self.files.append(recording.path)
             if not recording.closed:
@@ -335,7 +337,7 @@ class Run:
             unfinished_mark(self._marked).unlink(missing_ok=True)
         if decoder:
             self._take_updates()
-            decoder.child.stop(0)
+            decoder.child.dismiss(0)
         self.alarms.clear()
         self.ended = True
 

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QApplication, QMessageBox
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.session.desk import Desk
-from bci_desk.session.libraries import load_behind_the_window
+from bci_desk.session.libraries import uncollected
 from bci_desk.session.plan import Demo
 from bci_desk.session.settings import Settings
 from bci_desk.ui.autopilot import Autopilot
@@ -27,7 +27,8 @@ def run_desk(settings: Settings, demo: Demo | None = None) -> int | tuple[str, .
     app.setApplicationName("BCI Desk")
     app.setDesktopFileName("bci-desk")
     lock = None if demo else _only_desk()
-    window = open_window(settings, demo)
+    with uncollected():
+        window = open_window(settings, demo)
     sys.excepthook = lambda kind, error, trace: window.report(error)
     failures: list[str] = []
     try:
@@ -35,7 +36,7 @@ def run_desk(settings: Settings, demo: Demo | None = None) -> int | tuple[str, .
             signal.signal(number, lambda received, _: app.exit(128 + received))
         if demo and demo.hands_free:
             Autopilot(window, _print_and_quit, lambda why: _fail(failures, why))
-        QTimer.singleShot(_FIRST_PAINT_MS, load_behind_the_window)
+        QTimer.singleShot(_FIRST_PAINT_MS, window, window.warm_up)
         status, again = app.exec(), window.reopening
     finally:
         sys.excepthook = sys.__excepthook__

@@ -5,6 +5,7 @@ from concurrent.futures import Future
 from functools import partial
 from pathlib import Path
 
+from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from bci_desk.core.errors import DeskError
@@ -20,6 +21,8 @@ from bci_desk.ui.online_view import UNSUPERVISED_WARNING
 from bci_desk.ui.page import Host
 from bci_desk.ui.widgets import Grid, add_item, label, listing, say, selected
 
+_LATER_MS = 15
+"""A card has many labels, which would hold up the list and the traces."""
 _BLANK = "No pretrained model"
 _NO_CALIBRATION = "ann"
 _WARNINGS = {
@@ -122,4 +125,4 @@ class ModelPicker(QWidget):
                     ("Starts from", f"the model used in {path.name}, with all it learnt there")
                 ]
         say(self.warning, warning)
-        self.card.show_rows(facts)
+        QTimer.singleShot(_LATER_MS, self, partial(self.card.show_rows, facts))

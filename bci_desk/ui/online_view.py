@@ -1,5 +1,7 @@
 """The latest prediction, the running score beside its baseline, and the plots."""
 
+from collections.abc import Iterator
+
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from bci_desk.evaluation import tables
@@ -13,6 +15,7 @@ from bci_desk.session.results import Results
 from bci_desk.ui import theme
 from bci_desk.ui.head_map import ScalpMap
 from bci_desk.ui.plots import SHOWN_TRIALS, Plot, draw_erps, draw_learning, draw_trials
+from bci_desk.ui.stepwise import Stepwise
 from bci_desk.ui.widgets import Disclosure, Grid, label, row, say
 
 UNSUPERVISED_WARNING = (
@@ -35,6 +38,7 @@ class OnlineView(QWidget):
         self._scalp = ScalpMap()
         self._scalp.setFixedWidth(140)
         self._shown: object = None
+        self.drawing = Stepwise(self)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(3)
@@ -47,22 +51,30 @@ class OnlineView(QWidget):
         layout.addWidget(self._learning, 2)
         layout.addLayout(row(self._erps, self._scalp, grow=self._erps), 2)
         self.detail.setContentsMargins(10, 0, 0, 0)
+        # With room for all its lines, the plots below need not move at every trial.
+        self.detail.setMinimumHeight(3 * self.fontMetrics().lineSpacing() + 4)
 
     def show_results(self, results: Results) -> None:
         state = (id(results), results.version, theme.current())
-        if state == self._shown:
-            return
-        self._shown, card, summary = state, results.card, results.summary
+        if state != self._shown and not self.drawing.busy:
+            self._shown = state
+            self.drawing.start(self._draw(results))
+
+    def _draw(self, results: Results) -> Iterator[None]:
+        card, summary = results.card, results.summary
         classes, latest = card.classes if card else (), results.latest(SHOWN_TRIALS)
         self._show_latest(latest[-1] if latest else None, classes, summary.n_judged > 0)
-        self._show_scores(results)
-        draw_trials(self._trials, latest, summary.n_trials, classes)
         extractor = EXTRACTORS.get(card.recipe.name) if card else None
         for part in (self._erps, self._erps.caption):
             part.setVisible(extractor is not None)
         for part in (self._learning, self._learning.caption):
             part.setVisible(extractor is None)
         self._scalp.setVisible(bool(extractor and classes))
+        yield
+        self._show_scores(results)
+        yield
+        draw_trials(self._trials, latest, summary.n_trials, classes)
+        yield
         if card is None or extractor is None:
             draw_learning(self._learning, summary.columns)
             return
@@ -71,6 +83,7 @@ class OnlineView(QWidget):
             self._erps, summary.erps, classes, extractor.erp_times, central_site(channels or ("",))
         )
         if classes:
+            yield
             start, stop = extractor.scalp_window
             self._scalp.show_values(
                 channels,

@@ -1,7 +1,7 @@
 """The plots of the online view. Pens are one logical pixel: wide ones are slow in pyqtgraph."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -75,6 +75,17 @@ class Plot(pg.PlotWidget):
         for name in self._unused:
             self.removeItem(self._series.pop(name))
         self.caption.setText(" &nbsp; ".join(self._key))
+
+
+def draw_unseen_plot() -> Iterator[None]:
+    plot = Plot("")
+    yield
+    plot.begin("")
+    for symbol in (None, "o"):
+        plot.series(str(symbol), [0, 1], [0, 1], GREY, symbol)
+    yield
+    plot.grab()
+    plot.deleteLater()
 
 
 def draw_trials(plot: Plot, shown: Sequence[Outcome], n: int, classes: Sequence[str]) -> None:

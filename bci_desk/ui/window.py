@@ -1,7 +1,7 @@
 """The desk's one window: the rail, a page, the traces and the status."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,7 @@ from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.session import jobs
 from bci_desk.session.desk import Desk
+from bci_desk.session.libraries import load_behind_the_window, scipy_is_loading
 from bci_desk.session.processes.job import Job, T, Work
 from bci_desk.session.processes.task_messages import Handover
 from bci_desk.session.run import Run
@@ -48,6 +49,8 @@ from bci_desk.ui.pages.review import ReviewPage
 from bci_desk.ui.pages.run import RunPage
 from bci_desk.ui.pages.signals import SignalsPage
 from bci_desk.ui.pages.study import READING, StudyPage
+from bci_desk.ui.plots import draw_unseen_plot
+from bci_desk.ui.stepwise import Stepwise
 from bci_desk.ui.theme import apply_theme
 from bci_desk.ui.traces.panel import TracePanel
 from bci_desk.ui.widgets import confirm, row
@@ -92,6 +95,20 @@ class MainWindow(QMainWindow):
     @property
     def page(self) -> Page:
         return list(self.pages.values())[self._stack.currentIndex()]
+
+    def warm_up(self) -> None:
+        """Whatever is drawn for the first time takes several times as long, so do that now."""
+
+        def steps() -> Iterator[None]:
+            while scipy_is_loading():
+                yield
+            for page in self.pages.values():
+                page.grab()
+                yield
+            yield from draw_unseen_plot()
+
+        load_behind_the_window()
+        Stepwise(self).start(steps())
 
     def go_to(self, title: str) -> None:
         self._rail.setCurrentRow(list(self.pages).index(title))

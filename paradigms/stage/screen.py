@@ -47,6 +47,8 @@ class Screen:
             gammaErrorPolicy="ignore",
             autoLog=False,
         )
+        # PsychoPy never clears the depth buffer, and after a resize it may hide all that is drawn.
+        self.window.depthTest = False
         self.native = Native(self.window.winHandle)
         self.screens = len({(s.x, s.y) for s in pyglet.canvas.get_display().get_screens()})
         """Screens that mirror each other count as one."""

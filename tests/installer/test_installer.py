@@ -16,8 +16,10 @@ import pytest
 sys.path.append(str(Path(__file__).parents[2]))
 
 from bci_desk import __version__
+from bci_desk.decoders.methods import Method
+from bci_desk.models.library import list_models
 from bci_desk.protocols.catalogue import list_protocols
-from installer import build, contents, debian, licences, windows
+from installer import build, contents, debian, licences, windows, wine_setup
 
 PROJECT = tomllib.loads((contents.ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 PACKAGES = Path(sysconfig.get_path("platlib"))
@@ -78,10 +80,17 @@ def test_what_is_found_by_name_is_bundled():
     data = {Path(source): folder for source, folder in contents.own_data()}
     for file in list_protocols()[0]:
         assert {file.path, *file.protocol.files(file.path.parent)} <= set(data)
-    for source, place in PROJECT["tool"]["hatch"]["build"]["targets"]["wheel"][
-        "force-include"
-    ].items():
-        assert data[contents.ROOT / source] in (place, place.removesuffix(f"/{source}"))
+    places = PROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
+    assert data[contents.ROOT / "docs"] == places["docs"]
+    assert data[contents.ROOT / "README.md"] == places["README.md"].removesuffix("/README.md")
+    assert data[contents.ROOT / "assets/fonts/DejaVuSans.ttf"] == f"{places['assets']}/fonts"
+
+
+def test_no_model_is_shipped_or_offered_that_needs_pytorch(monkeypatch):
+    shipped = {Path(own).stem for own, _ in contents.own_data() if own.endswith(".bcimodel")}
+    assert {entry.path.stem for entry in list_models()} - shipped == {"corridor-ann", "cursor-ssml"}
+    monkeypatch.setattr(Method, "is_installed", property(lambda method: not method.neural))
+    assert {entry.path.stem for entry in list_models()} == shipped
 
 
 @pytest.mark.parametrize(
@@ -111,8 +120,35 @@ def test_libraries_that_a_graphics_driver_shares_stay_out():
 def test_the_licences_are_of_what_is_bundled():
     text = licences.notices([("joblib/memory.pyc", "", "DATA"), ("PIL/Image.pyc", "", "DATA")])
     titles = re.findall(r"={80}\n(\S+) .*\n={80}", text)
-    assert titles == ["Python", "joblib", "pillow"]
+    assert titles == ["DejaVu", "joblib", "pillow", "pyinstaller", "Python"]
     assert "Redistribution and use in source and binary forms" in text
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("PySide6/Qt6Core.dll", "GNU LESSER GENERAL PUBLIC LICENSE"),
+        ("PySide6/Qt/lib/libicuuc.so.73", "UNICODE LICENSE"),
+        ("pylsl/lib/lsl.dll", "Boost Software License"),
+        ("serial/serialutil.pyc", "Chris Liechti"),
+    ],
+)
+def test_parts_without_a_licence_file_get_theirs(name, words):
+    assert words in licences.notices([(name, "", "DATA")])
+
+
+@pytest.mark.parametrize(
+    "name", ["stranger/code.pyc", "joblib/libstranger.so.1", "PIL/stranger.dll"]
+)
+def test_a_part_without_a_licence_stops_the_build(name):
+    with pytest.raises(licences.MissingLicence, match="stranger"):
+        licences.notices([(name, "", "DATA")])
+
+
+def test_windows_gets_its_own_pins():
+    pins = wine_setup.windows_pins(contents.ROOT / "requirements.txt")
+    assert {"pyside6-essentials==6.8.3", "pyglet==1.4.11"} <= set(pins)
+    assert len({contents.plain_name(pin) for pin in pins}) == len(pins)
 
 
 @needs("dpkg-deb", "objdump")
@@ -135,7 +171,7 @@ def test_the_deb(application, tmp_path):
 
 def test_the_portable_archive_and_its_checksum(application, tmp_path):
     archive = build.write_portable(application, tmp_path, quick=True)
-    build.write_checksums([archive])
+    build.write_checksums(tmp_path)
     digest = hashlib.sha256(archive.read_bytes()).hexdigest()
     assert (tmp_path / "SHA256SUMS").read_bytes() == f"{digest}  {archive.name}\n".encode()
     shutil.unpack_archive(archive, tmp_path / "stick", filter="data")

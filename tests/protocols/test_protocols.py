@@ -19,6 +19,7 @@ from bci_desk.protocols.catalogue import (
     own_protocols_folder,
     protocol_text,
 )
+from bci_desk.protocols.schema import Trials, notes_of
 from paradigms import balanced
 from paradigms.cursor.task import plan_steps
 from paradigms.decision.overlays import Slider
@@ -169,3 +170,8 @@ def test_online_ratings_come_as_often_as_asked_and_calibration_is_always_rated(e
     protocol = find_protocol("corridor").protocol.changed(rating=Rating(every=every))
     assert [trial for trial in range(1, 5) if protocol.rates(trial, online=True)] == rated
     assert all(protocol.rates(trial, online=False) for trial in range(1, 5))
+
+
+def test_the_note_below_a_setting_is_found_for_the_editor():
+    assert notes_of(Trials)["limit"] == "With 0, all the blocks are run."
+    assert "blocks" not in notes_of(Trials)

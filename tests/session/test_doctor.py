@@ -42,8 +42,16 @@ def texts_in(path):
 def test_a_sound_pc_passes(cli):
     status, output, _ = cli("doctor")
     assert (status, problems(output)) == (0, [])
-    for said in (__version__, "OpenGL works", "A test sample was sent", "GB free"):
+    for said in (__version__, "OpenGL works", "Text appears", "A test sample was sent", "GB free"):
         assert said in output
+
+
+def test_a_task_window_without_words_is_a_problem(cli, monkeypatch, home):
+    blind = "import PIL.ImageDraw; PIL.ImageDraw.ImageDraw.text = lambda *words: None"
+    (home / "sitecustomize.py").write_text(blind)
+    monkeypatch.setenv("PYTHONPATH", str(home), prepend=os.pathsep)
+    status, output, _ = cli("doctor")
+    assert status == 1 and ["No text appears" in line for line in problems(output)] == [True]
 
 
 @only_linux

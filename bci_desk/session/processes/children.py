@@ -6,6 +6,7 @@ import logging
 import os
 import subprocess
 import sys
+import threading
 import time
 from typing import Any, NoReturn
 
@@ -82,6 +83,10 @@ class Child:
     def wait(self) -> object:
         """In place of ``receive``, for a thread: its next message, or None once it has ended."""
         return self._pipe.wait()
+
+    def dismiss(self, timeout: float = 3.0) -> None:
+        """As ``stop``, without waiting here. The program still waits for it before it exits."""
+        threading.Thread(target=self.stop, args=(timeout,), name="dismissal", daemon=False).start()
 
     def stop(self, timeout: float = 3.0) -> None:
         """Hang up, give it ``timeout`` seconds to end, and then end it."""

@@ -36,7 +36,7 @@ class Job(Generic[T]):
             if isinstance(message, _Progress):
                 self.fraction, self.doing = message
                 continue
-            self.cancel()
+            self._child.dismiss(0)
             if isinstance(message, Failure):
                 raise DeskError(message.text)
             if isinstance(message, Gone):

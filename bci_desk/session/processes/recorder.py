@@ -74,7 +74,7 @@ class RecordingLink:
                     self.error = message.text
                 case Gone() if not self.gone:
                     self.gone = True
-                    self.child.stop()
+                    self.child.dismiss()
 
     def stop(self) -> None:
         self.child.send(_Word.STOP)

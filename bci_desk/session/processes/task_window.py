@@ -105,7 +105,7 @@ class TaskWindow:
                     self.error = message.text
                 case Gone() if not self.gone:
                     self.gone = True
-                    self.child.stop()
+                    self.child.dismiss()
 
     def end(self) -> None:
         """Ask it to close: with thanks if it is idle, and at once if it is not."""

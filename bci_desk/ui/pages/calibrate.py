@@ -1,5 +1,7 @@
 """The wizard's page."""
 
+from collections.abc import Iterator
+
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QProgressBar
 
@@ -11,6 +13,7 @@ from bci_desk.ui.marker_view import MarkerView
 from bci_desk.ui.model_picker import ModelPicker
 from bci_desk.ui.page import Host, Page
 from bci_desk.ui.plots import Plot, draw_learning
+from bci_desk.ui.stepwise import Stepwise
 from bci_desk.ui.verdict_view import VerdictView
 from bci_desk.ui.widgets import label, row, say
 
@@ -49,7 +52,7 @@ class CalibratePage(Page):
         self._doing = label(role="faint")
         self.picker = ModelPicker(host)
         self.verdict, self.markers = VerdictView(), MarkerView(host.attempt)
-        self._curve = Plot("Learning curve")
+        self._curve, self._drawing = Plot("Learning curve"), Stepwise(self)
         self._progress = QProgressBar(format="%v of %m trials")
         self.mark = self.button("Mark the poor channels bad", self._mark_poor)
         self.others = [self.button("", lambda k=k: self._act(k)) for k in (1, 2)]  # type: ignore[misc]
@@ -94,8 +97,8 @@ class CalibratePage(Page):
         self.picker.setVisible(step is Step.MODEL)
         self.markers.setVisible(step is Step.MARKERS)
         learning = step in (Step.CALIBRATION, Step.VERDICT)
-        for part in (self._curve, self._curve.caption):
-            part.setVisible(learning)
+        for part in () if learning else (self._curve, self._curve.caption):
+            part.hide()
         self.verdict.setVisible(step is Step.VERDICT)
         self._progress.setVisible(step is Step.CALIBRATION)
         say(self._doing, self._activity(wizard))
@@ -185,9 +188,17 @@ class CalibratePage(Page):
         if (state := (id(results), results.version, wizard.step, theme.current())) == self._drawn:
             return
         self._drawn = state
-        draw_learning(self._curve, results.summary.columns)
         if wizard.step is Step.VERDICT:
             advice, reason = wizard.recommendation()
             say(self.headline, f"Recommended: {advice.lower()}", "title")
             say(self.text, reason)
+        self._drawing.start(self._draw(wizard.step, results))
+
+    def _draw(self, step: Step, results: Results) -> Iterator[None]:
+        yield
+        if step is Step.VERDICT:
             self.verdict.show_results(results)
+            yield
+        draw_learning(self._curve, results.summary.columns)
+        for part in (self._curve, self._curve.caption):
+            part.show()

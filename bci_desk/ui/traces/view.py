@@ -19,7 +19,7 @@ from bci_desk.ui import theme
 
 # A trace adds its weight to every pixel it covers, so the sum says which kinds are there.
 BAD, EEG, EOG = 1, 1 << 15, 1 << 30
-_GAP_COLUMNS = 10
+_GAP_COLUMNS, _AT_ONCE = 10, 200
 _LEFT, _RIGHT, _BOTTOM, _TOP = 72, 54, 18, 40
 _MARK_WIDTH, _MOST_MARKS, _MOST_NAMED_MARKS = 110, 200, 24
 _EOG_MICROVOLTS = 400.0
@@ -44,7 +44,13 @@ class Canvas:
         colours = theme.current()
         names = (colours.panel, colours.line, colours.trace, colours.accent)
         self._colours = np.array([QColor(name).rgb() for name in names], np.uint32)
-        self.draw(np.arange(self.width))
+        self._pixels[:], self._n_restored = self._colours[0], 0
+
+    def restore(self) -> list[tuple[int, int]]:
+        """Draws a part of what the sweep held at the start. All at once would stall the window."""
+        columns = np.arange(self._n_restored, min(self._n_restored + _AT_ONCE, self.width))
+        self._n_restored += len(columns)
+        return self.draw(columns) if len(columns) else []
 
     def draw(self, columns: Array) -> list[tuple[int, int]]:
         """Returns the spans of columns that changed: these, and the gap that runs ahead of them."""
@@ -171,9 +177,11 @@ class TraceView(pg.GraphicsView):
     def extend(self, rows: Matrix | None, marks: list[Event]) -> None:
         if self.sweep is None or self._canvas is None or self.monitor is None:
             return
+        changed = self._canvas.restore()
         if rows is not None and len(columns := self.sweep.extend(rows)):
-            for first, last in self._canvas.draw(columns):
-                self._repaint(first, (last - first) / self.devicePixelRatioF())
+            changed += self._canvas.draw(columns)
+        for first, last in changed:
+            self._repaint(first, (last - first) / self.devicePixelRatioF())
         oldest = self.sweep.columns_done - self._canvas.width
         while self.marks and self.marks[0][0] <= oldest:
             self._repaint(self.marks.popleft()[0], _MARK_WIDTH)
