@@ -9,10 +9,12 @@ from typing import Any, NoReturn
 
 from bci_desk import __version__
 
+_INSTALLED = getattr(sys, "frozen", False)
+"""The installers have neither PyTorch nor Dask, so their help does not offer them."""
 _METHODS = (
     "for ratings: tracking, behaviour, linear, meta, naive, single-subject, multi-subject; for "
     "classes: tracking, generic, supervised, unsupervised, minimal, within-person"
-) + ("; with PyTorch: ann, dann, maml, ssml" if not getattr(sys, "frozen", False) else "")
+) + ("" if _INSTALLED else "; with PyTorch: ann, dann, maml, ssml")
 _MONTAGE = "a preset, or a saved montage"
 
 
@@ -229,7 +231,10 @@ def _workers(parser: argparse.ArgumentParser) -> None:
         help="processes; default: one a core, up to 8",
     )
     parser.add_argument(
-        "--dask", default="", metavar="ADDRESS", help="send folds to this scheduler"
+        "--dask",
+        default="",
+        metavar="ADDRESS",
+        help=argparse.SUPPRESS if _INSTALLED else "send folds to this scheduler",
     )
 
 
