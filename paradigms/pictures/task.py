@@ -54,6 +54,8 @@ def _image_path(sheet: Sheet, row: int) -> Path:
         path = alike[0] if len(alike) == 1 else path
     if not path.is_file():
         raise sheet.error(row, "image", f"and there is no such file in {path.parent}.")
+    if (stored := path.resolve().name).casefold() == path.name.casefold():
+        path = path.with_name(stored)  # Windows finds it under any spelling
     try:
         with Image.open(path, formats=_FORMATS) as image:
             image.verify()

@@ -2,6 +2,7 @@
 
 import re
 
+from PySide6.QtGui import QAction
 from support import ROOT
 
 from bci_desk.ui.dialogs.manual import ManualDialog, anchor, search, topics
@@ -24,7 +25,7 @@ def test_search_puts_headings_first():
 def test_f1_opens_the_help_of_each_page(open_desk):
     drive = open_desk()
     window = drive.window
-    (f1,) = (a for a in window.menuBar().actions()[-1].menu().actions() if a.shortcut() == "F1")
+    (f1,) = (a for a in window.findChildren(QAction) if a.shortcut() == "F1")
     for title in window.pages:
         window.go_to(title)
         f1.trigger()
