@@ -30,13 +30,12 @@ class Entry:
 
 
 def list_models(study: Path | None = None) -> list[Entry]:
-    """The study's packs' models; the lab's own, newest first; then shipped ones that can run."""
+    """The study's packs' models; the lab's own, newest first; then the shipped ones."""
     own = (folders.home() / "models").glob(f"*{SUFFIX}")
     paths = sorted(own, key=lambda path: path.stat().st_mtime, reverse=True)
     shipped = sorted((folders.assets() / "models").glob(f"*{SUFFIX}"), key=_default_first)
     packed = packed_files(study, f"*{SUFFIX}") if study else []
-    starters = (entry for entry in map(_entry, shipped) if not entry.needs_pytorch)
-    return [*map(_entry, [*packed, *paths]), *starters]
+    return [_entry(path) for path in [*packed, *paths, *shipped]]
 
 
 def _default_first(path: Path) -> tuple[bool, str]:
@@ -60,8 +59,6 @@ def find_model(name_or_path: str) -> Model:
     for path, card in reversed(entries):
         if name_or_path in (path.stem, card.name):
             return load_model(path)
-    if (starter := folders.assets() / "models" / f"{path.name}{SUFFIX}").is_file():
-        return load_model(starter)  # it says what is missing
     names = ", ".join(path.stem for path, _ in entries)
     raise DeskError(f'There is no model "{name_or_path}". Give a {SUFFIX} file, or one of {names}.')
 

@@ -16,7 +16,6 @@ import pytest
 sys.path.append(str(Path(__file__).parents[2]))
 
 from bci_desk import __version__
-from bci_desk.decoders.methods import Method
 from bci_desk.models.library import list_models
 from bci_desk.protocols.catalogue import list_protocols
 from installer import build, contents, debian, licences, windows, wine_setup
@@ -86,11 +85,9 @@ def test_what_is_found_by_name_is_bundled():
     assert data[contents.ROOT / "assets/fonts/DejaVuSans.ttf"] == f"{places['assets']}/fonts"
 
 
-def test_no_model_is_shipped_or_offered_that_needs_pytorch(monkeypatch):
+def test_no_model_is_shipped_that_needs_pytorch():
     shipped = {Path(own).stem for own, _ in contents.own_data() if own.endswith(".bcimodel")}
     assert {entry.path.stem for entry in list_models()} - shipped == {"corridor-ann", "cursor-ssml"}
-    monkeypatch.setattr(Method, "is_installed", property(lambda method: not method.neural))
-    assert {entry.path.stem for entry in list_models()} == shipped
 
 
 @pytest.mark.parametrize(
