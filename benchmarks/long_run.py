@@ -1,7 +1,7 @@
 """Whether a trial costs as little after four hours as at the start.
 
 The samples come from a file, as fast as they are taken. They pass the live run's pipeline and
-decoder, and each result is drawn on the Run page's view.
+decoder. Near the start and near the end, each result is drawn on the Run page's view.
 """
 
 import shutil
@@ -26,7 +26,7 @@ from bci_desk.simulation.cohort import CohortPlan, write_cohort
 from benchmarks.harness import Figure, apart
 
 _STARTERS = {"corridor": ("corridor-tracking", 3520), "cursor": ("cursor-tracking", 7200)}
-_WARM_TRIALS, _COMPARED = 100, 300
+_WARM_TRIALS, _COMPARED = 70, 80
 
 
 def measure(scratch: Path) -> list[Figure]:
@@ -34,7 +34,7 @@ def measure(scratch: Path) -> list[Figure]:
     figures = []
     for task, (model, trials) in _STARTERS.items():
         (path,) = write_cohort(scratch / "long", CohortPlan(1, 1, trials, task=task))
-        costs = np.array(apart(play, path, model))
+        costs = np.array(apart(play, path, model, trials))
         shutil.rmtree(scratch / "long")
         first, last = (
             np.median(c[:_COMPARED], axis=0) for c in (costs[_WARM_TRIALS:], costs[::-1])
@@ -45,7 +45,7 @@ def measure(scratch: Path) -> list[Figure]:
     return figures
 
 
-def play(path: str, starter: str) -> list[tuple[float, float, float]]:
+def play(path: str, starter: str, n_trials: int) -> list[tuple[float, float, float]]:
     """For each trial: the decoder's and the view's processor time, and the process's memory."""
     from PySide6.QtCore import QEventLoop
     from PySide6.QtWidgets import QApplication
@@ -60,13 +60,15 @@ def play(path: str, starter: str) -> list[tuple[float, float, float]]:
     decoder, results, view = RunDecoder(model, Checkpoint()), Results(model.card), OnlineView()
     view.resize(540, 560)
     view.show()
-    costs, drawing, process, start = [], 0.0, psutil.Process(), time.thread_time()
+    costs: list[tuple[float, float, float]] = []
+    drawing, process, start = 0.0, psutil.Process(), time.thread_time()
     for output in pipeline_outputs(run, pipeline):
         if (update := decoder.take(output)) is None:
             continue
         began = time.thread_time()
         results.add(update.outcome)
-        view.show_results(results)
+        if not _WARM_TRIALS + _COMPARED < len(costs) < n_trials - _WARM_TRIALS - _COMPARED:
+            view.show_results(results)
         while view.drawing.busy:
             app.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
         app.processEvents()

@@ -30,13 +30,14 @@ from benchmarks.harness import Figure, apart, heard, say, started
 from paradigms.decision.protocol import Rating
 
 _CLICKS = 60
+_FRAME_SECONDS = 0.033
 
 
 def measure_stall(scratch: Path) -> list[Figure]:
     write_cohort(scratch / "sources", CohortPlan(6, 1, 216))
     with started(empty_window) as empty:
         heard(empty)
-        gaps, late = apart(stalls, scratch)
+        gaps, note = apart(stalls, scratch)
         print(file=empty.stdin, flush=True)
         floor = 1000 * heard(empty)
     steps = [
@@ -44,7 +45,7 @@ def measure_stall(scratch: Path) -> list[Figure]:
         for step, gap in gaps.items()
     ]
     longest = max(figure.ours[0] for figure in steps)
-    return [Figure("stall", "ms, longest", [longest], [floor], f"the task: {late}"), *steps]
+    return [Figure("stall", "ms, longest", [longest], [floor], note), *steps]
 
 
 def _watch(record: Callable[[float], None]) -> object:
@@ -69,8 +70,9 @@ def empty_window() -> float:
     from PySide6.QtWidgets import QApplication
 
     app, waits = QApplication([]), list[float]()
-    timer = _watch(waits.append)
-    threading.Thread(target=lambda: (sys.stdin.readline(), app.quit()), daemon=True).start()
+    told = threading.Thread(target=sys.stdin.readline, daemon=True)
+    told.start()
+    timer = _watch(lambda wait: waits.append(wait) if told.is_alive() else app.exit())
     say("ready")
     app.exec()
     del timer
@@ -78,7 +80,7 @@ def empty_window() -> float:
 
 
 def stalls(scratch: str) -> tuple[dict[str, float], str]:
-    """The longest wait in each step of the demo and while a model trains; and the late frames."""
+    """The longest wait in each step of the demo and while a model trains; and a note."""
     from PySide6.QtCore import QEventLoop
 
     from bci_desk.ui.autopilot import Autopilot
@@ -86,12 +88,13 @@ def stalls(scratch: str) -> tuple[dict[str, float], str]:
 
     study, longest = Path(scratch) / "demo", defaultdict[str, float](float)
     window = start_desk(study, Demo(find_protocol("corridor"), 36, study, hands_free=True))
-    training = False
+    training, long_waits = False, list[float]()
 
     def record(wait: float) -> None:
         if (wizard := window.desk.wizard) and (training or wizard.under_way):
             step = "training" if training else wizard.step.value
             longest[step] = max(longest[step], wait)
+            long_waits.extend([wait] if wait > _FRAME_SECONDS else [])
 
     timer, loop = _watch(record), QEventLoop()
     Autopilot(window, lambda summary: loop.exit(0), lambda why: loop.exit(1))
@@ -108,7 +111,8 @@ def stalls(scratch: str) -> tuple[dict[str, float], str]:
         del timer
         window.shut_down()
     assert window.desk.run is not None
-    return longest, window.desk.run.results.tally.frames_text()
+    frames = window.desk.run.results.tally.frames_text()
+    return longest, f"{len(long_waits)} are over 33 ms; the task: {frames}"
 
 
 def _clicker() -> Callable[[], float]:
