@@ -1,5 +1,6 @@
 """The one path from samples and events to trials, for live runs, training and evaluation."""
 
+import copy
 import bisect
 import math
 from collections import deque
@@ -220,9 +221,11 @@ class Pipeline:
             uncued = self.eye_weights is None and details.get("external")
             weights = extractor.uncued_eye_weights(epoch) if uncued else self.eye_weights
             found = extractor(epoch, weights, rt)
-            trial = replace(trial, erp=found.erp, scalp=found.scalp, rejected=found.rejected)
+            # They are kept for the whole run, and a view would keep its whole epoch.
+            vector, erp, scalp = map(copy.copy, (found.vector, found.erp, found.scalp))
+            trial = replace(trial, erp=erp, scalp=scalp, rejected=found.rejected)
             return replace(
-                trial, features=found.vector, eyes=extractor.eye_means(epoch), waveforms=waveforms
+                trial, features=vector, eyes=extractor.eye_means(epoch), waveforms=waveforms
             )
         except Undecodable as reason:
             return replace(trial, reason=str(reason))

@@ -214,3 +214,9 @@ def test_each_display_filter_removes_what_it_names(filters, hertz):
     sweep.extend(waves)
     removed, kept = sweep.high[50:90].max(axis=0)
     assert removed < 3 and kept > 90
+
+
+@pytest.mark.parametrize("task", ["corridor", "cursor"])
+def test_a_trial_does_not_keep_its_epoch_in_memory(task):
+    trial = Day(task, 128.0).trials[-1]
+    assert trial.features.base is None and trial.erp.base is None
