@@ -1,7 +1,7 @@
 """The one path from samples and events to trials, for live runs, training and evaluation."""
 
-import copy
 import bisect
+import copy
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
