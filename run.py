@@ -170,7 +170,11 @@ def main() -> int:
         python = (PYTHON, "-m", "installer.wine") if wine else (PYTHON,)
         rest = [word for word in rest if word != "--windows"]
         # The live tests mostly wait for real time to pass, so two workers suit even two cores.
-        return check() if command == "check" else call(*python, "-m", "pytest", "-n2", *rest)
+        return (
+            check()
+            if command == "check"
+            else call(*python, "-m", "pytest", "-n2", "--dist=worksteal", *rest)
+        )
     if command == "bench":
         os.environ["PYTHONPATH"] = str(ROOT)
         return call(PYTHON, "-m", "benchmarks", *rest)

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, Generic, TypeVar, cast
+from typing import Any
 
 from PySide6.QtCore import QRect, QSize, Qt, QTimer, QUrl
 from PySide6.QtGui import (
@@ -32,7 +32,7 @@ from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.session import jobs
 from bci_desk.session.desk import Desk
-from bci_desk.session.libraries import load_behind_the_window
+from bci_desk.session.libraries import load_behind_the_window, scipy_is_loading
 from bci_desk.session.processes.job import Job, T, Work
 from bci_desk.session.processes.task_messages import Handover
 from bci_desk.session.run import Run
@@ -61,30 +61,9 @@ FRAME_MS = 33
 _ABOUT = f"BCI Desk {__version__}. Free software under the GPL, version 3 or later."
 _FRAMES_PER_REFRESH = 4
 _STEPS = 5
-_PAGES = (ParticipantPage, SignalsPage, CalibratePage, RunPage, ReviewPage, StudyPage, ModelsPage)
-P = TypeVar("P", bound=Page)
-
-
-class _Built(Generic[P]):
-    """A page that is built when it is first needed, so that the window opens sooner."""
-
-    def __init__(self, kind: type[P]) -> None:
-        self._kind = kind
-
-    def __get__(self, window: "MainWindow | None", owner: type) -> P:
-        return window.built(self._kind) if window else cast(P, self)
 
 
 class MainWindow(QMainWindow):
-    pages = tuple(kind.title for kind in _PAGES)
-    participant = _Built(ParticipantPage)
-    signals = _Built(SignalsPage)
-    calibrate = _Built(CalibratePage)
-    run = _Built(RunPage)
-    review = _Built(ReviewPage)
-    study = _Built(StudyPage)
-    models = _Built(ModelsPage)
-
     def __init__(self, desk: Desk) -> None:
         super().__init__()
         self.desk = desk
@@ -95,7 +74,14 @@ class MainWindow(QMainWindow):
         self.jobs: list[JobBar] = []
         self.errors: list[str] = []
         self.reopening: tuple[str, ...] | None = None
-        self._built: dict[str, Page] = {}
+        self.participant = ParticipantPage(self)
+        self.signals = SignalsPage(self)
+        self.calibrate = CalibratePage(self)
+        self.run, self.review = RunPage(self), ReviewPage(self)
+        self.study, self.models = StudyPage(self), ModelsPage(self)
+        steps = (self.participant, self.signals, self.calibrate, self.run, self.review)
+        listed = (*steps, self.study, self.models)
+        self.pages: dict[str, Page] = {page.title: page for page in listed}
         self._lay_out()
         self._build_menus()
         self._frames = 0
@@ -108,21 +94,15 @@ class MainWindow(QMainWindow):
 
     @property
     def page(self) -> Page:
-        return cast(Page, self._stack.currentWidget())
-
-    def built(self, kind: type[P]) -> P:
-        if kind.title not in self._built:
-            self._built[kind.title] = page = kind(self)  # type: ignore[call-arg]
-            self._stack.addWidget(page)
-        return cast(P, self._built[kind.title])
+        return list(self.pages.values())[self._stack.currentIndex()]
 
     def warm_up(self) -> None:
         """Whatever is drawn for the first time takes several times as long, so do that now."""
 
         def steps() -> Iterator[None]:
-            for kind in _PAGES:
-                page = self.built(kind)
+            while scipy_is_loading():
                 yield
+            for page in self.pages.values():
                 page.grab()
                 yield
             yield from draw_unseen_plot()
@@ -131,7 +111,7 @@ class MainWindow(QMainWindow):
         Stepwise(self).start(steps())
 
     def go_to(self, title: str) -> None:
-        self._rail.setCurrentRow(self.pages.index(title))
+        self._rail.setCurrentRow(list(self.pages).index(title))
 
     def next_participant(self) -> None:
         self.desk.next_participant()
@@ -218,9 +198,10 @@ class MainWindow(QMainWindow):
         self._rail.setAccessibleName("Steps")
         self._rail.setFixedWidth(self.fontMetrics().horizontalAdvance("1  Participant") + 36)
         self._rail.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        for number, title in enumerate(self.pages, 1):
-            self._rail.addItem(f"{number}  {title}" if number <= _STEPS else title)
+        for number, page in enumerate(self.pages.values(), 1):
+            self._rail.addItem(f"{number}  {page.title}" if number <= _STEPS else page.title)
             self._rail.item(number - 1).setSizeHint(QSize(0, self.fontMetrics().height() + 24))
+            self._stack.addWidget(page)
         self._rail.currentRowChanged.connect(
             lambda index: self._guarded(lambda: self._turn_to(index))
         )
@@ -256,7 +237,7 @@ class MainWindow(QMainWindow):
         else:
             add(desk, "Try the &demo: confidence", partial(self.reopen, "demo"))
             add(desk, "Try the demo: &errors", partial(self.reopen, "demo", "--protocol", "cursor"))
-        add(desk, "&Replay a file…", lambda: self.signals.ask_replay())
+        add(desk, "&Replay a file…", self.signals.ask_replay)
         desk.addSeparator()
         add(desk, "&Quit", self.close, "Ctrl+Q")
         for number, title in enumerate(self.pages, 1):
@@ -285,7 +266,7 @@ class MainWindow(QMainWindow):
         self.start_job("Checking this PC", work, lambda text: DoctorDialog(self, self, text).open())
 
     def _turn_to(self, index: int) -> None:
-        self._stack.setCurrentWidget(self.built(_PAGES[index]))
+        self._stack.setCurrentIndex(index)
         self.page.enter()
         self._refresh_page()
         if self.desk.recording and not self._rail.hasFocus():

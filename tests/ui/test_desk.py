@@ -360,6 +360,8 @@ def test_a_one_sample_spike_is_painted(qtbot):
         sweep = Sweep(1, 900, 10, 2048, DisplayFilters())
         sweep.extend(np.where(np.arange(9000)[:, None] == 5001, spike, 0.0))
         canvas = Canvas(sweep, 100, np.array([0]), np.array([90.0]), np.ones(1), np.array([EEG]))
+        while canvas.restore():
+            pass
         return sum(canvas.image.pixel(x, 20) != canvas.image.pixel(0, 0) for x in range(900))
 
     assert (painted(0), painted(80)) == (0, 1)
