@@ -7,14 +7,30 @@ from typing import Any
 
 import numpy as np
 
+from bci_desk.core import folders
 from bci_desk.core.system import until
+from bci_desk.features.electrodes import Electrodes
+from bci_desk.features.epochs import RecentSignal
+from bci_desk.features.pipeline import Pipeline
+from bci_desk.online.checkpoint import Checkpoint
+from bci_desk.online.messages import Cue, DecoderSetup, Logged
+from bci_desk.session.processes.children import Child
+from bci_desk.session.processes.decoder import DecoderLink
+from bci_desk.streams.events import Event, predictions_header
+from bci_desk.streams.header import parse_header
+from bci_desk.streams.inlet import Subscription
 from bci_desk.streams.network import clock
+from bci_desk.streams.outlet import Outlet
+from bci_desk.streams.presets import usual_montage
 from benchmarks.harness import REPEATS, Figure, apart, cpu_percent
+from benchmarks.profile import Span, seconds_by_step, timing
 from benchmarks.source import EPOCH, NAME, TRIGGER, source
 
 _WARM_SECONDS, _REPEAT_SECONDS = 4, 6
 _IDLE_POLL_SECONDS = 0.2
 _TRIAL_SECONDS, _TRIALS, _LATENCY_REPEATS = 0.125, 500, 3
+_PROFILED_TRIALS = 60
+_PREDICTIONS = predictions_header("bench", True, ())
 
 
 def measure_cpu(scratch: Path) -> list[Figure]:
@@ -32,6 +48,9 @@ def measure_latency(scratch: Path) -> list[Figure]:
             cut, ends = apart(peer_times), live.epoch_ends()
             own.append([1000 * (at - ends[trial]) for trial, at in published])
             other.append([1000 * (at - ends[trial]) for trial, at in cut])
+        published, spans = apart(our_steps, live.signal.to_xml(), live.details.to_xml())
+        ends = live.epoch_ends()
+    steps = [seconds_by_step(spans, ends[trial], at) for trial, at in published]
 
     def percentile(q: int) -> tuple[list[float], ...]:
         return tuple([float(np.percentile(x, q)) for x in each] for each in (own, other))
@@ -40,38 +59,60 @@ def measure_latency(scratch: Path) -> list[Figure]:
     return [
         Figure("latency", "ms, 99th percentile", tails[0], tails[1], f"{_TRIALS} trials a repeat"),
         Figure("latency_median", "ms", middles[0], middles[1]),
+        *(
+            Figure(f"latency_{step}", "ms", [1000 * np.median([own[step] for own in steps])])
+            for step in steps[0]
+        ),
     ]
 
 
-def _start_decoder(signal: str, details: str) -> tuple[int, list[tuple[int, float]]]:
-    """Its process, and a list that grows by each trial's number and time of publication."""
-    from bci_desk.core import folders
-    from bci_desk.features.electrodes import Electrodes
+def _setup(signal: str, details: str) -> DecoderSetup:
     from bci_desk.models.model_file import load_model
-    from bci_desk.online.checkpoint import Checkpoint
-    from bci_desk.online.messages import Cue, DecoderSetup
-    from bci_desk.session.processes.children import Child
-    from bci_desk.session.processes.decoder import DecoderLink
-    from bci_desk.streams.events import Event, predictions_header
-    from bci_desk.streams.header import parse_header
-    from bci_desk.streams.presets import usual_montage
-
-    published = []
-
-    def note(event: Event) -> None:
-        if event.name == "prediction" and not event.details.get("undecodable"):
-            published.append((event.details["trial"], event.time))
 
     montage = usual_montage(header := parse_header(signal))
     model = load_model(folders.assets() / "models" / "corridor-tracking.bcimodel")
     eyes = Checkpoint(eye_weights=np.full((2, len(Electrodes(montage).eeg)), 0.01))
-    link = DecoderLink(
-        Child("decoder"), predictions_header("bench", True, ()), note, lambda _: None
-    )
-    link.order(DecoderSetup(header, montage, (), parse_header(details), model, eyes))
+    return DecoderSetup(header, montage, (), parse_header(details), model, eyes)
+
+
+class _Published(list[tuple[int, float]]):
+    """Each decoded trial's number and time of publication."""
+
+    def note(self, event: Event) -> None:
+        if event.name == "prediction" and not event.details.get("undecodable"):
+            self.append((event.details["trial"], event.time))
+
+
+def _start_decoder(signal: str, details: str) -> tuple[int, _Published]:
+    """Its process, and what it publishes from now on."""
+    published = _Published()
+    link = DecoderLink(Child("decoder"), _PREDICTIONS, published.note, lambda _: None)
+    link.order(_setup(signal, details))
     link.order(Cue.BEGIN_FILE)
     until(lambda: published)
     return link.child.pid, published
+
+
+def our_steps(signal: str, details: str) -> tuple[list[tuple[int, float]], list[Span]]:
+    """The decoder in this process, alone. The rest is LSL's delivery, and waking up."""
+    from bci_desk.online.live import OnlineDecoder
+    from bci_desk.online.loop import RunDecoder
+
+    published, first = _Published(), iter([[Cue.BEGIN_FILE]])
+    decoder = OnlineDecoder(
+        _setup(signal, details),
+        Outlet(_PREDICTIONS),
+        lambda said: published.note(said.event) if isinstance(said, Logged) else None,
+    )
+    steps = {
+        "pull": (Subscription, "pull"),
+        "filters": (RecentSignal, "extend"),
+        "recipe": (Pipeline, "_trial"),
+        "predict": (RunDecoder, "take"),
+    }
+    with timing(steps) as spans:
+        decoder.run(lambda: next(first, [Cue.STOP] * (len(published) > 2 * _PROFILED_TRIALS)))
+    return published[-_PROFILED_TRIALS:], spans
 
 
 def _cpu_of(pid: int) -> list[float]:

@@ -37,7 +37,7 @@ def measure_stall(scratch: Path) -> list[Figure]:
     write_cohort(scratch / "sources", CohortPlan(6, 1, 216))
     with started(empty_window) as empty:
         heard(empty)
-        gaps, note = apart(stalls, scratch)
+        gaps, busy, note = apart(stalls, scratch)
         print(file=empty.stdin, flush=True)
         floor = 1000 * heard(empty)
     steps = [
@@ -45,7 +45,8 @@ def measure_stall(scratch: Path) -> list[Figure]:
         for step, gap in gaps.items()
     ]
     longest = max(figure.ours[0] for figure in steps)
-    return [Figure("stall", "ms, longest", [longest], [floor], note), *steps]
+    own = Figure("stall_own_work", "ms, longest", [1000 * busy], note="the window's CPU time alone")
+    return [Figure("stall", "ms, longest", [longest], [floor], note), own, *steps]
 
 
 def _watch(record: Callable[[float], None]) -> object:
@@ -79,8 +80,11 @@ def empty_window() -> float:
     return max(waits)
 
 
-def stalls(scratch: str) -> tuple[dict[str, float], str]:
-    """The longest wait in each step of the demo and while a model trains; and a note."""
+def stalls(scratch: str) -> tuple[dict[str, float], float, str]:
+    """The longest wait in each step of the demo and while a model trains.
+
+    Also the most CPU time that the window itself has used in one wait, and a note.
+    """
     from PySide6.QtCore import QEventLoop
 
     from bci_desk.ui.autopilot import Autopilot
@@ -89,12 +93,16 @@ def stalls(scratch: str) -> tuple[dict[str, float], str]:
     study, longest = Path(scratch) / "demo", defaultdict[str, float](float)
     window = start_desk(study, Demo(find_protocol("corridor"), 36, study, hands_free=True))
     training, long_waits = False, list[float]()
+    used, busy = time.thread_time(), 0.0
 
     def record(wait: float) -> None:
-        if (wizard := window.desk.wizard) and (training or wizard.under_way):
-            step = "training" if training else wizard.step.value
-            longest[step] = max(longest[step], wait)
-            long_waits.extend([wait] if wait > _FRAME_SECONDS else [])
+        nonlocal used, busy
+        before, used = used, time.thread_time()
+        wizard = window.desk.wizard
+        step = wizard.step.value if wizard and wizard.under_way else f"{window.page.title} page"
+        step = "training" if training else step
+        longest[step], busy = max(longest[step], wait), max(busy, used - before)
+        long_waits.extend([wait] if wait > _FRAME_SECONDS else [])
 
     timer, loop = _watch(record), QEventLoop()
     Autopilot(window, lambda summary: loop.exit(0), lambda why: loop.exit(1))
@@ -112,7 +120,7 @@ def stalls(scratch: str) -> tuple[dict[str, float], str]:
         window.shut_down()
     assert window.desk.run is not None
     frames = window.desk.run.results.tally.frames_text()
-    return longest, f"{len(long_waits)} are over 33 ms; the task: {frames}"
+    return longest, busy, f"{len(long_waits)} are over 33 ms; the task: {frames}"
 
 
 def _clicker() -> Callable[[], float]:

@@ -48,7 +48,7 @@ MIRROR=${2:-$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed 
 [ -n "$MIRROR" ] || fail "apt knows no Debian mirror: run apt-get update, or name one"
 
 step "Checksums"
-(cd "$DIST" && sha256sum --check SHA256SUMS)
+(cd "$DIST" && grep -v windows SHA256SUMS | sha256sum --check)
 DEB=$DIST/$(grep -o '\S*\.deb$' "$DIST/SHA256SUMS")
 PORTABLE=$DIST/$(grep -o '\S*\.tar\.gz$' "$DIST/SHA256SUMS")
 

@@ -25,7 +25,7 @@ _PACKAGES = (
 _PYTHON = "3.11"
 _EXTRAS = ("test", "deep", "package")
 _WINDOWS = {"sys_platform": "win32", "platform_system": "Windows", "os_name": "nt"}
-_NEVER_LOADED = ("pyqt6", "deno", "bids-validator-deno", "mypy", "ruff")
+_NEVER_LOADED = ("pyqt6", "mypy", "ruff")
 
 
 def set_up() -> None:

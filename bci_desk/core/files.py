@@ -116,10 +116,6 @@ def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
         raise DeskError(f"{path} is not valid TOML: {error}.") from error
 
 
-class InUse(DeskError):
-    """Windows does not replace a file that another program has open."""
-
-
 def write_whole(path: Path, content: bytes) -> None:
     """Write through a temporary file, so that a crash leaves the old content or the new."""
     with written_whole(path) as file:
@@ -163,7 +159,7 @@ def _require_closed(path: Path) -> None:
         try:
             path.rename(path)
         except PermissionError as error:
-            raise InUse(
+            raise DeskError(
                 f"{path} cannot be replaced, because it is open in another program, such as Excel. "
                 "Close it there, and try again."
             ) from error

@@ -1,5 +1,6 @@
 """Scoring methods on people, and tasks, that they have never seen."""
 
+import operator
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -96,16 +97,16 @@ def evaluate(
         find_method(method, cohort.rated).estimator()
     groups += [[name] for name in cohorts if name in untrained]
     targets, notices = _targets(cohort, design)
-    folds = [
-        (_own_days(cohorts[group[0]], person, task), trainers[task], design)
-        for group in groups
-        for trainers in [_trainers(group, cohorts[group[0]], design, models.get(group[0]))]
-        for person, task in targets
-    ]
+    folds = []
+    for group in groups:
+        own, model = cohorts[group[0]], models.get(group[0])
+        tasks = dict.fromkeys(task for _, task in targets)
+        players = {task: _player(group, own, task, design.use_rt, model) for task in tasks}
+        folds += [(players[task], _own_days(own, person, task), design) for person, task in targets]
     outcomes: dict[str, dict[str, list[Outcome]]] = {method: {} for method in cohorts}
     claims: dict[str, dict[str, dict[Claim, int | None]]] = {method: {} for method in cohorts}
     fallbacks: Fallbacks = Counter()
-    results = workers.run(_fold, folds, progress, "Leaving one out")
+    results = workers.run(operator.call, folds, progress, "Leaving one out")
     for (person, _), result in zip(targets * len(groups), results, strict=True):
         for method, played in result.items():
             outcomes[method].setdefault(person, []).extend(played.outcomes)
@@ -161,49 +162,45 @@ class _Played(NamedTuple):
     fallbacks: Fallbacks
 
 
-Trainer = Callable[[str], dict[str, Model]] | tuple[str, ...]
-"""Gives each method's model for a left-out person. For cross-validation, it is the classes."""
+Player = Callable[[Sequence[Day], Design], dict[str, _Played]]
+"""Plays a left-out person's days with each method. It is sent to a worker, so it holds little."""
 
 
-def _trainers(
-    methods: list[str], cohort: Cohort, design: Design, model: Model | None
-) -> dict[str | None, Trainer]:
-    """By the task that is left out. Each holds only what it needs, as it is sent to a worker."""
-    tasks = _left_out_tasks(cohort, design)
+def _player(
+    methods: list[str], cohort: Cohort, task: str | None, use_rt: bool, model: Model | None
+) -> Player:
     if model:
-        return dict.fromkeys(tasks, partial(_finished, {methods[0]: model}))
+        return partial(_with_finished, methods[0], model)
     if methods == [CROSS_VALIDATION]:
-        return dict.fromkeys(tasks, cohort.classes)
-    return {task: _trainer(methods, cohort, task, design.use_rt) for task in tasks}
-
-
-def _trainer(methods: list[str], cohort: Cohort, task: str | None, use_rt: bool) -> Trainer:
+        return partial(_with_cross_validation, cohort.classes)
     sources = cohort if task is None else cohort.where(lambda trial: trial.task != task)
-    if model := pretrain_for_all(methods[0], sources, use_rt):
-        return partial(_refitted, model)
-    return partial(_trained_anew, methods, sources, use_rt)
+    if for_all := pretrain_for_all(methods[0], sources, use_rt):
+        return partial(_with_refitted, for_all)
+    return partial(_with_new, methods, sources)
 
 
-def _finished(models: dict[str, Model], person: str) -> dict[str, Model]:
-    return models
+def _with_finished(
+    name: str, model: Model, days: Sequence[Day], design: Design
+) -> dict[str, _Played]:
+    return {name: _play(model, days, design)}
 
 
-def _refitted(model: Model, person: str) -> dict[str, Model]:
-    return {model.card.method: without_person(model, person)}
+def _with_refitted(model: Model, days: Sequence[Day], design: Design) -> dict[str, _Played]:
+    return {model.card.method: _play(without_person(model, days[0].participant), days, design)}
 
 
-def _trained_anew(
-    methods: list[str], sources: Cohort, use_rt: bool, person: str
-) -> dict[str, Model]:
-    return pretrain_each(methods, sources.without(person), use_rt)
-
-
-def _fold(days: Sequence[Day], trainer: Trainer, design: Design) -> dict[str, _Played]:
-    if isinstance(trainer, tuple):
-        found = _cross_validated(days, trainer)[design.schedule.calibration :]
-        return {CROSS_VALIDATION: _Played(found, {}, Counter())}
-    models = trainer(days[0].participant)
+def _with_new(
+    methods: list[str], sources: Cohort, days: Sequence[Day], design: Design
+) -> dict[str, _Played]:
+    models = pretrain_each(methods, sources.without(days[0].participant), design.use_rt)
     return {method: _play(own, days, design) for method, own in models.items()}
+
+
+def _with_cross_validation(
+    classes: tuple[str, ...], days: Sequence[Day], design: Design
+) -> dict[str, _Played]:
+    found = _cross_validated(days, classes)[design.schedule.calibration :]
+    return {CROSS_VALIDATION: _Played(found, {}, Counter())}
 
 
 def _play(model: Model, days: Sequence[Day], design: Design) -> _Played:

@@ -1,5 +1,6 @@
 """What the recipes share: from an epoch to features, and to the waveforms of a report."""
 
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -34,6 +35,12 @@ class Features:
 
 def times_between(start: float, stop: float) -> Vector:
     return np.arange(round(start * RATE), round(stop * RATE)) / RATE
+
+
+def spread_of(values: Matrix) -> Vector:
+    """Each column's standard deviation. It is quick, and exact for values that lie around 0."""
+    squares, sums = np.einsum("ij,ij->j", values, values), np.ones(len(values)) @ values
+    return np.asarray(np.sqrt(np.maximum(squares - sums**2 / len(values), 0) / len(values)))
 
 
 def central_site(channels: Sequence[str]) -> str:
@@ -83,10 +90,10 @@ class Extractor:
 
     def _live_channels(self, epoch: Matrix, eeg: Matrix) -> Mask:
         # Judged before referencing, which would lend a dead electrode the reference's signal.
-        live = np.diff(epoch[:, self._electrodes.eeg], axis=0).std(axis=0) > _FLAT_MICROVOLTS
+        live = spread_of(epoch[1:] - epoch[:-1])[self._electrodes.eeg] > _FLAT_MICROVOLTS
         if live.mean() < 0.5:
             raise Undecodable("most channels are flat or have missing values")
-        if np.median(np.ptp(eeg[:, live], axis=0)) > _MOVEMENT_MICROVOLTS:
+        if statistics.median(np.ptp(eeg, axis=0)[live].tolist()) > _MOVEMENT_MICROVOLTS:
             raise Undecodable("most channels swing by more than 1 mV")
         return live
 

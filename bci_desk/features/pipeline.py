@@ -113,6 +113,8 @@ class Pipeline:
         """The seconds by which the amplifier stamps a sample too late."""
         self.awaited: float | None = None
         """The time on the desk's clock of the sample that the next output waits for."""
+        self.next_trial: Trial | None = None
+        """The trial that waits for that sample, still without its features."""
         self._keep_waveforms = keep_waveforms
         self._piece_samples = int(_PIECE_SECONDS * header.sfreq)
         self._electrodes = Electrodes(montage)
@@ -170,7 +172,7 @@ class Pipeline:
                 return
             self._waiting.popleft()
             yield from outputs
-        self.awaited = None
+        self.awaited = self.next_trial = None
 
     def _handle(self, event: Event) -> list[Output]:
         name, details = event.name, event.details
@@ -229,6 +231,9 @@ class Pipeline:
             )
         except Undecodable as reason:
             return replace(trial, reason=str(reason))
+        except _NotYet:
+            self.next_trial = trial
+            raise
 
     def _waveforms(self, event: Event, rt: float) -> Waveforms:
         shifts = {"stimulus": -rt, "response": 0.0} if self.extractor.rated else {"marker": 0.0}

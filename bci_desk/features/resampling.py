@@ -49,6 +49,8 @@ class Resampler:
         self._state: Matrix | None = None
         """At the start of the unfinished block, whose samples are ``_begun``."""
         self._begun: Matrix = np.empty((0, 0))
+        self._room: Matrix = np.empty((0, 0))
+        """It is used again for each chunk, as fresh memory is slow to get."""
 
     def __call__(self, chunk: Chunk) -> tuple[Chunk, Mask]:
         """The new samples, and at which of them a channel was missing."""
@@ -70,7 +72,9 @@ class Resampler:
     def _filtered(self, new: Array, rows: Array, back: Vector, state: Matrix) -> Matrix:
         """At ``back`` samples before each of ``rows``, which count from the unfinished block."""
         size, n_states, n = self._size, len(state), len(self._begun) + len(new)
-        samples = np.empty(((n // size + 1) * size, new.shape[1]))
+        if len(self._room) < (n_rows := (n // size + 1) * size):
+            self._room = np.empty((n_rows, new.shape[1]))
+        samples = self._room[:n_rows]
         samples[: n - len(new)], samples[n - len(new) : n], samples[n:] = self._begun, new, 0.0
         blocks = samples.reshape(-1, size, new.shape[1])
         weights, places = self._weights(len(blocks), rows, back)

@@ -8,7 +8,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Mask, Matrix, Vector
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import WIDE_BAND, Undecodable
-from bci_desk.features.extractor import Extractor, Features, times_between
+from bci_desk.features.extractor import Extractor, Features, spread_of, times_between
 from bci_desk.features.eyes import RunningEyeWeights
 from bci_desk.features.recipe import LOG_RT, Recipe
 
@@ -54,7 +54,8 @@ class RegionalErps(Extractor):
     def __init__(self, electrodes: Electrodes, channels: Sequence[str] = ()) -> None:
         super().__init__(electrodes)
         self._labels = np.array(electrodes.eeg_labels, dtype=str)
-        self._regions = {name: np.isin(self._labels, s.split()) for name, s in REGIONS.items()}
+        self._members = np.array([np.isin(self._labels, s.split()) for s in REGIONS.values()]).T
+        """Shape (n_eeg, n_regions)."""
         self._running = RunningEyeWeights()
         self._check_montage()
 
@@ -71,24 +72,26 @@ class RegionalErps(Extractor):
             raise Undecodable("the eye channels have missing values")
         eeg = _from_baseline(eeg - eog @ eye_weights)
         good = self._good_channels(epoch, eeg)
-        eeg = eeg[:, good] - eeg[:, good].mean(axis=1, keepdims=True)
-        scaled = _from_baseline(eeg / np.maximum(eeg.std(axis=0), 1e-9))
-        means = [scaled[:, member[good]].mean(axis=1) for member in self._regions.values()]
+        eeg = eeg if good.all() else eeg[:, good]
+        eeg -= eeg.mean(axis=1, keepdims=True)
+        members = self._members[good] / self._members[good].sum(axis=0)
+        scales = np.maximum(spread_of(eeg - eeg.mean(axis=0)), 1e-9)
+        means = _from_baseline(eeg @ (members / scales[:, None]))
         eog = (eog - eog.mean(axis=0)) / max(float(eog.std(axis=0).mean()), 1e-9)
-        vector = np.append((_TO_8_HZ @ np.column_stack([*means, eog])).T.ravel(), np.log(rt))
-        erp = eeg[:, self._regions[ERP_REGION][good]].mean(axis=1)
+        vector = np.append((_TO_8_HZ @ np.hstack([means, eog])).T.ravel(), np.log(rt))
+        erp = eeg @ members[:, list(REGIONS).index(ERP_REGION)]
         return Features(vector, erp, rejected=tuple(self._labels[~good].tolist()))
 
     def _good_channels(self, epoch: Matrix, eeg: Matrix) -> Mask:
         good = self._live_channels(epoch, eeg)
-        good[good] = ~outlying_channels(eeg[:, good])
-        for name, member in self._regions.items():
-            if not (member & good).any():
+        good[good] = ~outlying_channels(eeg if good.all() else eeg[:, good])
+        for name, has_one in zip(REGIONS, good @ self._members, strict=True):
+            if not has_one:
                 raise Undecodable(f"every channel in the {name} region has an artefact")
         return good
 
     def _check_montage(self) -> None:
-        for name, member in self._regions.items():
+        for name, member in zip(REGIONS, self._members.T, strict=True):
             if not member.any():
                 examples = ", ".join(REGIONS[name].split()[:3])
                 raise DeskError(f"no good channel in the {name} region ({examples}, ...)")
@@ -105,21 +108,15 @@ def _from_baseline(epoch: Matrix) -> Matrix:
 
 def hurst_exponent(epoch: Matrix) -> Vector:
     """Per channel, the slope of log increment size against log lag."""
-    sizes = [_spread(epoch[lag:] - epoch[:-lag]) for lag in _HURST_LAGS]
+    sizes = [spread_of(epoch[lag:] - epoch[:-lag]) for lag in _HURST_LAGS]
     return np.asarray(_SLOPE @ np.log(np.array(sizes) + 1e-12))
-
-
-def _spread(steps: Matrix) -> Vector:
-    """The standard deviation in one pass, which is exact enough for values that lie around 0."""
-    squares = np.einsum("ij,ij->j", steps, steps) / len(steps)
-    return np.asarray(np.sqrt(np.maximum(squares - (steps.sum(axis=0) / len(steps)) ** 2, 0)))
 
 
 def channel_measures(epoch: Matrix) -> Matrix:
     """Variance, range, deviation, Hurst exponent and mean correlation: shape (5, n_channels)."""
     means = epoch.mean(axis=0)
     centred = epoch - means
-    spread = _spread(centred)
+    spread = spread_of(centred)
     # Each channel's correlations add up to its covariance with the sum of all, standardised.
     summed = (centred @ (1 / spread)) @ centred / (len(epoch) * spread)
     return np.array(

@@ -177,6 +177,8 @@ class OnlineDecoder:
             arrived = self._marker_trials(arrived) if self._listening else []
             self._say(self._marker_trials.notice)
         self._add_events(pipeline, arrived)
+        if self._decoder and pipeline.next_trial:
+            self._decoder.prepare(pipeline.next_trial)
 
     def _add_events(self, pipeline: Pipeline, arrived: list[Event]) -> None:
         for event in arrived:

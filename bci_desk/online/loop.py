@@ -70,7 +70,8 @@ class OnlineLoop:
             )
             self._controls = RatingControls(card.recipe, self._prior_mean, lab_mean)
         self._sceptic = Sceptic(card, self._scores)
-        self._signals = self._columns & (np.array(card.recipe.features) != LOG_RT)
+        self._is_rt = np.array(card.recipe.features) == LOG_RT
+        self._signals = self._columns & ~self._is_rt
         self._correctness = Correctness(int(self._signals.sum()) if card.rated else 0)
 
     def predict(self, trial: Trial) -> Prediction | None:
@@ -92,6 +93,14 @@ class OnlineLoop:
         return Prediction(
             rating, self._mean_rating(), interval, {}, controls, chance, self._correctness.accuracy
         )
+
+    def prepare(self, trial: Trial) -> None:
+        """While the trial's epoch is awaited, do the part of ``predict`` that needs no EEG.
+
+        Decoders keep what they have worked out from earlier trials and from the response time.
+        """
+        blank = np.where(self._is_rt, np.log(trial.rt) if trial.rt and trial.rt > 0 else 0.0, 0.0)
+        self.predict(replace(trial, features=blank))
 
     def learn(self, trial: Trial, said: Prediction | None, label: Label | None) -> Evidence | None:
         """Call once after each prediction, with None for a label that is not revealed."""
@@ -185,6 +194,7 @@ class RunDecoder:
         self.loop = OnlineLoop(model)
         self.outcomes: dict[int, Outcome] = {}
         self._open: Outcome | None = None
+        self._prepared: int | None = None
         for day in checkpoint.earlier_days:
             for outcome in day:
                 self.loop.learn(outcome, self.loop.predict(outcome), outcome.label)
@@ -204,6 +214,12 @@ class RunDecoder:
     def unanswered(self) -> int | None:
         """The trial that has been predicted, and waits for its answer."""
         return self._open.number if self._open else None
+
+    def prepare(self, trial: Trial) -> None:
+        """It changes no prediction, and only makes the next one quicker."""
+        if self._open is None and trial.number != self._prepared:
+            self._prepared = trial.number
+            self.loop.prepare(trial)
 
     def take(self, output: Output) -> Predicted | Answered | None:
         if isinstance(output, EyeCalibration) or output.phase is Phase.PRACTICE:

@@ -18,6 +18,7 @@ import pandas as pd
 
 from bci_desk import __version__
 from bci_desk.core.errors import DeskError
+from bci_desk.core.files import require_short
 from bci_desk.core.text import inert
 from bci_desk.core.types import Progress, Vector, no_progress
 from bci_desk.recording.gaps import jumps
@@ -72,9 +73,11 @@ def export_study(study: Path, out: Path, progress: Progress = no_progress) -> tu
     runs, notices = _runs_of(study)
     if not runs:
         raise DeskError(" ".join([f"{study} holds no run that the desk recorded.", *notices[:1]]))
-    existed = out.exists()
+    paths, existed = list(_paths(runs, out)), out.exists()
+    for path in paths:
+        require_short(_source_path(path))
     try:
-        for index, (run, path) in enumerate(zip(runs, _paths(runs, out), strict=True)):
+        for index, (run, path) in enumerate(zip(runs, paths, strict=True)):
             progress(index / len(runs), f"Exporting {run.recording.path.name}")
             with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
                 _export(run, path)
@@ -157,12 +160,14 @@ def _export(run: RunFile, path: Any) -> None:
     if (sidecar := path.copy().update(suffix="events", extension=".json")).fpath.exists():
         seconds = {"Description": COLUMNS["response_time"], "Units": "s"}
         mne_bids.update_sidecar_json(sidecar, {"response_time": seconds})
-    source = path.root / "sourcedata" / path.directory.relative_to(path.root)
-    source.mkdir(parents=True, exist_ok=True)
-    shutil.copyfile(
-        run.recording.path,
-        source / f"{path.copy().update(suffix='eeg', extension=None).basename}.xdf",
-    )
+    (source := _source_path(path)).parent.mkdir(parents=True, exist_ok=True)
+    shutil.copyfile(run.recording.path, source)
+
+
+def _source_path(path: Any) -> Path:
+    """Where the run's own file goes. No other path of the export is as long."""
+    name = path.copy().update(suffix="eeg", extension=None).basename
+    return Path(path.root, "sourcedata", path.directory.relative_to(path.root), f"{name}.xdf")
 
 
 def _events(run: RunFile, times: Vector) -> list[Event]:

@@ -6,6 +6,8 @@ import importlib
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 
+from bci_desk.streams.labels import directions
+
 BACKGROUND = ThreadPoolExecutor(1, "background")
 """For work that needs scikit-learn. Two threads that import the same packages can deadlock."""
 _SCIPY = ("scipy.signal", "scipy.fft", "scipy.ndimage", "scipy.stats")
@@ -18,7 +20,7 @@ def load_scipy() -> None:
 
 
 def load_behind_the_window() -> None:
-    _loading.append(BACKGROUND.submit(load_scipy))
+    _loading.extend(map(BACKGROUND.submit, (load_scipy, _load_electrode_places)))
     BACKGROUND.submit(_load, *_DECODERS)
 
 
@@ -36,6 +38,11 @@ def uncollected() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+def _load_electrode_places() -> None:
+    with uncollected():
+        directions()
 
 
 def _load(*modules: str) -> None:

@@ -3,6 +3,7 @@
 import time
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import NamedTuple
 
 from bci_desk.models.card import ModelCard
 from bci_desk.online.summary import Summary
@@ -11,6 +12,12 @@ from bci_desk.online.trials import Outcome
 from bci_desk.online.verdict import Verdict, verdict_of
 
 _OPEN_TRIALS = 2
+
+
+class _Judged(NamedTuple):
+    version: int
+    summary: Summary
+    verdict: Verdict
 
 
 @dataclass
@@ -23,7 +30,7 @@ class Results:
     answered: int = 0
     """The last trial whose answer, or lack of one, is known."""
     tally: TaskTally = field(default_factory=TaskTally)
-    _judged: tuple[int, Summary, Verdict] | None = None
+    _judged: _Judged | None = None
     _earlier: Summary | None = None
     """Of all the trials but the latest few, which may still change."""
 
@@ -33,11 +40,11 @@ class Results:
 
     @property
     def summary(self) -> Summary:
-        return self._current()[1]
+        return self._current().summary
 
     @property
     def verdict(self) -> Verdict:
-        return self._current()[2]
+        return self._current().verdict
 
     def latest(self, n: int) -> list[Outcome]:
         return list(islice(reversed(self.outcomes.values()), n))[::-1]
@@ -49,15 +56,15 @@ class Results:
         self.outcomes[key] = outcome
         self.version += 1
 
-    def _current(self) -> tuple[int, Summary, Verdict]:
-        if self._judged is None or self._judged[0] != self.version:
+    def _current(self) -> _Judged:
+        if self._judged is None or self._judged.version != self.version:
             classes = self.card.classes if self.card else ()
             if self._earlier is None or self._earlier.columns.classes != classes:
                 self._earlier = Summary.of([], classes)
             new = self.latest(len(self.outcomes) - self._earlier.n_trials)
             self._earlier += Summary.of(new[:-_OPEN_TRIALS], classes)
             summary = self._earlier + Summary.of(new[-_OPEN_TRIALS:], classes)
-            self._judged = self.version, summary, verdict_of(summary)
+            self._judged = _Judged(self.version, summary, verdict_of(summary))
         return self._judged
 
     def is_settled(self, number: int) -> bool:

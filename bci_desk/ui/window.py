@@ -30,9 +30,11 @@ from PySide6.QtWidgets import (
 from bci_desk import __version__
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
+from bci_desk.models.library import list_models
+from bci_desk.protocols.catalogue import list_protocols
 from bci_desk.session import jobs
 from bci_desk.session.desk import Desk
-from bci_desk.session.libraries import load_behind_the_window, scipy_is_loading
+from bci_desk.session.libraries import BACKGROUND, load_behind_the_window, scipy_is_loading
 from bci_desk.session.processes.job import Job, T, Work
 from bci_desk.session.processes.task_messages import Handover
 from bci_desk.session.run import Run
@@ -100,6 +102,9 @@ class MainWindow(QMainWindow):
         """Whatever is drawn for the first time takes several times as long, so do that now."""
 
         def steps() -> Iterator[None]:
+            while not paradigms.done():
+                yield
+            self._guarded(self.participant.list_tasks)
             while scipy_is_loading():
                 yield
             for page in self.pages.values():
@@ -107,7 +112,9 @@ class MainWindow(QMainWindow):
                 yield
             yield from draw_unseen_plot()
 
+        paradigms = BACKGROUND.submit(list_protocols)
         load_behind_the_window()
+        BACKGROUND.submit(list_models)
         Stepwise(self).start(steps())
 
     def go_to(self, title: str) -> None:

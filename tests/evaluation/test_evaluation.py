@@ -11,11 +11,12 @@ from trial_tables import labelled_table, printed_score, rated_table, saved
 
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.methods import METHODS
+from bci_desk.evaluation.leave_one_out import Design, evaluate
 from bci_desk.evaluation.statistics import mean_interval
 from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
 from bci_desk.evaluation.tables import rivals_table
 from bci_desk.online.loop import OnlineLoop, Schedule
-from bci_desk.online.scores import Scores, score
+from bci_desk.online.scores import Scores
 from bci_desk.training.pretraining import pretrain, pretrain_for_all, without_person
 
 
@@ -165,12 +166,8 @@ def test_real_ratings_with_few_labels(data):
     cohort = load_cohort([data / "tables" / "confidence_eeg.csv"])
     study = run_study({"tracking": cohort}, StudyDesign(sizes=(24,)))
     assert study.of("tracking")[:, 0, 0].mean() <= 0.95
-    found = []
-    for person in cohort.participants:
-        model = pretrain("tracking", cohort.without(person))
-        outcomes = list(OnlineLoop(model).play(cohort.days_of(person), Schedule(24, 5)))
-        found.append(score(outcomes[24:]).model["NMSE"])
-    assert np.mean(found) <= 0.86
+    found = evaluate({"tracking": cohort}, Design(Schedule(24, 5)))
+    assert found.mean("tracking").model["NMSE"] <= 0.86
 
 
 @pytest.mark.slow

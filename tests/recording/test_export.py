@@ -77,7 +77,6 @@ def read_back(out, **entities):
 
 
 def test_the_validator_finds_no_error(exported):
-    pytest.importorskip("bids_validator_deno")
     command = [sys.executable, "-c", "from bids_validator_deno import cli; cli()"]
     done = subprocess.run(
         [*command, exported[1], "--format", "json"],

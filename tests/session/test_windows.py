@@ -63,6 +63,14 @@ def test_a_path_that_windows_cannot_take_is_refused_before_the_run(monkeypatch, 
     assert len(str(longest)) == 259 and longest.read_bytes() == b"fits"
 
 
+def test_an_export_that_would_not_fit_is_refused_and_leaves_nothing(monkeypatch, refusal, tmp_path):
+    write_cohort(study := tmp_path / "study", CohortPlan(1, 1, 2))
+    monkeypatch.setattr(files, "limits_paths", lambda: True)
+    out = tmp_path / "x".ljust(200 - len(str(tmp_path)), "x")
+    assert "Windows allows 259" in refusal("export", study, "--out", out)
+    assert not out.exists()
+
+
 def test_output_to_a_file_keeps_every_letter(tmp_path):
     write_cohort(study := tmp_path / "Łódź", CohortPlan(1, 1, 2))
     plain = {name: own for name, own in os.environ.items() if name != "PYTHONIOENCODING"}

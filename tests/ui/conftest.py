@@ -45,6 +45,7 @@ def open_desk(qtbot, qapp, tmp_path):
         stack.callback(window.deleteLater)
         stack.callback(window.hide)
         stack.callback(window.shut_down)
+        window.participant.list_tasks()
         return Driver(qtbot, window)
 
     with contextlib.ExitStack() as stack:

@@ -147,6 +147,7 @@ class ParticipantPage(Page):
         )
         self._known, self._summary, self._screen = (label(role="faint") for _ in range(3))
         self._edit = self.button("Copy and edit…", self._edit_protocol)
+        self._edit.setEnabled(False)
         form = Form()
         form.setVerticalSpacing(8)
         form.add_row("Study folder", row(self.study, self.button("Choose…", self._choose_study)))
@@ -177,8 +178,14 @@ class ParticipantPage(Page):
 
     def enter(self) -> None:
         self._list_participants()
-        self._list_protocols()
+        if self.isVisible():  # the window opens first, and ``list_tasks`` follows
+            self._list_protocols()
         self.recovery.look()
+
+    def list_tasks(self) -> None:
+        """For the first time, which loads every paradigm."""
+        if not self.protocol.count():
+            self._list_protocols()
 
     def refresh(self) -> None:
         self._screen.setText(describe_display(self.desk.settings.display))
@@ -187,6 +194,7 @@ class ParticipantPage(Page):
 
     def go_on(self) -> None:
         self._use_study(self.study.text())
+        self.list_tasks()
         task, settings = chosen(self.protocol), self.desk.settings
         file = task if isinstance(task, ProtocolFile) else None
         external = task if isinstance(task, ExternalProtocol) else None
