@@ -46,7 +46,7 @@ def ours(scratch: str) -> tuple[list[float], list[float]]:
 
     window = watching_window(Path(scratch))
     try:
-        return _frames(window.traces.view.viewport())
+        return _frames(window.traces.view)
     finally:
         window.shut_down()
 

@@ -5,6 +5,7 @@ import os
 import subprocess
 from argparse import Namespace
 from collections.abc import Mapping
+from types import ModuleType
 
 from bci_desk.cli.console import tell
 from bci_desk.core import folders
@@ -21,16 +22,22 @@ from bci_desk.streams.network import choose_network, choose_private_loopback
 def open_desk(arguments: Namespace) -> int:
     if not has_screen():
         raise DeskError("There is no screen to open the desk on. `bci-desk demo` runs without one.")
-    with uncollected():
-        from bci_desk.ui.app import run_desk, show_refusal
-
+    app = _load_window()
     try:
         settings = load_settings()
         choose_network(settings.lab_network)
     except DeskError as error:
-        show_refusal(str(error))
+        app.show_refusal(str(error))
         raise
-    return _reopened(run_desk(settings), os.environ)
+    return _reopened(app.run_desk(settings), os.environ)
+
+
+def _load_window() -> ModuleType:
+    """The window comes last, as PySide reads the source of every module that follows it."""
+    with uncollected():
+        from bci_desk.session import desk, jobs  # noqa: F401
+        from bci_desk.ui import app
+    return app
 
 
 def _reopened(ending: int | tuple[str, ...], environment: Mapping[str, str]) -> int:
@@ -56,9 +63,7 @@ def demo(arguments: Namespace) -> int:
     if blind:
         print("There is no screen, so the demo runs hands-free on a virtual one.", flush=True)
     with virtual_screen() if blind else contextlib.nullcontext():
-        with uncollected():
-            from bci_desk.session.plan import Demo
-            from bci_desk.ui.app import run_desk
+        from bci_desk.session.plan import Demo
 
         options = (tuple(arguments.background), arguments.seed, arguments.null, arguments.amplifier)
         plan = Demo(
@@ -69,7 +74,7 @@ def demo(arguments: Namespace) -> int:
             *options,
             arguments.language,
         )
-        return _reopened(run_desk(plan.settings(), plan), environment)
+        return _reopened(_load_window().run_desk(plan.settings(), plan), environment)
 
 
 def protocols(arguments: Namespace) -> None:

@@ -142,6 +142,7 @@ def remember_montage(header: StreamHeader, montage: Montage) -> None:
     save_montage(montage, _remembered_path(header))
 
 
+@functools.lru_cache(maxsize=8)
 def described_montage(header: StreamHeader) -> Montage:
     """What a header says, or the preset whose wiring it has. A Unicorn says nothing."""
     guessed = guess_montage(header)

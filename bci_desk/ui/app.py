@@ -18,7 +18,7 @@ from bci_desk.ui.window import MainWindow
 
 _SIZE = (1366, 740)
 _READING_MS_PER_LETTER = 100
-_FIRST_PAINT_MS = 20
+_FIRST_PAINT_MS = 50
 
 
 def run_desk(settings: Settings, demo: Demo | None = None) -> int | tuple[str, ...]:

@@ -138,7 +138,7 @@ class GellingView(QWidget):
         plot.series("median electrode", report.frequencies, decibels(usual), colours.accent)
         if name in report.densities:
             plot.series(name, report.frequencies, decibels(report.densities[name]), colours.warning)
-        plot.setRange(xRange=(0, report.frequencies[-1]), yRange=(-20, 40), padding=0.02)
+        plot.axes.setRange(xRange=(0, report.frequencies[-1]), yRange=(-20, 40), padding=0.02)
         plot.end()
 
     def _ticked(self, item: QTreeWidgetItem) -> None:

@@ -16,7 +16,7 @@ from bci_desk.streams.labels import on_map
 from bci_desk.streams.montage import ELECTRODE_ROLES, Montage
 from bci_desk.ui import theme
 
-_REACH = 1.5
+_REACH, _LEAST_REACH = 1.5, 1.05
 _MAP_PIXELS = 48
 _ROOM_FOR_TWO_LINES = 15
 
@@ -57,14 +57,14 @@ class QualityMap(_Head):
     def __init__(self) -> None:
         super().__init__("Electrode quality on the head", 190)
         self._places: dict[str, tuple[float, float]] = {}
+        self._reach = _LEAST_REACH
         self._bad: set[str] = set()
         self._states: Mapping[str, ElectrodeState] = {}
         self._kiloohms: Mapping[str, float] = {}
 
     @property
     def radius(self) -> float:
-        reach = max((max(map(abs, place)) for place in self._places.values()), default=1.0)
-        return min(self.width(), self.height()) / 2 / (max(reach, 1.05) + 0.13)
+        return min(self.width(), self.height()) / 2 / (self._reach + 0.13)
 
     def show_quality(
         self,
@@ -74,6 +74,7 @@ class QualityMap(_Head):
     ) -> None:
         wired = (c for c in (montage.channels if montage else ()) if c.role in ELECTRODE_ROLES)
         self._places = {c.label: place for c in wired if (place := on_map(c.eye or c.label))}
+        self._reach = max([_LEAST_REACH, *(abs(own) for xy in self._places.values() for own in xy)])
         self._bad = montage.bad_labels if montage else set()
         self._states, self._kiloohms = states, kiloohms
         self.update()

@@ -50,6 +50,8 @@ class OnlineView(QWidget):
             layout.addWidget(part)
         layout.addWidget(self._learning, 2)
         layout.addLayout(row(self._erps, self._scalp, grow=self._erps), 2)
+        for plot in (self._trials, self._learning, self._erps):
+            plot.set_shown(False)  # all at once, their first painting would stall the window
         self.detail.setContentsMargins(10, 0, 0, 0)
         # With room for all its lines, the plots below need not move at every trial.
         self.detail.setMinimumHeight(3 * self.fontMetrics().lineSpacing() + 4)
@@ -65,16 +67,19 @@ class OnlineView(QWidget):
         classes, latest = card.classes if card else (), results.latest(SHOWN_TRIALS)
         self._show_latest(latest[-1] if latest else None, classes, summary.n_judged > 0)
         extractor = EXTRACTORS.get(card.recipe.name) if card else None
-        for part in (self._erps, self._erps.caption):
-            part.setVisible(extractor is not None)
-        for part in (self._learning, self._learning.caption):
-            part.setVisible(extractor is None)
-        self._scalp.setVisible(bool(extractor and classes))
+        lower, unused = (self._erps, self._learning)[:: 1 if extractor else -1]
+        unused.set_shown(False)
+        if not (extractor and classes):
+            self._scalp.hide()
         yield
         self._show_scores(results)
         yield
         draw_trials(self._trials, latest, summary.n_trials, classes)
+        self._trials.set_shown(True)
         yield
+        if lower.isHidden():
+            lower.set_shown(True)
+            yield
         if card is None or extractor is None:
             draw_learning(self._learning, summary.columns)
             return
@@ -85,6 +90,7 @@ class OnlineView(QWidget):
         if classes:
             yield
             start, stop = extractor.scalp_window
+            self._scalp.show()
             self._scalp.show_values(
                 channels,
                 scalp_difference(summary.scalps),

@@ -2,11 +2,13 @@
 
 import html
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyqtgraph as pg
+from PySide6 import QtCore, QtGui, QtWidgets
 from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from bci_desk.core.types import Vector
 from bci_desk.online.columns import Columns
@@ -14,22 +16,43 @@ from bci_desk.online.erps import GroupSums, central_erps
 from bci_desk.online.scores import learning_curves
 from bci_desk.online.trials import Outcome
 from bci_desk.reports.colours import GREY, ORANGE, VERMILION, group_colour
+from bci_desk.session.libraries import BACKGROUND
 from bci_desk.ui import theme
 from bci_desk.ui.widgets import label
 
 SHOWN_TRIALS = 60
+_CLASSES_AT_ONCE = 16
 
 
-class Plot(pg.PlotWidget):
+def _pyqtgraph() -> Any:
+    import pyqtgraph
+
+    return pyqtgraph
+
+
+def load_plotting() -> Iterator[None]:
+    """In short steps. Importing pyqtgraph takes as long as all else before the window opens.
+
+    Most of that is PySide making its classes, which must happen in the window's own thread.
+    """
+    for module in (QtCore, QtGui, QtWidgets):
+        for count, name in enumerate(dir(module), 1):
+            getattr(module, name)
+            if count % _CLASSES_AT_ONCE == 0:
+                yield
+    loading = BACKGROUND.submit(_pyqtgraph)
+    while not loading.done():
+        yield
+
+
+class Plot(QWidget):
     """Its series are made once and then only given new data. ``caption`` is its legend."""
 
     def __init__(self, name: str) -> None:
-        super().__init__(enableMenu=False)
+        super().__init__()
         self.setAccessibleName(name)
         self.setMinimumHeight(120)
-        self.setMouseEnabled(False, False)
-        self.hideButtons()
-        self.getAxis("left").setWidth(34)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
         self._series: dict[str, Any] = {}
         self._theme: theme.Theme | None = None
         self._key: list[str] = []
@@ -37,16 +60,30 @@ class Plot(pg.PlotWidget):
         self.caption = label(role="faint")
         self.caption.setTextFormat(Qt.TextFormat.RichText)  # every name in it is escaped
 
-    def sizeHint(self) -> Any:
-        return self.minimumSize()
+    @cached_property
+    def axes(self) -> Any:
+        """The ``PlotWidget``, which is made at its first use."""
+        axes = _pyqtgraph().PlotWidget(enableMenu=False)
+        axes.setMouseEnabled(False, False)
+        axes.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        axes.hideButtons()
+        axes.getAxis("left").setWidth(34)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(axes)
+        return axes
+
+    def set_shown(self, shown: bool) -> None:
+        for part in (self, self.caption):
+            part.setVisible(shown)
 
     def begin(self, title: str) -> None:
         if self._theme is not theme.current():
             self._theme = colours = theme.current()
-            self.setBackground(colours.panel)
+            self.axes.setBackground(colours.panel)
             for side in ("left", "bottom"):
-                self.getAxis(side).setPen(colours.line)
-                self.getAxis(side).setTextPen(colours.faint)
+                self.axes.getAxis(side).setPen(colours.line)
+                self.axes.getAxis(side).setTextPen(colours.faint)
         self._key = [html.escape(title)]
         self._unused = set(self._series)
 
@@ -54,9 +91,10 @@ class Plot(pg.PlotWidget):
         self, name: str, x: Any, y: Any, colour: str, symbol: str | None = None, **style: Any
     ) -> None:
         """A line, or points if there is a ``symbol``."""
+        pg = _pyqtgraph()
         if name not in self._series:
             self._series[name] = pg.ScatterPlotItem() if symbol else pg.PlotCurveItem()
-            self.addItem(self._series[name])
+            self.axes.addItem(self._series[name])
         x, y = np.asarray(x, float), np.asarray(y, float)
         if symbol:
             self._series[name].setData(
@@ -73,14 +111,15 @@ class Plot(pg.PlotWidget):
 
     def end(self) -> None:
         for name in self._unused:
-            self.removeItem(self._series.pop(name))
+            self.axes.removeItem(self._series.pop(name))
         self.caption.setText(" &nbsp; ".join(self._key))
 
 
-def draw_unseen_plot() -> Iterator[None]:
-    plot = Plot("")
-    yield
-    plot.begin("")
+def prepare_plots(plots: Sequence[Plot]) -> Iterator[None]:
+    """Whatever is drawn for the first time takes several times as long, so draw one unseen."""
+    for plot in (*plots, Plot("")):
+        plot.begin("")
+        yield
     for symbol in (None, "o"):
         plot.series(str(symbol), [0, 1], [0, 1], GREY, symbol)
     yield
@@ -124,7 +163,7 @@ def draw_trials(plot: Plot, shown: Sequence[Outcome], n: int, classes: Sequence[
         plot.series(
             "not decoded", x, np.where(np.isnan(levels), -4.0, np.nan), colours.warning, "x"
         )
-    plot.setRange(
+    plot.axes.setRange(
         xRange=(max(n - SHOWN_TRIALS, 0), max(n, 10) + 1),
         yRange=(-8, 104),
         padding=0,
@@ -147,7 +186,7 @@ def draw_learning(plot: Plot, columns: Columns) -> None:
         if classes
         else max(float(values.max(initial=10)) for values in (baseline, *curves.values()))
     )
-    plot.setRange(xRange=(0, trials.max(initial=10)), yRange=(0, top), padding=0.04)
+    plot.axes.setRange(xRange=(0, trials.max(initial=10)), yRange=(0, top), padding=0.04)
     plot.end()
 
 
@@ -166,6 +205,6 @@ def draw_erps(
             plot.series(
                 f"{erp.group} ({erp.n})", times, erp.microvolts, group_colour(erp.group, ())
             )
-    plot.setXRange(times[0], times[-1], padding=0.02)
-    plot.enableAutoRange(y=True)
+    plot.axes.setXRange(times[0], times[-1], padding=0.02)
+    plot.axes.enableAutoRange(y=True)
     plot.end()

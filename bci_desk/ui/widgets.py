@@ -166,6 +166,9 @@ class Grid(QWidget):
 
     def show_rows(self, rows: Sequence[Sequence[str]]) -> None:
         texts = {(r, c): text for r, cells in enumerate(rows) for c, text in enumerate(cells)}
+        # Qt lays out the whole page again for each label that appears in a visible widget.
+        if is_growing := self.isVisible() and not texts.keys() <= self._cells.keys():
+            self.hide()
         for r, c in texts.keys() - self._cells.keys():
             self._cells[r, c] = label(
                 role="faint" if c == 0 or (r == 0 and self._header) else "", wrap=c > 0
@@ -175,6 +178,8 @@ class Grid(QWidget):
         for (r, c), cell in self._cells.items():
             say(cell, texts.get((r, c), ""))
             self._layout.setColumnStretch(c, int(c > 0 and (0, c) in texts))
+        if is_growing:
+            self.show()
 
 
 def confirm(parent: QWidget, question: str, detail: str) -> bool:

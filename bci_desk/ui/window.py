@@ -51,7 +51,7 @@ from bci_desk.ui.pages.review import ReviewPage
 from bci_desk.ui.pages.run import RunPage
 from bci_desk.ui.pages.signals import SignalsPage
 from bci_desk.ui.pages.study import READING, StudyPage
-from bci_desk.ui.plots import draw_unseen_plot
+from bci_desk.ui.plots import Plot, load_plotting, prepare_plots
 from bci_desk.ui.stepwise import Stepwise
 from bci_desk.ui.theme import apply_theme
 from bci_desk.ui.traces.panel import TracePanel
@@ -92,6 +92,9 @@ class MainWindow(QMainWindow):
         self._timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(lambda: self._guarded(self._tick))
         self._timer.start()
+        # Between two frames of the traces, so that their costs do not add up to one long wait.
+        self._refresher = QTimer(self, interval=FRAME_MS // 3, singleShot=True)
+        self._refresher.timeout.connect(lambda: self._guarded(self._refresh))
         self.go_to("Participant")
 
     @property
@@ -99,7 +102,7 @@ class MainWindow(QMainWindow):
         return list(self.pages.values())[self._stack.currentIndex()]
 
     def warm_up(self) -> None:
-        """Whatever is drawn for the first time takes several times as long, so do that now."""
+        """Load and draw once, in short steps, what the window has opened without."""
 
         def steps() -> Iterator[None]:
             while not paradigms.done():
@@ -110,7 +113,8 @@ class MainWindow(QMainWindow):
             for page in self.pages.values():
                 page.grab()
                 yield
-            yield from draw_unseen_plot()
+            yield from load_plotting()
+            yield from prepare_plots(self.findChildren(Plot))
 
         paradigms = BACKGROUND.submit(list_protocols)
         load_behind_the_window()
@@ -187,6 +191,7 @@ class MainWindow(QMainWindow):
     def shut_down(self) -> None:
         """Without asking. A run is ended properly."""
         self._timer.stop()
+        self._refresher.stop()
         for bar in self.jobs:
             bar.cancel()
         self.desk.close()
@@ -296,7 +301,7 @@ class MainWindow(QMainWindow):
         self.traces.show_new(self.desk.monitor, rows, marks)
         self._frames += 1
         if self._frames % _FRAMES_PER_REFRESH == 0:
-            self._refresh()
+            self._refresher.start()
 
     def _refresh(self) -> None:
         if run := self.desk.run:

@@ -16,6 +16,7 @@ for title in window.pages:
     application.processEvents()
 window.shut_down()
 slow = ("scipy.special", "scipy.linalg", "sklearn", "pandas", "mne", "matplotlib", "psychopy")
+slow += ("pyqtgraph",)
 print(window.errors, [name for name in slow if name in sys.modules], flush=True)
 os._exit(0)
 """

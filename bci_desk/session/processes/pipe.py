@@ -1,6 +1,5 @@
 """The private pipe between the desk and a child. No other program can write to it."""
 
-import base64
 import contextlib
 import pickle
 import queue
@@ -8,6 +7,7 @@ import threading
 from typing import IO, NamedTuple
 
 _MOST_UNSENT_BEATS = 100
+_SIZE_BYTES = 4
 
 
 class Failure(NamedTuple):
@@ -21,7 +21,7 @@ class Gone:
 
 
 class Pipe:
-    """Carries objects, one to a line. It never blocks, however stuck or dead the other side is."""
+    """Carries objects. It never blocks, however stuck or dead the other side is."""
 
     def __init__(self, incoming: IO[bytes], outgoing: IO[bytes]) -> None:
         self.peer_gone = False
@@ -33,7 +33,7 @@ class Pipe:
 
     def send(self, message: object) -> None:
         """Safe from any thread."""
-        self._outbox.put(base64.b64encode(pickle.dumps(message)) + b"\n")
+        self._outbox.put(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
 
     def beat(self, message: object = None) -> None:
         """Send what is soon out of date, unless the other side has stopped reading."""
@@ -57,13 +57,14 @@ class Pipe:
 
     def _read(self, incoming: IO[bytes]) -> None:
         with contextlib.suppress(OSError, ValueError), incoming:
-            for line in incoming:
-                if line.endswith(b"\n"):  # a killed process can leave half a line
-                    self._inbox.put(base64.b64decode(line))
+            while size := int.from_bytes(incoming.read(_SIZE_BYTES)):
+                if len(content := incoming.read(size)) == size:  # a killed process can leave half
+                    self._inbox.put(content)
         self.peer_gone = True
 
     def _write(self, outgoing: IO[bytes]) -> None:
         with contextlib.suppress(OSError, ValueError), outgoing:
-            while (line := self._outbox.get()) is not None:
-                outgoing.write(line)
+            while (content := self._outbox.get()) is not None:
+                outgoing.write(len(content).to_bytes(_SIZE_BYTES))
+                outgoing.write(content)
                 outgoing.flush()

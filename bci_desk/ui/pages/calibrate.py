@@ -97,8 +97,8 @@ class CalibratePage(Page):
         self.picker.setVisible(step is Step.MODEL)
         self.markers.setVisible(step is Step.MARKERS)
         learning = step in (Step.CALIBRATION, Step.VERDICT)
-        for part in () if learning else (self._curve, self._curve.caption):
-            part.hide()
+        if not learning:
+            self._curve.set_shown(False)
         self.verdict.setVisible(step is Step.VERDICT)
         self._progress.setVisible(step is Step.CALIBRATION)
         say(self._doing, self._activity(wizard))
@@ -200,5 +200,6 @@ class CalibratePage(Page):
             self.verdict.show_results(results)
             yield
         draw_learning(self._curve, results.summary.columns)
-        for part in (self._curve, self._curve.caption):
-            part.show()
+        if self._curve.isHidden():
+            yield
+            self._curve.set_shown(True)

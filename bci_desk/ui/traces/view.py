@@ -1,15 +1,13 @@
 """The picture of the traces: the sweep, with labels, event marks and scale bars around it."""
 
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt, QTimer
-from PySide6.QtGui import QColor, QFont, QImage, QPainter
-from PySide6.QtWidgets import QGraphicsItem
+from PySide6.QtGui import QColor, QFont, QImage, QPainter, QPaintEvent
+from PySide6.QtWidgets import QWidget
 
 from bci_desk.core.types import Array, Matrix, Vector
 from bci_desk.features.sweep import DisplayFilters, Sweep
@@ -86,27 +84,7 @@ class Look:
     filters: DisplayFilters = DisplayFilters()
 
 
-class _Part(pg.GraphicsObject):
-    """A rectangle that a function paints, given the part of it that is exposed."""
-
-    def __init__(self, painter: Callable[[QPainter, QRectF], None]) -> None:
-        super().__init__()
-        self.area, self._painter = QRectF(), painter
-        self.setFlag(QGraphicsItem.GraphicsItemFlag.ItemUsesExtendedStyleOption)
-
-    def place(self, area: QRectF) -> None:
-        self.prepareGeometryChange()
-        self.area = area
-        self.update()
-
-    def boundingRect(self) -> QRectF:
-        return self.area
-
-    def paint(self, painter: QPainter, option: Any, widget: Any = None) -> None:
-        self._painter(painter, option.exposedRect)
-
-
-class TraceView(pg.GraphicsView):
+class TraceView(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.setAccessibleName("Live traces")
@@ -119,34 +97,38 @@ class TraceView(pg.GraphicsView):
         self._n_marks = 0
         self._small = QFont(self.font())
         self._small.setPixelSize(10)
-        self._parts = [
-            _Part(paint)
-            for paint in (self._paint_sweep, self._paint_labels, self._paint_bars, self._paint_axis)
-        ]
-        for part in self._parts:
-            self.addItem(part)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self._settle = QTimer(self, singleShot=True, interval=60)
         self._settle.timeout.connect(lambda: self.rebuild(keep_sweep=True))
 
+    @property
+    def _area(self) -> QRectF:
+        """The sweep's."""
+        return QRectF(_LEFT, 0, self.width() - _LEFT - _RIGHT, self.height() - _BOTTOM)
+
     def resizeEvent(self, event: Any) -> None:
-        super().resizeEvent(event)
-        if hasattr(self, "_settle"):  # pyqtgraph resizes while it is being built
-            self._settle.start()
+        self._settle.start()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        area = self._area
+        with QPainter(self) as painter:
+            for exposed in map(QRectF, event.region()):  # type: ignore[call-overload,unused-ignore]
+                painter.setClipRect(exposed)
+                painter.fillRect(exposed, QColor(theme.current().panel))
+                if exposed.left() < area.left():
+                    self._paint_labels(painter)
+                if exposed.right() > area.right():
+                    self._paint_bars(painter)
+                if exposed.bottom() > area.bottom():
+                    self._paint_axis(painter)
+                if not (inside := exposed & area).isEmpty():
+                    painter.setClipRect(inside)
+                    self._paint_sweep(painter, inside)
 
     def rebuild(self, keep_sweep: bool = False) -> None:
         """After a change of monitor, size, look or theme."""
-        self.setBackground(theme.current().panel)
-        width = self.width() - _LEFT - _RIGHT
-        height = self.height() - _BOTTOM
-        ratio = self.devicePixelRatioF()
-        areas = (
-            (_LEFT, 0, width, height),
-            (0, 0, _LEFT, height),
-            (_LEFT + width, 0, _RIGHT, height),
-            (0, height, self.width(), _BOTTOM),
-        )
-        for part, area in zip(self._parts, areas, strict=True):
-            part.place(QRectF(*area))
+        self.update()
+        width, height, ratio = self._area.width(), self._area.height(), self.devicePixelRatioF()
         monitor, look = self.monitor, self.look
         if monitor is None or not monitor.labels or monitor.montage is None:
             self.sweep = self._canvas = None
@@ -199,7 +181,8 @@ class TraceView(pg.GraphicsView):
         )
 
     def _repaint(self, column: int, width: float) -> None:
-        self._parts[0].update(QRectF(self._x(column) - 1, 0, width + 2, self.height()))
+        changed = QRectF(self._x(column) - 1, 0, width + 2, self.height()) & self._area
+        self.update(changed.toAlignedRect())
 
     def _lay_out(self, monitor: Monitor, height: float) -> None:
         """EEG from the top; EOG set apart below it, in taller rows with a scale of their own."""
@@ -219,8 +202,9 @@ class TraceView(pg.GraphicsView):
         )
 
     def _paint_sweep(self, painter: QPainter, exposed: QRectF) -> None:
-        colours, area = theme.current(), self._parts[0].area
+        colours, area = theme.current(), self._area
         if self._canvas is None:
+            painter.setFont(self.font())
             painter.setPen(QColor(colours.faint))
             painter.drawText(
                 area,
@@ -242,7 +226,6 @@ class TraceView(pg.GraphicsView):
             source,
         )
         painter.fillRect(QRectF(area.left(), self._divide, area.width(), 1), QColor(colours.line))
-        painter.setClipRect(area)
         line = QColor(colours.warning)
         line.setAlpha(130)
         for column, name, level in self.marks:
@@ -253,8 +236,8 @@ class TraceView(pg.GraphicsView):
                     painter.setPen(QColor(colours.warning))
                     painter.drawText(QPointF(x + 3, 12 * level + 11), name)
 
-    def _paint_labels(self, painter: QPainter, exposed: QRectF) -> None:
-        if self._canvas is None or self.monitor is None or exposed.width() < 4:
+    def _paint_labels(self, painter: QPainter) -> None:
+        if self._canvas is None or self.monitor is None:
             return
         painter.setFont(self._small)
         every = int(np.ceil(5 / self._step))  # in two columns where one would be too tight
@@ -268,11 +251,11 @@ class TraceView(pg.GraphicsView):
                     QRectF(0, y - 8, _LEFT - 4 - shift, 16), _RIGHT_MIDDLE, self.monitor.labels[row]
                 )
 
-    def _paint_bars(self, painter: QPainter, exposed: QRectF) -> None:
-        if self._canvas is None or exposed.width() < 4:
+    def _paint_bars(self, painter: QPainter) -> None:
+        if self._canvas is None:
             return
         painter.setFont(self._small)
-        for eog, bottom in ((False, self._divide - 8), (True, self._parts[0].area.bottom() - 6)):
+        for eog, bottom in ((False, self._divide - 8), (True, self._area.bottom() - 6)):
             if len(gains := self._gains[self._is_eog == eog]):
                 microvolts = next((bar for bar in _BARS if bar * gains[0] >= 14), _BARS[-1])
                 colour = QColor(theme.current().accent if eog else theme.current().text)
@@ -282,12 +265,12 @@ class TraceView(pg.GraphicsView):
                 painter.setPen(colour)
                 painter.drawText(QPointF(left + 5, bottom - length / 2 + 4), f"{microvolts} µV")
 
-    def _paint_axis(self, painter: QPainter, exposed: QRectF) -> None:
-        if self._canvas is None or exposed.height() < 4:
+    def _paint_axis(self, painter: QPainter) -> None:
+        if self._canvas is None:
             return
         painter.setFont(self._small)
         painter.setPen(QColor(theme.current().faint))
-        area, seconds = self._parts[0].area, self.look.seconds
+        area, seconds = self._area, self.look.seconds
         for second in range(0, int(seconds) + 1, 1 if seconds <= 10 else 5):
             painter.drawText(
                 QPointF(_LEFT + area.width() * second / seconds - 3, area.bottom() + 13),
