@@ -5,7 +5,6 @@ from concurrent.futures import Future
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from bci_desk.core.errors import DeskError
@@ -21,8 +20,6 @@ from bci_desk.ui.online_view import UNSUPERVISED_WARNING
 from bci_desk.ui.page import Host
 from bci_desk.ui.widgets import Grid, add_item, label, listing, say, selected
 
-_LATER_MS = 15
-"""A card has many labels, which would hold up the list and the traces."""
 _BLANK = "No pretrained model"
 _NO_CALIBRATION = "ann"
 _WARNINGS = {
@@ -125,4 +122,4 @@ class ModelPicker(QWidget):
                     ("Starts from", f"the model used in {path.name}, with all it learnt there")
                 ]
         say(self.warning, warning)
-        QTimer.singleShot(_LATER_MS, self, partial(self.card.show_rows, facts))
+        self.card.show_rows_soon(facts)

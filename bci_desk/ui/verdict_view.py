@@ -1,5 +1,7 @@
 """The two claims about a person, with the controls, and the statistics behind a disclosure."""
 
+from collections.abc import Iterator
+
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from bci_desk.evaluation import tables
@@ -19,7 +21,8 @@ class VerdictView(QWidget):
         for part in (self.claims, self.controls, self.statistics):
             layout.addWidget(part)
 
-    def show_results(self, results: Results) -> None:
+    def show_results(self, results: Results) -> Iterator[None]:
+        """In steps, for ``Stepwise``."""
         verdict = results.verdict
         scores = score_columns(results.summary.columns)
         self.claims.show_rows(
@@ -28,7 +31,9 @@ class VerdictView(QWidget):
                 ["Does the EEG add?", verdict.eeg or "That cannot be judged yet."],
             ]
         )
+        yield
         self.controls.show_rows(tables.control_rows(scores))
+        yield
         self.scores.show_rows(tables.score_rows(scores))
         meanings = explained(
             CLASS_SCORES if results.card and results.card.classes else RATING_SCORES

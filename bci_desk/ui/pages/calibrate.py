@@ -197,7 +197,7 @@ class CalibratePage(Page):
     def _draw(self, step: Step, results: Results) -> Iterator[None]:
         yield
         if step is Step.VERDICT:
-            self.verdict.show_results(results)
+            yield from self.verdict.show_results(results)
             yield
         draw_learning(self._curve, results.summary.columns)
         if self._curve.isHidden():
