@@ -169,11 +169,11 @@ def main() -> int:
         os.chdir(ROOT)
         python = (PYTHON, "-m", "installer.wine") if wine else (PYTHON,)
         rest = [word for word in rest if word != "--windows"]
-        # The live tests mostly wait for real time to pass, so two workers suit even two cores.
+        # The live tests mostly wait for real time to pass, so three workers suit two cores.
         return (
             check()
             if command == "check"
-            else call(*python, "-m", "pytest", "-n2", "--dist=worksteal", *rest)
+            else call(*python, "-m", "pytest", "-n3", "--dist=worksteal", *rest)
         )
     if command == "bench":
         os.environ["PYTHONPATH"] = str(ROOT)

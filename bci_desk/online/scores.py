@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from bci_desk.core.types import Array, Mask, Matrix, Vector
@@ -96,13 +95,15 @@ def balanced_accuracy(decided: Array, true: Array) -> float:
 
 def auc(probabilities: Matrix, true: Array) -> float:
     """The mean of each class's AUC against the rest. ``true`` holds column numbers."""
+    present = np.unique(true)
+    if len(present) < 2 or np.isnan(probabilities).any():
+        return np.nan
     areas = []
-    for column in np.unique(true):
-        inside, n = true == column, np.sum(true == column)
-        if n < len(true):
-            ranks = scipy.stats.rankdata(probabilities[:, column])
-            areas.append((ranks[inside].mean() - (n + 1) / 2) / (len(true) - n))
-    return float(np.mean(areas)) if areas else np.nan
+    for column in present:
+        own, others = (np.sort(probabilities[(true == column) == side, column]) for side in (1, 0))
+        beaten = sum(others.searchsorted(own, side).mean() for side in ("left", "right"))
+        areas.append(beaten / 2 / len(others))  # a tie counts half
+    return float(np.mean(areas))
 
 
 def defined_mean(values: ArrayLike) -> Any:
