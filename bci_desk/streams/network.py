@@ -7,8 +7,10 @@ missing or invalid. So every use of pylsl goes through ``lsl()``, which configur
 import configparser
 import difflib
 import functools
+import importlib
 import ipaddress
 import os
+import sys
 import uuid
 from pathlib import Path
 from typing import Any
@@ -134,7 +136,18 @@ def lsl() -> Any:
     import pylsl
 
     pylsl.set_config_content(content)
+    if sys.platform == "win32":
+        _allow_int64(importlib.import_module("pylsl.lib"))
     return pylsl
+
+
+def _allow_int64(tables: Any) -> None:
+    """On Windows, pylsl leaves this format's functions out, although its liblsl has them."""
+    for table, function in (
+        (tables.fmt2pull_chunk, tables.lib.lsl_pull_chunk_l),
+        (tables.fmt2push_chunk_n, tables.lib.lsl_push_chunk_ltnp),
+    ):
+        table[tables.cf_int64] = function
 
 
 def clock() -> float:
