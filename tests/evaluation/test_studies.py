@@ -1,7 +1,5 @@
 """The random design of Tremmel et al. (2022), and folds that run side by side."""
 
-import subprocess
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -13,14 +11,14 @@ from bci_desk.reports.behaviour import exclusion_flags as flags
 
 RANDOM = ("--design", "random", "--seeds", 3, "--proportions", 10, 50)
 CLUSTER = """
-import sys
+import time
 from distributed import LocalCluster
 with LocalCluster(
     host="127.0.0.1", protocol="tcp://", processes=False, n_workers=2, threads_per_worker=1,
     dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False},
 ) as cluster:
     print(cluster.scheduler_address, flush=True)
-    sys.stdin.read()
+    time.sleep(3600)
 """
 
 
@@ -143,8 +141,7 @@ def test_recordings_read_side_by_side_are_the_same(study, cohort, monkeypatch):
 
 @pytest.mark.slow
 def test_a_dask_cluster_gives_the_same(cli, refusal, table, tmp_path, alone, processes):
-    pytest.importorskip("distributed")
-    cluster = processes.python("-c", CLUSTER, stdin=subprocess.PIPE)
+    cluster = processes.python("-c", CLUSTER)
     address = cluster.stdout.readline().strip()
     assert address.startswith("tcp://127.0.0.1:")
     assert results(cli, table, tmp_path / "out.csv", "--dask", address) == alone

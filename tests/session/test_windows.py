@@ -19,11 +19,12 @@ from bci_desk.simulation.cohort import CohortPlan, write_cohort
 windows = pytest.mark.skipif(sys.platform != "win32", reason="only Windows does this")
 
 CLOSED_CONSOLE = """
-import ctypes, sys, threading
+import ctypes, os, sys, threading, time
 from bci_desk.cli import main
 
 def close():
-    sys.stdin.readline()
+    while not os.path.exists(sys.argv[-1]) or os.path.getsize(sys.argv[-1]) < 20_000:
+        time.sleep(0.1)
     ctypes.windll.kernel32.CtrlRoutine(2)  # what Windows calls when the console is closed
 
 threading.Thread(target=close, daemon=True).start()
@@ -103,7 +104,6 @@ def test_a_file_that_is_open_for_a_moment_is_replaced(tmp_path):
 def test_closing_the_console_closes_the_recording(processes, tmp_path):
     amplifier, out = processes.amplifier(), tmp_path / "run.xdf"
     record = ("record", "--stream", amplifier.name, "--out", out)
-    recorder = processes.python("-c", CLOSED_CONSOLE, *record, stdin=subprocess.PIPE)
-    until(lambda: out.exists() and out.stat().st_size > 20_000)
-    recorder.communicate("\n", timeout=60)
+    errors = processes.python("-c", CLOSED_CONSOLE, *record).communicate(timeout=120)[1]
+    assert "Traceback" not in errors
     assert load_xdf(out)[amplifier.name]["footer"]
