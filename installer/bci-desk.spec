@@ -1,4 +1,5 @@
 # The PyInstaller specification, for Linux and Windows. `python run.py package` runs it.
+import os
 import sys
 from pathlib import Path
 
@@ -7,6 +8,8 @@ sys.path.insert(0, str(ROOT))
 
 from installer import contents, licences
 
+# PsychoPy installs PyQt6. PyInstaller would take it for pyqtgraph's Qt, and leave parts of ours out.
+os.environ["QT_API"] = "pyside6"
 analysis = Analysis(
     [str(ROOT / "bci_desk" / "__main__.py")],
     pathex=[str(ROOT)],
