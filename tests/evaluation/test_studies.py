@@ -1,5 +1,8 @@
 """The random design of Tremmel et al. (2022), and folds that run side by side."""
 
+import ctypes
+import sys
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -140,6 +143,10 @@ def test_recordings_read_side_by_side_are_the_same(study, cohort, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(
+    sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"),
+    reason="Dask waits for Windows' coarse clock to repeat a time, and Wine's never does",
+)
 def test_a_dask_cluster_gives_the_same(cli, refusal, table, tmp_path, alone, processes):
     cluster = processes.python("-c", CLUSTER)
     address = cluster.stdout.readline().strip()
