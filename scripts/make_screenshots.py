@@ -22,6 +22,7 @@ from bci_desk.simulation.cohort import CohortPlan, write_cohort
 from bci_desk.streams.network import choose_private_loopback
 from bci_desk.ui.app import open_window
 from bci_desk.ui.autopilot import Autopilot
+from bci_desk.ui.stepwise import Stepwise
 from bci_desk.ui.window import MainWindow
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
@@ -52,6 +53,8 @@ def take_pictures(demo: Demo, theme: str) -> dict[str, QPixmap]:
         if (scene := scene_of(window)) and (again or scene not in pictures):
             for part in (window.page, window.status, window.run_bar):
                 part.refresh()
+            if any(drawing.busy for drawing in window.page.findChildren(Stepwise)):
+                return
             for _ in range(_LAYOUT_DEPTH):
                 app.sendPostedEvents()
             pictures[scene] = window.grab()

@@ -8,7 +8,7 @@ import pytest
 from made_files import marker_stream, write_xdf
 from other_labs import CODES, person, xdf
 from PySide6.QtCore import QLockFile, Qt, QTimer
-from PySide6.QtWidgets import QMessageBox
+from PySide6.QtWidgets import QLabel, QMessageBox
 from support import COUNTED_CAP, breaks_in, load_xdf, quick
 
 from bci_desk.core.types import no_progress
@@ -61,6 +61,8 @@ def test_the_wizard_leads_from_the_signal_check_to_a_report(open_desk, tmp_path)
     assert window.calibrate.headline.text() == "Recommended: collect more"
     assert window.calibrate.next.text() == "Collect more"
     assert "too few" in window.calibrate.text.text()
+    claims = window.calibrate.verdict.claims
+    drive.until(lambda: sum(cell.isVisible() for cell in claims.findChildren(QLabel)) == 4)
     assert not window.calibrate.verdict.scores.isVisible()
     drive.click(window.calibrate.verdict.statistics.toggle)
     assert window.calibrate.verdict.scores.isVisible()
