@@ -1,6 +1,7 @@
 """The random design of Tremmel et al. (2022), and folds that run side by side."""
 
 import ctypes
+import subprocess
 import sys
 
 import numpy as np
@@ -14,14 +15,14 @@ from bci_desk.reports.behaviour import exclusion_flags as flags
 
 RANDOM = ("--design", "random", "--seeds", 3, "--proportions", 10, 50)
 CLUSTER = """
-import time
+import sys
 from distributed import LocalCluster
 with LocalCluster(
     host="127.0.0.1", protocol="tcp://", processes=False, n_workers=2, threads_per_worker=1,
     dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False},
 ) as cluster:
     print(cluster.scheduler_address, flush=True)
-    time.sleep(3600)
+    sys.stdin.read()
 """
 
 
@@ -148,7 +149,7 @@ def test_recordings_read_side_by_side_are_the_same(study, cohort, monkeypatch):
     reason="Dask waits for Windows' coarse clock to repeat a time, and Wine's never does",
 )
 def test_a_dask_cluster_gives_the_same(cli, refusal, table, tmp_path, alone, processes):
-    cluster = processes.python("-c", CLUSTER)
+    cluster = processes.python("-c", CLUSTER, stdin=subprocess.PIPE)
     address = cluster.stdout.readline().strip()
     assert address.startswith("tcp://127.0.0.1:")
     assert results(cli, table, tmp_path / "out.csv", "--dask", address) == alone
