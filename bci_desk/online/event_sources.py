@@ -1,16 +1,11 @@
-"""What a live run reads beside the signal: a task's events, other markers, and the clock."""
-
-from collections.abc import Sequence
+"""What a live run reads beside the signal: a task's events, and the clock."""
 
 from bci_desk.recording.log_entries import ClockState
 from bci_desk.recording.recorder import is_silent
-from bci_desk.streams.events import Event, carries_markers, events_in
+from bci_desk.streams.events import Event, events_in
 from bci_desk.streams.header import Chunk, StreamHeader
 from bci_desk.streams.inlet import Subscription
-from bci_desk.streams.markers import markers_in
-from bci_desk.streams.montage import Montage
 from bci_desk.streams.network import clock
-from bci_desk.streams.triggers import TriggerChannels
 
 _REFRESH_SECONDS = 5.0
 _FARTHEST_SECONDS = 10.0
@@ -29,33 +24,6 @@ class TaskEvents:
 
     def close(self) -> None:
         self._details.close(wait=False)
-
-
-class ForeignMarkers:
-    """Markers of the given streams and the amplifier's triggers, on the desk's clock."""
-
-    def __init__(self, streams: Sequence[StreamHeader], montage: Montage, sfreq: float) -> None:
-        self._streams = [Subscription(header) for header in streams if carries_markers(header)]
-        self._offsets: list[float | None] = [None] * len(self._streams)
-        self._triggers = TriggerChannels(montage, sfreq)
-
-    @property
-    def is_open(self) -> bool:
-        return None not in self._offsets
-
-    def pull(self, signal: Chunk | None, signal_offset: float) -> list[Event]:
-        found = self._triggers.feed(signal, signal_offset) if signal else []
-        for index, stream in enumerate(self._streams):
-            chunk = stream.pull()
-            if (measured := stream.clock_offset()) is not None:
-                self._offsets[index] = measured
-            if (offset := self._offsets[index]) is not None:  # else it could be a day out of line
-                found += markers_in(chunk, stream.header, offset)
-        return sorted(found, key=lambda event: event.time)
-
-    def close(self) -> None:
-        for stream in self._streams:
-            stream.close(wait=False)
 
 
 class ClockWatch:

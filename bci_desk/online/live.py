@@ -15,8 +15,9 @@ from bci_desk.features.pipeline import Output, Pipeline
 from bci_desk.features.recipes import EXTRACTORS, extractor_for, usual_extractor
 from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import difficulty_after
-from bci_desk.online.event_sources import ClockWatch, ForeignMarkers, TaskEvents
+from bci_desk.online.event_sources import ClockWatch, TaskEvents
 from bci_desk.online.external_trials import ExternalTrials
+from bci_desk.online.foreign_markers import ForeignMarkers
 from bci_desk.online.loop import RunDecoder
 from bci_desk.online.messages import (
     Cue,
@@ -75,7 +76,7 @@ class OnlineDecoder:
         self._source = (
             TaskEvents(setup.source)
             if isinstance(setup.source, StreamHeader)
-            else ForeignMarkers(setup.source, setup.montage, setup.amplifier.sfreq)
+            else ForeignMarkers(setup.source, setup.amplifier, setup.montage)
         )
         self._signal = Subscription(setup.amplifier)
         self._watch = ClockWatch(self._signal)

@@ -10,7 +10,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Array, Matrix
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.quality import WINDOW_SECONDS, QualityReport, assess
-from bci_desk.online.event_sources import ForeignMarkers
+from bci_desk.online.foreign_markers import ForeignMarkers
 from bci_desk.recording.recorder import is_silent
 from bci_desk.streams.discovery import companions
 from bci_desk.streams.events import Event
@@ -102,7 +102,7 @@ class Monitor:
         if self._markers:
             self._markers.close()
         if self.montage:
-            self._markers = ForeignMarkers(extras, self.montage, self.header.sfreq)
+            self._markers = ForeignMarkers(extras, self.header, self.montage)
 
     def look_for_impedances(self, offered: Sequence[StreamHeader]) -> None:
         """Another amplifier's would mislead, so the stream must be the only one it could be."""
