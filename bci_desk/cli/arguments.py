@@ -1,7 +1,6 @@
 """The commands and their arguments. See docs/command-line.md."""
 
 import argparse
-import math
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -16,6 +15,7 @@ _METHODS = (
     "classes: tracking, generic, supervised, unsupervised, minimal, within-person"
 ) + ("" if _INSTALLED else "; with PyTorch: ann, dann, maml, ssml")
 _MONTAGE = "a preset, or a saved montage"
+_LARGEST_SEED = 2**63 - 1
 
 
 class _Parser(argparse.ArgumentParser):
@@ -23,16 +23,15 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message}. See `{self.prog} --help`.\n")
 
 
-def _within(kind: type, least: float, most: float = math.inf) -> Callable[[str], Any]:
+def _within(kind: type, least: float, most: float = 10**9) -> Callable[[str], Any]:
     def parse(text: str) -> Any:
         try:
-            if math.isfinite(value := kind(text)) and least <= value <= most:
+            if least <= (value := kind(text)) <= most:
                 return value
         except ValueError:
             pass
         noun = "a whole number" if kind is int else "a number"
-        limits = f"of {least:g} or more" if most == math.inf else f"from {least:g} to {most:g}"
-        raise argparse.ArgumentTypeError(f"needs {noun} {limits}; got {text!r}")
+        raise argparse.ArgumentTypeError(f"needs {noun} from {least} to {most}; got {text!r:.60}")
 
     return parse
 
@@ -106,7 +105,7 @@ def _demo(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--trials", type=_within(int, 1, 10_000), default=36, metavar="N")
     _background(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help="where the run's files go")
-    parser.add_argument("--seed", type=_within(int, 0), default=0, metavar="N")
+    parser.add_argument("--seed", type=_within(int, 0, _LARGEST_SEED), default=0, metavar="N")
     parser.add_argument("--null", action="store_true", help="a participant with nothing to decode")
     parser.add_argument(
         "--amplifier",
@@ -153,7 +152,7 @@ def _simulate(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="how many have nothing to decode",
     )
-    parser.add_argument("--seed", type=_within(int, 0), default=0, metavar="N")
+    parser.add_argument("--seed", type=_within(int, 0, _LARGEST_SEED), default=0, metavar="N")
     _background(parser)
 
 
@@ -208,7 +207,7 @@ def _sources(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--scale",
         nargs=2,
-        type=_within(float, -1e9),
+        type=_within(float, -(10**9)),
         metavar=("MIN", "MAX"),
         help="a table's rating scale",
     )
@@ -327,7 +326,9 @@ def _evaluate(parser: argparse.ArgumentParser) -> None:
     papers.add_argument(
         "--source-proportions", nargs="+", type=percent, default=[100.0], metavar="PERCENT"
     )
-    papers.add_argument("--seeds", type=_within(int, 1), metavar="N", help="default: 30 for random")
+    papers.add_argument(
+        "--seeds", type=_within(int, 1, 100_000), metavar="N", help="default: 30 for random"
+    )
 
 
 def _pack(parser: argparse.ArgumentParser) -> None:

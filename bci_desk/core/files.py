@@ -8,16 +8,17 @@ import os
 import re
 import secrets
 import time
-import tomllib
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.parsing import MOST_DOCUMENT_BYTES, ParseError, parse_json, parse_toml
+from bci_desk.core.text import size_text
 from bci_desk.core.windows import LONGEST_PATH, limits_paths
 
-_MOST_UNZIPPED_BYTES = 10**9
+MOST_UNZIPPED_BYTES = 10**9
 _PAUSES = (0.01, 0.05, 0.2, 0.5)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -62,14 +63,18 @@ def natural_order(path: Path) -> list[str]:
     return [re.sub(r"\d+", lambda number: number[0].zfill(20), part) for part in path.parts]
 
 
-def read_text(path: Path) -> tuple[str, list[str]]:
+def read_text(path: Path, most_bytes: int | None = None) -> tuple[str, list[str]]:
     """Decode a text file, with ``\\n`` line ends. Also returns a notice if it had to guess."""
     require_file(path)
+    if most_bytes and path.stat().st_size > most_bytes:
+        raise DeskError(f"{path} is too large: such a file may have {size_text(most_bytes)}.")
     try:
         raw = path.read_bytes()
     except OSError as error:
         raise DeskError(f"{path} cannot be read: {error.strerror}.") from error
-    raw, notices = _unzipped(path, raw) if raw.startswith(b"\x1f\x8b") else raw, []
+    if raw.startswith(b"\x1f\x8b"):
+        raw = _unzipped(path, raw, most_bytes or MOST_UNZIPPED_BYTES)
+    notices = []
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:
@@ -84,14 +89,16 @@ def read_text(path: Path) -> tuple[str, list[str]]:
     return text.replace("\r\n", "\n").replace("\r", "\n"), notices
 
 
-def _unzipped(path: Path, raw: bytes) -> bytes:
+def _unzipped(path: Path, raw: bytes, most_bytes: int) -> bytes:
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(raw)) as file:
-            text = file.read(_MOST_UNZIPPED_BYTES + 1)
+            text = file.read(most_bytes + 1)
     except (OSError, EOFError, zlib.error) as error:
         raise DeskError(f"{path} is a damaged or incomplete .gz file.") from error
-    if len(text) > _MOST_UNZIPPED_BYTES:
-        raise DeskError(f"{path} unpacks to more than 1 GB. Unpack it yourself first.")
+    if len(text) > most_bytes:
+        raise DeskError(
+            f"{path} unpacks to more than {size_text(most_bytes)}. Unpack it yourself first."
+        )
     return text
 
 
@@ -109,11 +116,16 @@ def _encoding(raw: bytes) -> str:
 
 def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
     """Parse a TOML file; the second value is as for ``read_text``."""
-    text, notices = read_text(path)
+    text, notices = read_text(path, MOST_DOCUMENT_BYTES)
     try:
-        return tomllib.loads(text), notices
-    except tomllib.TOMLDecodeError as error:
+        return parse_toml(text), notices
+    except ParseError as error:
         raise DeskError(f"{path} is not valid TOML: {error}.") from error
+
+
+def read_json(path: Path) -> Any:
+    """Raises ``ParseError``, so that the caller can say what follows from the damage."""
+    return parse_json(read_text(path, MOST_DOCUMENT_BYTES)[0])
 
 
 def write_whole(path: Path, content: bytes) -> None:

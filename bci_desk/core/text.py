@@ -2,6 +2,7 @@
 
 import re
 
+_FORMULA = re.compile(r"[\t\r]|\s*[=+@-]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
 
@@ -15,7 +16,7 @@ def decode_text(raw: bytes) -> str:
 
 def inert(cell: object) -> object:
     """Keep a spreadsheet from running typed text as a formula."""
-    if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")):
+    if isinstance(cell, str) and _FORMULA.match(cell):
         return cell if _NUMBER.fullmatch(cell) else f"'{cell}"
     return cell
 
@@ -30,3 +31,7 @@ def clock_time(seconds: float) -> str:
 
 def counted(n: int, noun: str) -> str:
     return f"{n} {noun}" if n == 1 else f"{n} {noun}s"
+
+
+def size_text(n_bytes: int) -> str:
+    return f"{n_bytes / 10**9:g} GB" if n_bytes >= 10**9 else f"{n_bytes / 10**6:g} MB"

@@ -1,9 +1,8 @@
 """Model files: a zip of ``card.json`` and plain float64 ``.npy`` arrays. Nothing in one can run."""
 
+import base64
 import contextlib
 import io
-import json
-import lzma
 import tokenize
 import zipfile
 import zlib
@@ -14,8 +13,10 @@ from pathlib import Path
 import numpy as np
 from pydantic import ValidationError
 
+from bci_desk.core.archives import check_sizes, read_member
 from bci_desk.core.errors import DeskError, check_version, list_problems
 from bci_desk.core.files import refuse_existing, require_file, write_whole
+from bci_desk.core.parsing import MOST_DOCUMENT_BYTES, parse_json
 from bci_desk.core.types import Array
 from bci_desk.decoders.interface import Classifier, Regressor
 from bci_desk.decoders.methods import find_method, method_names
@@ -26,7 +27,7 @@ SUFFIX = ".bcimodel"
 MOST_BYTES = 256_000_000
 _CARD = "card.json"
 _MOST_SPLITS = 100
-_BAD_ARCHIVE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+_BAD_ARCHIVE = (zipfile.BadZipFile, zlib.error)
 
 
 @dataclass(frozen=True)
@@ -99,18 +100,27 @@ def load_model(path: Path) -> Model:
 def load_card(path: Path) -> ModelCard:
     """The card alone, which is quick, and needs no PyTorch for a neural model."""
     with _opened(_content(path), str(path)) as archive:
-        return _card(archive.read(_CARD), str(path))
+        return _card(read_member(archive, _CARD), str(path))
 
 
 def model_from_bytes(content: bytes, where: str) -> Model:
     with _opened(content, where) as archive:
-        card = _card(archive.read(_CARD), where)
+        card = _card(read_member(archive, _CARD), where)
         names = [name for name in archive.namelist() if name.endswith(".npy")]
-        model = Model(card, {name[:-4]: _array(archive.read(name)) for name in names})
+        model = Model(card, {name[:-4]: _array(read_member(archive, name)) for name in names})
         # A neural model is checked at first use, so that handling its file needs no PyTorch.
         if not find_method(card.method, card.rated).neural:
             model._restored()
         return model
+
+
+def model_from_base64(text: str, where: str) -> Model:
+    """As a recording holds it."""
+    try:
+        content = base64.b64decode(text)
+    except (ValueError, TypeError) as error:
+        raise DeskError(f"Model {where} is damaged: {error}.") from error
+    return model_from_bytes(content, where)
 
 
 def _content(path: Path) -> bytes:
@@ -124,8 +134,7 @@ def _content(path: Path) -> bytes:
 def _opened(content: bytes, where: str) -> Iterator[zipfile.ZipFile]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
-                raise ValueError(f"it unpacks to more than {MOST_BYTES // 10**6} MB")
+            check_sizes(archive, f"Model {where}", MOST_BYTES, _most_bytes_of)
             yield archive
     except DeskError:
         raise
@@ -137,8 +146,12 @@ def _opened(content: bytes, where: str) -> Iterator[zipfile.ZipFile]:
         raise DeskError(f"Model {where} is damaged: {error}.") from error
 
 
+def _most_bytes_of(name: str) -> int:
+    return MOST_BYTES if name.endswith(".npy") else MOST_DOCUMENT_BYTES
+
+
 def _card(raw: bytes, where: str) -> ModelCard:
-    fields = json.loads(raw)
+    fields = parse_json(raw)
     check_version(isinstance(fields, dict) and fields.get("format"), MODEL_FORMAT, f"Model {where}")
     card = ModelCard.model_validate(fields)
     if card.method not in method_names(card.rated):
@@ -153,4 +166,6 @@ def _array(raw: bytes) -> Array:
     shape, fortran, dtype = np.lib.format.read_array_header_1_0(file)
     if dtype != np.dtype("<f8"):
         raise ValueError(f"it holds an array of {dtype}, and only float64 is allowed")
-    return np.frombuffer(file.read(), dtype).reshape(shape, order="F" if fortran else "C")
+    return np.frombuffer(raw, dtype, offset=file.tell()).reshape(
+        shape, order="F" if fortran else "C"
+    )

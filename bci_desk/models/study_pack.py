@@ -12,9 +12,12 @@ import zipfile
 import zlib
 from pathlib import Path
 
+from bci_desk.core.archives import check_sizes, read_member, refuse_padding
 from bci_desk.core.errors import DeskError, check_version
 from bci_desk.core.files import read_toml, refuse_existing, require_file, write_whole
+from bci_desk.core.parsing import ParseError, parse_json
 from bci_desk.features.recipes import EXTRACTORS
+from bci_desk.models import model_file
 from bci_desk.models.model_file import Model, load_model
 from bci_desk.protocols.catalogue import ProtocolFile, load_protocol, parse_protocol, protocol_text
 from bci_desk.protocols.schema import Protocol
@@ -28,6 +31,9 @@ MOST_BYTES = 2_000_000_000
 MOST_FILES = 50_000
 PROTOCOL, MODEL, MONTAGE, _INDEX = "protocol.toml", "model.bcimodel", "montage.json", "pack.json"
 _MOST_TEXT_BYTES = 1_000_000
+_MOST_STIMULUS_BYTES = 200_000_000
+_UNCOMPRESSED_MEDIA = (b"BM", b"II*\0", b"MM\0*", b"RIFF")
+"""How BMP, TIFF and WAV files begin. A plain picture of such a kind shrinks to nearly nothing."""
 _LONGEST_NAME = 200
 # No drive, stream or device name of Windows, and nothing that leads up or hides.
 _PART = re.compile(
@@ -103,13 +109,15 @@ def _unpack(source: Path | io.BytesIO, folder: Path, where: str) -> Protocol:
     try:
         with zipfile.ZipFile(source) as archive:
             members = [member for member in archive.infolist() if not member.is_dir()]
-            _check_sizes(members, where)
+            _check_sizes(archive, where)
             _check_names([member.filename for member in members], where)
-            index = json.loads(archive.read(_INDEX))
+            index = parse_json(read_member(archive, _INDEX))
             version = isinstance(index, dict) and index.get("format")
             check_version(version, PACK_FORMAT, f"Study pack {where}")
             archive.extractall(folder, members)  # as plain files: zipfile makes no links
         return _checked_contents(folder, {member.filename for member in members}, where)
+    except ParseError as error:
+        raise DeskError(f"{where} is not a study pack, or is damaged: {error}.") from error
     except _DAMAGED as error:
         raise DeskError(f"{where} is not a study pack, or is damaged.") from error
 
@@ -131,15 +139,25 @@ def _checked_contents(folder: Path, names: set[str], where: str) -> Protocol:
     return protocol
 
 
-def _check_sizes(members: list[zipfile.ZipInfo], where: str) -> None:
-    if len(members) > MOST_FILES or sum(member.file_size for member in members) > MOST_BYTES:
-        raise DeskError(f"{where} holds more than {MOST_FILES} files or {MOST_BYTES // 10**9} GB.")
-    for member in members:
-        # Under the other methods, zipfile unpacks more than the size that is declared.
-        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise DeskError(f"{where} is compressed by a method that study packs do not use.")
-        if member.filename in (_INDEX, PROTOCOL, MONTAGE) and member.file_size > _MOST_TEXT_BYTES:
-            raise DeskError(f"{where} holds a {member.filename} of more than 1 MB.")
+def _check_sizes(archive: zipfile.ZipFile, where: str) -> None:
+    members = archive.infolist()
+    if len(members) > MOST_FILES:
+        raise DeskError(f"{where} holds more than {MOST_FILES} files.")
+    check_sizes(archive, where, MOST_BYTES, _most_bytes_of)
+    packed_bytes = sum(member.compress_size for member in members)
+    dense = (member for member in members if not _is_uncompressed_media(archive, member))
+    refuse_padding(dense, packed_bytes, where)
+
+
+def _most_bytes_of(name: str) -> int:
+    if name in (_INDEX, PROTOCOL, MONTAGE):
+        return _MOST_TEXT_BYTES
+    return model_file.MOST_BYTES if name == MODEL else _MOST_STIMULUS_BYTES
+
+
+def _is_uncompressed_media(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bool:
+    with archive.open(member) as file:
+        return file.read(4).startswith(_UNCOMPRESSED_MEDIA)
 
 
 def _check_names(names: list[str], where: str) -> None:

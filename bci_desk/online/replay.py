@@ -1,6 +1,5 @@
 """Going through a run's file as the live run went through its streams."""
 
-import base64
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -10,7 +9,7 @@ import numpy as np
 from bci_desk.core.types import Progress, no_progress
 from bci_desk.features.pipeline import Output, Pipeline
 from bci_desk.features.recipes import extractor_for, usual_extractor
-from bci_desk.models.model_file import Model, model_from_bytes
+from bci_desk.models.model_file import Model, model_from_base64
 from bci_desk.online.checkpoint import Checkpoint, difficulty_after
 from bci_desk.online.loop import RunDecoder
 from bci_desk.recording.gaps import RESET_SECONDS
@@ -25,7 +24,7 @@ _LATEST_SECONDS = 5.0
 def model_of(run: RunFile) -> Model | None:
     if not (logged := run.logged(ModelUsed)):
         return None
-    return model_from_bytes(base64.b64decode(logged[-1].file), f"in {run.recording.path}")
+    return model_from_base64(logged[-1].file, f"in {run.recording.path}")
 
 
 def checkpoint_of(run: RunFile) -> Checkpoint:

@@ -81,7 +81,7 @@ class Trials(Table):
     per_block: int = Field(ge=1, le=1000, title="Trials in a block")
     rest_seconds: Seconds = Field(title="Shortest rest between blocks")
     """After it, the participant starts the next block."""
-    limit: int = Field(default=0, ge=0, title="End after this many trials")
+    limit: int = Field(default=0, ge=0, le=1_000_000, title="End after this many trials")
     """With 0, all the blocks are run."""
     sequence: int = Field(default=0, ge=0, le=2**31, title="Fixed sequence")
     """With 0, each run gets other trials. Any other number gives everybody the same trials."""

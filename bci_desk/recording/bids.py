@@ -212,15 +212,15 @@ def _cells(event: Event, live: dict[int, float | None]) -> dict[str, object]:
     }
     if ("rt" in details or "label" in details) and details.get("phase") != events.Phase.PRACTICE:
         details["prediction"] = live.get(details["trial"])
-    cells = (details.get(name) for name in COLUMNS)
-    texts = (
-        "" if c is None else " ".join(str(int(c) if isinstance(c, bool) else c).split())
-        for c in cells
-    )
-    return {
-        name: inert(text.replace('"', "'") or "n/a")
-        for name, text in zip(COLUMNS, texts, strict=True)
-    }
+    return {name: _cell(details.get(name)) or "n/a" for name in COLUMNS}
+
+
+def _cell(value: object) -> str:
+    """For a table of mne-bids, which quotes nothing and guards against no formula."""
+    if value is None:
+        return ""
+    text = str(int(value) if isinstance(value, bool) else value)
+    return str(inert(" ".join(text.split()).replace('"', "'")))
 
 
 def _describe(out: Path, name: str, simulated: bool) -> None:
@@ -267,4 +267,4 @@ def write_brainvision(stream: StoredStream, montage: Montage, header: Path) -> V
 
 
 def _names(montage: Montage) -> list[str]:
-    return distinct([" ".join(c.label.removeprefix("#").split()) for c in montage.channels])
+    return distinct([_cell(c.label.removeprefix("#")) for c in montage.channels])

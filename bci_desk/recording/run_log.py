@@ -1,6 +1,5 @@
 """What a run's file says about the run: who, which protocol and montage, and every event."""
 
-import json
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
@@ -95,6 +94,8 @@ def _events(recording: Recording, kind: str) -> list[Event]:
     streams = [stream for stream in recording.streams if stream.header.type == kind]
     try:
         found = [e for s in streams for chunk in s.raw_chunks() for e in events.events_in(chunk)]
-    except (json.JSONDecodeError, KeyError, AttributeError, TypeError) as error:
-        raise DeskError(f"{recording.path} has a damaged event in its {kind} stream.") from error
+    except (ValueError, KeyError, AttributeError, TypeError) as error:
+        raise DeskError(
+            f"{recording.path} has a damaged event in its {kind} stream: {error}."
+        ) from error
     return found

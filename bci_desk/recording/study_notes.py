@@ -1,12 +1,12 @@
 """A study's notes and exclusions: the one thing about it that its recordings do not hold."""
 
-import json
 from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from bci_desk.core.errors import DeskError, check_version, list_problems
-from bci_desk.core.files import read_text, write_whole
+from bci_desk.core.files import read_json, write_whole
+from bci_desk.core.parsing import ParseError
 
 FILE = "study-notes.json"
 NOTES_FORMAT = 1
@@ -56,10 +56,10 @@ def load_notes(study: Path) -> StudyNotes:
     if not (path := study / FILE).exists():
         return StudyNotes()
     try:
-        fields = json.loads(read_text(path)[0])
+        fields = read_json(path)
         check_version(isinstance(fields, dict) and fields.get("format"), NOTES_FORMAT, str(path))
         return StudyNotes.model_validate(fields)
-    except (json.JSONDecodeError, ValidationError, RecursionError) as error:
+    except (ParseError, ValidationError) as error:
         cause = list_problems(error) if isinstance(error, ValidationError) else error
         raise DeskError(
             f"{path} is damaged ({cause}), so it is not known who is excluded. Correct the file."

@@ -1,6 +1,5 @@
 """What the desk remembers on this computer."""
 
-import json
 from pathlib import Path
 from typing import Literal, get_args
 
@@ -8,7 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError, check_version, list_problems
-from bci_desk.core.files import read_text, write_whole
+from bci_desk.core.files import read_json, write_whole
+from bci_desk.core.parsing import ParseError
 from bci_desk.protocols.languages import Language
 from bci_desk.streams.header import StreamHeader
 
@@ -107,11 +107,11 @@ def load_settings() -> Settings:
     if not _path().exists():
         return Settings()
     try:
-        fields = json.loads(read_text(_path())[0])
+        fields = read_json(_path())
         check_version(
             isinstance(fields, dict) and fields.get("format"), SETTINGS_FORMAT, str(_path())
         )
         return Settings.model_validate({**fields, "format": SETTINGS_FORMAT})
-    except (json.JSONDecodeError, ValidationError) as error:
+    except (ParseError, ValidationError) as error:
         cause = list_problems(error) if isinstance(error, ValidationError) else error
         raise DeskError(f"{_path()} is damaged ({cause}). Correct or remove it.") from error

@@ -1,10 +1,12 @@
 """Events, their names, and the streams that carry them. See docs/formats.md."""
 
 import json
+import math
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TypedDict
+from typing import Any, TypedDict
 
+from bci_desk.core.parsing import ParseError, parse_json
 from bci_desk.streams.header import ChannelHeader, Chunk, StreamHeader
 
 # A task's markers. Those that end in a slash are followed by a value, as in "rating/70".
@@ -83,11 +85,20 @@ def events_in(chunk: Chunk | None) -> list[Event]:
     """Decode a chunk of a details or log stream."""
     if chunk is None:
         return []
-    decoded = (json.loads(text) for text in chunk.values[:, 0])
+    decoded = map(_decoded, chunk.values[:, 0])
     return [
         Event(details.pop("event"), float(time), details)
         for time, details in zip(chunk.times, decoded, strict=True)
     ]
+
+
+def _decoded(text: str) -> Any:
+    try:
+        return parse_json(text, most_values=math.inf)
+    except ParseError:
+        if text.startswith('{"event": "model",'):  # the run can be read without its model
+            return {"event": "model"}
+        raise
 
 
 def _text_header(what: str, kind: str, run_id: str) -> StreamHeader:

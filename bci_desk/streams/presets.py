@@ -11,7 +11,8 @@ from pydantic import ValidationError
 
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError, check_version, list_problems
-from bci_desk.core.files import read_text, write_whole
+from bci_desk.core.files import read_json, write_whole
+from bci_desk.core.parsing import ParseError
 from bci_desk.streams.header import StreamHeader
 from bci_desk.streams.labels import bare, scalp_site, voltage_unit
 from bci_desk.streams.montage import ELECTRODE_ROLES, MONTAGE_FORMAT, Channel, Montage
@@ -24,11 +25,11 @@ UNICORN = "Unicorn"
 
 def load_montage(path: Path) -> Montage:
     try:
-        fields = json.loads(read_text(path)[0])
+        fields = read_json(path)
         version = isinstance(fields, dict) and fields.get("format")
         check_version(version, MONTAGE_FORMAT, f"Montage {path}")
         return _with_site_names(Montage.model_validate(fields))
-    except (json.JSONDecodeError, RecursionError) as error:
+    except ParseError as error:
         raise DeskError(f"Montage {path} is not valid JSON: {error}.") from error
     except ValidationError as error:
         raise DeskError(f"Montage {path} is not valid: {list_problems(error)}.") from error

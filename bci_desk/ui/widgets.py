@@ -190,11 +190,13 @@ class Grid(QWidget):
 
 def confirm(parent: QWidget, question: str, detail: str) -> bool:
     buttons = QMessageBox.StandardButton
-    text = f"{question}\n\n{detail}"
-    return (
-        QMessageBox.question(parent, question, text, buttons.Yes | buttons.No, buttons.No)
-        == buttons.Yes
-    )
+    box = QMessageBox(QMessageBox.Icon.Question, question, "", buttons.Yes | buttons.No, parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setText(f"{question}\n\n{detail}")
+    box.setDefaultButton(buttons.No)
+    answer = box.exec()
+    box.deleteLater()
+    return answer == buttons.Yes
 
 
 def ask_file(parent: QWidget, title: str, kinds: str, folder: Path | str = "") -> Path | None:
@@ -221,8 +223,15 @@ def ask_new_file(parent: QWidget, title: str, name: str) -> Path | None:
 
 
 def ask_text(parent: QWidget, title: str, question: str, text: str = "") -> str | None:
-    answer, accepted = QInputDialog.getText(parent, title, question, text=text)
-    return answer.strip() if accepted else None
+    dialog = QInputDialog(parent)
+    dialog.setWindowTitle(title)
+    dialog.setLabelText(question)
+    dialog.setTextValue(text)
+    for caption in dialog.findChildren(QLabel):
+        caption.setTextFormat(Qt.TextFormat.PlainText)
+    answer = dialog.textValue().strip() if dialog.exec() else None
+    dialog.deleteLater()
+    return answer
 
 
 def tree(name: str, columns: Sequence[str]) -> QTreeWidget:

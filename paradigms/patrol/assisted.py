@@ -64,6 +64,8 @@ def read_voice(path: Path) -> tuple[Vector, int]:
 
     require_file(path)
     try:
+        if (info := soundfile.info(path)).frames * info.channels > 20_000_000:
+            raise DeskError(f"{path} is too long for a spoken cue: it lasts {info.duration:.0f} s.")
         samples, rate = soundfile.read(path, always_2d=True)
     except RuntimeError as error:
         raise DeskError(

@@ -30,7 +30,7 @@ class Condition:
 
 def read_conditions(path: Path) -> list[Condition]:
     """Raises ``DeskError`` for any picture that is missing or is no picture."""
-    sheet = read_sheet(path, ("image",))
+    sheet = read_sheet(path, ("image",), most_bytes=10_000_000)
     if "target" not in sheet.columns:
         raise DeskError(f'{path} needs a "target" column: 1 where a left click is right, else 0.')
     conditions = []

@@ -91,7 +91,7 @@ HOSTILE = {
             "theta.npy": npy(np.ones(4)).replace(b"(4,), }" + b" " * 12, b"(4000000000000,), }")
         }
     },
-    "is not a BCI Desk model": {"members": {"card.json": "[" * 100_000}},
+    "nested more than": {"members": {"card.json": "[" * 100_000}},
 }
 
 

@@ -5,6 +5,7 @@ import io
 import re
 import unicodedata
 import warnings
+import zipfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,12 +13,14 @@ from datetime import datetime, time
 from pathlib import Path
 from typing import Any
 
+from bci_desk.core.archives import check_sizes, read_member, refuse_padding
 from bci_desk.core.errors import DeskError
-from bci_desk.core.files import read_text, require_file
+from bci_desk.core.files import MOST_UNZIPPED_BYTES, read_text, require_file
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".ods", ".gz")
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50
+_BYTES_PER_CELL = 20
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
 
 Row = tuple[int, list[str]]
@@ -45,7 +48,7 @@ class Sheet:
         return DeskError(f'{self.path}, line {self.lines[row]}: {column} is "{value}", {problem}')
 
 
-def read_sheet(path: Path, key_column: Sequence[str]) -> Sheet:
+def read_sheet(path: Path, key_column: Sequence[str], most_bytes: int | None = None) -> Sheet:
     """Read the table whose header is the first row that has one of the ``key_column`` names."""
     require_file(path)
     notices: list[str] = []
@@ -54,9 +57,9 @@ def read_sheet(path: Path, key_column: Sequence[str]) -> Sheet:
     if magic == b"\xd0\xcf\x11\xe0" or path.suffix.lower() == ".ods":
         raise DeskError(f"{path} is an .xls or .ods workbook. Save it as .xlsx or CSV.")
     if magic == b"PK\x03\x04":
-        readings = _workbook(path)
+        readings = _workbook(path, most_bytes or MOST_UNZIPPED_BYTES)
     else:
-        text, notices = read_text(path)
+        text, notices = read_text(path, most_bytes)
         readings = [_delimited(path, text, delimiter) for delimiter in _DELIMITERS]
     found = [(rows, at) for rows in readings if (at := _header_row(rows, key_column)) is not None]
     if not found:
@@ -95,14 +98,26 @@ def _delimited(path: Path, text: str, delimiter: str) -> list[Row]:
         raise DeskError(f"{path}, line {reader.line_num}: a quote is never closed.") from error
 
 
-def _workbook(path: Path) -> list[list[Row]]:
+def _workbook(path: Path, most_bytes: int) -> list[list[Row]]:
     import openpyxl
 
     try:
+        with zipfile.ZipFile(path) as archive:
+            check_sizes(archive, str(path), most_bytes, lambda name: most_bytes)
+            refuse_padding(archive.infolist(), path.stat().st_size, str(path))
+            for member in archive.infolist():
+                read_member(archive, member.filename)  # openpyxl trusts the declared sizes
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), data_only=True)
+    except DeskError:
+        raise
     except Exception as error:  # openpyxl raises every kind on a damaged file
         raise DeskError(f"{path} is not a readable .xlsx workbook.") from error
+    for sheet in book.worksheets:
+        if sheet.max_row * sheet.max_column > most_bytes / _BYTES_PER_CELL:
+            raise DeskError(
+                f"{path} has too many cells ({sheet.dimensions}). Copy the table into a new file."
+            )
     return [_worksheet(sheet) for sheet in book.worksheets]
 
 
