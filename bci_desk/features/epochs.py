@@ -107,7 +107,7 @@ class _Stretch:
 
     def __init__(self, sfreq: float, bands: set[Band], gains: Vector, resets: int) -> None:
         self.resets, self._gains = resets, gains
-        self._resample = Resampler(sfreq, RATE, _ANTI_ALIAS_HZ)
+        self._resample = Resampler(sfreq, RATE, _ANTI_ALIAS_HZ, gains)
         self._filters = {band: band.filter() for band in bands}
         self._kept = int(_KEPT_SECONDS * RATE)
         self._times = np.empty(2 * self._kept)

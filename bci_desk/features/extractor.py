@@ -92,6 +92,8 @@ class Extractor:
         # Judged before referencing, which would lend a dead electrode the reference's signal.
         live = spread_of(epoch[1:] - epoch[:-1])[self._electrodes.eeg] > _FLAT_MICROVOLTS
         if live.mean() < 0.5:
+            if np.isnan(eeg).any(axis=0).mean() > 0.5:
+                raise Undecodable("most channels have missing or impossible values")
             raise Undecodable("most channels are flat or have missing values")
         if statistics.median(np.ptp(eeg, axis=0)[live].tolist()) > _MOVEMENT_MICROVOLTS:
             raise Undecodable("most channels swing by more than 1 mV")

@@ -11,6 +11,7 @@ CUE_SECONDS = 1.0
 _LEAST_CUES = 4
 _BLINK_MICROVOLTS = 50.0
 _SACCADE_MICROVOLTS = 25.0
+_BEYOND_ANY_EYE_MICROVOLTS = 10_000.0
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class EyeCalibrator:
         self._cues: list[tuple[str, Matrix, Matrix]] = []
 
     def add(self, cue: str, eeg: Matrix, eog: Matrix) -> None:
-        if np.isfinite(eog).all():
+        if np.isfinite(eog).all() and not _is_wild(eog):
             self._cues.append((cue, np.nan_to_num(eeg), eog))
 
     def result(self) -> EyeCalibration:
@@ -63,11 +64,18 @@ class RunningEyeWeights:
     """For recordings without cues: the same regression over the epochs seen so far."""
 
     def __init__(self) -> None:
-        self._gram: Matrix | float = 0.0
+        self._gram: Matrix = np.zeros((2, 2))
         self._moments: Matrix | float = 0.0
 
     def update(self, eeg: Matrix, eog: Matrix) -> Matrix:
         eeg, eog = (np.nan_to_num(values - values.mean(axis=0)) for values in (eeg, eog))
+        if _is_wild(eog):
+            eog = np.zeros_like(eog)
         self._gram = gram = self._gram + eog.T @ eog
         self._moments = moments = self._moments + eog.T @ eeg
         return np.linalg.lstsq(gram, moments)[0]
+
+
+def _is_wild(eog: Matrix) -> bool:
+    """One such epoch would outweigh all the blinks of a day."""
+    return bool(np.ptp(eog, axis=0).max() > _BEYOND_ANY_EYE_MICROVOLTS)

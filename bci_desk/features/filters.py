@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from bci_desk.core.types import Mask, Matrix, Vector
+from bci_desk.core.types import Matrix
 
 
 class CausalFilter:
@@ -30,20 +30,3 @@ def butterworth(order: int, cutoff: float, kind: str, sfreq: float) -> Matrix:
     if not 0 < cutoff < sfreq / 2:
         return np.empty((0, 6))
     return scipy.signal.butter(order, cutoff, kind, fs=sfreq, output="sos")
-
-
-class HoldMissing:
-    """Replaces NaN and infinity by the last real value. One NaN would poison a filter for good."""
-
-    def __init__(self) -> None:
-        self._last: Vector | float = 0.0
-
-    def __call__(self, values: Matrix) -> tuple[Matrix, Mask]:
-        """The repaired values, and where they were repaired."""
-        missing = ~np.isfinite(values)
-        if missing.any():
-            padded = np.vstack([np.broadcast_to(self._last, values.shape[1]), values])
-            rows = np.where(missing, 0, np.arange(1, len(padded))[:, None])
-            values = np.take_along_axis(padded, np.maximum.accumulate(rows), axis=0)
-        self._last = values[-1]
-        return values, missing

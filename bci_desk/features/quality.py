@@ -9,9 +9,11 @@ from enum import StrEnum
 import numpy as np
 import scipy
 
+from bci_desk.core.text import counted
 from bci_desk.core.types import Array, Matrix, Vector
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import pieces_of
+from bci_desk.features.missing_values import HoldMissing
 from bci_desk.features.pipeline import Trial
 from bci_desk.recording.gaps import GapFinder
 from bci_desk.streams.amplitudes import amplitude_problem, typical_microvolts
@@ -28,10 +30,12 @@ _NOISE_BAND = (15.0, 45.0)  # above blinks and alpha, below mains
 _HIGHEST_HZ = 70.0
 _EVERY_SECONDS = 15.0
 _WORTH_NAMING = 0.1
+_MOST_NAMED = 6
 
 
 class Quality(StrEnum):
     GOOD = "good"
+    INVALID = "invalid"
     FLAT = "flat"
     CLIPPED = "clipped"
     NOISY = "noisy"
@@ -39,12 +43,14 @@ class Quality(StrEnum):
 
 
 FAULTS = {
+    Quality.INVALID: "without valid values",
     Quality.FLAT: "flat",
     Quality.CLIPPED: "clipped",
     Quality.NOISY: "noisy",
     Quality.MAINS: "disturbed by mains noise",
 }
 ADVICE = {
+    Quality.INVALID: "Check the amplifier's program, and the unit in the montage.",
     Quality.FLAT: "Check that its cable is plugged in.",
     Quality.CLIPPED: "It has no contact. Add gel.",
     Quality.NOISY: "Part the hair, add gel, and ask the participant to relax.",
@@ -65,7 +71,7 @@ class ElectrodeState:
     @property
     def severity(self) -> float:
         """From 1 up, it is poor."""
-        if self.quality in (Quality.FLAT, Quality.CLIPPED):
+        if self.quality in (Quality.INVALID, Quality.FLAT, Quality.CLIPPED):
             return math.inf
         return max(self.noise / NOISY_MICROVOLTS, self.mains / MAINS_MICROVOLTS)
 
@@ -91,8 +97,13 @@ class QualityReport:
 
 def assess(window: Matrix, sfreq: float, electrodes: Electrodes) -> QualityReport:
     """``window`` is (n_samples, n_electrodes) in µV, unfiltered."""
-    window = window.astype(np.float32)  # it runs on the window's thread, and this halves the work
-    window[:, ~np.isfinite(window).all(axis=0)] = 0
+    missing = HoldMissing()(window).missing
+    invalid = missing.any(axis=0)
+    # A spike says nothing about the unit. But under a wrong unit, most samples are impossible.
+    is_spoilt = invalid & (missing.mean(axis=0) < 0.5)
+    unit_problem = _unit_problem(np.where(is_spoilt, 0, window), sfreq, electrodes)
+    # It runs on the window's thread, and float32 halves the work.
+    window = np.where(invalid, 0, window).astype(np.float32)
     offsets = window.mean(axis=0, dtype=float)
     window -= offsets.astype(np.float32)
     spread = np.sqrt(np.einsum("ij,ij->j", window, window) / len(window))
@@ -106,25 +117,32 @@ def assess(window: Matrix, sfreq: float, electrodes: Electrodes) -> QualityRepor
     noise, mains = rms(*_NOISE_BAND), np.maximum(rms(48.5, 51.5), rms(58.5, 61.5))
     verdicts = np.select(
         [
+            invalid,
             spread < FLAT_MICROVOLTS,
             at_limit > _CLIPPED_SHARE,
             mains > np.maximum(MAINS_MICROVOLTS, noise),
             noise > NOISY_MICROVOLTS,
         ],
-        [Quality.FLAT, Quality.CLIPPED, Quality.MAINS, Quality.NOISY],
+        [Quality.INVALID, Quality.FLAT, Quality.CLIPPED, Quality.MAINS, Quality.NOISY],
         Quality.GOOD,
     )
     labels = [channel.label for channel in electrodes.channels]
     figures = (own.tolist() for own in (noise, mains, offsets))
     states = map(ElectrodeState, labels, map(Quality, verdicts), *figures)
-    per_value = TO_MICROVOLTS.get(electrodes.channels[0].unit, 1.0) if labels else 1.0
-    problem = amplitude_problem(typical_microvolts(window, sfreq), per_value)
     return QualityReport(
         sorted(states, key=lambda state: (state.quality is Quality.GOOD, -state.severity)),
         frequencies,
         dict(zip(labels, density.T, strict=True)),
-        problem and f"{problem} You can set the unit in the montage.",
+        unit_problem,
     )
+
+
+def _unit_problem(window: Matrix, sfreq: float, electrodes: Electrodes) -> str:
+    if not electrodes.channels:
+        return ""
+    per_value = TO_MICROVOLTS.get(electrodes.channels[0].unit, 1.0)
+    problem = amplitude_problem(typical_microvolts(window, sfreq), per_value)
+    return problem and f"{problem} You can set the unit in the montage."
 
 
 def _without_common_mode(window: Matrix, electrodes: Electrodes, spread: Vector) -> Matrix:
@@ -144,19 +162,36 @@ def _spectrum(window: Matrix, sfreq: float) -> tuple[Vector, Matrix]:
 
 
 class SignalSummary:
-    """Takes the signal piece by piece, and judges its quality every 15 s."""
+    """Takes the signal piece by piece, and judges its quality every 15 s.
+
+    Every sample is checked for impossible values.
+    """
 
     def __init__(self, header: StreamHeader, montage: Montage) -> None:
         self.gaps = GapFinder(header.sfreq)
         self._sfreq, self._electrodes = header.sfreq, Electrodes(montage, good_only=False)
         self._poor: Counter[tuple[str, Quality]] = Counter()
+        self._hold = HoldMissing(self._electrodes.gains)
+        self._n_impossible = 0
+        self._impossible_labels: dict[str, None] = {}
         self._window: list[Array] = []
         self._n = self._due = self._n_judged = 0
 
     def add(self, chunk: Chunk) -> None:
         self.gaps.add(chunk.times)
         for piece in pieces_of(chunk, max(int(self._sfreq), 1)):
+            self._count_impossible(piece)
             self._judge(piece)
+
+    def _count_impossible(self, chunk: Chunk) -> None:
+        channels = self._electrodes.channels
+        if not channels:
+            return
+        impossible = self._hold(self._electrodes.picked(chunk.values)).impossible
+        if impossible.any():
+            self._n_impossible += int(impossible.any(axis=1).sum())
+            for column in np.flatnonzero(impossible.any(axis=0)):
+                self._impossible_labels[channels[column].label] = None
 
     def _judge(self, chunk: Chunk) -> None:
         self._n += len(chunk.times)
@@ -171,12 +206,12 @@ class SignalSummary:
 
     @property
     def poor_labels(self) -> list[str] | None:
-        """The electrodes that were often poor; None if nothing could be checked."""
+        """Those that were often poor or ever impossible; None if nothing could be checked."""
         counts: Counter[str] = Counter()
         for (label, _), count in self._poor.items():
             counts[label] += count
         often = [label for label, n in counts.most_common() if n >= _WORTH_NAMING * self._n_judged]
-        return often if self._n_judged else None
+        return [*dict.fromkeys([*often, *self._impossible_labels])] if self._n_judged else None
 
     def quality_text(self) -> str:
         if not self._n_judged:
@@ -187,7 +222,13 @@ class SignalSummary:
             if count >= _WORTH_NAMING * self._n_judged
         ]
         found = "; ".join(poor) or "no electrode was poor in more than a tenth of them"
-        return f"In {self._n_judged} checks through the run, {found}"
+        return f"{self._impossible_text()}In {self._n_judged} checks through the run, {found}"
+
+    def _impossible_text(self) -> str:
+        if not (labels := list(self._impossible_labels)):
+            return ""
+        where = ", ".join(labels) if len(labels) <= _MOST_NAMED else f"{len(labels)} electrodes"
+        return f"{counted(self._n_impossible, 'sample')} had impossible values, on {where}. "
 
 
 def rejected_text(trials: Iterable[Trial]) -> str:

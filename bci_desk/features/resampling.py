@@ -14,7 +14,8 @@ import numpy as np
 import scipy
 
 from bci_desk.core.types import Array, Mask, Matrix, Vector
-from bci_desk.features.filters import HoldMissing, butterworth
+from bci_desk.features.filters import butterworth
+from bci_desk.features.missing_values import HoldMissing
 from bci_desk.streams.header import Chunk
 
 _ORDER = 8
@@ -39,11 +40,16 @@ def _block_filter(sfreq: float, low_pass: float, size: int) -> tuple[Matrix, Mat
 class Resampler:
     """Low-passes an unbroken signal and brings it to ``rate``, time stamps included."""
 
-    def __init__(self, sfreq: float, rate: float, low_pass: float) -> None:
+    def __init__(
+        self, sfreq: float, rate: float, low_pass: float, gains: Vector | float = 1.0
+    ) -> None:
+        """``gains`` would turn each channel into µV. They only tell which values are impossible."""
         self._step = sfreq / rate
         self._size = int(np.clip(_OUTPUTS_PER_BLOCK * self._step, *_BLOCK_SIZES))
         self._outputs, self._next_state, self._steady = _block_filter(sfreq, low_pass, self._size)
-        self._hold = HoldMissing()
+        self._hold = HoldMissing(gains)
+        self._spoilt_lately: Mask | bool = False
+        """Which channels have had an impossible value since the last output."""
         self._n_in = self._n_out = 0
         self._last_time = math.nan
         self._state: Matrix | None = None
@@ -54,7 +60,7 @@ class Resampler:
 
     def __call__(self, chunk: Chunk) -> tuple[Chunk, Mask]:
         """The new samples, and at which of them a channel was missing."""
-        held, missing = self._hold(chunk.values)
+        held, missing, impossible = self._hold(chunk.values)
         if self._state is None:
             self._state, self._last_time = np.outer(self._steady, held[0]), chunk.times[0]
             self._begun = np.empty((0, held.shape[1]))
@@ -67,7 +73,16 @@ class Resampler:
         times, self._last_time = np.append(self._last_time, chunk.times), chunk.times[-1]
         times = times[index + 1] - back * (times[index + 1] - times[index])
         values = self._filtered(held, index + len(self._begun), back, self._state)
-        return Chunk(times, values), missing[index]
+        return Chunk(times, values), missing[index] | self._spoilt(impossible, index)
+
+    def _spoilt(self, impossible: Mask, index: Array) -> Mask | bool:
+        """For each output, whether there was an impossible value since the one before."""
+        if not (impossible.any() or np.any(self._spoilt_lately)):
+            return False
+        counts = np.cumsum(impossible, axis=0) + self._spoilt_lately
+        spoilt = np.diff(counts[[*index, -1]], axis=0, prepend=0) > 0
+        self._spoilt_lately = spoilt[-1]
+        return spoilt[:-1]
 
     def _filtered(self, new: Array, rows: Array, back: Vector, state: Matrix) -> Matrix:
         """At ``back`` samples before each of ``rows``, which count from the unfinished block."""

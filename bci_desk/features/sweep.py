@@ -6,7 +6,8 @@ import numpy as np
 import scipy
 
 from bci_desk.core.types import Array, Matrix
-from bci_desk.features.filters import CausalFilter, HoldMissing, butterworth
+from bci_desk.features.filters import CausalFilter, butterworth
+from bci_desk.features.missing_values import HoldMissing
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Sweep:
 
     def extend(self, values: Matrix) -> Array:
         """Add samples of shape (n, n_rows). Returns the columns that they completed."""
-        values = self._hold(values)[0]
+        values = self._hold(values).values
         if self._level is None:
             self._level = values[0]  # with the high-pass off, an offset would hide the trace
         self._pending = np.vstack([self._pending, self._filter(values - self._level)])

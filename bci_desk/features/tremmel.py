@@ -69,7 +69,7 @@ class RegionalErps(Extractor):
         if eye_weights is None:
             raise Undecodable("the eyes have not been calibrated")
         if not np.isfinite(eog).all():
-            raise Undecodable("the eye channels have missing values")
+            raise Undecodable("the eye channels have missing or impossible values")
         eeg = _from_baseline(eeg - eog @ eye_weights)
         good = self._good_channels(epoch, eeg)
         eeg = eeg if good.all() else eeg[:, good]
