@@ -106,7 +106,7 @@ def study(arguments: Namespace) -> None:
     found = Study.as_known(folder)
     with progress_bar() as progress:
         found.read(progress)
-        sizes = [path.stat().st_size for path in found.unscored]
+        sizes = [path.stat().st_size for path in found.unscored if path.exists()]
         if arguments.score or (len(sizes) <= _QUICK_RUNS and sum(sizes) <= _QUICK_BYTES):
             found.score(progress)
         if out:

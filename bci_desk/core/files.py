@@ -39,6 +39,12 @@ def require_file(path: Path) -> None:
         raise DeskError(f"{path} is empty.")
 
 
+def file_state(path: Path) -> tuple[str, int, int, int]:
+    """It differs once the file has been written to or replaced."""
+    status = path.stat()
+    return str(path.absolute()), status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
 def expanded(paths: Iterable[Path]) -> list[Path]:
     """With wildcards replaced by the files that they match, as Windows' shells do not do it."""
     found = []

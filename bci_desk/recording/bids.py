@@ -19,6 +19,7 @@ import pandas as pd
 from bci_desk import __version__
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_short
+from bci_desk.core.staging import filled_whole, require_empty
 from bci_desk.core.text import inert
 from bci_desk.core.types import Progress, Vector, no_progress
 from bci_desk.recording.gaps import jumps
@@ -64,27 +65,21 @@ def export_study(study: Path, out: Path, progress: Progress = no_progress) -> tu
     """Returns the number of runs written, and notices."""
     if not study.is_dir():
         raise DeskError(f"{study} is not a study folder.")
-    if out.exists() and (not out.is_dir() or any(out.iterdir())):
-        raise DeskError(
-            f"{out} is not an empty folder, and nothing is overwritten. Choose a new one."
-        )
+    require_empty(out)
     if out.resolve().is_relative_to(study.resolve()):
         raise DeskError(f"{out} is inside the study, where its files would be taken for runs.")
     runs, notices = _runs_of(study)
     if not runs:
         raise DeskError(" ".join([f"{study} holds no run that the desk recorded.", *notices[:1]]))
-    paths, existed = list(_paths(runs, out)), out.exists()
-    for path in paths:
-        require_short(_source_path(path))
-    try:
+    with filled_whole(out) as root:  # half an export would pass for a whole one
+        paths = list(_paths(runs, root))
+        for path in paths:
+            require_short(_source_path(path))
         for index, (run, path) in enumerate(zip(runs, paths, strict=True)):
             progress(index / len(runs), f"Exporting {run.recording.path.name}")
             with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
                 _export(run, path)
-        _describe(out, study.resolve().name, any(run.info.simulated for run in runs))
-    except BaseException:
-        _discard(out, existed)  # half an export would pass for a whole one
-        raise
+        _describe(root, study.resolve().name, any(run.info.simulated for run in runs))
     return len(runs), notices
 
 
@@ -102,14 +97,6 @@ def _runs_of(study: Path) -> tuple[list[RunFile], list[str]]:
         else:
             notices.append(f"Left out: {path} holds no run of the desk's.")
     return runs, notices
-
-
-def _discard(out: Path, keep_folder: bool) -> None:
-    for path in list(out.glob("*")) if keep_folder else [out]:
-        if path.is_dir():
-            shutil.rmtree(path, ignore_errors=True)
-        elif path.exists():
-            path.unlink()
 
 
 def _paths(runs: list[RunFile], out: Path) -> Iterator[Any]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import natural_order, require_short
+from bci_desk.recording.repaired_copies import redundant_one, repaired_path
 
 PACKS = "packs"
 _CODE = re.compile(r"[A-Za-z0-9]{1,24}")
@@ -58,7 +59,7 @@ def beside(run: Path, suffix: str) -> Path:
 
 
 def runs_in(study: Path, suffixes: tuple[str, ...] = (".xdf",)) -> list[Path]:
-    """Every recording. One that has been repaired is replaced by its repaired copy."""
+    """Every recording. A repaired copy stands for its original, unless that holds more."""
     found = {
         path
         for path in study.rglob("*")
@@ -66,11 +67,9 @@ def runs_in(study: Path, suffixes: tuple[str, ...] = (".xdf",)) -> list[Path]:
         and path.is_file()
         and not any(part.startswith(".") for part in path.relative_to(study).parts)
     }
-    return sorted((path for path in found if repaired_path(path) not in found), key=natural_order)
-
-
-def repaired_path(run: Path) -> Path:
-    return run.with_name(f"{run.stem}_repaired.xdf")
+    pairs = ((path, repaired_path(path)) for path in found if path.suffix.lower() == ".xdf")
+    redundant = {redundant_one(original, copy) for original, copy in pairs if copy in found}
+    return sorted((path for path in found if path not in redundant), key=natural_order)
 
 
 def participants_in(study: Path) -> list[str]:

@@ -6,10 +6,13 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from bci_desk.core.errors import DeskError, check_version, list_problems
 from bci_desk.core.files import read_json, write_whole
+from bci_desk.core.locks import locked
 from bci_desk.core.parsing import ParseError
 
 FILE = "study-notes.json"
 NOTES_FORMAT = 1
+_LOCK = ".study-notes.lock"
+_PATIENCE_SECONDS = 5.0
 _LEVELS_BELOW_STUDY = 4
 
 
@@ -31,14 +34,21 @@ class StudyNotes(BaseModel):
     """By ``run_key``."""
 
     def of_participant(self, code: str) -> Remark:
-        found = (own for key, own in self.participants.items() if key.casefold() == code.casefold())
-        return next(found, Remark())
+        return _remark_in(self.participants, code)
 
     def of_run(self, run: Path) -> Remark:
-        return self.runs.get(run_key(run), Remark())
+        return _remark_in(self.runs, run_key(run))
+
+    def remark(self, of: str | Path) -> Remark:
+        return self.of_run(of) if isinstance(of, Path) else self.of_participant(of)
 
     def why_excluded(self, run: Path) -> str:
         return self.of_participant(code_in(run)).excluded or self.of_run(run).excluded
+
+
+def _remark_in(remarks: dict[str, Remark], name: str) -> Remark:
+    found = (remark for key, remark in remarks.items() if key.casefold() == name.casefold())
+    return next(found, Remark())
 
 
 def run_key(run: Path) -> str:
@@ -66,15 +76,36 @@ def load_notes(study: Path) -> StudyNotes:
         ) from error
 
 
-def change_remark(study: Path, of: str | Path, **changes: str) -> None:
-    """``of`` is a participant's code, or a run. The file is read again, as it may be shared."""
-    notes = load_notes(study)
-    remarks, key = (notes.runs, run_key(of)) if isinstance(of, Path) else (notes.participants, of)
-    key = next((known for known in remarks if known.casefold() == key.casefold()), key)
-    remarks[key] = remarks.get(key, Remark()).model_copy(update=changes)
-    if remarks[key] == Remark():
-        del remarks[key]
-    write_whole(study / FILE, notes.model_dump_json(indent=1).encode())
+def change_remark(
+    study: Path, of: str | Path, seen: StudyNotes | None = None, **changes: str
+) -> None:
+    """``of`` is a participant's code, or a run.
+
+    ``seen`` are the notes that the user was looking at. What others wrote since then is kept.
+    """
+    with locked(study / _LOCK, study / FILE, _PATIENCE_SECONDS):
+        notes = load_notes(study)
+        stored = notes.remark(of)
+        shown = (seen or notes).remark(of)
+        merged = {
+            name: _merged(getattr(shown, name), getattr(stored, name), text)
+            for name, text in changes.items()
+        }
+        remarks = notes.runs if isinstance(of, Path) else notes.participants
+        key = run_key(of) if isinstance(of, Path) else of
+        key = next((known for known in remarks if known.casefold() == key.casefold()), key)
+        remarks[key] = remarks.get(key, Remark()).model_copy(update=merged)
+        if remarks[key] == Remark():
+            del remarks[key]
+        write_whole(study / FILE, notes.model_dump_json(indent=1).encode())
+
+
+def _merged(shown: str, theirs: str, ours: str) -> str:
+    if ours == shown:
+        return theirs
+    if theirs in (shown, ours):
+        return ours
+    return "; ".join(filter(None, [theirs, ours]))
 
 
 def without_excluded(runs: list[Path]) -> tuple[list[Path], list[str]]:

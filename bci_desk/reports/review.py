@@ -30,6 +30,8 @@ class Review:
     outcomes: list[Outcome]
     signal: SignalSummary
     tally: TaskTally
+    model_problem: str = ""
+    """Why the run's own model could not be used."""
 
     @property
     def trials(self) -> Path:
@@ -59,6 +61,8 @@ class Review:
 
     @property
     def agreement(self) -> str:
+        if self.model_problem:
+            return "These predictions are not the live ones. They were made afterwards."
         logged = self.run.logged(LivePrediction)
         live = {said.trial: said.prediction for said in logged if said.prediction is not None}
         if not live:
@@ -78,7 +82,7 @@ class Review:
 
     @property
     def banners(self) -> list[str]:
-        banners = []
+        banners = [self.model_problem] if self.model_problem else []
         if self.run.info.simulated:
             banners.append("Simulated run: its scores say nothing about real people.")
         elif self.model and self.model.card.trained_on.simulated:
@@ -115,13 +119,20 @@ def review_run(path: Path, progress: Progress = no_progress) -> Review:
     if run is None:
         raise DeskError(f"{path.name} was not recorded by the desk, so it has no run to report on.")
     signal = SignalSummary(run.signal.header, run.info.montage)
-    used, outcomes = model_of(run), []
+    outcomes = []
+    model_problem = ""
+    try:
+        used = model_of(run)
+    except DeskError as error:
+        used = None
+        model_problem = f"The run is scored without its pretrained model. {error}"
     if model := used or _blank_model(run):
         outcomes = list(decode_run(run, model, progress, signal.add, keep_waveforms=True).today)
     else:  # a cap that cannot be decoded can still have its signal reported on
         for chunk in run.signal.raw_chunks():
             signal.add(chunk)
-    return Review(run, model if outcomes else used, outcomes, signal, TaskTally.of(run.task_events))
+    tally = TaskTally.of(run.task_events)
+    return Review(run, model if outcomes else used, outcomes, signal, tally, model_problem)
 
 
 def _blank_model(run: RunFile) -> Model | None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import logging
 import re
 from datetime import date
 from pathlib import Path
@@ -11,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from bci_desk import __version__
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
-from bci_desk.core.files import write_whole
+from bci_desk.core.files import file_state, write_whole
 from bci_desk.core.types import Progress, no_progress
 from bci_desk.evaluation import tables
 from bci_desk.online.tally import TaskTally
@@ -26,6 +27,8 @@ from bci_desk.recording.study_notes import code_in
 from bci_desk.reports.review import Review, review_run
 from bci_desk.streams.events import Phase
 
+log = logging.getLogger(__name__)
+_CHANGING = "The file was still being written or copied."
 _VERDICTS = {
     Conclusion.TOO_FEW: "too few trials",
     Conclusion.NOT_SHOWN: "not shown to predict",
@@ -77,13 +80,17 @@ class RunSummary(BaseModel):
 def known_summary(path: Path) -> RunSummary:
     """At once: from the cache, or else from the file's name."""
     with contextlib.suppress(OSError, ValidationError):
-        return RunSummary.model_validate_json(_cached(path).read_bytes())
+        return RunSummary.model_validate_json(_cached(file_state(path)).read_bytes())
     session, task = (re.search(f"_{key}-([^_]+)", path.stem) for key in ("ses", "task"))
+    try:
+        day = recorded_on(path)
+    except (OSError, ValueError, OverflowError):
+        day = date.today()
     return RunSummary(
         participant=code_in(path) or path.stem,
         session=session[1] if session else "",
         protocol=task[1] if task else "",
-        date=recorded_on(path),
+        date=day,
     )
 
 
@@ -91,27 +98,27 @@ def read_summary(path: Path) -> RunSummary:
     """Without scores, unless they are cached. It reads the events and no samples."""
     if (known := known_summary(path)).is_read:
         return known
-    cache = _cached(path)
     try:
+        state = file_state(path)
         if (run := as_run(open_recording(path))) is None:
             raise DeskError(f"{path.name} was not recorded by the desk, or its log is lost.")
-        return _kept(_with_facts(known, run), cache)
-    except DeskError as error:
-        return _kept(
-            known.model_copy(update={"is_read": True, "problem": _cause(error, path)}), cache
-        )
+        return _kept(_with_facts(known, run), path, state)
+    except Exception as error:  # no run may hide the others
+        return _with_problem(known, error, path)
 
 
 def scored_summary(path: Path, progress: Progress = no_progress) -> RunSummary:
     if (summary := read_summary(path)).is_done:
         return summary
     try:
-        return summary_of(review_run(path, progress))
-    except DeskError as error:
-        return _kept(summary.model_copy(update={"problem": _cause(error, path)}), _cached(path))
+        state = file_state(path)
+        return summary_of(review_run(path, progress), state)
+    except Exception as error:  # no run may hide the others
+        return _with_problem(summary, error, path)
 
 
-def summary_of(review: Review) -> RunSummary:
+def summary_of(review: Review, state: object) -> RunSummary:
+    """``state`` is the ``file_state`` from before the review began."""
     path, n_scored, verdict = review.run.recording.path, review.scores.n, review.verdict
     said = _VERDICTS[verdict.conclusion] + ("; the EEG adds" if Claim.EEG in verdict.shown else "")
     scores = RunScores(
@@ -123,7 +130,7 @@ def summary_of(review: Review) -> RunSummary:
         table=tables.score_rows(review.scores) if n_scored else [],
     )
     summary = _with_facts(known_summary(path), review.run)
-    return _kept(summary.model_copy(update={"scores": scores, "problem": ""}), _cached(path))
+    return _kept(summary.model_copy(update={"scores": scores, "problem": ""}), path, state)
 
 
 def _with_facts(known: RunSummary, run: RunFile) -> RunSummary:
@@ -150,22 +157,31 @@ def _with_facts(known: RunSummary, run: RunFile) -> RunSummary:
         "replayed": run.signal.header.replayed,
         "notes": [note.text for note in run.logged(Note)],
     }
-    return known.model_copy(update=facts)
+    return RunSummary.model_validate(dict(known) | facts)
 
 
-def _cause(error: DeskError, path: Path) -> str:
-    """Short enough for a table, whose row already names the run."""
-    return str(error).replace(str(path), "The file").replace(path.name, "The file")
+def _with_problem(summary: RunSummary, error: Exception, path: Path) -> RunSummary:
+    """It is never cached: the network may come back, or the missing library be installed."""
+    if isinstance(error, DeskError):
+        # Short enough for a table, whose row already names the run.
+        cause = str(error).replace(str(path), "The file").replace(path.name, "The file")
+    elif isinstance(error, OSError):
+        cause = f"The file cannot be read: {error.strerror or error}."
+    else:
+        log.error("%s could not be summarised", path, exc_info=error)
+        cause = f"The file cannot be used ({type(error).__name__}). See the desk's log file."
+    return summary.model_copy(update={"is_read": True, "problem": cause})
 
 
-def _cached(path: Path) -> Path:
-    status = path.stat()
-    key = f"{__version__} {path.absolute()} {status.st_size} {status.st_mtime_ns}"
-    name = hashlib.sha256(key.encode(errors="replace")).hexdigest()[:24]
+def _cached(state: object) -> Path:
+    name = hashlib.sha256(ascii((__version__, state)).encode()).hexdigest()[:24]
     return folders.home() / "cache" / "runs" / f"{name}.json"
 
 
-def _kept(summary: RunSummary, cache: Path) -> RunSummary:
-    with contextlib.suppress(DeskError):  # a full disk must not hide the study
-        write_whole(cache, summary.model_dump_json().encode())
+def _kept(summary: RunSummary, path: Path, state: object) -> RunSummary:
+    """It is cached only if the file has stayed in the ``state`` in which it was read."""
+    with contextlib.suppress(DeskError, OSError):  # a full disk must not hide the study
+        if file_state(path) != state:
+            return summary.model_copy(update={"problem": _CHANGING})
+        write_whole(_cached(state), summary.model_dump_json().encode())
     return summary

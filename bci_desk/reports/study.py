@@ -1,6 +1,5 @@
 """A study's runs, participant by participant, with its notes and exclusions."""
 
-import contextlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -28,11 +27,7 @@ class Study:
     @classmethod
     def as_known(cls, folder: Path) -> Self:
         """At once, as it opens no recording."""
-        runs = {}
-        for path in runs_in(folder):
-            with contextlib.suppress(OSError):  # it was moved away just now
-                runs[path] = known_summary(path)
-        return cls.with_notes(folder, runs)
+        return cls.with_notes(folder, {path: known_summary(path) for path in runs_in(folder)})
 
     @classmethod
     def with_notes(cls, folder: Path, runs: dict[Path, RunSummary]) -> Self:

@@ -3,10 +3,13 @@
 They import the decoders late, so that the window opens without them.
 """
 
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from bci_desk.core import staging
 from bci_desk.core.errors import DeskError
+from bci_desk.core.files import file_state, require_file
 from bci_desk.core.text import counted
 from bci_desk.core.types import Progress, part_of
 from bci_desk.datasets.cohort import Cohort
@@ -21,6 +24,7 @@ from bci_desk.reports.review import review_run
 from bci_desk.reports.run_summary import RunSummary, summary_of
 from bci_desk.reports.study import Study
 from bci_desk.session import doctor as checking
+from bci_desk.session.processes.job import WithCleanUp, Work
 from bci_desk.streams.network import choose_private_loopback
 
 _MOST_NOTICES_SHOWN = 2
@@ -48,10 +52,13 @@ class TableContents(NamedTuple):
 def review(path: Path, progress: Progress) -> Reviewed:
     from bci_desk.reports.run_report import write_run_report
 
+    require_file(path)
+    state = file_state(path)
     found = review_run(path, part_of(progress, 0, 0.9))
     progress(0.9, "Writing the report")
     write_run_report(found)
-    summary, lines = summary_of(found), found.findings()
+    summary = summary_of(found, state)
+    lines = found.findings()
     if summary.scores and summary.scores.table:
         lines += [f"{summary.scores.caption}:", tables.as_text(summary.scores.table)]
     lines += [f"Recording: {path}", *([f"Trials: {found.trials}"] if found.outcomes else [])]
@@ -82,6 +89,10 @@ def repair(paths: list[Path], progress: Progress) -> str:
         except DeskError as error:
             said.append(str(error))
     return " ".join(said)
+
+
+def exporting(study: Path, out: Path) -> Work[str]:
+    return WithCleanUp(partial(export, study, out), partial(staging.clean_up, out))
 
 
 def export(study: Path, out: Path, progress: Progress) -> str:

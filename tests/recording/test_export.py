@@ -14,11 +14,15 @@ import pytest
 from made_files import eeg_header, marker_stream, write_xdf
 from support import STORED
 
+from bci_desk.core.system import until
 from bci_desk.recording.bids import export_study
 from bci_desk.recording.log_entries import LivePrediction, Note
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunInfo, as_run
 from bci_desk.recording.study import run_path, runs_in
+from bci_desk.session import jobs
+from bci_desk.session.processes.children import Child
+from bci_desk.session.processes.job import Job
 from bci_desk.simulation.cohort import CohortPlan, write_cohort
 from bci_desk.streams import events
 from bci_desk.streams.header import Chunk
@@ -28,9 +32,9 @@ DEMO_RUN = STORED / "run-1.xdf"
 NOTE = '=cap "slipped"\tat Fz,\nrefitted (Zoë)'
 
 
-def write_awkward_run(path, code="P1"):
+def write_awkward_run(path, code="P1", last_label="Counter"):
     """In volts, at 499.83 Hz, with a gap, a bad channel, triggers, foreign markers and a note."""
-    header = eeg_header(["Fz", "Cz", "Pz,b", "M1", "VEOG", "Status", "Counter"], "V", rate=500)
+    header = eeg_header(["Fz", "Cz", "Pz,b", "M1", "VEOG", "Status", last_label], "V", rate=500)
     times = 100 + np.delete(np.arange(30_000), slice(5000, 5500)) / 499.83
     values = np.random.default_rng(0).normal(0, 1e-5, (len(times), 7))
     values[:, 5], values[:, 6] = 0, np.arange(len(times))
@@ -150,3 +154,34 @@ def test_nothing_is_overwritten_and_a_stopped_export_leaves_nothing(exported, re
     with pytest.raises(KeyboardInterrupt):
         export_study(study, tmp_path, cancel)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("label", ["=1+1", '"=1+1"', "@SUM(A1)", " -A1"])
+def test_no_table_holds_a_formula(label, tmp_path):
+    write_awkward_run(tmp_path / "study" / "a.xdf", last_label=label)
+    export_study(tmp_path / "study", tmp_path / "out")
+    for path in (tmp_path / "out").rglob("*.tsv"):
+        cells = pd.read_csv(path, sep="\t", dtype=str, header=None).stack().dropna()
+        assert not cells.str.match(r"\s*[=@+-]").any(), path.name
+    assert len(read_back(tmp_path / "out")[0].ch_names) == 7
+
+
+def test_a_killed_export_leaves_no_data_set_and_can_be_done_again(exported, tmp_path, processes):
+    code = (
+        "import os, pathlib, sys; from bci_desk.recording.bids import export_study; "
+        "export_study(*map(pathlib.Path, sys.argv[1:]), lambda done, _: done and os._exit(9))"
+    )
+    assert processes.python("-c", code, exported[0], tmp_path / "out").wait() == 9
+    assert not list((tmp_path / "out").glob("[!.]*"))
+    write_awkward_run(tmp_path / "study" / "a.xdf")
+    assert export_study(tmp_path / "study", tmp_path / "out")[0] == 1
+    assert not list((tmp_path / "out").glob(".*"))
+    assert len(list((tmp_path / "out").rglob("*.vhdr"))) == 1
+
+
+@pytest.mark.slow
+def test_a_cancelled_export_leaves_nothing(exported, tmp_path):
+    job = Job(Child("job"), jobs.exporting(exported[0], tmp_path))
+    until(lambda: any(names for *_, names in os.walk(tmp_path) if "README" in names))
+    job.cancel()
+    assert until(lambda: not any(tmp_path.iterdir()), seconds=30)

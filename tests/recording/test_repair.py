@@ -11,10 +11,19 @@ from made_files import eeg_header, marker_stream
 from support import load_xdf
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.types import no_progress
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.repair import cut_files, is_closed, repair
+from bci_desk.recording.study import runs_in
+from bci_desk.recording.xdf_index import index_xdf
 from bci_desk.recording.xdf_writer import XdfWriter
+from bci_desk.session import jobs
 from bci_desk.streams.header import Chunk
+
+
+@pytest.fixture(autouse=True)
+def no_waiting(monkeypatch):
+    monkeypatch.setattr("time.sleep", lambda seconds: None)
 
 
 @dataclass
@@ -122,3 +131,64 @@ def test_other_recorders_files_come_through_unchanged(name, data, tmp_path):
     for key, stream in before.items():
         for part in ("time_series", "time_stamps", "clock_times", "clock_values"):
             np.testing.assert_array_equal(after[key][part], stream[part])
+
+
+def test_a_file_that_is_still_growing_is_refused(written, tmp_path, refusal, monkeypatch):
+    path = tmp_path / "a.xdf"
+    path.write_bytes(written.content[: written.ends[4][0]])
+
+    def record_on(_seconds):
+        with path.open("ab") as file:
+            file.write(written.content[file.tell() :][:10])
+
+    monkeypatch.setattr("time.sleep", record_on)
+    assert "still being written" in refusal("repair", path)
+    assert "still being written" in jobs.repair([path], no_progress)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_file_that_grows_during_its_repair_gets_no_copy(written, tmp_path, monkeypatch):
+    path = tmp_path / "a.xdf"
+    path.write_bytes(written.content[: written.ends[4][0]])
+
+    def index_and_grow(path):
+        index = index_xdf(path)
+        path.write_bytes(written.content)
+        return index
+
+    monkeypatch.setattr("bci_desk.recording.repair.index_xdf", index_and_grow)
+    with pytest.raises(DeskError, match="still being written"):
+        repair(path)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("later_end", [5, -1])
+def test_a_copy_never_hides_an_original_that_holds_more(written, tmp_path, later_end):
+    path = tmp_path / "a.xdf"
+    path.write_bytes(written.content[: written.ends[4][0]] + bytes(4096))
+    copy = repair(path).path
+    assert runs_in(tmp_path) == [copy]
+    end = written.ends[later_end][0]
+    path.write_bytes(written.content[:end])
+    assert runs_in(tmp_path) == cut_files(tmp_path) == [path]
+    assert values_in(repair(path).path) == written.whole_before(end)
+    assert runs_in(tmp_path) == [copy]
+
+
+def test_a_copy_stands_for_an_original_whose_other_chunks_are_damaged(written, tmp_path):
+    content = bytearray(written.content)
+    content[written.ends[5][0] - 3] = 200  # the length of the marker "é"
+    (tmp_path / "a.xdf").write_bytes(content)
+    repaired = repair(tmp_path / "a.xdf")
+    assert repaired.lost_bytes and runs_in(tmp_path) == [repaired.path]
+
+
+def test_of_two_files_that_each_hold_more_neither_is_hidden_or_replaced(written, tmp_path):
+    path = tmp_path / "a.xdf"
+    path.write_bytes(written.content[: written.ends[6][0]])
+    copy = repair(path).path
+    at = written.ends[4][0]
+    path.write_bytes(written.content[:at] + b"junk" + written.content[at + 4 :])
+    assert runs_in(tmp_path) == [path, copy]
+    with pytest.raises(DeskError, match="already exists"):
+        repair(path)

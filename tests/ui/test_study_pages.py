@@ -7,18 +7,18 @@ import pytest
 from other_labs import person, xdf
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QDesktopServices
-from PySide6.QtWidgets import QApplication, QMessageBox
+from PySide6.QtWidgets import QApplication, QLabel, QMessageBox
 from support import CAP, COUNTED_CAP, STORED
 
 from bci_desk.models.library import keep_model, list_models
 from bci_desk.models.model_file import load_model
 from bci_desk.protocols.catalogue import find_protocol
-from bci_desk.recording.study_notes import load_notes
+from bci_desk.recording.study_notes import change_remark, load_notes
 from bci_desk.simulation.cohort import CohortPlan, write_cohort
 from bci_desk.ui.dialogs.models import TrainDialog
 from bci_desk.ui.dialogs.protocol_editor import ProtocolEditor
-from bci_desk.ui.dialogs.study import ExclusionDialog
-from bci_desk.ui.widgets import ticked
+from bci_desk.ui.dialogs.study import ExclusionDialog, NoteDialog
+from bci_desk.ui.widgets import ask_text, confirm, ticked
 
 pytestmark = pytest.mark.slow
 
@@ -140,3 +140,34 @@ def test_escape_asks_before_it_throws_edits_away(open_desk):
         will_answer(answer)
         drive.qtbot.keyClick(editor, Qt.Key.Key_Escape)
         assert editor.isVisible() is stays
+
+
+def test_an_open_note_keeps_what_another_desk_wrote_meanwhile(open_desk, tmp_path):
+    (run,) = write_cohort(tmp_path, CohortPlan(participants=1, trials=4))
+    drive = open_desk()
+    page = drive.window.study
+    drive.window.go_to("Study")
+    page.runs.topLevelItem(0).setSelected(True)
+    drive.click(page.buttons["Note…"])
+    change_remark(tmp_path, "sim01", note="left-handed")
+    change_remark(tmp_path, run, note="cap slipped")
+    dialog = page.findChild(NoteDialog)
+    dialog.run.setText("sleepy")
+    drive.click(dialog.ok)
+    notes = load_notes(tmp_path)
+    assert notes.of_participant("sim01").note == "left-handed"
+    assert notes.of_run(run).note == "cap slipped; sleepy"
+
+
+@pytest.mark.parametrize("ask", [confirm, ask_text])
+def test_a_question_shows_markup_as_it_is(ask, qapp):
+    name, formats = '<img src="a.png">', []
+
+    def look():
+        dialog = qapp.activeModalWidget()
+        formats.extend(x.textFormat() for x in dialog.findChildren(QLabel) if name in x.text())
+        dialog.close()
+
+    QTimer.singleShot(0, look)
+    assert not ask(None, name, name)
+    assert formats == [Qt.TextFormat.PlainText]

@@ -4,6 +4,7 @@ import os
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar, cast
 
 from bci_desk.core.errors import DeskError
@@ -17,6 +18,17 @@ Work = Callable[[Progress], T]
 _PROGRESS_SECONDS = 0.1
 
 
+@dataclass(frozen=True)
+class WithCleanUp(Generic[T]):
+    """Work that leaves files behind if its process is killed. The desk then calls ``clean_up``."""
+
+    work: Work[T]
+    clean_up: Callable[[], None]
+
+    def __call__(self, progress: Progress) -> T:
+        return self.work(progress)
+
+
 class _Progress(NamedTuple):
     fraction: float
     doing: str
@@ -28,6 +40,7 @@ class Job(Generic[T]):
     def __init__(self, child: Child, work: Work[T]) -> None:
         self.fraction, self.doing = 0.0, "Starting"
         self._child = child
+        self._work = work
         child.send(work)
 
     def poll(self) -> T | None:
@@ -40,12 +53,16 @@ class Job(Generic[T]):
             if isinstance(message, Failure):
                 raise DeskError(message.text)
             if isinstance(message, Gone):
+                self.cancel()
                 raise DeskError("The job ended unexpectedly. No file was changed.")
             return cast(T, message)
         return None
 
     def cancel(self) -> None:
         self._child.stop(0)
+        if isinstance(self._work, WithCleanUp):
+            # Deleting gigabytes must not hold up the window. The program waits before it exits.
+            threading.Thread(target=self._work.clean_up, name="clean-up", daemon=False).start()
 
 
 def main(desk: Pipe) -> None:

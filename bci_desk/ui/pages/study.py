@@ -1,6 +1,5 @@
 """The whole study: participants by days, notes, exclusions, and what is done with all the runs."""
 
-import contextlib
 import time
 from functools import partial
 from pathlib import Path
@@ -69,10 +68,9 @@ class StudyPage(Page):
         if not self.host.has_job(READING) or time.monotonic() < self._looked + _LOOK_AGAIN_SECONDS:
             return
         for path in self.study.unscored:
-            with contextlib.suppress(OSError):
-                if (run := known_summary(path)) != self.study.runs[path]:
-                    self.study.runs[path] = run
-                    self._fill(path)
+            if (run := known_summary(path)) != self.study.runs[path]:
+                self.study.runs[path] = run
+                self._fill(path)
         self._fit_columns()
         self._looked = time.monotonic()
 
@@ -134,29 +132,29 @@ class StudyPage(Page):
 
     def _note(self) -> None:
         (path,) = self._selected()
-        known = (
-            self.study.notes.of_participant(code := self.study.runs[path].participant),
-            self.study.notes.of_run(path),
-        )
-        dialog = NoteDialog(self, code, *known)
-        dialog.accepted.connect(
-            lambda: self._change(
-                {
-                    code: {"note": dialog.person.text().strip()},
-                    path: {"note": dialog.run.text().strip()},
-                }
-            )
-        )
+        code = self.study.runs[path].participant
+        seen = self.study.notes
+        dialog = NoteDialog(self, code, seen.of_participant(code), seen.of_run(path))
+
+        def save() -> None:
+            notes: dict[str | Path, str] = {
+                code: dialog.person.text().strip(),
+                path: dialog.run.text().strip(),
+            }
+            self._change({whom: {"note": text} for whom, text in notes.items()}, seen)
+
+        dialog.accepted.connect(save)
         dialog.open()
 
     def _exclude(self) -> None:
         paths = self._selected()
         codes = list(dict.fromkeys(self.study.runs[path].participant for path in paths))
         dialog = ExclusionDialog(self, len(paths), codes)
+        seen = self.study.notes
 
         def exclude() -> None:
             whom: list[str] | list[Path] = codes if dialog.whole.isChecked() else paths
-            self._change({own: {"excluded": dialog.reason.text().strip()} for own in whom})
+            self._change({own: {"excluded": dialog.reason.text().strip()} for own in whom}, seen)
 
         dialog.accepted.connect(exclude)
         dialog.open()
@@ -164,12 +162,12 @@ class StudyPage(Page):
     def _include(self) -> None:
         paths = self._selected()
         whom: list[str | Path] = [*paths, *(self.study.runs[path].participant for path in paths)]
-        self._change({own: {"excluded": ""} for own in whom})
+        self._change({own: {"excluded": ""} for own in whom}, self.study.notes)
 
-    def _change(self, changes: dict[str | Path, dict[str, str]]) -> None:
+    def _change(self, changes: dict[str | Path, dict[str, str]], seen: StudyNotes) -> None:
         def change() -> None:
             for whom, own in changes.items():
-                change_remark(self.study.folder, whom, **own)
+                change_remark(self.study.folder, whom, seen, **own)
 
         self.host.attempt(change)
         self._show(Study.with_notes(self.study.folder, self.study.runs))
@@ -183,5 +181,5 @@ class StudyPage(Page):
     def _export(self) -> None:
         self.desk.require_idle()
         if out := ask_folder(self, "An empty folder for the BIDS data set"):
-            work = partial(jobs.export, self.desk.settings.study, out)
+            work = jobs.exporting(self.desk.settings.study, out)
             self.host.start_job("Exporting", work, self.host.tell)
