@@ -48,6 +48,8 @@ class GapFinder:
         """Stamps that are more than a minute from their neighbours."""
         self.latest_by = 0.0
         """The longest time in seconds by which one of the others was late."""
+        self.earliest_by = 0.0
+        """The same for one that was early."""
         self.earliest, self.latest = np.inf, -np.inf
         self._sfreq, self._clock = sfreq, SampleClock(sfreq)
         self._gaps: list[Gap] = []
@@ -83,6 +85,7 @@ class GapFinder:
         wild = ~(np.abs(late) < _WILD_SECONDS)
         self.n_wild += int(wild.sum())
         self.latest_by = float(late[~wild].max(initial=self.latest_by))
+        self.earliest_by = float((-late[~wild]).max(initial=self.earliest_by))
         self.earliest, self.latest = min(self.earliest, times.min()), max(self.latest, times.max())
         self._first = self._first if self._n else float(times[0])
         self._n, self._last, self._last_stamp = self._n + len(times), times[-1], stamps[-1]

@@ -100,11 +100,12 @@ def _time_oddities(stream: StoredStream, finder: GapFinder) -> Iterator[str]:
                 own.add(chunk.times)
         if resets := sum(gap.seconds < 0 for gap in own.gaps):
             yield f"had {resets} clock reset{'s' if resets > 1 else ''}."
-    if finder.latest_by > JUMP_SECONDS:
-        yield (
-            f"has time stamps that are up to {finder.latest_by:.2f} s late. Those samples were "
-            "not lost, and are put back in their place."
-        )
+    for seconds, way in ((finder.latest_by, "late"), (finder.earliest_by, "early")):
+        if seconds > JUMP_SECONDS:
+            yield (
+                f"has time stamps that are up to {seconds:.2f} s {way}. Those samples were "
+                "not lost, and are put back in their place."
+            )
     if finder.n_wild:
         yield f"has {finder.n_wild} impossible time stamps, which are ignored."
     if finder.steps_back:

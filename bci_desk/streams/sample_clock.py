@@ -1,9 +1,12 @@
 """When each sample was taken, worked out from time stamps that say when it arrived.
 
 An amplifier samples at a steady rate, so the true times lie on a line. Its program stamps the
-samples when they reach the computer: in chunks, and sometimes very late, but never early. So
-the line runs along the earliest stamps. Late stamps come back to it once the link has caught up.
-After a real loss they never do, and that is how the two are told apart.
+samples when they reach the computer: in chunks, and sometimes very late. So the line runs along
+the earliest stamps. Late stamps come back to it once the link has caught up. After a real loss
+they never do, and that is how the two are told apart.
+
+OpenBCI's program also dates samples back too far, for a few seconds at a time. No loss makes a
+stamp early, so the line stays where it is, unless the stamps stay early.
 """
 
 import statistics
@@ -12,7 +15,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from bci_desk.core.types import Vector
+from bci_desk.core.types import Array, Vector
 from bci_desk.streams.header import Chunk
 
 _ON_TIME_SECONDS = 0.04
@@ -21,6 +24,12 @@ _EXACT_SECONDS = 1e-7
 _FIT_SECONDS = 1.0
 _PATIENCE_SECONDS = 2.0
 _LONGEST_STALL_SECONDS = 30.0
+_LONGEST_EARLY_SECONDS = 8.0
+_EARLIEST_SECONDS = 1.0
+"""Stamps that are earlier than this come from a clock that has been reset."""
+_WANDER_SECONDS = 0.08
+"""An uneven rate can take the stamps this far ahead, and the line must then follow them."""
+_MOST_WILD_STAMPS = 2
 _POINTS_FOR_RATE = (5, 30)
 _POINTS_FOR_LEVEL = 3
 
@@ -30,7 +39,7 @@ class SampleClock:
 
     It is causal, and its output does not depend on how the samples are cut into chunks. A sample
     is held back until it, or a later one, is on time. At the start and after a loss, that takes
-    two seconds of signal.
+    two seconds of signal, and up to eight while the stamps are early.
     """
 
     def __init__(self, sfreq: float) -> None:
@@ -39,6 +48,9 @@ class SampleClock:
         self._fit_every = max(round(_FIT_SECONDS * sfreq), 4)
         self._quarter = max(round(_PATIENCE_SECONDS * sfreq / 4), 2)
         self._patience = 4 * self._quarter
+        self._longest_early = round(_LONGEST_EARLY_SECONDS * sfreq)
+        self._n_early = 0
+        """How many samples have been given out since the last second without early stamps."""
         self._row = 0
         """The number of the next sample to be given out."""
         self._origin: tuple[float, float] | None = None
@@ -88,13 +100,37 @@ class SampleClock:
                 return np.where(misses[:n] < _EXACT_SECONDS, window[:n], line[:n])
         if len(window) < self._patience and not ended:
             return None
-        may_wait = self._patience * self._nominal_period < _LONGEST_STALL_SECONDS
-        if len(window) == self._patience and may_wait and self._is_catching_up(window):
+        if self._ends_early(window):
+            if len(window) < self._patience:  # the signal has ended, and no loss explains them
+                line = self._line(len(window))
+                self._give_out(window)
+                return line
+            if self._patience < self._longest_early:
+                self._patience += 4 * self._quarter
+                return window[:0]
+            self._patience = 4 * self._quarter
+            window = window[: self._patience]
+        elif self._is_worth_waiting(window):
             self._patience += 4 * self._quarter
-        elif not self._start_line(window):
+            return window[:0]
+        if not self._start_line(window):
             self._row += len(window)
             return window
         return window[:0]
+
+    def _is_worth_waiting(self, window: Vector) -> bool:
+        may_wait = self._patience * self._nominal_period < _LONGEST_STALL_SECONDS
+        return len(window) == self._patience and may_wait and self._is_catching_up(window)
+
+    def _are_early(self, stamps: Vector, first: int, by: float) -> Array:
+        ahead = self._line(len(stamps), first) - stamps
+        return np.asarray((ahead > by) & (ahead < _EARLIEST_SECONDS))
+
+    def _ends_early(self, window: Vector) -> bool:
+        if self._origin is None:
+            return False
+        are_early = self._are_early(window, self._row, self._tolerance)
+        return bool(are_early[-self._quarter :].mean() > 0.5)
 
     def _line(self, n: int, first: int | None = None) -> Vector:
         row, time = self._origin or (self._row, 0.0)
@@ -111,7 +147,12 @@ class SampleClock:
 
     def _follow(self, stamps: Vector) -> None:
         """Move the line to the last few seconds. Medians keep one bad second from doing so."""
-        self._points.append(self._best_point(stamps, self._row - len(stamps)))
+        first = self._row - len(stamps)
+        has_early = self._are_early(stamps, first, _WANDER_SECONDS).sum() > _MOST_WILD_STAMPS
+        self._n_early = self._n_early + len(stamps) if has_early else 0
+        if has_early and self._n_early <= self._longest_early + 2 * self._fit_every:
+            return
+        self._points.append(self._best_point(stamps, first))
         if len(self._points) >= _POINTS_FOR_RATE[0]:
             points, lag = list(self._points), len(self._points) // 2
             pairs = zip(points, points[lag:], strict=False)
@@ -165,6 +206,7 @@ class SampleClock:
                 self._period *= 1 + drift
         self._origin = None
         self._origin = self._best_point(stamps, self._row)
+        self._n_early = 0
         self._points.clear()
         self._points.append(self._origin)
         self._unfitted, self._n_unfitted = [], 0

@@ -73,6 +73,38 @@ def test_a_stall_of_several_seconds_is_no_gap():
     assert np.abs(steady(chunk, 250) - chunk.values)[:-1500].max() < 0.01
 
 
+def with_early_spells(true, sfreq, seed, longest=5):
+    """As from the OpenBCI GUI. Some spells are level, and some creep back to the line."""
+    rng = np.random.default_rng(seed)
+    stamps = true + rng.uniform(0, 0.01, len(true))
+    for start in range(3 * sfreq, len(true), 9 * sfreq):
+        spell = stamps[start : start + int(rng.uniform(0.2, longest) * sfreq)]
+        spell -= rng.uniform(0.1, 0.3) * np.linspace(1, rng.choice([1, 0.1]), len(spell))
+    return Chunk(stamps, true)
+
+
+@given(sfreq=rates, seed=seeds, size=st.integers(20, 700))
+def test_stamps_that_are_early_for_a_while_are_put_back_in_any_chunks(sfreq, seed, size):
+    chunk = with_early_spells(true_times(sfreq), sfreq, seed)
+    whole = steady(chunk, sfreq)
+    assert np.abs(whole - chunk.values).max() < 0.015
+    np.testing.assert_array_equal(steady(chunk, sfreq, size), whole)
+
+
+@given(seed=seeds, n_lost=st.integers(40, 500))
+def test_a_loss_between_early_spells_stays_a_gap(seed, n_lost):
+    true = np.delete(true_times(250), slice(4500, 4500 + n_lost))
+    found = jumps(steady(with_early_spells(true, 250, seed), 250), None, 250)
+    assert found == {4500: pytest.approx(n_lost / 250, abs=0.02)}
+
+
+@pytest.mark.parametrize("step", [0.2, 0.9, 5])
+def test_stamps_that_stay_early_are_a_jump_back_in_its_place(step):
+    true = true_times(250)
+    stamps = true - step * (np.arange(len(true)) >= 3000)
+    np.testing.assert_allclose(steady(Chunk(stamps, true), 250), stamps, rtol=0, atol=1e-6)
+
+
 @pytest.mark.parametrize("wild", [86_400, -86_400, -0.5, np.nan, np.inf, 1e308])
 @pytest.mark.parametrize("row", [0, 100, 3000])
 def test_one_wild_stamp_changes_nothing(wild, row):
