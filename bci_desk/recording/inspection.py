@@ -16,6 +16,7 @@ from bci_desk.recording.marker_sources import (
     trigger_sources,
 )
 from bci_desk.recording.stored import Recording
+from bci_desk.recording.straightening import describe_moves, straightened
 from bci_desk.recording.survey import Survey, continuous_line
 from bci_desk.streams.amplitudes import amplitude_problem, likely_unit
 from bci_desk.streams.events import OWN_TYPES, Event, carries_markers
@@ -102,7 +103,11 @@ def inspect(recording: Recording) -> Inspection:
             sources += trigger_sources(stream, names[index], survey.onsets)
             found += [*header_oddities(montage), *survey.oddities()] if wanted or found else []
         elif carries_markers(header):
-            sources.append(stream_source(stream, names[index]))
+            placed = stream
+            for k in amplifiers:
+                placed = straightened(recording, placed, recording.streams[k], montages[k])
+            sources.append(stream_source(placed, names[index]))
+            found += describe_moves(stream, placed)
         if survey and index in amplifiers:
             timed.append(survey.gaps)
             if odd := _odd_amplitudes(recording, survey):

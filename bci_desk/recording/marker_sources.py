@@ -61,7 +61,8 @@ def stream_source(stream: StoredStream, names: list[str]) -> MarkerSource:
         )
     rank = 0 if header.source_id == EVENTS and not fields else _USUAL_RANK
     # The fields are sources of their own here, so that the whole does not repeat them.
-    return MarkerSource(names, [replace(e, details={}) for e in events], stream, fields, rank)
+    whole = [replace(e, details={"button": True} if "button" in e.details else {}) for e in events]
+    return MarkerSource(names, whole, stream, fields, rank)
 
 
 def trigger_sources(

@@ -12,8 +12,9 @@ from bci_desk.recording.choices import Choices
 from bci_desk.recording.contents import amplifiers_in
 from bci_desk.recording.inspection import Inspection, inspect
 from bci_desk.recording.stored import Recording, StoredStream
+from bci_desk.streams.device_markers import is_device_stream
 from bci_desk.streams.events import LOG_TYPE, OWN_TYPES
-from bci_desk.streams.header import ChannelHeader, Chunk
+from bci_desk.streams.header import ChannelHeader, Chunk, StreamHeader
 from bci_desk.streams.network import clock
 from bci_desk.streams.outlet import Outlet
 from bci_desk.streams.presets import described_montage
@@ -60,8 +61,13 @@ def _chosen(found: Inspection) -> Iterator[int]:
             is_wanted = index in amplifiers
         else:
             is_wanted = not (recording.choices.markers and stream.header.is_markers)
-        if is_wanted or any(own.chunks is stream.chunks for own in markers):
+        if is_wanted or any(own.raw_chunks is stream.raw_chunks for own in markers):
             yield index
+
+
+def _device_of(stream: StreamHeader, amplifiers: list[StreamHeader]) -> tuple[str, str]:
+    device = next((own for own in amplifiers if is_device_stream(stream, own)), stream)
+    return device.host, device.source_id
 
 
 class Replay:
@@ -75,12 +81,16 @@ class Replay:
             raise DeskError(f"{recording.path} holds no samples to replay.")
         self._streams = [stream for stream, _ in kept]
         # Two devices of one name stay two, and one device's streams stay together.
-        token, devices = uuid.uuid4().hex[:8], [s.header.identity[2:] for s in self._streams]
+        token = uuid.uuid4().hex[:8]
+        amplifiers = [stream.header for stream, montage in kept if montage.picks("eeg")]
+        devices = [_device_of(stream.header, amplifiers) for stream in self._streams]
         self.outlets = []
         for stream, montage in kept:
-            source_id = f"replay-{token}-{devices.index(stream.header.identity[2:])}"
+            source_id = f"replay-{token}-{devices.index(_device_of(stream.header, amplifiers))}"
             name = stream.header.name or recording.path.stem
             header = replace(stream.header, name=name, source_id=source_id, replayed=True)
+            if stream.header.is_markers and not header.is_markers:  # known by its source id
+                header = replace(header, type="Markers")
             is_run = recording.of_type(LOG_TYPE) and recording.choices == Choices()
             if not is_run and montage != described_montage(stream.header):
                 described = (

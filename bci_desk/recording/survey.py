@@ -9,6 +9,7 @@ from bci_desk.recording.gaps import JUMP_SECONDS, GapFinder
 from bci_desk.recording.stored import StoredStream
 from bci_desk.streams.amplitudes import judged_channels, typical_microvolts
 from bci_desk.streams.header import Chunk
+from bci_desk.streams.marker_lines import as_line, is_continuous, may_be_line
 from bci_desk.streams.montage import Montage
 from bci_desk.streams.roles import guess_montage
 from bci_desk.streams.triggers import TriggerChannels
@@ -81,13 +82,11 @@ class Survey:
 def continuous_line(stream: StoredStream) -> Survey | None:
     """A marker stream that sends its level all the time is a trigger line in all but name."""
     header = stream.header
-    if header.is_text or header.sfreq < 20 or stream.n_samples < 2 * header.sfreq:
+    if not (may_be_line(header) and stream.n_samples):
         return None
-    times = next(stream.chunks()).times
-    if not times[-1] - times[0] < 2 * len(times) / header.sfreq:
+    if not is_continuous(next(stream.chunks()).times, header.sfreq):
         return None
-    channels = tuple(replace(channel, type="") for channel in header.channels)
-    line = replace(header, type="Trigger", channels=channels)
+    line = as_line(header)
     return Survey(replace(stream, header=line), guess_montage(line))
 
 

@@ -66,6 +66,7 @@ class Details(TypedDict, total=False):
     external: bool
     stamp: float
     source: str
+    button: bool
     fields: dict[str, str]
 
 

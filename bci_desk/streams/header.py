@@ -21,6 +21,8 @@ DTYPES = {
 }
 MOST_CHANNELS = 16_384
 HIGHEST_RATE = 1e6
+_OPENBCI_GUI = "openbcigui"
+"""The source id of all its streams. Their types are whatever the user has typed."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,8 @@ class StreamHeader:
     def is_markers(self) -> bool:
         """Whether each sample is an event, whatever rate the stream declares."""
         if self.is_text or self.type.lower() in ("markers", "marker", "events"):
+            return True
+        if self.source_id == _OPENBCI_GUI and len(self.channels) == 1:
             return True
         named = re.search("mark|event|stim|trig|ttl", self.type, re.IGNORECASE)
         return not self.sfreq and bool(named or self.format.startswith("int"))

@@ -1,6 +1,7 @@
 """Markers that other programs send, and the trials that they stand for."""
 
 import ast
+import html
 import json
 import re
 from collections import deque
@@ -17,6 +18,8 @@ SAME_SECONDS = 0.01
 """Brain Products and eego send each trigger twice: on a channel, and in a marker stream."""
 _SILENT_SECONDS = 30.0
 _LONGEST_STRUCTURE = 10_000
+_RDA_COUNT = re.compile(r"^mk\d+=")
+_PRESENTATION_BUTTON = "<etype>Response</etype>"
 _BOOKKEEPING = re.compile(
     r"(.*[\W_])?(trial|index|idx|count(er)?|number|nr|block|run|time(stamp)?|sample|frame|rt)"
     r"([\W_]?(number|num|nr|no|n|id|index|idx))?",
@@ -30,7 +33,9 @@ def markers_in(chunk: Chunk | None, header: StreamHeader, offset: float = 0.0) -
         return []
     labels, found = source_labels(header), []
     for time, row in zip(chunk.times, chunk.values, strict=True):
-        texts, details = [_text(value) for value in row], Details(source=header.name)
+        texts, details = [_unwrapped(_text(value)) for value in row], Details(source=header.name)
+        if _PRESENTATION_BUTTON in str(row[0]):
+            details["button"] = True
         if len(texts) > 1:
             details["fields"] = dict(zip(labels, texts, strict=True))
         elif fields := dict(_fields(_structure(texts[0]), "")):
@@ -43,6 +48,20 @@ def _text(value: object) -> str:
     if isinstance(value, float | np.floating):
         return np.format_float_positional(value, trim="-")
     return str(value)
+
+
+def _unwrapped(text: str) -> str:
+    """RDA's "mk17=S  1" is "S  1". Presentation's XML is its type and code, as "Picture/12"."""
+    if code := _element(text, "ecode"):
+        kind = _element(text, "etype")
+        return f"{kind}/{code}" if kind else code
+    return _RDA_COUNT.sub("", text)
+
+
+def _element(xml: str, tag: str) -> str:
+    """A code is free text, and need not leave its XML well formed."""
+    content, closed, _ = xml.partition(f"<{tag}>")[2].partition(f"</{tag}>")
+    return html.unescape(content).strip() if closed else ""
 
 
 def _structure(text: str) -> object:
@@ -91,12 +110,14 @@ class MarkerTrials:
     def __init__(self, classes: Sequence[str], first_trial: int = 1) -> None:
         self._classes = {marker_key(name): name for name in classes}
         self._next = first_trial
-        self._recent: deque[tuple[str, float]] = deque(maxlen=32)
+        self._recent: deque[tuple[str, Event]] = deque(maxlen=32)
         if len(self._classes) < 2:
             raise DeskError("--events needs two or more different marker names: the classes.")
 
     def class_of(self, marker: Event) -> str | None:
         """Of several fields, the last that names a class counts, as counters tend to come first."""
+        if marker.details.get("button"):  # Presentation numbers buttons 1, 2, like many classes
+            return self._classes.get(marker_key(marker.name))
         fields = marker.details.get("fields", {})
         texts = [text for field, text in fields.items() if not is_bookkeeping(field, text)]
         own = [{marker_key(marker.name)}] if fields else [spellings_of(marker.name)]
@@ -108,16 +129,27 @@ class MarkerTrials:
     def __call__(self, markers: Iterable[Event]) -> list[Event]:
         trials = []
         for marker in markers:
-            # A marker stream has the raw stamp of the sample that carries the same trigger.
-            label, stamp = self.class_of(marker), marker.details.get("stamp", marker.time)
-            if label is not None and self._is_new(label, stamp, marker.details.get("source", "")):
+            label = self.class_of(marker)
+            if label is not None and self._is_new(label, marker):
                 trials.append(labelled_event(self._next, marker.time, label))
-                self._recent.append((label, stamp))
+                self._recent.append((label, marker))
                 self._next += 1
         return trials
 
-    def _is_new(self, label: str, time: float, source: str) -> bool:
-        return not any(seen == label and abs(at - time) < SAME_SECONDS for seen, at in self._recent)
+    def _is_new(self, label: str, marker: Event) -> bool:
+        return not any(seen == label and _are_one(other, marker) for seen, other in self._recent)
+
+
+def _are_one(first: Event, second: Event) -> bool:
+    """A program that passes a trigger on as a marker gives it the raw stamp of its sample.
+
+    Within one source, stamps say nothing: all that a stalled link held back arrives at once.
+    """
+    if abs(first.time - second.time) < SAME_SECONDS:
+        return True
+    stamps = [event.details.get("stamp", event.time) for event in (first, second)]
+    two_sources = first.details.get("source") != second.details.get("source")
+    return two_sources and abs(stamps[0] - stamps[1]) < SAME_SECONDS
 
 
 class LiveMarkerTrials(MarkerTrials):
@@ -129,9 +161,11 @@ class LiveMarkerTrials(MarkerTrials):
         """Which source is passed over, once one is."""
         self._owners: dict[str, tuple[str, float]] = {}
 
-    def _is_new(self, label: str, time: float, source: str) -> bool:
-        if not super()._is_new(label, time, source):
+    def _is_new(self, label: str, marker: Event) -> bool:
+        if not super()._is_new(label, marker):
             return False
+        time = marker.time
+        source = marker.details.get("source", "")
         owner, heard = self._owners.get(label, (source, time))
         if owner == source or time - heard > _SILENT_SECONDS:
             self._owners[label] = (source, time)

@@ -12,17 +12,19 @@ from bci_desk.streams.labels import bare, scalp_site, voltage_unit
 from bci_desk.streams.montage import ELECTRODE_ROLES, Channel, Eye, Montage, Role
 
 GUESSED = "From the stream's labels"
+MARKER_COUNT = "MKIDX"
+"""BrainVision's RDA connector counts its markers in this channel. It holds no codes."""
 
 _TRIGGER = re.compile(
     r"((DEVICE|STE)?TRIG(GERS?)?([ _]?(STREAM|CHANNEL|IN|OUT))?"
-    r"|TRG|STATUS|STI(M)?|MARKERS?|EVENTS?|MKIDX|TTL|DIN?|BIT)[ _]?\d*"
+    r"|TRG|STATUS|STI(M)?|MARKERS?|EVENTS?|TTL|DIN?|BIT|DIGITAL[ _]?(IOS?|IN))[ _]?\d*"
 )
 _EOG = re.compile(r".*EOG.*|[LIS]O[12]|[LR]OC|[HV]E[OM]?[GULRD]|H[LR]|V[AB]")
 _REFERENCE = re.compile(r"[AM][12]|[LR]M|[LR]PA|.*(MAST|\bEAR|EAR\b|EARLOBE).*|REF\d?")
 _OTHER = re.compile(
     r".*(COUNT|SAMPLE|PACKET|TIMESTAMP|BATTERY|VALIDATION|AUX|ECG|EKG|EMG|GSR|EDA|RESP|PPG"
     r"|PULSE|PLET|TEMP|GYR|PHOTO|MARKER|SPO2|SAO2|INTERPOL|QUALITY).*"
-    r"|(ACC|BIP|ERG|ANA|CQ\W).*|(EXG?|DC)[ _]?\d+|[XYZ]_DIR"
+    r"|(ACC|BIP|ERG|ANA|CQ\W).*|(EXG?|DC)[ _]?\d+|[XYZ]_DIR|MKIDX"
 )
 _NO_EEG_STREAM = re.compile(r"IMPED|QUALITY|CONTACT|FFT|PSD|POWER|SPECTR")
 _FEWEST_SITES = 3
@@ -34,6 +36,7 @@ ROLE_OF_TYPE: dict[str, Role] = {
     "ref": "reference",
     "reference": "reference",
     **dict.fromkeys(("trigger", "trig", "trg", "stim", "marker", "markers"), "trigger"),
+    "digitalios": "trigger",
 }
 _EYES: tuple[tuple[Eye, str], ...] = (
     ("up", r"VEOGO(BEN)?|VA"),
@@ -137,7 +140,7 @@ def _role(channel: ChannelHeader, header: StreamHeader, on_scalp: bool, banked: 
     text, kind = bare(channel.label), channel.type.lower()
     if not kind and ROLE_OF_TYPE.get(header.type.lower()) == "trigger":
         return "trigger"
-    if kind == "other" or is_impedance(channel.type, channel.label):
+    if text == MARKER_COUNT or kind == "other" or is_impedance(channel.type, channel.label):
         return "other"
     if _TRIGGER.fullmatch(text):
         return "trigger"

@@ -148,7 +148,8 @@ class SampleClock:
     def _follow(self, stamps: Vector) -> None:
         """Move the line to the last few seconds. Medians keep one bad second from doing so."""
         first = self._row - len(stamps)
-        has_early = self._are_early(stamps, first, _WANDER_SECONDS).sum() > _MOST_WILD_STAMPS
+        by = self._tolerance if self._n_early else _WANDER_SECONDS
+        has_early = self._are_early(stamps, first, by).sum() > _MOST_WILD_STAMPS
         self._n_early = self._n_early + len(stamps) if has_early else 0
         if has_early and self._n_early <= self._longest_early + 2 * self._fit_every:
             return

@@ -8,6 +8,8 @@ import numpy as np
 from bci_desk.core.types import Array, Matrix
 from bci_desk.streams.events import Event
 
+NO_CHANGE = -1
+"""Brain Products' programs send a level once, and then this until the level changes."""
 # BioSemi keeps its own status (battery, speed mode, CMS range) in the bits above these.
 _CODE_BITS = 0xFFFF
 # With an 8-bit cable, the other inputs float high, or carry response buttons.
@@ -20,9 +22,9 @@ _SECONDS_JUDGED = 2.0
 
 
 def codes_of(values: Array) -> Array:
-    """Brain Products sends -1 between markers."""
+    """Without status bits. ``NO_CHANGE`` stays as it is."""
     level = np.nan_to_num(values.astype(float), posinf=0.0, neginf=0.0).clip(-(2**62), 2**62)
-    return np.where(level == -1, 0, np.rint(level).astype(np.int64) & _CODE_BITS)
+    return np.where(level == NO_CHANGE, NO_CHANGE, np.rint(level).astype(np.int64) & _CODE_BITS)
 
 
 @dataclass
@@ -31,6 +33,29 @@ class _Level:
     row: int
     time: float
     stamp: float
+
+
+class _HeldLevels:
+    """Fills in ``NO_CHANGE``. A line that ever sends a level twice running means 0 by it."""
+
+    def __init__(self) -> None:
+        self._sent = NO_CHANGE
+        self._level = 0
+        self._sends_every_level = False
+
+    def __call__(self, codes: Array) -> tuple[Array, Array]:
+        """The levels, and where a code is sent anew although the line has not left it."""
+        is_sent = codes != NO_CHANGE
+        twice = is_sent & (np.diff(codes, prepend=self._sent) == 0)
+        sends_all = np.logical_or.accumulate(twice) | self._sends_every_level
+        known = np.append(self._level, np.where(is_sent, codes, 0))
+        rows = np.where(is_sent | sends_all, np.arange(1, len(known)), 0)
+        levels = known[np.maximum.accumulate(rows)]
+        again = is_sent & ~twice & (np.diff(levels, prepend=self._level) == 0) & (levels != 0)
+        self._sent = int(codes[-1])
+        self._level = int(levels[-1])
+        self._sends_every_level = bool(sends_all[-1])
+        return levels, again
 
 
 class TriggerLine:
@@ -55,16 +80,20 @@ class TriggerLine:
         """Where a code lies on top of another: the one below, and the one on top."""
         self._in_doubt: tuple[_Level, int] | None = None
         self._found: list[Event] = []
+        self._held_levels = _HeldLevels()
 
     def feed(self, times: Matrix, codes: Array) -> list[Event]:
         """``times`` has each sample's steady time and its raw stamp."""
         if self.is_analogue or not len(codes):
             return []
+        codes, again = self._held_levels(codes)
         if not self._n:
             self._idle = self._settled.code = int(codes[0])
             self._recent.append(self._settled)
-        for k in np.flatnonzero(np.diff(codes, prepend=self._recent[-1].code)):
+        for k in np.flatnonzero(np.diff(codes, prepend=self._recent[-1].code) | again):
             self._wait_until(self._n + k)
+            if again[k]:  # so it was idle in between
+                self._settle(_Level(self._idle, self._n + k, *times[k].tolist()))
             self._step(_Level(int(codes[k]), self._n + k, *times[k].tolist()))
             if self.is_analogue:
                 break

@@ -4,6 +4,7 @@ import json
 import shutil
 from dataclasses import replace
 
+import mne
 import numpy as np
 import other_labs as labs
 import pytest
@@ -337,3 +338,30 @@ def test_every_trial_is_accounted_for_and_inspects_warnings_are_repeated(tmp_pat
     ]
     warnings = json.loads(cli("inspect", path, "--json")[1])["warnings"]
     assert len(warnings) == 3 and all(warning in notices for warning in warnings)
+
+
+@pytest.mark.parametrize("suffix", [".bdf", ".fif"])
+def test_a_pause_in_biosemis_status_is_a_gap_after_which_filters_start_afresh(tmp_path, suffix):
+    join, rows = P.rows[9] + P.rate // 3, np.arange(len(P.times))
+    status = P.line() | 1 << 20
+    status[: P.rate] |= 1 << 16
+    status[join : join + P.rate] |= 1 << 16
+    features = []
+    for offset in (0, 300):
+        shifted = {label: own + offset * (rows >= join) for label, own in P.signals.items()}
+        paused = P.plus(**shifted, Status=status)
+        path = labs.edf(tmp_path / str(offset) / "a.bdf", paused, marks=[])
+        if suffix == ".fif":
+            raw = mne.io.read_raw_bdf(path, verbose="error")
+            raw.save(path := path.with_name("a_raw.fif"), verbose="error")
+        cohort = load(path)
+        reasons = {k: t.reason for k, t in enumerate(cohort.days[0].trials) if t.reason}
+        assert reasons == {9: "the signal has a gap in this trial"}
+        assert "marks 1 pause in the saving" in " ".join(cohort.notices)
+        features.append(cohort.training_arrays()[0])
+    np.testing.assert_allclose(*features, atol=0.01)
+
+
+def test_a_status_channel_that_idles_at_minus_one_marks_no_pause(tmp_path, sound):
+    path = labs.edf(tmp_path / "a.bdf", P.plus(Status=np.where(P.line(), P.line(), -1)), marks=[])
+    assert "pause" not in sound(load(path))

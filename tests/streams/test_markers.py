@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from made_files import eeg_header
+from made_files import eeg_header, marker_stream
 
 from bci_desk.streams.events import Event
 from bci_desk.streams.header import ChannelHeader, Chunk, StreamHeader
@@ -38,6 +38,11 @@ def held(*levels, samples=4):
         ([7, 7, 0, 7, 0], {3: 7}),  # it began in the middle of a pulse
         ([0xFF07, 0xFF00, 0xFF07, 0xFF00], {2: 7}),
         ([-1, 12, -1, 0, -1, 12], {1: 12, 5: 12}),  # Brain Products
+        ([-1, 7, -1, -1, 7, -1, 7], {1: 7, 4: 7, 6: 7}),
+        ([255, -1, 4, -1, -1, 255, -1, 4, -1], {2: 4, 7: 4}),
+        ([-1, 4, 5, -1, -1, -1, 1, 0, -1], {1: 5}),
+        ([-1, 256, -1, -1, 257, -1, -1, 256, -1, -1, 0, -1], {1: 256, 4: 1}),
+        ([-1, 1, 1, -1, -1, 3, 3, -1, -1, 1, 1, -1], {1: 1, 5: 3, 9: 1}),  # here -1 is idle
         ([0, np.nan, 2, np.inf, 1e30], {2: 2}),
         # Bits that are a sample late, on the way up, on the way down and between two codes.
         ([0, 8, 12, 12, 12, 0, 0], {1: 12}),
@@ -63,7 +68,9 @@ def test_triggers_are_found_however_chunks_split_them(levels, expected):
 
 
 @given(
-    st.lists(st.tuples(st.sampled_from([0, 1, 3, 4, 5, 256, 257]), st.sampled_from([1, 1, 2, 30]))),
+    st.lists(
+        st.tuples(st.sampled_from([-1, 0, 1, 3, 4, 5, 256, 257]), st.sampled_from([1, 1, 2, 30]))
+    ),
     st.integers(1, 9),
 )
 def test_any_line_gives_the_same_in_any_chunks(runs, size):
@@ -144,6 +151,33 @@ def test_live_markers_name_their_class_in_any_field_but_a_counter(labels, rows):
     chunk = Chunk(np.arange(len(rows), dtype=float), np.array(rows))
     trials = LiveMarkerTrials(["1", "2"])(markers_in(chunk, header))
     assert [trial.details["label"] for trial in trials] == ["2", "1"]
+
+
+def test_presentations_events_are_named_by_their_code_and_a_button_is_no_class():
+    sent = [("Picture", "2"), ("Response", "1"), ("Sound", " 1 "), ("Picture", "Q&amp;A")]
+    texts = [
+        f"<pevent><etype>{kind}</etype><ecode>{code}</ecode><unc>1</unc></pevent>"
+        for kind, code in sent
+    ]
+    header, chunk = marker_stream(list(enumerate(texts)))
+    markers = markers_in(chunk, header)
+    assert [m.name for m in markers] == ["Picture/2", "Response/1", "Sound/1", "Picture/Q&A"]
+    assert [trial.time for trial in MarkerTrials(["1", "2"])(markers)] == [0, 2]
+    assert [trial.time for trial in MarkerTrials(["Response/1", "Q&A"])(markers)] == [1, 3]
+
+
+@pytest.mark.parametrize(
+    ("channel", "role"),
+    [
+        (ChannelHeader("Digital IOs", "DigitalIOs", "unknown"), "trigger"),
+        (ChannelHeader("Digital IOs", "EEG", "uV"), "trigger"),
+        (ChannelHeader("MkIdx", "Markers"), "other"),
+        (ChannelHeader("MkIdx", "EEG", "uV"), "other"),
+    ],
+)
+def test_gtecs_inputs_are_triggers_and_rdas_count_is_none(channel, role):
+    header = StreamHeader("amp", "EEG", 250, "float32", (ChannelHeader("Cz"), channel))
+    assert guess_montage(header).channels[1].role == role
 
 
 def test_live_a_second_source_of_the_same_class_counts_only_once_the_first_is_silent():

@@ -13,7 +13,8 @@ from scipy import ndimage
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.text import decode_text
-from bci_desk.core.types import Matrix
+from bci_desk.core.types import Array, Matrix
+from bci_desk.recording.foreign.biosemi import STATUS, with_pauses
 from bci_desk.recording.foreign.mne_files import RawFile, annotations_of, opened_file
 from bci_desk.recording.foreign.opened import OpenedFile, Signals, check_size
 from bci_desk.streams.header import StreamHeader
@@ -30,12 +31,14 @@ _GDF_NEW_SEGMENT = "32766"
 
 
 def open_edf(path: Path) -> OpenedFile:
-    units, sizes = zip(*_edf_signals(path), strict=True)
+    described, status = _edf_signals(path)
+    units, sizes = zip(*described, strict=True)
     whole = _raw(path)
     declared = list(zip(units, whole._raw_extras[0]["units"], strict=True))
     file = RawFile(path, whole, declared)
     signals = [file.signals()] if len(set(sizes)) == 1 else _by_rate(file, sizes)
-    return opened_file(signals, annotations_of(whole))
+    opened = opened_file(signals, annotations_of(whole))
+    return with_pauses(opened, status) if len(status) else opened
 
 
 def _raw(path: Path, **options: Any) -> Any:
@@ -90,8 +93,11 @@ def _at(rows: Matrix, file: RawFile, codes: set[str]) -> Matrix:
     return np.asarray(found)
 
 
-def _edf_signals(path: Path) -> list[tuple[str, int]]:
-    """Check an EDF or BDF header against its file. Returns each signal's unit and record size."""
+def _edf_signals(path: Path) -> tuple[list[tuple[str, int]], Array]:
+    """Check an EDF or BDF header against its file.
+
+    Returns each signal's unit and record size, and the top bytes of a BDF's Status channel.
+    """
     with path.open("rb") as file:
         head = file.read(_EDF_BLOCK).decode("latin-1").replace("\0", " ")
         count = int(head[252:]) if len(head) == _EDF_BLOCK else 1
@@ -125,7 +131,13 @@ def _edf_signals(path: Path) -> list[tuple[str, int]]:
                     f"{path} is a discontinuous recording with {missing:g} s left out, so its "
                     "events cannot be placed. Save each continuous part as a file of its own."
                 )
-    return [(decode_text(units[k].encode("latin-1")), samples[k]) for k in signals]
+    status = np.empty(0, np.uint8)
+    if width == 3 and STATUS in labels:
+        column = labels.index(STATUS)
+        records = np.memmap(path, np.uint8, "r", _EDF_BLOCK * (count + 1), (n_records, record))
+        own = records[:, width * sum(samples[:column]) :][:, : width * samples[column]]
+        status = np.array(own[:, 2::width]).ravel()
+    return [(decode_text(units[k].encode("latin-1")), samples[k]) for k in signals], status
 
 
 def _onset(file: BinaryIO, position: int) -> float:

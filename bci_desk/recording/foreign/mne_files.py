@@ -15,6 +15,7 @@ import numpy as np
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Matrix
 from bci_desk.recording.foreign.bids_sidecars import is_boundary
+from bci_desk.recording.foreign.biosemi import STATUS, with_pauses
 from bci_desk.recording.foreign.opened import OpenedFile, Signals, as_recording, check_size
 from bci_desk.recording.stored import Recording
 from bci_desk.streams.header import ChannelHeader
@@ -127,4 +128,7 @@ def opened_file(
 def open_fif(path: Path) -> OpenedFile:
     raw = mne.io.read_raw_fif(path)
     opened = opened_file([RawFile(path, raw).signals()], annotations_of(raw))
+    if STATUS in raw.ch_names:
+        status = np.nan_to_num(raw.get_data([raw.ch_names.index(STATUS)])[0]).astype(np.int64)
+        opened = with_pauses(opened, status >> 16)
     return replace(opened, bad=frozenset(raw.info["bads"]))
