@@ -19,6 +19,7 @@ from bci_desk.session.processes.task_messages import (
     TaskStreams,
     WindowFacts,
 )
+from bci_desk.session.systems import require_task_window
 from bci_desk.streams import events
 from bci_desk.streams.network import clock
 from bci_desk.streams.outlet import EventOutlets
@@ -35,6 +36,7 @@ _LAST_MARKER_SECONDS = 0.3
 def main(desk: Pipe) -> None:
     if not isinstance(order := desk.wait(), OpenTask):
         return
+    require_task_window()
     outlets, display = EventOutlets(uuid.uuid4().hex[:12]), order.setup.display
     desk.send(TaskStreams(*outlets.headers))
     port, screen = TriggerPort(display.trigger_port, display.trigger_baud), Screen(display)

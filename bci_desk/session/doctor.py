@@ -27,6 +27,7 @@ from bci_desk.session.processes.children import Child
 from bci_desk.session.processes.task_messages import TaskSetup
 from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.session.settings import Settings, load_settings
+from bci_desk.session.systems import why_no_task_window
 from bci_desk.streams import events, network
 from bci_desk.streams.inlet import Subscription
 from bci_desk.streams.outlet import Outlet
@@ -142,6 +143,8 @@ def _settings() -> Settings:
 def _screens() -> Results:
     if not has_screen():
         return [(NOTE, _NO_SCREEN)]
+    if refusal := why_no_task_window():
+        return [(NOTE, refusal)]
     # Each screen has its own refresh rate, and a window may be in step where a full screen is not.
     display = _settings().display.model_copy(update={"trigger_port": ""})
     task = TaskWindow(Child("task"), None, TaskSetup(display, rehearsal=True))

@@ -17,6 +17,16 @@ WINDOW = (680, 384)
 """A task's window for trying things out. In its corner, it covers no more than the traces."""
 Corner = Literal["off", "top left", "top right", "bottom left", "bottom right"]
 PATCH_CORNERS = get_args(Corner)
+CEDRUS = "cedrus:"
+PARALLEL = "parallel:"
+PORT_KINDS = {"": "Serial port", CEDRUS: "Cedrus box", PARALLEL: "Parallel port"}
+"""By what stands before the address of a trigger port."""
+
+
+def split_port(name: str) -> tuple[str, str]:
+    """A trigger port's kind and its address."""
+    kind = next((kind for kind in (CEDRUS, PARALLEL) if name.startswith(kind)), "")
+    return kind, name.removeprefix(kind)
 
 
 class Display(BaseModel):
@@ -32,7 +42,7 @@ class Display(BaseModel):
     distance_cm: float = Field(default=80.0, ge=10, le=2000)
     photodiode: Corner = "off"
     trigger_port: str = ""
-    """A serial port such as COM3, or "parallel:" and an address; empty for none."""
+    """A serial port such as COM3, or one of ``PORT_KINDS`` and its address; empty for none."""
     trigger_baud: int = Field(default=115_200, ge=300, le=12_000_000)
     delay_ms: float = Field(default=0.0, ge=0, le=200)
     """From a flip to light, as the lab knows it. A timing check with triggers replaces it."""

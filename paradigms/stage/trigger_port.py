@@ -1,9 +1,11 @@
-"""Hardware triggers on a serial or parallel port."""
+"""Hardware triggers on a serial or parallel port, or through a Cedrus box."""
 
 import threading
 from collections.abc import Callable
+from typing import Any
 
 from bci_desk.core.errors import DeskError
+from bci_desk.session.settings import CEDRUS, PARALLEL, split_port
 from bci_desk.streams import events
 
 CODES = {
@@ -18,7 +20,7 @@ CODES = {
 }
 """By the start of the marker's name."""
 PULSE_SECONDS = 0.01
-_PARALLEL = "parallel:"
+_ANSWER_SECONDS = 1.0
 
 
 class TriggerPort:
@@ -48,7 +50,8 @@ class TriggerPort:
 
 
 def _opened(name: str, baud: int) -> Callable[[int], object]:
-    if name.startswith(_PARALLEL):
+    kind, address = split_port(name)
+    if kind == PARALLEL:
         from psychopy import parallel
 
         if parallel.ParallelPort is None:
@@ -56,11 +59,28 @@ def _opened(name: str, baud: int) -> Callable[[int], object]:
                 "its driver is missing: install InpOut, and copy inpoutx64.dll into the folder "
                 "Windows\\System32"
             )
-        address = name.removeprefix(_PARALLEL)
         port = parallel.ParallelPort(int(address, 16) if address.startswith("0x") else address)
         port.setData(0)
         return port.setData
     import serial
 
-    line = serial.Serial(name, baud, write_timeout=0.05)
-    return lambda code: line.write(bytes([code]))
+    line = serial.Serial(address, baud, timeout=_ANSWER_SECONDS, write_timeout=0.05)
+    return _cedrus(line) if kind == CEDRUS else lambda code: line.write(bytes([code]))
+
+
+def _cedrus(line: Any) -> Callable[[int], object]:
+    """Such a box takes the commands of Cedrus's XID protocol, and ignores a bare byte."""
+
+    def set_lines(code: int) -> None:
+        line.write(b"mh" + code.to_bytes(2, "little"))
+
+    line.reset_input_buffer()
+    line.write(b"_c1")  # asks which protocol it is set to
+    if not line.read_until(b"_xid", 256).endswith(b"_xid"):
+        line.close()
+        raise OSError(f"no Cedrus box answers at {line.baudrate} baud")
+    if line.read(1) != b"0":
+        line.write(b"c10")  # it was imitating another maker's box
+    line.write(b"mp" + bytes(4))  # no pulse length of its own: lines stay as they are set
+    set_lines(0)
+    return set_lines

@@ -16,7 +16,16 @@ from bci_desk.core.errors import DeskError
 from bci_desk.session.desk import Desk
 from bci_desk.session.processes.task_messages import TaskSetup
 from bci_desk.session.processes.task_window import TaskWindow
-from bci_desk.session.settings import PATCH_CORNERS, WINDOW, Display, setup_name
+from bci_desk.session.settings import (
+    PARALLEL,
+    PATCH_CORNERS,
+    PORT_KINDS,
+    WINDOW,
+    Display,
+    setup_name,
+    split_port,
+)
+from bci_desk.session.systems import require_task_window
 from bci_desk.session.timing_check import TimingCheck
 from bci_desk.ui.dialogs.base import Dialog
 from bci_desk.ui.widgets import chosen, combo, label, row, say
@@ -76,12 +85,15 @@ class SetupDialog(Dialog):
             minimum=10, maximum=2000, decimals=0, value=display.distance_cm, suffix=" cm"
         )
         self.patch = combo(((corner, corner) for corner in PATCH_CORNERS), display.photodiode)
-        self._port = QLineEdit(
-            display.trigger_port, placeholderText="COM3, /dev/ttyUSB0 or parallel:0x378"
-        )
+        kind, address = split_port(display.trigger_port)
+        self.port_kind = combo(((text, prefix) for prefix, text in PORT_KINDS.items()), kind)
+        self.port = QLineEdit(address)
+        self.port.setAccessibleName("Address of the trigger port")
         self.baud = QSpinBox(minimum=300, maximum=12_000_000, suffix=" baud")
         self.baud.setValue(display.trigger_baud)
         self.baud.setAccessibleName("Baud rate of the serial port")
+        self.port_kind.currentIndexChanged.connect(self._show_port_kind)
+        self._show_port_kind()
         self.screen_delay = QDoubleSpinBox(
             maximum=200, decimals=1, value=display.delay_ms, suffix=" ms"
         )
@@ -106,7 +118,8 @@ class SetupDialog(Dialog):
         form.addRow("Screen width", self._width)
         form.addRow("Viewing distance", self._distance)
         form.addRow("Screen delay", self.screen_delay)
-        form.addRow("Trigger port", row(self._port, self.baud, grow=self._port))
+        form.addRow("Triggers go to", self.port_kind)
+        form.addRow("Its address", row(self.port, self.baud, grow=self.port))
         form.addRow("Photodiode patch", self.patch)
         form.addRow("Timing check, on channel", row(self.channel, self.measure, grow=self.channel))
         self.body.addLayout(form)
@@ -124,7 +137,7 @@ class SetupDialog(Dialog):
             width_cm=self._width.value(),
             distance_cm=self._distance.value(),
             photodiode=chosen(self.patch),
-            trigger_port=self._port.text().strip(),
+            trigger_port=self._trigger_port(),
             trigger_baud=self.baud.value(),
             delay_ms=self.screen_delay.value(),
         )
@@ -132,6 +145,16 @@ class SetupDialog(Dialog):
     def apply(self) -> None:
         self._desk.settings.display = self.display()
         self._desk.save_settings()
+
+    def _trigger_port(self) -> str:
+        typed_kind, address = split_port(self.port.text().strip())
+        kind = typed_kind or chosen(self.port_kind)
+        return f"{kind}{address}" if address else ""
+
+    def _show_port_kind(self) -> None:
+        is_serial = chosen(self.port_kind) != PARALLEL
+        self.port.setPlaceholderText("COM3 or /dev/ttyUSB0" if is_serial else "0x378")
+        self.baud.setEnabled(is_serial)
 
     def _show_timing(self, display: Display, more: str = "") -> None:
         monitor = self._desk.monitor
@@ -151,6 +174,7 @@ class SetupDialog(Dialog):
         say(self.finding, f"{text} {more}".strip())
 
     def _start_check(self) -> None:
+        require_task_window()
         monitor, self._measured = self._desk.live_monitor(), self.display()
         if self.channel.currentIndex() < 0:
             raise DeskError(

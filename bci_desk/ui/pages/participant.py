@@ -19,6 +19,7 @@ from bci_desk.recording.study import check_code, days_of, participants_in, today
 from bci_desk.session import jobs
 from bci_desk.session.plan import DEMO_CODE, LISTEN_ONLY, RECORD_ONLY, Assignment
 from bci_desk.session.recovery import FinalState, Leftovers, leftovers
+from bci_desk.session.systems import require_task_window, why_no_task_window
 from bci_desk.ui.dialogs.protocol_editor import ProtocolEditor
 from bci_desk.ui.dialogs.setup import SetupDialog, describe_display, require_confirmed_screen
 from bci_desk.ui.page import Host, Page
@@ -207,6 +208,7 @@ class ParticipantPage(Page):
         )
         require_writable(settings.study / f"sub-{code}" / "run.xdf")
         if file:
+            require_task_window()
             file.protocol.check_files(file.path.parent)
             require_confirmed_screen(settings.display)
         self.desk.simulate_participant = bool(self.desk.demo and chosen(self.player))
@@ -292,7 +294,9 @@ class ParticipantPage(Page):
     def _describe(self) -> None:
         task = chosen(self.protocol)
         self._edit.setEnabled(isinstance(task, ProtocolFile))
-        if isinstance(task, ProtocolFile):
+        if isinstance(task, ProtocolFile) and (refusal := why_no_task_window()):
+            say(self._summary, refusal)
+        elif isinstance(task, ProtocolFile):
             protocol = (self.desk.demo.shortened(task) if self.desk.demo else task).protocol
             length = f"{protocol.trials.total} trials, about {protocol.minutes():.0f} min."
             say(
