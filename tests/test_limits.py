@@ -179,3 +179,9 @@ def test_a_workbook_with_one_far_cell_is_refused(tmp_path):
     book.save(path := tmp_path / "a.xlsx")
     with pytest.raises(DeskError, match="ZZ30000"):
         read_sheet(path, ["image"], MB)
+
+
+def test_settings_that_no_screen_has_are_refused(home):
+    written(home / "settings.json", json.dumps({"format": 2, "display": {"window": [2**40, 1]}}))
+    with pytest.raises(DeskError, match=r"display\.window"):
+        load_settings()

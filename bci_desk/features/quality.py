@@ -97,11 +97,11 @@ class QualityReport:
 
 def assess(window: Matrix, sfreq: float, electrodes: Electrodes) -> QualityReport:
     """``window`` is (n_samples, n_electrodes) in µV, unfiltered."""
-    missing = HoldMissing()(window).missing
-    invalid = missing.any(axis=0)
-    # A spike says nothing about the unit. But under a wrong unit, most samples are impossible.
-    is_spoilt = invalid & (missing.mean(axis=0) < 0.5)
-    unit_problem = _unit_problem(np.where(is_spoilt, 0, window), sfreq, electrodes)
+    held = HoldMissing()(window)
+    invalid = held.missing.any(axis=0)
+    # A spike says nothing about the unit. But under a wrong unit, many samples are impossible.
+    has_many = held.impossible.mean(axis=0) > _WORTH_NAMING
+    unit_problem = _unit_problem(np.where(has_many, window, held.values), sfreq, electrodes)
     # It runs on the window's thread, and float32 halves the work.
     window = np.where(invalid, 0, window).astype(np.float32)
     offsets = window.mean(axis=0, dtype=float)

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from bci_desk import __version__
 from bci_desk.core import folders
-from bci_desk.core.errors import DeskError
+from bci_desk.core.errors import DeskError, list_problems
 from bci_desk.core.files import file_state, write_whole
 from bci_desk.core.types import Progress, no_progress
 from bci_desk.evaluation import tables
@@ -157,7 +157,10 @@ def _with_facts(known: RunSummary, run: RunFile) -> RunSummary:
         "replayed": run.signal.header.replayed,
         "notes": [note.text for note in run.logged(Note)],
     }
-    return RunSummary.model_validate(dict(known) | facts)
+    try:
+        return RunSummary.model_validate(dict(known) | facts)
+    except ValidationError as error:
+        raise DeskError(f"{path} has a damaged log: {list_problems(error)}.") from error
 
 
 def _with_problem(summary: RunSummary, error: Exception, path: Path) -> RunSummary:

@@ -1,7 +1,7 @@
 """What the desk remembers on this computer."""
 
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Annotated, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -17,6 +17,8 @@ WINDOW = (680, 384)
 """A task's window for trying things out. In its corner, it covers no more than the traces."""
 Corner = Literal["off", "top left", "top right", "bottom left", "bottom right"]
 PATCH_CORNERS = get_args(Corner)
+_Pixels = Annotated[int, Field(ge=-1_000_000, le=1_000_000)]
+_Milliseconds = Annotated[float, Field(ge=-60_000, le=60_000)]
 CEDRUS = "cedrus:"
 PARALLEL = "parallel:"
 PORT_KINDS = {"": "Serial port", CEDRUS: "Cedrus box", PARALLEL: "Parallel port"}
@@ -34,9 +36,9 @@ class Display(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    origin: tuple[int, int] | None = None
+    origin: tuple[_Pixels, _Pixels] | None = None
     """The chosen screen's top left corner, which identifies it; None for the first screen."""
-    window: tuple[int, int] | None = None
+    window: tuple[_Pixels, _Pixels] | None = None
     """The size of a window to use in place of the full screen."""
     width_cm: float = Field(default=53.0, ge=5, le=1000)
     distance_cm: float = Field(default=80.0, ge=10, le=2000)
@@ -53,9 +55,9 @@ class Timing(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    delay_ms: float
+    delay_ms: _Milliseconds
     """From a flip to its light in the signal: the screen's and the amplifier's delay together."""
-    screen_ms: float | None = None
+    screen_ms: _Milliseconds | None = None
     """The screen's part, if a hardware trigger showed it."""
     jitter_ms: float
     flashes: int
