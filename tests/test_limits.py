@@ -11,6 +11,7 @@ import openpyxl
 import pytest
 from made_files import eeg_header, marker_stream, write_xdf
 from support import STORED, starter
+from trial_tables import rated_table, saved
 
 from bci_desk.cli.arguments import build_parser
 from bci_desk.core.errors import DeskError
@@ -23,6 +24,7 @@ from bci_desk.recording.run_log import as_run
 from bci_desk.recording.study_notes import FILE, load_notes
 from bci_desk.session.settings import load_settings
 from bci_desk.streams import events
+from bci_desk.streams.markers import markers_in
 from bci_desk.streams.presets import load_montage
 
 MODEL, PACK = STORED / "classes-2.bcimodel", STORED / "pack-1.bcipack"
@@ -98,7 +100,7 @@ def test_no_option_takes_a_huge_number():
     numeric = [option for option in options if getattr(option.type, "__name__", "") == "parse"]
     assert len(numeric) > 15
     for option in numeric:
-        for text in ("9" * 5000, "9" * 400, "9" * 25):
+        for text in ("9" * 5000, "9" * 400, "9" * 40):
             with pytest.raises(argparse.ArgumentTypeError, match=r"^needs .{0,150}$"):
                 option.type(text)
 
@@ -185,3 +187,19 @@ def test_settings_that_no_screen_has_are_refused(home):
     written(home / "settings.json", json.dumps({"format": 2, "display": {"window": [2**40, 1]}}))
     with pytest.raises(DeskError, match=r"display\.window"):
         load_settings()
+
+
+def test_a_run_with_the_largest_seed_opens(cli, tmp_path):
+    assert (
+        cli("simulate", "--out", tmp_path, "--participants=1", "--trials=1", "--seed", 2**128)[0]
+        == 0
+    )
+    assert as_run(open_recording(next(tmp_path.rglob("*.xdf")))).info.seed >= 2**128
+
+
+def test_huge_numbers_in_a_table_a_unit_and_a_marker(refusal, tmp_path):
+    table = saved(rated_table().assign(pz=1e308), tmp_path / "a.csv")
+    assert "too large" in refusal("evaluate", table)
+    assert "not a unit" in refusal("inspect", STORED / "run-2.xdf", "--unit", "9" * 400 + "V")
+    header, chunk = marker_stream([(0, text := "{'a': 0x" + "f" * 3900 + "}")])
+    assert [marker.name for marker in markers_in(chunk, header)] == [text]

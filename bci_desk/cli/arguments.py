@@ -15,7 +15,7 @@ _METHODS = (
     "classes: tracking, generic, supervised, unsupervised, minimal, within-person"
 ) + ("" if _INSTALLED else "; with PyTorch: ann, dann, maml, ssml")
 _MONTAGE = "a preset, or a saved montage"
-_LARGEST_SEED = 2**63 - 1
+_LARGEST_SEED = 2**128
 
 
 class _Parser(argparse.ArgumentParser):

@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 MOST_DOCUMENT_BYTES = 4_000_000
-_LARGEST_INTEGER = 2**64 - 1
+LARGEST_NUMBER = 10**50
+"""There is room for a seed of 128 bits, and products of such numbers are still finite."""
 _MOST_LEVELS = 32
 _MOST_VALUES = 200_000
 _TOO_DEEP = f"it is nested more than {_MOST_LEVELS} levels deep"
@@ -60,7 +61,7 @@ def _count_checked(value: object, keys: tuple[str | int, ...]) -> int:
 
 
 def _number_problem(value: object) -> str:
-    if isinstance(value, int) and abs(value) > _LARGEST_INTEGER:
+    if isinstance(value, int) and abs(value) > LARGEST_NUMBER:
         return "too large"
     if isinstance(value, float) and not math.isfinite(value):
         return "not a number" if math.isnan(value) else "too large"

@@ -29,6 +29,7 @@ from bci_desk.streams.events import Phase
 
 log = logging.getLogger(__name__)
 _CHANGING = "The file was still being written or copied."
+_NO_MODEL = "Scored without its model, which cannot be read"
 _VERDICTS = {
     Conclusion.TOO_FEW: "too few trials",
     Conclusion.NOT_SHOWN: "not shown to predict",
@@ -130,7 +131,9 @@ def summary_of(review: Review, state: object) -> RunSummary:
         table=tables.score_rows(review.scores) if n_scored else [],
     )
     summary = _with_facts(known_summary(path), review.run)
-    return _kept(summary.model_copy(update={"scores": scores, "problem": ""}), path, state)
+    notes = [*summary.notes, *([_NO_MODEL] if review.model_problem else [])]
+    scored = summary.model_copy(update={"scores": scores, "notes": notes, "problem": ""})
+    return _kept(scored, path, state)
 
 
 def _with_facts(known: RunSummary, run: RunFile) -> RunSummary:

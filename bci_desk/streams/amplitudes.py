@@ -70,7 +70,7 @@ def amplitude_problem(microvolts: float, per_value: float = 1.0) -> str:
 
 def parse_unit(text: str) -> float:
     """The µV in a unit such as "mV" or "0.1 uV"."""
-    match = re.fullmatch(r"(\d+[.,]?\d*(?:e-?\d\d?)?)? *(\D+)", text.strip())
+    match = re.fullmatch(r"(\d{1,12}[.,]?\d{0,30}(?:e-?\d\d?)?)? *(\D+)", text.strip())
     unit = match and voltage_unit(match[2])
     if not match or not unit or not (factor := float((match[1] or "1").replace(",", "."))):
         raise DeskError(f'"{text}" is not a unit. Give V, mV, uV or nV, or a step such as 0.1uV.')

@@ -70,7 +70,9 @@ def _structure(text: str) -> object:
         return None
     for parse in (json.loads, ast.literal_eval):
         try:
-            return parse(text.strip())
+            structure = parse(text.strip())
+            repr(structure)  # it fails on a number with thousands of digits
+            return structure
         except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
             continue
     return None

@@ -105,6 +105,6 @@ def test_a_wrong_unit_is_still_named_and_a_spike_is_not_taken_for_one(day):
     electrodes = Electrodes(day.amplifier.montage)
     window = electrodes.microvolts(day.values[:1000])
     for factor in (1e3, 1e6):
-        assert "unit is probably wrong" in assess(factor * window, 500, electrodes).unit_problem
+        assert "typical channel measures" in assess(factor * window, 500, electrodes).unit_problem
     window[500] = 3e38
     assert not assess(window, 500, electrodes).unit_problem

@@ -153,6 +153,7 @@ def test_a_run_whose_model_is_damaged_keeps_its_signal_and_trials(cli, tmp_path,
     (tmp_path / "a.xdf").write_bytes(content[:at] + byte + content[at + 1 :])
     (run,) = listed(cli, tmp_path)
     assert run["trials"] and not run["problem"] and run["poor_electrodes"] is not None
+    assert "without its model" in run["notes"][-1]
     review = run_summary.review_run(tmp_path / "a.xdf")
     assert any(outcome.prediction for outcome in review.outcomes)
     assert any("without its pretrained model" in text for text in review.findings())

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bci_desk.core.parsing import LARGEST_NUMBER
 from bci_desk.core.tables.sheet import Sheet
 from bci_desk.core.types import Vector
 
@@ -74,6 +75,8 @@ def numbers(sheet: Sheet, column: str) -> Vector:
             values[row] = _parse(text, mark or ("," if "," in text else "."))
         except ValueError:
             raise sheet.error(row, column, "which is not a number.") from None
+        if abs(values[row]) > LARGEST_NUMBER:
+            raise sheet.error(row, column, "which is too large.")
     return values
 
 
