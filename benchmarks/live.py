@@ -1,6 +1,10 @@
 """From the inlet to a prediction: the online decoder against MNE-LSL's streams."""
 
+import atexit
+import contextlib
 import os
+import queue
+import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -13,9 +17,12 @@ from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import RecentSignal
 from bci_desk.features.pipeline import Pipeline
 from bci_desk.online.checkpoint import Checkpoint
-from bci_desk.online.messages import Cue, DecoderSetup, Logged
+from bci_desk.online.messages import DecoderSetup, JoinFile, Logged, Stop, UseModel
+from bci_desk.recording.run_log import RunInfo
 from bci_desk.session.processes.children import Child
 from bci_desk.session.processes.decoder import DecoderLink
+from bci_desk.session.processes.recorder import RecordingLink
+from bci_desk.session.run_files import model_entries
 from bci_desk.streams.events import Event, predictions_header
 from bci_desk.streams.header import parse_header
 from bci_desk.streams.inlet import Subscription
@@ -30,6 +37,8 @@ _WARM_SECONDS, _REPEAT_SECONDS = 4, 6
 _IDLE_POLL_SECONDS = 0.2
 _TRIAL_SECONDS, _TRIALS, _LATENCY_REPEATS = 0.125, 500, 3
 _PROFILED_TRIALS = 60
+_scratch = contextlib.ExitStack()
+atexit.register(_scratch.close)
 _PREDICTIONS = predictions_header("bench", True, ())
 
 
@@ -66,13 +75,30 @@ def measure_latency(scratch: Path) -> list[Figure]:
     ]
 
 
-def _setup(signal: str, details: str) -> DecoderSetup:
+def _recorded(signal: str, details: str) -> tuple[DecoderSetup, JoinFile]:
+    """A decoder joins a recording. This starts one, and returns the decoder's first orders."""
     from bci_desk.models.model_file import load_model
 
-    montage = usual_montage(header := parse_header(signal))
+    amplifier, source = parse_header(signal), parse_header(details)
+    montage = usual_montage(amplifier)
+    info = RunInfo(
+        participant="bench",
+        day=1,
+        protocol={"name": "corridor"},
+        seed=0,
+        simulated=True,
+        amplifier=amplifier.identity,
+        montage=montage,
+    )
+    folder = Path(_scratch.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
+    recorder = RecordingLink(Child("recorder"), folder / "a.xdf", [amplifier, source], info, True)
+    _scratch.callback(recorder.child.stop, 0)
     model = load_model(folders.assets() / "models" / "corridor-tracking.bcimodel")
     eyes = Checkpoint(eye_weights=np.full((2, len(Electrodes(montage).eeg)), 0.01))
-    return DecoderSetup(header, montage, (), parse_header(details), model, eyes)
+    for entry in (*model_entries(UseModel(model), clock()), eyes.as_logged(clock())):
+        recorder.log(entry.to_event())
+    until(lambda: recorder.started, recorder.poll)
+    return DecoderSetup(amplifier, montage, source), JoinFile(1, recorder.path)
 
 
 class _Published(list[tuple[int, float]]):
@@ -86,9 +112,11 @@ class _Published(list[tuple[int, float]]):
 def _start_decoder(signal: str, details: str) -> tuple[int, _Published]:
     """Its process, and what it publishes from now on."""
     published = _Published()
-    link = DecoderLink(Child("decoder"), _PREDICTIONS, published.note, lambda _: None)
-    link.order(_setup(signal, details))
-    link.order(Cue.BEGIN_FILE)
+    link = DecoderLink(
+        Child("decoder"), _PREDICTIONS, queue.SimpleQueue(), published.note, lambda _: None
+    )
+    for order in _recorded(signal, details):
+        link.child.send(order)
     until(lambda: published)
     return link.child.pid, published
 
@@ -98,9 +126,11 @@ def our_steps(signal: str, details: str) -> tuple[list[tuple[int, float]], list[
     from bci_desk.online.live import OnlineDecoder
     from bci_desk.online.loop import RunDecoder
 
-    published, first = _Published(), iter([[Cue.BEGIN_FILE]])
+    published = _Published()
+    setup, file = _recorded(signal, details)
+    first = iter([[file]])
     decoder = OnlineDecoder(
-        _setup(signal, details),
+        setup,
         Outlet(_PREDICTIONS),
         lambda said: published.note(said.event) if isinstance(said, Logged) else None,
     )
@@ -111,7 +141,7 @@ def our_steps(signal: str, details: str) -> tuple[list[tuple[int, float]], list[
         "predict": (RunDecoder, "take"),
     }
     with timing(steps) as spans:
-        decoder.run(lambda: next(first, [Cue.STOP] * (len(published) > 2 * _PROFILED_TRIALS)))
+        decoder.run(lambda: next(first, [Stop()] * (len(published) > 2 * _PROFILED_TRIALS)))
     return published[-_PROFILED_TRIALS:], spans
 
 

@@ -10,13 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
+from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import write_whole
 from bci_desk.core.types import no_progress
 from bci_desk.core.workers import Workers
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.tables.trial_table import read_trial_table
-from bci_desk.decoders.confidence.behaviour import NAME, Network, number_choice, shipped_path
+from bci_desk.decoders.confidence.behaviour import NAME, Network, number_choice
 from bci_desk.decoders.confidence.history import Person
 from bci_desk.decoders.neural.behaviour_training import Settings, train_network
 from bci_desk.evaluation.card_scores import card_scores
@@ -111,7 +112,7 @@ def held_out(models: list[Model], cohorts: list[Cohort], label_every: int) -> Ev
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--out", type=Path, default=shipped_path())
+    parser.add_argument("--out", type=Path, default=folders.behaviour_model())
     parser.add_argument("--epochs", type=int, default=Settings.epochs)
     parser.add_argument("--folds", type=Path, metavar="DIR", help="keep the held-out models here")
     arguments = parser.parse_args()

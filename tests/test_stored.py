@@ -171,4 +171,4 @@ def test_the_logs_entries_are_written_as_they_were_stored():
     kinds = {kind.event: kind for kind in LogEntry.__subclasses__()}
     assert {"screen", "carry", "prediction", "threshold"} <= {event.name for event in run.log}
     for event in run.log[1:]:
-        assert kinds[event.name].from_event(event).to_event().to_json() == event.to_json()
+        assert_kept(event.details, kinds[event.name].from_event(event).to_details())

@@ -16,6 +16,7 @@ from bci_desk.protocols.catalogue import find_protocol, list_protocols
 from bci_desk.protocols.languages import translated
 from bci_desk.session.libraries import uncollected
 from bci_desk.session.settings import load_settings
+from bci_desk.session.systems import require_task_window
 from bci_desk.streams.network import choose_network, choose_private_loopback
 
 
@@ -51,6 +52,7 @@ def _reopened(ending: int | tuple[str, ...], environment: Mapping[str, str]) -> 
 
 
 def demo(arguments: Namespace) -> int:
+    require_task_window()
     file = find_protocol(arguments.protocol)
     tell(translated(file, arguments.language).notices)
     study = (arguments.out or folders.documents() / "Demo").absolute()

@@ -1,6 +1,8 @@
 """``record`` and ``replay``."""
 
+import math
 import sys
+import threading
 import time
 from argparse import Namespace
 
@@ -10,6 +12,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.files import refuse_existing
 from bci_desk.core.windows import keep_time
 from bci_desk.recording.recorder import MAY_SLEEP, STEP_SECONDS, Recorder, Status, disk_warning
+from bci_desk.recording.rescue import Overwritten, free_name
 from bci_desk.session.settings import load_settings
 from bci_desk.streams.discovery import find_named
 from bci_desk.streams.network import choose_network
@@ -29,37 +32,49 @@ def record(arguments: Namespace) -> None:
     recorder = Recorder(out, streams)
     recorder.start(any_clock=arguments.any_clock)
     stop = stop_signal()
-    said: list[str] = []
-    try:
-        print(f"Recording into {out}. Ctrl+C ends it.", flush=True)
-        if not recorder.kept_awake:
-            print(MAY_SLEEP, flush=True)
-        while not stop.is_set() and (status := recorder.status()).seconds < (
-            seconds or float("inf")
-        ):
-            said = _announce(status, said)
-            time.sleep(STEP_SECONDS)
-            recorder.step()
-    finally:
-        recorder.close()
+    print(f"Recording into {out}. Ctrl+C ends it.", flush=True)
+    if not recorder.kept_awake:
+        print(MAY_SLEEP, flush=True)
+    seconds = seconds or math.inf
+    while True:
+        try:
+            _record(recorder, seconds, stop)
+            break
+        except Overwritten as error:
+            seconds -= recorder.status().seconds
+            recorder = Recorder(free_name(out), recorder.headers, continues=True)
+            recorder.start()
+            _say(f"{error} The recording goes on in {recorder.path}.")
     for header, count in zip(recorder.headers, recorder.received, strict=True):
         print(f'"{header.name}": {count} samples')
 
 
-def _announce(status: Status, said: list[str]) -> list[str]:
-    full = f"The file cannot be written ({status.write_error}). Free some space now."
-    alarms = [
-        text
-        for text in (*status.silent, *status.unaligned, (full if status.write_error else ""))
-        if text
-    ]
-    if alarms != said:
-        lines = [f"Alarm at {status.seconds:.1f} s: {text}" for text in alarms if text not in said]
-        if not alarms:
-            lines = [f"Recording again at {status.seconds:.1f} s."]
-        for line in lines:
-            print(line, file=sys.stderr, flush=True)
-    return alarms
+def _record(recorder: Recorder, seconds: float, stop: threading.Event) -> None:
+    before = Status(recorder.path, [], [])
+    try:
+        while not stop.is_set() and before.seconds < seconds:
+            time.sleep(STEP_SECONDS)
+            recorder.step()
+            before = _announce(recorder.status(), before)
+    finally:
+        recorder.close()
+    for notice in recorder.status().notices[len(before.notices) :]:
+        _say(notice)
+
+
+def _announce(status: Status, before: Status) -> Status:
+    for alarm in status.alarms:
+        if alarm not in before.alarms:
+            _say(f"Alarm at {status.seconds:.1f} s: {alarm}")
+    for notice in status.notices[len(before.notices) :]:
+        _say(notice)
+    if before.alarms and not status.alarms:
+        _say(f"Recording again at {status.seconds:.1f} s.")
+    return status
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
 
 
 def replay(arguments: Namespace) -> None:

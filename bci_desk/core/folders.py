@@ -20,6 +20,11 @@ def assets() -> Path:
     return packed if packed.is_dir() else package.parent / "assets"
 
 
+def behaviour_model() -> Path:
+    """The shipped network that predicts confidence without EEG."""
+    return assets() / "models" / "behaviour.bcimodel"
+
+
 def home() -> Path:
     """The folder of settings, logs and imported models. ``BCI_DESK_HOME`` overrides it."""
     return Path(os.environ.get("BCI_DESK_HOME") or platformdirs.user_data_dir(_APP, False))

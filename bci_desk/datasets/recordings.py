@@ -31,7 +31,7 @@ from bci_desk.features.recipes import (
 )
 from bci_desk.online.erps import mean_waves
 from bci_desk.online.loop import with_answer
-from bci_desk.online.replay import checkpoint_of, pipeline_outputs
+from bci_desk.online.replay import checkpoint_of, completed, pipeline_outputs
 from bci_desk.online.tally import TaskTally
 from bci_desk.online.trials import Day, Health, Label, LabelledTrial, Outcome
 from bci_desk.protocols.external import EXTERNAL
@@ -90,6 +90,7 @@ def trials_of(recording: Recording, options: ReadOptions, progress: Progress) ->
     """The day's participant is empty if neither the file nor its path has a code."""
     run, path = own_run(recording, options), recording.path
     if run:  # its log says which streams and electrodes were used
+        run = completed(run)
         recording = replace(recording, choices=Choices(microvolts=recording.choices.microvolts))
     inspected = inspect(recording)
     if run is None and not (options.events or is_rated_elsewhere(path, options)):
@@ -264,7 +265,8 @@ def _paired(
             continue
         number = output.number
         if isinstance(output, Trial):
-            if number not in found and number not in earlier:
+            # The file before cannot hold a trial whose signal is in this one.
+            if number not in found and (number not in earlier or output.features is not None):
                 found[number] = LabelledTrial(**vars(output), task=task)
         elif number in found:
             found[number] = with_answer(found[number], output)

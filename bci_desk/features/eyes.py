@@ -23,6 +23,8 @@ class EyeCalibration:
     n_cues: int
     blink_microvolts: float
     saccade_microvolts: float
+    time: float = 0.0
+    """When it ended, on the desk's clock."""
 
     @property
     def problem(self) -> str:

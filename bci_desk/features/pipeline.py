@@ -113,24 +113,18 @@ class Pipeline:
         """The seconds by which the amplifier stamps a sample too late."""
         self.awaited: float | None = None
         """The time on the desk's clock of the sample that the next output waits for."""
-        self.next_trial: Trial | None = None
-        """The trial that waits for that sample, still without its features."""
+        self.waiting: deque[Event] = deque()
+        self.handled: list[Event] = []
         self._keep_waveforms = keep_waveforms
         self._piece_samples = int(_PIECE_SECONDS * header.sfreq)
         self._electrodes = Electrodes(montage)
         bands = {WIDE_BAND, extractor.band, *other_bands}
         self._signal = RecentSignal(header.sfreq, bands, self._electrodes.gains)
-        self._waiting: deque[Event] = deque()
         self._clocks: list[ClockState] = []
         self._bad_marks: list[BadChannels] = []
         self._repair = ChannelRepair(self._electrodes)
         self._eyes = EyeCalibrator()
         self._ended = False
-
-    @property
-    def newest(self) -> float | None:
-        """On the amplifier's clock, the time up to which epochs can be cut; None at a start."""
-        return self._signal.newest
 
     @property
     def clock_resets(self) -> int:
@@ -140,14 +134,16 @@ class Pipeline:
     def add_entry(self, entry: ClockState | BadChannels | FirstSample) -> None:
         """Take one of the log's entries that say how to read the signal."""
         if isinstance(entry, ClockState):
+            while self._clocks and self._clocks[-1].start > entry.start:
+                self._clocks.pop()  # it corrects them
             self._clocks.append(entry)
         elif isinstance(entry, BadChannels):
-            self._bad_marks.append(entry)
+            bisect.insort(self._bad_marks, entry, key=lambda mark: mark.time)
         else:
             self._signal.fresh_starts.append(entry.stamp)
 
     def add_event(self, event: Event) -> list[Output]:
-        self._waiting.append(event)
+        self.waiting.append(event)
         return list(self._ready())
 
     def add_chunk(self, chunk: Chunk) -> list[Output]:
@@ -165,14 +161,14 @@ class Pipeline:
         return list(self._ready())
 
     def _ready(self) -> Iterator[Output]:
-        while self._waiting:
+        while self.waiting:
             try:
-                outputs = self._handle(self._waiting[0])
+                outputs = self._handle(self.waiting[0])
             except _NotYet:
                 return
-            self._waiting.popleft()
+            self.handled.append(self.waiting.popleft())
             yield from outputs
-        self.awaited = self.next_trial = None
+        self.awaited = None
 
     def _handle(self, event: Event) -> list[Output]:
         name, details = event.name, event.details
@@ -190,7 +186,7 @@ class Pipeline:
         elif name.startswith(events.CUE):
             self._cue(event)
         elif name == events.EYES_END:
-            calibration = self._eyes.result()
+            calibration = replace(self._eyes.result(), time=event.time)
             self.eye_weights = calibration.weights
             return [calibration]
         return []
@@ -231,9 +227,6 @@ class Pipeline:
             )
         except Undecodable as reason:
             return replace(trial, reason=str(reason))
-        except _NotYet:
-            self.next_trial = trial
-            raise
 
     def _waveforms(self, event: Event, rt: float) -> Waveforms:
         shifts = {"stimulus": -rt, "response": 0.0} if self.extractor.rated else {"marker": 0.0}
@@ -264,7 +257,7 @@ class Pipeline:
         """The state of the amplifier's clock as last logged before ``time``."""
         if not self._clocks:
             return ClockState(time=time)
-        return self._clocks[max(bisect.bisect(self._clocks, time, key=lambda c: c.time) - 1, 0)]
+        return self._clocks[max(bisect.bisect(self._clocks, time, key=lambda c: c.start) - 1, 0)]
 
 
 def _why_left_out(event: Event) -> str:

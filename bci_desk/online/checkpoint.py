@@ -20,7 +20,10 @@ _STORED = (
 
 @dataclass(frozen=True)
 class Checkpoint(LogEntry, event="carry"):
-    """It is written into the new file's log, so that each file can be decoded on its own."""
+    """It is written into the new file's log, so that each file can be decoded on its own.
+
+    From format 3 on, ``earlier_days`` is logged apart, as ``EarlierDays``.
+    """
 
     earlier_days: tuple[tuple[Outcome, ...], ...] = ()
     today: tuple[Outcome, ...] = ()
@@ -30,6 +33,9 @@ class Checkpoint(LogEntry, event="carry"):
     """The trial of ``today`` whose answer was still to come when the recorder was replaced."""
     last_event: tuple[str, float] | None = None
     """The name and time of the last event that is accounted for. The new file may repeat it."""
+
+    def as_logged(self, time: float = 0.0) -> Self:
+        return replace(self, earlier_days=(), time=time)
 
     def to_details(self) -> dict[str, Any]:
         return super().to_details() | {
@@ -48,6 +54,25 @@ class Checkpoint(LogEntry, event="carry"):
             eye_weights=stored.eye_weights and np.array(stored.eye_weights),
             last_event=stored.last_event and tuple(stored.last_event),
         )
+
+
+class PartialCheckpoint(Checkpoint, event="carry/partial"):
+    """What the desk knew when it replaced the recorder. A failed decoder may have missed trials."""
+
+
+@dataclass(frozen=True)
+class EarlierDays(LogEntry, event="earlier_days"):
+    """A returning participant's trials, which the model learns first."""
+
+    days: tuple[tuple[Outcome, ...], ...]
+
+    def to_details(self) -> dict[str, Any]:
+        return {"days": [[*map(_packed, day)] for day in self.days]}
+
+    @classmethod
+    def from_event(cls, event: Event) -> Self:
+        stored: Any = super().from_event(event)
+        return replace(stored, days=tuple(tuple(map(_unpacked, day)) for day in stored.days))
 
 
 def difficulty_after(task_events: Iterable[Event], before: float | None) -> float | None:

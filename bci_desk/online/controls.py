@@ -10,7 +10,7 @@ from scipy.special import softmax
 from bci_desk.core.types import Vector
 from bci_desk.decoders.classification.lda import MinimalLda
 from bci_desk.decoders.classification.tracking import Sharpness
-from bci_desk.decoders.confidence.behaviour import Follower, shipped_network
+from bci_desk.decoders.confidence.behaviour import Follower, Network
 from bci_desk.decoders.confidence.stack import Mixture, own_trials_expert
 from bci_desk.features.pipeline import Trial
 from bci_desk.features.recipe import EOG, Recipe
@@ -32,9 +32,11 @@ def eye_features(trial: Trial, recipe: Recipe) -> Vector:
 class RatingControls:
     """Ratings from their own history, response time and choice; and then from the EOG too."""
 
-    def __init__(self, recipe: Recipe, first_guess: float, lab_mean: float) -> None:
+    def __init__(
+        self, recipe: Recipe, network: Network, first_guess: float, lab_mean: float
+    ) -> None:
         self._recipe, self._average, self._n_rated = recipe, first_guess, 0
-        self._behaviour = Follower(shipped_network(), lab_mean)
+        self._behaviour = Follower(network, lab_mean)
         self._with_eyes: Mixture | None = None
         self._errors: dict[str, float] = defaultdict(float)
 

@@ -1,7 +1,8 @@
-"""What a live run reads beside the signal: a task's events, and the clock."""
+"""What a live run reads beside the signal: a task's events, and the amplifier's clock."""
+
+import numpy as np
 
 from bci_desk.recording.log_entries import ClockState
-from bci_desk.recording.recorder import is_silent
 from bci_desk.streams.events import Event, events_in
 from bci_desk.streams.header import Chunk, StreamHeader
 from bci_desk.streams.inlet import Subscription
@@ -27,32 +28,31 @@ class TaskEvents:
 
 
 class ClockWatch:
-    """Gives the clock's state every few seconds, and at once when something has changed.
+    """Whether events can be placed in the signal, and with which offset.
 
     Silence alone is no fault, since the samples may only be late.
     """
 
     def __init__(self, signal: Subscription) -> None:
+        self.offset = 0.0
         self.fault = "no samples have arrived"
-        """Why events cannot be placed in the signal at present; empty if they can."""
+        """Why they cannot be placed; empty if they can."""
         self._signal = signal
-        self._offset = 0.0
-        self._state: tuple[int, str, int] | None = None
-        self._due = 0.0
+        self._logged: ClockState | None = None
 
-    def check(self, resets: int, newest: float | None) -> ClockState | None:
-        """``newest`` is the latest sample's time on the amplifier's clock."""
-        now, offset = clock(), self._signal.clock_offset()
-        self._offset = self._offset if offset is None else offset
-        far = newest is not None and not abs(newest + self._offset - now) < _FARTHEST_SECONDS
-        if newest is None or (is_silent(self._signal) and (far or offset is None)):
-            self.fault = "the amplifier had stopped"
-        elif offset is None:
+    def check(self, chunk: Chunk) -> None:
+        if (offset := self._signal.clock_offset()) is None:
             self.fault = "the amplifier's clock could not be measured"
-        else:
-            self.fault = "the amplifier's time stamps were far from now" if far else ""
-        state = (resets, self.fault, self._signal.connections)
-        if state == self._state and now < self._due:
+            return
+        self.offset = offset
+        newest = float(np.median(chunk.times[-5:]))  # one stamp may be wild
+        is_near = abs(newest + offset - clock()) < _FARTHEST_SECONDS
+        self.fault = "" if is_near else "the amplifier's time stamps were far from now"
+
+    def new_state(self, resets: int) -> ClockState | None:
+        """Every few seconds, and at once when the stamps have jumped back."""
+        last, now = self._logged, clock()
+        if last and last.resets == resets and now < last.time + _REFRESH_SECONDS:
             return None
-        self._state, self._due = state, now + _REFRESH_SECONDS
-        return ClockState(self._offset, resets, self.fault, time=now)
+        self._logged = ClockState(self.offset, resets, time=now)
+        return self._logged

@@ -38,12 +38,13 @@ def answer_event(time: float, details: Details, confidence: float | None) -> Eve
 class ExternalTrials:
     """A rating counts only for the response directly before it, so a fault cannot spread."""
 
-    def __init__(self, markers: Markers, n_calibration: int = 0) -> None:
+    def __init__(self, markers: Markers, n_calibration: int = 0, first_trial: int = 1) -> None:
         self.ignored: Counter[str] = Counter()
         """The markers that fitted no trial, by why."""
         self._markers, self._n_calibration = markers, n_calibration
         self._trial: _OpenTrial | None = None
-        self._number, self._latest = 0, float("-inf")
+        self._number = first_trial - 1
+        self._latest = float("-inf")
 
     @property
     def notice(self) -> str:

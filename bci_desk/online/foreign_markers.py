@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bci_desk.recording.stored import Recording, StoredStream, join_chunks
-from bci_desk.recording.straightening import straightened
-from bci_desk.recording.survey import continuous_line
+from bci_desk.recording.stored import join_chunks
+from bci_desk.recording.stored_markers import has_markers
 from bci_desk.streams.device_markers import RecentStamps, is_device_stream
-from bci_desk.streams.events import OWN_TYPES, Event, carries_markers
+from bci_desk.streams.events import Event
 from bci_desk.streams.header import Chunk, StreamHeader
 from bci_desk.streams.inlet import Subscription
 from bci_desk.streams.marker_lines import (
@@ -98,7 +97,7 @@ class ForeignMarkers:
     def __init__(
         self, streams: Sequence[StreamHeader], amplifier: StreamHeader, montage: Montage
     ) -> None:
-        self._inlets = [_MarkerInlet(h, amplifier) for h in streams if _has_markers(h)]
+        self._inlets = [_MarkerInlet(h, amplifier) for h in streams if has_markers(h)]
         self._triggers = TriggerChannels(montage, amplifier.sfreq)
         has_own = any(inlet.is_amplifiers for inlet in self._inlets)
         self._recent = RecentStamps(amplifier, montage) if has_own else None
@@ -132,25 +131,3 @@ class ForeignMarkers:
             return None
         shift = self._recent.shift(sample.times[0], sample.values[0, 0])
         return replace(event, time=event.time + (shift or 0.0))
-
-
-def _has_markers(header: StreamHeader) -> bool:
-    return carries_markers(header) or is_trigger_stream(header)
-
-
-def stored_markers(recording: Recording, amplifier: StoredStream, montage: Montage) -> list[Event]:
-    """What ``ForeignMarkers`` gives for the same streams, from their recording."""
-    triggers = TriggerChannels(montage, amplifier.header.sfreq)
-    markers = triggers.read(amplifier.chunks()) if triggers else []
-    for stream in recording.streams:
-        header = stream.header
-        if not _has_markers(header) or header.type in OWN_TYPES:
-            continue
-        if is_trigger_stream(header):
-            markers += TriggerChannels(guess_montage(header), header.sfreq).read(stream.chunks())
-        elif line := continuous_line(stream):
-            markers += line.onsets
-        else:
-            placed = straightened(recording, stream, amplifier, montage)
-            markers += markers_in(placed.read_all(), header)
-    return sorted(markers, key=lambda event: event.time)

@@ -1,117 +1,111 @@
 """The online decoder: the way from the amplifier's inlet to the predictions outlet."""
 
-import base64
-import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from math import nan
+from math import inf, nan
 
-import numpy as np
-
-from bci_desk.core.errors import DeskError
 from bci_desk.features.eyes import EyeCalibration
-from bci_desk.features.pipeline import Output, Pipeline
-from bci_desk.features.recipes import EXTRACTORS, extractor_for, usual_extractor
-from bci_desk.models.model_file import Model
-from bci_desk.online.checkpoint import difficulty_after
+from bci_desk.features.pipeline import Output
+from bci_desk.online.decoding import Decoding
 from bci_desk.online.event_sources import ClockWatch, TaskEvents
-from bci_desk.online.external_trials import ExternalTrials
 from bci_desk.online.foreign_markers import ForeignMarkers
-from bci_desk.online.loop import RunDecoder
+from bci_desk.online.joining import OVERLAP_SECONDS, Handover, NotRecordedYet, Overlap, join
 from bci_desk.online.messages import (
-    Cue,
+    CATCHING_UP,
+    Answered,
     DecoderSetup,
     DecoderUpdate,
     Gain,
+    JoinFile,
     Logged,
-    MarkBad,
     Notice,
     Predicted,
     Readiness,
+    Stop,
     UseModel,
-    decoding_stopped,
 )
+from bci_desk.online.missing_entries import TrialMaker, last_events
 from bci_desk.online.trials import Outcome
-from bci_desk.recording.log_entries import (
-    BadChannels,
-    ClockState,
-    FirstSample,
-    LivePrediction,
-    LogEntry,
-    ModelUsed,
-)
+from bci_desk.recording.log_entries import BadChannels, LivePrediction, LogEntry
 from bci_desk.streams.events import Event, Phase
 from bci_desk.streams.header import Chunk, StreamHeader
 from bci_desk.streams.inlet import Subscription
-from bci_desk.streams.markers import LiveMarkerTrials
 from bci_desk.streams.network import clock
 from bci_desk.streams.outlet import Outlet
-
-log = logging.getLogger(__name__)
 
 # It idles between epochs, and is wide awake for the samples that complete one.
 _IDLE_SECONDS = 0.2
 _EARLY_SECONDS = 0.01  # to work off the samples that came while it idled
 _ALERT_FOR_SECONDS = 0.25
 _LAST_EPOCH_SECONDS = 3.0
+_MARKER_STREAM_SECONDS = 5.0
+_STALE_SECONDS = 3.0
+"""A trial that was caught up on after this long is learnt from, but not published."""
 
 
 class OnlineDecoder:
+    """It decodes while it has ``_decoding``. When that cannot go on, it joins the file again."""
+
     def __init__(
         self,
         setup: DecoderSetup,
         outlet: Outlet,
         tell: Callable[[DecoderUpdate | Logged | Readiness], None],
     ) -> None:
-        self._setup, self._outlet, self._tell = setup, outlet, tell
-        self._model, self._checkpoint = setup.model, setup.checkpoint
-        self._difficulty, self._last_event = (
-            setup.checkpoint.difficulty,
-            setup.checkpoint.last_event,
-        )
-        self._sound, self._connections, self._said = False, 0, set[str]()
-        self._starting, self._listening, self._is_recorded = True, False, True
-        self._n_files, self._readiness = 0, Readiness()
+        self.moved_at = time.monotonic()
+        """When it last got any further. Another thread watches this."""
+        self._setup = setup
+        self._outlet = outlet
+        self._tell = tell
         self._source = (
             TaskEvents(setup.source)
             if isinstance(setup.source, StreamHeader)
             else ForeignMarkers(setup.source, setup.amplifier, setup.montage)
         )
+        self._source_due = clock() + _MARKER_STREAM_SECONDS
         self._signal = Subscription(setup.amplifier)
+        self._connections = 0
         self._watch = ClockWatch(self._signal)
-        self._marker_trials: LiveMarkerTrials | ExternalTrials | None = None
-        if setup.external:
-            self._marker_trials = ExternalTrials(setup.external.markers, setup.external.calibration)
-        elif isinstance(self._source, ForeignMarkers):
-            self._marker_trials = LiveMarkerTrials(setup.classes)
-        self._pipeline: Pipeline | None = None
-        self._decoder: RunDecoder | None = None
-        self._last_stamp: float | None = None
-        self._stop_by: float | None = None
+
+        self._file: JoinFile | None = None
+        self._joined_number = 0
+        self._overlap: Overlap | None = None
+        self._decoding: Decoding | None = None
+        self._maker: TrialMaker | None = None
+        self._markers_from = -inf
+        self._not_joined = "it did not start"
+
+        self._choice: UseModel | None = None
+        self._marks: list[BadChannels] = []
+        self._stop_by = inf
+        self._readiness = Readiness()
+        self._notices: set[str] = set()
 
     def run(self, orders: Callable[[], Sequence[object]]) -> None:
         """Until it is told to stop. ``orders`` gives those that are new."""
         try:
-            while True:
-                self._step(orders())
-                waiting = self._pipeline is not None and self._pipeline.awaited is not None
-                if self._stop_by and (not waiting or time.monotonic() > self._stop_by):
-                    break
+            while not self._is_over():
                 self._rest()
-            if self._pipeline and isinstance(self._marker_trials, ExternalTrials):
-                self._add_events(self._pipeline, self._marker_trials.finish())
-            self._take(self._pipeline.finish() if self._pipeline else [])
-        except Exception as error:
-            log.exception("The online decoder failed")
-            cause = str(error) if isinstance(error, DeskError) else repr(error)
-            self._tell(decoding_stopped(cause))
+                for order in orders():
+                    self._obey(order)
+                self._step()
+            if self._decoding:
+                self._add_events(last_events(self._maker) if self._maker else [])
+                self._take(self._decoding.pipeline.finish())
         finally:
             self._signal.close(wait=False)
             self._source.close()
 
+    @property
+    def _awaited(self) -> float | None:
+        return self._decoding.pipeline.awaited if self._decoding else None
+
+    def _is_over(self) -> bool:
+        return self._stop_by < inf and (self._awaited is None or clock() > self._stop_by)
+
     def _rest(self) -> None:
-        awaited = self._pipeline.awaited if self._pipeline else None
+        awaited = self._awaited
         ahead = _IDLE_SECONDS if awaited is None else awaited - _EARLY_SECONDS - clock()
         if ahead > 0:
             time.sleep(min(ahead, _IDLE_SECONDS))
@@ -120,136 +114,130 @@ class OnlineDecoder:
         else:
             time.sleep(_IDLE_SECONDS / 10)
 
-    def _step(self, orders: Sequence[object]) -> None:
-        for order in orders:
-            if order in (Cue.RECORDED, Cue.NOT_RECORDED):
-                self._is_recorded = order is Cue.RECORDED
-        chunk = self._from_the_start(self._signal.pull())
-        arrived = self._source.pull(chunk, self._signal.clock_offset() or 0.0)
-        if self._pipeline is not None:
-            self._feed(self._pipeline, chunk, arrived)
-        for order in orders:
-            self._obey(order)
-        problem = "" if self._sound else self._watch.fault or "a marker stream could not be reached"
-        if (readiness := Readiness(self._n_files, problem)) != self._readiness:
-            self._readiness = readiness
-            self._tell(readiness)
-
     def _obey(self, order: object) -> None:
         match order:
-            case Cue.BEGIN_FILE:
-                self._begin_file()
+            case JoinFile():
+                if self._file is None or order.number != self._file.number:
+                    self._overlap = None
+                self._file = order
             case UseModel():
-                self._use(order.model, order.earlier_days)
-            case MarkBad():
-                self._log_and_apply(BadChannels.of(order.labels, clock()))
-            case Cue.STOP:
-                self._stop_by = self._stop_by or time.monotonic() + _LAST_EPOCH_SECONDS
+                self._choice = order
+                self._use_choice()
+            case BadChannels():
+                self._marks.append(order)
+                if self._decoding:
+                    self._decoding.pipeline.add_entry(order)
+            case Stop():
+                self._stop_by = min(self._stop_by, clock() + _LAST_EPOCH_SECONDS)
 
-    def _log(self, entry: Event | LogEntry) -> None:
-        self._tell(Logged(entry if isinstance(entry, Event) else entry.to_event()))
+    def _step(self) -> None:
+        self._move()
+        if (chunk := self._signal.pull()) is not None:
+            self._watch.check(chunk)
+        if self._watch.fault or self._signal.connections != self._connections:
+            # From here on, it may not have the very samples that the recorder has.
+            self._connections = self._signal.connections
+            self._decoding = self._maker = self._overlap = None
+        events = self._new_events(chunk)
+        if self._decoding:
+            self._decode(self._decoding, chunk, events)
+        if self._file and not self._has_joined:
+            self._approach(self._file, chunk, events)
+        self._report(self._problem())
 
-    def _from_the_start(self, chunk: Chunk | None) -> Chunk | None:
-        """Each file and each connection begins at a sample that a replay can find by its stamp."""
-        if self._signal.connections != self._connections:
-            self._connections, self._starting = self._signal.connections, True
-        if chunk is None:
-            return None
-        before, self._last_stamp = self._last_stamp, float(chunk.times[-1])
-        if not self._starting:
-            return chunk
-        # Some programs give every sample of a chunk the same stamp.
-        steps = np.diff(chunk.times, prepend=chunk.times[0] if before is None else before)
-        new = np.flatnonzero(np.isfinite(steps) & (steps != 0))
-        return chunk[new[0] :] if len(new) and self._is_recorded else None
+    @property
+    def _has_joined(self) -> bool:
+        return bool(self._decoding and self._file and self._file.number == self._joined_number)
 
-    def _feed(self, pipeline: Pipeline, chunk: Chunk | None, arrived: list[Event]) -> None:
+    def _new_events(self, chunk: Chunk | None) -> list[Event]:
+        events = self._source.pull(chunk, self._watch.offset)
+        if self._maker is None:
+            return events
+        events = self._maker([marker for marker in events if marker.time >= self._markers_from])
+        self._notify(self._maker.notice)
+        return events
+
+    def _decode(self, decoding: Decoding, chunk: Chunk | None, events: list[Event]) -> None:
+        pipeline = decoding.pipeline
         if chunk is not None:
-            if self._starting:
-                self._starting = False
-                self._log_and_apply(FirstSample(chunk.times[0], time=clock()))
             self._take(pipeline.add_chunk(chunk))
-        newest = None if self._starting else pipeline.newest
-        if state := self._watch.check(pipeline.clock_resets, newest):
-            self._log_and_apply(state)
-        self._sound = not self._watch.fault and self._source.is_open
-        if self._marker_trials is not None:
-            self._listening = self._listening or self._sound
-            arrived = self._marker_trials(arrived) if self._listening else []
-            self._say(self._marker_trials.notice)
-        self._add_events(pipeline, arrived)
-        if self._decoder and pipeline.next_trial:
-            self._decoder.prepare(pipeline.next_trial)
+            if state := self._watch.new_state(pipeline.clock_resets):
+                self._log(state)
+                pipeline.add_entry(state)
+        self._add_events(events)
 
-    def _add_events(self, pipeline: Pipeline, arrived: list[Event]) -> None:
-        for event in arrived:
-            if self._marker_trials is not None:
+    def _add_events(self, events: list[Event]) -> None:
+        assert self._decoding is not None
+        for event in events:
+            if self._maker:
                 self._log(event)
             self._tell(event)
-            self._take(pipeline.add_event(event))
-        if arrived:
-            self._difficulty = difficulty_after(arrived, self._difficulty)
-            self._last_event = (arrived[-1].name, arrived[-1].time)
+            self._take(self._decoding.pipeline.add_event(event))
 
-    def _log_and_apply(self, entry: ClockState | BadChannels | FirstSample) -> None:
-        self._log(entry)
-        if self._pipeline is not None:
-            self._pipeline.add_entry(entry)
+    def _approach(self, file: JoinFile, chunk: Chunk | None, events: list[Event]) -> None:
+        """Keep what arrives, until the file must hold the first of it."""
+        if self._overlap is None:
+            # The markers of one stream that is gone must not keep the others from being decoded.
+            is_late = isinstance(self._source, ForeignMarkers) and clock() > self._source_due
+            if chunk is None or self._watch.fault or not (self._source.is_open or is_late):
+                return
+            self._overlap = Overlap(clock())
+        overlap = self._overlap
+        overlap.events += events
+        if chunk is None:
+            return
+        overlap.chunks.append(chunk)
+        waiting = self._decoding.pipeline.waiting if self._decoding else ()
+        is_behind = any(event.time < overlap.began for event in waiting)
+        if clock() > overlap.began + OVERLAP_SECONDS and not is_behind:
+            self._overlap = None
+            try:
+                self._join(file, overlap)
+            except NotRecordedYet as why:
+                self._not_joined = str(why)
 
-    def _begin_file(self) -> None:
-        if self._pipeline is not None:
-            self._take(self._pipeline.finish())
-            self._checkpoint = replace(
-                self._checkpoint,
-                today=tuple(self._decoder.outcomes.values()) if self._decoder else (),
-                unanswered=self._decoder.unanswered if self._decoder else None,
-                eye_weights=self._pipeline.eye_weights,
-                difficulty=self._difficulty,
-                last_event=self._last_event,
-            )
-        stream, rated = (self._setup.amplifier, self._setup.montage), not self._setup.classes
-        bands = [kind.band for kind in EXTRACTORS.values() if kind.rated == rated]
-        if self._model is None:
-            extractor = usual_extractor(self._setup.classes, *stream)
-        else:
-            extractor = extractor_for(self._model.card.recipe, *stream)
-        self._pipeline = Pipeline(*stream, extractor, bands)
-        self._pipeline.eye_weights = self._checkpoint.eye_weights
-        self._pipeline.amplifier_delay = self._setup.amplifier_delay
-        self._starting, self._watch, self._sound = True, ClockWatch(self._signal), False
-        self._n_files += 1
-        if self._model is None:
-            self._log(replace(self._checkpoint, time=clock()))
-        else:
-            self._use(self._model, self._checkpoint.earlier_days)
+    def _join(self, file: JoinFile, overlap: Overlap) -> None:
+        handover = Handover(self._decoding.checkpoint(), self._maker) if self._decoding else None
+        self._report(CATCHING_UP)
+        joined = join(file.path, overlap, handover, self._marks, lambda *_: self._move())
+        if self._maker is None:
+            self._markers_from = overlap.middle
+        self._decoding = joined.decoding
+        self._maker = joined.maker
+        self._joined_number = file.number
+        for entry in joined.entries:
+            self._log(replace(entry, time=clock()) if "trial" not in entry.details else entry)
+        for event in joined.events:
+            self._tell(event)
+        for update in joined.updates:
+            if not isinstance(update, Predicted):
+                self._tell(update)
+            elif update.outcome.number in joined.published or _is_stale(update.outcome):
+                self._tell(replace(update, is_late=True))
+            else:
+                self._announce([update])
+        self._use_choice()
+        self._tell_gain()
 
-    def _use(self, model: Model, earlier_days: tuple[tuple[Outcome, ...], ...]) -> None:
-        assert self._pipeline is not None
-        setup = self._setup
-        self._model, self._checkpoint = model, replace(self._checkpoint, earlier_days=earlier_days)
-        file = base64.b64encode(model.to_bytes()).decode()
-        self._log(ModelUsed(model.card.name, file, time=clock()))
-        self._log(replace(self._checkpoint, time=clock()))
-        self._pipeline.extractor = extractor_for(model.card.recipe, setup.amplifier, setup.montage)
-        self._decoder = RunDecoder(model, self._checkpoint)
-        self._tell(Gain(self._decoder.loop.gain_from_more(setup.block_trials)))
+    def _use_choice(self) -> None:
+        if self._choice and self._decoding and self._decoding.decoder is None:
+            self._decoding.use(self._choice.model, self._choice.earlier_days)
+            self._tell_gain()
 
     def _take(self, outputs: list[Output]) -> None:
-        for output in outputs:
-            if isinstance(output, EyeCalibration):
-                self._tell(output)
-            elif self._decoder and (update := self._decoder.take(output)):
-                if isinstance(update, Predicted):
-                    self._publish(update.outcome)
-                elif update.outcome.phase is Phase.CALIBRATION:
-                    self._tell(Gain(self._decoder.loop.gain_from_more(self._setup.block_trials)))
-                self._tell(update)
-                self._say(self._decoder.loop.notice)
+        assert self._decoding is not None
+        self._announce(self._decoding.take(outputs))
 
-    def _say(self, text: str) -> None:
-        if text and text not in self._said:
-            self._said.add(text)
-            self._tell(Notice(text))
+    def _announce(self, updates: Iterable[EyeCalibration | Predicted | Answered]) -> None:
+        for update in updates:
+            if isinstance(update, Predicted):
+                self._publish(update.outcome)
+            elif isinstance(update, Answered) and update.outcome.phase is Phase.CALIBRATION:
+                self._tell_gain()
+            self._tell(update)
+            if self._decoding and self._decoding.decoder:
+                self._notify(self._decoding.decoder.loop.notice)
+            self._move()
 
     def _publish(self, outcome: Outcome) -> None:
         prediction, now = outcome.prediction, clock()
@@ -260,6 +248,37 @@ class OnlineDecoder:
                 chance = prediction.p_correct if external.markers.correct else None
                 sample += [chance or nan, outcome.time or nan]
             self._outlet.push_sample(sample, now)
-        said = (prediction.level, prediction.value) if prediction else (None, None)
-        entry = LivePrediction(outcome.number, outcome.phase, outcome.reason, *said, time=now)
-        self._log(entry)
+        values = (prediction.level, prediction.value) if prediction else (None, None)
+        self._log(LivePrediction(outcome.number, outcome.phase, outcome.reason, *values, time=now))
+
+    def _tell_gain(self) -> None:
+        if self._decoding and self._decoding.decoder:
+            self._tell(Gain(self._decoding.decoder.loop.gain_from_more(self._setup.block_trials)))
+
+    def _problem(self) -> str:
+        if self._watch.fault:
+            return self._watch.fault
+        if not self._source.is_open:
+            return "a marker stream could not be reached"
+        return "" if self._has_joined else self._not_joined
+
+    def _report(self, problem: str) -> None:
+        readiness = Readiness(self._joined_number, problem)
+        if readiness != self._readiness:
+            self._readiness = readiness
+            self._tell(readiness)
+
+    def _notify(self, text: str) -> None:
+        if text and text not in self._notices:
+            self._notices.add(text)
+            self._tell(Notice(text))
+
+    def _log(self, entry: Event | LogEntry) -> None:
+        self._tell(Logged(entry if isinstance(entry, Event) else entry.to_event()))
+
+    def _move(self) -> None:
+        self.moved_at = time.monotonic()
+
+
+def _is_stale(outcome: Outcome) -> bool:
+    return clock() - (outcome.time or 0.0) > _STALE_SECONDS

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from bci_desk.core.types import Matrix
+from bci_desk.decoders.confidence.behaviour import Network, shipped_network
 from bci_desk.decoders.confidence.stack import StackedRegressor
 from bci_desk.decoders.interface import Classifier, FineTunes, FollowsBehaviour, Regressor
 from bci_desk.features.eyes import EyeCalibration
@@ -53,9 +54,12 @@ class Schedule:
 
 
 class OnlineLoop:
-    """A decoder, its controls and its baseline, which are all given the same trials."""
+    """A decoder, its controls and its baseline, which are all given the same trials.
 
-    def __init__(self, model: Model) -> None:
+    The controls of a rated task use ``network``, or else the shipped one.
+    """
+
+    def __init__(self, model: Model, network: Network | None = None) -> None:
         card = model.card
         self._classes = card.classes
         self._prior_mean = float(model.arrays["source_mean"]) if card.rated else 0.0
@@ -68,7 +72,8 @@ class OnlineLoop:
             lab_mean = (
                 self.decoder.lab_mean if isinstance(self.decoder, StackedRegressor) else np.nan
             )
-            self._controls = RatingControls(card.recipe, self._prior_mean, lab_mean)
+            network = network or shipped_network()
+            self._controls = RatingControls(card.recipe, network, self._prior_mean, lab_mean)
         self._sceptic = Sceptic(card, self._scores)
         self._is_rt = np.array(card.recipe.features) == LOG_RT
         self._signals = self._columns & ~self._is_rt
@@ -93,14 +98,6 @@ class OnlineLoop:
         return Prediction(
             rating, self._mean_rating(), interval, {}, controls, chance, self._correctness.accuracy
         )
-
-    def prepare(self, trial: Trial) -> None:
-        """While the trial's epoch is awaited, do the part of ``predict`` that needs no EEG.
-
-        Decoders keep what they have worked out from earlier trials and from the response time.
-        """
-        blank = np.where(self._is_rt, np.log(trial.rt) if trial.rt and trial.rt > 0 else 0.0, 0.0)
-        self.predict(replace(trial, features=blank))
 
     def learn(self, trial: Trial, said: Prediction | None, label: Label | None) -> Evidence | None:
         """Call once after each prediction, with None for a label that is not revealed."""
@@ -190,11 +187,12 @@ def with_answer(trial: Labelled, answer: Answer) -> Labelled:
 class RunDecoder:
     """Practice teaches it nothing. ``outcomes`` are today's, by trial number."""
 
-    def __init__(self, model: Model, checkpoint: Checkpoint) -> None:
-        self.loop = OnlineLoop(model)
+    def __init__(
+        self, model: Model, checkpoint: Checkpoint, network: Network | None = None
+    ) -> None:
+        self.loop = OnlineLoop(model, network)
         self.outcomes: dict[int, Outcome] = {}
         self._open: Outcome | None = None
-        self._prepared: int | None = None
         for day in checkpoint.earlier_days:
             for outcome in day:
                 self.loop.learn(outcome, self.loop.predict(outcome), outcome.label)
@@ -214,12 +212,6 @@ class RunDecoder:
     def unanswered(self) -> int | None:
         """The trial that has been predicted, and waits for its answer."""
         return self._open.number if self._open else None
-
-    def prepare(self, trial: Trial) -> None:
-        """It changes no prediction, and only makes the next one quicker."""
-        if self._open is None and trial.number != self._prepared:
-            self._prepared = trial.number
-            self.loop.prepare(trial)
 
     def take(self, output: Output) -> Predicted | Answered | None:
         if isinstance(output, EyeCalibration) or output.phase is Phase.PRACTICE:

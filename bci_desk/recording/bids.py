@@ -27,16 +27,15 @@ from bci_desk.recording.log_entries import BadChannels, LivePrediction, Note
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.stored import StoredStream
+from bci_desk.recording.stored_markers import stored_markers
 from bci_desk.recording.study import check_code, runs_in, task_label
 from bci_desk.recording.study_notes import without_excluded
 from bci_desk.streams import events
 from bci_desk.streams.events import Event
 from bci_desk.streams.labels import MICROVOLTS
-from bci_desk.streams.markers import markers_in
 from bci_desk.streams.montage import ELECTRODE_ROLES, Montage
 from bci_desk.streams.roles import distinct
 from bci_desk.streams.sample_clock import with_steady_times
-from bci_desk.streams.triggers import TriggerChannels
 
 COLUMNS = {
     "trial_type": "The marker's name.",
@@ -161,12 +160,7 @@ def _events(run: RunFile, times: Vector) -> list[Event]:
     said = [e for e in run.task_events if e.name != events.TRIAL_END]
     said += [entry.to_event() for entry in (*run.logged(Note), *run.logged(BadChannels))]
     found = [replace(event, time=event.time + run.info.amplifier_delay) for event in said]
-    # A task's plain markers repeat its details.
-    own = events.markers_header("").name if run.recording.of_type(events.DETAILS_TYPE) else None
-    for stream in run.recording.streams:
-        if events.carries_markers(stream.header) and stream.header.name != own:
-            found += markers_in(stream.read_all(), stream.header)
-    found += TriggerChannels(run.info.montage, run.signal.header.sfreq).read(run.signal.chunks())
+    found += stored_markers(run.recording, run.signal, run.info.montage)
     found += [Event("BAD_gap", times[row]) for row in jumps(times, None, run.signal.header.sfreq)]
     first, last = times.min(), times.max()
     return sorted((event for event in found if first <= event.time <= last), key=lambda e: e.time)

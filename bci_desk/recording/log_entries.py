@@ -33,6 +33,8 @@ class LogEntry:
 
 @dataclass(frozen=True)
 class FirstSample(LogEntry, event="first_sample"):
+    """Only before format 3. A decoder now takes every sample that the file has."""
+
     stamp: float
     """The amplifier's own stamp of the sample from which the live decoder started afresh."""
 
@@ -44,6 +46,13 @@ class ClockState(LogEntry, event="clock"):
     offset: float = 0.0
     resets: int | None = None
     fault: str = ""
+    """Only before format 3: why no event could be placed."""
+    since: float | None = None
+    """From when it holds, if it was logged later."""
+
+    @property
+    def start(self) -> float:
+        return self.time if self.since is None else self.since
 
 
 @dataclass(frozen=True)
@@ -64,6 +73,12 @@ class ModelUsed(LogEntry, event="model"):
     name: str
     file: str
     """The whole model file in base64, so that the recording needs no other file."""
+
+
+@dataclass(frozen=True)
+class ControlsUsed(LogEntry, event="controls"):
+    file: str
+    """The behaviour model in base64. The controls of a rated task use its network."""
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,13 @@ import numpy as np
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import refuse_existing
 from bci_desk.core.system import kept_awake
+from bci_desk.recording.rescue import FileWatch
 from bci_desk.recording.xdf_writer import XdfWriter
 from bci_desk.streams.events import Event
 from bci_desk.streams.header import Chunk, StreamHeader
 from bci_desk.streams.inlet import Subscription
 from bci_desk.streams.network import PORTS, clock
+from bci_desk.streams.presets import described_montage
 
 log = logging.getLogger(__name__)
 
@@ -41,15 +43,24 @@ MAY_SLEEP = (
 
 @dataclass(frozen=True)
 class Status:
-    seconds: float
-    size: int
+    path: Path
+    """It changes if the file has to be saved in another place."""
     silent: list[str]
-    """For each stream, what is wrong if it is a signal that has stopped; else empty."""
-    write_error: str
-    lost_samples: int
-    """Received, but given up because the disk stayed full."""
+    """For each stream, what is wrong if it has stopped, is gone or has no numbers; else empty."""
     unaligned: list[str]
     """For each stream, why its stamps cannot be brought onto this computer's clock; else empty."""
+    seconds: float = 0.0
+    size: int = 0
+    file_alarm: str = ""
+    """Why new samples are not being saved; else empty."""
+    notices: tuple[str, ...] = ()
+    """Of what has happened to the file. It only grows."""
+    n_logged: int = 0
+    """How many events of the log are in the file."""
+
+    @property
+    def alarms(self) -> list[str]:
+        return [text for text in (*self.silent, *self.unaligned, self.file_alarm) if text]
 
 
 class _Track:
@@ -60,21 +71,61 @@ class _Track:
         """By how much its latest stamp was ahead of this computer's clock."""
         self.offset_due = 0.0
         self.offset_connection = 0
+        self._electrodes: list[int] | None = None
+        self._n_without_numbers = 0
+
+    @property
+    def is_troubled(self) -> bool:
+        return is_silent(self.subscription) or self.subscription.is_gone or self._lacks_numbers
+
+    @property
+    def trouble(self) -> str:
+        if not self.is_troubled:
+            return ""
+        if is_silent(self.subscription) or self.subscription.is_gone:
+            return self.subscription.why_silent()
+        return (
+            f'Stream "{self.subscription.header.name}" sends no numbers (only NaN) for its '
+            "electrodes. Check the amplifier and its program."
+        )
+
+    def pull(self) -> Chunk | None:
+        if (chunk := self.subscription.pull()) is None:
+            return None
+        self.ahead = float(chunk.times[-1]) - clock()
+        if self._electrodes is None:
+            self._electrodes = described_montage(self.subscription.header).picks("eeg")
+        if self._electrodes and not np.isfinite(chunk.values[-1, self._electrodes]).any():
+            self._n_without_numbers += len(chunk.times)
+        else:
+            self._n_without_numbers = 0
+        return chunk
+
+    @property
+    def _lacks_numbers(self) -> bool:
+        return self._n_without_numbers > SILENCE_SECONDS * self.subscription.header.sfreq
 
 
 class Recorder:
     """Call ``start``, then ``step`` every ``STEP_SECONDS``, then ``close``.
 
     While the disk is full, samples wait in memory and are written once there is room again.
+    One that ``continues`` takes the ``headers`` of an earlier recorder, and waits for no stream.
     """
 
     def __init__(
-        self, path: Path, streams: Sequence[StreamHeader], log_header: StreamHeader | None = None
+        self,
+        path: Path,
+        streams: Sequence[StreamHeader],
+        log_header: StreamHeader | None = None,
+        continues: bool = False,
     ) -> None:
         refuse_existing(path)
         self.path = path
         self._log_header = log_header
-        self._tracks = [_Track(Subscription(header)) for header in streams]
+        self._continues = continues
+        self._tracks = [_Track(Subscription(header, continues)) for header in streams]
+        self._n_logged = 0
         self._log_id = 0
         self._held: deque[tuple[_Track | None, Chunk]] = deque()
         self._held_bytes = self._lost_samples = 0
@@ -97,14 +148,17 @@ class Recorder:
     @property
     def troubled(self) -> bool:
         """Whether ``status`` has a fault to tell. It is far cheaper to ask."""
-        return bool(self._write_error) or any(is_silent(t.subscription) for t in self._tracks)
+        return bool(self._file_alarm()) or any(track.is_troubled for track in self._tracks)
 
     def start(self, timeout: float = 10.0, any_clock: bool = False) -> None:
         """Create the file once every signal delivers samples that are stamped about now."""
         self.kept_awake = self._awake.enter_context(kept_awake())
         try:
-            self._await_streams(time.monotonic() + timeout, any_clock)
+            if not self._continues:
+                self._await_streams(time.monotonic() + timeout, any_clock)
+            self._started = self._started or time.monotonic()
             self._writer = XdfWriter(self.path)
+            self._watch = FileWatch(self._writer)
             for track in self._tracks:
                 track.stream_id = self._writer.add_stream(track.subscription.header)
             if self._log_header:
@@ -119,13 +173,18 @@ class Recorder:
         self.step()
 
     def step(self) -> None:
+        """Raises ``Overwritten``, after which only a new recorder can go on."""
         self._pull()
+        self._watch.step()
+        self.path = self._writer.path
         try:
             self._write_offsets()
             while self._held:
                 track, chunk = self._held[0]
                 self._writer.write_samples(track.stream_id if track else self._log_id, chunk)
                 self._held_bytes -= self._held.popleft()[1].values.nbytes
+                if track is None:
+                    self._n_logged += 1
             if time.monotonic() >= self._boundary_due:
                 self._writer.write_boundary()
                 self._boundary_due = time.monotonic() + _BOUNDARY_SECONDS
@@ -137,11 +196,16 @@ class Recorder:
         self._hold(None, Chunk(np.array([event.time]), np.array([[event.to_json()]], object)))
 
     def status(self) -> Status:
-        subscriptions = [track.subscription for track in self._tracks]
-        silent = [s.why_silent() if is_silent(s) else "" for s in subscriptions]
-        seconds, error = time.monotonic() - self._started, self._write_error or self._sync_error
-        unaligned = [clock_problem(subscription) for subscription in subscriptions]
-        return Status(seconds, self._writer.size, silent, error, self._lost_samples, unaligned)
+        return Status(
+            path=self.path,
+            silent=[track.trouble for track in self._tracks],
+            unaligned=[clock_problem(track.subscription) for track in self._tracks],
+            seconds=time.monotonic() - self._started,
+            size=self._writer.size,
+            file_alarm=self._file_alarm(),
+            notices=tuple(self._watch.notices),
+            n_logged=self._n_logged,
+        )
 
     def all_silent_for(self, seconds: float) -> bool:
         return all(track.subscription.silence > seconds for track in self._tracks)
@@ -150,21 +214,36 @@ class Recorder:
         """Write what has arrived, and the footers. If that fails, the file is still readable."""
         for track in self._tracks:
             track.offset_due = 0.0
-        self.step()
-        self._closing.set()
-        self._syncer.join()
-        lost = self._lost_samples + sum(len(chunk.times) for _, chunk in self._held)
         try:
+            self.step()
+            self._watch.finish()
             self._writer.close()
         except OSError as error:
             self._write_error = error.strerror or str(error)
-        self._let_go()
+        finally:
+            self.path = self._writer.path
+            self._closing.set()
+            self._syncer.join()
+            self._writer.abandon()
+            self._let_go()
+        lost = self._lost_samples + sum(len(chunk.times) for _, chunk in self._held)
         if self._write_error or lost:
             raise DeskError(
                 f"{self.path} could not be written in full ({self._write_error or 'disk full'}): "
                 f"{lost} samples are missing. The {self._writer.size / 1e6:.1f} MB that were "
                 "written are readable."
             )
+
+    def _file_alarm(self) -> str:
+        if not (error := self._write_error or self._sync_error):
+            return self._watch.alarm
+        fate = "New samples wait in memory"
+        if self._lost_samples:
+            fate = f"{self._lost_samples} samples are lost"
+        return (
+            f"The recording cannot be written ({error}). What was written is readable. {fate}: "
+            "free some space now."
+        )
 
     def _await_streams(self, deadline: float, any_clock: bool) -> None:
         waiting = list(self._tracks)
@@ -175,7 +254,6 @@ class Recorder:
             time.sleep(STEP_SECONDS)
             self._pull()
             waiting = [track for track in waiting if not self._is_ready(track, any_clock)]
-        self._started = self._started or time.monotonic()
 
     def _is_ready(self, track: _Track, any_clock: bool) -> bool:
         header, offset = track.subscription.header, track.subscription.measured_offset()
@@ -186,8 +264,8 @@ class Recorder:
             raise DeskError(
                 f'The time stamps of stream "{header.name}" are {abs(ahead):.0f} s away from now, '
                 "so its samples cannot be matched with events. Its program must stamp them with "
-                "LSL's clock, not the time of day. `bci-desk record --any-clock` "
-                "records it as it is."
+                "LSL's clock, not the time of day. For a Muse, start `muselsl stream --lsltime`. "
+                "`bci-desk record --any-clock` records it as it is."
             )
         return True
 
@@ -208,8 +286,7 @@ class Recorder:
 
     def _pull(self) -> None:
         for track in self._tracks:
-            if (chunk := track.subscription.pull()) is not None:
-                track.ahead = float(chunk.times[-1]) - clock()
+            if (chunk := track.pull()) is not None:
                 self._started = self._started or time.monotonic()
                 self._hold(track, chunk)
 

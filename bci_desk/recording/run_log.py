@@ -1,6 +1,7 @@
 """What a run's file says about the run: who, which protocol and montage, and every event."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar, cast
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -13,7 +14,7 @@ from bci_desk.streams import events
 from bci_desk.streams.events import Details, Event
 from bci_desk.streams.montage import Montage
 
-RUN_FORMAT = 2
+RUN_FORMAT = 3
 _RUN_START = "run/start"
 Entry = TypeVar("Entry", bound=LogEntry)
 
@@ -56,11 +57,25 @@ class RunFile:
     log: list[Event]
     task_events: list[Event]
 
-    def logged(self, kind: type[Entry]) -> list[Entry]:
+    def has(self, kind: type[LogEntry]) -> bool:
+        return any(event.name == kind.event for event in self.log)
+
+    def logged(self, kind: type[Entry], after: type[LogEntry] | None = None) -> list[Entry]:
+        """With ``after``, only those that follow the first entry of that kind, if there is one."""
+        names = [event.name for event in self.log]
+        first = names.index(after.event) if after and after.event in names else 0
         try:
-            return [kind.from_event(event) for event in self.log if event.name == kind.event]
+            return [kind.from_event(e) for e in self.log[first:] if e.name == kind.event]
         except (KeyError, TypeError, ValueError) as error:
             raise DeskError(f"{self.recording.path} has a damaged {kind.event} event.") from error
+
+    def with_entries(self, entries: Iterable[LogEntry]) -> "RunFile":
+        """As if these had been logged last."""
+        return replace(self, log=[*self.log, *(entry.to_event() for entry in entries)])
+
+    def with_trials(self, events: list[Event]) -> "RunFile":
+        """The same for trials that were made of another program's markers."""
+        return replace(self, log=[*self.log, *events], task_events=[*self.task_events, *events])
 
     @property
     def bad_labels(self) -> set[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,15 @@ from bci_desk.core.types import Vector
 from bci_desk.recording.choices import Choices
 from bci_desk.streams.header import DTYPES, Chunk, StreamHeader
 from bci_desk.streams.montage import Montage
+
+
+class ClockOffset(NamedTuple):
+    """At ``time`` on the shared clock, the stream's stamps were ``value`` seconds behind it."""
+
+    time: float
+    value: float
+    row: int
+    """The number of samples that had been recorded by then."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +38,9 @@ class StoredStream:
     """Where the reader has converted the electrodes to µV: what it took a stored 1 for."""
     montage: Montage | None = None
     """Where the file, or one beside it, says more of the channels than the header can."""
+    clock_offsets: tuple[ClockOffset, ...] = ()
+    steps_back: bool = False
+    """Whether its raw stamps go back anywhere, as after a reset of its clock."""
 
     def read_all(self) -> Chunk:
         """Every sample at once, on the shared clock."""

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import re
+from collections.abc import Collection
 from datetime import date
 from pathlib import Path
 
@@ -42,10 +43,14 @@ def run_path(study: Path, code: str, day: int, protocol: str, run: int) -> Path:
     return study / subject / session / "eeg" / name
 
 
-def next_run_path(study: Path, code: str, day: int, protocol: str) -> Path:
-    """The first run number that has no file, not even a repaired copy."""
+def next_run_path(
+    study: Path, code: str, day: int, protocol: str, used: Collection[Path] = ()
+) -> Path:
+    """The first run number that has no file, not even a repaired copy, and was not ``used``."""
     paths = (run_path(study, code, day, protocol, run) for run in itertools.count(1))
-    return next(path for path in paths if not path.exists() and not repaired_path(path).exists())
+    names = {path.name for path in used}
+    unused = (path for path in paths if path.name not in names)
+    return next(path for path in unused if not path.exists() and not repaired_path(path).exists())
 
 
 def require_room_for_names(study: Path, code: str, day: int, protocol: str) -> None:

@@ -1,10 +1,15 @@
 """Reading XDF in pieces. A day at 72 channels and 2048 Hz is 5 GB, which pyxdf loads whole."""
 
+import bisect
 import functools
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from bci_desk.core.errors import DeskError
+from bci_desk.recording.gaps import RESET_SECONDS
 from bci_desk.recording.restarts import Span, without_restarts
 from bci_desk.recording.shared_clock import (
     Timeline,
@@ -14,9 +19,10 @@ from bci_desk.recording.shared_clock import (
     with_offsets,
     without_outliers,
 )
-from bci_desk.recording.stored import Recording, StoredStream, join_chunks
+from bci_desk.recording.stored import ClockOffset, Recording, StoredStream, join_chunks
 from bci_desk.recording.xdf_format import unpack_samples
 from bci_desk.recording.xdf_index import Offset, Place, StreamIndex, XdfIndex, index_xdf
+from bci_desk.streams.events import LOG_TYPE
 from bci_desk.streams.header import Chunk
 
 _PIECE_VALUES = 200_000
@@ -39,7 +45,11 @@ def read_xdf(path: Path) -> Recording:
 
 def _streams(path: Path, streams: list[StreamIndex]) -> Iterator[tuple[StoredStream, Span | None]]:
     offsets = [without_outliers(stream.offsets) for stream in streams]
-    going_back = [goes_back(*pair) for pair in zip(streams, offsets, strict=True)]
+    # The desk logs some entries long after their time, and its clock is the shared one.
+    going_back = [
+        stream.header.type != LOG_TYPE and goes_back(stream, own)
+        for stream, own in zip(streams, offsets, strict=True)
+    ]
     sizes = [s.header.is_signal * s.n_samples * len(s.header.channels) for s in streams]
     main = sizes.index(max(sizes))
     timeline = (
@@ -61,9 +71,25 @@ def _streams(path: Path, streams: list[StreamIndex]) -> Iterator[tuple[StoredStr
             functools.partial(_pieces, path, stream, offsets[k], shifts),
             functools.partial(_pieces, path, stream, [], None),
             problem,
+            clock_offsets=_placed(offsets[k], stream),
+            steps_back=_steps_back(stream),
         )
         has_namesake = sum(other.header.name == stream.header.name for other in streams) > 1
         yield stored, span_of(stream, offsets[k]) if has_namesake else None
+
+
+def _placed(offsets: list[Offset], stream: StreamIndex) -> tuple[ClockOffset, ...]:
+    rows = [0, *itertools.accumulate(stream.counts)]
+    placed = []
+    for offset, measured in zip(offsets, stream.offsets, strict=True):
+        n_chunks = bisect.bisect(stream.samples, offset.position, key=lambda place: place.start)
+        placed.append(ClockOffset(measured.time + measured.value, offset.value, rows[n_chunks]))
+    return tuple(placed)
+
+
+def _steps_back(stream: StreamIndex) -> bool:
+    with np.errstate(all="ignore"):
+        return bool((np.diff(stream.first_stamps) < -RESET_SECONDS / 2).any())
 
 
 def _warnings(index: XdfIndex) -> Iterator[str]:

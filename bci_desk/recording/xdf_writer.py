@@ -5,6 +5,7 @@ import os
 import struct
 from dataclasses import dataclass, field
 from datetime import datetime
+from io import FileIO
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -14,6 +15,8 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.files import refuse_existing, require_short
 from bci_desk.recording.xdf_format import BOUNDARY, MAGIC, Tag, pack_chunk, pack_samples
 from bci_desk.streams.header import Chunk, StreamHeader
+
+_TAIL_BYTES = 64
 
 
 @dataclass
@@ -44,6 +47,12 @@ class Tally:
         ).encode()
 
 
+def create_file(path: Path) -> FileIO:
+    """It can also be read, so that it can be saved if it loses its name."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return FileIO(path, "x+")
+
+
 class XdfWriter:
     """Appends whole chunks, unbuffered, to a file that must not exist yet.
 
@@ -54,11 +63,11 @@ class XdfWriter:
         require_short(path)
         refuse_existing(path)
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = path.open("xb", buffering=0)
+            self._use(create_file(path), path)
         except OSError as error:
             raise DeskError(f"{path} cannot be created: {error.strerror}.") from error
         self.size = 0
+        self._tail = b""
         self._streams: dict[int, tuple[StreamHeader, Tally]] = {}
         started = datetime.now().astimezone().strftime("%Y-%m-%dT%H:%M:%S%z")
         info = (
@@ -92,7 +101,42 @@ class XdfWriter:
 
     def sync(self) -> None:
         """Force what is written onto the disk. Safe to call from another thread."""
-        os.fsync(self._file.fileno())
+        with contextlib.suppress(ValueError):  # it has just gone on in another file
+            os.fsync(self._file.fileno())
+
+    def read(self, start: int, most: int) -> bytes:
+        """Some of what has been written."""
+        try:
+            self._file.seek(start)
+            return self._file.read(min(most, self.size - start))
+        finally:
+            self._file.seek(self.size)
+
+    def is_at_its_path(self) -> bool:
+        """False only if it is sure. A network drive that does not answer may still have it."""
+        try:
+            return self._is_named_by(self.path) or not self._has_identity
+        except (FileNotFoundError, NotADirectoryError):
+            return False
+        except OSError:
+            return True
+
+    def is_overwritten(self) -> bool:
+        """Some drives report a size late, so the last bytes decide."""
+        with contextlib.suppress(OSError):
+            if os.fstat(self._file.fileno()).st_size != self.size:
+                return self.read(self.size - len(self._tail), _TAIL_BYTES) != self._tail
+        return False
+
+    def go_on_in(self, copy: FileIO, path: Path) -> None:
+        """From now on, append to this whole copy of the file."""
+        self.abandon()
+        self._use(copy, path)
+
+    def abandon(self) -> None:
+        """Let go of the file, and write nothing more into it."""
+        with contextlib.suppress(OSError):
+            self._file.close()
 
     def close(self) -> None:
         with self._file:
@@ -109,6 +153,15 @@ class XdfWriter:
     def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
         self.close()
 
+    def _use(self, file: FileIO, path: Path) -> None:
+        self._file = file
+        self.path = path
+        # Some network drives number a file anew each time that they are asked.
+        self._has_identity = self._is_named_by(path)
+
+    def _is_named_by(self, path: Path) -> bool:
+        return os.path.samestat(path.stat(), os.fstat(self._file.fileno()))
+
     def _append(self, data: bytes) -> None:
         rest = memoryview(data)
         try:
@@ -120,3 +173,4 @@ class XdfWriter:
                 self._file.seek(self.size)
             raise
         self.size += len(data)
+        self._tail = data[-_TAIL_BYTES:]

@@ -113,11 +113,13 @@ class Review:
 
 def review_run(path: Path, progress: Progress = no_progress) -> Review:
     """Decode the file afresh, to be compared with what was predicted live."""
-    from bci_desk.online.replay import decode_run, model_of  # the window opens without decoders
+    # The window opens without decoders.
+    from bci_desk.online.replay import completed, decode_run, model_of
 
     run = as_run(open_recording(path))
     if run is None:
         raise DeskError(f"{path.name} was not recorded by the desk, so it has no run to report on.")
+    run = completed(run)
     signal = SignalSummary(run.signal.header, run.info.montage)
     outcomes = []
     model_problem = ""

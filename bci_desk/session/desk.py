@@ -24,7 +24,7 @@ from bci_desk.session.settings import Settings
 from bci_desk.session.wizard import Wizard
 from bci_desk.simulation.link import LINKS
 from bci_desk.streams.discovery import Finder, companions
-from bci_desk.streams.events import Event
+from bci_desk.streams.events import Event, is_desks_own
 from bci_desk.streams.header import StreamHeader
 from bci_desk.streams.montage import Montage
 from bci_desk.streams.presets import fit_montage, load_montage, presets, remember_montage
@@ -65,9 +65,18 @@ class Desk:
 
     def streams(self) -> list[StreamHeader]:
         """Those on offer, without the desk's own."""
-        return [
-            header for header in self._finder.streams() if not header.name.startswith("BCI Desk ")
-        ]
+        return [header for header in self._finder.streams() if not is_desks_own(header)]
+
+    def missing_extra(self) -> str:
+        """What to tell of a stream that is ticked, and no longer on offer; else empty."""
+        offered = {header.identity for header in self.streams()}
+        for header in self.extras:
+            if header.identity not in offered:
+                return (
+                    f'Stream "{header.name}" is no longer available. Start its program, or untick '
+                    'it under "Record also" on the Signals page.'
+                )
+        return ""
 
     def choose_amplifier(self, header: StreamHeader) -> None:
         self.require_idle()
@@ -160,7 +169,8 @@ class Desk:
         if run := self.run:
             self.show_to_simulator(run.task)
             delay = run.plan.amplifier_delay
-            marks, run.marks = [replace(mark, time=mark.time + delay) for mark in run.marks], []
+            marks = [replace(mark, time=mark.time + delay) for mark in run.results.marks]
+            run.results.marks = []
         if self.simulator:
             self.simulator.poll()
         if self.replayer:
@@ -237,6 +247,8 @@ class Desk:
     def _plan(self) -> RunPlan:
         assert self.wizard is not None
         monitor, assignment = self.live_monitor(), self.wizard.assignment
+        if problem := self.missing_extra():
+            raise DeskError(problem)
         if self._resumed:
             montage, marked = self._resumed.montage_for(monitor.header), self._resumed.bad_labels
             monitor.set_montage(montage.with_bad(set(marked)))
@@ -281,6 +293,7 @@ def signal_findings(desk: Desk) -> list[str]:
         else "The signal is good on every electrode in use.",
         (f"Marked bad, recorded but not decoded: {', '.join(bad)}." if bad else ""),
         monitor.quality.unit_problem,
+        desk.missing_extra(),
         (
             "The stream names no unit, and is taken as µV. Confirm it in the montage."
             if monitor.montage.unit_unknown

@@ -3,12 +3,15 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from bci_desk.core.errors import DeskError
+from bci_desk.online.messages import DecoderSetup
 from bci_desk.protocols.catalogue import ProtocolFile
 from bci_desk.protocols.external import ExternalProtocol
 from bci_desk.protocols.languages import Language
+from bci_desk.recording.log_entries import ScreenUsed
 from bci_desk.recording.run_log import RunInfo
 from bci_desk.session.processes.simulator import Simulator, SimulatorSetup
-from bci_desk.session.processes.task_messages import TaskSetup
+from bci_desk.session.processes.task_messages import TaskSetup, WindowFacts
 from bci_desk.session.settings import WINDOW, Display, Settings, Timing
 from bci_desk.simulation.cohort import usual_cap
 from bci_desk.simulation.participant import Participant
@@ -92,6 +95,37 @@ class RunPlan:
             simulated=self.simulated,
             continues=continues,
             amplifier_delay=self.amplifier_delay,
+        )
+
+    def decoder_setup(self, task_details: StreamHeader | None) -> DecoderSetup:
+        who = self.assignment
+        source = task_details or self.extras
+        setup = DecoderSetup(self.amplifier, self.montage, source, external=who.external)
+        if who.file:
+            return replace(setup, block_trials=who.file.protocol.trials.per_block)
+        return setup
+
+    def screen_entry(self, facts: WindowFacts, time: float) -> ScreenUsed:
+        shown = facts._asdict() | self.task_setup.display.model_dump()
+        return ScreenUsed(**shown, delay=self.task_setup.screen_delay, time=time)
+
+    def require_still_marked(self, labels: set[str]) -> None:
+        """Of the channels that are to be bad from now on."""
+        if unmarked := sorted(self.montage.bad_labels - labels):
+            raise DeskError(
+                f"{unmarked[0]} was marked bad before this run, so the decoder was set up without "
+                "it. It is still recorded, and can be used again in the next run."
+            )
+
+    def cost_of_marking(self, labels: set[str]) -> str:
+        """Empty if other electrodes can replace these."""
+        eyes = [c.label for c in self.montage.channels if c.label in labels and c.role == "eog"]
+        if not eyes:
+            return ""
+        cost = "eye movements are removed less well" if self.classes else "no trial is decoded"
+        return (
+            f"{eyes[0]} measures the eyes, and no other electrode can replace it. Until "
+            f"you repair it and remove the mark, {cost}."
         )
 
 

@@ -82,11 +82,13 @@ class FinalState:
 
     @classmethod
     def read(cls, path: Path, progress: Progress) -> Self:
-        from bci_desk.online.replay import decode_run, model_of
+        from bci_desk.online.replay import completed, decode_run, model_of
 
         if (run := as_run(open_recording(path))) is None:
             raise DeskError(f"{path} holds no run that can be continued.")
-        checkpoint = decode_run(run, model := model_of(run), progress)
+        run = completed(run)
+        model = model_of(run)
+        checkpoint = decode_run(run, model, progress)
         return cls(path, run.info, model, checkpoint, frozenset(run.bad_labels))
 
     def assignment(self, study: Path) -> Assignment:

@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
 
+from bci_desk.features.eyes import EyeCalibration
 from bci_desk.models.card import ModelCard
+from bci_desk.online.messages import Answered, Gain, Predicted
 from bci_desk.online.summary import Summary
 from bci_desk.online.tally import TaskTally
 from bci_desk.online.trials import Outcome
 from bci_desk.online.verdict import Verdict, verdict_of
+from bci_desk.streams.events import Event
 
 _OPEN_TRIALS = 2
 
@@ -30,6 +33,11 @@ class Results:
     answered: int = 0
     """The last trial whose answer, or lack of one, is known."""
     tally: TaskTally = field(default_factory=TaskTally)
+    eyes: EyeCalibration | None = None
+    gain: float | None = None
+    marks: list[Event] = field(default_factory=list)
+    """Task events that the traces have not shown yet."""
+    _heard: set[tuple[str, float]] = field(default_factory=set)
     _judged: _Judged | None = None
     _earlier: Summary | None = None
     """Of all the trials but the latest few, which may still change."""
@@ -48,6 +56,24 @@ class Results:
 
     def latest(self, n: int) -> list[Outcome]:
         return list(islice(reversed(self.outcomes.values()), n))[::-1]
+
+    def take(self, update: Event | EyeCalibration | Predicted | Answered | Gain) -> None:
+        """A decoder that catches up tells again what an earlier one has told."""
+        match update:
+            case Event() if (update.name, update.time) not in self._heard:
+                self._heard.add((update.name, update.time))
+                self.tally.add(update)
+                if "external" not in update.details:  # the traces have the marker itself
+                    self.marks.append(update)
+            case EyeCalibration():
+                self.eyes = update
+            case Predicted() if update.outcome.number > self.answered:
+                self.add(update.outcome)
+            case Answered():
+                self.add(update.outcome)
+                self.answered = max(self.answered, update.outcome.number)
+            case Gain():
+                self.gain = update.share
 
     def add(self, outcome: Outcome, key: int | None = None) -> None:
         key = outcome.number if key is None else key

@@ -1,59 +1,43 @@
-"""One run: its recorder, task and decoder, and what is done when any of them fails."""
+"""One run, as a state machine over its task, its recorder and its decoder."""
 
-import contextlib
+import logging
 import math
-import time
 import uuid
-from collections.abc import Callable, Iterator
-from dataclasses import replace
 from pathlib import Path
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.system import until
-from bci_desk.features.eyes import EyeCalibration
 from bci_desk.models.model_file import Model
-from bci_desk.online.checkpoint import Checkpoint
-from bci_desk.online.messages import (
-    Answered,
-    Cue,
-    DecoderSetup,
-    Gain,
-    MarkBad,
-    Notice,
-    Predicted,
-    UseModel,
-)
+from bci_desk.online.checkpoint import Checkpoint, PartialCheckpoint
+from bci_desk.online.messages import JoinFile, Notice, UseModel
 from bci_desk.online.trials import Outcome
-from bci_desk.recording.log_entries import (
-    BadChannels,
-    LogEntry,
-    Note,
-    RunEnd,
-    ScreenUsed,
-    Threshold,
-)
-from bci_desk.recording.study import next_run_path, unfinished_mark
+from bci_desk.recording.log_entries import BadChannels, LogEntry, Note, RunEnd, Threshold
 from bci_desk.session.alarms import Alarms
+from bci_desk.session.decoder_keeper import DecoderKeeper, DecoderState
 from bci_desk.session.plan import RunPlan
 from bci_desk.session.processes.children import ProcessPool
-from bci_desk.session.processes.decoder import DecoderLink
 from bci_desk.session.processes.recorder import RecordingLink
-from bci_desk.session.processes.task_messages import Order, Undo
+from bci_desk.session.processes.task_messages import Undo
 from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.session.results import Results
-from bci_desk.streams import events
-from bci_desk.streams.events import Event, Phase
-from bci_desk.streams.network import clock
+from bci_desk.session.run_files import RunFiles, model_entries
+from bci_desk.session.run_state import ENDING, STARTING, UNDER_WAY, RunState
+from bci_desk.session.stopwatch import Clock, Stopwatch
+from bci_desk.streams import events, network
+from bci_desk.streams.events import Phase
 
-_TASK_ENDING_SECONDS = 4.0
-_RECORDER_ENDING_SECONDS = 60.0
+log = logging.getLogger(__name__)
+
 _MOST_RESTARTS = 5
-_STARTING_SECONDS = 30.0
+_STARTING_SECONDS = 25.0
 _FAULT_SECONDS = 3.0
 
 
 class Run:
-    """Call ``poll`` many times a second. It never blocks."""
+    """Call ``poll`` many times a second. It never blocks, and never raises.
+
+    A test can give it a ``pool`` of fake children, and a ``clock`` that it steps.
+    """
 
     def __init__(
         self,
@@ -61,227 +45,297 @@ class Run:
         pool: ProcessPool,
         model: Model | None = None,
         checkpoint: Checkpoint = Checkpoint(),
+        clock: Clock = network.clock,
     ) -> None:
         who = plan.assignment
-        self.plan, self.results = plan, Results(model.card if model else None)
-        self.files: list[Path] = []
-        self.recording: RecordingLink | None = None
-        self.decoder: DecoderLink | None = None
-        self.task: TaskWindow | None = None
-        if who.file:
-            self.task = TaskWindow(
-                pool.take("task"), who.file, plan.task_setup, who.seed, checkpoint.difficulty
-            )
-        self.alarms = Alarms(self.log)
-        self.eyes: EyeCalibration | None = None
-        self.gain: float | None = None
-        self.marks: list[Event] = []
-        """Task events that the traces have not shown yet."""
+        self.plan = plan
+        self.clock = clock
+        self.state = RunState.LAUNCHING
+        self.has_run = False
+        """Whether it ever got past its start."""
+        self.failure = ""
+        """Why the run ended, if nobody asked it to."""
+        self.results = Results(model.card if model else None)
+        for outcome in checkpoint.today:
+            self.results.add(outcome)
+        self.alarms = Alarms(self.log, clock)
         self.notes: list[tuple[float, str]] = []
         """The experimenter's, each with the seconds since the file began."""
         self.threshold = who.file.protocol.undo_threshold() if who.file else None
-        self.failure = ""
-        """Why the run ended, if nobody asked it to."""
-        self.ready = self.ended = False
         self.bad_labels = plan.montage.bad_labels | plan.marked_bad
-        self._pool, self._model, self._checkpoint = pool, model, checkpoint
-        self._ending: Iterator[None] | None = None
-        self._marked: Path | None = None
-        if who.continues:
-            self._marked = next_run_path(who.study, who.participant, who.day, "").with_name(
-                who.continues
+
+        self._pool = pool
+        self._checkpoint = checkpoint
+        self._choice = UseModel(model, checkpoint.earlier_days) if model else None
+        self._files = RunFiles(plan, pool)
+        self._entered_at = clock()
+        self._blind = Stopwatch(clock)
+        self._fault = Stopwatch(clock)
+        self._n_restarts = 0
+        self._errors: set[str] = set()
+
+        self.task: TaskWindow | None = None
+        if who.file:
+            child = pool.take("task")
+            self.task = TaskWindow(
+                child, who.file, plan.task_setup, who.seed, checkpoint.difficulty
             )
-        self._held = self._file_begun = False
-        self._file_begun_at = self._untroubled_at = time.monotonic()
+        self.decoder: DecoderKeeper | None = None
         if who.decodes:
             run_id = uuid.uuid4().hex[:12]
             header = events.predictions_header(run_id, plan.simulated, plan.classes, who.rated)
-            self.decoder = DecoderLink(pool.take("decoder"), header, self.log, self._tell_task)
-        for outcome in checkpoint.today:
-            self.results.add(outcome)
+            self.decoder = DecoderKeeper(pool, header, self._files.log, self._tell_task, clock)
+
+    @property
+    def ready(self) -> bool:
+        return self.state in UNDER_WAY
 
     @property
     def ending(self) -> bool:
-        return self._ending is not None
+        return self.state in ENDING
 
-    def log(self, entry: Event | LogEntry) -> None:
-        if self.recording:
-            self.recording.log(entry if isinstance(entry, Event) else entry.to_event())
+    @property
+    def ended(self) -> bool:
+        return self.state is RunState.ENDED
+
+    @property
+    def recording(self) -> RecordingLink | None:
+        return self._files.current
+
+    @property
+    def files(self) -> list[Path]:
+        return self._files.paths
+
+    def log(self, entry: LogEntry) -> None:
+        self._files.log(entry.to_event())
 
     def note(self, text: str) -> None:
         """Stamp the experimenter's words into the recording."""
-        event = Note(text, time=clock()).to_event()
+        note = Note(text, time=self.clock())
         self.notes.append((self.recording.status.seconds if self.recording else 0.0, text))
-        self.log(event)
-        self.marks.append(event)
+        self.log(note)
+        self.results.marks.append(note.to_event())
 
     def mark_bad(self, labels: set[str]) -> None:
         """From the next trial on, exactly these channels are bad."""
-        if kept := sorted(self.plan.montage.bad_labels - labels):
-            raise DeskError(
-                f"{kept[0]} was marked bad before this run, so the decoder was set up without "
-                "it. It is still recorded, and can be used again in the next run."
-            )
-        added = (c for c in self.plan.montage.channels if c.label in labels - self.bad_labels)
-        if (eyes := [c.label for c in added if c.role == "eog"]) and self.decoder:
-            cost = (
-                "eye movements are removed less well"
-                if self.plan.classes
-                else "no trial is decoded"
-            )
-            self.alarms.notices.append(
-                f"{eyes[0]} measures the eyes, and no other electrode can replace it. Until "
-                f"you repair it and remove the mark, {cost}."
-            )
+        self.plan.require_still_marked(labels)
+        if self.decoder and (warning := self.plan.cost_of_marking(labels - self.bad_labels)):
+            self.alarms.notices.append(warning)
         self.bad_labels = labels
         self._log_bad_labels()
 
     def use(self, model: Model, earlier_days: tuple[tuple[Outcome, ...], ...] = ()) -> None:
         assert self.decoder is not None
+        self._choice = UseModel(model, earlier_days)
         self.results.card = model.card
         self.results.version += 1
-        self.decoder.order(UseModel(model, earlier_days))
+        for entry in model_entries(self._choice, self.clock()):
+            self.log(entry)
+        self.decoder.order(self._choice)
 
     def set_threshold(self, threshold: float) -> None:
         self.threshold = threshold
-        self.log(Threshold(threshold, time=clock()))
+        self.log(Threshold(threshold, time=self.clock()))
 
     def end(self, failure: str = "") -> None:
-        if self._ending is None:
-            self.failure, self._ending = failure, self._wind_down()
+        if not self.ending:
+            self.failure = failure
+            self._enter(RunState.ENDING_TASK)
 
     def end_and_wait(self) -> None:
         self.end()
         until(lambda: self.ended, self.poll, math.inf)
 
     def poll(self) -> None:
-        if self.ended:
+        """Whatever one step raises, the others are taken, so the time limit always holds."""
+        for step in (self._listen, self._keep_decoder, self._watch, self._act, self._keep_limit):
+            try:
+                if not self.ended:
+                    step()
+            except Exception as error:
+                self._report(error)
+
+    def _listen(self) -> None:
+        if self.task:
+            self.task.poll()
+        if self.recording:
+            for text in self.recording.poll():
+                self.alarms.notice(text)
+        while self.decoder and not self.decoder.updates.empty():
+            update = self.decoder.updates.get()
+            if isinstance(update, Notice):
+                self.alarms.notice(update.text)
+            else:
+                self.results.take(update)
+
+    def _keep_decoder(self) -> None:
+        if self.decoder and not self.ending:
+            self.decoder.poll(self.alarms.is_all_recorded)
+
+    def _watch(self) -> None:
+        if self.ending:
             return
-        for part in (self.task, self.recording):
-            if part:
-                part.poll()
-        self._take_updates()
-        if self._ending is not None:
-            next(self._ending, None)
-        elif self.task and self.task.gone:
-            self.end(_why_task_ended(self.task))
-        elif self.recording is None:
-            self._start()
-        elif self.recording.gone:
-            self._replace_recorder(self.recording)
+        if self.task and self.task.gone:
+            self.end(self.task.why_gone)
+            return
+        self.alarms.update(self.recording, self.task, self.decoder.alarm if self.decoder else "")
+        if self.task and self.ready:
+            self._hold_task(self.task)
+
+    def _act(self) -> None:
+        task, decoder, recording = self.task, self.decoder, self.recording
+        match self.state:
+            case RunState.LAUNCHING:
+                is_loading = decoder and decoder.state is DecoderState.LAUNCHING
+                if (task is None or task.streams) and not is_loading:
+                    self._enter(RunState.OPENING)
+            case _ if recording and recording.gone and not self.ending:
+                self._replace_recorder(recording)
+            case RunState.OPENING | RunState.REOPENING if recording and recording.started:
+                self._enter(RunState.RUNNING if self.has_run else RunState.CONNECTING)
+            case RunState.CONNECTING if recording:
+                self._connect(recording)
+            case RunState.RUNNING if recording:
+                self._lead_decoder(recording)
+                if task:
+                    self._files.mark_unfinished()
+            case RunState.ENDING_TASK if task is None or task.gone:
+                self._enter(RunState.ENDING_DECODER)
+            case RunState.ENDING_DECODER if decoder is None or decoder.is_over:
+                self._enter(RunState.CLOSING)
+            case RunState.CLOSING if recording is None or recording.gone:
+                self._enter(RunState.ENDED)
+
+    def _keep_limit(self) -> None:
+        state = self.state
+        if self.clock() < self._entered_at + state.limit:
+            return
+        if self.ending:
+            self._enter(ENDING[ENDING.index(state) + 1])
         else:
-            self._supervise(self.recording)
+            self.end(f"The run waited {state.limit:.0f} s for {state.awaited}, and gave up.")
 
-    def _start(self) -> None:
-        plan, task, decoder = self.plan, self.task, self.decoder
-        if (task and not task.streams) or (decoder and decoder.running and not decoder.stream):
-            return
-        self._open_file(plan.assignment.continues)
-        if decoder:
-            setup = DecoderSetup(
-                plan.amplifier,
-                plan.montage,
-                plan.classes,
-                task.streams.details if task and task.streams else plan.extras,
-                self._model,
-                self._checkpoint,
-                amplifier_delay=plan.amplifier_delay,
-                external=plan.assignment.external,
+    def _enter(self, state: RunState) -> None:
+        """The state changes first, so that an error cannot keep the run in the old one."""
+        self.state = state
+        self._entered_at = self.clock()
+        task, decoder, recording = self.task, self.decoder, self.recording
+        match state:
+            case RunState.OPENING:
+                self._open_file()
+            case RunState.RUNNING:
+                self._begin_running()
+            case RunState.ENDING_TASK if task and not task.gone:
+                if task.frozen:
+                    self.failure = self.failure or "The task window had frozen."
+                task.end()
+            case RunState.ENDING_DECODER:
+                if decoder:
+                    decoder.stop()
+                if task and not task.gone:
+                    task.kill()
+            case RunState.CLOSING if recording:
+                if decoder and decoder.has_failed_to_stop and self.has_run:
+                    self.alarms.notice(
+                        "The decoder failed as the run ended. The Review page decodes every trial."
+                    )
+                self.log(RunEnd(self.failure, time=self.clock()))
+                recording.stop()
+            case RunState.ENDED:
+                self._finish()
+
+    def _open_file(self) -> None:
+        """All that a decoder needs is logged at once, so that any decoder can take the file."""
+        now, checkpoint = self.clock(), self._checkpoint
+        if self.files:
+            self._files.open_next()
+            eyes = self.results.eyes
+            checkpoint = PartialCheckpoint(
+                today=tuple(self.results.listed),
+                eye_weights=eyes.weights if eyes else checkpoint.eye_weights,
+                difficulty=self.task.difficulty if self.task else None,
             )
-            if file := plan.assignment.file:
-                setup = replace(setup, block_trials=file.protocol.trials.per_block)
-            decoder.order(setup)
-
-    def _open_file(self, continues: str) -> None:
-        plan, who = self.plan, self.plan.assignment
-        own = [
-            *(self.task.streams or () if self.task else ()),
-            *filter(None, [self.decoder.stream] if self.decoder else []),
-        ]
-        path = next_run_path(who.study, who.participant, who.day, who.task_name)
-        streams = [plan.amplifier, *plan.extras, *own]
-        child = self._pool.take("recorder")
-        self.recording = RecordingLink(child, path, streams, plan.info(continues), bool(self.task))
-        self._file_begun = False
+        else:
+            own = [*(self.task.streams or ())] if self.task else []
+            if self.decoder and self.decoder.stream:
+                own.append(self.decoder.stream)
+            self._files.open_first([self.plan.amplifier, *self.plan.extras, *own])
+        if self.bad_labels != self.plan.montage.bad_labels:
+            self._log_bad_labels()
+        if self.decoder:
+            for entry in model_entries(self._choice, now) if self._choice else ():
+                self.log(entry)
+            self.log(checkpoint.as_logged(now))
 
     def _replace_recorder(self, dead: RecordingLink) -> None:
-        if not dead.started or len(self.files) > _MOST_RESTARTS:
-            self.end(dead.error or "The recorder keeps failing.")
+        self._n_restarts += 1
+        if not self.has_run or self._n_restarts > _MOST_RESTARTS:
+            self.end(dead.error or "The recorder ended unexpectedly.")
             return
-        self._open_file(dead.path.name)
-        self.alarms.notice(
-            f"The recorder stopped. {dead.path.name} is kept, and the run goes on in a new file."
-        )
-        self._hold_task(True)
+        self._enter(RunState.REOPENING)
+        self._open_file()
+        if dead.started:
+            cause = dead.error or f"The recorder stopped, and {dead.path.name} is kept."
+            self.alarms.notice(f"{cause} The run goes on in a new file.")
 
-    def _supervise(self, recording: RecordingLink) -> None:
-        task, decoder = self.task, self.decoder
-        if recording.started and not self._file_begun:
-            self._file_begun, self._file_begun_at = True, time.monotonic()
-            self.files.append(recording.path)
-            self._pool.start("recorder")
-            if decoder:
-                decoder.order(Cue.BEGIN_FILE)
-            if self.bad_labels != self.plan.montage.bad_labels:
-                self._log_bad_labels()
-        if decoder:
-            decoder.follow_recorder(not recording.status.silent[0])
-        decoding = decoder is None or decoder.ready or not decoder.running
-        if self._file_begun and decoding and (task is None or task.facts):
-            self.ready = True
-            self._mark_unfinished(recording)
-        elif decoder and not (self.ready or decoding) and self._file_begun:
-            self._give_up_if_late(recording, decoder)
-        self.alarms.update(recording, task)
-        self._pause_for_a_lasting_fault()
-        self._hold_task(
-            self.ready and (self.alarms.stops_task or not self._file_begun or not decoding)
-        )
-
-    def _give_up_if_late(self, recording: RecordingLink, decoder: DecoderLink) -> None:
-        if problem := recording.status.unaligned[0]:
+    def _connect(self, recording: RecordingLink) -> None:
+        self._lead_decoder(recording)
+        decoder = self.decoder
+        if decoder is None or decoder.state in (DecoderState.DECODING, DecoderState.GIVEN_UP):
+            if self.task is None or self.task.facts:
+                self._enter(RunState.RUNNING)
+        elif problem := recording.status.unaligned[0]:
             self.end(problem)
-        elif time.monotonic() > self._file_begun_at + _STARTING_SECONDS:
-            alarms = " ".join(self.alarms.active)
-            self.end(f"The run could not start, because {decoder.why_not_ready}. {alarms}".strip())
+        elif self._blind.seconds_while(decoder.is_blind) > _STARTING_SECONDS:
+            alarms = " ".join(filter(None, recording.status.alarms))
+            self.end(f"The run could not start, because {decoder.problem}. {alarms}".strip())
 
-    def _pause_for_a_lasting_fault(self) -> None:
-        """The experimenter needs the mouse to repair it, and on one screen must see the alarm."""
-        task, now = self.task, time.monotonic()
-        if not self.alarms.stops_task:
-            self._untroubled_at = now
-        running = task and task.needs_input and task.busy and not task.pause_wanted
-        if task and running and now > self._untroubled_at + _FAULT_SECONDS:
+    def _begin_running(self) -> None:
+        is_first = not self.has_run
+        self.has_run = True
+        if self.task and (facts := self.task.facts):
+            self.log(self.plan.screen_entry(facts, self.clock()))
+            timing = self.plan.timing
+            if is_first and timing and timing.differs_from(facts.pixels, facts.refresh_hz):
+                self.alarms.notice(
+                    f"The task's screen now has {self.task.describe_screen()}, which is not what "
+                    "it had in the timing check. Repeat that check before the next run."
+                )
+        self._pool.start("recorder")  # a spare
+
+    def _lead_decoder(self, recording: RecordingLink) -> None:
+        if self.decoder:
+            details = self.task.streams.details if self.task and self.task.streams else None
+            setup = self.plan.decoder_setup(details)
+            self.decoder.follow(setup, JoinFile(len(self.files), recording.path))
+
+    def _hold_task(self, task: TaskWindow) -> None:
+        """Only a closed loop needs the decoder at once. Other tasks let it catch up."""
+        lacks_decoder = self.decoder and self.threshold is not None and self.decoder.is_on_its_way
+        is_unrecorded = self.alarms.stops_task or self.state is RunState.REOPENING
+        task.hold(bool(lacks_decoder or is_unrecorded))
+        # The experimenter needs the mouse to repair it, and on one screen must see the alarm.
+        is_lasting = self._fault.seconds_while(self.alarms.stops_task) > _FAULT_SECONDS
+        if is_lasting and task.needs_input and task.busy and not task.pause_wanted:
             task.pause(True)
 
+    def _finish(self) -> None:
+        self.alarms.active = []
+        if self.decoder:
+            self.decoder.close()
+        if (recording := self.recording) and not recording.closed:
+            recording.child.dismiss(0)
+            if recording.started or self.has_run:
+                cause = recording.error or "The recorder did not close its file."
+                self.failure = self.failure or cause
+        if self.has_run and not self.failure:
+            self._files.mark_finished()
+
     def _log_bad_labels(self) -> None:
-        if self.decoder and self.decoder.running:
-            self.decoder.order(MarkBad(self.bad_labels))  # it alone knows from which trial on
-        else:
-            self.log(BadChannels.of(self.bad_labels, clock()))
-
-    def _mark_unfinished(self, recording: RecordingLink) -> None:
-        """From here on, a crash is resumed from this file."""
-        if not (self.task and (facts := self.task.facts)) or self._marked == recording.path:
-            return
-        task_setup, timing = self.plan.task_setup, self.plan.timing
-        shown = facts._asdict() | task_setup.display.model_dump()
-        if not self.files[1:] and timing and timing.differs_from(facts.pixels, facts.refresh_hz):
-            self.alarms.notice(
-                f"The task's screen now has {self.task.describe_screen()}, which is not what it "
-                "had in the timing check. Repeat that check before the next run."
-            )
-        self.log(ScreenUsed(**shown, delay=task_setup.screen_delay, time=clock()))
-        with contextlib.suppress(OSError):  # a full disk has an alarm of its own
-            unfinished_mark(recording.path).touch()
-            if self._marked:
-                unfinished_mark(self._marked).unlink(missing_ok=True)
-        self._marked = recording.path
-
-    def _hold_task(self, held: bool) -> None:
-        if self.task and held != self._held:
-            self._held = held
-            self.task.child.send(Order.HOLD if held else Order.STOP_HOLDING)
+        mark = BadChannels.of(self.bad_labels, self.clock())
+        self.log(mark)
+        if self.decoder:
+            self.decoder.order(mark)
 
     def _tell_task(self, outcome: Outcome) -> None:
         """In a closed loop. The decoder's relay calls it, so a busy window cannot delay it."""
@@ -289,66 +343,18 @@ class Run:
             undo = outcome.prediction is not None and outcome.prediction.level >= self.threshold
             self.task.child.send(Undo(outcome.number, undo))
 
-    def _take_updates(self) -> None:
-        while self.decoder and not self.decoder.updates.empty():
-            match update := self.decoder.updates.get():
-                case Event():
-                    if "external" not in update.details:  # the traces have the marker itself
-                        self.marks.append(update)
-                    self.results.tally.add(update)
-                case EyeCalibration():
-                    self.eyes = update
-                case Predicted():
-                    self.results.add(update.outcome)
-                case Answered():
-                    self.results.add(update.outcome)
-                    self.results.answered = update.outcome.number
-                case Gain():
-                    self.gain = update.share
-                case Notice():
-                    self.alarms.notice(update.text)
-
-    def _wind_down(self) -> Iterator[None]:
-        """Task, then decoder, then recorder, so that each one's last words are recorded."""
-        task, decoder, recording = self.task, self.decoder, self.recording
-        if task and not task.gone:
-            if task.frozen:
-                self.failure = self.failure or "The task window had frozen."
-            task.end()
-            yield from _polls_until(lambda: task.gone, _TASK_ENDING_SECONDS)
-            if not task.gone:
-                task.kill()
-        if decoder:
-            decoder.order(Cue.STOP)
-            yield from _polls_until(lambda: not decoder.running, _RECORDER_ENDING_SECONDS)
-        if recording:
-            self.log(RunEnd(self.failure, time=clock()))
-            recording.stop()
-            yield from _polls_until(lambda: recording.gone, _RECORDER_ENDING_SECONDS)
-            if not recording.gone:
-                recording.child.stop(0)
-            if recording.started and not self._file_begun:
-                self.files.append(recording.path)
-            if not recording.closed:
-                self.failure = (
-                    self.failure or recording.error or "The recorder did not close its file."
-                )
-        if self._marked and self.ready and not self.failure:
-            unfinished_mark(self._marked).unlink(missing_ok=True)
-        if decoder:
-            self._take_updates()
-            decoder.child.dismiss(0)
-        self.alarms.clear()
-        self.ended = True
-
-
-def _polls_until(done: Callable[[], bool], seconds: float) -> Iterator[None]:
-    deadline = time.monotonic() + seconds
-    while not done() and time.monotonic() < deadline:
-        yield
-
-
-def _why_task_ended(task: TaskWindow) -> str:
-    if task.aborted:
-        return "The run was ended from the task window."
-    return task.error or "The task window closed unexpectedly."
+    def _report(self, error: Exception) -> None:
+        """Once for each error. A run that has not started has nothing to lose, and ends."""
+        if isinstance(error, DeskError):
+            text = str(error)
+        elif isinstance(error, OSError):
+            text = f"The desk could not use {error.filename or 'the system'}: {error.strerror}."
+        else:
+            text = f"Something went wrong in the desk ({error!r}). Its log file has the details."
+        if text not in self._errors:
+            self._errors.add(text)
+            log.error("A step of the run failed", exc_info=error)
+            if self.state in STARTING:
+                self.end(text)
+            else:
+                self.alarms.notice(text)

@@ -1,11 +1,13 @@
 """The way from a signal check to an online run, one step at a time."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from bci_desk.core.errors import DeskError
 from bci_desk.decoders.methods import find_method
+from bci_desk.features.eyes import EyeCalibration
 from bci_desk.features.recipe import TABLE
 from bci_desk.features.recipes import extractor_for, usual_extractor
 from bci_desk.models.model_file import Model
@@ -15,11 +17,17 @@ from bci_desk.online.verdict import Advice, Recommendation, recommend
 from bci_desk.protocols.catalogue import keep_external
 from bci_desk.protocols.external import ExternalProtocol
 from bci_desk.recording.study import require_room_for_names
+from bci_desk.session.decoder_keeper import DecoderState
 from bci_desk.session.plan import Assignment, RunPlan
 from bci_desk.session.processes.children import ProcessPool
 from bci_desk.session.processes.task_messages import Order, RunBlock
 from bci_desk.session.run import Run
+from bci_desk.session.stopwatch import Clock, Stopwatch
+from bci_desk.streams import network
 from bci_desk.streams.events import Phase
+
+_RESULT_SECONDS = 10.0
+"""A result that a working decoder has not given by then is of a trial that was not recorded."""
 
 
 class Step(StrEnum):
@@ -66,6 +74,7 @@ class Wizard:
         pool: ProcessPool,
         model: Model | None = None,
         checkpoint: Checkpoint = Checkpoint(),
+        clock: Clock = network.clock,
     ) -> None:
         self.assignment = assignment
         self.protocol = assignment.file.protocol if assignment.file else None
@@ -83,6 +92,9 @@ class Wizard:
         self._pool = pool
         self._model = model
         self._checkpoint = checkpoint
+        self._clock = clock
+        self._waiting = Stopwatch(clock)
+        self._eyes_ordered_at = -math.inf
         self._n_practice = 0
         self._instructed = False
         trials = self.protocol and self.protocol.trials
@@ -90,6 +102,8 @@ class Wizard:
         self.n_total = trials.total if trials else 0
         self.steps = self._steps()
         self.step = self.steps[0]
+        self.n_steps_done = 0
+        """Once the run has ended: how many of ``steps`` were finished."""
 
     @property
     def under_way(self) -> bool:
@@ -150,17 +164,18 @@ class Wizard:
         assert self.run is not None and self.protocol is not None
         later = range(self.n_done + 1, max(self.n_total, self.n_done + 1) + 1)
         labels_go_on = any(self.protocol.rates(trial, online=True) for trial in later)
-        found = recommend(self.run.results.verdict, self.run.gain, labels_go_on)
+        found = recommend(self.run.results.verdict, self.run.results.gain, labels_go_on)
         if found.advice is Advice.GO_ONLINE or self._more_trials():
             return found
         return Recommendation(Advice.GO_ONLINE, "The protocol has no trials left to calibrate on.")
 
     def poll(self) -> None:
+        """Raises ``DeskError`` if the run could not start. It can then be started again."""
         if (run := self.run) is None or self.step is Step.ENDED:
             return
         run.poll()
         if run.ended:
-            self.busy, self.step = False, Step.ENDED
+            self._after_run(run)
         elif self.busy and not run.ending and self._step_is_done(run):
             self.busy = False
             self._after_step(run)
@@ -168,6 +183,20 @@ class Wizard:
                 run.task.release()
         elif self.step is Step.CALIBRATION and self.assignment.rated:
             self._follow_other_program(run)
+
+    def _after_run(self, run: Run) -> None:
+        self.busy = False
+        if not run.has_run:
+            self.run = None
+            if run.failure:
+                raise DeskError(f"{run.failure} No trial was run, and you can start again.")
+            return
+        is_complete = self.step is Step.ONLINE and not run.failure and self._has_no_trials_left(run)
+        self.n_steps_done = self.steps.index(self.step) + is_complete
+        self.step = Step.ENDED
+
+    def _has_no_trials_left(self, run: Run) -> bool:
+        return run.task is None or (self.n_done >= self.n_total and not run.task.busy)
 
     def _follow_other_program(self, run: Run) -> None:
         """It does not wait, so there is no verdict to act on."""
@@ -216,11 +245,17 @@ class Wizard:
             extractor_for(self._model.card.recipe, plan.amplifier, plan.montage)
         elif self.protocol:
             usual_extractor(plan.classes, plan.amplifier, plan.montage)
-        self.run, self.busy = Run(plan, self._pool, self._model, self._checkpoint), True
+        self.run = Run(plan, self._pool, self._model, self._checkpoint, self._clock)
+        self.busy = True
+
+    def _eyes(self, run: Run) -> EyeCalibration | None:
+        """The result of the last calibration that was ordered."""
+        eyes = run.results.eyes
+        return eyes if eyes and eyes.time > self._eyes_ordered_at else None
 
     def _eye_actions(self) -> list[Action]:
         assert self.run is not None and self.protocol is not None
-        eyes = self.run.eyes
+        eyes = self._eyes(self.run)
         start = Action(
             "Repeat eye calibration" if eyes else "Start eye calibration", self._cue_eyes
         )
@@ -234,8 +269,8 @@ class Wizard:
         self.run.task.order(order)
 
     def _cue_eyes(self) -> None:
-        assert self.run is not None
-        self.run.eyes, self.result = None, ""
+        self._eyes_ordered_at = self._clock()
+        self.result = ""
         self._order(Order.CALIBRATE_EYES)
 
     def _order_block(self, number: int, phase: Phase, first: int, count: int) -> None:
@@ -312,12 +347,16 @@ class Wizard:
     def _step_is_done(self, run: Run) -> bool:
         if self.step is Step.SIGNAL:
             return run.ready
-        if run.task is None or run.task.busy:
-            return False
-        if run.decoder is None or not run.decoder.running:
+        is_task_done = run.task is not None and not run.task.busy
+        is_decoder_idle = run.decoder is None or not run.decoder.is_behind
+        seconds = self._waiting.seconds_while(is_task_done and is_decoder_idle)
+        return is_task_done and (self._has_results(run) or seconds > _RESULT_SECONDS)
+
+    def _has_results(self, run: Run) -> bool:
+        if run.decoder is None or run.decoder.state is DecoderState.GIVEN_UP:
             return True
         if self.step is Step.EYES:
-            return run.eyes is not None
+            return self._eyes(run) is not None
         last = self.step is Step.CALIBRATION and self.n_done >= self.n_calibration
         return not last or run.results.is_settled(self.n_done)
 
@@ -339,8 +378,11 @@ class Wizard:
             self._advance()
 
     def _after_eyes(self, run: Run) -> None:
-        if (eyes := run.eyes) is None:
-            self._advance()
+        if (eyes := self._eyes(run)) is None:
+            if run.decoder and run.decoder.state is DecoderState.GIVEN_UP:
+                self._advance()  # the review finds the calibration in the recording
+            else:
+                self.result = "The eye calibration was not recorded to its end. Repeat it."
         elif eyes.problem:
             self.result = f"{eyes.problem} Check the electrodes near the eyes, and repeat it."
         else:

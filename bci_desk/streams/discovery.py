@@ -36,15 +36,28 @@ def _parsed(infos: Iterable[Any]) -> list[tuple[StreamHeader, Any]]:
     return found
 
 
-def locate(wanted: StreamHeader, timeout: float) -> Any | None:
-    """The LSL address of this very stream, or else of the same device's only successor."""
-    if wanted.uid and (same := lsl().resolve_byprop("uid", wanted.uid, 1, timeout / 2)):
-        return same[0]
+def locate(wanted: StreamHeader, may_be_there: bool = True) -> Any | None:
+    """The LSL address of this very stream, or else of the same device's only successor.
+
+    A shorter search would hear only the newest outlet on this computer.
+    """
+    if may_be_there and wanted.uid:
+        for info in lsl().resolve_byprop("uid", wanted.uid, 1, _ROUND_SECONDS):
+            return info
     fields = zip(("name", "type", "hostname", "source_id"), wanted.identity, strict=True)
     query = " and ".join(f"{key}='{value}'" for key, value in fields if "'" not in value)
-    found = _parsed(lsl().resolve_bypred(query, 2, timeout / 2))
+    found = _parsed(lsl().resolve_bypred(query, 2, _ROUND_SECONDS))
     matches = [info for header, info in found if header.identity == wanted.identity]
     return matches[0] if len(matches) == 1 else None
+
+
+def answers(address: Any) -> bool:
+    """Whether the outlet that ``locate`` found is still there. It asks no other computer."""
+    try:
+        info = lsl().StreamInlet(address, max_buflen=1, recover=False).info(_ROUND_SECONDS)
+    except RuntimeError:
+        return False
+    return bool(info.uid() == address.uid())
 
 
 def find_named(

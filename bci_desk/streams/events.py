@@ -137,6 +137,10 @@ def predictions_header(
     )
 
 
+def is_desks_own(header: StreamHeader) -> bool:
+    return header.name.startswith("BCI Desk ")
+
+
 def carries_markers(header: StreamHeader) -> bool:
     """Whether a stream's samples are markers, rather than the details that go with them."""
     return header.is_markers and header.type not in (DETAILS_TYPE, LOG_TYPE)

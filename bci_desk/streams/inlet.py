@@ -15,14 +15,14 @@ import numpy as np
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.text import decode_text
-from bci_desk.streams.discovery import locate
+from bci_desk.streams.discovery import answers, locate
 from bci_desk.streams.header import Chunk, StreamHeader, parse_header
 from bci_desk.streams.network import PORTS, lsl
 
 log = logging.getLogger(__name__)
 
 _SILENCE_SECONDS = 0.5
-_MISSES_TO_BE_GONE = 3  # one short search can miss a stream that is there
+_MISSES_TO_BE_GONE = 2  # one search can miss a stream that is there
 _OFFSETS_KEPT = 5
 _POLL_SECONDS = 0.0002
 _BUFFER_SECONDS = 360
@@ -33,7 +33,6 @@ _PULL_VALUES = 65_536
 @dataclass(frozen=True)
 class _Connection:
     inlet: Any
-    header: StreamHeader
     opened_at: float = field(default_factory=time.monotonic)
     offsets: deque[float] = field(default_factory=lambda: deque(maxlen=_OFFSETS_KEPT))
 
@@ -43,9 +42,10 @@ class Subscription:
 
     A thread connects, and connects again when the same device returns with the same layout.
     liblsl's own reconnection does not check the rate, so it is never allowed to deliver.
+    With ``is_known``, ``wanted`` is the full header from an earlier subscription.
     """
 
-    def __init__(self, wanted: StreamHeader) -> None:
+    def __init__(self, wanted: StreamHeader, is_known: bool = False) -> None:
         self.header = wanted
         self.refused = ""
         """Why a stream that came back is being kept out; empty otherwise."""
@@ -55,7 +55,8 @@ class Subscription:
         self._offered: queue.SimpleQueue[_Connection] = queue.SimpleQueue()
         self._heard_at = time.monotonic()
         self._misses = 0
-        self._ever_listed = False
+        self._is_known = self._ever_listed = is_known
+        self._address: Any = None
         self._opened = threading.Event()
         self._closed = threading.Event()
         self._keeper = threading.Thread(target=self._keep, name="inlet keeper", daemon=True)
@@ -73,6 +74,11 @@ class Subscription:
         if seconds > _SILENCE_SECONDS and self._has_samples():
             return 0.0  # it is the reader that was held up
         return seconds
+
+    @property
+    def is_gone(self) -> bool:
+        """Whether its outlet cannot be found. A marker stream's silence does not show that."""
+        return bool(self.refused) or self._misses >= _MISSES_TO_BE_GONE
 
     def wait_open(self, timeout: float = 10.0) -> None:
         if not self._opened.wait(timeout):
@@ -95,7 +101,7 @@ class Subscription:
                 f'Stream "{name}" cannot be found by {Path(sys.executable).name}. If it is still '
                 f"running, check that the firewall lets that program use {PORTS}."
             )
-        if self._misses >= _MISSES_TO_BE_GONE:
+        if self.is_gone:
             return f'Stream "{name}" is no longer available. Start it again.'
         if self.received:
             return f'Stream "{name}" has stopped sending. Check the amplifier and its program.'
@@ -175,33 +181,41 @@ class Subscription:
 
     def _keep(self) -> None:
         while not self._closed.is_set():
-            if self._offered.empty() and self._in_doubt():
+            if self._offered.empty() and not self._delivers():
                 try:
-                    self._connect()
+                    self._look_for_outlet()
                 except (RuntimeError, DeskError) as error:
                     log.info("Connecting to %s failed: %s", self.header.name, error)
-            self._closed.wait(0.1 if self._in_doubt() else _SILENCE_SECONDS)
+            is_lost = self._connection is None or self._misses > 0
+            self._closed.wait(0.05 if is_lost else _SILENCE_SECONDS)
 
-    def _in_doubt(self) -> bool:
-        overdue = self.header.is_signal and self.silence > _SILENCE_SECONDS + 2 / self.header.sfreq
-        return self._connection is None or overdue
+    def _delivers(self) -> bool:
+        patience = _SILENCE_SECONDS + (2 / self.header.sfreq if self.header.is_signal else 0)
+        return self._connection is not None and self.silence < patience
 
-    def _connect(self) -> None:
-        current = self._connection
-        info = locate(self.header, timeout=0.6 if self.is_open else 2.4)
-        self._misses = self._misses + 1 if info is None else 0
-        self._ever_listed |= info is not None
-        if info is None or (current is not None and info.uid() == current.header.uid):
+    def _look_for_outlet(self) -> None:
+        is_there = self._address is not None and answers(self._address)
+        address = self._address if is_there else locate(self.header, not self.is_open)
+        self._misses = self._misses + 1 if address is None else 0
+        if address is None:
             return
-        inlet = lsl().StreamInlet(info, max_buflen=self._buffer_seconds(), recover=True)
+        self._ever_listed = True
+        if self._connection is None or address.uid() != self.header.uid:
+            self._connect(address)
+
+    def _connect(self, address: Any) -> None:
+        inlet = lsl().StreamInlet(address, max_buflen=self._buffer_seconds(), recover=True)
         header = parse_header(inlet.info(timeout=3.0).as_xml())
-        if self.is_open and header.layout != self.header.layout:
+        if self._is_known and header.layout != self.header.layout:
             self.refused = _changed(self.header, header)
             self._connection = None
             return
         inlet.open_stream(timeout=3.0)
-        self.header, self.refused = header, ""
-        self._offered.put(_Connection(inlet, header))
+        self.header = header
+        self.refused = ""
+        self._address = address
+        self._is_known = True
+        self._offered.put(_Connection(inlet))
         self._opened.set()
 
     def _buffer_seconds(self) -> int:

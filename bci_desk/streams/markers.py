@@ -157,8 +157,8 @@ def _are_one(first: Event, second: Event) -> bool:
 class LiveMarkerTrials(MarkerTrials):
     """A run cannot stop to ask. So a class stays with its first source, until that falls silent."""
 
-    def __init__(self, classes: Sequence[str]) -> None:
-        super().__init__(classes)
+    def __init__(self, classes: Sequence[str], first_trial: int = 1) -> None:
+        super().__init__(classes, first_trial)
         self.notice = ""
         """Which source is passed over, once one is."""
         self._owners: dict[str, tuple[str, float]] = {}

@@ -5,9 +5,9 @@ from typing import cast
 
 import numpy as np
 
+from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.datasets.cohort import Cohort, usable
-from bci_desk.decoders.confidence.behaviour import shipped_path
 from bci_desk.decoders.confidence.stack import Sources, StackedRegressor
 from bci_desk.decoders.interface import Classifier, Decoder, FollowsBehaviour, KeepsDays, Regressor
 from bci_desk.decoders.methods import Method, find_method
@@ -51,7 +51,7 @@ def pretrain(
         counts = {"participants": kept.n_participants, "days": len(kept), "trials": kept.n_trials}
     if method == "behaviour":  # it has learnt nothing from these sources
         changed = {"name": name or method, "recipe": recipe, "unused": unused}
-        return Model(load_card(shipped_path()).model_copy(update=changed), arrays)
+        return Model(load_card(folders.behaviour_model()).model_copy(update=changed), arrays)
     card = ModelCard(
         name=name or method,
         method=method,
@@ -59,7 +59,7 @@ def pretrain(
         recipe=recipe,
         classes=sources.classes,
         unused=unused,
-        behaviour=load_card(shipped_path()).behaviour if has_network else None,
+        behaviour=load_card(folders.behaviour_model()).behaviour if has_network else None,
         trained_on=TrainedOn(**counts, simulated=sources.simulated),
     )
     return Model(card, arrays)

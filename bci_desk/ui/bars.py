@@ -97,7 +97,7 @@ class StatusBar(QStatusBar):
         if run.recording is None or not run.recording.started or run.recording.gone:
             return "Not recording: " + ("closing" if run.ending else "starting"), "warning"
         status = run.recording.status
-        if status.write_error:
+        if status.file_alarm or run.recording.stuck:
             return "Not being saved", "warning"
         return f"● Recording {clock_time(status.seconds)}, {status.size / 1e6:.0f} MB", "recording"
 
@@ -149,10 +149,14 @@ class RunBar(QFrame):
         self.setMinimumHeight(self.fontMetrics().height() + 26)  # as high with buttons as without
         self.hide()
 
-    def refresh(self) -> None:
+    def refresh(self, page_names_others: bool = False) -> None:
+        """One person's results must never stand under the code of another."""
         wizard, run = self._desk.wizard, self._desk.run
         self.setVisible(wizard is not None)
-        say(self.who, wizard.assignment.describe() if wizard else "")
+        who = wizard.assignment.describe() if wizard else ""
+        if page_names_others:
+            who = f"Recording now: {who}" if self._desk.recording else ""
+        say(self.who, who)
         if not self._desk.recording:
             self.note.clear()  # it must not reach the next participant's file
         task = run.task if run and not run.ending else None

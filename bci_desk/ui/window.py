@@ -63,6 +63,7 @@ FRAME_MS = 33
 _ABOUT = f"BCI Desk {__version__}. Free software under the GPL, version 3 or later."
 _FRAMES_PER_REFRESH = 4
 _STEPS = 5
+_MOST_NOTICES = 3
 
 
 class MainWindow(QMainWindow):
@@ -136,7 +137,7 @@ class MainWindow(QMainWindow):
         QApplication.exit(0)
 
     def review_run(self, path: Path) -> None:
-        self.review.path = path
+        self.review.choose(path)
         self.go_to("Review")
 
     def train_on(self, paths: list[Path]) -> None:
@@ -168,10 +169,7 @@ class MainWindow(QMainWindow):
             return
         if repr(error) not in self.message.text.text():
             log.error("The desk failed", exc_info=error)
-        self._complain(
-            f"Something went wrong in the desk ({error!r}). No recording is "
-            f"affected. See {folders.log_file()}."
-        )
+        self._complain(f"Something went wrong in the desk ({error!r}). See {folders.log_file()}.")
 
     def start_job(self, title: str, work: Work[T], then: Callable[[T], object]) -> None:
         if self.has_job(title):
@@ -306,10 +304,12 @@ class MainWindow(QMainWindow):
     def _refresh(self) -> None:
         if run := self.desk.run:
             self._follow(run)
+        else:
+            self.alarm.show_text("")
         for bar in list(self.jobs):
             self._follow_job(bar)
         self.status.refresh()
-        self.run_bar.refresh()
+        self.run_bar.refresh(self.page is self.review and self.review.shows_another_person)
         self._refresh_page()
 
     def _refresh_page(self) -> None:
@@ -324,7 +324,8 @@ class MainWindow(QMainWindow):
             QApplication.beep()
         self.alarm.show_text("\n".join(run.alarms.active))
         if run.alarms.notices:
-            self.tell(run.alarms.notices.pop(0))
+            self._add_notices(run.alarms.notices)
+            run.alarms.notices.clear()
         if run.task and run.task.handover:
             handover, run.task.handover = run.task.handover, None
             self._take_over(handover)
@@ -338,6 +339,11 @@ class MainWindow(QMainWindow):
         if run.ended and run is not self._seen_ended:
             self._seen_ended = run
             self._after(run)
+
+    def _add_notices(self, notices: list[str]) -> None:
+        """One fault often brings another, which must not hide it."""
+        shown = self.message.text.text().splitlines()
+        self.tell("\n".join([*dict.fromkeys([*shown, *notices])][-_MOST_NOTICES:]))
 
     def _take_over(self, handover: Handover) -> None:
         """The participant may still be pressing, so the input lands where it can do no harm."""
@@ -369,15 +375,11 @@ class MainWindow(QMainWindow):
                 Handover(pointer=run.plan.task_setup.display.window is None, keyboard=True)
             )
         if run.failure:
-            kept = (
-                f" What was recorded is in {run.files[-1]}."
-                if run.files
-                else " Nothing had been recorded."
-            )
-            self._complain(run.failure + kept)
+            self.errors.append(f"{run.failure} What was recorded is in {run.files[-1]}.")
+            self._add_notices(self.errors[-1:])
             self.go_to("Participant")
             self.participant.enter()
-        elif run.files:
+        else:
             self.review_run(run.files[-1])
             self.review.score()
 

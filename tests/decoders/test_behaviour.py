@@ -10,8 +10,9 @@ import pytest
 from support import ROOT, STORED, starter
 from trial_tables import printed_score, rated_table, saved
 
+from bci_desk.core import folders
 from bci_desk.datasets.sources import load_cohort
-from bci_desk.decoders.confidence.behaviour import Follower, shipped_network, shipped_path
+from bci_desk.decoders.confidence.behaviour import Follower, shipped_network
 from bci_desk.decoders.confidence.history import Episode, Person
 from bci_desk.decoders.confidence.tracking import TrackingRegressor
 from bci_desk.features.recipe import LOG_RT
@@ -45,7 +46,7 @@ def followed(log_rt, choices, ratings):
 
 def test_the_file_is_small_holds_no_rating_and_gives_credit():
     model = starter("behaviour")
-    assert shipped_path().stat().st_size < 1e6
+    assert folders.behaviour_model().stat().st_size < 1e6
     assert {name for name in model.arrays if not name.startswith("net_")} == {"source_mean"}
     text = model.card.as_text()
     assert "Rahnev et al. 2020" in text and "real people" in text and "takes no EEG" in text

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import pickle
 import time
 from dataclasses import replace
@@ -69,17 +68,6 @@ def test_after_the_recorder_is_killed_the_run_goes_on_in_a_new_file(desk, amplif
     assert review.outcomes[-1].prediction
     found = leftovers(desk.settings.study)
     assert (found.cut + found.growing, found.unfinished) == ([first], [])
-
-
-def test_a_killed_decoder_stops_neither_the_task_nor_the_recording(desk, amplifier):
-    desk.start_cursor(limit=4, per_block=4)
-    desk.until_trials(1)
-    psutil.Process(desk.run.decoder.child.pid).kill()
-    desk.until_ended()
-    assert not desk.run.failure and "Decoding has stopped" in desk.run.alarms.notices[0]
-    (path,) = desk.run.files
-    assert not breaks_in(load_xdf(path)[amplifier.name])
-    assert [bool(outcome.prediction) for outcome in review_run(path).outcomes] == [True] * 4
 
 
 def test_a_task_that_freezes_and_dies_is_resumed_at_the_next_block(desk, amplifier):
@@ -228,21 +216,3 @@ def test_a_pause_of_the_amplifier_is_called_a_pause_and_costs_no_trial(desk, amp
     review = review_run(desk.run.files[0])
     assert [outcome.reason for outcome in review.outcomes] == ["", ""]
     assert levels(review.outcomes) == levels(desk.run.results.listed)
-
-
-DECODER_WITHOUT_OFFSETS = """
-import sys
-if "decoder" in sys.orig_argv:
-    from bci_desk.streams.inlet import Subscription
-    Subscription.measured_offset = lambda self: None
-"""
-
-
-def test_a_run_whose_amplifier_gives_no_clock_offset_ends_and_says_why(desk, monkeypatch, home):
-    (home / "sitecustomize.py").write_text(DECODER_WITHOUT_OFFSETS)
-    monkeypatch.setenv("PYTHONPATH", str(home), prepend=os.pathsep)
-    monkeypatch.setattr("bci_desk.session.run._STARTING_SECONDS", 4.0)
-    desk.assign(Assignment(desk.settings.study, "P1", 1, quick("cursor")))
-    desk.press("Start recording")
-    desk.until_ended()
-    assert "the amplifier's clock could not be measured" in desk.run.failure

@@ -9,12 +9,13 @@ from made_files import eeg_header, marker_stream, write_xdf
 from support import markers_of, stamped
 
 from bci_desk.online import foreign_markers
-from bci_desk.online.foreign_markers import ForeignMarkers, stored_markers
+from bci_desk.online.foreign_markers import ForeignMarkers
 from bci_desk.recording.contents import amplifier_of
 from bci_desk.recording.inspection import inspect
 from bci_desk.recording.marker_sources import class_trials
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.replay import Replay
+from bci_desk.recording.stored_markers import stored_markers
 from bci_desk.simulation.link import LinkKind
 from bci_desk.streams.device_markers import is_device_stream
 from bci_desk.streams.header import ChannelHeader, Chunk, StreamHeader

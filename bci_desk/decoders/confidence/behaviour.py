@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -69,13 +68,9 @@ class Network:
         return cls(layers, shares)
 
 
-def shipped_path() -> Path:
-    return folders.assets() / "models" / f"{NAME}.bcimodel"
-
-
 @functools.cache
 def shipped_network() -> Network:
-    with np.load(shipped_path()) as archive:
+    with np.load(folders.behaviour_model()) as archive:
         return Network.read({name: archive[name] for name in archive if name.startswith("net_")})
 
 

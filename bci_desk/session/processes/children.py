@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from bci_desk.core import folders
@@ -27,6 +28,7 @@ DETACHED: dict[str, Any] = {
     "start_new_session": True,
     "creationflags": getattr(subprocess, "CREATE_NO_WINDOW", 0),
 }
+_KILL_SECONDS = 3.0
 _MODULES = {
     "recorder": "bci_desk.session.processes.recorder",
     "decoder": "bci_desk.session.processes.decoder",
@@ -80,9 +82,18 @@ class Child:
             self._heard_at = time.monotonic()
         return [*messages, Gone()] if gone else messages
 
-    def wait(self) -> object:
-        """In place of ``receive``, for a thread: its next message, or None once it has ended."""
-        return self._pipe.wait()
+    def listen(self, take: Callable[[object], None]) -> None:
+        """In place of ``receive``: a thread hands each message to ``take``, and then ``Gone``."""
+
+        def relay() -> None:
+            try:
+                while (message := self._pipe.wait()) is not None:
+                    self._heard_at = time.monotonic()
+                    take(message)
+            finally:
+                take(Gone())
+
+        threading.Thread(target=relay, name="relay", daemon=True).start()
 
     def dismiss(self, timeout: float = 3.0) -> None:
         """As ``stop``, without waiting here. The program still waits for it before it exits."""
@@ -95,7 +106,9 @@ class Child:
             self._process.wait(timeout)
         except subprocess.TimeoutExpired:
             self._process.kill()
-            self._process.wait()
+            # One that waits for a dead network drive cannot even be killed.
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._process.wait(_KILL_SECONDS)
 
 
 def _log_for_child() -> contextlib.AbstractContextManager[Any]:

@@ -2,26 +2,26 @@
 
 import queue
 import threading
+import time
 from collections.abc import Callable
+from typing import NamedTuple
 
-from bci_desk.online.messages import (
-    Cue,
-    DecoderSetup,
-    DecoderUpdate,
-    Logged,
-    MarkBad,
-    Predicted,
-    Readiness,
-    UseModel,
-    decoding_stopped,
-)
+from bci_desk.online.messages import DecoderSetup, DecoderUpdate, Logged, Predicted, Readiness, Stop
 from bci_desk.online.trials import Outcome
 from bci_desk.session.processes.children import Child
-from bci_desk.session.processes.pipe import Failure, Pipe
+from bci_desk.session.processes.pipe import Failure, Gone, Pipe
 from bci_desk.streams.events import Event
 from bci_desk.streams.header import StreamHeader
 from bci_desk.streams.network import lsl
 from bci_desk.streams.outlet import Outlet
+
+_PULSE_SECONDS = 0.5
+
+
+class Pulse(NamedTuple):
+    """A thread sends it, so that a decoder that computes is not taken for a frozen one."""
+
+    busy_seconds: float
 
 
 class DecoderLink:
@@ -31,57 +31,49 @@ class DecoderLink:
         self,
         child: Child,
         predictions: StreamHeader,
+        updates: queue.SimpleQueue[DecoderUpdate],
         log: Callable[[Event], None],
         on_prediction: Callable[[Outcome], None],
     ) -> None:
-        self.child, self.running = child, True
+        self.child = child
         self.stream: StreamHeader | None = None
-        """That of the predictions, while it is published."""
-        self.updates: queue.SimpleQueue[DecoderUpdate] = queue.SimpleQueue()
-        self._log, self._on_prediction = log, on_prediction
-        self._n_files, self._readiness, self._is_recorded = 0, Readiness(), True
+        """That of the predictions, once it is published."""
+        self.readiness = Readiness()
+        self.busy_seconds = 0.0
+        self.has_predicted = False
+        """Whoever acts on it clears it."""
+        self.has_stopped = False
+        """Whether it has obeyed ``Stop``."""
+        self.error = ""
+        """Why its process has ended; empty while it runs."""
+        self._updates = updates
+        self._log = log
+        self._on_prediction = on_prediction
         child.send(predictions)
-        threading.Thread(target=self._relay, name="decoder relay", daemon=True).start()
+        child.listen(self._take)
 
-    @property
-    def ready(self) -> bool:
-        """Whether events that happen from now on will be decoded."""
-        return self._readiness == Readiness(self._n_files, "")
-
-    @property
-    def why_not_ready(self) -> str:
-        return self._readiness.problem
-
-    def order(self, order: DecoderSetup | Cue | UseModel | MarkBad) -> None:
-        self._n_files += order is Cue.BEGIN_FILE
-        self.child.send(order)
-
-    def follow_recorder(self, gets_samples: bool) -> None:
-        if gets_samples != self._is_recorded:
-            self._is_recorded = gets_samples
-            self.order(Cue.RECORDED if gets_samples else Cue.NOT_RECORDED)
-
-    def _relay(self) -> None:
-        cause = "its process ended unexpectedly"
-        while (message := self.child.wait()) is not None:
-            match message:
-                case StreamHeader():
-                    self.stream = message
-                case Readiness():
-                    self._readiness = message
-                case Logged():
-                    self._log(message.event)
-                case Failure():
-                    cause = message.text
-                case Cue.STOP:
-                    self.running = False
-                case _ if isinstance(message, DecoderUpdate):
-                    if isinstance(message, Predicted):
-                        self._on_prediction(message.outcome)
-                    self.updates.put(message)
-        if self.running:
-            self.updates.put(decoding_stopped(cause))
-        self.stream, self.running = None, False
+    def _take(self, message: object) -> None:
+        match message:
+            case StreamHeader():
+                self.stream = message
+            case Pulse():
+                self.busy_seconds = message.busy_seconds
+            case Readiness():
+                self.readiness = message
+            case Logged():
+                self._log(message.event)
+            case Stop():
+                self.has_stopped = True
+            case Failure():
+                self.error = message.text
+            case Gone():
+                self.error = self.error or "The decoder's process ended unexpectedly."
+            case Predicted(is_late=False):
+                self._on_prediction(message.outcome)
+                self.has_predicted = True
+                self._updates.put(message)
+            case _ if isinstance(message, DecoderUpdate):
+                self._updates.put(message)
 
 
 def main(desk: Pipe) -> None:
@@ -96,7 +88,14 @@ def main(desk: Pipe) -> None:
     desk.send(outlet.header)
     if isinstance(setup := desk.wait(), DecoderSetup):
         decoder = OnlineDecoder(setup, outlet, desk.send)
-        decoder.run(lambda: [Cue.STOP] if desk.peer_gone else desk.receive())
-    desk.send(Cue.STOP)
+
+        def pulse() -> None:
+            while True:
+                desk.beat(Pulse(time.monotonic() - decoder.moved_at))
+                time.sleep(_PULSE_SECONDS)
+
+        threading.Thread(target=pulse, name="pulse", daemon=True).start()
+        decoder.run(lambda: [Stop()] if desk.peer_gone else desk.receive())
+    desk.send(Stop())
     while desk.wait() is not None:  # the stream must outlive the recording of it
         pass

@@ -3,6 +3,7 @@
 import signal
 import threading
 import time
+from collections import deque
 from collections.abc import Sequence
 from enum import Enum
 from pathlib import Path
@@ -23,16 +24,23 @@ _STUCK_SECONDS = 3.0
 _ALONE_SECONDS = {True: 15.0, False: 3600.0}
 
 
-_Word = Enum("_Word", "STARTED STOP CLOSED")
+Word = Enum("Word", "STOP CLOSED")
 _STATUS_SECONDS = 0.5
 _ORPHAN_SILENCE_SECONDS = 10.0
 
 
-class _Record(NamedTuple):
+class Record(NamedTuple):
     path: Path
     streams: Sequence[StreamHeader]
     first_event: Event
     alone_seconds: float
+    continues: bool
+
+
+class Streams(NamedTuple):
+    """The full headers of what is recorded. It is sent once the file exists, and at each change."""
+
+    headers: list[StreamHeader]
 
 
 class RecordingLink:
@@ -45,13 +53,22 @@ class RecordingLink:
         streams: Sequence[StreamHeader],
         info: RunInfo,
         has_task: bool,
+        continues: bool = False,
     ) -> None:
-        self.child, self.path, self.streams = child, path, streams
-        self.status = Status(0.0, 0, [""] * len(streams), "", 0, [""] * len(streams))
+        self.child = child
+        self.streams = streams
+        self.status = Status(path, [""] * len(streams), [""] * len(streams))
         self.started = self.closed = self.gone = False
         self.error = ""
+        self._unsaved: deque[Event] = deque()
+        self._n_saved = 1  # the first event goes with the order
+        self._logging = threading.Lock()
         first = info.to_event(clock())
-        child.send(_Record(path, streams, first, _ALONE_SECONDS[has_task]))
+        child.send(Record(path, streams, first, _ALONE_SECONDS[has_task], continues))
+
+    @property
+    def path(self) -> Path:
+        return self.status.path
 
     @property
     def stuck(self) -> bool:
@@ -59,56 +76,74 @@ class RecordingLink:
 
     def log(self, event: Event) -> None:
         """Safe from any thread."""
-        self.child.send(event)
+        with self._logging:
+            self._unsaved.append(event)
+            self.child.send(event)
 
-    def poll(self) -> None:
+    def unsaved(self) -> list[Event]:
+        """The logged events of which it has not said that they are in the file."""
+        with self._logging:
+            return list(self._unsaved)
+
+    def poll(self) -> list[str]:
+        """Returns its new notices."""
+        n_notices = len(self.status.notices)
         for message in self.child.receive():
             match message:
-                case _Word.STARTED:
+                case Streams():
                     self.started = True
+                    self.streams = message.headers
                 case Status():
                     self.status = message
-                case _Word.CLOSED:
+                case Word.CLOSED:
                     self.closed = True
                 case Failure():
                     self.error = message.text
                 case Gone() if not self.gone:
                     self.gone = True
                     self.child.dismiss()
+        while self._n_saved < self.status.n_logged and self._unsaved:
+            self._unsaved.popleft()
+            self._n_saved += 1
+        return list(self.status.notices[n_notices:])
 
     def stop(self) -> None:
-        self.child.send(_Word.STOP)
+        self.child.send(Word.STOP)
 
 
 def main(desk: Pipe) -> None:
     lsl()  # loaded while it waits, so that a stand-by recorder starts at once
-    if not isinstance(order := desk.wait(), _Record):
+    if not isinstance(order := desk.wait(), Record):
         return
-    recorder = Recorder(order.path, order.streams, log_header(order.path.stem))
+    recorder = Recorder(order.path, order.streams, log_header(order.path.stem), order.continues)
     stop = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
     recorder.log(order.first_event)
     recorder.start()
-    desk.send(_Word.STARTED)
     try:
         _record(recorder, desk, stop)
         if not stop.is_set():
             _record_alone(recorder, stop, order.alone_seconds)
     finally:
         recorder.close()
-    desk.send(_Word.CLOSED)
+    desk.send(recorder.status())  # closing may have saved it in another place
+    desk.send(Word.CLOSED)
 
 
 def _record(recorder: Recorder, desk: Pipe, stop: threading.Event) -> None:
     status_due, gone, troubled = 0.0, False, False
+    headers = None
     while not (stop.is_set() or gone):
+        if recorder.headers != headers:
+            headers = recorder.headers
+            desk.send(Streams(headers))
         time.sleep(STEP_SECONDS)
         gone = desk.peer_gone
         for message in desk.receive():
             if isinstance(message, Event):
                 recorder.log(message)
-            elif message is _Word.STOP:
+            elif message is Word.STOP:
                 stop.set()
         recorder.step()
         was_troubled, troubled = troubled, recorder.troubled

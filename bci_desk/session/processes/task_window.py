@@ -44,7 +44,7 @@ class TaskWindow:
         self.facts: WindowFacts | None = None
         """The window's real size and refresh rate, once it is open."""
         self.busy = self.paused = self.prompting = self.aborted = self.gone = False
-        self.pause_wanted = False
+        self.pause_wanted = self._is_held = False
         self.shows_text = True
         """It is checked in a window without a protocol."""
         self.needs_input = setup.simulated is None
@@ -61,6 +61,12 @@ class TaskWindow:
     @property
     def frozen(self) -> bool:
         return bool(self.facts) and not self.gone and self.child.silence > FROZEN_SECONDS
+
+    @property
+    def why_gone(self) -> str:
+        if self.aborted:
+            return "The run was ended from the task window."
+        return self.error or "The task window closed unexpectedly."
 
     def order(self, order: RunBlock | Flash | Order) -> None:
         """The task takes the mouse and keyboard for it, and keeps them until ``release``."""
@@ -79,6 +85,12 @@ class TaskWindow:
         if not on:
             self._let_it_come_forward()
         self.child.send(Order.PAUSE if on else Order.RESUME)
+
+    def hold(self, on: bool) -> None:
+        """As ``pause``, but it goes on by itself."""
+        if on != self._is_held:
+            self._is_held = on
+            self.child.send(Order.HOLD if on else Order.STOP_HOLDING)
 
     def poll(self) -> None:
         for message in self.child.receive():

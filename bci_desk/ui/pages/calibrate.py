@@ -155,9 +155,11 @@ class CalibratePage(Page):
 
     def _show_steps(self, wizard: Wizard) -> None:
         colours = theme.current()
-        now = wizard.steps.index(wizard.step) if wizard.step in wizard.steps else len(wizard.steps)
+        has_ended = wizard.step is Step.ENDED
+        now = None if has_ended else wizard.steps.index(wizard.step)
+        n_done = wizard.n_steps_done if now is None else now
         names = (
-            (("✓ " if k < now else "") + step).replace(" ", "&nbsp;")
+            (("✓ " if k < n_done else "") + step).replace(" ", "&nbsp;")
             for k, step in enumerate(wizard.steps)
         )
         styles = [
@@ -174,7 +176,7 @@ class CalibratePage(Page):
             return ""
         if (task := wizard.run.task) is None or not wizard.run.ready:
             if not wizard.run.ready:
-                return "Starting the recorder" + (" and the task window…" if task else "…")
+                return f"The desk is waiting for {wizard.run.state.awaited}…"
             return _LISTENING if wizard.assignment.rated and not wizard.run.results.outcomes else ""
         waiting = "Waiting for the participant to start. " if task.busy and task.prompting else ""
         return (

@@ -6,9 +6,11 @@ from pathlib import Path
 from bci_desk.core.errors import DeskError
 from bci_desk.online.scores import CLASS_SCORES, RATING_SCORES, explained
 from bci_desk.recording.study import beside, runs_in
+from bci_desk.recording.study_notes import code_in
 from bci_desk.reports.run_summary import known_summary
 from bci_desk.reports.study import COLUMNS, Study
 from bci_desk.session import jobs
+from bci_desk.session.wizard import Wizard
 from bci_desk.ui.page import Host, Page
 from bci_desk.ui.widgets import Disclosure, Grid, label, row, say
 
@@ -19,6 +21,7 @@ class ReviewPage(Page):
     def __init__(self, host: Host) -> None:
         super().__init__(host, "Next participant")
         self.path: Path | None = None
+        self._chosen_under: Wizard | None = None
         self.reviews: dict[Path, jobs.Reviewed] = {}
         self.who, self.facts, self.findings = label(role="heading"), Grid(), label()
         self._caption, self._scores = label(role="heading"), Grid(header=True)
@@ -38,11 +41,23 @@ class ReviewPage(Page):
     def go_on(self) -> None:
         self.host.next_participant()
 
+    @property
+    def shows_another_person(self) -> bool:
+        """Than the one who is chosen on the Participant page."""
+        return self.path is not None and not self._is_of_the_chosen_person(self.path)
+
+    def choose(self, path: Path) -> None:
+        self.path = path
+        self._chosen_under = self.desk.wizard
+
     def enter(self) -> None:
-        """It shows the newest run, unless another has been chosen."""
-        folder = self.desk.settings.study
-        if not (self.path and self.path.is_relative_to(folder) and self.path.is_file()):
-            self.path = max(runs_in(folder), key=lambda path: path.stat().st_mtime, default=None)
+        """It shows the participant's newest run, unless another has been chosen since."""
+        folder, wizard = self.desk.settings.study, self.desk.wizard
+        is_in_study = self.path and (wizard or self.path.is_relative_to(folder))
+        is_chosen = is_in_study and wizard in (None, self._chosen_under)
+        if not (is_chosen and self.path and self.path.is_file()):
+            runs = filter(self._is_of_the_chosen_person, runs_in(folder))
+            self.path = max(runs, key=lambda path: path.stat().st_mtime, default=None)
         self._show()
         if self.path and not self.desk.recording and not known_summary(self.path).is_done:
             self.score()
@@ -60,6 +75,10 @@ class ReviewPage(Page):
         if not self.host.has_job(title := f"Scoring {path.name}") or then_open:
             self.host.start_job(title, partial(jobs.review, path), done)
 
+    def _is_of_the_chosen_person(self, path: Path) -> bool:
+        wizard = self.desk.wizard
+        return not wizard or code_in(path).casefold() == wizard.assignment.participant.casefold()
+
     def _run(self) -> Path:
         assert self.path is not None
         if (run := self.desk.run) and not run.ended and self.path in run.files[-1:]:
@@ -71,7 +90,9 @@ class ReviewPage(Page):
             each.setVisible(self.path is not None)
         run = known_summary(self.path) if self.path else None
         scores = run.scores if run else None
-        say(self.who, f"Participant {run.participant}" if run else "This study has no runs yet.")
+        wizard = self.desk.wizard
+        nobody = f"Participant {wizard.assignment.participant}" if wizard else "This study"
+        say(self.who, f"Participant {run.participant}" if run else f"{nobody} has no runs yet.")
         facts: list[tuple[str, str]] = []
         if self.path and run:
             cells = Study.with_notes(self.desk.settings.study, {self.path: run}).cells(self.path)
