@@ -19,8 +19,7 @@ def has_markers(header: StreamHeader) -> bool:
 def stored_markers(recording: Recording, amplifier: StoredStream, montage: Montage) -> list[Event]:
     """On the shared clock. The task's plain markers, which repeat its details, are left out."""
     own = markers_header("").name if recording.of_type(DETAILS_TYPE) else None
-    triggers = TriggerChannels(montage, amplifier.header.sfreq)
-    markers = triggers.read(amplifier.chunks()) if triggers else []
+    markers: list[Event] = []
     for stream in recording.streams:
         header = stream.header
         if not has_markers(header) or header.type in OWN_TYPES or header.name == own:
@@ -32,4 +31,6 @@ def stored_markers(recording: Recording, amplifier: StoredStream, montage: Monta
         else:
             placed = straightened(recording, stream, amplifier, montage)
             markers += markers_in(placed.read_all(), header)
+    if triggers := TriggerChannels(montage, amplifier.header.sfreq):
+        markers += triggers.read(amplifier.chunks())
     return sorted(markers, key=lambda event: event.time)
