@@ -18,8 +18,8 @@ from bci_desk.core.types import Matrix, Vector
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.confidence.baselines import SingleSubject
+from bci_desk.decoders.confidence.linear import LinearRegressor
 from bci_desk.decoders.confidence.meta import MetaRidge
-from bci_desk.decoders.confidence.tracking import TrackingRegressor
 from bci_desk.decoders.interface import Decoder
 from bci_desk.evaluation.tables import as_text, named_rows
 from bci_desk.features.recipe import LOG_RT
@@ -53,14 +53,14 @@ def person_errors(cohort: Cohort, person: str) -> dict[str, dict[str, float]]:
     every, eeg = slice(None), np.array(cohort.recipe.features) != LOG_RT
     found = {}
     for name, columns in (("linear", every), ("linear without rt", eeg), ("meta", eeg)):
-        decoder = (MetaRidge if name == "meta" else TrackingRegressor)().fit(
+        decoder = (MetaRidge if name == "meta" else LinearRegressor)().fit(
             X[:, columns], y, days, people
         )
         found[name] = {str(n): error_after(decoder, own_X[:, columns], own_y, n) for n in SIZES}
     rivals: dict[str, Decoder] = {"single-subject": SingleSubject().fit(X[:, eeg], y)}
     for name, spoil in WRONG_SOURCES.items():
         spoilt = spoil(X[:, eeg], y, np.random.default_rng(0))
-        rivals[name] = TrackingRegressor().fit(*spoilt, days, people)
+        rivals[name] = LinearRegressor().fit(*spoilt, days, people)
     found["wrong"] = {
         name: error_after(rival, own_X[:, eeg], own_y, SCORED_AFTER)
         for name, rival in rivals.items()

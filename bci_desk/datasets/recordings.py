@@ -11,7 +11,7 @@ from bci_desk.core.types import Progress
 from bci_desk.datasets.accounts import describe_source
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.files import NAME_MARKERS
-from bci_desk.datasets.giveaways import giveaway_channels
+from bci_desk.datasets.label_leaks import leaking_channels
 from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.participants import Who, who_by_path
 from bci_desk.datasets.rated_trials import RatedTrials, from_markers, from_table
@@ -125,9 +125,9 @@ def trials_of(recording: Recording, options: ReadOptions, progress: Progress) ->
     source = f"{path}: {describe_source(name, markers, montage, extractor.recipe.channels)}"
     day = Day(*who, trials, simulated, waves, health, late_labels, (source,))
     cohort, warnings = Cohort(extractor.recipe, (day,), classes), inspected.warnings
-    if giveaways := giveaway_channels(cohort):
+    if leaking := leaking_channels(cohort):
         warnings.append(
-            f"Channel {quoted(giveaways)} alone reveals the classes, as a trigger would. "
+            f"Channel {quoted(leaking)} alone reveals the classes, as a trigger would. "
             'The scores may not be from the brain. A montage can give it the role "other".'
         )
     return replace(cohort, notices=tuple(f"{path.name}: {warning}" for warning in warnings))

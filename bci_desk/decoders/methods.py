@@ -78,7 +78,7 @@ def _meta_learners(suffix: str = "", **settings: float) -> Iterator[Method]:
 METHODS = (
     Method("tracking", True, "confidence.stack:StackedRegressor", uses_rt=True),
     Method("behaviour", True, "confidence.behaviour:Behaviour", uses_rt=True, only_rt=True),
-    Method("linear", True, "confidence.tracking:TrackingRegressor", uses_rt=True),
+    Method("linear", True, "confidence.linear:LinearRegressor", uses_rt=True),
     Method("meta", True, "confidence.meta:MetaRidge"),
     Method("naive", True, "confidence.baselines:Naive"),
     Method("single-subject", True, "confidence.baselines:SingleSubject"),

@@ -9,8 +9,8 @@ from scipy.special import softmax
 
 from bci_desk.core.types import Vector
 from bci_desk.decoders.classification.lda import MinimalLda
-from bci_desk.decoders.classification.tracking import Sharpness
-from bci_desk.decoders.confidence.behaviour import Follower, Network
+from bci_desk.decoders.classification.tracking import TemperatureScaling
+from bci_desk.decoders.confidence.behaviour import BehaviourPredictor, Network
 from bci_desk.decoders.confidence.stack import Mixture, own_trials_expert
 from bci_desk.features.pipeline import Trial
 from bci_desk.features.recipe import EOG, Recipe
@@ -36,7 +36,7 @@ class RatingControls:
         self, recipe: Recipe, network: Network, first_guess: float, lab_mean: float
     ) -> None:
         self._recipe, self._average, self._n_rated = recipe, first_guess, 0
-        self._behaviour = Follower(network, lab_mean)
+        self._behaviour = BehaviourPredictor(network, lab_mean)
         self._with_eyes: Mixture | None = None
         self._errors: dict[str, float] = defaultdict(float)
 
@@ -75,7 +75,7 @@ class ClassControls:
     def __init__(self, recipe: Recipe, classes: tuple[str, ...]) -> None:
         self._recipe, self._classes = recipe, classes
         self._eyes: MinimalLda | None = None
-        self._sharpness, self._last = Sharpness(), -1
+        self._scaling, self._last = TemperatureScaling(), -1
         self._pairs: Counter[tuple[int, int]] = Counter()
         self._counts = np.full(len(self._classes), 0.5)
 
@@ -88,16 +88,14 @@ class ClassControls:
 
     def best(self, predicted: Mapping[str, Any]) -> Vector:
         """Each class's probability, from both sources together."""
-        return np.asarray(
-            softmax(self._sharpness.factors * _logs(predicted) + np.log(self._rates()))
-        )
+        return np.asarray(softmax(self._scaling.factors * _logs(predicted) + np.log(self._rates())))
 
     def learn(self, trial: Trial, name: Label | None, predicted: Mapping[str, Any]) -> None:
         if name is None or trial.features is None:
             return
         label = self._classes.index(name)
         if self._eyes is not None and predicted:
-            self._sharpness.learn(_logs(predicted)[None], self._rates(), label)
+            self._scaling.learn(_logs(predicted)[None], self._rates(), label)
             self._eyes.partial_fit(eye_features(trial, self._recipe)[None], np.array([name]))
         self._pairs[self._last, label] += 1
         self._counts[label] += 1

@@ -75,7 +75,7 @@ class _BeatsChance(_Wealth):
         self.logs = self._likelihoods - xlogy(self._counts, self._counts / self._counts.sum()).sum()
 
 
-class Sceptic:
+class ClaimTests:
     """Tests one person's claims. ``scores`` gives the model's ratings, or its log likelihoods."""
 
     def __init__(self, card: ModelCard, scores: Callable[[Matrix], Matrix]) -> None:

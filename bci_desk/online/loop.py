@@ -18,7 +18,7 @@ from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint
 from bci_desk.online.controls import ClassControls, RatingControls
 from bci_desk.online.correctness import Correctness
-from bci_desk.online.evidence import Sceptic
+from bci_desk.online.evidence import ClaimTests
 from bci_desk.online.messages import Answered, Predicted
 from bci_desk.online.trials import (
     INTERVAL_LEVEL,
@@ -74,7 +74,7 @@ class OnlineLoop:
             )
             network = network or shipped_network()
             self._controls = RatingControls(card.recipe, network, self._prior_mean, lab_mean)
-        self._sceptic = Sceptic(card, self._scores)
+        self._claims = ClaimTests(card, self._scores)
         self._is_rt = np.array(card.recipe.features) == LOG_RT
         self._signals = self._columns & ~self._is_rt
         self._correctness = Correctness(int(self._signals.sum()) if card.rated else 0)
@@ -115,7 +115,7 @@ class OnlineLoop:
         else:
             truth = np.array(self._classes) == label if self._classes else np.array([label])
             control = self._controls.best(said.controls)
-            evidence = self._sceptic.test(trial, said, control, truth.astype(float))
+            evidence = self._claims.test(trial, said, control, truth.astype(float))
             self.decoder.partial_fit(X, np.array([label]))
             self._labels[label] += 1
         self._controls.learn(trial, label, said.controls)
@@ -123,7 +123,7 @@ class OnlineLoop:
 
     def start_day(self) -> None:
         """The same person begins another session."""
-        for part in (self.decoder, self._controls, self._sceptic, self._correctness):
+        for part in (self.decoder, self._controls, self._claims, self._correctness):
             part.start_day()
 
     def play(self, days: Sequence[Day], schedule: Schedule) -> Iterator[Outcome]:

@@ -12,9 +12,9 @@ from trial_tables import printed_score, rated_table, saved
 
 from bci_desk.core import folders
 from bci_desk.datasets.sources import load_cohort
-from bci_desk.decoders.confidence.behaviour import Follower, shipped_network
+from bci_desk.decoders.confidence.behaviour import BehaviourPredictor, shipped_network
 from bci_desk.decoders.confidence.history import Episode, Person
-from bci_desk.decoders.confidence.tracking import TrackingRegressor
+from bci_desk.decoders.confidence.linear import LinearRegressor
 from bci_desk.features.recipe import LOG_RT
 from bci_desk.models.model_file import load_model, model_from_bytes, save_model
 from bci_desk.online.controls import BEHAVIOUR
@@ -112,7 +112,9 @@ def test_intervals_hold_their_share_and_yesterday_is_remembered():
         decoder.partial_fit([[x]], [0.5 * rating])
     assert 0.75 < np.mean(held) < 0.85
     assert (
-        decoder.start_day().predict([[0.0]])[0] < 0.4 < Follower(shipped_network()).expect([0.0])[0]
+        decoder.start_day().predict([[0.0]])[0]
+        < 0.4
+        < BehaviourPredictor(shipped_network()).expect([0.0])[0]
     )
 
 
@@ -137,7 +139,7 @@ def test_a_model_from_before_the_network_predicts_as_it_did():
     model = load_model(STORED / "ratings-1.bcimodel")
     X = np.random.default_rng(0).normal(size=(40, len(model.card.inputs)))
     y = (0.5 + 0.1 * X[:, 0]).clip(0, 1)
-    decoders = model.new_decoder(), TrackingRegressor().restore(model.arrays, X.shape[1])
+    decoders = model.new_decoder(), LinearRegressor().restore(model.arrays, X.shape[1])
     np.testing.assert_array_equal(*(d.partial_fit(X, y).predict(X) for d in decoders))
 
 

@@ -10,8 +10,8 @@ from support import DATA
 from bci_desk.core.errors import DeskError
 from bci_desk.decoders.confidence.baselines import Naive, SingleSubject
 from bci_desk.decoders.confidence.filter_bank import FilterBank
+from bci_desk.decoders.confidence.linear import LinearRegressor
 from bci_desk.decoders.confidence.prior import PERSISTENCE
-from bci_desk.decoders.confidence.tracking import TrackingRegressor
 
 NOISE = 0.08
 
@@ -56,7 +56,7 @@ def nmse(predicted, y):
 
 @pytest.fixture(scope="module")
 def pretrained():
-    return TrackingRegressor().fit(*sources(drift=0.06))
+    return LinearRegressor().fit(*sources(drift=0.06))
 
 
 @pytest.fixture
@@ -74,12 +74,12 @@ def test_other_decoders_have_harmless_defaults():
 
 def test_the_prior_recovers_what_was_planted():
     shared, other = np.random.default_rng(0).normal(size=(2, 8))
-    prior = TrackingRegressor().fit(*sources(20, n=800, drift=0.06)).prior_
+    prior = LinearRegressor().fit(*sources(20, n=800, drift=0.06)).prior_
     assert np.corrcoef(prior.weights, shared)[0, 1] > 0.9
     assert abs(np.linalg.eigh(prior.covariance)[1][:, -1] @ other) > 0.9 * np.linalg.norm(other)
     assert np.sqrt(prior.noise) == pytest.approx(NOISE, rel=0.1)
     assert np.sqrt(prior.drift.sum()) == pytest.approx(0.06, rel=0.25)
-    assert np.sqrt(TrackingRegressor().fit(*sources()).prior_.drift.sum()) < 0.025
+    assert np.sqrt(LinearRegressor().fit(*sources()).prior_.drift.sum()) < 0.025
 
 
 def test_the_filter_equals_gaussian_process_regression(decoder):
@@ -132,7 +132,7 @@ def test_batching_and_predicting_change_nothing(decoder):
 )
 def test_a_wrong_prior_is_overruled_within_100_trials(spoil):
     X, y, days, people = sources(size=30)
-    wrong, errors = TrackingRegressor().fit(*spoil(X, y), days, people), []
+    wrong, errors = LinearRegressor().fit(*spoil(X, y), days, people), []
     for person in range(20, 28):
         X, y = rated_day(person, size=30)
         rivals = copy.deepcopy(wrong), SingleSubject().fit(X[:0], y[:0])
@@ -163,7 +163,7 @@ def test_features_that_carry_nothing_do_not_look_decodable(decoder):
 
 
 def test_a_second_day_starts_from_the_first():
-    pretrained, errors = TrackingRegressor().fit(*sources(n_days=2)), []
+    pretrained, errors = LinearRegressor().fit(*sources(n_days=2)), []
     assert pretrained.prior_.carry.min() > 0.8
     for person in range(20, 28):
         known = copy.deepcopy(pretrained).partial_fit(*rated_day(person)).start_day()
@@ -173,7 +173,7 @@ def test_a_second_day_starts_from_the_first():
 
 
 def test_the_promised_gain_is_about_the_real_one():
-    pretrained, promised, errors = TrackingRegressor().fit(*sources(size=30)), [], []
+    pretrained, promised, errors = LinearRegressor().fit(*sources(size=30)), [], []
     for person in range(20, 50):
         X, y = rated_day(person, n=500, size=30)
         decoder = copy.deepcopy(pretrained).partial_fit(X[:10], y[:10])
@@ -197,8 +197,8 @@ def test_random_calibration_trials_say_nothing_about_drift(decoder):
 
 @pytest.mark.parametrize(("n_people", "n", "size"), [(6, 300, 0), (6, 300, 1), (1, 20, 130)])
 def test_any_number_of_features_and_a_single_short_day(n_people, n, size):
-    fitted = TrackingRegressor().fit(*sources(n_people, n=n, size=size, drift=0.1))
-    decoder = TrackingRegressor().restore(fitted.pretrained_arrays(), size)
+    fitted = LinearRegressor().fit(*sources(n_people, n=n, size=size, drift=0.1))
+    decoder = LinearRegressor().restore(fitted.pretrained_arrays(), size)
     assert play(decoder, *rated_day(20, size=size, drift=0.1))[0] < 0.95
     assert 0 < decoder.start_day().gain_from_more(24) < 1
 
@@ -206,21 +206,21 @@ def test_any_number_of_features_and_a_single_short_day(n_people, n, size):
 def test_constant_columns_constant_ratings_and_an_artefact():
     X, y, days, people = sources(4)
     X[:, 0], y[people == 0] = 0.1, 1.0
-    decoder = TrackingRegressor().fit(X, y, days, people)
+    decoder = LinearRegressor().fit(X, y, days, people)
     X, y = rated_day(20)
     clean = play(decoder, X, y)[0]
     X[10] = 1e6
     assert play(decoder, X, y)[0] < clean + 0.03
-    assert TrackingRegressor().fit(X, 0 * y + 0.7).predict(X) == pytest.approx(0.7)
+    assert LinearRegressor().fit(X, 0 * y + 0.7).predict(X) == pytest.approx(0.7)
 
 
 def test_short_days_are_left_out_and_bad_input_is_refused(decoder):
     X, y = rated_day(0, n=119)
-    assert TrackingRegressor().fit(X, y, np.arange(119) // 100).days_.n_trials == 100
+    assert LinearRegressor().fit(X, y, np.arange(119) // 100).days_.n_trials == 100
     with pytest.raises(DeskError, match="at least 20 rated trials"):
-        TrackingRegressor().fit(X[:19], y[:19])
+        LinearRegressor().fit(X[:19], y[:19])
     with pytest.raises(ValueError, match="one entry for each"):
-        TrackingRegressor().fit(X, y, np.zeros(5))
+        LinearRegressor().fit(X, y, np.zeros(5))
     with pytest.raises(ValueError, match="finite"):
         decoder.observe(X * np.nan)
 
@@ -232,7 +232,7 @@ def test_restoring_gives_the_same_decoder_without_the_person(decoder):
     assert all(a.dtype == np.float64 and np.isfinite(a).all() for a in arrays.values())
     for array in arrays.values():
         array.flags.writeable = False
-    assert play(TrackingRegressor().restore(arrays, 8), X, y) == expected
+    assert play(LinearRegressor().restore(arrays, 8), X, y) == expected
 
 
 def test_arrays_that_do_not_belong_are_refused(decoder):
@@ -243,9 +243,9 @@ def test_arrays_that_do_not_belong_are_refused(decoder):
         spoilt.append({**good, name: -good[name]})
     for arrays in spoilt:
         with pytest.raises(ValueError, match=r"^its? "):
-            TrackingRegressor().restore(arrays, 8)
+            LinearRegressor().restore(arrays, 8)
     with pytest.raises(ValueError, match="shape"):
-        TrackingRegressor().restore(good, 9)
+        LinearRegressor().restore(good, 9)
 
 
 @pytest.mark.slow
@@ -256,7 +256,7 @@ def test_real_ratings():
     X = np.column_stack([np.log(table.rt), table[["parietal_p3", "frontal_p3", "parietal_pe"]]])
     y, people, found = table.confidence.to_numpy(), table.participant.to_numpy(str), []
     for own in (people == person for person in np.unique(people)):
-        decoder = TrackingRegressor().fit(X[~own], y[~own], people[~own], people[~own])
+        decoder = LinearRegressor().fit(X[~own], y[~own], people[~own], people[~own])
         found.append(play(decoder, X[own], y[own]))
     error, coverage = np.mean(found, axis=0)
     assert error <= 0.80

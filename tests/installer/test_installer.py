@@ -72,7 +72,7 @@ def test_what_is_found_by_name_is_bundled():
     by_name |= {
         "paradigms.task_process",
         "bci_desk.cli.files",
-        "bci_desk.decoders.confidence.tracking",
+        "bci_desk.decoders.confidence.linear",
     }
     assert by_name <= set(contents.own_modules())
 

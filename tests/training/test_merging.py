@@ -11,12 +11,12 @@ from trial_tables import rated_table, saved
 from bci_desk.core.errors import DeskError
 from bci_desk.decoders.classification.tracking import TrackingClassifier
 from bci_desk.decoders.confidence.baselines import Naive
+from bci_desk.decoders.confidence.linear import LinearRegressor
 from bci_desk.decoders.confidence.meta import MetaRidge
-from bci_desk.decoders.confidence.tracking import TrackingRegressor
 from bci_desk.models.model_file import load_model
 from bci_desk.training.merging import merge
 
-both = pytest.mark.parametrize("kind", [TrackingRegressor, TrackingClassifier])
+both = pytest.mark.parametrize("kind", [LinearRegressor, TrackingClassifier])
 DAYS = [("ann", 1), ("ann", 2), ("bo", 1), ("cy", 1), ("cy", 2), ("di", 1)]
 
 
@@ -109,7 +109,7 @@ def test_a_rare_class_leaves_no_trace():
 
 @pytest.mark.parametrize(
     ("kind", "n_days", "size", "megabytes"),
-    [(TrackingRegressor, 24, 121, 1.5), (TrackingClassifier, 12, 270, 3)],
+    [(LinearRegressor, 24, 121, 1.5), (TrackingClassifier, 12, 270, 3)],
 )
 def test_models_are_small(kind, n_days, size, megabytes):
     keys = [(f"p{day}", 1) for day in range(n_days)]
@@ -119,16 +119,16 @@ def test_models_are_small(kind, n_days, size, megabytes):
 
 
 def test_unlike_models_are_refused():
-    data = trials(TrackingRegressor, DAYS)
-    ratings = TrackingRegressor().fit(*data)
+    data = trials(LinearRegressor, DAYS)
+    ratings = LinearRegressor().fit(*data)
     X, y, days, people = trials(TrackingClassifier, DAYS)
     classes = TrackingClassifier().fit(X, y, days, people)
     refusals = {
         "no model": [],
         "Only tracking": [ratings, Naive().fit(*data)],
         "model of classes": [ratings, classes],
-        "take 3 and 5": [ratings, TrackingRegressor().fit(data[0][:, :3], *data[1:])],
-        "same settings": [ratings, TrackingRegressor(30).fit(*data)],
+        "take 3 and 5": [ratings, LinearRegressor().fit(data[0][:, :3], *data[1:])],
+        "same settings": [ratings, LinearRegressor(30).fit(*data)],
         "named classes": [classes, TrackingClassifier().fit(X, 1 * (y == "low"))],
     }
     for message, decoders in refusals.items():
@@ -154,7 +154,7 @@ def test_a_meta_model_takes_days_one_at_a_time_and_keeps_none(cli, tmp_path):
 
 
 def test_a_meta_model_of_format_1_takes_a_day_too():
-    X, y, days, people = trials(TrackingRegressor, DAYS)
+    X, y, days, people = trials(LinearRegressor, DAYS)
     arrays = MetaRidge().fit(X, y, days, people).pretrained_arrays()
     old = MetaRidge().restore({k: v for k, v in arrays.items() if k[:4] not in ("loss", "day_")}, 5)
     assert old.add_day(X[:60], 1 - y[:60], "new", 6)

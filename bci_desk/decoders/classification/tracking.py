@@ -95,10 +95,12 @@ class TrackingClassifier(ClassDecoder):
 
     def _forget_person(self) -> None:
         self._experts: list[Expert] = [GeneralExpert(self.prior_)]
-        self._sharpness = Sharpness()
+        self._scaling = TemperatureScaling()
         if self.effects_:
             self._experts.append(StructuredExpert(self.prior_, self.effects_))
-            self._sharpness = Sharpness(np.column_stack([1 - _SECOND_SHARES, _SECOND_SHARES]))
+            self._scaling = TemperatureScaling(
+                np.column_stack([1 - _SECOND_SHARES, _SECOND_SHARES])
+            )
         self._begin_day()
 
     def start_day(self) -> Self:
@@ -117,7 +119,7 @@ class TrackingClassifier(ClassDecoder):
 
     def _evidence(self, X: Matrix) -> Matrix:
         said = [expert.evidence(self._centred(X)) for expert in self._experts]
-        return np.asarray(np.tensordot(self._sharpness.factors, said, 1), float)
+        return np.asarray(np.tensordot(self._scaling.factors, said, 1), float)
 
     def _centred(self, X: Array) -> Array:
         return np.asarray(np.clip(X, *self._fences) - self.prior_.centre)
@@ -133,7 +135,7 @@ class TrackingClassifier(ClassDecoder):
         if not self._is_foreign(x):
             said = np.array([expert.take(self._centred(x), label) for expert in self._experts])
             if label is not None:
-                self._sharpness.learn(said, self.class_rates_, label)
+                self._scaling.learn(said, self.class_rates_, label)
         self._widen_fences(x)
 
     def _is_foreign(self, x: Vector) -> bool:
@@ -149,7 +151,7 @@ class TrackingClassifier(ClassDecoder):
             self._fences = np.array([np.minimum(own[0], source[0]), np.maximum(own[1], source[1])])
 
 
-class Sharpness:
+class TemperatureScaling:
     """Equation 10: a factor on each expert's evidence, judged by predictions before their labels.
 
     Each row of ``mixtures`` is one way to share the say among the experts. The first row holds

@@ -74,7 +74,7 @@ def shipped_network() -> Network:
         return Network.read({name: archive[name] for name in archive if name.startswith("net_")})
 
 
-class Follower:
+class BehaviourPredictor:
     """The network's view of one person. ``choice`` is that of the trial under way."""
 
     def __init__(self, network: Network, lab_mean: float = np.nan) -> None:
@@ -140,38 +140,38 @@ class Behaviour(ConfidenceDecoder):
     def restore(self, arrays: Mapping[str, Array], n_features: int) -> Self:
         self.network_, self.n_features_in_ = Network.read(arrays), n_features
         self.source_mean_ = checked(arrays, "source_mean", ())
-        self.follower_ = Follower(self.network_)
+        self.predictor_ = BehaviourPredictor(self.network_)
         return self
 
     def pretrained_arrays(self) -> dict[str, Array]:
         return {"source_mean": self.source_mean_, **self.network_.arrays()}
 
     def set_choice(self, choice: str) -> None:
-        self.follower_.choice = choice
+        self.predictor_.choice = choice
 
     def miss(self, log_rt: float, rating: float) -> None:
-        self.follower_.add(log_rt, rating)
+        self.predictor_.add(log_rt, rating)
 
     def predict(self, X: Matrix) -> Vector:
-        return self.follower_.expect(self._times(X))[0]
+        return self.predictor_.expect(self._times(X))[0]
 
     def interval(self, X: Matrix, level: float = 0.8) -> Matrix:
-        return self.follower_.limits(*self.follower_.expect(self._times(X)), level)
+        return self.predictor_.limits(*self.predictor_.expect(self._times(X)), level)
 
     def partial_fit(self, X: Matrix, y: Vector) -> Self:
         for log_rt, rating in zip(self._times(X), np.asarray(y, float), strict=True):
-            (expected,), (size,) = self.follower_.expect(np.array([log_rt]))
-            self.follower_.count_error((rating - expected) / size)
-            self.follower_.add(log_rt, rating)
+            (expected,), (size,) = self.predictor_.expect(np.array([log_rt]))
+            self.predictor_.count_error((rating - expected) / size)
+            self.predictor_.add(log_rt, rating)
         return self
 
     def observe(self, X: Matrix) -> Self:
         for log_rt in self._times(X):
-            self.follower_.add(log_rt, np.nan)
+            self.predictor_.add(log_rt, np.nan)
         return self
 
     def start_day(self) -> Self:
-        self.follower_.start_day()
+        self.predictor_.start_day()
         return self
 
     def _times(self, X: Any) -> Vector:

@@ -9,10 +9,15 @@ from scipy.special import softmax
 
 from bci_desk.core.types import Array, Matrix, Vector
 from bci_desk.decoders.confidence.base import ConfidenceDecoder, _checked
-from bci_desk.decoders.confidence.behaviour import Follower, Network, number_choice, shipped_network
+from bci_desk.decoders.confidence.behaviour import (
+    BehaviourPredictor,
+    Network,
+    number_choice,
+    shipped_network,
+)
 from bci_desk.decoders.confidence.days import RatingDays
 from bci_desk.decoders.confidence.history import Episode, Person
-from bci_desk.decoders.confidence.tracking import TrackingRegressor
+from bci_desk.decoders.confidence.linear import LinearRegressor
 from bci_desk.decoders.summaries import checked
 
 _REST = "rest_"
@@ -39,7 +44,7 @@ class Sources(NamedTuple):
 class Expert:
     """A tracker of the rating itself, or of the ``rest`` that the network leaves unexplained."""
 
-    tracker: TrackingRegressor
+    tracker: LinearRegressor
     rest: bool
     share: float
     needs_support: bool = False
@@ -75,7 +80,7 @@ class StackedRegressor(ConfidenceDecoder):
         X, y = _checked(X, y)
         self.rt_column_, choices, self.simulated_ = self.sources
         self.network_: Network | None = shipped_network()
-        self.linear_ = TrackingRegressor(self.fewest_trials)
+        self.linear_ = LinearRegressor(self.fewest_trials)
         found, episodes = self.linear_.long_days(y, days, people), []
         for rows, _ in found:
             seen: list[str] = []
@@ -89,7 +94,7 @@ class StackedRegressor(ConfidenceDecoder):
             rest = RatingDays.of(np.column_stack([X[rows], expected]), left, code)
             rests.append(replace(rest, fingerprint=whole[-1].fingerprint, person=whole[-1].person))
         self.linear_.fit_days(whole)
-        self.rest_: TrackingRegressor | None = TrackingRegressor().fit_days(rests)
+        self.rest_: LinearRegressor | None = LinearRegressor().fit_days(rests)
         return self._forget_person()
 
     def fit_merged(self, decoders: Sequence[Self]) -> Self:
@@ -97,9 +102,9 @@ class StackedRegressor(ConfidenceDecoder):
         newest = next((d for d in reversed(decoders) if d.network_), decoders[-1])
         self.network_, self.rt_column_, self.rest_ = newest.network_, newest.rt_column_, None
         self.simulated_ = self.sources.simulated or any(d.simulated_ for d in decoders)
-        self.linear_ = TrackingRegressor(self.fewest_trials).fit_days([d.days_ for d in decoders])
+        self.linear_ = LinearRegressor(self.fewest_trials).fit_days([d.days_ for d in decoders])
         if rests := [d.rest_.days_ for d in decoders if d.rest_ and d.network_ == self.network_]:
-            self.rest_ = TrackingRegressor().fit_days(rests)
+            self.rest_ = LinearRegressor().fit_days(rests)
         return self._forget_person()
 
     def fit_without(self, code: str) -> Self:
@@ -116,14 +121,14 @@ class StackedRegressor(ConfidenceDecoder):
         return arrays
 
     def restore(self, arrays: Mapping[str, Array], n_features: int) -> Self:
-        self.linear_ = TrackingRegressor(self.fewest_trials).restore(arrays, n_features)
+        self.linear_ = LinearRegressor(self.fewest_trials).restore(arrays, n_features)
         self.network_, self.rest_, self.rt_column_, self.simulated_ = None, None, -1, False
         if "sources" in arrays:
             column, simulated = checked(arrays, "sources", (2,))
             if column not in range(-1, n_features):
                 raise ValueError("its response time is none of its features")
             own = {k.removeprefix(_REST): v for k, v in arrays.items() if k.startswith(_REST)}
-            self.rest_ = TrackingRegressor().restore(own, n_features + 1)
+            self.rest_ = LinearRegressor().restore(own, n_features + 1)
             self.network_ = Network.read(arrays)
             self.rt_column_, self.simulated_ = int(column), bool(simulated)
         return self._forget_person()
@@ -147,7 +152,7 @@ class StackedRegressor(ConfidenceDecoder):
             ]
             if self.simulated_:
                 experts.append(own_trials_expert(self.n_features_in_))
-            self._mixture = Mixture(Follower(self.network_, self.lab_mean), experts)
+            self._mixture = Mixture(BehaviourPredictor(self.network_, self.lab_mean), experts)
         return self
 
     def set_choice(self, choice: str) -> None:
@@ -208,14 +213,14 @@ class StackedRegressor(ConfidenceDecoder):
 
 def own_trials_expert(n_features: int) -> Expert:
     """It learns what the network leaves from this person's trials alone."""
-    tracker = TrackingRegressor().without_sources(n_features + 1, _REST_LEVEL)
+    tracker = LinearRegressor().without_sources(n_features + 1, _REST_LEVEL)
     return Expert(tracker, True, _LINEAR_SHARE)
 
 
 class Mixture:
     """One person's network and experts, each weighted by the likelihood of its past errors."""
 
-    def __init__(self, follower: Follower, experts: Sequence[Expert]) -> None:
+    def __init__(self, follower: BehaviourPredictor, experts: Sequence[Expert]) -> None:
         self.follower, self._experts = follower, experts
         self._log_shares = np.log([_NETWORK_SHARE, *(expert.share for expert in experts)])
         self._counts = np.array([True, *(not expert.needs_support for expert in experts)])

@@ -19,7 +19,7 @@ _SOURCE_ERROR_TRIALS = 50
 _BATCH = 64
 
 
-class TrackingRegressor(ConfidenceDecoder):
+class LinearRegressor(ConfidenceDecoder):
     """Follows one person's weights and drifting rating bias, starting from other people's.
 
     A source day with fewer than ``fewest_trials`` is left out, as its summary would come close

@@ -12,7 +12,7 @@ _TIMES_THE_REST = 2.5
 _WINDOWS = 32
 
 
-def giveaway_channels(cohort: Cohort) -> list[str]:
+def leaking_channels(cohort: Cohort) -> list[str]:
     """Of one recording: those that separate a class almost fully, while most channels do not."""
     channels = cohort.recipe.channels
     X, y, _, _ = cohort.training_arrays()
