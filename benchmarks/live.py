@@ -17,7 +17,7 @@ from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import RecentSignal
 from bci_desk.features.pipeline import Pipeline
 from bci_desk.online.checkpoint import Checkpoint
-from bci_desk.online.messages import DecoderSetup, JoinFile, Logged, Stop, UseModel
+from bci_desk.online.messages import DecoderSetup, JoinFile, Logged, Stop
 from bci_desk.recording.run_log import RunInfo
 from bci_desk.session.processes.children import Child
 from bci_desk.session.processes.decoder import DecoderLink
@@ -95,10 +95,10 @@ def _recorded(signal: str, details: str) -> tuple[DecoderSetup, JoinFile]:
     _scratch.callback(recorder.child.stop, 0)
     model = load_model(folders.assets() / "models" / "corridor-tracking.bcimodel")
     eyes = Checkpoint(eye_weights=np.full((2, len(Electrodes(montage).eeg)), 0.01))
-    for entry in (*model_entries(UseModel(model), clock()), eyes.as_logged(clock())):
+    for entry in (*model_entries(model, (), clock()), eyes.as_logged(clock())):
         recorder.log(entry.to_event())
     until(lambda: recorder.started, recorder.poll)
-    return DecoderSetup(amplifier, montage, source), JoinFile(1, recorder.path)
+    return DecoderSetup(amplifier, montage, source), JoinFile(1, True, recorder.path)
 
 
 class _Published(list[tuple[int, float]]):

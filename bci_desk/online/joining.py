@@ -1,11 +1,10 @@
 """Joining a recording that is under way: replay what it holds, and go on with the live streams.
 
-A decoder does this at the start of a file, after its own restart and after the amplifier's. So it
-is always in the state that a later replay reaches, and no trial of the time between is lost.
+A decoder does this for a new file or model, and after its own restart or the amplifier's. So it
+is always in the state that a later replay reaches, and it misses no trial.
 """
 
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from bci_desk.core.types import Progress
 from bci_desk.features.eyes import EyeCalibration
 from bci_desk.online.checkpoint import Checkpoint, PartialCheckpoint
 from bci_desk.online.decoding import Decoding
-from bci_desk.online.messages import Answered, Predicted
+from bci_desk.online.messages import Answered, JoinFile, Predicted
 from bci_desk.online.missing_entries import TrialMaker, listens, missing_trials
 from bci_desk.online.replay import (
     checkpoint_of,
@@ -25,7 +24,7 @@ from bci_desk.online.replay import (
     with_checkpoint,
     with_clock_states,
 )
-from bci_desk.recording.log_entries import BadChannels, LivePrediction
+from bci_desk.recording.log_entries import BadChannels, LivePrediction, ModelUsed
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.stored_markers import stored_markers
@@ -90,14 +89,14 @@ class Joined(NamedTuple):
 
 
 def join(
-    path: Path,
+    file: JoinFile,
     overlap: Overlap,
     handover: Handover | None,
     marks: list[BadChannels],
     progress: Progress,
 ) -> Joined:
     """``marks`` may not have reached the file yet. Raises ``NotRecordedYet``."""
-    stored = _opened(path)
+    stored = _opened(file)
     run = stored
     if handover:
         run = run.with_entries([handover.checkpoint.as_logged()])
@@ -116,7 +115,7 @@ def join(
     entries = run.log[len(stored.log) :]
     run = run.with_entries(marks)
 
-    decoding = Decoding(run, start, model_of(run), network_of(run), awaits_model=True)
+    decoding = Decoding(run, start, model_of(run), network_of(run))
     last: list[Chunk] = []
 
     def keep_last(chunk: Chunk) -> None:
@@ -130,11 +129,13 @@ def join(
     return Joined(decoding, maker, entries, run.task_events, updates, published)
 
 
-def _opened(path: Path) -> RunFile:
+def _opened(file: JoinFile) -> RunFile:
     try:
-        run = as_run(open_recording(path))
+        run = as_run(open_recording(file.path))
     except (DeskError, OSError) as error:
         raise NotRecordedYet(f"the recording cannot be read ({error})") from error
     if run is None or not (run.has(Checkpoint) or run.has(PartialCheckpoint)):
         raise NotRecordedYet("the recording does not hold the desk's first entries")
+    if file.has_model and not run.has(ModelUsed):
+        raise NotRecordedYet("the recording does not hold the model")
     return run

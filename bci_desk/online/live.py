@@ -23,7 +23,6 @@ from bci_desk.online.messages import (
     Predicted,
     Readiness,
     Stop,
-    UseModel,
 )
 from bci_desk.online.missing_entries import TrialMaker, last_events
 from bci_desk.online.trials import Outcome
@@ -69,14 +68,13 @@ class OnlineDecoder:
         self._watch = ClockWatch(self._signal)
 
         self._file: JoinFile | None = None
-        self._joined_number = 0
+        self._joined: JoinFile | None = None
         self._overlap: Overlap | None = None
         self._decoding: Decoding | None = None
         self._maker: TrialMaker | None = None
         self._markers_from = -inf
         self._not_joined = "it did not start"
 
-        self._choice: UseModel | None = None
         self._marks: list[BadChannels] = []
         self._stop_by = inf
         self._readiness = Readiness()
@@ -117,12 +115,11 @@ class OnlineDecoder:
     def _obey(self, order: object) -> None:
         match order:
             case JoinFile():
-                if self._file is None or order.number != self._file.number:
+                if order != self._file:
                     self._overlap = None
+                if self._joined and order.has_model != self._joined.has_model:
+                    self._decoding = None  # the model may need other filters, from the start
                 self._file = order
-            case UseModel():
-                self._choice = order
-                self._use_choice()
             case BadChannels():
                 self._marks.append(order)
                 if self._decoding:
@@ -147,7 +144,7 @@ class OnlineDecoder:
 
     @property
     def _has_joined(self) -> bool:
-        return bool(self._decoding and self._file and self._file.number == self._joined_number)
+        return self._decoding is not None and self._file == self._joined
 
     def _new_events(self, chunk: Chunk | None) -> list[Event]:
         events = self._source.pull(chunk, self._watch.offset)
@@ -199,12 +196,12 @@ class OnlineDecoder:
     def _join(self, file: JoinFile, overlap: Overlap) -> None:
         handover = Handover(self._decoding.checkpoint(), self._maker) if self._decoding else None
         self._report(CATCHING_UP)
-        joined = join(file.path, overlap, handover, self._marks, lambda *_: self._move())
+        joined = join(file, overlap, handover, self._marks, lambda *_: self._move())
         if self._maker is None:
             self._markers_from = overlap.middle
         self._decoding = joined.decoding
         self._maker = joined.maker
-        self._joined_number = file.number
+        self._joined = file
         for entry in joined.entries:
             self._log(replace(entry, time=clock()) if "trial" not in entry.details else entry)
         for event in joined.events:
@@ -216,13 +213,7 @@ class OnlineDecoder:
                 self._tell(replace(update, is_late=True))
             else:
                 self._announce([update])
-        self._use_choice()
         self._tell_gain()
-
-    def _use_choice(self) -> None:
-        if self._choice and self._decoding and self._decoding.decoder is None:
-            self._decoding.use(self._choice.model, self._choice.earlier_days)
-            self._tell_gain()
 
     def _take(self, outputs: list[Output]) -> None:
         assert self._decoding is not None
@@ -263,7 +254,7 @@ class OnlineDecoder:
         return "" if self._has_joined else self._not_joined
 
     def _report(self, problem: str) -> None:
-        readiness = Readiness(self._joined_number, problem)
+        readiness = Readiness(self._joined, problem)
         if readiness != self._readiness:
             self._readiness = readiness
             self._tell(readiness)

@@ -1,10 +1,9 @@
 """What the online decoder is told and what it tells. The window imports no decoder for these."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from bci_desk.features.eyes import EyeCalibration
-from bci_desk.models.model_file import Model
 from bci_desk.online.trials import Outcome
 from bci_desk.protocols.external import ExternalProtocol
 from bci_desk.streams.events import Event
@@ -28,20 +27,16 @@ class DecoderSetup:
 
 @dataclass(frozen=True)
 class JoinFile:
-    """The recorder writes this file. Its path can change, and its number cannot."""
+    """The recorder writes this file. The decoder joins it again once it has the model."""
 
     number: int
-    path: Path
+    has_model: bool
+    path: Path = field(compare=False)
+    """It changes if the file has to be saved in another place."""
 
 
 class Stop:
     """End, once the epoch under way is complete. The decoder answers with the same."""
-
-
-@dataclass(frozen=True)
-class UseModel:
-    model: Model
-    earlier_days: tuple[tuple[Outcome, ...], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -81,8 +76,7 @@ class Logged:
 
 @dataclass(frozen=True)
 class Readiness:
-    file_number: int = 0
-    """Of the file that it has joined."""
+    joined: JoinFile | None = None
     problem: str = "it did not start"
     """Why events that happen now would not be decoded at once; empty if they would."""
 

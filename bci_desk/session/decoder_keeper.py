@@ -12,7 +12,6 @@ from bci_desk.online.messages import (
     Notice,
     Readiness,
     Stop,
-    UseModel,
 )
 from bci_desk.online.trials import Outcome
 from bci_desk.recording.log_entries import BadChannels
@@ -69,7 +68,7 @@ class DecoderKeeper:
             return DecoderState.GIVEN_UP
         if self.link.stream is None:
             return DecoderState.LAUNCHING
-        has_joined = self._file and self.link.readiness == Readiness(self._file.number, "")
+        has_joined = self._file and self.link.readiness == Readiness(self._file, "")
         return DecoderState.DECODING if has_joined else DecoderState.JOINING
 
     @property
@@ -95,7 +94,7 @@ class DecoderKeeper:
     @property
     def problem(self) -> str:
         """Why it is not decoding."""
-        return self.link.readiness.problem or "it has not reached the new file"
+        return self.link.readiness.problem or CATCHING_UP
 
     @property
     def is_over(self) -> bool:
@@ -112,15 +111,15 @@ class DecoderKeeper:
         """The recorder writes this file now."""
         if self._setup is None:
             self.link.child.send(setup)
-        if file != self._file:
+        if self._file is None or (file, file.path) != (self._file, self._file.path):
             self.link.child.send(file)
         self._setup = setup
         self._file = file
 
-    def order(self, order: UseModel | BadChannels) -> None:
+    def mark_bad(self, mark: BadChannels) -> None:
         """It must be in the recording too, where a decoder that starts later finds it."""
         if self._setup:
-            self.link.child.send(order)
+            self.link.child.send(mark)
 
     def poll(self, is_all_recorded: bool) -> None:
         """While the recorder lacks a stream, the decoder is not blamed for lacking it too."""

@@ -3,13 +3,14 @@
 import logging
 import math
 import uuid
+from dataclasses import replace
 from pathlib import Path
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.system import until
 from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint, PartialCheckpoint
-from bci_desk.online.messages import JoinFile, Notice, UseModel
+from bci_desk.online.messages import JoinFile, Notice
 from bci_desk.online.trials import Outcome
 from bci_desk.recording.log_entries import BadChannels, LogEntry, Note, RunEnd, Threshold
 from bci_desk.session.alarms import Alarms
@@ -66,7 +67,7 @@ class Run:
 
         self._pool = pool
         self._checkpoint = checkpoint
-        self._choice = UseModel(model, checkpoint.earlier_days) if model else None
+        self._model = model
         self._files = RunFiles(plan, pool)
         self._entered_at = clock()
         self._blind = Stopwatch(clock)
@@ -125,13 +126,11 @@ class Run:
         self._log_bad_labels()
 
     def use(self, model: Model, earlier_days: tuple[tuple[Outcome, ...], ...] = ()) -> None:
-        assert self.decoder is not None
-        self._choice = UseModel(model, earlier_days)
+        self._model = model
+        self._checkpoint = replace(self._checkpoint, earlier_days=earlier_days)
         self.results.card = model.card
         self.results.version += 1
-        for entry in model_entries(self._choice, self.clock()):
-            self.log(entry)
-        self.decoder.order(self._choice)
+        self._log_model()
 
     def set_threshold(self, threshold: float) -> None:
         self.threshold = threshold
@@ -246,7 +245,7 @@ class Run:
 
     def _open_file(self) -> None:
         """All that a decoder needs is logged at once, so that any decoder can take the file."""
-        now, checkpoint = self.clock(), self._checkpoint
+        checkpoint = self._checkpoint
         if self.files:
             self._files.open_next()
             eyes = self.results.eyes
@@ -263,9 +262,8 @@ class Run:
         if self.bad_labels != self.plan.montage.bad_labels:
             self._log_bad_labels()
         if self.decoder:
-            for entry in model_entries(self._choice, now) if self._choice else ():
-                self.log(entry)
-            self.log(checkpoint.as_logged(now))
+            self._log_model()
+            self.log(checkpoint.as_logged(self.clock()))
 
     def _replace_recorder(self, dead: RecordingLink) -> None:
         self._n_restarts += 1
@@ -307,7 +305,8 @@ class Run:
         if self.decoder:
             details = self.task.streams.details if self.task and self.task.streams else None
             setup = self.plan.decoder_setup(details)
-            self.decoder.follow(setup, JoinFile(len(self.files), recording.path))
+            file = JoinFile(len(self.files), self._model is not None, recording.path)
+            self.decoder.follow(setup, file)
 
     def _hold_task(self, task: TaskWindow) -> None:
         """Only a closed loop needs the decoder at once. Other tasks let it catch up."""
@@ -331,11 +330,16 @@ class Run:
         if self.has_run and not self.failure:
             self._files.mark_finished()
 
+    def _log_model(self) -> None:
+        if self._model:
+            for entry in model_entries(self._model, self._checkpoint.earlier_days, self.clock()):
+                self.log(entry)
+
     def _log_bad_labels(self) -> None:
         mark = BadChannels.of(self.bad_labels, self.clock())
         self.log(mark)
         if self.decoder:
-            self.decoder.order(mark)
+            self.decoder.mark_bad(mark)
 
     def _tell_task(self, outcome: Outcome) -> None:
         """In a closed loop. The decoder's relay calls it, so a busy window cannot delay it."""

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bci_desk.core import folders
+from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import EarlierDays
-from bci_desk.online.messages import UseModel
+from bci_desk.online.trials import Outcome
 from bci_desk.recording.log_entries import ControlsUsed, LogEntry, ModelUsed, Note
 from bci_desk.recording.study import next_run_path, unfinished_mark
 from bci_desk.session.plan import RunPlan
@@ -81,12 +82,13 @@ class RunFiles:
         )
 
 
-def model_entries(choice: UseModel, time: float) -> list[LogEntry]:
+def model_entries(
+    model: Model, earlier_days: tuple[tuple[Outcome, ...], ...], time: float
+) -> list[LogEntry]:
     """The model comes last, so that a decoder that finds it finds the others too."""
-    model = choice.model
     entries: list[LogEntry] = []
-    if choice.earlier_days:
-        entries.append(EarlierDays(choice.earlier_days, time=time))
+    if earlier_days:
+        entries.append(EarlierDays(earlier_days, time=time))
     if model.card.rated:
         behaviour = folders.behaviour_model().read_bytes()
         entries.append(ControlsUsed(base64.b64encode(behaviour).decode(), time=time))

@@ -124,7 +124,7 @@ class FakeDecoder(FakeChild):
             yield
 
     def _decode(self):
-        file, joined, due, n_told = None, 0, np.inf, 0
+        file, joined, due, n_told = None, None, np.inf, 0
         while True:
             self.say(Pulse(self.busy_seconds))
             if self.busy_seconds:
@@ -139,7 +139,7 @@ class FakeDecoder(FakeChild):
             if self.lab.decoder_problem or self.lab.away:
                 self.say(Readiness(joined, self.lab.decoder_problem or "no samples have arrived"))
             elif self.lab.now >= due:
-                joined = file.number
+                joined = file
                 self.say(Readiness(joined, ""))
                 for update in self.lab.updates[n_told:]:
                     self.say(update)

@@ -109,7 +109,7 @@ def test_only_a_closed_loop_waits_for_a_new_decoder(tmp_path):
 
 
 def test_calibration_does_not_wait_for_a_trial_that_was_never_recorded(lab):
-    at_trial(lab, 1)
+    lab.until(lambda: len(lab.updates) == 3)  # the eyes, and the first trial
     lab.loses_trials = True
     lab.until(lambda: lab.wizard.step is Step.VERDICT, 20)
     assert list(lab.run.results.outcomes) == [1]
