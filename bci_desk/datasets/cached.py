@@ -16,7 +16,8 @@ from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.participants import who_by_path
 from bci_desk.datasets.rating_tables import table_paths
 from bci_desk.datasets.recordings import NoTrials, trials_of
-from bci_desk.features.recipe import Recipe
+from bci_desk.features.recipe import EpochLayout, Recipe
+from bci_desk.features.recipe_file import RecipeDefinition
 from bci_desk.online.trials import Day, Health, LabelledTrial, MeanWaves
 from bci_desk.recording.foreign.bids_sidecars import CHANNELS, sidecar
 from bci_desk.recording.readers import PARTS, open_recording
@@ -24,7 +25,17 @@ from bci_desk.recording.stored import Recording
 from bci_desk.streams.events import Phase
 
 T = TypeVar("T")
-_KINDS = (Cohort, Recipe, Day, LabelledTrial, Phase, MeanWaves, Health)
+_KINDS = (
+    Cohort,
+    Recipe,
+    RecipeDefinition,
+    EpochLayout,
+    Day,
+    LabelledTrial,
+    Phase,
+    MeanWaves,
+    Health,
+)
 
 
 class CachedRecording:

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Array, Matrix
-from bci_desk.features.recipe import Recipe
+from bci_desk.features.recipe import EpochLayout, Recipe
 from bci_desk.online.trials import Day, LabelledTrial
 
 
@@ -19,6 +20,8 @@ class Cohort:
     """In sorted order; empty where the labels are ratings."""
     notices: tuple[str, ...] = ()
     """What was converted, guessed or left out while reading."""
+    epoch_layout: EpochLayout | None = None
+    """What the trials' epochs hold. It is None if they were not kept, or the recipe has none."""
 
     @property
     def rated(self) -> bool:
@@ -59,6 +62,34 @@ class Cohort:
         return self.changed(
             recipe, lambda t: t if t.features is None else replace(t, features=t.features[columns])
         )
+
+    def as_epochs(self) -> "Cohort":
+        """The same trials, with their epochs as their features.
+
+        Returns
+        -------
+        Cohort
+            Each trial's features are its epoch in µV, flattened channel by channel: reshape them
+            to (n_channels, n_times) of ``epoch_layout``. Log response time is not among them.
+
+        Raises
+        ------
+        DeskError
+            If the trials have no epochs.
+        """
+        if self.recipe.epochs:
+            return self
+        if self.epoch_layout is None:
+            raise DeskError(
+                f"These trials have {self.recipe.describe()}, and no epochs. Epochs come only "
+                "from recordings, with a recipe that takes EEG."
+            )
+
+        def flattened(trial: LabelledTrial) -> LabelledTrial:
+            features = None if trial.epoch is None else trial.epoch.ravel()
+            return replace(trial, features=features, epoch=None)
+
+        return self.changed(self.recipe.of_epochs(self.epoch_layout), flattened)
 
     def changed(self, recipe: Recipe, change: Callable[[LabelledTrial], LabelledTrial]) -> "Cohort":
         days = tuple(replace(day, trials=tuple(map(change, day.trials))) for day in self.days)

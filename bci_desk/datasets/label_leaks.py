@@ -14,7 +14,7 @@ _WINDOWS = 32
 
 def leaking_channels(cohort: Cohort) -> list[str]:
     """Of one recording: those that separate a class almost fully, while most channels do not."""
-    channels = cohort.recipe.channels
+    channels = cohort.recipe.signals
     X, y, _, _ = cohort.training_arrays()
     if cohort.rated or len(channels) < 2 or X.shape[1] % len(channels) or not len(X):
         return []

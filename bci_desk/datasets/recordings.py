@@ -18,15 +18,15 @@ from bci_desk.datasets.rated_trials import RatedTrials, from_markers, from_table
 from bci_desk.datasets.rating_tables import rating_table
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import pieces_of
-from bci_desk.features.extractor import Extractor
+from bci_desk.features.extractor import EpochsAsFeatures, Extractor
 from bci_desk.features.interpolation import can_interpolate
 from bci_desk.features.pipeline import Answer, Output, Pipeline, Trial
 from bci_desk.features.quality import SignalSummary, rejected_text
 from bci_desk.features.recipes import (
-    EXTRACTORS,
     external_extractor,
     make_extractor,
     marker_recipe,
+    require_fitting,
     usual_recipe,
 )
 from bci_desk.online.erps import mean_waves
@@ -104,7 +104,15 @@ def trials_of(recording: Recording, options: ReadOptions, progress: Progress) ->
         montage_of(recording, options),
     )
     extractor = _extractor(run, stream, montage, options)
-    pipeline = Pipeline(stream.header, montage, extractor, keep_waveforms=options.waveforms)
+    if options.epochs_as_features:
+        extractor = EpochsAsFeatures(extractor)
+    pipeline = Pipeline(
+        stream.header,
+        montage,
+        extractor,
+        keep_waveforms=options.waveforms,
+        keep_epochs=options.epochs and not options.epochs_as_features,
+    )
     signal = SignalSummary(stream.header, montage)
     watch = signal.add if options.waveforms else None
     if run:
@@ -124,7 +132,10 @@ def trials_of(recording: Recording, options: ReadOptions, progress: Progress) ->
     name = stream_names(recording)[recording.streams.index(stream)][0]
     source = f"{path}: {describe_source(name, markers, montage, extractor.recipe.channels)}"
     day = Day(*who, trials, simulated, waves, health, late_labels, (source,))
-    cohort, warnings = Cohort(extractor.recipe, (day,), classes), inspected.warnings
+    has_epochs = options.epochs or options.epochs_as_features
+    layout = extractor.epoch_layout if has_epochs else None
+    cohort = Cohort(extractor.recipe, (day,), classes, epoch_layout=layout)
+    warnings = inspected.warnings
     if leaking := leaking_channels(cohort):
         warnings.append(
             f"Channel {quoted(leaking)} alone reveals the classes, as a trigger would. "
@@ -144,8 +155,9 @@ def _extractor(
     ):
         return external_extractor(stream.header, montage, options.channels)
     usual = usual_recipe(rated) if run else marker_recipe(len(options.channels))
-    name = _fitting(options.recipe or usual, rated)
-    return make_extractor(name, stream.header, montage, options.channels)
+    recipe = options.recipe or usual
+    require_fitting(recipe, rated)
+    return make_extractor(recipe, stream.header, montage, options.channels)
 
 
 def _health(
@@ -171,13 +183,6 @@ def require_every_class(cohort: Cohort, first: Path, options: ReadOptions) -> No
             f'No recording has a trial of "{absent[0]}". The first is {first.name}. '
             f"{on_offer(inspect(recording).sources)}"
         )
-
-
-def _fitting(asked: str, rated: bool) -> str:
-    if asked in EXTRACTORS and EXTRACTORS[asked].rated != rated:
-        fitting = ", ".join(name for name, kind in EXTRACTORS.items() if kind.rated == rated)
-        raise DeskError(f'Recipe "{asked}" is for another kind of task. Choose from {fitting}.')
-    return asked
 
 
 def _marker_trials(found: Inspection, options: ReadOptions) -> tuple[list[Event], list[str]]:

@@ -60,9 +60,13 @@ def load_cohorts(
 def options_for(model: Model, options: ReadOptions = ReadOptions()) -> ReadOptions:
     """So that recordings give the very features that the model takes."""
     card = model.card
-    recipe = "" if card.recipe.name == TABLE else card.recipe.name
+    name = "" if card.recipe.name == TABLE else card.recipe.name
     return replace(
-        options, recipe=recipe, channels=card.recipe.channels, events=options.events or card.classes
+        options,
+        recipe=card.recipe.definition or name,
+        channels=card.recipe.channels,
+        events=options.events or card.classes,
+        epochs_as_features=card.recipe.epochs,
     )
 
 
@@ -213,7 +217,7 @@ def _joined(parts: list[tuple[Path, Cohort]], notices: list[str]) -> Cohort:
     for name, usual in usual_spellings(classes).items() if first.recipe.name == TABLE else ():
         if name != usual:
             raise DeskError(f'The tables spell one class "{usual}" and "{name}". Make them alike.')
-    return Cohort(first.recipe, tuple(days.values()), classes, tuple(notices))
+    return Cohort(first.recipe, tuple(days.values()), classes, tuple(notices), first.epoch_layout)
 
 
 def _kind(cohort: Cohort) -> str:

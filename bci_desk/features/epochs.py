@@ -15,7 +15,8 @@ from bci_desk.streams.header import Chunk
 from bci_desk.streams.sample_clock import SampleClock
 
 RATE = 128.0
-_ANTI_ALIAS_HZ = 48.0
+LOWEST_RATE = 32.0
+ANTI_ALIAS_HZ = 48.0
 _DRIFT_SECONDS = 0.04
 _KEPT_SECONDS = 60.0
 _KEPT_STRETCHES = 8
@@ -41,6 +42,11 @@ class Band:
 
 
 WIDE_BAND = Band(0.05)
+
+
+def times_between(start: float, stop: float) -> Vector:
+    """Sample times at ``RATE``, in seconds. The stop is not among them."""
+    return np.arange(round(start * RATE), round(stop * RATE)) / RATE
 
 
 def pieces_of(chunk: Chunk, longest: int) -> Iterator[Chunk]:
@@ -107,7 +113,7 @@ class _Stretch:
 
     def __init__(self, sfreq: float, bands: set[Band], gains: Vector, resets: int) -> None:
         self.resets, self._gains = resets, gains
-        self._resample = Resampler(sfreq, RATE, _ANTI_ALIAS_HZ, gains)
+        self._resample = Resampler(sfreq, RATE, ANTI_ALIAS_HZ, gains)
         self._filters = {band: band.filter() for band in bands}
         self._kept = int(_KEPT_SECONDS * RATE)
         self._times = np.empty(2 * self._kept)

@@ -1,46 +1,41 @@
-"""What the recipes share: from an epoch to features, and to the waveforms of a report."""
+"""What the recipes share: from an epoch, as it was cut, to a trial's features."""
 
-import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bci_desk.core.types import Array, Mask, Matrix, Vector
+from bci_desk.core.errors import DeskError
+from bci_desk.core.types import Mask, Matrix, Vector
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import RATE, Band, Undecodable
 from bci_desk.features.eyes import RunningEyeWeights
 from bci_desk.features.interpolation import ChannelMap
-from bci_desk.features.recipe import Recipe
+from bci_desk.features.recipe import EpochLayout, Recipe
 
 N_EYE_MEANS = 20
+SHORTEST_RT = 0.001
+"""It stands in for a response time that is not known."""
+_LONGEST_RT = 30.0
 _FLAT_MICROVOLTS = 0.05
 _MOVEMENT_MICROVOLTS = 1000.0
 _FEWEST_FOR_AVERAGE_REFERENCE = 16
-Waveforms = dict[str, Array]
-"""By the event they are locked to: (len(wave_times(lock)), n_eeg) in µV."""
 
 
 @dataclass(frozen=True)
 class Features:
+    """What an extractor makes of one trial."""
+
     vector: Vector
     """In the order of the recipe's ``features``."""
+    epoch: Matrix | None
+    """The cleaned EEG behind ``vector`` in µV, as ``epoch_layout`` says: (n_channels, n_times)."""
     erp: Vector
     """A central signal in µV at the extractor's ``erp_times``, for display."""
     scalp: Vector | None = None
     """Each of the recipe's channels in µV during ``scalp_window``, for display."""
     rejected: tuple[str, ...] = ()
-
-
-def times_between(start: float, stop: float) -> Vector:
-    return np.arange(round(start * RATE), round(stop * RATE)) / RATE
-
-
-def spread_of(values: Matrix) -> Vector:
-    """Each column's standard deviation. It is quick, and exact for values that lie around 0."""
-    squares, sums = np.einsum("ij,ij->j", values, values), np.ones(len(values)) @ values
-    return np.asarray(np.sqrt(np.maximum(squares - sums**2 / len(values), 0) / len(values)))
+    """The channels that had an artefact in this trial."""
 
 
 def central_site(channels: Sequence[str]) -> str:
@@ -48,26 +43,63 @@ def central_site(channels: Sequence[str]) -> str:
     return next((label for label in ("Cz", "FCz", "Fz") if label in channels), channels[0])
 
 
+def require_timely(rt: float) -> None:
+    """For a recipe that reaches back to the stimulus: only a minute of signal is kept."""
+    if rt > _LONGEST_RT:
+        raise Undecodable(f"the response took more than {_LONGEST_RT:g} s")
+
+
 class Extractor:
     """Turns one epoch into features. Raises ``DeskError`` if the montage cannot supply them."""
 
-    name: ClassVar[str]
-    band: ClassVar[Band]
-    rated: ClassVar[bool]
-    """Whether it serves confidence, locked to the response; else classes, locked to a marker."""
-    erp_times: ClassVar[Vector]
-    scalp_window: ClassVar[tuple[float, float]] = (0.2, 0.35)
+    name: str
     recipe: Recipe
+    band: Band
+    lock: str
+    """The event at time 0 of ``erp_times``: "marker", or a rating's "stimulus" or "response"."""
+    erp_times: Vector
+    """The times of the cleaned epoch, and of the ERP that is shown, in seconds."""
+    scalp_window: tuple[float, float] = (0.2, 0.35)
+    epoch_channels: tuple[str, ...] = ()
+    """The channels of the cleaned epoch. It is empty if the recipe takes no EEG."""
 
     def __init__(self, electrodes: Electrodes, channels: Sequence[str] = ()) -> None:
         self._electrodes = electrodes
+        self._running = RunningEyeWeights()
+
+    @property
+    def rated(self) -> bool:
+        """Whether it serves confidence, and not classes."""
+        return self.lock != "marker"
+
+    @property
+    def epoch_layout(self) -> EpochLayout | None:
+        if not self.epoch_channels:
+            return None
+        first_sample = round(self.erp_times[0] * RATE)
+        return EpochLayout(self.epoch_channels, first_sample, len(self.erp_times), self.lock)
 
     def times(self, rt: float) -> Vector:
-        """The samples that it needs, in seconds from the event that it is locked to."""
+        """The samples that it needs, in seconds from the marker, or from a rating's response."""
         return self.erp_times
 
     def __call__(self, epoch: Matrix, eye_weights: Matrix | None, rt: float) -> Features:
-        """``epoch`` is (len(times), n_electrodes) in µV. Raises ``Undecodable``."""
+        """Clean one trial's epoch and compute its features.
+
+        Parameters
+        ----------
+        epoch : ndarray, shape (len(times(rt)), n_electrodes)
+            Filtered but not yet referenced, in µV. It is NaN where a value was missing.
+        eye_weights : ndarray, shape (2, n_eeg), or None
+            How much of VEOG and HEOG reaches each EEG channel, if the eyes were calibrated.
+        rt : float
+            The response time in seconds.
+
+        Raises
+        ------
+        Undecodable
+            If this trial cannot have features.
+        """
         raise NotImplementedError
 
     def uncued_eye_weights(self, epoch: Matrix) -> Matrix | None:
@@ -78,10 +110,9 @@ class Extractor:
         """VEOG and HEOG in each tenth of the epoch. Frontal channels stand in for electrodes."""
         if all(weights is None for weights in self._electrodes.eye_weights):
             return None
-        eog = np.nan_to_num(self._electrodes.eog(self._electrodes.referenced(epoch)))
-        size, n_longer = divmod(len(eog), N_EYE_MEANS // 2)
-        sizes = size + (np.arange(N_EYE_MEANS // 2) < n_longer)
-        return np.ravel(np.add.reduceat(eog, sizes.cumsum() - sizes) / sizes[:, None])
+        _, eog = self._referenced(epoch)
+        tenths = np.array_split(np.nan_to_num(eog), N_EYE_MEANS // 2)
+        return np.concatenate([tenth.sum(axis=0) / max(len(tenth), 1) for tenth in tenths])
 
     def _referenced(self, epoch: Matrix) -> tuple[Matrix, Matrix]:
         """EEG and EOG."""
@@ -89,26 +120,35 @@ class Extractor:
         return referenced[:, self._electrodes.eeg], self._electrodes.eog(referenced)
 
     def _live_channels(self, epoch: Matrix, eeg: Matrix) -> Mask:
+        """Which EEG channels are neither flat nor missing. Refuses an epoch that is spoilt."""
         # Judged before referencing, which would lend a dead electrode the reference's signal.
-        live = spread_of(epoch[1:] - epoch[:-1])[self._electrodes.eeg] > _FLAT_MICROVOLTS
+        steps = np.diff(epoch[:, self._electrodes.eeg], axis=0)
+        live = steps.std(axis=0) > _FLAT_MICROVOLTS
         if live.mean() < 0.5:
-            if np.isnan(eeg).any(axis=0).mean() > 0.5:
+            has_missing = np.isnan(eeg).any(axis=0)
+            if has_missing.mean() > 0.5:
                 raise Undecodable("most channels have missing or impossible values")
             raise Undecodable("most channels are flat or have missing values")
-        if statistics.median(np.ptp(eeg, axis=0)[live].tolist()) > _MOVEMENT_MICROVOLTS:
+        if np.median(np.ptp(eeg[:, live], axis=0)) > _MOVEMENT_MICROVOLTS:
             raise Undecodable("most channels swing by more than 1 mV")
-        return live
+        return np.asarray(live)
+
+    def _running_eye_weights(self, epoch: Matrix) -> Matrix:
+        """Regressed over this epoch and all the earlier ones."""
+        eeg, eog = self._referenced(epoch)
+        self._live_channels(epoch, eeg)  # a spoilt epoch must not shape the weights
+        return self._running.update(eeg, eog)
 
 
 class ChannelExtractor(Extractor):
-    """A recipe with features per electrode. ``channels`` default to the cap's own."""
+    """A recipe that needs certain electrodes. ``channels`` default to the cap's own."""
 
     def __init__(self, electrodes: Electrodes, channels: Sequence[str] = ()) -> None:
         super().__init__(electrodes)
-        self._map = ChannelMap(electrodes.eeg_labels, channels or electrodes.cap_labels)
-        self._running = RunningEyeWeights()
-        wanted = self._map.wanted
+        wanted = tuple(channels or electrodes.cap_labels)
+        self._map = ChannelMap(electrodes.eeg_labels, wanted)
         self._centre = wanted.index(central_site(wanted))
+        self.epoch_channels = wanted
         self.recipe = Recipe(name=self.name, features=self._names(wanted), channels=wanted)
 
     def _names(self, channels: Sequence[str]) -> tuple[str, ...]:
@@ -123,33 +163,42 @@ class ChannelExtractor(Extractor):
         if eye_weights is not None:
             eeg = eeg - np.nan_to_num(eog) @ eye_weights
         eeg = self._map(eeg, live)
-        dense = eeg.shape[1] >= _FEWEST_FOR_AVERAGE_REFERENCE
-        return eeg - eeg.mean(axis=1, keepdims=True) if dense else eeg
+        if eeg.shape[1] >= _FEWEST_FOR_AVERAGE_REFERENCE:
+            eeg = eeg - eeg.mean(axis=1, keepdims=True)
+        return eeg
+
+    def _marker_features(self, vector: Vector, eeg: Matrix) -> Features:
+        """With an ERP and a scalp map that are measured from the time before the marker."""
+        times = self.erp_times
+        shown = eeg - eeg[times < 0].mean(axis=0)
+        start, stop = self.scalp_window
+        scalp = shown[(times >= start) & (times < stop)].mean(axis=0)
+        return Features(vector, eeg.T, erp=shown[:, self._centre], scalp=scalp)
 
 
-LOCK_TIMES = {
-    "stimulus": times_between(-0.25, 1.25),
-    "response": times_between(-1.25, 0.25),
-    "marker": times_between(-0.25, 0.75),
-}
-_AVERAGED = {"stimulus": 4, "response": 4, "marker": 2}
+class EpochsAsFeatures(Extractor):
+    """Another extractor's cleaned epoch as the features, for a method that takes epochs."""
 
+    def __init__(self, source: Extractor) -> None:
+        layout = source.epoch_layout
+        if layout is None:
+            raise DeskError(f'Recipe "{source.name}" takes no EEG, so it has no epochs.')
+        super().__init__(source._electrodes)
+        self._source = source
+        self.recipe = source.recipe.of_epochs(layout)
+        self.name = source.name
+        self.band = source.band
+        self.lock = source.lock
+        self.erp_times = source.erp_times
+        self.epoch_channels = source.epoch_channels
 
-def wave_times(lock: str) -> Array:
-    return LOCK_TIMES[lock].reshape(-1, _AVERAGED[lock]).mean(axis=1)
+    def times(self, rt: float) -> Vector:
+        return self._source.times(rt)
 
+    def uncued_eye_weights(self, epoch: Matrix) -> Matrix | None:
+        return self._source.uncued_eye_weights(epoch)
 
-def cleaned_waveform(
-    epoch: Matrix, lock: str, electrodes: Electrodes, eye_weights: Matrix | None
-) -> Array:
-    """Referenced, eye-corrected and thinned.
-
-    Decisions are measured from the 50 ms around their event, as in Fernandez-Vargas et al.
-    (2021), and markers from the time before them.
-    """
-    referenced, times = electrodes.referenced(epoch), LOCK_TIMES[lock]
-    eeg = referenced[:, electrodes.eeg]
-    if eye_weights is not None:
-        eeg = eeg - electrodes.eog(referenced) @ eye_weights
-    eeg = eeg - eeg[times < 0 if lock == "marker" else np.abs(times) <= 0.025].mean(axis=0)
-    return eeg.reshape(-1, _AVERAGED[lock], eeg.shape[1]).mean(axis=1).astype(np.float32)
+    def __call__(self, epoch: Matrix, eye_weights: Matrix | None, rt: float) -> Features:
+        features = self._source(epoch, eye_weights, rt)
+        assert features.epoch is not None
+        return replace(features, vector=features.epoch.ravel())

@@ -62,24 +62,37 @@ class ChannelMap:
         return self._weights[key]
 
     def _build(self, labels: list[str]) -> Matrix:
-        weights = np.equal.outer(np.array(labels, str), np.array(self.wanted)).astype(float)
         lacking = [label for label in self.wanted if label not in labels]
-        if not lacking:
-            return weights
-        places = directions()
-        placed = [row for row, label in enumerate(labels) if label in places]
         too_many = len(lacking) > _MOST_INTERPOLATED * len(self.wanted)
-        if too_many or len(placed) < _FEWEST_NEIGHBOURS or not set(lacking) <= set(places):
+        weights = _channel_weights(labels, self.wanted)
+        if too_many or not weights.any(axis=0).all():
             named = ", ".join(lacking[:4]) + (", ..." if len(lacking) > 4 else "")
             raise Undecodable(
                 f"no usable signal at {len(lacking)} of the {len(self.wanted)} channels that the "
                 f"model needs ({named})"
             )
-        known = np.array([places[labels[row]] for row in placed])
-        columns = [self.wanted.index(label) for label in lacking]
-        wanted = np.array([places[label] for label in lacking])
-        weights[np.ix_(placed, columns)] = spline_weights(known, wanted)
         return weights
+
+
+def filled_in(eeg: Matrix, present: Sequence[str], wanted: Sequence[str]) -> Matrix:
+    """From (n_times, n_present) to (n_times, n_wanted), however many must be interpolated."""
+    return eeg @ _channel_weights(present, wanted)
+
+
+def _channel_weights(present: Sequence[str], wanted: Sequence[str]) -> Matrix:
+    """Shape (n_present, n_wanted). A channel that cannot be interpolated gets only zeros."""
+    weights = np.equal.outer(np.array(present, str), np.array(wanted, str)).astype(float)
+    lacking = [column for column, label in enumerate(wanted) if label not in present]
+    if not lacking:
+        return weights
+    places = directions()
+    rows = [row for row, label in enumerate(present) if label in places]
+    columns = [column for column in lacking if wanted[column] in places]
+    if columns and len(rows) >= _FEWEST_NEIGHBOURS:
+        known = np.array([places[present[row]] for row in rows])
+        unknown = np.array([places[wanted[column]] for column in columns])
+        weights[np.ix_(rows, columns)] = spline_weights(known, unknown)
+    return weights
 
 
 class ChannelRepair:

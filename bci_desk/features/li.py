@@ -7,8 +7,8 @@ import scipy
 
 from bci_desk.core.types import Array, Matrix
 from bci_desk.features.electrodes import Electrodes
-from bci_desk.features.epochs import RATE, WIDE_BAND, Band
-from bci_desk.features.extractor import ChannelExtractor, Features, times_between
+from bci_desk.features.epochs import RATE, WIDE_BAND, Band, times_between
+from bci_desk.features.extractor import ChannelExtractor, Features
 
 BANDS_HZ = {"delta": (1, 3), "theta": (4, 7), "alpha": (8, 13), "beta": (14, 30), "gamma": (31, 47)}
 _FRAME_SECONDS = 10
@@ -23,7 +23,7 @@ class ErpEpoch(ChannelExtractor):
 
     name = "li-2022-erp"
     band = Band(1.0, 20.0)
-    rated = False
+    lock = "marker"
     erp_times = times_between(-0.2, 1.0)
 
     def _names(self, channels: Sequence[str]) -> tuple[str, ...]:
@@ -31,11 +31,8 @@ class ErpEpoch(ChannelExtractor):
         return tuple(f"{label} {ms:.0f} ms" for label in channels for ms in after)
 
     def __call__(self, epoch: Matrix, eye_weights: Matrix | None, rt: float) -> Features:
-        eeg, times = self._cleaned(epoch, eye_weights), self.erp_times
-        shown = eeg - eeg[times < 0].mean(axis=0)
-        start, stop = self.scalp_window
-        scalp = shown[(times >= start) & (times < stop)].mean(axis=0)
-        return Features(eeg[times >= 0].T.ravel(), shown[:, self._centre], scalp)
+        eeg = self._cleaned(epoch, eye_weights)
+        return self._marker_features(eeg[self.erp_times >= 0].T.ravel(), eeg)
 
 
 def differential_entropy(seconds: Array) -> Array:
@@ -51,7 +48,7 @@ class BandEntropy(ChannelExtractor):
 
     name = "li-2022-emotion"
     band = WIDE_BAND
-    rated = False
+    lock = "marker"
     erp_times = times_between(0.0, _FRAME_SECONDS)
 
     def _names(self, channels: Sequence[str]) -> tuple[str, ...]:
@@ -65,7 +62,7 @@ class BandEntropy(ChannelExtractor):
     def __call__(self, epoch: Matrix, eye_weights: Matrix | None, rt: float) -> Features:
         eeg = self._cleaned(epoch, eye_weights)
         entropy = differential_entropy(eeg.T.reshape(eeg.shape[1], _FRAME_SECONDS, -1))
-        return Features(entropy.ravel(), eeg[:, self._centre])
+        return Features(entropy.ravel(), eeg.T, eeg[:, self._centre])
 
 
 class SleepEpoch(ChannelExtractor):
@@ -73,7 +70,7 @@ class SleepEpoch(ChannelExtractor):
 
     name = "li-2022-sleep"
     band = WIDE_BAND
-    rated = False
+    lock = "marker"
     erp_times = times_between(0.0, _SLEEP_SECONDS)
 
     def __init__(self, electrodes: Electrodes, channels: Sequence[str] = ()) -> None:
@@ -87,4 +84,5 @@ class SleepEpoch(ChannelExtractor):
 
     def __call__(self, epoch: Matrix, eye_weights: Matrix | None, rt: float) -> Features:
         wave = scipy.signal.detrend(self._cleaned(epoch, eye_weights)[:, 0])
-        return Features(scipy.signal.resample_poly(wave, _SLEEP_RATE, int(RATE)), wave)
+        vector = scipy.signal.resample_poly(wave, _SLEEP_RATE, int(RATE))
+        return Features(vector, wave[None], erp=wave)

@@ -11,16 +11,18 @@ import numpy as np
 
 from bci_desk.core.types import Matrix, Vector
 from bci_desk.features.electrodes import Electrodes
-from bci_desk.features.epochs import WIDE_BAND, Band, RecentSignal, Undecodable, pieces_of
-from bci_desk.features.extractor import (
-    LOCK_TIMES,
-    Extractor,
-    Waveforms,
-    cleaned_waveform,
+from bci_desk.features.epochs import (
+    WIDE_BAND,
+    Band,
+    RecentSignal,
+    Undecodable,
+    pieces_of,
     times_between,
 )
+from bci_desk.features.extractor import SHORTEST_RT, Extractor
 from bci_desk.features.eyes import CUE_SECONDS, EyeCalibration, EyeCalibrator
 from bci_desk.features.interpolation import ChannelRepair
+from bci_desk.features.waveforms import LOCK_TIMES, Waveforms, cleaned_waveform
 from bci_desk.recording.log_entries import BadChannels, ClockState, FirstSample
 from bci_desk.streams import events
 from bci_desk.streams.events import Event, Phase
@@ -29,7 +31,6 @@ from bci_desk.streams.montage import Montage
 
 _PIECE_SECONDS = 5.0
 _CUE_TIMES = times_between(0.0, CUE_SECONDS)
-_SHORTEST_RT = 0.001
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ class Trial:
     rejected: tuple[str, ...] = ()
     """These three are for display, as in ``Features``."""
     waveforms: Waveforms | None = None
+    epoch: Matrix | None = None
+    """The cleaned EEG behind ``features`` in µV, (n_channels, n_times), if it was asked for."""
 
     @property
     def log_rt(self) -> float:
@@ -106,6 +109,7 @@ class Pipeline:
         extractor: Extractor,
         other_bands: Iterable[Band] = (),
         keep_waveforms: bool = False,
+        keep_epochs: bool = False,
     ) -> None:
         self.extractor = extractor
         self.eye_weights: Matrix | None = None
@@ -116,6 +120,7 @@ class Pipeline:
         self.waiting: deque[Event] = deque()
         self.handled: list[Event] = []
         self._keep_waveforms = keep_waveforms
+        self._keep_epochs = keep_epochs
         self._piece_samples = int(_PIECE_SECONDS * header.sfreq)
         self._electrodes = Electrodes(montage)
         bands = {WIDE_BAND, extractor.band, *other_bands}
@@ -210,7 +215,7 @@ class Pipeline:
             correct=details.get("correct"),
             choice=event.name.partition(events.RESPONSE)[2],
         )
-        rt = max(trial.rt or 0.0, _SHORTEST_RT)
+        rt = max(trial.rt or 0.0, SHORTEST_RT)
         try:
             if why := _why_left_out(event):
                 raise Undecodable(why)
@@ -222,6 +227,8 @@ class Pipeline:
             # They are kept for the whole run, and a view would keep its whole epoch.
             vector, erp, scalp = map(copy.copy, (found.vector, found.erp, found.scalp))
             trial = replace(trial, erp=erp, scalp=scalp, rejected=found.rejected)
+            if self._keep_epochs and found.epoch is not None:
+                trial = replace(trial, epoch=found.epoch.copy())
             return replace(
                 trial, features=vector, eyes=extractor.eye_means(epoch), waveforms=waveforms
             )

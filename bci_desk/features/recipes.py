@@ -1,20 +1,27 @@
-"""The feature recipes by name."""
+"""Finding a recipe, by its name or its file, and making its extractor."""
 
 from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.types import Vector
+from bci_desk.features.bin_means import BinMeans, scalp_window_of
 from bci_desk.features.electrodes import Electrodes
-from bci_desk.features.extractor import Extractor
+from bci_desk.features.epochs import LOWEST_RATE, Band
+from bci_desk.features.extractor import EpochsAsFeatures, Extractor
 from bci_desk.features.fernandez_vargas import TwoAmplitudes
 from bci_desk.features.li import BandEntropy, ErpEpoch, SleepEpoch
-from bci_desk.features.recipe import Recipe
+from bci_desk.features.recipe import TABLE, Recipe
+from bci_desk.features.recipe_file import RECIPE_SUFFIX, RecipeDefinition, load_recipe
 from bci_desk.features.response_time import ResponseTime
 from bci_desk.features.schoenleitner import FineWindows, WindowMeans
 from bci_desk.features.tremmel import RegionalErps
 from bci_desk.streams.header import StreamHeader
 from bci_desk.streams.montage import Montage
 
-LOWEST_RATE = 32.0
+RecipeChoice = str | Path | RecipeDefinition
+"""A shipped recipe's name, the path of a recipe file, or what was loaded from one."""
 _MOST_FOR_FINE_WINDOWS = 16
 EXTRACTORS: dict[str, type[Extractor]] = {
     kind.name: kind
@@ -31,6 +38,58 @@ EXTRACTORS: dict[str, type[Extractor]] = {
 }
 
 
+class Outline(NamedTuple):
+    """What plots and reports need to know of a recipe. The fields are those of ``Extractor``."""
+
+    lock: str
+    band: Band
+    erp_times: Vector
+    scalp_window: tuple[float, float]
+
+
+def outline_of(recipe: Recipe) -> Outline | None:
+    """It is None if this BCI Desk cannot make the recipe's features, as for a table's columns."""
+    if definition := recipe.definition:
+        band = Band(*definition.band)
+        return Outline(definition.lock, band, definition.times, scalp_window_of(definition))
+    if kind := EXTRACTORS.get(recipe.name):
+        return Outline(kind.lock, kind.band, kind.erp_times, kind.scalp_window)
+    return None
+
+
+def resolve_recipe(choice: RecipeChoice) -> str | RecipeDefinition:
+    """Read ``choice`` if it is the path of a recipe file. Anything else stays as it is."""
+    if isinstance(choice, RecipeDefinition):
+        return choice
+    if isinstance(choice, str) and not choice.lower().endswith(RECIPE_SUFFIX):
+        return choice
+    definition = load_recipe(Path(choice))
+    if definition.name in (*EXTRACTORS, TABLE):
+        raise DeskError(
+            f'Recipe {choice} is called "{definition.name}", and BCI Desk uses that name itself. '
+            'Give it another, with a line such as name = "my-recipe".'
+        )
+    return definition
+
+
+def require_fitting(choice: RecipeChoice, rated: bool) -> None:
+    """Refuse a recipe of ratings for a task of classes, and the other way round."""
+    recipe = resolve_recipe(choice)
+    if isinstance(recipe, RecipeDefinition):
+        if recipe.rated != rated:
+            locks = 'lock = "stimulus" or lock = "response"' if rated else 'lock = "marker"'
+            raise DeskError(
+                f'Recipe "{recipe.name}" is for another kind of task: it locks to the '
+                f"{recipe.lock}. Trials with {'ratings' if rated else 'classes'} need {locks}."
+            )
+        return
+    fitting = [name for name, kind in EXTRACTORS.items() if (kind.lock != "marker") == rated]
+    if recipe in EXTRACTORS and recipe not in fitting:
+        raise DeskError(
+            f'Recipe "{recipe}" is for another kind of task. Choose from {", ".join(fitting)}.'
+        )
+
+
 def usual_recipe(rated: bool) -> str:
     return RegionalErps.name if rated else WindowMeans.name
 
@@ -41,11 +100,12 @@ def marker_recipe(n_channels: int) -> str:
 
 
 def make_extractor(
-    name: str, header: StreamHeader, montage: Montage, channels: Sequence[str] = ()
+    choice: RecipeChoice, header: StreamHeader, montage: Montage, channels: Sequence[str] = ()
 ) -> Extractor:
     """Raises a clear error if this stream cannot supply the recipe's features."""
-    if name not in EXTRACTORS:
-        raise DeskError(f'There is no recipe "{name}". Choose from {", ".join(EXTRACTORS)}.')
+    recipe = resolve_recipe(choice)
+    if isinstance(recipe, str) and recipe not in EXTRACTORS:
+        raise _no_such_recipe(recipe)
     if header.sfreq < LOWEST_RATE:
         raise DeskError(
             f'Stream "{header.name}" runs at {header.sfreq:g} Hz, and decoding needs '
@@ -53,7 +113,9 @@ def make_extractor(
         )
     electrodes = Electrodes(montage)
     try:
-        return EXTRACTORS[name](electrodes, channels)
+        if isinstance(recipe, RecipeDefinition):
+            return BinMeans(recipe, electrodes, channels)
+        return EXTRACTORS[recipe](electrodes, channels)
     except DeskError as error:
         labels = [c.source for c in montage.channels if c.role == "eeg"]
         seen = f"Its EEG labels are {labels[0]} to {labels[-1]}" if labels else "None is marked EEG"
@@ -62,6 +124,13 @@ def make_extractor(
             f'Stream "{header.name}" has {error}. {seen}: choose {advice} on the Signals page, '
             "or pass a saved one with --montage."
         ) from error
+
+
+def _no_such_recipe(name: str) -> DeskError:
+    return DeskError(
+        f'There is no recipe "{name}". Choose from {", ".join(EXTRACTORS)}, or give a '
+        f"{RECIPE_SUFFIX} file."
+    )
 
 
 def usual_extractor(classes: Sequence[str], header: StreamHeader, montage: Montage) -> Extractor:
@@ -80,7 +149,11 @@ def external_extractor(
 
 def extractor_for(recipe: Recipe, header: StreamHeader, montage: Montage) -> Extractor:
     """The extractor that gives exactly a model's features."""
-    extractor = make_extractor(recipe.name, header, montage, recipe.channels)
+    if outline_of(recipe) is None:  # a name in a card is never taken for the path of a file
+        raise _no_such_recipe(recipe.name)
+    extractor = make_extractor(recipe.definition or recipe.name, header, montage, recipe.channels)
+    if recipe.epochs:
+        extractor = EpochsAsFeatures(extractor)
     if extractor.recipe != recipe:
         raise DeskError(
             f"The model takes {recipe.describe()}, and this BCI Desk makes "

@@ -14,12 +14,15 @@ class ResponseTime(Extractor):
 
     name = "response-time"
     band = WIDE_BAND
-    rated = True
+    lock = "response"
     erp_times = EPOCH_TIMES
     recipe = Recipe(name=name, features=(LOG_RT,))
 
     def __call__(self, epoch: Matrix, eye_weights: Matrix | None, rt: float) -> Features:
-        labels, erp = self._electrodes.eeg_labels, np.zeros(len(epoch))
+        labels = self._electrodes.eeg_labels
+        erp = np.zeros(len(epoch))
         if labels:
-            erp = np.nan_to_num(self._referenced(epoch)[0][:, labels.index(central_site(labels))])
-        return Features(np.log([rt]), erp - erp[np.abs(EPOCH_TIMES) <= 0.1].mean())
+            eeg, _ = self._referenced(epoch)
+            erp = np.nan_to_num(eeg[:, labels.index(central_site(labels))])
+        erp = erp - erp[np.abs(EPOCH_TIMES) <= 0.1].mean()
+        return Features(np.log([rt]), epoch=None, erp=erp)

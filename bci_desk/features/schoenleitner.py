@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci_desk.core.types import Matrix
-from bci_desk.features.epochs import Band
-from bci_desk.features.extractor import ChannelExtractor, Features, times_between
+from bci_desk.features.epochs import Band, times_between
+from bci_desk.features.extractor import ChannelExtractor, Features
 
 WINDOWS_MS = (
     *((0, 100), (100, 200), (150, 250), (200, 300), (250, 350)),
@@ -19,7 +19,7 @@ class WindowMeans(ChannelExtractor):
 
     name = "schoenleitner-2020"
     band = Band(1.0, 20.0)
-    rated = False
+    lock = "marker"
     windows_ms: tuple[tuple[int, int], ...] = WINDOWS_MS
     erp_times = times_between(-0.2, 0.8)
 
@@ -29,14 +29,12 @@ class WindowMeans(ChannelExtractor):
         )
 
     def __call__(self, epoch: Matrix, eye_weights: Matrix | None, rt: float) -> Features:
-        eeg, ms = self._cleaned(epoch, eye_weights), 1000 * self.erp_times
+        eeg = self._cleaned(epoch, eye_weights)
+        ms = 1000 * self.erp_times
         means = np.array(
             [eeg[(ms >= start) & (ms < stop)].mean(axis=0) for start, stop in self.windows_ms]
         )
-        shown = eeg - eeg[ms < 0].mean(axis=0)
-        start, stop = self.scalp_window
-        scalp = shown[(self.erp_times >= start) & (self.erp_times < stop)].mean(axis=0)
-        return Features(means.T.ravel(), shown[:, self._centre], scalp)
+        return self._marker_features(means.T.ravel(), eeg)
 
 
 class FineWindows(WindowMeans):

@@ -7,9 +7,9 @@ import numpy as np
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Mask, Matrix, Vector
 from bci_desk.features.electrodes import Electrodes
-from bci_desk.features.epochs import WIDE_BAND, Undecodable
-from bci_desk.features.extractor import Extractor, Features, spread_of, times_between
-from bci_desk.features.eyes import RunningEyeWeights
+from bci_desk.features.epochs import WIDE_BAND, Undecodable, times_between
+from bci_desk.features.extractor import Extractor, Features
+from bci_desk.features.interpolation import filled_in
 from bci_desk.features.recipe import LOG_RT, Recipe
 
 EPOCH_TIMES = times_between(-2.0, 0.5)
@@ -29,13 +29,14 @@ _NAMES = [
 RECIPE = Recipe(name="tremmel-2022", features=(*_NAMES, LOG_RT))
 Z_LIMIT = 3.0
 _HURST_LAGS = np.array([1, 2, 4, 8, 16])
-_SLOPE = np.polyfit(np.log(_HURST_LAGS), np.eye(len(_HURST_LAGS)), 1)[0]
+_SMALLEST_SPREAD = 1e-9
 
 
 def _decimation() -> Matrix:
     """A 4 Hz windowed-sinc low-pass sampled at 8 Hz, which reads nothing outside the epoch."""
     lags = EPOCH_TIMES[None, :] - _FEATURE_TIMES[:, None]
-    kernel = np.sinc(8 * lags) * np.where(np.abs(lags) < 0.375, np.cos(np.pi * lags / 0.75) ** 2, 0)
+    hann = np.where(np.abs(lags) < 0.375, np.cos(np.pi * lags / 0.75) ** 2, 0)
+    kernel = np.sinc(8 * lags) * hann
     return kernel / kernel.sum(axis=1, keepdims=True)
 
 
@@ -43,26 +44,29 @@ _TO_8_HZ = _decimation()
 
 
 class RegionalErps(Extractor):
-    """Four regions and two EOG signals at 8 Hz."""
+    """Four regions and two EOG signals at 8 Hz.
+
+    The features come from whichever channels are good in a trial. ``channels`` only say which
+    the cleaned epoch has, and default to the cap's own.
+    """
 
     name = RECIPE.name
-    band = WIDE_BAND
-    rated = True
-    erp_times = EPOCH_TIMES
     recipe = RECIPE
+    band = WIDE_BAND
+    lock = "response"
+    erp_times = EPOCH_TIMES
 
     def __init__(self, electrodes: Electrodes, channels: Sequence[str] = ()) -> None:
         super().__init__(electrodes)
+        self.epoch_channels = tuple(channels or electrodes.cap_labels)
         self._labels = np.array(electrodes.eeg_labels, dtype=str)
-        self._members = np.array([np.isin(self._labels, s.split()) for s in REGIONS.values()]).T
-        """Shape (n_eeg, n_regions)."""
-        self._running = RunningEyeWeights()
+        self._in_region = {
+            region: np.isin(self._labels, labels.split()) for region, labels in REGIONS.items()
+        }
         self._check_montage()
 
     def uncued_eye_weights(self, epoch: Matrix) -> Matrix:
-        eeg, eog = self._referenced(epoch)
-        self._live_channels(epoch, eeg)  # a movement must not shape the weights
-        return self._running.update(eeg, eog)
+        return self._running_eye_weights(epoch)
 
     def __call__(self, epoch: Matrix, eye_weights: Matrix | None, rt: float) -> Features:
         eeg, eog = self._referenced(epoch)
@@ -72,29 +76,35 @@ class RegionalErps(Extractor):
             raise Undecodable("the eye channels have missing or impossible values")
         eeg = _from_baseline(eeg - eog @ eye_weights)
         good = self._good_channels(epoch, eeg)
-        eeg = eeg if good.all() else eeg[:, good]
-        eeg -= eeg.mean(axis=1, keepdims=True)
-        members = self._members[good] / self._members[good].sum(axis=0)
-        scales = np.maximum(spread_of(eeg - eeg.mean(axis=0)), 1e-9)
-        means = _from_baseline(eeg @ (members / scales[:, None]))
-        eog = (eog - eog.mean(axis=0)) / max(float(eog.std(axis=0).mean()), 1e-9)
-        vector = np.append((_TO_8_HZ @ np.hstack([means, eog])).T.ravel(), np.log(rt))
-        erp = eeg @ members[:, list(REGIONS).index(ERP_REGION)]
-        return Features(vector, erp, rejected=tuple(self._labels[~good].tolist()))
+        eeg = eeg[:, good]
+        eeg = eeg - eeg.mean(axis=1, keepdims=True)
+
+        scaled = eeg / np.maximum(eeg.std(axis=0), _SMALLEST_SPREAD)
+        region_means = [scaled[:, inside[good]].mean(axis=1) for inside in self._in_region.values()]
+        regions = _from_baseline(np.column_stack(region_means))
+        eyes = (eog - eog.mean(axis=0)) / max(float(eog.std(axis=0).mean()), _SMALLEST_SPREAD)
+        at_8_hz = _TO_8_HZ @ np.hstack([regions, eyes])
+        return Features(
+            vector=np.append(at_8_hz.T, np.log(rt)),
+            epoch=filled_in(eeg, self._labels[good].tolist(), self.epoch_channels).T,
+            erp=eeg[:, self._in_region[ERP_REGION][good]].mean(axis=1),
+            rejected=tuple(self._labels[~good].tolist()),
+        )
 
     def _good_channels(self, epoch: Matrix, eeg: Matrix) -> Mask:
-        good = self._live_channels(epoch, eeg)
-        good[good] = ~outlying_channels(eeg if good.all() else eeg[:, good])
-        for name, has_one in zip(REGIONS, good @ self._members, strict=True):
-            if not has_one:
-                raise Undecodable(f"every channel in the {name} region has an artefact")
+        live = self._live_channels(epoch, eeg)
+        good = live.copy()
+        good[live] = ~outlying_channels(eeg[:, live])
+        for region, inside in self._in_region.items():
+            if not good[inside].any():
+                raise Undecodable(f"every channel in the {region} region has an artefact")
         return good
 
     def _check_montage(self) -> None:
-        for name, member in zip(REGIONS, self._members.T, strict=True):
-            if not member.any():
-                examples = ", ".join(REGIONS[name].split()[:3])
-                raise DeskError(f"no good channel in the {name} region ({examples}, ...)")
+        for region, inside in self._in_region.items():
+            if not inside.any():
+                examples = ", ".join(REGIONS[region].split()[:3])
+                raise DeskError(f"no good channel in the {region} region ({examples}, ...)")
         if any(weights is None for weights in self._electrodes.eye_weights):
             raise DeskError(
                 "no EOG electrodes, and no good frontal channels (Fp1, Fp2, F7, F8) "
@@ -108,30 +118,24 @@ def _from_baseline(epoch: Matrix) -> Matrix:
 
 def hurst_exponent(epoch: Matrix) -> Vector:
     """Per channel, the slope of log increment size against log lag."""
-    sizes = [spread_of(epoch[lag:] - epoch[:-lag]) for lag in _HURST_LAGS]
-    return np.asarray(_SLOPE @ np.log(np.array(sizes) + 1e-12))
+    sizes = np.array([np.std(epoch[lag:] - epoch[:-lag], axis=0) for lag in _HURST_LAGS])
+    slopes, _ = np.polyfit(np.log(_HURST_LAGS), np.log(sizes + 1e-12), 1)
+    return np.asarray(slopes)
 
 
 def channel_measures(epoch: Matrix) -> Matrix:
     """Variance, range, deviation, Hurst exponent and mean correlation: shape (5, n_channels)."""
-    means = epoch.mean(axis=0)
-    centred = epoch - means
-    spread = spread_of(centred)
-    # Each channel's correlations add up to its covariance with the sum of all, standardised.
-    summed = (centred @ (1 / spread)) @ centred / (len(epoch) * spread)
+    n_others = epoch.shape[1] - 1
+    deviation = epoch.mean(axis=0) - epoch.mean()
+    correlation = (np.corrcoef(epoch.T).sum(axis=0) - 1) / n_others
     return np.array(
-        [
-            spread**2,
-            np.ptp(epoch, axis=0),
-            means - means.mean(),
-            hurst_exponent(epoch),
-            (summed - 1) / (len(summed) - 1),
-        ]
+        [epoch.var(axis=0), np.ptp(epoch, axis=0), deviation, hurst_exponent(epoch), correlation]
     )
 
 
 def outlying_channels(epoch: Matrix) -> Mask:
     """Section 3.4: channels of a baseline-corrected epoch beyond 3 SD on any measure."""
     measures = channel_measures(epoch)
-    deviations = np.abs(measures - measures.mean(axis=1, keepdims=True))
-    return np.asarray((deviations > Z_LIMIT * measures.std(axis=1, keepdims=True)).any(axis=0))
+    distances = np.abs(measures - measures.mean(axis=1, keepdims=True))
+    limits = Z_LIMIT * measures.std(axis=1, keepdims=True)
+    return np.asarray((distances > limits).any(axis=0))

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, model_validat
 from bci_desk import __version__
 from bci_desk.features.recipe import Recipe
 
-MODEL_FORMAT = 2
+MODEL_FORMAT = 3
 _Setting = Annotated[float, Field(ge=0, le=10_000)] | Annotated[int, Field(ge=0, le=10_000)] | bool
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from bci_desk.core.types import Array, Vector
-from bci_desk.features.extractor import Waveforms
+from bci_desk.features.waveforms import Waveforms
 from bci_desk.online.scores import defined_mean
 from bci_desk.online.trials import Label, LabelledTrial, MeanWaves
 

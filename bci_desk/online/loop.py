@@ -169,7 +169,12 @@ def outcome_of(
     trial: Trial, day: Day, phase: Phase, said: Prediction | None, evidence: Evidence | None = None
 ) -> Outcome:
     """Without its features, which scores do not need."""
-    known: dict[str, Any] = vars(trial) | {"features": None, "eyes": None, "phase": phase}
+    known: dict[str, Any] = vars(trial) | {
+        "features": None,
+        "epoch": None,
+        "eyes": None,
+        "phase": phase,
+    }
     answer = known["label"]
     return Outcome(**known, prediction=said, answer=answer, evidence=evidence, session=day.session)
 

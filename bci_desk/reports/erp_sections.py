@@ -11,7 +11,7 @@ from scipy import stats
 
 from bci_desk.core.types import Array
 from bci_desk.evaluation.statistics import friedman_p
-from bci_desk.features.extractor import wave_times
+from bci_desk.features.waveforms import wave_times
 from bci_desk.online.erps import LEVELS, SPEEDS
 from bci_desk.online.scores import defined_mean
 from bci_desk.online.trials import MeanWaves

@@ -14,7 +14,7 @@ from bci_desk.decoders.methods import DEFAULT_METHOD, summary_of_method
 from bci_desk.evaluation import tables
 from bci_desk.features.epochs import RATE
 from bci_desk.features.recipe import Recipe
-from bci_desk.features.recipes import EXTRACTORS
+from bci_desk.features.recipes import outline_of
 from bci_desk.online.scores import CLASS_SCORES, RATING_SCORES, explained
 
 _METACOGNITION_NOTE = (
@@ -76,11 +76,11 @@ def write_report(path: Path, title: str, banners: Sequence[str], sections: list[
 
 
 def features_text(recipe: Recipe) -> str:
-    if recipe.name not in EXTRACTORS:
+    kind = outline_of(recipe)
+    if kind is None:
         return f"The input was {recipe.describe()}."
-    kind = EXTRACTORS[recipe.name]
     low_pass = f" and low-passed at {kind.band.low_pass:g} Hz" if kind.band.low_pass else ""
-    what = f": {_RECIPES[recipe.name]}" if recipe.name in _RECIPES else ""
+    what = f": {_RECIPES[recipe.name]}" if recipe.name in _RECIPES and not recipe.epochs else ""
     return (
         f"Signals were anti-alias filtered, resampled to {RATE:g} Hz, high-passed at "
         f"{kind.band.high_pass:g} Hz{low_pass} (causal Butterworth filters). Each trial gave "

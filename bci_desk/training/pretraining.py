@@ -133,8 +133,8 @@ def _estimator(kind: Method, sources: Cohort, n_inputs: int) -> Regressor | Clas
 
 
 def with_channels(decoder: Regressor | Classifier, recipe: Recipe) -> Regressor | Classifier:
-    if "n_channels" in decoder.get_params() and recipe.channels:
-        decoder.set_params(n_channels=len(recipe.channels))
+    if "n_channels" in decoder.get_params() and recipe.signals:
+        decoder.set_params(n_channels=len(recipe.signals))
     return decoder
 
 

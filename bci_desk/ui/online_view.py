@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from bci_desk.evaluation import tables
 from bci_desk.features.extractor import central_site
-from bci_desk.features.recipes import EXTRACTORS
+from bci_desk.features.recipes import outline_of
 from bci_desk.online.erps import scalp_difference
 from bci_desk.online.scores import BALANCED, CLASS_SCORES, RATING_SCORES, explained, score_columns
 from bci_desk.online.trials import Outcome
@@ -66,10 +66,10 @@ class OnlineView(QWidget):
         card, summary = results.card, results.summary
         classes, latest = card.classes if card else (), results.latest(SHOWN_TRIALS)
         self._show_latest(latest[-1] if latest else None, classes, summary.n_judged > 0)
-        extractor = EXTRACTORS.get(card.recipe.name) if card else None
-        lower, unused = (self._erps, self._learning)[:: 1 if extractor else -1]
+        outline = outline_of(card.recipe) if card else None
+        lower, unused = (self._erps, self._learning)[:: 1 if outline else -1]
         unused.set_shown(False)
-        if not (extractor and classes):
+        if not (outline and classes):
             self._scalp.hide()
         yield
         self._show_scores(results)
@@ -80,16 +80,15 @@ class OnlineView(QWidget):
         if lower.isHidden():
             lower.set_shown(True)
             yield
-        if card is None or extractor is None:
+        if card is None or outline is None:
             draw_learning(self._learning, summary.columns)
             return
         channels = card.recipe.channels
-        draw_erps(
-            self._erps, summary.erps, classes, extractor.erp_times, central_site(channels or ("",))
-        )
+        title = central_site(channels or ("",)) if classes else f"{outline.lock.title()} ERP"
+        draw_erps(self._erps, summary.erps, classes, outline.erp_times, title)
         if classes:
             yield
-            start, stop = extractor.scalp_window
+            start, stop = outline.scalp_window
             self._scalp.show()
             self._scalp.show_values(
                 channels,

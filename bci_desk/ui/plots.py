@@ -191,16 +191,15 @@ def draw_learning(plot: Plot, columns: Columns) -> None:
 
 
 def draw_erps(
-    plot: Plot, sums: GroupSums, classes: Sequence[str], times: Vector, site: str
+    plot: Plot, sums: GroupSums, classes: Sequence[str], times: Vector, title: str
 ) -> None:
     erps = central_erps(sums)
+    plot.begin(f"{title} (µV), time in s:")
     if classes:
-        plot.begin(f"{site} (µV), time in s:")
         if len(erps) > 1:
             name = f"{erps[-1].group} − {erps[0].group}"
             plot.series(name, times, erps[-1].microvolts - erps[0].microvolts, VERMILION)
     else:
-        plot.begin("Response ERP (µV), time in s:")
         for erp in erps:
             plot.series(
                 f"{erp.group} ({erp.n})", times, erp.microvolts, group_colour(erp.group, ())
