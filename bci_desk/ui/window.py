@@ -138,6 +138,8 @@ class MainWindow(QMainWindow):
 
     def review_run(self, path: Path) -> None:
         self.review.choose(path)
+        if self.page is self.review:
+            self.review.enter()
         self.go_to("Review")
 
     def train_on(self, paths: list[Path]) -> None:

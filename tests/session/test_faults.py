@@ -52,24 +52,6 @@ def has_ended(pid):
         return True
 
 
-def test_after_the_recorder_is_killed_the_run_goes_on_in_a_new_file(desk, amplifier):
-    desk.start_cursor(limit=5, per_block=5)
-    desk.until_trials(2)
-    psutil.Process(desk.run.recording.child.pid).kill()
-    desk.until_ended()
-    first, second = desk.run.files
-    assert "new file" in desk.run.alarms.notices[0]
-    assert not breaks_in(load_xdf(first, strict=False)[amplifier.name])
-    assert not breaks_in(load_xdf(second)[amplifier.name])
-    review = review_run(second)
-    assert review.run.info.continues == first.name
-    assert levels(review.outcomes) == levels(desk.run.results.listed)
-    assert review.outcomes[-1].number == 5
-    assert review.outcomes[-1].prediction
-    found = leftovers(desk.settings.study)
-    assert (found.cut + found.growing, found.unfinished) == ([first], [])
-
-
 def test_a_task_that_freezes_and_dies_is_resumed_at_the_next_block(desk, amplifier):
     desk.start_cursor(limit=4, per_block=3)
     desk.mark_bad({"Cz"})
@@ -97,28 +79,6 @@ def test_a_task_that_freezes_and_dies_is_resumed_at_the_next_block(desk, amplifi
     assert not leftovers(desk.settings.study).unfinished
     tomorrow = Assignment(desk.settings.study, "P1", 2, desk.wizard.assignment.file)
     assert earlier_run(tomorrow) == desk.run.files[0]
-
-
-def test_the_task_waits_while_the_amplifier_is_away(desk, amplifier, processes):
-    desk.start_cursor(limit=5, per_block=5)
-    desk.until(lambda: desk.run.task.place.startswith("2"))
-    amplifier.kill()
-    desk.until(lambda: desk.run.alarms.active and desk.run.task.paused)
-    assert amplifier.name in desk.run.alarms.active[0]
-    processes.amplifier(**amplifier.spec)
-    desk.until_ended()
-    review = review_run(desk.run.files[0])
-    assert review.outcomes[1].reason
-    assert review.outcomes[1].prediction is None
-    assert review.outcomes[-1].prediction
-    assert levels(review.outcomes) == levels(desk.run.results.listed)
-    assert [event.name for event in review.run.log if "gap" in event.name] == [
-        "gap/start",
-        "gap/end",
-    ]
-    assert len(review.signal.gaps.gaps) == 1
-    names = [event.name for event in review.run.task_events]
-    assert names.index("pause") + 1 == names.index("resume")
 
 
 def test_a_desk_that_freezes_and_dies_costs_no_sample(tmp_path, amplifier, processes):

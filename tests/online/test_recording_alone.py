@@ -1,0 +1,246 @@
+"""A run is decoded from its raw streams and the desk's entries, whatever its decoder has logged."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from made_files import marker_stream
+from made_runs import opening_entries, write_run
+from other_labs import CODES, person
+from support import STORED, starter
+
+from bci_desk.core import folders
+from bci_desk.core.types import no_progress
+from bci_desk.datasets.sources import load_cohort
+from bci_desk.decoders.confidence import behaviour
+from bci_desk.features.recipes import usual_extractor
+from bci_desk.models.model_file import Model, load_model
+from bci_desk.online.checkpoint import PartialCheckpoint
+from bci_desk.online.external_trials import ExternalTrials
+from bci_desk.online.joining import Handover, NotRecordedYet, Overlap, join
+from bci_desk.online.messages import JoinFile
+from bci_desk.protocols.catalogue import find_external
+from bci_desk.recording.log_entries import BadChannels, ClockState
+from bci_desk.recording.stored import join_chunks
+from bci_desk.reports.review import review_run
+from bci_desk.session.recovery import FinalState
+from bci_desk.simulation.cohort import day_amplifier, day_events, play_day
+from bci_desk.simulation.participant import Participant
+from bci_desk.streams.events import Event
+from bci_desk.streams.markers import labelled_event
+from bci_desk.streams.presets import described_montage
+from bci_desk.training.pretraining import blank_model
+
+ODDBALL = person(n_trials=18)
+AMPLIFIER = ODDBALL.amplifier()
+LISTENER = blank_model(
+    usual_extractor(CODES, AMPLIFIER[0], described_montage(AMPLIFIER[0])).recipe, CODES
+)
+
+
+def listening_run(path, log=(), rows=slice(None), marks=None, **more):
+    markers = marker_stream(ODDBALL.marks() if marks is None else marks)
+    log = [*opening_entries(LISTENER), *log]
+    return write_run(path, ODDBALL.amplifier(rows), log, markers=markers, classes=CODES, **more)
+
+
+def levels(outcomes):
+    return [outcome.prediction and outcome.prediction.level for outcome in outcomes]
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    outcomes = review_run(listening_run(tmp_path_factory.mktemp("run") / "a.xdf")).outcomes
+    assert [o.label for o in outcomes if o.prediction] == ODDBALL.labels()
+    return levels(outcomes)
+
+
+@pytest.mark.parametrize("n_missed_first", [0, 2])
+def test_markers_after_the_decoders_death_are_trials_too(tmp_path, n_missed_first):
+    heard = ODDBALL.marks()[n_missed_first:]
+    log = [labelled_event(k, time + 1e-4, label) for k, (time, label) in enumerate(heard[:3], 1)]
+    path = listening_run(tmp_path / "a.xdf", log)
+    outcomes = review_run(path).outcomes
+    assert [(o.number, o.label) for o in outcomes] == [(k, m[1]) for k, m in enumerate(heard, 1)]
+    assert outcomes[2].time == log[2].time and None not in levels(outcomes)
+    assert len(load_cohort([path]).days[0].trials) == len(heard)
+
+
+@pytest.mark.parametrize("n_logged", range(0, 7))
+def test_so_are_another_programs_ratings_wherever_it_died(tmp_path, n_logged):
+    protocol = find_external(str(STORED / "protocol-2-external.toml")).changed(calibration=2)
+    marks = []
+    for k, rating in enumerate("1625"):
+        names = ("stimulus/left", "response/left", f"rating/{rating}", "wrong")
+        marks += [(3 + 5 * k + 0.5 * step, name) for step, name in enumerate(names)]
+    live = ExternalTrials(protocol.markers, 2)([Event(name, time) for time, name in marks])
+    path = write_run(
+        tmp_path / "a.xdf",
+        AMPLIFIER,
+        [*opening_entries(load_model(folders.behaviour_model())), *live[:n_logged]],
+        markers=marker_stream(marks),
+        protocol=protocol.model_dump(mode="json"),
+    )
+    review = review_run(path)
+    assert review.run.task_events == live
+    assert [(o.label, o.correct) for o in review.outcomes] == [(r, False) for r in (0, 1, 0.2, 0.8)]
+
+
+def test_a_remote_amplifier_is_placed_by_the_recorders_offsets(tmp_path, undisturbed):
+    path = listening_run(tmp_path / "a.xdf", offset=lambda time: -86_400.0)
+    assert levels(review_run(path).outcomes) == pytest.approx(undisturbed)
+
+
+def test_even_if_its_computer_restarts_after_the_decoder_has_died(tmp_path):
+    rows = (ODDBALL.times < 12) | (ODDBALL.times >= 15.5)
+    path = listening_run(
+        tmp_path / "a.xdf",
+        [ClockState(-500.0, 0, time=1.0).to_event()],
+        rows,
+        offset=lambda time: -500.0 if time < 14 else -480.0,  # the same stamps come twice
+    )
+    has_signal = [time + 0.8 < 12 or time - 0.2 > 15.5 for time, _ in ODDBALL.marks()]
+    assert [o.prediction is not None for o in review_run(path).outcomes] == has_signal
+
+
+def test_a_fault_that_only_the_decoder_had_costs_no_trial(tmp_path, undisturbed):
+    states = [ClockState(0.0, 0, time=1.0), ClockState(0.0, 0, "it had stopped", time=9.0)]
+    path = listening_run(tmp_path / "a.xdf", [state.to_event() for state in states], format=2)
+    assert levels(review_run(path).outcomes) == pytest.approx(undisturbed)
+
+
+@pytest.fixture(scope="module")
+def corridor():
+    """An eye calibration and six trials: the amplifier, and the task's events."""
+    who = Participant(3)
+    amplifier, events = day_amplifier(who, 128.0), day_events(who, 6)
+    signal = join_chunks(amplifier.header, list(play_day(amplifier, events)))
+    return (amplifier.header, signal), events
+
+
+def corridor_run(path, corridor, start=-np.inf, stop=np.inf, log=None, **info):
+    (header, signal), events = corridor
+    part = signal[(signal.times >= start) & (signal.times < stop)]
+    log = opening_entries(starter("corridor-meta")) if log is None else log
+    details = [event for event in events if start <= event.time < stop]
+    return write_run(path, (header, part), log, details, **info)
+
+
+def time_of(corridor, name, count):
+    return [event.time for event in corridor[1] if event.name.startswith(name)][count - 1]
+
+
+@pytest.mark.parametrize("format", [2, 3])
+def test_a_file_begun_after_the_decoders_death_takes_over_from_the_one_before(
+    tmp_path, corridor, format
+):
+    whole = review_run(corridor_run(tmp_path / "whole.xdf", corridor)).outcomes
+    cut = time_of(corridor, "rating/", 3) - 0.01
+    first = corridor_run(tmp_path / "run-01.xdf", corridor, stop=cut, format=format)
+    log = opening_entries(starter("corridor-meta"), PartialCheckpoint()) if format > 2 else []
+    second = corridor_run(
+        tmp_path / "run-02.xdf", corridor, cut, log=log, continues=first.name, format=format
+    )
+    outcomes = review_run(second).outcomes
+    assert [o.label for o in outcomes] == [o.label for o in whole]
+    assert levels(outcomes)[:3] == pytest.approx(levels(whole)[:3]) and all(levels(outcomes)[4:])
+    assert FinalState.read(second, no_progress).checkpoint.eye_weights is not None
+    assert [t.label for t in load_cohort([first, second]).days[0].trials] == [
+        o.label for o in whole
+    ]
+
+
+def test_without_the_file_before_it_takes_what_the_desk_knew(tmp_path, corridor):
+    cut = time_of(corridor, "rating/", 2) + 0.01
+    known = FinalState.read(corridor_run(tmp_path / "a.xdf", corridor, stop=cut), no_progress)
+    log = opening_entries(known.model, PartialCheckpoint(**vars(known.checkpoint)))
+    path = corridor_run(tmp_path / "b.xdf", corridor, cut, log=log, continues="a deleted one.xdf")
+    outcomes = review_run(path).outcomes
+    assert len(outcomes) == 6 and all(levels(outcomes)[3:])
+
+
+@pytest.mark.parametrize("format", [2, 3])
+def test_a_runs_controls_keep_their_network_when_another_is_shipped(
+    tmp_path, corridor, monkeypatch, format
+):
+    def controls(path):
+        behaviour.shipped_network.cache_clear()
+        return [o.prediction.controls["behaviour"] for o in review_run(path).outcomes]
+
+    old = corridor_run(tmp_path / "old.xdf", corridor, format=format)
+    before = controls(old)
+    shipped = load_model(folders.behaviour_model())
+    arrays = shipped.arrays | {"net_biases0": shipped.arrays["net_biases0"] + 0.1}
+    (later := tmp_path / "later.bcimodel").write_bytes(Model(shipped.card, arrays).to_bytes())
+    with monkeypatch.context() as release:
+        release.setattr(folders, "behaviour_model", lambda: later)
+        kept, new = controls(old), controls(corridor_run(tmp_path / "new.xdf", corridor))
+    behaviour.shipped_network.cache_clear()
+    assert kept == before != new
+
+
+def overlap_from(began, signal, events):
+    return Overlap(began, [signal[signal.times >= began]], [e for e in events if e.time >= began])
+
+
+def decoded_on(joined):
+    list(joined.decoding.take(joined.decoding.pipeline.finish()))
+    return list(joined.decoding.decoder.outcomes.values())
+
+
+@pytest.mark.parametrize("seconds", [-0.3, 0.2, 1.5])
+def test_a_decoder_that_joins_in_mid_trial_reaches_the_state_of_a_replay(
+    tmp_path, corridor, seconds
+):
+    now = time_of(corridor, "response/", 3) + seconds
+    mark = BadChannels.of({"Cz"}, now - 0.05)  # it has not reached the file
+    log = [*opening_entries(starter("corridor-meta")), mark.to_event()]
+    whole = review_run(corridor_run(tmp_path / "whole.xdf", corridor, log=log)).outcomes
+    file = JoinFile(1, True, corridor_run(tmp_path / "so far.xdf", corridor, stop=now))
+    overlap = overlap_from(now - 2, corridor[0][1], corridor[1])
+    outcomes = decoded_on(join(file, overlap, None, [mark], no_progress))
+    assert levels(outcomes) == pytest.approx(levels(whole), abs=1e-12) and all(levels(whole))
+
+
+@pytest.mark.parametrize("now", [10.0, 10.9, 11.02])
+def test_it_takes_each_of_another_programs_markers_once(tmp_path, undisturbed, now):
+    recorded = [mark for mark in ODDBALL.marks() if mark[0] < now]
+    log = [labelled_event(1, *recorded[0])]
+    path = listening_run(tmp_path / "a.xdf", log, ODDBALL.times < now, recorded)
+    markers = [Event(name, time + 1e-9) for time, name in ODDBALL.marks()]
+    sent = replace(AMPLIFIER[1], values=AMPLIFIER[1].values.astype(np.float32))
+    overlap = overlap_from(now - 2.2, sent, markers)
+    joined = join(JoinFile(1, True, path), overlap, None, [], no_progress)
+    assert levels(decoded_on(joined)) == pytest.approx(undisturbed, abs=1e-6)
+    assert [e.details["trial"] for e in joined.entries if e.name == "trial"] == [*range(2, 19)]
+
+
+def test_a_handover_keeps_what_the_old_decoder_heard_between_two_files(tmp_path, corridor):
+    rated = time_of(corridor, "rating/", 2)
+    first = corridor_run(tmp_path / "a.xdf", corridor, stop=rated + 0.2)
+    known = FinalState.read(first, no_progress)
+    log = opening_entries(known.model, PartialCheckpoint())
+    second = corridor_run(tmp_path / "b.xdf", corridor, rated + 0.1, rated + 2.5, log)
+    overlap = overlap_from(rated - 0.1, corridor[0][1], corridor[1])
+    joined = join(
+        JoinFile(2, True, second), overlap, Handover(known.checkpoint, None), [], no_progress
+    )
+    live = decoded_on(joined)
+    final = corridor_run(tmp_path / "c.xdf", corridor, rated + 0.1, log=log + joined.entries)
+    replayed = review_run(final).outcomes
+    assert levels(replayed) == pytest.approx(levels(live), abs=1e-12)
+    assert [o.label for o in replayed] == [o.label for o in live] and live[1].label
+
+
+def test_a_file_that_lags_or_lacks_the_model_is_not_joined_yet(tmp_path, corridor):
+    now = time_of(corridor, "response/", 2)
+    overlap = overlap_from(now, corridor[0][1], corridor[1])
+    file = JoinFile(1, True, corridor_run(tmp_path / "a.xdf", corridor, stop=now - 1))
+    bare = corridor_run(tmp_path / "b.xdf", corridor, stop=now + 1, log=opening_entries(None))
+    for path, why in (
+        (file.path, "newest samples"),
+        (bare, "the model"),
+        (tmp_path / "c.xdf", "read"),
+    ):
+        with pytest.raises(NotRecordedYet, match=why):
+            join(replace(file, path=path), overlap, None, [], no_progress)
