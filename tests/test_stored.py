@@ -18,8 +18,11 @@ from support import STORED, load_xdf
 from bci_desk.core.errors import DeskError
 from bci_desk.models.model_file import load_model, model_from_bytes
 from bci_desk.models.study_pack import open_pack
+from bci_desk.online.replay import checkpoint_of
 from bci_desk.protocols.catalogue import find_external, load_protocol
 from bci_desk.recording.log_entries import BadChannels, LogEntry, Note
+from bci_desk.recording.readers import open_recording
+from bci_desk.recording.run_log import as_run
 from bci_desk.recording.study_notes import load_notes
 from bci_desk.reports.review import review_run
 from bci_desk.session.settings import load_settings
@@ -66,6 +69,16 @@ def test_a_run_of_format_2_keeps_its_delay_marks_and_interruption():
     assert (review.run.info.format, review.run.info.amplifier_delay) == (2, 0.02)
     assert [e.labels for e in review.run.logged(BadChannels)] == [["Cz"], []]
     assert [o.number for o in review.outcomes if o.interrupted] == [5]
+    assert "reproduces 4 of its 4 live predictions" in review.agreement
+
+
+def test_a_run_of_format_3_replays_over_a_new_recorder_and_a_new_decoder():
+    review = review_run(STORED / "run-3.xdf")
+    run = review.run
+    assert_kept(run.log[0].details, run.info.model_dump(mode="json"))
+    assert run.info.continues and run.bad_labels == {"Cz"}
+    assert [o.label for o in checkpoint_of(run).earlier_days[0]] == [0.8, 0.6, 0.4]
+    assert [o.number for o in review.outcomes if o.prediction] == [1, 2, 3, 4, 5, 6, 7, 8]
     assert "reproduces 4 of its 4 live predictions" in review.agreement
 
 
@@ -166,9 +179,13 @@ def test_a_newer_format_of_each_is_refused_with_what_to_do(tmp_path, home, refus
         load_settings()
 
 
-def test_the_logs_entries_are_written_as_they_were_stored():
-    run = review_run(STORED / "run-2.xdf").run
-    kinds = {kind.event: kind for kind in LogEntry.__subclasses__()}
-    assert {"screen", "carry", "prediction", "threshold"} <= {event.name for event in run.log}
+@pytest.mark.parametrize("name", ["run-2.xdf", "run-3.xdf"])
+def test_the_logs_entries_are_written_as_they_were_stored(name):
+    run = as_run(open_recording(STORED / name))
+    kinds = LogEntry.__subclasses__()
+    kinds = {k.event: k for kind in kinds for k in (kind, *kind.__subclasses__())}
+    assert {"screen", "carry", "prediction", "clock"} <= {event.name for event in run.log}
     for event in run.log[1:]:
-        assert_kept(event.details, kinds[event.name].from_event(event).to_details())
+        assert_kept(
+            event.details, json.loads(kinds[event.name].from_event(event).to_event().to_json())
+        )

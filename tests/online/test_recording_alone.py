@@ -207,7 +207,7 @@ def test_it_takes_each_of_another_programs_markers_once(tmp_path, undisturbed, n
     recorded = [mark for mark in ODDBALL.marks() if mark[0] < now]
     log = [labelled_event(1, *recorded[0])]
     path = listening_run(tmp_path / "a.xdf", log, ODDBALL.times < now, recorded)
-    markers = [Event(name, time + 1e-9) for time, name in ODDBALL.marks()]
+    markers = [Event(name, time + 1e-9, {"source": "markers"}) for time, name in ODDBALL.marks()]
     sent = replace(AMPLIFIER[1], values=AMPLIFIER[1].values.astype(np.float32))
     overlap = overlap_from(now - 2.2, sent, markers)
     joined = join(JoinFile(1, True, path), overlap, None, [], no_progress)

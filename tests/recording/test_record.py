@@ -189,7 +189,7 @@ def test_streams_that_cannot_be_trusted_are_refused_before_a_file_is_made(proces
     assert [s.source_id for s in find_named(["twin@room 2"])] == ["room 2"]
     with pytest.raises(DeskError, match=r'No stream is called "other".*"twin"'):
         find_named(["other"], timeout=0)
-    with pytest.raises(DeskError, match="away from now"):
+    with pytest.raises(DeskError, match=r"away from now.*muselsl stream --lsltime"):
         Recorder(tmp_path / "a.xdf", find_named(["unix"])).start()
     mute = Outlet(StreamHeader("mute", "EEG", 100, "float32", (ChannelHeader(),), "mute"))
     with pytest.raises(DeskError, match="16571"):
