@@ -1,7 +1,7 @@
 """A run's scores, rebuilt from nothing but its recording."""
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from bci_desk.online.scores import Scores, score
 from bci_desk.online.tally import TaskTally
 from bci_desk.online.trials import Outcome, online_only, predicted
 from bci_desk.online.verdict import Verdict, judge
-from bci_desk.recording.log_entries import LivePrediction
+from bci_desk.recording.log_entries import ControlsUsed, LivePrediction
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.study import beside
@@ -114,7 +114,7 @@ class Review:
 def review_run(path: Path, progress: Progress = no_progress) -> Review:
     """Decode the file afresh, to be compared with what was predicted live."""
     # The window opens without decoders.
-    from bci_desk.online.replay import completed, decode_run, model_of
+    from bci_desk.online.replay import completed, decode_run, model_of, network_of
 
     run = as_run(open_recording(path))
     if run is None:
@@ -128,13 +128,18 @@ def review_run(path: Path, progress: Progress = no_progress) -> Review:
     except DeskError as error:
         used = None
         model_problem = f"The run is scored without its pretrained model. {error}"
+    try:
+        network_of(run)
+    except DeskError as error:
+        run = replace(run, log=[event for event in run.log if event.name != ControlsUsed.event])
+        model_problem += f" The controls use this release's behaviour model. {error}"
     if model := used or _blank_model(run):
         outcomes = list(decode_run(run, model, progress, signal.add, keep_waveforms=True).today)
     else:  # a cap that cannot be decoded can still have its signal reported on
         for chunk in run.signal.raw_chunks():
             signal.add(chunk)
     tally = TaskTally.of(run.task_events)
-    return Review(run, model if outcomes else used, outcomes, signal, tally, model_problem)
+    return Review(run, model if outcomes else used, outcomes, signal, tally, model_problem.strip())
 
 
 def _blank_model(run: RunFile) -> Model | None:

@@ -97,8 +97,9 @@ def _decoded(text: str) -> Any:
     try:
         return parse_json(text, most_values=math.inf)
     except ParseError:
-        if text.startswith('{"event": "model",'):  # the run can be read without its model
-            return {"event": "model"}
+        for name in ("model", "controls"):  # the run can be read without these
+            if text.startswith(f'{{"event": "{name}",'):
+                return {"event": name}
         raise
 
 

@@ -244,3 +244,13 @@ def test_a_file_that_lags_or_lacks_the_model_is_not_joined_yet(tmp_path, corrido
     ):
         with pytest.raises(NotRecordedYet, match=why):
             join(replace(file, path=path), overlap, None, [], no_progress)
+
+
+@pytest.mark.parametrize("bad_byte", [b"A", b"\x01"])
+def test_one_bad_byte_in_the_controls_model_is_told_and_costs_no_trial(tmp_path, bad_byte):
+    content = (STORED / "run-3.xdf").read_bytes()
+    at = content.index(b'{"event": "controls"') + 50_000
+    (path := tmp_path / "a.xdf").write_bytes(content[:at] + bad_byte + content[at + 1 :])
+    review = review_run(path)
+    assert "The controls use this release's" in " ".join(review.findings())
+    assert "reproduces 4 of its 4" in review.agreement
