@@ -16,6 +16,7 @@ from bci_desk.core.text import decode_text
 from bci_desk.core.types import Array, Matrix
 from bci_desk.recording.foreign.biosemi import STATUS, with_pauses
 from bci_desk.recording.foreign.mne_files import RawFile, annotations_of, opened_file
+from bci_desk.recording.foreign.mne_units import edf_factor, gdf_factor
 from bci_desk.recording.foreign.opened import OpenedFile, Signals, check_size
 from bci_desk.streams.header import StreamHeader
 from bci_desk.streams.montage import ELECTRODE_ROLES
@@ -34,8 +35,7 @@ def open_edf(path: Path) -> OpenedFile:
     described, status = _edf_signals(path)
     units, sizes = zip(*described, strict=True)
     whole = _raw(path)
-    declared = list(zip(units, whole._raw_extras[0]["units"], strict=True))
-    file = RawFile(path, whole, declared)
+    file = RawFile(path, whole, [(_spelling(unit), edf_factor(unit)) for unit in units])
     signals = [file.signals()] if len(set(sizes)) == 1 else _by_rate(file, sizes)
     opened = opened_file(signals, annotations_of(whole))
     return with_pauses(opened, status) if len(status) else opened
@@ -93,24 +93,27 @@ def _at(rows: Matrix, file: RawFile, codes: set[str]) -> Matrix:
     return np.asarray(found)
 
 
-def _edf_signals(path: Path) -> tuple[list[tuple[str, int]], Array]:
+def _edf_signals(path: Path) -> tuple[list[tuple[bytes, int]], Array]:
     """Check an EDF or BDF header against its file.
 
-    Returns each signal's unit and record size, and the top bytes of a BDF's Status channel.
+    Returns each signal's unit field and record size, and the top bytes of a BDF's Status channel.
     """
     with path.open("rb") as file:
         head = file.read(_EDF_BLOCK).decode("latin-1").replace("\0", " ")
         count = int(head[252:]) if len(head) == _EDF_BLOCK else 1
         if count < 1:
             raise ValueError(f"it claims {count} signals")
-        body = file.read(_EDF_BLOCK * count).decode("latin-1").replace("\0", " ")
+        stored = file.read(_EDF_BLOCK * count)
+        body = stored.decode("latin-1").replace("\0", " ")
         if len(body) < _EDF_BLOCK * count:
             raise ValueError("it ends inside its header")
 
         def field(start: int, width: int) -> list[str]:
             return [body[start * count + k * width :][:width].strip() for k in range(count)]
 
-        labels, units, samples = field(0, 16), field(96, 8), [int(n) for n in field(216, 8)]
+        labels = field(0, 16)
+        units = struct.unpack_from("8s" * count, stored, 96 * count)
+        samples = [int(n) for n in field(216, 8)]
         signals = [k for k, label in enumerate(labels) if label not in _ANNOTATIONS]
         if not signals:
             raise DeskError(f"{path} holds annotations, and no signal.")
@@ -137,7 +140,13 @@ def _edf_signals(path: Path) -> tuple[list[tuple[str, int]], Array]:
         records = np.memmap(path, np.uint8, "r", _EDF_BLOCK * (count + 1), (n_records, record))
         own = records[:, width * sum(samples[:column]) :][:, : width * samples[column]]
         status = np.array(own[:, 2::width]).ravel()
-    return [(decode_text(units[k].encode("latin-1")), samples[k]) for k in signals], status
+    return [(units[k], samples[k]) for k in signals], status
+
+
+def _spelling(unit: bytes | int) -> str:
+    if isinstance(unit, int):
+        return _GDF_UNITS.get(unit, "")
+    return decode_text(unit.replace(b"\0", b" ").strip())
 
 
 def _onset(file: BinaryIO, position: int) -> float:
@@ -147,26 +156,25 @@ def _onset(file: BinaryIO, position: int) -> float:
 
 
 def open_gdf(path: Path) -> OpenedFile:
-    units = _gdf_units(path)
+    units, sizes = _gdf_signals(path)
     raw = mne.io.read_raw_gdf(path)
-    if len(set(raw._raw_extras[0]["n_samps"])) > 1:
+    if len(set(sizes)) > 1:
         raise DeskError(f"{path} has channels at several rates. Save it as EDF or BDF.")
-    file = RawFile(path, raw, list(zip(units, raw._raw_extras[0]["units"], strict=True)))
+    file = RawFile(path, raw, [(_spelling(unit), gdf_factor(unit)) for unit in units])
     return opened_file([file.signals()], annotations_of(raw), _GDF_NEW_SEGMENT)
 
 
-def _gdf_units(path: Path) -> list[str]:
-    """Version 1 spells them, and version 2 numbers them."""
+def _gdf_signals(path: Path) -> tuple[tuple[bytes | int, ...], tuple[int, ...]]:
+    """The units, which version 1 spells and version 2 numbers; and the samples in a record."""
     with path.open("rb") as file:
         head = file.read(_EDF_BLOCK)
-        spelt = float(head[4:8]) < 1.9
-        (count,) = struct.unpack_from("<I" if spelt else "<H", head, 252)
+        is_version_1 = float(head[4:8]) < 1.9
+        (count,) = struct.unpack_from("<I" if is_version_1 else "<H", head, 252)
         check_size(path, count, 1.0)
-        if len(body := file.read(_EDF_BLOCK * count)) < _EDF_BLOCK * count:
-            raise ValueError("it ends inside its header")
-    if spelt:
-        fields = struct.unpack_from("8s" * count, body, 96 * count)
-        return [decode_text(field).strip(" \0") for field in fields]
-    return [
-        _GDF_UNITS.get(code, "") for code in struct.unpack_from(f"<{count}H", body, 102 * count)
-    ]
+        body = file.read(_EDF_BLOCK * count)
+    if len(body) < _EDF_BLOCK * count:
+        raise ValueError("it ends inside its header")
+    sizes = struct.unpack_from(f"<{count}i", body, 216 * count)
+    if is_version_1:
+        return struct.unpack_from("8s" * count, body, 96 * count), sizes
+    return struct.unpack_from(f"<{count}H", body, 102 * count), sizes
