@@ -1,11 +1,6 @@
 """What every protocol file holds. Each paradigm adds its own tables. See docs/protocols.md."""
 
-import ast
-import contextlib
-import inspect
-import itertools
 import re
-import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -49,6 +44,7 @@ class Table(BaseModel):
         frozen=True,
         extra="forbid",
         allow_inf_nan=False,
+        use_attribute_docstrings=True,  # the protocol editor shows them
     )
 
     def changed(self, **values: Any) -> Self:
@@ -186,16 +182,3 @@ class Protocol(Table):
             practice=practice, calibration=calibration, limit=n_trials, rest_seconds=1.0
         )
         return self.changed(trials=trials, eyes=self.eyes.changed(repeats=1, seconds_per_cue=1.4))
-
-
-def notes_of(table: type[BaseModel]) -> dict[str, str]:
-    """By field, the string below it. Pydantic would look for them while the desk starts."""
-    found = {name: own.description for name, own in table.model_fields.items() if own.description}
-    for kind in table.__mro__[: table.__mro__.index(BaseModel)]:
-        with contextlib.suppress(OSError, TypeError):  # its source is not at hand
-            (tree,) = ast.parse(textwrap.dedent(inspect.getsource(kind))).body
-            for field, below in itertools.pairwise(ast.iter_child_nodes(tree)):
-                match field, below:
-                    case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
-                        found.setdefault(name, text)
-    return found

@@ -1,5 +1,6 @@
 """Protocol files, conditions tables, sequences, the staircase and the slider."""
 
+import py_compile
 import shutil
 from collections import Counter, defaultdict
 from dataclasses import replace
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import ROOT
 
 from bci_desk.core.errors import DeskError
 from bci_desk.protocols.catalogue import (
@@ -19,7 +21,7 @@ from bci_desk.protocols.catalogue import (
     own_protocols_folder,
     protocol_text,
 )
-from bci_desk.protocols.schema import Trials, notes_of
+from bci_desk.protocols.schema import Trials
 from paradigms import balanced
 from paradigms.cursor.task import plan_steps
 from paradigms.decision.overlays import Slider
@@ -173,5 +175,21 @@ def test_online_ratings_come_as_often_as_asked_and_calibration_is_always_rated(e
 
 
 def test_the_note_below_a_setting_is_found_for_the_editor():
-    assert notes_of(Trials)["limit"] == "With 0, all the blocks are run."
-    assert "blocks" not in notes_of(Trials)
+    assert Trials.model_fields["limit"].description == "With 0, all the blocks are run."
+    assert Trials.model_fields["blocks"].description is None
+
+
+def test_protocols_load_where_there_is_only_bytecode(processes, tmp_path):
+    """A frozen program may lack the source from which pydantic reads the notes."""
+    for package in ("bci_desk", "paradigms"):
+        shutil.copytree(ROOT / package, tmp_path / package, ignore=lambda *_: ["__pycache__"])
+    source = tmp_path / "bci_desk" / "protocols" / "schema.py"
+    py_compile.compile(source, source.with_suffix(".pyc"))
+    source.unlink()
+    code = (
+        "from bci_desk.protocols import catalogue, schema;"
+        "print(catalogue.find_protocol('cursor').protocol.name);"
+        "print(schema.Trials.model_fields['limit'].description)"
+    )
+    output, errors = processes.python("-c", code, cwd=tmp_path).communicate()
+    assert output.split() == ["cursor", "None"], errors

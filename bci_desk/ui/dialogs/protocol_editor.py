@@ -18,7 +18,7 @@ from PySide6.QtWidgets import (
 from bci_desk.core.errors import DeskError, Location, list_problems
 from bci_desk.protocols.catalogue import ProtocolFile, keep_protocol
 from bci_desk.protocols.languages import translated
-from bci_desk.protocols.schema import Span, notes_of
+from bci_desk.protocols.schema import Span
 from bci_desk.session.desk import Desk
 from bci_desk.session.processes.task_messages import TaskSetup
 from bci_desk.session.processes.task_window import Preview
@@ -155,7 +155,6 @@ class ModelForm(QWidget):
         self._readers: dict[str, Callable[[], Any]] = {}
         self._changed, form = changed, Form()
         self.setLayout(form)
-        notes = notes_of(type(model))
         for name, field in type(model).model_fields.items():
             if name in hidden or isinstance(value := getattr(model, name), BaseModel):
                 continue
@@ -170,8 +169,8 @@ class ModelForm(QWidget):
                 form.add_row(title, row(editor, label(unit, wrap=False), None))
             else:
                 form.add_row(title, editor)
-            if name in notes:
-                form.add_row("", label(" ".join(notes[name].split()), "faint"))
+            if field.description:
+                form.add_row("", label(" ".join(field.description.split()), "faint"))
         form.setRowStretch(form.rowCount(), 1)
 
     def values(self) -> dict[str, Any]:
