@@ -7,7 +7,6 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,34 +21,17 @@ from bci_desk.core.files import require_short
 from bci_desk.core.staging import filled_whole, require_empty
 from bci_desk.core.text import inert
 from bci_desk.core.types import Progress, Vector, no_progress
-from bci_desk.recording.gaps import jumps
-from bci_desk.recording.log_entries import BadChannels, LivePrediction, Note
+from bci_desk.recording import mne_raw
+from bci_desk.recording.mne_raw import EVENT_COLUMNS
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.stored import StoredStream
-from bci_desk.recording.stored_markers import stored_markers
 from bci_desk.recording.study import check_code, runs_in, task_label
 from bci_desk.recording.study_notes import without_excluded
-from bci_desk.streams import events
-from bci_desk.streams.events import Event
 from bci_desk.streams.labels import MICROVOLTS
 from bci_desk.streams.montage import ELECTRODE_ROLES, Montage
 from bci_desk.streams.roles import distinct
-from bci_desk.streams.sample_clock import with_steady_times
 
-COLUMNS = {
-    "trial_type": "The marker's name.",
-    "trial": "Number of the trial. Practice is counted apart.",
-    "block": "Number of the block; 0 is practice.",
-    "phase": "practice, calibration or online.",
-    "correct": "1 if the participant's response was right, else 0.",
-    "response_time": "Seconds from the stimulus to the response.",
-    "confidence": "The participant's rating, from 0 to 1.",
-    "label": "The trial's true class.",
-    "prediction": "Made live: the confidence, or the probability of the last class by name.",
-    "text": "The experimenter's note, why a trial was interrupted, or which channels are bad.",
-}
-_TYPES = {"eeg": "eeg", "reference": "eeg", "eog": "eog", "trigger": "stim", "other": "misc"}
 _README = """\
 {name}
 
@@ -123,13 +105,9 @@ def _export(run: RunFile, path: Any) -> None:
         header = Path(folder) / "run.vhdr"
         times = write_brainvision(run.signal, montage, header)
         raw = mne.io.read_raw_brainvision(header, eog=(), misc=[])
-        raw.set_channel_types(
-            {name: _TYPES[c.role] for name, c in zip(raw.ch_names, montage.channels, strict=True)}
-        )
-        labels, bad = (channel.label for channel in montage.channels), run.bad_labels
-        raw.info["bads"] = [
-            n for n, label in zip(raw.ch_names, labels, strict=True) if label in bad
-        ]
+        types = mne_raw.channel_types(montage)
+        raw.set_channel_types(dict(zip(raw.ch_names, types, strict=True)))
+        raw.info["bads"] = mne_raw.bad_channels(run, raw.ch_names)
         mne_bids.write_raw_bids(raw, path, **_event_arguments(run, times))
     references = [channel.label for channel in montage.channels if channel.role == "reference"]
     entries = {
@@ -144,7 +122,7 @@ def _export(run: RunFile, path: Any) -> None:
     }
     mne_bids.update_sidecar_json(path.copy().update(suffix="eeg", extension=".json"), entries)
     if (sidecar := path.copy().update(suffix="events", extension=".json")).fpath.exists():
-        seconds = {"Description": COLUMNS["response_time"], "Units": "s"}
+        seconds = {"Description": EVENT_COLUMNS["response_time"], "Units": "s"}
         mne_bids.update_sidecar_json(sidecar, {"response_time": seconds})
     (source := _source_path(path)).parent.mkdir(parents=True, exist_ok=True)
     shutil.copyfile(run.recording.path, source)
@@ -156,52 +134,26 @@ def _source_path(path: Any) -> Path:
     return Path(path.root, "sourcedata", path.directory.relative_to(path.root), f"{name}.xdf")
 
 
-def _events(run: RunFile, times: Vector) -> list[Event]:
-    said = [e for e in run.task_events if e.name != events.TRIAL_END]
-    said += [entry.to_event() for entry in (*run.logged(Note), *run.logged(BadChannels))]
-    found = [replace(event, time=event.time + run.info.amplifier_delay) for event in said]
-    found += stored_markers(run.recording, run.signal, run.info.montage)
-    found += [Event("BAD_gap", times[row]) for row in jumps(times, None, run.signal.header.sfreq)]
-    first, last = times.min(), times.max()
-    return sorted((event for event in found if first <= event.time <= last), key=lambda e: e.time)
-
-
 def _event_arguments(run: RunFile, times: Vector) -> dict[str, Any]:
-    if not (found := _events(run, times)):
+    samples, rows = mne_raw.events_by_sample(run, times)
+    if not rows:
         return {}
-    live = {said.trial: said.prediction for said in run.logged(LivePrediction)}
-    rows = [_cells(event, live) for event in found]
-    names = [str(row["trial_type"]) for row in rows]
+    cells = [{name: _cell(row.get(name)) or "n/a" for name in EVENT_COLUMNS} for row in rows]
+    names = [row["trial_type"] for row in cells]
     codes = {name: code for code, name in enumerate(sorted(set(names)), 1)}
-    ordered = np.maximum.accumulate(times)
-    half_a_sample = 0.5 / run.signal.header.sfreq
-    samples = np.searchsorted(ordered, [event.time - half_a_sample for event in found])
     return {
         "events": np.array([(s, 0, codes[name]) for s, name in zip(samples, names, strict=True)]),
         "event_id": codes,
-        "event_metadata": pd.DataFrame(rows, dtype=object),
-        "extra_columns_descriptions": COLUMNS,
+        "event_metadata": pd.DataFrame(cells, dtype=object),
+        "extra_columns_descriptions": EVENT_COLUMNS,
     }
-
-
-def _cells(event: Event, live: dict[int, float | None]) -> dict[str, object]:
-    name = event.name if event.name.strip() not in ("", "n/a") else "unnamed"
-    details: dict[str, Any] = {
-        **event.details,
-        "trial_type": name,
-        "response_time": event.details.get("rt"),
-    }
-    if ("rt" in details or "label" in details) and details.get("phase") != events.Phase.PRACTICE:
-        details["prediction"] = live.get(details["trial"])
-    return {name: _cell(details.get(name)) or "n/a" for name in COLUMNS}
 
 
 def _cell(value: object) -> str:
     """For a table of mne-bids, which quotes nothing and guards against no formula."""
     if value is None:
         return ""
-    text = str(int(value) if isinstance(value, bool) else value)
-    return str(inert(" ".join(text.split()).replace('"', "'")))
+    return str(inert(" ".join(str(value).split()).replace('"', "'")))
 
 
 def _describe(out: Path, name: str, simulated: bool) -> None:
@@ -217,13 +169,13 @@ def _describe(out: Path, name: str, simulated: bool) -> None:
 
 def write_brainvision(stream: StoredStream, montage: Montage, header: Path) -> Vector:
     """Electrodes in µV, and no markers. Returns the samples' steady times."""
-    data, markers = header.with_suffix(".eeg"), header.with_suffix(".vmrk")
+    data = header.with_suffix(".eeg")
+    markers = header.with_suffix(".vmrk")
     wired = [channel.role in ELECTRODE_ROLES for channel in montage.channels]
-    gains = np.where(wired, [channel.to_microvolts for channel in montage.channels], 1.0)
     times = []
     with data.open("wb") as file:
-        for chunk in with_steady_times(stream.chunks(), stream.header.sfreq):
-            file.write((chunk.values * gains).astype("<f4").tobytes())
+        for chunk in mne_raw.in_microvolts(stream, montage):
+            file.write(chunk.values.astype("<f4").tobytes())
             times.append(chunk.times)
     common = ["", "[Common Infos]", "Codepage=UTF-8", f"DataFile={data.name}"]
     labels = (name.replace(",", r"\1") for name in _names(montage))
