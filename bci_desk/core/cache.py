@@ -12,21 +12,20 @@ import pickle
 import sys
 import time
 from collections.abc import Callable, Collection
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
 from bci_desk import __version__
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
-from bci_desk.core.files import write_whole
+from bci_desk.core.files import file_state, write_whole
 
 T = TypeVar("T")
 MOST_BYTES = 2_000_000_000
 _CHECKSUM_BYTES = 32
-_HASHED_AT_ONCE = 1 << 26
 _SETTLED_SECONDS = 2.0
 """Some file systems count time in steps of this size, so a newer file may change unnoticed."""
+_NOTHING = object()
 _NUMPY = {"ndarray", "dtype", "scalar", "_reconstruct", "_frombuffer"}
 
 
@@ -35,24 +34,37 @@ class Entry:
 
     def __init__(self, key: object, kinds: Collection[type] = ()) -> None:
         name = hashlib.sha256(ascii((code_version(), key)).encode()).hexdigest()[:32]
-        self._path, self._kinds = _folder() / name, kinds
+        self._path = _folder() / name
+        self._kinds = kinds
 
     def exists(self) -> bool:
         return os.access(self._path, os.R_OK)
 
     def get(self, make: Callable[[], T]) -> T:
-        with contextlib.suppress(OSError, pickle.UnpicklingError):
+        """What is kept; or else what ``make`` gives, which is then kept. An error never is."""
+        value: T = self.read(default=_NOTHING)
+        if value is _NOTHING:
+            value = make()
+            self.write(value)
+        return value
+
+    def read(self, default: object = None) -> Any:
+        try:
             stored = self._path.read_bytes()
-            checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-            if hashlib.sha256(content).digest() == checksum:
-                found: T = _DataOnly(content, self._kinds).load()
-                with contextlib.suppress(OSError):
-                    self._path.touch()
-                return found
-        content = pickle.dumps(made := make())
+            content = stored[_CHECKSUM_BYTES:]
+            if hashlib.sha256(content).digest() != stored[:_CHECKSUM_BYTES]:
+                return default
+            value = _DataOnly(content, self._kinds).load()
+        except (OSError, pickle.UnpicklingError):
+            return default
+        with contextlib.suppress(OSError):
+            self._path.touch()
+        return value
+
+    def write(self, value: object) -> None:
+        content = pickle.dumps(value)
         with contextlib.suppress(DeskError):
             write_whole(self._path, hashlib.sha256(content).digest() + content)
-        return made
 
 
 class _DataOnly(pickle.Unpickler):
@@ -69,7 +81,7 @@ class _DataOnly(pickle.Unpickler):
 
 
 def _folder() -> Path:
-    return folders.home() / "cache" / "features"
+    return folders.home() / "cache"
 
 
 @functools.cache
@@ -86,33 +98,24 @@ def code_version() -> str:
 def content_of(path: Path) -> str:
     """A digest of the file, which is read only if its size or its times have changed."""
     status = path.stat()
-    times = (status.st_mtime_ns, status.st_ctime_ns)
-    if max(times) / 1e9 > time.time() - _SETTLED_SECONDS:
-        return _digest(path, status.st_size)
-    key = (str(path.absolute()), status.st_size, status.st_ino, times)
-    return Entry(key).get(lambda: _digest(path, status.st_size))
+    changed = max(status.st_mtime, status.st_ctime)
+    if changed > time.time() - _SETTLED_SECONDS:
+        return _digest(path)
+    return Entry(("digest", file_state(path), status.st_ino)).get(lambda: _digest(path))
 
 
-def _digest(path: Path, size: int) -> str:
-    def of_part(start: int) -> bytes:
-        digest, buffer = hashlib.sha256(), memoryview(bytearray(1 << 18))
-        with path.open("rb", buffering=0) as file:
-            file.seek(start)
-            while (left := start + _HASHED_AT_ONCE - file.tell()) and (
-                n := file.readinto(buffer[:left])
-            ):
-                digest.update(buffer[:n])
-        return digest.digest()
-
-    with ThreadPoolExecutor(2) as threads:
-        parts = threads.map(of_part, range(0, size, _HASHED_AT_ONCE))
-        return hashlib.sha256(b"".join(parts)).hexdigest()
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def prune() -> None:
-    """Delete the entries that were used longest ago, until ``MOST_BYTES`` are left."""
+    """Keep the entries that were used last, as far as they fit into ``MOST_BYTES``."""
     with contextlib.suppress(OSError):
-        entries, total = {path: path.stat() for path in _folder().iterdir()}, 0
-        for path in sorted(entries, key=lambda own: -entries[own].st_mtime):
-            if (total := total + entries[path].st_size) > MOST_BYTES:
+        entries = {path: path.stat() for path in _folder().rglob("*") if path.is_file()}
+        room = MOST_BYTES
+        for path in sorted(entries, key=lambda path: -entries[path].st_mtime):
+            if entries[path].st_size <= room:
+                room -= entries[path].st_size
+            else:
                 path.unlink()

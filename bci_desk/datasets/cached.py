@@ -19,6 +19,7 @@ from bci_desk.datasets.recordings import NoTrials, trials_of
 from bci_desk.features.recipe import EpochLayout, Recipe
 from bci_desk.features.recipe_file import RecipeDefinition
 from bci_desk.online.trials import Day, Health, LabelledTrial, MeanWaves
+from bci_desk.recording.continued import files_continued
 from bci_desk.recording.foreign.bids_sidecars import CHANNELS, sidecar
 from bci_desk.recording.readers import PARTS, open_recording
 from bci_desk.recording.stored import Recording
@@ -87,7 +88,9 @@ class CachedRecording:
         return Entry((what, self._key, replace(options, participants_by="")), _KINDS)
 
     def _parts(self, own: object) -> list[Path]:
-        if (path := self.path).suffix.lower() == ".xdf":
-            return []
+        path = self.path
+        if path.suffix.lower() == ".xdf":
+            continues = Entry(("continues", own)).get(lambda: bool(files_continued(path)))
+            return files_continued(path) if continues else []
         names = Entry(("parts", own)).get(lambda: open_recording(path).parts)
         return sorted({*map(path.with_name, names), *map(path.with_suffix, PARTS)} - {path})

@@ -1,23 +1,22 @@
 """What a study's overview says of each run. It is cached, and deleting the cache loses nothing."""
 
-import contextlib
-import hashlib
 import logging
 import re
+from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from bci_desk import __version__
-from bci_desk.core import folders
+from bci_desk.core.cache import Entry
 from bci_desk.core.errors import DeskError, list_problems
-from bci_desk.core.files import file_state, write_whole
+from bci_desk.core.files import file_state
 from bci_desk.core.types import Progress, no_progress
 from bci_desk.evaluation import tables
 from bci_desk.online.tally import TaskTally
 from bci_desk.online.trials import Claim
 from bci_desk.online.verdict import Conclusion
+from bci_desk.recording.continued import files_continued
 from bci_desk.recording.log_entries import Note, RunEnd
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.repair import is_closed
@@ -28,6 +27,8 @@ from bci_desk.reports.review import Review, review_run
 from bci_desk.streams.events import Phase
 
 log = logging.getLogger(__name__)
+FileStates = dict[str, object]
+"""Each file's ``file_state`` by its path; None for one that is not there."""
 _CHANGING = "The file was still being written or copied."
 _NO_MODEL = "Scored without its model, which cannot be read"
 _VERDICTS = {
@@ -80,9 +81,12 @@ class RunSummary(BaseModel):
 
 def known_summary(path: Path) -> RunSummary:
     """At once: from the cache, or else from the file's name."""
-    with contextlib.suppress(OSError, ValidationError):
-        return RunSummary.model_validate_json(_cached(file_state(path)).read_bytes())
-    session, task = (re.search(f"_{key}-([^_]+)", path.stem) for key in ("ses", "task"))
+    if cached := _entry(path).read():
+        summary, states = cached
+        if _are_current(states):
+            return RunSummary.model_validate_json(summary)
+    session = re.search("_ses-([^_]+)", path.stem)
+    task = re.search("_task-([^_]+)", path.stem)
     try:
         day = recorded_on(path)
     except (OSError, ValueError, OverflowError):
@@ -100,10 +104,10 @@ def read_summary(path: Path) -> RunSummary:
     if (known := known_summary(path)).is_read:
         return known
     try:
-        state = file_state(path)
+        states = _states([path])
         if (run := as_run(open_recording(path))) is None:
             raise DeskError(f"{path.name} was not recorded by the desk, or its log is lost.")
-        return _kept(_with_facts(known, run), path, state)
+        return _kept(_with_facts(known, run), path, states)
     except Exception as error:  # no run may hide the others
         return _with_problem(known, error, path)
 
@@ -112,20 +116,28 @@ def scored_summary(path: Path, progress: Progress = no_progress) -> RunSummary:
     if (summary := read_summary(path)).is_done:
         return summary
     try:
-        state = file_state(path)
-        return summary_of(review_run(path, progress), state)
+        states = states_of_run(path)
+        return summary_of(review_run(path, progress), states)
     except Exception as error:  # no run may hide the others
         return _with_problem(summary, error, path)
 
 
-def summary_of(review: Review, state: object) -> RunSummary:
-    """``state`` is the ``file_state`` from before the review began."""
-    path, n_scored, verdict = review.run.recording.path, review.scores.n, review.verdict
-    said = _VERDICTS[verdict.conclusion] + ("; the EEG adds" if Claim.EEG in verdict.shown else "")
+def states_of_run(path: Path) -> FileStates:
+    """Of every file on which the run's scores may depend."""
+    return _states([path]) | _states(files_continued(path))
+
+
+def summary_of(review: Review, states: FileStates) -> RunSummary:
+    """``states`` are the ``states_of_run`` from before the review began."""
+    path = review.run.recording.path
+    n_scored = review.scores.n
+    verdict = _VERDICTS[review.verdict.conclusion]
+    if Claim.EEG in review.verdict.shown:
+        verdict += "; the EEG adds"
     scores = RunScores(
         poor_electrodes=review.signal.poor_labels,
         gaps=len(review.signal.gaps.gaps),
-        verdict=said if review.outcomes else "not decoded",
+        verdict=verdict if review.outcomes else "not decoded",
         findings=review.findings(),
         caption=f"Scores of the {n_scored} labelled online trials" if n_scored else "",
         table=tables.score_rows(review.scores) if n_scored else [],
@@ -133,11 +145,12 @@ def summary_of(review: Review, state: object) -> RunSummary:
     summary = _with_facts(known_summary(path), review.run)
     notes = [*summary.notes, *([_NO_MODEL] if review.model_problem else [])]
     scored = summary.model_copy(update={"scores": scores, "notes": notes, "problem": ""})
-    return _kept(scored, path, state)
+    return _kept(scored, path, states)
 
 
 def _with_facts(known: RunSummary, run: RunFile) -> RunSummary:
-    info, path = run.info, run.recording.path
+    info = run.info
+    path = run.recording.path
     main = (e.details for e in run.task_events if e.details.get("phase") != Phase.PRACTICE)
     numbers = {details["trial"] for details in main if "trial" in details}
     plan = info.protocol.get("trials", {})
@@ -179,15 +192,28 @@ def _with_problem(summary: RunSummary, error: Exception, path: Path) -> RunSumma
     return summary.model_copy(update={"is_read": True, "problem": cause})
 
 
-def _cached(state: object) -> Path:
-    name = hashlib.sha256(ascii((__version__, state)).encode()).hexdigest()[:24]
-    return folders.home() / "cache" / "runs" / f"{name}.json"
+def _states(paths: Iterable[Path]) -> FileStates:
+    return {str(path.absolute()): _state(path) for path in paths}
 
 
-def _kept(summary: RunSummary, path: Path, state: object) -> RunSummary:
-    """It is cached only if the file has stayed in the ``state`` in which it was read."""
-    with contextlib.suppress(DeskError, OSError):  # a full disk must not hide the study
-        if file_state(path) != state:
-            return summary.model_copy(update={"problem": _CHANGING})
-        write_whole(_cached(state), summary.model_dump_json().encode())
+def _state(path: Path) -> object:
+    try:
+        return file_state(path)
+    except OSError:
+        return None
+
+
+def _are_current(states: FileStates) -> bool:
+    return states == _states(map(Path, states))
+
+
+def _entry(path: Path) -> Entry:
+    return Entry(("run summary", str(path.absolute())))
+
+
+def _kept(summary: RunSummary, path: Path, states: FileStates) -> RunSummary:
+    """It is cached only if the files have stayed in the ``states`` in which they were read."""
+    if not _are_current(states):
+        return summary.model_copy(update={"problem": _CHANGING})
+    _entry(path).write((summary.model_dump_json(), states))
     return summary

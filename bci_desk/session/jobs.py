@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from bci_desk.core import staging
 from bci_desk.core.errors import DeskError
-from bci_desk.core.files import file_state, require_file
 from bci_desk.core.text import counted
 from bci_desk.core.types import Progress, part_of
 from bci_desk.datasets.cohort import Cohort
@@ -21,7 +20,7 @@ from bci_desk.models.model_file import Model, load_model
 from bci_desk.online.trials import Outcome
 from bci_desk.recording import repair as repairing
 from bci_desk.reports.review import review_run
-from bci_desk.reports.run_summary import RunSummary, summary_of
+from bci_desk.reports.run_summary import RunSummary, states_of_run, summary_of
 from bci_desk.reports.study import Study
 from bci_desk.session import doctor as checking
 from bci_desk.session.processes.job import WithCleanUp, Work
@@ -52,12 +51,11 @@ class TableContents(NamedTuple):
 def review(path: Path, progress: Progress) -> Reviewed:
     from bci_desk.reports.run_report import write_run_report
 
-    require_file(path)
-    state = file_state(path)
+    states = states_of_run(path)
     found = review_run(path, part_of(progress, 0, 0.9))
     progress(0.9, "Writing the report")
     write_run_report(found)
-    summary = summary_of(found, state)
+    summary = summary_of(found, states)
     lines = found.findings()
     if summary.scores and summary.scores.table:
         lines += [f"{summary.scores.caption}:", tables.as_text(summary.scores.table)]

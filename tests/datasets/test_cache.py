@@ -100,7 +100,7 @@ def test_a_changed_sidecar_or_data_file_is_noticed(runs, cli, tmp_path):
 
 def test_a_damaged_or_unwritable_cache_only_costs_time(runs, home):
     usual = features(load_cohort(runs))
-    for entry in (home / "cache" / "features").iterdir():
+    for entry in (home / "cache").iterdir():
         entry.write_bytes(entry.read_bytes()[:-1] + b"?")
     np.testing.assert_array_equal(features(load_cohort(runs)), usual)
     shutil.rmtree(home / "cache")
@@ -114,7 +114,7 @@ def test_an_entry_cannot_call_a_function(home):
             return abs, (-7,)
 
     cache.Entry("key").get(lambda: 1)
-    (path,), content = (home / "cache" / "features").iterdir(), pickle.dumps(Call())
+    (path,), content = (home / "cache").iterdir(), pickle.dumps(Call())
     path.write_bytes(hashlib.sha256(content).digest() + content)
     assert cache.Entry("key").get(lambda: 2) == 2
 
@@ -123,7 +123,7 @@ def test_the_entries_used_longest_ago_go_first(home, monkeypatch):
     monkeypatch.setattr(cache, "MOST_BYTES", 2500)
     for key in "abc":
         cache.Entry(key).get(lambda: bytes(1000))
-    for path in (home / "cache" / "features").iterdir():
+    for path in (home / "cache").iterdir():
         os.utime(path, (0, 0))
     for key in "ac":
         cache.Entry(key).get(bytes)

@@ -179,7 +179,7 @@ def test_a_run_that_is_moved_away_meanwhile_stops_nothing(one_run):
     one_run.unlink()
     study.read(no_progress)
     study.score(no_progress)
-    assert "cannot be read" in study.why_left_out(one_run)
+    assert "does not exist" in study.why_left_out(one_run)
 
 
 def test_writers_of_the_notes_take_turns(tmp_path):
