@@ -17,7 +17,7 @@ import numpy as np
 
 from bci_desk.core.types import Array, Matrix, Vector
 from bci_desk.decoders.confidence.behaviour import Network
-from bci_desk.decoders.confidence.history import History, Person
+from bci_desk.decoders.confidence.history import BehaviourHistory, Person
 from bci_desk.evaluation.statistics import mean_interval
 from bci_desk.models.model_file import load_model
 from scripts.make_behaviour import N_FOLDS, fold_numbers, read_corpus
@@ -56,7 +56,10 @@ def _padded(people: list[Person], column: int, filler: float) -> Matrix:
 def unasked_errors(network: Network, people: list[Person], policy: Policy) -> Matrix:
     """Each person's squared errors, which are NaN on the trials that were asked."""
     log_rt, choices, ratings = (_padded(people, *p) for p in ((1, np.nan), (2, -1), (3, np.nan)))
-    history, errors, sizes = History(n := len(people)), ratings.copy(), ratings.copy()
+    n = len(people)
+    history = BehaviourHistory(n)
+    errors = ratings.copy()
+    sizes = ratings.copy()
     savings, since, surprise = np.zeros((3, n))
     for t in range(MOST_TRIALS):
         inputs = history.inputs(log_rt[:, t], choices[:, t], np.full(n, np.nan))

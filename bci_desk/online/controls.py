@@ -16,7 +16,9 @@ from bci_desk.features.pipeline import Trial
 from bci_desk.features.recipe import EOG, Recipe
 from bci_desk.online.trials import Label
 
-MOVING_AVERAGE, BEHAVIOUR, WITH_EOG = "moving average", "behaviour", "behaviour and EOG"
+MOVING_AVERAGE = "moving average"
+BEHAVIOUR = "behaviour"
+WITH_EOG = "behaviour and EOG"
 EYES = "eyes alone"
 _AVERAGE_RATE = 0.05
 _RATES_PRIOR_TRIALS = 4
@@ -24,9 +26,15 @@ _RATES_PRIOR_TRIALS = 4
 
 def eye_features(trial: Trial, recipe: Recipe) -> Vector:
     """The recipe's own EOG features if it has any. It is empty if the eyes were not measured."""
-    if (own := recipe.of_kind(EOG)) and trial.features is not None:
-        return trial.features[np.isin(recipe.features, own)]
+    names = recipe.of_kind(EOG)
+    if names and trial.features is not None:
+        return trial.features[np.isin(recipe.features, names)]
     return np.empty(0) if trial.eyes is None else trial.eyes
+
+
+def eye_log_probabilities(predictions: Mapping[str, Any]) -> Vector:
+    """Of each class, by the eyes alone. Without that control, they are 0 for all."""
+    return np.asarray(np.log(np.maximum(predictions.get(EYES, 1.0), 1e-6)))
 
 
 class RatingControls:
@@ -35,80 +43,99 @@ class RatingControls:
     def __init__(
         self, recipe: Recipe, network: Network, first_guess: float, lab_mean: float
     ) -> None:
-        self._recipe, self._average, self._n_rated = recipe, first_guess, 0
+        self._recipe = recipe
+        self._average = first_guess
+        self._n_rated = 0
         self._behaviour = BehaviourPredictor(network, lab_mean)
         self._with_eyes: Mixture | None = None
-        self._errors: dict[str, float] = defaultdict(float)
+        self._squared_errors: dict[str, float] = defaultdict(float)
 
     def predict(self, trial: Trial) -> dict[str, float]:
-        self._behaviour.choice, log_rt = trial.choice, np.array([trial.log_rt])
-        found = {MOVING_AVERAGE: self._average, BEHAVIOUR: self._behaviour.expect(log_rt)[0][0]}
-        if len(eyes := eye_features(trial, self._recipe)):
+        """Each control's rating, by its name."""
+        self._behaviour.choice = trial.choice
+        log_rt = np.array([trial.log_rt])
+        ratings, _ = self._behaviour.expect(log_rt)
+        predictions = {MOVING_AVERAGE: float(self._average), BEHAVIOUR: float(ratings[0])}
+        eyes = eye_features(trial, self._recipe)
+        if len(eyes):
             if self._with_eyes is None:
                 self._with_eyes = Mixture(self._behaviour, [own_trials_expert(len(eyes))])
-            found[WITH_EOG] = self._with_eyes.predict(eyes[None], log_rt)[0][0]
-        return {name: float(rating) for name, rating in found.items()}
+            ratings, _ = self._with_eyes.predict(eyes[None], log_rt)
+            predictions[WITH_EOG] = float(ratings[0])
+        return predictions
 
-    def best(self, predicted: Mapping[str, Any]) -> Vector:
-        """The prediction of the control that has done best so far."""
-        return np.array([predicted[min([*predicted][::-1], key=self._errors.__getitem__)]])
+    def best(self, predictions: Mapping[str, Any]) -> Vector:
+        """The prediction of the control that has done best so far. In a tie, the fullest counts."""
+        fullest_first = reversed(list(predictions))
+        name = min(fullest_first, key=lambda name: self._squared_errors[name])
+        return np.array([predictions[name]])
 
-    def learn(self, trial: Trial, label: Label | None, predicted: Mapping[str, Any]) -> None:
-        rating, self._behaviour.choice = np.nan if label is None else float(label), trial.choice
-        if self._with_eyes and WITH_EOG in predicted:
+    def learn(self, trial: Trial, label: Label | None, predictions: Mapping[str, Any]) -> None:
+        rating = np.nan if label is None else float(label)
+        self._behaviour.choice = trial.choice
+        if self._with_eyes and WITH_EOG in predictions:
+            # The mixture passes the trial on to the behaviour network.
             self._with_eyes.learn(eye_features(trial, self._recipe), trial.log_rt, rating)
         else:
             self._behaviour.add(trial.log_rt, rating)
-        if label is not None:
-            self._n_rated += 1
-            self._average += max(_AVERAGE_RATE, 1 / self._n_rated) * (rating - self._average)
-            for name, value in predicted.items():
-                self._errors[name] += (rating - value) ** 2
+        if label is None:
+            return
+        self._n_rated += 1
+        rate = max(_AVERAGE_RATE, 1 / self._n_rated)
+        self._average += rate * (rating - self._average)
+        for name, predicted in predictions.items():
+            self._squared_errors[name] += (rating - predicted) ** 2
 
     def start_day(self) -> None:
-        (self._with_eyes or self._behaviour).start_day()
+        if self._with_eyes:
+            self._with_eyes.start_day()
+        else:
+            self._behaviour.start_day()
 
 
 class ClassControls:
     """Classes from the eyes alone, and from which class tends to follow which."""
 
     def __init__(self, recipe: Recipe, classes: tuple[str, ...]) -> None:
-        self._recipe, self._classes = recipe, classes
+        self._recipe = recipe
+        self._classes = classes
         self._eyes: MinimalLda | None = None
-        self._scaling, self._last = TemperatureScaling(), -1
-        self._pairs: Counter[tuple[int, int]] = Counter()
-        self._counts = np.full(len(self._classes), 0.5)
+        self._scaling = TemperatureScaling()
+        self._last_class: int | None = None
+        self._transitions: Counter[tuple[int | None, int]] = Counter()
+        self._counts = np.full(len(classes), 0.5)
 
     def predict(self, trial: Trial) -> dict[str, list[float]]:
-        if not len(eyes := eye_features(trial, self._recipe)):
+        """Each class's probability by the eyes alone, if they were measured."""
+        eyes = eye_features(trial, self._recipe)
+        if not len(eyes):
             return {}
         if self._eyes is None:
             self._eyes = MinimalLda().restore({}, len(eyes), self._classes)
         return {EYES: self._eyes.predict_proba(eyes[None])[0].tolist()}
 
-    def best(self, predicted: Mapping[str, Any]) -> Vector:
+    def best(self, predictions: Mapping[str, Any]) -> Vector:
         """Each class's probability, from both sources together."""
-        return np.asarray(softmax(self._scaling.factors * _logs(predicted) + np.log(self._rates())))
+        by_eyes = self._scaling.factors * eye_log_probabilities(predictions)
+        return np.asarray(softmax(by_eyes + np.log(self._next_class_rates())))
 
-    def learn(self, trial: Trial, name: Label | None, predicted: Mapping[str, Any]) -> None:
-        if name is None or trial.features is None:
+    def learn(self, trial: Trial, label: Label | None, predictions: Mapping[str, Any]) -> None:
+        if label is None or trial.features is None:
             return
-        label = self._classes.index(name)
-        if self._eyes is not None and predicted:
-            self._scaling.learn(_logs(predicted)[None], self._rates(), label)
-            self._eyes.partial_fit(eye_features(trial, self._recipe)[None], np.array([name]))
-        self._pairs[self._last, label] += 1
-        self._counts[label] += 1
-        self._last = label
+        true_class = self._classes.index(label)
+        if self._eyes is not None and predictions:
+            by_eyes = eye_log_probabilities(predictions)
+            self._scaling.learn(by_eyes[None], self._next_class_rates(), true_class)
+            self._eyes.partial_fit(eye_features(trial, self._recipe)[None], np.array([label]))
+        self._transitions[self._last_class, true_class] += 1
+        self._counts[true_class] += 1
+        self._last_class = true_class
 
     def start_day(self) -> None:
-        self._last = -1
+        self._last_class = None
 
-    def _rates(self) -> Vector:
-        rates = _RATES_PRIOR_TRIALS * self._counts / self._counts.sum()
-        rates += [self._pairs[self._last, label] for label in range(len(rates))]
-        return np.asarray(rates / rates.sum())
-
-
-def _logs(predicted: Mapping[str, Any]) -> Vector:
-    return np.asarray(np.log(np.maximum(predicted.get(EYES, 1.0), 1e-6)))
+    def _next_class_rates(self) -> Vector:
+        """How often each class has followed the last one, shrunk to how often it came at all."""
+        counts = _RATES_PRIOR_TRIALS * self._counts / self._counts.sum()
+        counts += [self._transitions[self._last_class, index] for index in range(len(counts))]
+        return np.asarray(counts / counts.sum())

@@ -15,7 +15,8 @@ LEVEL_DRIFT = 0.01
 EEG_SPREAD = 0.5
 """That of the log odds which all the other features together may add: as much as those two."""
 _MOST_FEATURES = 300
-_MEMORY, _LIMIT = 200, 3.0
+_MEMORY_TRIALS = 200
+_LIMIT_DEVIATIONS = 3.0
 _NEW_DAY_TRIALS = 400
 
 
@@ -26,12 +27,16 @@ class Correctness:
     """
 
     def __init__(self, n_features: int) -> None:
-        self._n_eeg = n = n_features if n_features <= _MOST_FEATURES else 0
-        self._weights = np.append(PRIOR_MEANS, np.zeros(n))
-        spreads = np.append(PRIOR_SPREADS, np.full(n, EEG_SPREAD / math.sqrt(max(n, 1))))
-        self._covariance = np.diag(spreads**2)
-        self._means, self._variances, self._counts = np.zeros((3, n + 2))
-        self._n_right = self._n_judged = 0
+        self._n_eeg = n_features if n_features <= _MOST_FEATURES else 0
+        eeg_spreads = np.full(self._n_eeg, EEG_SPREAD / math.sqrt(max(self._n_eeg, 1)))
+        self._weights = np.append(PRIOR_MEANS, np.zeros(self._n_eeg))
+        self._covariance = np.diag(np.append(PRIOR_SPREADS, eeg_spreads) ** 2)
+        n_inputs = 2 + self._n_eeg
+        self._means = np.zeros(n_inputs)
+        self._variances = np.zeros(n_inputs)
+        self._counts = np.zeros(n_inputs)
+        self._n_right = 0
+        self._n_judged = 0
 
     @property
     def accuracy(self) -> float:
@@ -39,35 +44,46 @@ class Correctness:
         return (self._n_right + 3) / (self._n_judged + 4)
 
     def predict(self, rating: float, log_rt: float, eeg: Vector) -> float:
-        z = self._standardised(self._inputs(rating, log_rt, eeg))
-        doubt = z @ self._covariance @ z
-        return float(expit(self._weights @ z / math.sqrt(1 + math.pi * doubt / 8)))
+        """Doubt about the weights draws the chance toward a half."""
+        row = self._standardised(self._inputs(rating, log_rt, eeg))
+        log_odds = self._weights @ row
+        variance = row @ self._covariance @ row
+        return float(expit(log_odds / math.sqrt(1 + math.pi * variance / 8)))
 
     def learn(self, rating: float, log_rt: float, eeg: Vector, correct: bool | None) -> None:
-        x = self._inputs(rating, log_rt, eeg)
+        inputs = self._inputs(rating, log_rt, eeg)
         if correct is not None:
-            z = self._standardised(x)
-            p, along = float(expit(self._weights @ z)), self._covariance @ z
-            gain = along / (1 + p * (1 - p) * (z @ along))
-            self._weights += gain * (correct - p)
-            self._covariance -= np.outer(p * (1 - p) * gain, along)
-            self._n_right, self._n_judged = self._n_right + correct, self._n_judged + 1
+            self._newton_step(self._standardised(inputs), correct)
+            self._n_judged += 1
+            if correct:
+                self._n_right += 1
         self._covariance[0, 0] += LEVEL_DRIFT**2
-        known = np.isfinite(x)
-        self._counts += known
-        rates = known / self._counts.clip(1, _MEMORY)
-        steps = np.where(known, x - self._means, 0)
-        self._means += rates * steps
-        self._variances = (1 - rates) * (self._variances + rates * steps**2)
+        self._follow_scale(inputs)
 
     def start_day(self) -> None:
         self._covariance[0, 0] += _NEW_DAY_TRIALS * LEVEL_DRIFT**2
 
+    def _newton_step(self, row: Vector, correct: bool) -> None:
+        chance = float(expit(self._weights @ row))
+        curvature = chance * (1 - chance)
+        direction = self._covariance @ row
+        gain = direction / (1 + curvature * (row @ direction))
+        self._weights += gain * (correct - chance)
+        self._covariance -= np.outer(curvature * gain, direction)
+
+    def _follow_scale(self, inputs: Vector) -> None:
+        is_known = np.isfinite(inputs)
+        self._counts += is_known
+        rates = is_known / self._counts.clip(1, _MEMORY_TRIALS)
+        steps = np.where(is_known, inputs - self._means, 0)
+        self._means += rates * steps
+        self._variances = (1 - rates) * (self._variances + rates * steps**2)
+
     def _inputs(self, rating: float, log_rt: float, eeg: Vector) -> Vector:
         return np.concatenate([(rating, log_rt), eeg[: self._n_eeg]])
 
-    def _standardised(self, x: Vector) -> Vector:
+    def _standardised(self, inputs: Vector) -> Vector:
         """With a 1 in front. An input counts little until its spread is known."""
-        z = (x - self._means) / np.sqrt(self._variances + 1e-12)
-        z = np.where(np.isfinite(z), z, 0).clip(-_LIMIT, _LIMIT) * self._counts / (self._counts + 5)
-        return np.append(1.0, z)
+        z = (inputs - self._means) / np.sqrt(self._variances + 1e-12)
+        z = np.where(np.isfinite(z), z, 0).clip(-_LIMIT_DEVIATIONS, _LIMIT_DEVIATIONS)
+        return np.append(1.0, z * self._counts / (self._counts + 5))

@@ -14,49 +14,68 @@ from bci_desk.core.types import Matrix, Vector
 from bci_desk.features.pipeline import Trial
 from bci_desk.features.recipe import EEG
 from bci_desk.models.card import ModelCard
-from bci_desk.online.controls import EYES, eye_features
+from bci_desk.online.controls import EYES, eye_features, eye_log_probabilities
 from bci_desk.online.innovation import Covariates, Innovation
 from bci_desk.online.trials import ALPHA, FEWEST_TRIALS, Claim, Evidence, Prediction
 
 _STAKES = np.array([0.125, 0.25, 0.5, 1.0, 2.0])
 _MOST_LOST = 0.9
+"""The largest share of its wealth that a bettor can lose on one trial."""
 _UNBET_TRIALS = 5
+_USUAL_VARIANCE = 0.05
 _LEAST_VARIANCE = 0.01
-_HISTORY_RATE = 0.15
+_LEAST_VARIANCE_RATE = 0.02
+_CONTROL_VARIANCE_RATE = 0.05
+_RECENT_TRUTH_RATE = 0.15
 
 
 class _Wealth:
-    """The mean over bettors who differ only in how much they stake."""
+    """One day's e-value: the mean over bettors who differ only in how much they stake."""
 
     def __init__(self, needed: float) -> None:
-        self.logs, self._needed, self._reached = np.zeros(len(_STAKES)), math.log(needed), False
-        self.ahead = True
+        self.log_wealths = np.zeros(len(_STAKES))
+        self._log_needed = math.log(needed)
+        self._was_reached = False
 
     @property
-    def log(self) -> float:
-        return float(np.logaddexp.reduce(self.logs)) - math.log(len(_STAKES))
+    def log_e_value(self) -> float:
+        return float(np.logaddexp.reduce(self.log_wealths)) - math.log(len(_STAKES))
 
     def holds(self) -> bool:
-        """A claim is withdrawn if all that spoke for it has been lost again."""
-        log = self.log
-        self._reached |= log >= self._needed
-        return self._reached and log > 0 and self.ahead
+        """Ask after every bet. A claim is withdrawn if all that spoke for it is lost again."""
+        log_e_value = self.log_e_value
+        if log_e_value >= self._log_needed:
+            self._was_reached = True
+        return self._was_reached and log_e_value > 0
 
 
 class _BeatsTheMean(_Wealth):
     """Bets on the paired squared errors, never so much that any rating could take it all."""
 
-    _n, _lead, _variance = 0, 0.0, 0.05
+    def __init__(self, needed: float) -> None:
+        super().__init__(needed)
+        self._n_trials = 0
+        self._total_gain = 0.0
+        self._variance = _USUAL_VARIANCE
 
-    def add(self, model: float, baseline: float, rating: float) -> None:
-        gain, *extremes = ((y - baseline) ** 2 - (y - model) ** 2 for y in (rating, 0, 1))
-        self._n, self._lead = self._n + 1, self._lead + gain
-        if self._n > _UNBET_TRIALS:  # until then the running mean is no fair guess of the mean
-            stakes = _STAKES / (4 * max(self._variance, _LEAST_VARIANCE / 4))
-            most = _MOST_LOST / max(-min(extremes), 1e-12)
-            self.logs += np.log1p(np.minimum(stakes, most) * gain)
-        self._variance += max(1 / (self._n + 1), 0.02) * ((rating - baseline) ** 2 - self._variance)
-        self.ahead = self._lead > 0
+    def bet(self, predicted: float, baseline: float, rating: float) -> None:
+        def gain_at(rating: float) -> float:
+            return (rating - baseline) ** 2 - (rating - predicted) ** 2
+
+        self._n_trials += 1
+        self._total_gain += gain_at(rating)
+        # At first, the running mean is no fair guess of the mean.
+        if self._n_trials > _UNBET_TRIALS:
+            stakes = _STAKES / max(4 * self._variance, _LEAST_VARIANCE)
+            worst_loss = max(-gain_at(0), -gain_at(1), 1e-12)
+            stakes = np.minimum(stakes, _MOST_LOST / worst_loss)
+            self.log_wealths += np.log1p(stakes * gain_at(rating))
+        rate = max(1 / (self._n_trials + 1), _LEAST_VARIANCE_RATE)
+        self._variance += rate * ((rating - baseline) ** 2 - self._variance)
+
+    def holds(self) -> bool:
+        """The model must also be ahead over all the day's trials."""
+        return super().holds() and self._total_gain > 0
 
 
 class _BeatsChance(_Wealth):
@@ -64,79 +83,123 @@ class _BeatsChance(_Wealth):
 
     def __init__(self, needed: float, n_classes: int) -> None:
         super().__init__(needed)
-        self._counts, self._usual = np.zeros(n_classes), np.zeros(n_classes)
-        self._likelihoods = np.zeros(len(_STAKES))
+        self._counts = np.zeros(n_classes)
+        self._mean_scores = np.zeros(n_classes)
+        self._log_likelihoods = np.zeros(len(_STAKES))
 
-    def add(self, evidence: Vector, label: int) -> None:
-        self._usual += (evidence - self._usual) / (self._counts.sum() + 1)
-        tilted = np.log(self._counts + 0.5) + _STAKES[:, None] / 2 * (evidence - self._usual)
-        self._likelihoods += log_softmax(tilted, axis=1)[:, label]
-        self._counts[label] += 1
-        self.logs = self._likelihoods - xlogy(self._counts, self._counts / self._counts.sum()).sum()
+    def bet(self, scores: Vector, true_class: int) -> None:
+        """Each bettor tilts the class rates so far by the ``scores``, which are log likelihoods."""
+        self._mean_scores += (scores - self._mean_scores) / (self._counts.sum() + 1)
+        tilts = _STAKES[:, None] / 2 * (scores - self._mean_scores)
+        log_probabilities = log_softmax(np.log(self._counts + 0.5) + tilts, axis=1)
+        self._log_likelihoods += log_probabilities[:, true_class]
+        self._counts[true_class] += 1
+        by_best_rates = xlogy(self._counts, self._counts / self._counts.sum()).sum()
+        self.log_wealths = self._log_likelihoods - by_best_rates
+
+
+class _MirrorTest:
+    """Does the new part of the EEG move the control toward the truth, or does its mirror image?"""
+
+    def __init__(self, card: ModelCard, scores: Callable[[Matrix], Matrix]) -> None:
+        self._card = card
+        self._scores = scores
+        features = card.recipe.features
+        self.is_eeg = np.isin(features, card.recipe.of_kind(EEG)) & np.isin(features, card.inputs)
+        self._covariates = Covariates()
+        self._innovation = Innovation(0, 0)
+        self._last_truth = np.zeros(len(card.classes) or 1)
+        self._recent_truth = np.zeros(len(card.classes) or 1)
+        self._control_variance = _USUAL_VARIANCE
+
+    def payoff(self, trial: Trial, features: Vector, control: Vector, truth: Vector) -> float:
+        """It is as likely to be negative as positive, if the EEG tells nothing."""
+        new_part, trust = self._new_part(trial, features, control)
+        mirrored = features.copy()
+        mirrored[self.is_eeg] -= 2 * new_part
+        real_scores, mirror_scores = self._scores(np.array([features, mirrored]))
+        control_error = truth - control
+        payoff = trust * float((real_scores - mirror_scores) @ control_error) / 2
+        if self._card.rated:
+            payoff /= max(self._control_variance, _LEAST_VARIANCE)
+            change = control_error[0] ** 2 - self._control_variance
+            self._control_variance += _CONTROL_VARIANCE_RATE * change
+        self._last_truth = truth.copy()
+        self._recent_truth += _RECENT_TRUTH_RATE * (truth - self._recent_truth)
+        return payoff
+
+    def _new_part(self, trial: Trial, features: Vector, control: Vector) -> tuple[Vector, float]:
+        behaviour = self._covariates(trial)
+        eyes = eye_features(trial, self._card.recipe)
+        known = np.concatenate([behaviour, eyes, self._last_truth, self._recent_truth, control])
+        if self._innovation.n_covariates != len(known):
+            self._innovation = Innovation(int(self.is_eeg.sum()), len(known))
+        return self._innovation.take(features[self.is_eeg], known)
 
 
 class ClaimTests:
-    """Tests one person's claims. ``scores`` gives the model's ratings, or its log likelihoods."""
+    """Tests one person's claims.
+
+    Parameters
+    ----------
+    card
+        That of the model which is tested.
+    scores
+        Takes the recipe's features, (n_rows, n_features). It gives the model's ratings,
+        (n_rows, 1), or its log likelihoods, (n_rows, n_classes).
+    """
 
     def __init__(self, card: ModelCard, scores: Callable[[Matrix], Matrix]) -> None:
-        self._card, self._scores = card, scores
-        self._eeg = np.isin(card.recipe.features, card.recipe.of_kind(EEG))
-        self._eeg &= np.isin(card.recipe.features, card.inputs)
-        self._covariates, self._innovation = Covariates(), Innovation(0, 0)
-        self._history = np.zeros((2, len(card.classes) or 1))
-        self._variance, self._days = 0.05, 0
+        self._card = card
+        self._scores = scores
+        self._mirror = _MirrorTest(card, scores)
+        self._n_days = 0
         self.start_day()
 
     def start_day(self) -> None:
         """Yesterday does not show that today's cap works. Each further day needs more evidence."""
-        self._days, self._n, n_classes = self._days + 1, 0, len(self._card.classes)
-        self._needed = self._days / ALPHA
-        self._ratings, self._adds = _BeatsTheMean(self._needed), _Wealth(self._needed)
-        self._classes, self._eyes = (_BeatsChance(self._needed, n_classes) for _ in range(2))
+        self._n_days += 1
+        self._n_trials = 0
+        self._needed = self._n_days / ALPHA
+        self._beats_mean = _BeatsTheMean(self._needed)
+        self._beats_chance = _BeatsChance(self._needed, len(self._card.classes))
+        self._eyes_predict = _BeatsChance(self._needed, len(self._card.classes))
+        self._eeg_adds = _Wealth(self._needed)
 
-    def test(self, trial: Trial, said: Prediction, control: Vector, truth: Vector) -> Evidence:
-        """Call it before the model learns the trial.
+    def test(
+        self, trial: Trial, prediction: Prediction, control: Vector, truth: Vector
+    ) -> Evidence:
+        """Bet on one labelled trial. Call it before the model learns the trial.
 
-        ``truth`` is the rating, or 1 for the true class and 0 for the others. ``control`` is the
-        best prediction of it without EEG.
+        Parameters
+        ----------
+        trial
+            It must have features.
+        prediction
+            What the model and the controls predicted for it.
+        control
+            The best prediction of ``truth`` without EEG.
+        truth
+            The rating, shape (1,); or 1 for the true class and 0 for the others.
         """
         assert trial.features is not None
-        self._n += 1
+        self._n_trials += 1
+        true_class = int(truth.argmax())
         tests: dict[Claim, _Wealth] = {}
         if self._card.rated:
-            self._ratings.add(float(said.value), float(said.baseline), truth[0])
-            tests[Claim.PREDICTS] = self._ratings
+            self._beats_mean.bet(float(prediction.value), float(prediction.baseline), truth[0])
+            tests[Claim.PREDICTS] = self._beats_mean
         else:
-            self._classes.add(self._scores(trial.features[None])[0], int(truth.argmax()))
-            tests[Claim.PREDICTS] = self._classes
-        if EYES in said.controls:
-            self._eyes.add(np.log(np.maximum(said.controls[EYES], 1e-6)), int(truth.argmax()))
-            tests[Claim.EYES] = self._eyes
-        if self._eeg.any():
-            self._bet_on_eeg(trial, trial.features, control, truth)
-            tests[Claim.EEG] = self._adds
-        shown = (
-            claim for claim, test in tests.items() if test.holds() and self._n >= FEWEST_TRIALS
-        )
-        logs = {claim: test.log for claim, test in tests.items()}
-        return Evidence(logs, frozenset(shown), self._needed)
-
-    def _bet_on_eeg(self, trial: Trial, x: Vector, control: Vector, truth: Vector) -> None:
-        """Does the new part of the EEG move the control toward the truth, or its mirror image?"""
-        eyes = eye_features(trial, self._card.recipe)
-        z = np.concatenate([self._covariates(trial), eyes, self._history.ravel(), control])
-        if self._innovation.n_covariates != len(z):
-            self._innovation = Innovation(int(self._eeg.sum()), len(z))
-        new, trust = self._innovation.take(x[self._eeg], z)
-        mirrored = x.copy()
-        mirrored[self._eeg] -= 2 * new
-        real, mirror = self._scores(np.array([x, mirrored]))
-        miss = truth - control
-        payoff = trust * float((real - mirror) @ miss) / 2
-        if self._card.rated:
-            payoff /= max(self._variance, _LEAST_VARIANCE)
-            self._variance += 0.05 * (miss[0] ** 2 - self._variance)
-        self._adds.logs += np.log1p(_MOST_LOST * np.tanh(_STAKES * payoff))
-        self._history = np.array(
-            [truth, self._history[1] + _HISTORY_RATE * (truth - self._history[1])]
-        )
+            self._beats_chance.bet(self._scores(trial.features[None])[0], true_class)
+            tests[Claim.PREDICTS] = self._beats_chance
+        if EYES in prediction.controls:
+            self._eyes_predict.bet(eye_log_probabilities(prediction.controls), true_class)
+            tests[Claim.EYES] = self._eyes_predict
+        if self._mirror.is_eeg.any():
+            payoff = self._mirror.payoff(trial, trial.features, control, truth)
+            self._eeg_adds.log_wealths += np.log1p(_MOST_LOST * np.tanh(_STAKES * payoff))
+            tests[Claim.EEG] = self._eeg_adds
+        holding = frozenset(claim for claim, test in tests.items() if test.holds())
+        shown = holding if self._n_trials >= FEWEST_TRIALS else frozenset()
+        log_e_values = {claim: test.log_e_value for claim, test in tests.items()}
+        return Evidence(log_e_values, shown, self._needed)

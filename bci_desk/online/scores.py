@@ -17,7 +17,9 @@ from bci_desk.online.columns import Columns
 from bci_desk.online.trials import Outcome, predicted
 
 _NO_SPREAD = 1e-12
-NMSE, AUC, BALANCED = "NMSE", "AUC", "balanced accuracy"
+NMSE = "NMSE"
+AUC = "AUC"
+BALANCED = "balanced accuracy"
 _MOST_POINTS = 100
 RATING_SCORES = {
     "The baseline": "predicts the mean of the ratings that it was given.",
@@ -57,7 +59,8 @@ def pearson_r(predicted: Vector, reported: Vector) -> float:
     """Equation 6; 0 for a constant prediction, as in the paper."""
     if len(reported) < 3 or np.ptp(reported) < _NO_SPREAD:
         return np.nan
-    return float(np.corrcoef(predicted, reported)[0, 1]) if np.ptp(predicted) > _NO_SPREAD else 0.0
+    is_varied = np.ptp(predicted) > _NO_SPREAD
+    return float(np.corrcoef(predicted, reported)[0, 1]) if is_varied else 0.0
 
 
 def fisher_ratio(predicted: Vector, correct: Mask) -> float:
@@ -100,15 +103,18 @@ def auc(probabilities: Matrix, true: Array) -> float:
         return np.nan
     areas = []
     for column in present:
-        own, others = (np.sort(probabilities[(true == column) == side, column]) for side in (1, 0))
-        beaten = sum(others.searchsorted(own, side).mean() for side in ("left", "right"))
-        areas.append(beaten / 2 / len(others))  # a tie counts half
+        members = np.sort(probabilities[true == column, column])
+        others = np.sort(probabilities[true != column, column])
+        n_below = others.searchsorted(members, "left").mean()
+        n_below_or_tied = others.searchsorted(members, "right").mean()
+        areas.append((n_below + n_below_or_tied) / 2 / len(others))
     return float(np.mean(areas))
 
 
 def defined_mean(values: ArrayLike) -> Any:
     """The mean over the first axis, without NaN. It is NaN where every value is."""
-    known = np.isfinite(values := np.asarray(values))
+    values = np.asarray(values)
+    known = np.isfinite(values)
     with np.errstate(invalid="ignore"):
         return np.where(known, values, 0).sum(axis=0) / known.sum(axis=0)
 
@@ -161,44 +167,60 @@ def rating_metrics(values: Vector, reported: Vector, correct: Vector) -> dict[st
 
 
 def _rating_scores(columns: Columns) -> Scores:
-    *guesses, reported = np.ascontiguousarray(columns.labels.T)
-    model, baseline = (rating_metrics(own, reported, columns.correct) for own in guesses)
-    controls = {name: nmse(own, reported) for name, own in columns.controls.items()}
-    return Scores(len(columns), model, baseline, controls, float(defined_mean(columns.inside)))
+    predictions, baselines, reported = np.ascontiguousarray(columns.labels.T)
+    return Scores(
+        n=len(columns),
+        model=rating_metrics(predictions, reported, columns.correct),
+        baseline=rating_metrics(baselines, reported, columns.correct),
+        controls={name: nmse(ratings, reported) for name, ratings in columns.controls.items()},
+        coverage=float(defined_mean(columns.inside)),
+    )
 
 
 def _class_scores(columns: Columns) -> Scores:
-    probabilities, (decided, commonest, true) = columns.probabilities, columns.labels.T
-    present = len(np.unique(true))
+    decided, commonest, true = columns.labels.T
+    n_classes = len(np.unique(true))
+    model = {
+        AUC: auc(columns.probabilities, true),
+        BALANCED: balanced_accuracy(decided, true),
+        "accuracy": _accuracy(decided, true),
+    }
+    baseline = {
+        AUC: 0.5 if n_classes > 1 else np.nan,
+        BALANCED: 1 / n_classes if n_classes > 1 else np.nan,
+        "accuracy": _accuracy(commonest, true),
+    }
+    controls = {name: auc(chances, true) for name, chances in columns.controls.items()}
+    return Scores(len(true), model, baseline, controls)
 
-    def accuracy(guesses: Array) -> float:
-        return float(np.mean(guesses == true)) if len(true) else np.nan
 
-    model = (auc(probabilities, true), balanced_accuracy(decided, true))
-    chance = (0.5, 1 / present) if present > 1 else (np.nan, np.nan)
-    names = (AUC, BALANCED, "accuracy")
-    return Scores(
-        len(true),
-        dict(zip(names, (*model, accuracy(decided)), strict=True)),
-        dict(zip(names, (*chance, accuracy(commonest)), strict=True)),
-        {name: auc(own, true) for name, own in columns.controls.items()},
-    )
+def _accuracy(decided: Array, true: Array) -> float:
+    return float(np.mean(decided == true)) if len(true) else np.nan
 
 
 def metacognition(outcomes: Sequence[Outcome]) -> dict[str, dict[str, float]]:
     """How well each confidence follows correctness. Predictions need no rating for this."""
-    rows = [(p.value, p.baseline, o.label, o.correct) for o, p in predicted(outcomes)]
-    *columns, correct = np.array(rows, float).reshape(-1, 4).T
-    found = {}
-    for whose, values in zip(("model", "baseline", "reported"), columns, strict=True):
-        known = ~np.isnan(values) & ~np.isnan(correct)
-        both = (values[known], correct[known] == 1)
-        found[whose] = {
-            "MCA": metacognitive_accuracy(*both),
-            "cΔ": confidence_delta(*both),
-            "calibration offset": calibration_offset(*both),
-        }
-    return found
+    rows = [
+        (prediction.value, prediction.baseline, outcome.label, outcome.correct)
+        for outcome, prediction in predicted(outcomes)
+    ]
+    model, baseline, reported, correct = np.array(rows, float).reshape(-1, 4).T
+    return {
+        "model": _metacognitive_scores(model, correct),
+        "baseline": _metacognitive_scores(baseline, correct),
+        "reported": _metacognitive_scores(reported, correct),
+    }
+
+
+def _metacognitive_scores(confidence: Vector, correct: Vector) -> dict[str, float]:
+    known = ~np.isnan(confidence) & ~np.isnan(correct)
+    confidence = confidence[known]
+    is_correct = correct[known] == 1
+    return {
+        "MCA": metacognitive_accuracy(confidence, is_correct),
+        "cΔ": confidence_delta(confidence, is_correct),
+        "calibration offset": calibration_offset(confidence, is_correct),
+    }
 
 
 def mean_by_name(people: Sequence[Mapping[str, float]]) -> dict[str, float]:
@@ -222,18 +244,27 @@ def learning_curves(columns: Columns) -> dict[str, Vector]:
 
     For ratings it is the mean error in points, and for classes balanced accuracy and AUC.
     """
-    if not (classes := columns.classes):
-        model, baseline, reported = columns.labels.T
-        counts = np.arange(1.0, len(reported) + 1)
-        errors = (100 * np.cumsum(np.abs(v - reported)) / counts for v in (model, baseline))
-        return {"trial": counts, "model": next(errors), "baseline": next(errors)}
-    probabilities, (decided, _, true) = columns.probabilities, columns.labels.T
+    return _class_curves(columns) if columns.classes else _rating_curves(columns)
+
+
+def _rating_curves(columns: Columns) -> dict[str, Vector]:
+    model, baseline, reported = columns.labels.T
+    counts = np.arange(1.0, len(reported) + 1)
+    return {
+        "trial": counts,
+        "model": 100 * np.cumsum(np.abs(model - reported)) / counts,
+        "baseline": 100 * np.cumsum(np.abs(baseline - reported)) / counts,
+    }
+
+
+def _class_curves(columns: Columns) -> dict[str, Vector]:
+    decided, _, true = columns.labels.T
     ends = np.unique(np.linspace(1, len(true), min(len(true), _MOST_POINTS)).astype(int))
     return {
         "trial": ends.astype(float),
-        AUC: np.array([auc(probabilities[:n], true[:n]) for n in ends]),
+        AUC: np.array([auc(columns.probabilities[:n], true[:n]) for n in ends]),
         BALANCED: np.array([balanced_accuracy(decided[:n], true[:n]) for n in ends]),
-        "baseline": np.full(len(ends), 1 / len(classes)),
+        "baseline": np.full(len(ends), 1 / len(columns.classes)),
     }
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_desk.online.columns import Columns
-from bci_desk.online.scores import balanced_accuracy
+from bci_desk.online.scores import balanced_accuracy, mae
 from bci_desk.online.summary import Summary
 from bci_desk.online.trials import ALPHA, FEWEST_TRIALS, Claim, Evidence, Outcome
 
@@ -64,75 +64,91 @@ def judge(outcomes: Sequence[Outcome], classes: Sequence[str] = ()) -> Verdict:
 
 
 def verdict_of(day: Summary) -> Verdict:
-    n, problem, evidence, classes = (
-        len(day.columns),
-        _problem(day),
-        day.evidence,
-        day.columns.classes,
-    )
-    if not n and day.n_trials and not day.n_answered:
+    n_scored = len(day.columns)
+    problem = _problem(day)
+    evidence = day.evidence
+    if not n_scored and day.n_trials and not day.n_answered:
         text = "No trial has an answer, so no prediction can be checked."
-        return Verdict(Conclusion.TOO_FEW, n, text, problem=problem)
-    if n < FEWEST_TRIALS or evidence is None:
-        text = f"{n} trials could be scored, and a verdict takes at least {FEWEST_TRIALS}."
-        return Verdict(Conclusion.TOO_FEW, n, text, problem=problem)
-    ahead, figures = (_class_figures if classes else _rating_figures)(day.columns)
-    rival = "chance" if classes else "guessing this person's mean rating"
-    if Claim.PREDICTS in evidence.shown:
-        conclusion, predicts = Conclusion.PREDICTS, f"The model is better than {rival}."
-    elif ahead:
-        conclusion = Conclusion.NOT_SHOWN
-        predicts = f"The model has been better than {rival}, but that could still be luck."
-    else:
-        conclusion, predicts = Conclusion.NOT_SHOWN, f"The model has been no better than {rival}."
-    eeg, statistics = _about_eeg(evidence, bool(classes)), (figures, *_e_values(evidence))
-    return Verdict(conclusion, n, predicts, eeg, evidence.shown, ahead, problem, statistics)
+        return Verdict(Conclusion.TOO_FEW, n_scored, text, problem=problem)
+    if n_scored < FEWEST_TRIALS or evidence is None:
+        text = f"{n_scored} trials could be scored, and a verdict takes at least {FEWEST_TRIALS}."
+        return Verdict(Conclusion.TOO_FEW, n_scored, text, problem=problem)
+    has_classes = bool(day.columns.classes)
+    ahead, figures = _class_figures(day.columns) if has_classes else _rating_figures(day.columns)
+    predicts = Claim.PREDICTS in evidence.shown
+    return Verdict(
+        conclusion=Conclusion.PREDICTS if predicts else Conclusion.NOT_SHOWN,
+        n_scored=n_scored,
+        predicts=_about_predicting(predicts, ahead, has_classes),
+        eeg=_about_eeg(evidence, has_classes),
+        shown=evidence.shown,
+        ahead=ahead,
+        problem=problem,
+        statistics=(figures, *_about_e_values(evidence)),
+    )
 
 
 def _problem(day: Summary) -> str:
-    if 2 * day.reasons.total() > day.n_trials:
+    n_undecoded = day.reasons.total()
+    if n_undecoded > day.n_trials / 2:
         commonest = day.reasons.most_common(1)[0][0]
         return f"Most trials could not be decoded ({commonest}). Remove the cause first."
-    n, first = day.labels.total(), next(iter(day.labels), None)
-    if n >= FEWEST_TRIALS and len(day.labels) == 1 and isinstance(first, float):
+    n_labels = day.labels.total()
+    distinct = list(day.labels)
+    if n_labels >= FEWEST_TRIALS and len(distinct) == 1 and isinstance(distinct[0], float):
         return (
-            f"All {n} ratings were {first:.0%}, so there is nothing to predict. "
+            f"All {n_labels} ratings were {distinct[0]:.0%}, so there is nothing to predict. "
             "Ask the participant to use more of the scale."
         )
     return ""
 
 
 def _rating_figures(columns: Columns) -> tuple[bool, str]:
-    model, baseline, reported = columns.labels.T
-    off, naive = (100 * np.abs(values - reported).mean() for values in (model, baseline))
-    ahead = (
-        np.ptp(reported) > 0 and np.sum((model - reported) ** 2 - (baseline - reported) ** 2) < 0
-    )
-    return bool(ahead), (
-        f"Over {len(reported)} trials its predictions were off by {off:.1f} points on average. The "
-        f"baseline, which guesses this person's mean rating, was off by {naive:.1f}."
+    """Whether the model is ahead of its baseline, and by how much in words."""
+    predicted, baseline, reported = columns.labels.T
+    gains = (baseline - reported) ** 2 - (predicted - reported) ** 2
+    ahead = bool(np.ptp(reported) > 0 and gains.sum() > 0)
+    model_points = 100 * mae(predicted, reported)
+    baseline_points = 100 * mae(baseline, reported)
+    return ahead, (
+        f"Over {len(reported)} trials its predictions were off by {model_points:.1f} points on "
+        "average. The baseline, which guesses this person's mean rating, was off by "
+        f"{baseline_points:.1f}."
     )
 
 
 def _class_figures(columns: Columns) -> tuple[bool, str]:
+    """Whether the model is ahead of chance, and by how much in words."""
     decided, _, true = columns.labels.T
-    accuracy, chance = balanced_accuracy(decided, true), 1 / len(np.unique(true))
+    accuracy = balanced_accuracy(decided, true)
     if np.isnan(accuracy):
         return False, f"All {len(true)} trials were of one class."
+    chance = 1 / len(np.unique(true))
     text = f"Over {len(true)} trials its balanced accuracy was {accuracy:.0%}."
     return accuracy > chance, f"{text} Guessing gives {chance:.0%}."
 
 
+def _about_predicting(is_shown: bool, ahead: bool, has_classes: bool) -> str:
+    rival = "chance" if has_classes else "guessing this person's mean rating"
+    if is_shown:
+        return f"The model is better than {rival}."
+    if ahead:
+        return f"The model has been better than {rival}, but that could still be luck."
+    return f"The model has been no better than {rival}."
+
+
 def _about_eeg(evidence: Evidence, has_classes: bool) -> str:
-    tested, shown = evidence.log_e_values, evidence.shown
+    tested = evidence.log_e_values.keys()
+    shown = evidence.shown
     if Claim.EEG not in tested:
         return "This model takes no EEG."
-    rest = "the earlier trials" if has_classes else "behaviour and earlier ratings"
-    rest = f"the eyes and {rest}" if Claim.EYES in tested else rest
+    controls = "the earlier trials" if has_classes else "behaviour and earlier ratings"
+    if Claim.EYES in tested:
+        controls = f"the eyes and {controls}"
     if Claim.EEG in shown:
-        text = f"The EEG adds to what {rest} tell."
+        text = f"The EEG adds to what {controls} tell."
     else:
-        text = f"It has not been shown yet that the EEG adds to what {rest} tell."
+        text = f"It has not been shown yet that the EEG adds to what {controls} tell."
     if not has_classes:
         return text
     if Claim.EYES not in tested:
@@ -144,17 +160,19 @@ def _about_eeg(evidence: Evidence, has_classes: bool) -> str:
     return f"{text} The eyes alone predict, so the model may be reading eye movements."
 
 
-def _e_values(evidence: Evidence) -> tuple[str, str]:
-    def written(log: float) -> str:
-        return "over a million" if log > math.log(1e6) else f"{math.exp(log):.3g}"
-
-    values = (f'"{_NAMES[c]}" has {written(log)}' for c, log in evidence.log_e_values.items())
-    return f"E-values: {'; '.join(values)}.", _HOW.format(needed=evidence.needed, alpha=ALPHA)
+def _about_e_values(evidence: Evidence) -> tuple[str, str]:
+    phrases = []
+    for claim, log_e_value in evidence.log_e_values.items():
+        is_huge = log_e_value > math.log(1e6)
+        size = "over a million" if is_huge else f"{math.exp(log_e_value):.3g}"
+        phrases.append(f'"{_NAMES[claim]}" has {size}')
+    return f"E-values: {'; '.join(phrases)}.", _HOW.format(needed=evidence.needed, alpha=ALPHA)
 
 
 def recommend(verdict: Verdict, gain: float | None, labels_go_on: bool) -> Recommendation:
     """``gain`` is the share of error that one more block should remove, if the method can say."""
-    more, online = Advice.COLLECT_MORE, Advice.GO_ONLINE
+    more = Advice.COLLECT_MORE
+    online = Advice.GO_ONLINE
     if verdict.problem:
         return Recommendation(more, verdict.problem)
     if verdict.conclusion is Conclusion.TOO_FEW:

@@ -11,8 +11,9 @@ from scipy.special import expit
 from bci_desk.core import folders
 from bci_desk.core.types import Array, Matrix, Vector
 from bci_desk.decoders.confidence.base import ConfidenceDecoder
+from bci_desk.decoders.confidence.behaviour_inputs import INPUT_NAMES
 from bci_desk.decoders.confidence.days import ERROR_EDGES, count_errors
-from bci_desk.decoders.confidence.history import MOST_CHOICES, Episode, History, unrolled
+from bci_desk.decoders.confidence.history import MOST_CHOICES, BehaviourHistory, Episode, unrolled
 from bci_desk.decoders.summaries import checked
 
 NAME = "behaviour"
@@ -23,7 +24,7 @@ _NIGHT_TRIALS = 30
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A perceptron over ``History.inputs``. It is the same for every person."""
+    """A perceptron over ``INPUT_NAMES``. It is the same for every person."""
 
     layers: Sequence[tuple[Matrix, Vector]]
     error_shares: Vector
@@ -31,11 +32,14 @@ class Network:
 
     def __call__(self, inputs: Array, mean: Array, spread: Array) -> tuple[Vector, Vector]:
         """Each trial's expected rating, and the expected size of the error."""
+        activity = inputs
         for weights, biases in self.layers[:-1]:
-            inputs = inputs @ weights + biases
-            inputs = inputs * expit(inputs)
-        shift, log_size = (inputs @ self.layers[-1][0] + self.layers[-1][1]).T
-        return np.clip(mean + spread * shift, 0, 1), spread * np.exp(log_size.clip(-4, 2))
+            summed = activity @ weights + biases
+            activity = summed * expit(summed)  # SiLU
+        weights, biases = self.layers[-1]
+        shift, log_size = (activity @ weights + biases).T
+        ratings = np.clip(mean + spread * shift, 0, 1)
+        return ratings, spread * np.exp(log_size.clip(-4, 2))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Network) and np.array_equal(self.layers[0][0], other.layers[0][0])
@@ -47,20 +51,24 @@ class Network:
         return np.split(ratings, ends), np.split(sizes, ends)
 
     def arrays(self) -> dict[str, Array]:
-        found = {"net_errors": self.error_shares}
+        arrays = {"net_errors": self.error_shares}
         for number, (weights, biases) in enumerate(self.layers):
-            found |= {f"net_weights{number}": weights, f"net_biases{number}": biases}
-        return found
+            arrays[f"net_weights{number}"] = weights
+            arrays[f"net_biases{number}"] = biases
+        return arrays
 
     @classmethod
     def read(cls, arrays: Mapping[str, Array]) -> Self:
         """Raises ``ValueError`` for an array that is missing or cannot be right."""
-        n_layers, layers = sum(name.startswith("net_weights") for name in arrays), []
-        n_inputs = History.n_inputs()
-        for number in range(max(n_layers, 1)):
-            width = np.size(arrays.get(f"net_biases{number}", ())) if number < n_layers - 1 else 2
+        n_layers = max(sum(name.startswith("net_weights") for name in arrays), 1)
+        n_inputs = len(INPUT_NAMES)
+        layers = []
+        for number in range(n_layers):
+            is_last = number == n_layers - 1
+            width = 2 if is_last else np.size(arrays.get(f"net_biases{number}", ()))
             weights = checked(arrays, f"net_weights{number}", (n_inputs, width))
-            layers.append((weights, checked(arrays, f"net_biases{number}", (width,))))
+            biases = checked(arrays, f"net_biases{number}", (width,))
+            layers.append((weights, biases))
             n_inputs = width
         shares = checked(arrays, "net_errors", (len(ERROR_EDGES) - 1,))
         if shares.min() < 0 or not np.isclose(shares.sum(), 1):
@@ -79,34 +87,31 @@ class BehaviourPredictor:
 
     def __init__(self, network: Network, lab_mean: float = np.nan) -> None:
         self.choice = ""
-        self._network, self._lab_mean, self._history = network, lab_mean, History()
+        self._network = network
+        self._lab_mean = np.array([lab_mean])
+        self._history = BehaviourHistory()
         self._choices: list[str] = []
         self._error_counts = _SOURCE_ERROR_TRIALS * network.error_shares
-        self._known: dict[tuple[bytes, str], tuple[Vector, Vector]] = {}
 
     def expect(self, log_rt: Vector) -> tuple[Vector, Vector]:
         """For each of these times on the next trial: the rating, and the size of its error."""
-        times = np.asarray(log_rt, float)
-        if len(times) > 1 and (times == times[0]).all():  # the test of the EEG asks in this way
-            rating, size = self.expect(times[:1])
-            return rating.repeat(len(times)), size.repeat(len(times))
-        if (key := (times.tobytes(), self.choice)) not in self._known:
-            history = self._history.repeated(len(times)) if len(times) != 1 else self._history
-            choice = np.full(len(times), number_choice(self.choice, [*self._choices]))
-            inputs = history.inputs(times, choice, np.full(len(times), self._lab_mean))
-            self._known = {key: self._network(*inputs)}
-        rating, size = self._known[key]
-        return rating.copy(), size.copy()
+        choice = np.array([number_choice(self.choice, self._choices.copy())])
+        times, rows = np.unique(np.asarray(log_rt, float), return_inverse=True)
+        ratings = np.empty(len(times))
+        sizes = np.empty(len(times))
+        for index, time in enumerate(times):
+            inputs = self._history.inputs(np.array([time]), choice, self._lab_mean)
+            (ratings[index],), (sizes[index],) = self._network(*inputs)
+        return ratings[rows], sizes[rows]
 
     def add(self, log_rt: float, rating: float) -> None:
         """Either may be NaN."""
         choice = number_choice(self.choice, self._choices)
         self._history.add(np.array([log_rt], float), np.array([choice]), np.array([rating]))
-        self.choice, self._known = "", {}
+        self.choice = ""
 
     def start_day(self) -> None:
         self._history.wait(_NIGHT_TRIALS)
-        self._known = {}
 
     def count_error(self, error_over_size: float) -> None:
         self._error_counts += count_errors(np.array([abs(error_over_size)]))
@@ -138,7 +143,8 @@ class Behaviour(ConfidenceDecoder):
         return self.restore(arrays, np.shape(X)[1])
 
     def restore(self, arrays: Mapping[str, Array], n_features: int) -> Self:
-        self.network_, self.n_features_in_ = Network.read(arrays), n_features
+        self.network_ = Network.read(arrays)
+        self.n_features_in_ = n_features
         self.source_mean_ = checked(arrays, "source_mean", ())
         self.predictor_ = BehaviourPredictor(self.network_)
         return self

@@ -1,7 +1,8 @@
 """A person's past, as the inputs of the behaviour network: docs/behaviour.md.
 
 Ratings and response times are measured from the person's own mean, in their own spread, so any
-scale will do. Every sum fades, so the inputs stay in range over any number of trials.
+scale will do. Every sum fades, so the inputs stay in range over any number of trials. The factors
+and offsets bring each input near 0 ± 1. The shipped weights were trained with these very numbers.
 """
 
 from collections.abc import Sequence
@@ -10,180 +11,257 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_desk.core.types import Array, Matrix, Vector
+from bci_desk.decoders.confidence.behaviour_inputs import INPUT_NAMES, in_order
 
 MOST_CHOICES = 4
 _KEPT = np.array([0.5, 0.8, 0.93, 0.98, 0.995, 0.9993])
 """What each trial leaves of the sums, from the shortest memory to the longest."""
-_RT_CENTRES = np.array([-2.2, -1.4, -0.7, 0.0, 0.7, 1.4, 2.3])
-_LAST_RATINGS = 3
+_KEPT_BY_TIME = np.array([0.98, 0.999])
+_KEPT_BY_CHOICE = np.array([0.95, 0.998])
+_KEPT_OF_TRUST = 0.998
+_TIME_CENTRES = np.array([-2.2, -1.4, -0.7, 0.0, 0.7, 1.4, 2.3])
+_N_HINTS = len(_KEPT) - 1 + len(_KEPT_BY_TIME) + 1
+_N_LAST_RATINGS = 3
 _MOST_AGE = 300
-_USUAL_RATING, _USUAL_VARIANCE, _USUAL_LOG_RT_VARIANCE = 0.62, 0.06, 0.2
-_ONE, _Y, _YY, _Z, _ZZ, _ZY, _TOP, _BOTTOM, _SAME = range(9)
+_NO_CHOICE_YET = -2
+_USUAL_RATING = 0.62
+_USUAL_VARIANCE = 0.06
+_USUAL_LOG_RT_VARIANCE = 0.2
 
 
-class _View(NamedTuple):
-    """A trial, as seen from the past."""
+class _Sums(NamedTuple):
+    """Over the rated trials. Each is (n_people, n_memories)."""
 
-    z: Vector
+    n_ratings: Matrix
+    rating: Matrix
+    rating_squared: Matrix
+    time: Matrix
+    time_squared: Matrix
+    time_by_rating: Matrix
+    at_top: Matrix
+    at_bottom: Matrix
+    repeats: Matrix
+
+
+class _Outlook(NamedTuple):
+    """The next trial, as seen from the past. Each has a row for each person."""
+
+    time: Vector
     """Its standardised log rt."""
-    near: Matrix
+    nearness: Matrix
+    """How much that time belongs to each of ``_TIME_CENTRES``."""
     mean: Vector
     spread: Vector
     hints: Matrix
     """Guesses at its rating: from the recent ones, from like times and from its choice."""
     slopes: Matrix
+    """Of the rating on the time. Like the hints, they are in units of the spread."""
 
 
-class History:
-    """Of ``n`` people at once. A missing time or rating is NaN, and a missing choice is -1."""
+class BehaviourHistory:
+    """Of many people at once. A missing time or rating is NaN, and a missing choice is -1."""
 
-    def __init__(self, n: int = 1) -> None:
-        self._rt = np.zeros((n, 5))
-        """Log rt: its count, mean, variance and recent mean; and the last one, standardised."""
-        self._sums = np.zeros((n, len(_KEPT), 9))
-        self._by_rt = np.zeros((n, 2, len(_RT_CENTRES), 2))
-        self._by_choice = np.zeros((n, MOST_CHOICES + 1, 2, 4))
-        """Two memories of: ratings, their sum, trials, and the sum of their standardised times."""
-        self._follows = np.zeros((n, len(_KEPT) + 2, 2))
-        """How well each of the hints has foretold the ratings: sums of products and of squares."""
-        self._last = np.tile([0.0, 0.0, np.inf, -2.0], (n, _LAST_RATINGS, 1))
-        """The latest ratings, each with its standardised time, its age and its choice."""
-        self._last_choice, self._n_trials = np.full(n, -2), np.zeros(n)
-        self._views: dict[bytes, _View] = {}
-        """That of the trial last predicted, which ``add`` needs again."""
+    def __init__(self, n_people: int = 1) -> None:
+        self._n_trials = np.zeros(n_people)
+        self._last_choice = np.full(n_people, _NO_CHOICE_YET)
+        self._n_timed = np.zeros(n_people)
+        self._log_rt_mean = np.zeros(n_people)
+        self._log_rt_variance = np.zeros(n_people)
+        self._recent_time = np.zeros(n_people)
+        self._last_time = np.zeros(n_people)
+        self._sums = np.zeros((n_people, len(_Sums._fields), len(_KEPT)))
+        self._by_time = np.zeros((n_people, 2, len(_KEPT_BY_TIME), len(_TIME_CENTRES)))
+        """The number of ratings, and their sum."""
+        self._by_choice = np.zeros((n_people, MOST_CHOICES + 1, 4, len(_KEPT_BY_CHOICE)))
+        """The number of ratings, their sum, the number of trials, and the sum of their times."""
+        self._hint_products = np.zeros((n_people, _N_HINTS))
+        self._hint_squares = np.zeros((n_people, _N_HINTS))
+        self._last_rated = np.tile([0.0, 0.0, _NO_CHOICE_YET], (n_people, _N_LAST_RATINGS, 1))
+        """The rating, time and choice of the latest rated trials."""
+        self._ages = np.full((n_people, _N_LAST_RATINGS), np.inf)
 
-    @classmethod
-    def n_inputs(cls) -> int:
-        return int(cls().inputs(np.zeros(1), np.zeros(1, int), np.zeros(1))[0].shape[1])
-
-    def keep(self, n: int) -> None:
-        """Go on with the first ``n`` people only."""
-        vars(self).update({name: state[:n] for name, state in self._state()}, _views={})
-
-    def repeated(self, n: int) -> "History":
-        """``n`` copies of one person."""
-        copies = History(0)
-        vars(copies).update({name: state.repeat(n, axis=0) for name, state in self._state()})
-        return copies
-
-    def _state(self) -> list[tuple[str, Array]]:
-        return [(name, state) for name, state in vars(self).items() if name != "_views"]
+    def keep(self, n_people: int) -> None:
+        """Go on with the first people only."""
+        for name, state in vars(self).items():
+            setattr(self, name, state[:n_people])
 
     def inputs(
         self, log_rt: Vector, choice: Array, lab_mean: Vector
     ) -> tuple[Matrix, Vector, Vector]:
-        """The network's inputs for the next trial, and the ratings' mean and spread so far."""
-        (z, _, mean, spread, hints, slopes), sums = self._view(log_rt, choice), self._sums
-        counts, centre, unit = sums[:, :, _ONE], mean[:, None], spread[:, None]
-        squares = sums[:, :, _YY] - 2 * centre * sums[:, :, _Y] + counts * centre**2
-        own = self._by_choice[np.arange(len(z)), choice] * (choice >= 0)[:, None, None]
-        trust = self._follows[:, :, 0] / (self._follows[:, :, 1] + 3)
-        rating, earlier_z, age, earlier_choice = self._last.transpose(2, 0, 1)
-        known = np.isfinite(age)
-        columns = [
-            *(z, np.isfinite(log_rt), self._rt[:, 3:], np.log(self._rt_variance()) / 2 + 0.8),
-            *(
-                4 * mean - 2.5,
-                2 * np.log(4 * spread),
-                np.log1p(self._n_trials.clip(0, 600)) / 2 - 2,
-            ),
-            *(np.isfinite(lab_mean), _or_zero((lab_mean - mean) / spread)),
-            *(2 * hints, trust, 4 * trust * hints, 2 * slopes, 2 * slopes * z[:, None]),
-            *(np.log1p(counts) / 2, sums[:, :, _Z] / (counts + 1)),
-            np.log((squares[:, 1:5] / unit**2 + 1) / (counts[:, 1:5] + 1)),
-            *(2 * sums[:, 1::2, k] / (counts[:, 1::2] + 1) for k in (_TOP, _BOTTOM, _SAME)),
-            *(choice >= 0, (choice >= 0) & (choice == self._last_choice)),
-            (own[:, :, 1] - own[:, :, 0] * centre) / (own[:, :, 0] + 1) / unit,
-            2 * own[:, :, 2] / (self._by_choice[:, :, :, 2].sum(axis=1) + 1),
-            2 * own[:, :, 3] / (own[:, :, 2] + 3),
-            *(known * (rating - centre) / unit, earlier_z, 1 / np.sqrt(age + 1)),
-            (earlier_choice == choice[:, None]) & (earlier_choice >= 0),
-            np.log1p(np.minimum(age[:, 0], _MOST_AGE)) / 2,
-        ]
-        return np.column_stack(columns).clip(-6, 6), mean, spread
+        """The network's inputs for the next trial, and the ratings' mean and spread so far.
+
+        Each argument has one value for each person. The inputs' columns are ``INPUT_NAMES``.
+        """
+        outlook = self._outlook(log_rt, choice)
+        trust = self._hint_products / (self._hint_squares + 3)
+        groups = {
+            "time": outlook.time,
+            "time is known": np.isfinite(log_rt),
+            "recent time": self._recent_time,
+            "last time": self._last_time,
+            "spread of log rt": np.log(self._shrunk_log_rt_variance()) / 2 + 0.8,
+            "mean rating": 4 * outlook.mean - 2.5,
+            "spread of ratings": 2 * np.log(4 * outlook.spread),
+            "trials so far": np.log1p(np.minimum(self._n_trials, 600)) / 2 - 2,
+            "lab's mean is known": np.isfinite(lab_mean),
+            "lab's mean rating": _or_zero((lab_mean - outlook.mean) / outlook.spread),
+            "hint": 2 * outlook.hints,
+            "trust in hint": trust,
+            "trusted hint": 4 * trust * outlook.hints,
+            "slope on time": 2 * outlook.slopes,
+            "slope × time": 2 * outlook.slopes * outlook.time[:, None],
+        }
+        mean = outlook.mean[:, None]
+        spread = outlook.spread[:, None]
+        groups |= self._inputs_of_sums(mean, spread)
+        groups |= self._inputs_of_choice(choice, mean, spread)
+        groups |= self._inputs_of_last_ratings(choice, mean, spread)
+        return in_order(groups), outlook.mean, outlook.spread
 
     def add(self, log_rt: Vector, choice: Array, rating: Vector) -> None:
-        z, near, mean, spread, hints, _ = self._view(log_rt, choice)
-        rated, rows, y = np.isfinite(rating), np.arange(len(rating)), _or_zero(rating)
-        hints = hints * (one := rated.astype(float))[:, None]
-        self._follows[:, :, 0] += hints * ((y - mean) / spread).clip(-4, 4)[:, None]
-        self._follows[:, :, 1] += hints**2
-        terms = [one, y, y**2, z, z**2, z * y, y > 0.98, y < 0.02, y == self._last[:, 0, 0]]
-        self._sums += (np.array(terms) * one).T[:, None]
-        self._by_rt += (near[:, :, None] * np.array([one, y]).T[:, None])[:, None]
-        self._by_choice[rows, choice] += np.array([one, y, np.ones(len(y)), z]).T[:, None]
-        self._last[rated, 1:] = self._last[rated, :-1]
-        self._last[rated, 0] = np.array([y, z, -one, choice]).T[rated]
-        self._last_choice, self._n_trials = choice, self._n_trials + 1
-        self._add_time(log_rt, z)
+        """Take one trial of each person."""
+        outlook = self._outlook(log_rt, choice)
+        time = outlook.time
+        is_rated = np.isfinite(rating)
+        count = is_rated.astype(float)
+        rating = _or_zero(rating)
+        hints = outlook.hints * count[:, None]
+        surprise = ((rating - outlook.mean) / outlook.spread).clip(-4, 4)
+        self._hint_products += hints * surprise[:, None]
+        self._hint_squares += hints**2
+        terms = _Sums(
+            n_ratings=count,
+            rating=rating,
+            rating_squared=rating**2,
+            time=time,
+            time_squared=time**2,
+            time_by_rating=time * rating,
+            at_top=rating > 0.98,
+            at_bottom=rating < 0.02,
+            repeats=rating == self._last_rated[:, 0, 0],
+        )
+        self._sums += (np.array(terms) * count).T[:, :, None]
+        by_time = np.array([count, rating]).T[:, :, None] * outlook.nearness[:, None]
+        self._by_time += by_time[:, :, None]
+        by_choice = np.array([count, rating, np.ones(len(time)), time]).T
+        self._by_choice[np.arange(len(time)), choice] += by_choice[:, :, None]
+        self._last_rated[is_rated, 1:] = self._last_rated[is_rated, :-1]
+        self._last_rated[is_rated, 0] = np.array([rating, time, choice]).T[is_rated]
+        self._ages[is_rated, 1:] = self._ages[is_rated, :-1]
+        self._ages[is_rated, 0] = -1  # it is 0 when this trial has passed
+        self._last_choice = choice
+        self._n_trials += 1
+        self._add_time(log_rt, time)
         self.wait(1)
 
     def wait(self, n_trials: int) -> None:
         """Time passes. After long without a rating, the last ones are all there is, and stay."""
-        steps = (n_trials * (self._last[:, 0, 2] < _MOST_AGE))[:, None, None]
-        self._sums *= _KEPT[:, None] ** steps
-        self._by_rt *= np.array([0.98, 0.999])[:, None, None] ** steps[..., None]
-        self._by_choice[..., :2] *= np.array([0.95, 0.998])[:, None] ** steps[..., None]
-        self._by_choice[..., 2:] *= np.array([0.95, 0.998])[:, None] ** n_trials
-        self._follows *= 0.998**steps
-        self._last[:, :, 2] += steps[:, 0]
-        self._views = {}
+        steps = n_trials * (self._ages[:, :1] < _MOST_AGE)
+        self._sums *= (_KEPT**steps)[:, None]
+        self._by_time *= (_KEPT_BY_TIME**steps)[:, None, :, None]
+        self._by_choice[:, :, :2] *= (_KEPT_BY_CHOICE**steps)[:, None, None]
+        self._by_choice[:, :, 2:] *= _KEPT_BY_CHOICE**n_trials  # these need no rating
+        self._hint_products *= _KEPT_OF_TRUST**steps
+        self._hint_squares *= _KEPT_OF_TRUST**steps
+        self._ages += steps
 
-    def _view(self, log_rt: Vector, choice: Array) -> _View:
-        if (key := log_rt.tobytes() + choice.tobytes()) not in self._views:
-            self._views = {key: self._new_view(self._standard(log_rt), choice)}
-        return self._views[key]
+    def _inputs_of_sums(self, mean: Matrix, spread: Matrix) -> dict[str, Array]:
+        sums = self._named_sums()
+        squares = sums.rating_squared - 2 * mean * sums.rating + sums.n_ratings * mean**2
+        n_ratings = sums.n_ratings + 1
+        return {
+            "number of ratings": np.log1p(sums.n_ratings) / 2,
+            "mean time": sums.time / n_ratings,
+            "variance of ratings": np.log((squares / spread**2 + 1) / n_ratings)[:, 1:5],
+            "share at the top": (2 * sums.at_top / n_ratings)[:, 1::2],
+            "share at the bottom": (2 * sums.at_bottom / n_ratings)[:, 1::2],
+            "share of repeats": (2 * sums.repeats / n_ratings)[:, 1::2],
+        }
 
-    def _scale(self) -> tuple[Vector, Vector]:
-        count, total, squares = self._sums[:, -1, :3].T
-        mean = (total + 0.3 * _USUAL_RATING) / (count + 0.3)
-        deviations = np.maximum(squares - 2 * mean * total + count * mean**2, 0)
-        return mean, np.sqrt((deviations + 2 * _USUAL_VARIANCE) / (count + 2))
+    def _inputs_of_choice(self, choice: Array, mean: Matrix, spread: Matrix) -> dict[str, Array]:
+        n_ratings, rating_sum, n_trials, time_sum = self._sums_after(choice)
+        n_of_any_choice = self._by_choice[:, :, 2].sum(axis=1)
+        return {
+            "choice is known": choice >= 0,
+            "choice repeats": (choice >= 0) & (choice == self._last_choice),
+            "rating after this choice": (rating_sum - n_ratings * mean) / (n_ratings + 1) / spread,
+            "share of this choice": 2 * n_trials / (n_of_any_choice + 1),
+            "time of this choice": 2 * time_sum / (n_trials + 3),
+        }
 
-    def _new_view(self, z: Vector, choice: Array) -> _View:
-        (mean, spread), sums = self._scale(), self._sums
-        counts, centre = sums[:, :, _ONE], mean[:, None]
-        level, pace = sums[:, :, _Y] - counts * centre, sums[:, :, _Z]
-        products = sums[:, :, _ZY] - pace * centre - pace * level / (counts + 1)
-        slopes = products / (sums[:, :, _ZZ] - pace**2 / (counts + 1) + 8)
-        recent = (level - slopes[:, -1:] * pace) / (counts + 1)
-        like = np.einsum("nk,nmks->snm", near := _near(z), self._by_rt)
-        own = self._by_choice[np.arange(len(z)), choice, 1] * (choice >= 0)[:, None]
-        by_choice = (own[:, 1] - own[:, 0] * mean) / (own[:, 0] + 4)
-        hints = np.column_stack(
-            [recent[:, :-1], (like[1] - like[0] * centre) / (like[0] + 2), by_choice]
-        )
-        return _View(
-            z, near, mean, spread, hints / spread[:, None], slopes[:, 2:] / spread[:, None]
-        )
+    def _inputs_of_last_ratings(
+        self, choice: Array, mean: Matrix, spread: Matrix
+    ) -> dict[str, Array]:
+        ratings, times, choices = self._last_rated.transpose(2, 0, 1)
+        return {
+            "earlier rating": np.isfinite(self._ages) * (ratings - mean) / spread,
+            "time of earlier rating": times,
+            "freshness of earlier rating": 1 / np.sqrt(self._ages + 1),
+            "same choice as earlier rating": (choices == choice[:, None]) & (choices >= 0),
+            "trials since a rating": np.log1p(np.minimum(self._ages[:, 0], _MOST_AGE)) / 2,
+        }
 
-    def _rt_variance(self) -> Vector:
-        count = self._rt[:, 0]
-        return np.asarray((count * self._rt[:, 2] + 2 * _USUAL_LOG_RT_VARIANCE) / (count + 2))
+    def _outlook(self, log_rt: Vector, choice: Array) -> _Outlook:
+        time = self._standardised(log_rt)
+        nearness = np.exp(-2 * (time[:, None] - _TIME_CENTRES) ** 2)
+        nearness /= nearness.sum(axis=1, keepdims=True)
+        sums = self._named_sums()
+        mean, spread = _mean_and_spread(sums)
+        levels, slopes = _levels_and_slopes(sums, mean)
+        n_ratings, rating_sum = np.einsum("pc,psmc->spm", nearness, self._by_time)
+        at_like_times = (rating_sum - n_ratings * mean) / (n_ratings + 2)
+        n_ratings, rating_sum, _, _ = self._sums_after(choice)
+        after_choice = (rating_sum - n_ratings * mean) / (n_ratings + 4)
+        hints = np.hstack([levels[:, :-1], at_like_times, after_choice[:, -1:]]) / spread
+        return _Outlook(time, nearness, mean[:, 0], spread[:, 0], hints, slopes[:, 2:] / spread)
 
-    def _standard(self, log_rt: Vector) -> Vector:
-        z = _or_zero((log_rt - self._rt[:, 1]) / np.sqrt(self._rt_variance()))
-        return np.asarray(z.clip(-4, 5) * (self._rt[:, 0] > 0))
+    def _named_sums(self) -> _Sums:
+        return _Sums(*self._sums.swapaxes(0, 1))
 
-    def _add_time(self, log_rt: Vector, z: Vector) -> None:
-        rt, timed = self._rt, np.isfinite(log_rt)
-        rt[:, 0] = np.minimum(rt[:, 0] + timed, 80)
-        rate, step = timed / np.maximum(rt[:, 0], 1), _or_zero(log_rt - rt[:, 1])
-        rt[:, 1] += rate * step
-        rt[:, 2] = (1 - rate) * (rt[:, 2] + rate * step**2)
-        rt[:, 3] += 0.15 * (z - rt[:, 3])
-        rt[:, 4] = z
+    def _sums_after(self, choice: Array) -> Array:
+        """The four sums of each person's choice, each (n_people, n_memories); 0 without one."""
+        sums = self._by_choice[np.arange(len(choice)), choice] * (choice >= 0)[:, None, None]
+        return np.asarray(sums.swapaxes(0, 1))
+
+    def _shrunk_log_rt_variance(self) -> Vector:
+        squares = self._n_timed * self._log_rt_variance + 2 * _USUAL_LOG_RT_VARIANCE
+        return squares / (self._n_timed + 2)
+
+    def _standardised(self, log_rt: Vector) -> Vector:
+        time = _or_zero((log_rt - self._log_rt_mean) / np.sqrt(self._shrunk_log_rt_variance()))
+        return np.asarray(time.clip(-4, 5) * (self._n_timed > 0))
+
+    def _add_time(self, log_rt: Vector, time: Vector) -> None:
+        is_timed = np.isfinite(log_rt)
+        self._n_timed = np.minimum(self._n_timed + is_timed, 80)
+        rate = is_timed / np.maximum(self._n_timed, 1)
+        step = _or_zero(log_rt - self._log_rt_mean)
+        self._log_rt_mean += rate * step
+        self._log_rt_variance = (1 - rate) * (self._log_rt_variance + rate * step**2)
+        self._recent_time += 0.15 * (time - self._recent_time)
+        self._last_time = time
+
+
+def _mean_and_spread(sums: _Sums) -> tuple[Matrix, Matrix]:
+    """Of the ratings in the longest memory, shrunk to the usual ones. Each is (n_people, 1)."""
+    count = sums.n_ratings[:, -1:]
+    total = sums.rating[:, -1:]
+    mean = (total + 0.3 * _USUAL_RATING) / (count + 0.3)
+    squares = np.maximum(sums.rating_squared[:, -1:] - 2 * mean * total + count * mean**2, 0)
+    return mean, np.sqrt((squares + 2 * _USUAL_VARIANCE) / (count + 2))
+
+
+def _levels_and_slopes(sums: _Sums, mean: Matrix) -> tuple[Matrix, Matrix]:
+    """Each memory's regression of the rating on the time. The level is that at the usual time."""
+    n_ratings = sums.n_ratings + 1
+    above_mean = sums.rating - sums.n_ratings * mean
+    products = sums.time_by_rating - sums.time * mean - sums.time * above_mean / n_ratings
+    slopes = products / (sums.time_squared - sums.time**2 / n_ratings + 8)
+    return (above_mean - slopes[:, -1:] * sums.time) / n_ratings, slopes
 
 
 def _or_zero(values: Vector) -> Vector:
-    """Several times faster than ``np.nan_to_num`` for one person."""
     return np.where(np.isnan(values), 0.0, values)
-
-
-def _near(z: Vector) -> Matrix:
-    """How much a standardised time belongs to each of the centres. The shares add up to 1."""
-    nearness = np.exp(-2 * (z[:, None] - _RT_CENTRES) ** 2)
-    return np.asarray(nearness / nearness.sum(axis=1, keepdims=True))
 
 
 class Person(NamedTuple):
@@ -204,19 +282,24 @@ class Episode(NamedTuple):
 
 
 def unrolled(episodes: Sequence[Episode]) -> tuple[Array, Array, Array]:
-    """``History.inputs`` of every trial, in the order of the episodes and then of their trials."""
-    lengths = np.array([len(episode.shown) for episode in episodes])
-    order = np.argsort(-lengths, kind="stable")
-    starts, history = (lengths.cumsum() - lengths)[order], History(len(episodes))
-    log_rt, choices = (np.concatenate([e.person[k] for e in episodes]) for k in (1, 2))
+    """``BehaviourHistory.inputs`` of every trial, by episode and then by trial."""
+    log_rt = np.concatenate([episode.person.log_rt for episode in episodes])
+    choices = np.concatenate([episode.person.choices for episode in episodes])
     shown = np.concatenate([episode.shown for episode in episodes])
-    lab_means = np.array([episode.lab_mean for episode in episodes])[order]
-    parts, places = [], []
+    lengths = np.array([len(episode.shown) for episode in episodes])
+    longest_first = np.argsort(-lengths, kind="stable")
+    first_rows = (lengths.cumsum() - lengths)[longest_first]
+    lab_means = np.array([episode.lab_mean for episode in episodes])[longest_first]
+    inputs = np.empty((len(shown), len(INPUT_NAMES)), np.float32)
+    means = np.empty(len(shown), np.float32)
+    spreads = np.empty(len(shown), np.float32)
+    history = BehaviourHistory(len(episodes))
     for trial in range(lengths.max()):
-        history.keep(n := int(np.sum(lengths > trial)))
-        places.append(rows := starts[:n] + trial)
-        inputs, mean, spread = history.inputs(log_rt[rows], choices[rows], lab_means[:n])
-        parts.append(np.column_stack([inputs, mean, spread]).astype(np.float32))
+        n_going_on = int(np.sum(lengths > trial))
+        history.keep(n_going_on)
+        rows = first_rows[:n_going_on] + trial
+        inputs[rows], means[rows], spreads[rows] = history.inputs(
+            log_rt[rows], choices[rows], lab_means[:n_going_on]
+        )
         history.add(log_rt[rows], choices[rows], shown[rows])
-    whole = np.concatenate(parts)[np.argsort(np.concatenate(places))]
-    return whole[:, :-2], whole[:, -2], whole[:, -1]
+    return inputs, means, spreads

@@ -1,15 +1,17 @@
 """Training the behaviour network on many people's ratings: docs/behaviour.md."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import torch
 
-from bci_desk.core.types import Progress, Vector, no_progress
+from bci_desk.core.types import Mask, Progress, Vector, no_progress
 from bci_desk.decoders.confidence.behaviour import Network
+from bci_desk.decoders.confidence.behaviour_inputs import INPUT_NAMES
 from bci_desk.decoders.confidence.days import count_errors
-from bci_desk.decoders.confidence.history import Episode, History, Person, unrolled
+from bci_desk.decoders.confidence.history import Episode, Person, unrolled
 from bci_desk.decoders.neural.network import as_array, as_tensor
 
 _BATCH = 1024
@@ -27,40 +29,56 @@ class Settings:
 
 def _episode(person: Person, lab_mean: float, rng: np.random.Generator) -> Episode:
     """A lab may ask seldom, lack the choice or the time, use part of the scale, or lose trials."""
-    n = len(person.ratings)
-    start = rng.integers(max(n - 150, 1)) if rng.random() < 0.3 else 0
-    rows = np.arange(start, min(start + _LONGEST, n))
-    log_rt, choices, ratings = (part[rows] for part in person[1:])
-    if rng.random() < 0.4:
-        choices = np.full(len(rows), -1)
-    log_rt = np.where(
-        rng.random(len(rows)) < rng.choice([0, 0.03, 1], p=[0.8, 0.15, 0.05]), np.nan, log_rt
-    )
+    n_trials = len(person.ratings)
+    start = rng.integers(max(n_trials - 150, 1)) if rng.random() < 0.3 else 0
+    rows = np.arange(start, min(start + _LONGEST, n_trials))
+    lacks_choices = rng.random() < 0.4
+    choices = np.full(len(rows), -1) if lacks_choices else person.choices[rows]
+    lacks_time = rng.random(len(rows)) < rng.choice([0, 0.03, 1], p=[0.8, 0.15, 0.05])
+    log_rt = np.where(lacks_time, np.nan, person.log_rt[rows])
+    ratings = person.ratings[rows]
     if rng.random() < 0.2:
         width = rng.uniform(0.4, 1)
         low = rng.choice([0, 1, 1, rng.random()]) * (1 - width)
-        ratings, lab_mean = low + width * ratings, low + width * lab_mean
-    kind = rng.choice(["all", "some", "slow ones", "none"], p=[0.35, 0.35, 0.1, 0.2])
-    chance = np.full(len(rows), {"all": 1.0, "none": 0.0}.get(kind, 1 / rng.uniform(1.1, 10)))
-    if kind == "slow ones":
-        chance *= 3 * (log_rt.argsort().argsort() / len(rows)) ** 2
-    chance[: rng.choice([24, 24, int(rng.integers(0, 100))])] = 1
-    shown = np.where(rng.random(len(rows)) < chance, ratings, np.nan)
+        ratings = low + width * ratings
+        lab_mean = low + width * lab_mean
+    shown = np.where(_asked(log_rt, rng), ratings, np.nan)
     lab_mean = lab_mean + rng.normal(0, 0.03) if rng.random() < 0.5 else np.nan
     return Episode(Person(person.study, log_rt, choices, ratings), shown, lab_mean)
 
 
+def _asked(log_rt: Vector, rng: np.random.Generator) -> Mask:
+    """The trials on which a lab asks for the rating. During calibration it always does."""
+    kind = rng.choice(["all", "some", "slow ones", "none"], p=[0.35, 0.35, 0.1, 0.2])
+    share = {"all": 1.0, "none": 0.0}.get(kind, 1 / rng.uniform(1.1, 10))
+    chance = np.full(len(log_rt), share)
+    if kind == "slow ones":
+        ranks = log_rt.argsort().argsort()
+        chance *= 3 * (ranks / len(log_rt)) ** 2
+    n_calibration = rng.choice([24, 24, int(rng.integers(0, 100))])
+    chance[:n_calibration] = 1
+    return rng.random(len(log_rt)) < chance
+
+
 def _trial_weights(episodes: Sequence[Episode]) -> Vector:
     """The loss is then near the mean NMSE. A large study counts by the root of its size."""
-    studies = [episode.person.study for episode in episodes]
-    sizes = {study: studies.count(study) for study in set(studies)}
-    weights = np.concatenate(
-        [
-            np.full(n := len(ratings), 1 / np.sqrt(n * sizes[study]) / (ratings.var() + 0.005))
-            for (study, _, _, ratings), _, _ in episodes
-        ]
-    )
+    study_sizes = Counter(episode.person.study for episode in episodes)
+    by_person = []
+    for episode in episodes:
+        ratings = episode.person.ratings
+        size = len(ratings) * study_sizes[episode.person.study]
+        by_person.append(np.full(len(ratings), 1 / np.sqrt(size) / (ratings.var() + 0.005)))
+    weights = np.concatenate(by_person)
     return np.asarray(weights / weights.mean())
+
+
+def _lab_means(people: Sequence[Person]) -> Vector:
+    """For each person, the mean rating of the others in their study; NaN if there are none."""
+    studies = np.array([person.study for person in people])
+    means = np.array([person.ratings.mean() for person in people])
+    are_peers = (studies[:, None] == studies) & ~np.eye(len(people), dtype=bool)
+    n_peers = are_peers.sum(axis=1)
+    return np.where(n_peers > 0, are_peers @ means / n_peers.clip(1), np.nan)
 
 
 def train_network(
@@ -68,10 +86,7 @@ def train_network(
 ) -> Network:
     """Every epoch thins the labels anew."""
     rng = np.random.default_rng(settings.seed)
-    studies = np.array([person.study for person in people])
-    means = np.array([person.ratings.mean() for person in people])
-    alike = (studies[:, None] == studies) & ~np.eye(len(people), dtype=bool)
-    lab_means = np.where(alike.any(axis=1), alike @ means / alike.sum(axis=1).clip(1), np.nan)
+    lab_means = _lab_means(people)
     with torch.random.fork_rng():
         torch.manual_seed(settings.seed)
         network = _network(settings)
@@ -80,25 +95,25 @@ def train_network(
             progress(epoch / settings.epochs, "Training the behaviour network")
             episodes = [_episode(*pair, rng) for pair in zip(people, lab_means, strict=True)]
             ratings = np.concatenate([episode.person.ratings for episode in episodes])
-            columns = [*map(as_tensor, (*unrolled(episodes), ratings, _trial_weights(episodes)))]
+            arrays = (*unrolled(episodes), ratings, _trial_weights(episodes))
+            tensors = [as_tensor(array) for array in arrays]
             batches = torch.from_numpy(rng.permutation(len(ratings))).split(_BATCH)
             for step, rows in enumerate(batches):
                 done = (epoch + step / len(batches)) / settings.epochs
-                optimiser.param_groups[0]["lr"] = settings.rate * min(50 * done + 0.01, 1 - done)
+                warm_up = 50 * done + 0.01
+                optimiser.param_groups[0]["lr"] = settings.rate * min(warm_up, 1 - done)
                 optimiser.zero_grad()
-                _loss(network, *(column[rows] for column in columns)).backward()
+                _loss(network, *(tensor[rows] for tensor in tensors)).backward()
                 optimiser.step()
-    linear = (layer for layer in network if isinstance(layer, torch.nn.Linear))
-    trained = Network(
-        [(as_array(each.weight).T, as_array(each.bias)) for each in linear], np.empty(0)
-    )
-    expected, sizes = map(np.concatenate, trained.follow(episodes))
+    linear = [layer for layer in network if isinstance(layer, torch.nn.Linear)]
+    layers = [(as_array(layer.weight).T, as_array(layer.bias)) for layer in linear]
+    expected, sizes = Network(layers, np.empty(0))(*unrolled(episodes))
     counts = count_errors(np.abs(ratings - expected) / sizes)
-    return Network(trained.layers, counts / counts.sum())
+    return Network(layers, counts / counts.sum())
 
 
 def _network(settings: Settings) -> torch.nn.Sequential:
-    n_inputs = History.n_inputs()
+    n_inputs = len(INPUT_NAMES)
     layers: list[torch.nn.Module] = []
     for width in settings.widths:
         layers += [torch.nn.Linear(n_inputs, width), torch.nn.SiLU()]
