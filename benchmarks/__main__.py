@@ -11,7 +11,6 @@ from pathlib import Path
 from bci_desk.evaluation.tables import as_text
 from benchmarks import (
     features,
-    fine_tune,
     live,
     load,
     long_run,
@@ -25,11 +24,9 @@ from benchmarks.harness import Figure, Suite, bench_world
 
 USUAL: dict[str, Suite] = {
     "traces": traces.measure,
-    "pipeline": live.measure_cpu,
-    "latency": live.measure_latency,
+    "latency": live.measure,
     "recorder": recording.measure_cpu,
     "crash_loss": recording.measure_crash_loss,
-    "fine_tune": fine_tune.measure,
     "startup": startup.measure,
     "stall": responsiveness.measure_stall,
     "features": features.measure,

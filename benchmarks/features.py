@@ -6,22 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_desk.core import cache, folders
+from bci_desk.core import folders
 from bci_desk.core.types import Matrix
-from bci_desk.datasets import recordings
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.features.electrodes import Electrodes
-from bci_desk.features.epochs import RATE, RecentSignal, Undecodable
-from bci_desk.features.pipeline import Pipeline
+from bci_desk.features.epochs import RATE, Undecodable
 from bci_desk.features.tremmel import EPOCH_TIMES, RegionalErps
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.session.libraries import load_scipy
 from bci_desk.simulation.cohort import CohortPlan, write_cohort
 from bci_desk.streams.events import RESPONSE
-from bci_desk.streams.network import clock
 from benchmarks.harness import Figure, apart, cost_of
-from benchmarks.profile import seconds_by_step, timing
 
 _TRIALS_IN_AN_HOUR, _SFREQ, _REPEATS = 880, 2048.0, 3
 
@@ -43,7 +39,6 @@ def measure(scratch: Path) -> list[Figure]:
         Figure("features", "s", own[0], other[0], note),
         Figure("features_memory", "MB", own[1], other[1]),
         Figure("features_cached", "s", [apart(extract, path, True)[0]]),
-        *(Figure(f"features_{step}", "s", [own]) for step, own in apart(profile, path).items()),
     ]
     for name, sfreq in (("features_short", _SFREQ), ("features_short_slow", _SFREQ / 10)):
         (path,) = write_cohort(folder / name, CohortPlan(1, 1, _TRIALS_IN_AN_HOUR // 10, sfreq))
@@ -61,19 +56,6 @@ def extract(path: str, cached: bool = False) -> tuple[float, float, list[float]]
     found: list[Matrix] = []
     cost = cost_of(lambda: found.append(load_cohort([Path(path)]).training_arrays()[0]))
     return *cost, found[0][-1].tolist()
-
-
-def profile(path: str) -> dict[str, float]:
-    """The rest is mostly reading the file."""
-    steps = {
-        "digest": (cache, "_digest"),
-        "inspection": (recordings, "inspect"),
-        "filters": (RecentSignal, "extend"),
-        "recipe": (Pipeline, "_trial"),
-    }
-    with timing(steps) as spans:
-        seconds, end = extract(path)[0], clock()
-    return seconds_by_step(spans, end - seconds, end)
 
 
 def _run(path: Path) -> RunFile:

@@ -3,18 +3,14 @@
 import gzip
 import os
 import shutil
+import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from bci_desk.core import folders
-from bci_desk.core.types import no_progress
 from bci_desk.core.workers import Workers
-from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.sources import load_cohort
-from bci_desk.decoders.confidence.ridge import PENALTIES, ridge_path
 from bci_desk.decoders.methods import DEFAULT_METHOD
 from bci_desk.evaluation.leave_one_out import Design, evaluate
 from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
@@ -23,8 +19,6 @@ from bci_desk.training.pretraining import pretrain
 from benchmarks.harness import Figure, apart, cost_of
 
 _LARGEST_STUDIES = 20
-_SPLITS_OF_A_DRAW = 11
-"""Five each for meta and single-subject, and one for multi-subject."""
 _PAPERS_METHODS = ("meta", "single-subject", "multi-subject", "naive")
 
 
@@ -65,30 +59,12 @@ def _workers() -> Workers:
 
 
 def measure_study(scratch: Path) -> list[Figure]:
-    write_cohort(scratch / "study", plan := CohortPlan(10, 3, 864))
-    reading, drawing = _study(scratch / "study")
-    shutil.rmtree(scratch / "study")
-    folds = [(plan.trials,)] * (plan.participants * plan.days)
-    floor, _ = cost_of(lambda: _workers().run(_ridge_paths, folds, no_progress, ""))
-    note = (
-        f"{reading / 60:.1f} of them to read 30 days at 128 Hz; the peer is the ridge paths alone"
-    )
-    return [Figure("study", "min", [(reading + drawing) / 60], [floor / 60], note)]
-
-
-def _ridge_paths(n_trials: int) -> None:
-    """The floor: as many calls of LAPACK as a day takes, on matrices of the same sizes."""
-    design, X = StudyDesign(), np.random.default_rng(0).normal(size=(n_trials, 121))
-    gram = X.T @ X / n_trials
-    for share in design.sizes:
-        size = min(round(0.7 * share * n_trials), len(gram))
-        for _ in range(design.seeds * _SPLITS_OF_A_DRAW):
-            ridge_path(gram[:size, :size], gram[0, :size], PENALTIES)
-
-
-def _study(folder: Path) -> tuple[float, float]:
-    workers, read = _workers(), list[Cohort]()
-    reading, _ = cost_of(lambda: read.append(load_cohort([folder], jobs=workers.jobs)))
-    cohorts = dict.fromkeys(_PAPERS_METHODS, read[0])
-    design = StudyDesign(use_rt=False)
-    return reading, cost_of(lambda: run_study(cohorts, design, workers=workers))[0]
+    folder = scratch / "study"
+    write_cohort(folder, CohortPlan(10, 3, 864))
+    start = time.perf_counter()
+    cohort = load_cohort([folder], jobs=_workers().jobs)
+    cohorts = dict.fromkeys(_PAPERS_METHODS, cohort)
+    run_study(cohorts, StudyDesign(use_rt=False), workers=_workers())
+    minutes = (time.perf_counter() - start) / 60
+    shutil.rmtree(folder)
+    return [Figure("study", "min", [minutes], note="with reading 30 days at 128 Hz")]

@@ -18,8 +18,8 @@ from bci_desk.streams.outlet import EventOutlets, Outlet
 from bci_desk.streams.presets import BIOSEMI_64, preset
 from benchmarks.harness import heard, say, started
 
-NAME, TRIGGER = "Bench amplifier", "Status"
-EPOCH = (-2.0, 0.5)
+NAME = "Bench amplifier"
+_EPOCH_END_SECONDS = 0.5
 _CHUNKS_PER_SECOND = 64
 
 
@@ -49,7 +49,7 @@ def _header(n_channels: int, sfreq: int) -> StreamHeader:
     more = (f"E{number}" for number in range(len(cap) + 1, n_channels - 1))
     channels = (
         *(ChannelHeader(label, "eeg", "microvolts") for label in (*cap, *more)),
-        ChannelHeader(TRIGGER, "stim", "none"),
+        ChannelHeader("Status", "stim", "none"),
         ChannelHeader("Counter", "misc", "none"),
     )
     return StreamHeader(NAME, "EEG", sfreq, "float32", channels, "bench")
@@ -59,7 +59,8 @@ def publish(n_channels: int, sfreq: int, trial_seconds: float) -> None:
     outlet, task = Outlet(_header(n_channels, sfreq)), EventOutlets("bench")
     size, rng = sfreq // _CHUNKS_PER_SECOND, np.random.default_rng(0)
     noise = rng.normal(0, 10, (211, size, n_channels)).astype(np.float32)
-    every, lag = (round(s * _CHUNKS_PER_SECOND) for s in (trial_seconds, EPOCH[1]))
+    every = round(trial_seconds * _CHUNKS_PER_SECOND)
+    lag = round(_EPOCH_END_SECONDS * _CHUNKS_PER_SECOND)
     ends: dict[int, float] = {}
     threading.Thread(target=_answer, args=(ends,), daemon=True).start()
     say([outlet.header.to_xml(), task.headers[1].to_xml()])
