@@ -19,7 +19,7 @@ from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.tables.trial_table import read_trial_table
 from bci_desk.decoders.confidence.behaviour import NAME, Network, number_choice
 from bci_desk.decoders.confidence.history import Person
-from bci_desk.decoders.neural.behaviour_training import Settings, train_network
+from bci_desk.decoders.neural.behaviour_training import TrainingSettings, train_network
 from bci_desk.evaluation.card_scores import card_scores
 from bci_desk.evaluation.finished_model import study_name
 from bci_desk.evaluation.leave_one_out import Design, Evaluation, evaluate
@@ -113,7 +113,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--out", type=Path, default=folders.behaviour_model())
-    parser.add_argument("--epochs", type=int, default=Settings.epochs)
+    parser.add_argument("--epochs", type=int, default=TrainingSettings.epochs)
     parser.add_argument("--folds", type=Path, metavar="DIR", help="keep the held-out models here")
     arguments = parser.parse_args()
     people = read_corpus(arguments.folder)
@@ -121,7 +121,7 @@ def main() -> None:
         sys.exit(f"{arguments.folder} must hold studies by at least {N_FOLDS} first authors.")
     pairs = list(zip(people, folds, strict=True))
     sets = [people, *([p for p, fold in pairs if fold != k] for k in range(N_FOLDS))]
-    work = [(own, Settings(epochs=arguments.epochs)) for own in sets]
+    work = [(own, TrainingSettings(epochs=arguments.epochs)) for own in sets]
     model, *others = map(model_of, _WORKERS.run(train_network, work, no_progress, ""), sets)
     write_whole(arguments.out, model.to_bytes())  # the controls in the scoring need one
     for number, other in enumerate(others if arguments.folds else ()):

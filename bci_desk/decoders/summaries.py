@@ -18,7 +18,7 @@ _LARGEST_VALUE = 1e60
 
 
 @dataclass(frozen=True)
-class Record:
+class CheckedArrays:
     """Named float64 arrays that go into a model file and come back checked."""
 
     prefix: ClassVar[str] = ""
@@ -42,7 +42,7 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Days(Record):
+class Days(CheckedArrays):
     """One row per day in every array. A day's row depends on that day's trials alone."""
 
     prefix: ClassVar[str] = "day_"

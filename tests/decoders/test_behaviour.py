@@ -13,7 +13,8 @@ from trial_tables import printed_score, rated_table, saved
 from bci_desk.core import folders
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.confidence.behaviour import BehaviourPredictor, shipped_network
-from bci_desk.decoders.confidence.history import Episode, Person
+from bci_desk.decoders.confidence.behaviour_inputs import INPUT_NAMES
+from bci_desk.decoders.confidence.history import BehaviourHistory, Episode, Person
 from bci_desk.decoders.confidence.linear import LinearRegressor
 from bci_desk.features.recipe import LOG_RT
 from bci_desk.models.model_file import load_model, model_from_bytes, save_model
@@ -58,6 +59,22 @@ def test_the_starters_card_says_which_part_met_real_people():
     facts = dict(starter("corridor-tracking").card.facts())
     assert "real people" in facts["Behaviour part"] and "simulated" in facts["EEG part"]
     assert starter("corridor-tracking").new_decoder().network_ == shipped_network()
+
+
+def test_each_input_has_a_name_that_says_what_it_holds():
+    history, no_lab = BehaviourHistory(), np.array([np.nan])
+    for choice, rating in ((0, 1.0), (1, 0.2), (1, np.nan)):
+        history.add(np.zeros(1), np.array([choice]), np.array([rating]))
+    values = history.inputs(np.array([np.nan]), np.array([1]), no_lab)[0][0]
+    inputs = dict(zip(INPUT_NAMES, values, strict=True))
+    assert len(inputs) == len(shipped_network().layers[0][0]) == 88
+    assert inputs["time is known"] == inputs["lab's mean is known"] == 0
+    assert inputs["choice repeats"] == inputs["same choice as earlier rating: last"] == 1
+    assert inputs["earlier rating: last"] < 0 < inputs["earlier rating: second last"]
+    assert inputs["share at the top: over 50 trials"] > 0
+    assert inputs["share at the bottom: over 50 trials"] == 0
+    manual = (ROOT / "docs" / "behaviour.md").read_text(encoding="utf-8")
+    assert all(f"`{name.partition(':')[0]}`" in manual for name in INPUT_NAMES)
 
 
 def test_choice_and_time_each_help_and_neither_is_needed():

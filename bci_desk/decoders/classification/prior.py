@@ -10,7 +10,7 @@ from scipy.linalg import helmert
 from bci_desk.core.types import Array, Mask, Matrix, Vector
 from bci_desk.decoders.classification.covariance import SourceCovariance
 from bci_desk.decoders.classification.days import ClassDays
-from bci_desk.decoders.summaries import Record, Shapes
+from bci_desk.decoders.summaries import CheckedArrays, Shapes
 from bci_desk.decoders.variation import HeldOut, day_to_day, fit_scales, main_directions
 
 _FENCE = 3.0
@@ -20,7 +20,7 @@ _USUAL_RATE_TRIALS = 20
 
 
 @dataclass(frozen=True)
-class ClassPrior(Record):
+class ClassPrior(CheckedArrays):
     """All but ``centre``, ``variance`` and ``fences`` are in the coordinates of ``basis``."""
 
     prefix: ClassVar[str] = "prior_"

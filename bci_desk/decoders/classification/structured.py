@@ -15,7 +15,7 @@ from bci_desk.decoders.classification.covariance import relative_scale
 from bci_desk.decoders.classification.days import ClassDays
 from bci_desk.decoders.classification.experts import Expert, discriminate, residual
 from bci_desk.decoders.classification.prior import ClassPrior
-from bci_desk.decoders.summaries import Record, Shapes, single_precision
+from bci_desk.decoders.summaries import CheckedArrays, Shapes, single_precision
 from bci_desk.decoders.variation import main_directions
 
 SOURCE_TRIALS = 50
@@ -41,7 +41,7 @@ def product_form(covariance: Matrix, n_channels: int) -> Matrix:
 
 
 @dataclass(frozen=True)
-class EffectPrior(Record):
+class EffectPrior(CheckedArrays):
     """How a person's class means differ from the source's, in the features' own units."""
 
     prefix: ClassVar[str] = "effect_"

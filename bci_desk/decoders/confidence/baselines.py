@@ -9,7 +9,6 @@ from bci_desk.decoders.confidence.ridge import (
     PENALTIES,
     fine_tune,
     ridge_path,
-    ridge_weights,
     split,
 )
 from bci_desk.decoders.scaling import design_matrix, fit_scaling, tukey_fences
@@ -76,9 +75,9 @@ class MultiSubject(ConfidenceDecoder):
 
     def _adapt(self) -> None:
         train, held_out = self.products_ + self._products(self.X_, self.y_)
-        path = np.vstack([ridge_path(*_means(train), PENALTIES), -np.ones(len(PENALTIES))])
+        path = np.vstack([ridge_path(*_means(train), PENALTIES).T, -np.ones(len(PENALTIES))])
         best = ((held_out @ path) * path).sum(axis=0).argmin()
-        self.weights_ = ridge_weights(*_means(train + held_out), PENALTIES[best])
+        self.weights_ = ridge_path(*_means(train + held_out), PENALTIES[[best]])[0]
 
     def _predict(self, X: Matrix) -> Vector:
         return design_matrix(X, self.fences_, self.scaling_) @ self.weights_ + self.source_mean_

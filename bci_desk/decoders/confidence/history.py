@@ -38,9 +38,9 @@ class _Sums(NamedTuple):
     time: Matrix
     time_squared: Matrix
     time_by_rating: Matrix
-    at_top: Matrix
-    at_bottom: Matrix
-    repeats: Matrix
+    at_top: Array
+    at_bottom: Array
+    repeats: Array
 
 
 class _Outlook(NamedTuple):

@@ -17,7 +17,7 @@ from bci_desk.decoders.confidence.ridge import (
     meta_terms,
 )
 from bci_desk.decoders.scaling import FEWEST_FOR_FENCES, design_matrix, fit_scaling, tukey_fences
-from bci_desk.decoders.summaries import Days, Record, content, each_day, identify
+from bci_desk.decoders.summaries import CheckedArrays, Days, content, each_day, identify
 
 DAMPINGS = (0.0, 0.1, 1.0, 10.0)
 _MOST_FOLDS = 5
@@ -33,7 +33,7 @@ class _Day:
 
 
 @dataclass(frozen=True)
-class MetaLoss(Record):
+class MetaLoss(CheckedArrays):
     """Equation 2, summed over all days. It is quadratic, so these sums are all that it takes."""
 
     prefix: ClassVar[str] = "loss_"

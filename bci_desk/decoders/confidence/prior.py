@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 
 from bci_desk.core.types import Array, Mask, Matrix, Vector
 from bci_desk.decoders.confidence.days import ERROR_EDGES, LAGS, RatingDays
-from bci_desk.decoders.summaries import Record, Shapes, unpacked
+from bci_desk.decoders.summaries import CheckedArrays, Shapes, unpacked
 from bci_desk.decoders.variation import HeldOut, day_to_day, fit_scales, main_directions
 
 PERSISTENCE = np.exp(-1 / np.array([2.0, 8.0, 32.0, 128.0]))
@@ -21,7 +21,7 @@ _SIGNAL_TO_NOISE = np.logspace(-3, 2, 11)
 
 
 @dataclass(frozen=True)
-class RatingPrior(Record):
+class RatingPrior(CheckedArrays):
     """Weights are in rating units for one standard deviation of a feature."""
 
     prefix: ClassVar[str] = "prior_"

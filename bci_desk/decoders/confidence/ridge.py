@@ -5,10 +5,8 @@ for all penalties from one decomposition.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
 from bci_desk.core.types import Array, Matrix, Vector
 
@@ -16,9 +14,6 @@ PENALTIES = np.logspace(-12, 4, 100)
 FEWEST_TO_SPLIT = 4
 _TRAINING_SHARE = 0.7
 _RANK_TOLERANCE = 1e-12
-_WELL_POSED = 1e-7
-_PANEL, _WORKSPACE = 8, 1 << 14
-"""LAPACK works in blocks only if it is given the room."""
 
 
 @dataclass(frozen=True)
@@ -51,39 +46,14 @@ class Spectrum:
 
 
 def ridge_path(gram: Matrix, moment: Vector, penalties: Vector) -> Matrix:
-    """Solves ``(gram + penalty / 2) @ w = moment``, and gives a column for each penalty.
-
-    A tridiagonal form takes a quarter of the time of the eigenvectors, and serves as well.
-    """
-    if (size := len(gram)) > 2:
-        packed, diagonal, beside, scales, _ = lapack.dsytrd(gram.T, lower=1, lwork=_PANEL * size)
-        reflections = np.asfortranarray(packed[1:, :-1]), scales
-        turned = lapack.dormqr("L", "T", *reflections, moment[1:, None], 1)[0]
-        # All the penalties' systems are solved as one, end to end.
-        *_, solved, failed = lapack.dptsv(
-            np.ravel(diagonal + penalties[:, None] / 2),
-            np.tile(np.append(beside, 0), len(penalties))[:-1],
-            np.tile(np.append(moment[0], turned), len(penalties)),
-        )
-        if not failed:
-            path = solved.reshape(-1, size).T
-            path[1:] = lapack.dormqr("L", "N", *reflections, path[1:], _WORKSPACE)[0]
-            return np.asarray(path)
-    return Spectrum.of_gram(gram).solve(moment, penalties).T
-
-
-def ridge_weights(gram: Matrix, moment: Vector, penalty: float) -> Vector:
-    """For one penalty. Where it is too small to make up for a null space, that is left out."""
-    if penalty > _WELL_POSED * np.trace(gram):
-        *_, solved, failed = lapack.dposv(gram + penalty / 2 * np.eye(len(gram)), moment)
-        if not failed:
-            return np.asarray(solved)
-    return np.asarray(Spectrum.of_gram(gram).solve(moment, np.array([penalty]))[0])
+    """Solves ``(gram + penalty / 2) @ w = moment``, and gives a row for each penalty."""
+    return Spectrum.of_gram(gram).solve(moment, penalties)
 
 
 def split(n: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """The paper's random 70/30 split of ``n`` trials."""
-    order, cut = rng.permutation(n), min(round(_TRAINING_SHARE * n), n - 1)
+    order = rng.permutation(n)
+    cut = min(round(_TRAINING_SHARE * n), n - 1)
     return order[:cut], order[cut:]
 
 
@@ -94,57 +64,20 @@ def fine_tune(
 
     ``priors`` is (n_priors, n_features). Returns weights of that shape, and the penalties.
     """
-    residuals, n = y[:, None] - X @ priors.T, len(X)
-    rng, chosen = np.random.default_rng([seed, n]), np.full(len(priors), PENALTIES[-1])
-    splits = [split(n, rng) for _ in range(n_splits if n >= FEWEST_TO_SPLIT else 0)]
-    if len(priors) == 1:
-        one = _OnePrior(X, residuals[:, 0])
-        if splits:
-            chosen = PENALTIES[[np.sum([one.errors(*own) for own in splits], axis=0).argmin()]]
-        return priors + one.weights(chosen[0]), chosen
-    if splits:
-        errors = np.sum([_held_out_errors(X, residuals, *own) for own in splits], axis=0)
-        chosen = PENALTIES[errors.argmin(axis=0)]
+    n = len(X)
+    residuals = y[:, None] - X @ priors.T
+    chosen = np.full(len(priors), PENALTIES[-1])
+    if n >= FEWEST_TO_SPLIT and n_splits:
+        rng = np.random.default_rng([seed, n])
+        errors = [_held_out_errors(X, residuals, *split(n, rng)) for _ in range(n_splits)]
+        chosen = PENALTIES[np.sum(errors, axis=0).argmin(axis=0)]
     spectrum = Spectrum.of(X)
     moments = residuals.T @ X @ spectrum.vectors / n
     return priors + (moments * spectrum.shrinkage(chosen)) @ spectrum.vectors.T, chosen
 
 
-class _OnePrior:
-    """Its splits share the products of all the trials, or of all the features if they are fewer."""
-
-    def __init__(self, X: Matrix, residuals: Vector) -> None:
-        self._X, self._residuals = X, residuals
-
-    @cached_property
-    def _of_trials(self) -> Matrix:
-        return self._X @ self._X.T
-
-    @cached_property
-    def _of_features(self) -> tuple[Matrix, Vector]:
-        return self._X.T @ self._X, self._residuals @ self._X
-
-    def errors(self, train: Array, held_out: Array) -> Vector:
-        """For each penalty, the squared error on ``held_out``."""
-        wanted, n = self._residuals[held_out], len(train)
-        if n < self._X.shape[1]:
-            columns = self._of_trials.take(train, axis=1)
-            rows, gram, moment = columns[held_out], columns[train], self._residuals[train]
-        else:
-            rows, (gram, moment) = self._X[held_out], self._of_features
-            gram, moment = gram - rows.T @ rows, moment - wanted @ rows
-        misses = rows @ ridge_path(gram / n, moment / n, PENALTIES) - wanted[:, None]
-        return np.asarray(np.einsum("tp,tp->p", misses, misses))
-
-    def weights(self, penalty: float) -> Vector:
-        if (n := len(self._X)) < self._X.shape[1]:
-            return ridge_weights(self._of_trials / n, self._residuals / n, penalty) @ self._X
-        gram, moment = self._of_features
-        return ridge_weights(gram / n, moment / n, penalty)
-
-
 def _held_out_errors(X: Matrix, residuals: Matrix, train: Array, held_out: Array) -> Matrix:
-    """Squared error of shape (n_penalties, n_priors). For many priors, eigenvectors pay off."""
+    """Squared error of shape (n_penalties, n_priors)."""
     spectrum = Spectrum.of(X[train])
     moments = spectrum.vectors.T @ (X[train].T @ residuals[train]) / len(train)
     steps = spectrum.shrinkage(PENALTIES).T[:, :, None] * moments[:, None, :]

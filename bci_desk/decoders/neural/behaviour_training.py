@@ -19,7 +19,7 @@ _LONGEST = 1500
 
 
 @dataclass(frozen=True)
-class Settings:
+class TrainingSettings:
     widths: tuple[int, ...] = (128, 128)
     epochs: int = 12
     rate: float = 0.003
@@ -82,7 +82,7 @@ def _lab_means(people: Sequence[Person]) -> Vector:
 
 
 def train_network(
-    people: Sequence[Person], settings: Settings, progress: Progress = no_progress
+    people: Sequence[Person], settings: TrainingSettings, progress: Progress = no_progress
 ) -> Network:
     """Every epoch thins the labels anew."""
     rng = np.random.default_rng(settings.seed)
@@ -112,7 +112,7 @@ def train_network(
     return Network(layers, counts / counts.sum())
 
 
-def _network(settings: Settings) -> torch.nn.Sequential:
+def _network(settings: TrainingSettings) -> torch.nn.Sequential:
     n_inputs = len(INPUT_NAMES)
     layers: list[torch.nn.Module] = []
     for width in settings.widths:
