@@ -32,6 +32,7 @@ class Review:
     tally: TaskTally
     model_problem: str = ""
     """Why the run's own model could not be used."""
+    controls_problem: str = ""
 
     @property
     def trials(self) -> Path:
@@ -82,7 +83,7 @@ class Review:
 
     @property
     def banners(self) -> list[str]:
-        banners = [self.model_problem] if self.model_problem else []
+        banners = [problem for problem in (self.model_problem, self.controls_problem) if problem]
         if self.run.info.simulated:
             banners.append("Simulated run: its scores say nothing about real people.")
         elif self.model and self.model.card.trained_on.simulated:
@@ -122,7 +123,7 @@ def review_run(path: Path, progress: Progress = no_progress) -> Review:
     run = completed(run)
     signal = SignalSummary(run.signal.header, run.info.montage)
     outcomes = []
-    model_problem = ""
+    model_problem = controls_problem = ""
     try:
         used = model_of(run)
     except DeskError as error:
@@ -132,14 +133,15 @@ def review_run(path: Path, progress: Progress = no_progress) -> Review:
         network_of(run)
     except DeskError as error:
         run = replace(run, log=[event for event in run.log if event.name != ControlsUsed.event])
-        model_problem += f" The controls use this release's behaviour model. {error}"
+        controls_problem = f"The controls use this release's behaviour model. {error}"
     if model := used or _blank_model(run):
         outcomes = list(decode_run(run, model, progress, signal.add, keep_waveforms=True).today)
     else:  # a cap that cannot be decoded can still have its signal reported on
         for chunk in run.signal.raw_chunks():
             signal.add(chunk)
     tally = TaskTally.of(run.task_events)
-    return Review(run, model if outcomes else used, outcomes, signal, tally, model_problem.strip())
+    model = model if outcomes else used
+    return Review(run, model, outcomes, signal, tally, model_problem, controls_problem)
 
 
 def _blank_model(run: RunFile) -> Model | None:

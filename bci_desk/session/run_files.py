@@ -28,6 +28,7 @@ class RunFiles:
         self._early_notes: deque[Event] = deque()
         self._marked: Path | None = None
         """The file from which a crash is resumed."""
+        self._notices_when_marked: tuple[str, ...] = ()
 
     @property
     def current(self) -> RecordingLink | None:
@@ -61,12 +62,16 @@ class RunFiles:
                 self.log(event)
 
     def mark_unfinished(self) -> None:
-        if self._marked == (path := self.paths[-1]):
+        """Once for each file, and again after it was saved anew: its folder may have gone too."""
+        status = self._links[-1].status
+        if (status.path, status.notices) == (self._marked, self._notices_when_marked):
             return
         with contextlib.suppress(OSError):  # a full disk has an alarm of its own
-            unfinished_mark(path).touch()
-            self.mark_finished()
-        self._marked = path
+            unfinished_mark(status.path).touch()
+            if self._marked != status.path:
+                self.mark_finished()
+        self._marked = status.path
+        self._notices_when_marked = status.notices
 
     def mark_finished(self) -> None:
         if self._marked:

@@ -85,6 +85,8 @@ class FakeChild:
 
 
 class FakeRecorder(FakeChild):
+    notices = ()
+
     def life(self):
         order = yield from self.next_order()
         assert isinstance(order, Record)
@@ -100,7 +102,15 @@ class FakeRecorder(FakeChild):
             orders = self.orders()
             log += [event for event in orders if isinstance(event, events.Event)]
             fine = [""] * len(order.streams)
-            self.say(Status(order.path, [self.lab.away, *fine[1:]], fine, n_logged=len(log)))
+            self.say(
+                Status(
+                    order.path,
+                    [self.lab.away, *fine[1:]],
+                    fine,
+                    notices=self.notices,
+                    n_logged=len(log),
+                )
+            )
             if Word.STOP in orders:
                 self.say(Word.CLOSED)
                 return

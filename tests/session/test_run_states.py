@@ -11,7 +11,7 @@ from fake_lab import STEP_SECONDS, FakeLab
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bci_desk.recording.study import unfinished_runs
+from bci_desk.recording.study import unfinished_mark, unfinished_runs
 from bci_desk.session.decoder_keeper import DecoderState
 from bci_desk.session.run_state import ENDING, RunState
 from bci_desk.session.wizard import Step
@@ -156,6 +156,16 @@ def test_a_run_that_ends_early_ticks_only_the_steps_that_were_done(lab):
     lab.child("task").stop()
     to_the_end(lab)
     assert lab.wizard.steps[lab.wizard.n_steps_done] is Step.CALIBRATION
+
+
+def test_a_run_whose_folder_was_deleted_and_saved_again_can_still_be_resumed(lab, tmp_path):
+    at_trial(lab, 1)
+    unfinished_mark(lab.run.files[0]).unlink()
+    lab.child("recorder").notices = ("All of it is saved again.",)
+    lab.until(lambda: lab.was_told("saved again"))
+    lab.child("task").stop()
+    to_the_end(lab)
+    assert unfinished_runs(tmp_path) == lab.run.files
 
 
 FAULTS = [
