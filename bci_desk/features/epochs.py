@@ -15,10 +15,13 @@ from bci_desk.streams.header import Chunk
 from bci_desk.streams.sample_clock import SampleClock
 
 RATE = 128.0
+"""The sampling rate of every epoch, in Hz."""
 LOWEST_RATE = 32.0
+"""The slowest amplifier that can be decoded."""
 ANTI_ALIAS_HZ = 48.0
 _DRIFT_SECONDS = 0.04
-_KEPT_SECONDS = 60.0
+_DRIFT_SHARE = 0.005
+_KEPT_SAMPLES = int(60 * RATE)
 _KEPT_STRETCHES = 8
 
 
@@ -37,8 +40,9 @@ class Band:
     low_pass: float = 0.0
 
     def filter(self) -> CausalFilter:
-        edges = ((self.high_pass, "highpass"), (self.low_pass, "lowpass"))
-        return CausalFilter(np.vstack([butterworth(4, *edge, RATE) for edge in edges]))
+        high_pass = butterworth(4, self.high_pass, "highpass", RATE)
+        low_pass = butterworth(4, self.low_pass, "lowpass", RATE)
+        return CausalFilter(np.vstack([high_pass, low_pass]))
 
 
 WIDE_BAND = Band(0.05)
@@ -55,48 +59,62 @@ def pieces_of(chunk: Chunk, longest: int) -> Iterator[Chunk]:
 
 
 class RecentSignal:
-    """The last minute of a signal, filtered and resampled afresh after every gap or jump."""
+    """The last minute of a signal at ``RATE``, in µV, in each of ``bands``.
+
+    A sample first gets a steady time, is then resampled, and is last filtered to each band.
+    After a gap or a jump of the clock, the resampler and the filters start afresh.
+    """
 
     def __init__(self, sfreq: float, bands: Iterable[Band], gains: Vector) -> None:
-        """``gains`` turn each channel into µV, which costs least after the resampling."""
-        self.resets, self._gains = 0, gains
+        """``gains`` turn each channel into µV."""
+        self.resets = 0
+        """How often the time stamps have jumped back."""
         self.fresh_starts: list[float] = []
         """More stamps at which to start afresh: where the live run did, after reconnecting."""
-        self.newest: float | None = None
-        """The time of the newest sample that can be cut; None just after a fresh start."""
-        self._sfreq, self._bands, self._clock = sfreq, set(bands), SampleClock(sfreq)
+        self._sfreq = sfreq
+        self._bands = set(bands)
+        self._gains = gains
+        self._clock = SampleClock(sfreq)
         self._stretches: deque[_Stretch] = deque(maxlen=_KEPT_STRETCHES)
+        self._starts_afresh = True
         self._last_time: float | None = None
 
     def extend(self, chunk: Chunk) -> None:
         """Add samples with their raw stamps: at least one, and a few seconds' worth at most."""
         for stamp in list(self.fresh_starts):
-            if len(rows := np.flatnonzero(chunk.times == stamp)):
+            rows = np.flatnonzero(chunk.times == stamp)
+            if len(rows):
                 self.fresh_starts.remove(stamp)
                 self._add(self._clock.feed(chunk[: rows[0]]))
-                self.finish()
-                self._clock, self.newest, chunk = SampleClock(self._sfreq), None, chunk[rows[0] :]
+                self._start_afresh()
+                chunk = chunk[rows[0] :]
         self._add(self._clock.feed(chunk))
 
     def finish(self) -> None:
         """Take in the samples that the sample clock still holds back."""
         self._add(self._clock.finish())
 
-    def _add(self, chunk: Chunk | None) -> None:
-        if chunk is None:
-            return
-        breaks = jumps(chunk.times, self._last_time, self._sfreq)
-        for start, stop in itertools.pairwise(sorted({0, *breaks, len(chunk.times)})):
-            if start in breaks or self.newest is None:
-                self.resets += breaks.get(start, 0) < -RESET_SECONDS
-                self._stretches.append(_Stretch(self._sfreq, self._bands, self._gains, self.resets))
-            self._stretches[-1].extend(chunk[start:stop])
-            self.newest = self._last_time = float(chunk.times[stop - 1])
-
     def cut(self, band: Band, times: Vector, resets: int | None = None) -> Matrix | None:
-        """The samples at ``times``, evenly spaced at ``RATE``; None while the last is to come.
+        """Cut an epoch.
 
-        After a clock reset the same time occurs twice, and ``resets`` says which is meant.
+        Parameters
+        ----------
+        band : Band
+            One of those that the signal was made with.
+        times : ndarray, shape (n_times,)
+            Seconds on the amplifier's clock, evenly spaced at ``RATE``.
+        resets : int, optional
+            After a clock reset the same time occurs twice. This says which is meant.
+
+        Returns
+        -------
+        ndarray, shape (n_times, n_channels), or None
+            In µV, and NaN where a value was missing. None while the last sample is to come.
+
+        Raises
+        ------
+        Undecodable
+            If the epoch spans a gap or a jump.
         """
         for stretch in self._stretches:
             if resets in (None, stretch.resets):
@@ -107,50 +125,88 @@ class RecentSignal:
             raise Undecodable("the amplifier's clock jumped during this trial")
         return None
 
+    def _start_afresh(self) -> None:
+        self.finish()
+        self._clock = SampleClock(self._sfreq)
+        self._starts_afresh = True
+
+    def _add(self, chunk: Chunk | None) -> None:
+        """Add samples with steady times, and begin a new stretch at each jump in them."""
+        if chunk is None:
+            return
+        jump_at = jumps(chunk.times, self._last_time, self._sfreq)
+        edges = sorted({0, *jump_at, len(chunk.times)})
+        for start, stop in itertools.pairwise(edges):
+            if jump_at.get(start, 0) < -RESET_SECONDS:
+                self.resets += 1
+            if start in jump_at or self._starts_afresh:
+                self._stretches.append(_Stretch(self._sfreq, self._bands, self._gains, self.resets))
+                self._starts_afresh = False
+            self._stretches[-1].extend(chunk[start:stop])
+            self._last_time = float(chunk.times[stop - 1])
+
 
 class _Stretch:
     """One unbroken run of samples. Where a channel was missing it is NaN."""
 
     def __init__(self, sfreq: float, bands: set[Band], gains: Vector, resets: int) -> None:
-        self.resets, self._gains = resets, gains
+        self.resets = resets
+        self._gains = gains
         self._resample = Resampler(sfreq, RATE, ANTI_ALIAS_HZ, gains)
         self._filters = {band: band.filter() for band in bands}
-        self._kept = int(_KEPT_SECONDS * RATE)
-        self._times = np.empty(2 * self._kept)
-        self._values = {band: np.empty((2 * self._kept, len(gains))) for band in bands}
-        self._n = 0
+        # With room for twice as many, the kept samples move once a minute and not at each chunk.
+        self._times = np.empty(2 * _KEPT_SAMPLES)
+        self._values = {band: np.empty((2 * _KEPT_SAMPLES, len(gains))) for band in bands}
+        self._n_samples = 0
 
     def extend(self, chunk: Chunk) -> None:
-        new, missing = self._resample(chunk)
-        if self._n + len(new.times) > len(self._times):
-            for buffer in (self._times, *self._values.values()):
-                buffer[: self._kept] = buffer[self._n - self._kept : self._n]
-            self._n = self._kept
-        rows = slice(self._n, self._n + len(new.times))
-        self._times[rows], self._n = new.times, rows.stop
-        for band, buffer in self._values.items():
-            buffer[rows] = np.where(missing, np.nan, self._filters[band](new.values * self._gains))
+        resampled, missing = self._resample(chunk)
+        n_new = len(resampled.times)
+        if self._n_samples + n_new > len(self._times):
+            self._drop_old_samples()
+        rows = slice(self._n_samples, self._n_samples + n_new)
+        self._n_samples += n_new
+        self._times[rows] = resampled.times
+        microvolts = resampled.values * self._gains
+        for band, band_filter in self._filters.items():
+            self._values[band][rows] = np.where(missing, np.nan, band_filter(microvolts))
 
-    def cut(self, band: Band, start: float, n_samples: int) -> Matrix | None:
+    def cut(self, band: Band, start: float, n_times: int) -> Matrix | None:
         """Interpolated, so that an epoch does not depend on where the 128 Hz grid began."""
-        times = self._times[: self._n]
-        reached = np.flatnonzero(times >= start + (n_samples - 1) / RATE)
-        if not len(reached):
+        position = self._position_of(start, n_times)
+        if position is None:
             return None
-        guess = int(reached[0]) + 1 - n_samples
-        position = guess + self._rows_to(start, times[guess:][:n_samples]) if guess >= 0 else -1.0
         if position < 0:
             raise Undecodable("the signal has a gap in this trial")
-        first = int(position)
-        if first + n_samples >= self._n:
+        first_row = int(position)
+        if first_row + n_times >= self._n_samples:
             return None
-        values = self._values[band][first : first + n_samples + 1]
-        return values[:-1] + (position - first) * np.diff(values, axis=0)
+        values = self._values[band][first_row : first_row + n_times + 1]
+        return values[:-1] + (position - first_row) * np.diff(values, axis=0)
 
-    def _rows_to(self, start: float, times: Vector) -> float:
-        """Place ``start`` on a line through these stamps, which averages their jitter away."""
-        rows = np.arange(len(times)) - (len(times) - 1) / 2
-        slope = rows @ (times - start) / (rows @ rows)
-        if abs(slope - 1 / RATE) * len(times) > max(_DRIFT_SECONDS, 0.005 * len(times) / RATE):
-            raise Undecodable("samples are missing from this trial, or the sampling rate is wrong")
-        return float(-np.mean(times - start) / slope - rows[0])
+    def _drop_old_samples(self) -> None:
+        kept = slice(self._n_samples - _KEPT_SAMPLES, self._n_samples)
+        for buffer in (self._times, *self._values.values()):
+            buffer[:_KEPT_SAMPLES] = buffer[kept]
+        self._n_samples = _KEPT_SAMPLES
+
+    def _position_of(self, start: float, n_times: int) -> float | None:
+        """The row, with its fraction, at which an epoch starts. None while its end is to come."""
+        times = self._times[: self._n_samples]
+        reached = np.flatnonzero(times >= start + (n_times - 1) / RATE)
+        if not len(reached):
+            return None
+        nearby_row = int(reached[0]) + 1 - n_times
+        if nearby_row < 0:
+            return nearby_row
+        return nearby_row + _rows_to(start, times[nearby_row : nearby_row + n_times])
+
+
+def _rows_to(start: float, times: Vector) -> float:
+    """Place ``start`` on a line through these stamps, which averages their jitter away."""
+    rows_from_middle = np.arange(len(times)) - (len(times) - 1) / 2
+    period = rows_from_middle @ (times - start) / (rows_from_middle @ rows_from_middle)
+    drift = abs(period - 1 / RATE) * len(times)
+    if drift > max(_DRIFT_SECONDS, _DRIFT_SHARE * len(times) / RATE):
+        raise Undecodable("samples are missing from this trial, or the sampling rate is wrong")
+    return float(-np.mean(times - start) / period - rows_from_middle[0])

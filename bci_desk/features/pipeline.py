@@ -1,15 +1,22 @@
-"""The one path from samples and events to trials, for live runs, training and evaluation."""
+"""The one path from samples and events to trials, for live runs, training and evaluation.
+
+A trial takes these steps:
+
+1. ``epochs.RecentSignal`` resamples and filters the samples as they come, and keeps a minute.
+2. The trial's event waits in ``Pipeline`` until the last sample of its epoch has come.
+3. The epoch is cut, and the channels that the experimenter marked as bad are repaired.
+4. The recipe's ``extractor.Extractor`` cleans the epoch and computes the features.
+"""
 
 import bisect
-import copy
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
-from bci_desk.core.types import Matrix, Vector
+from bci_desk.core.types import Array, Matrix, Vector
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import (
     WIDE_BAND,
@@ -98,8 +105,18 @@ class Pipeline:
     depends neither on chunk size nor on whether events arrive before their samples. A trial that
     is interrupted after its response is given out again, and the first one counts.
 
-    ``extractor`` may be replaced by one whose band is among ``other_bands``. With
-    ``keep_waveforms``, trials also carry every channel's ERP, for reports.
+    Parameters
+    ----------
+    header : StreamHeader
+        The amplifier's stream.
+    montage : Montage
+        What each of its channels is.
+    extractor : Extractor
+        The recipe, made for this montage.
+    keep_waveforms : bool
+        Whether trials carry every channel's ERP, for reports.
+    keep_epochs : bool
+        Whether trials carry the cleaned epoch from which their features were computed.
     """
 
     def __init__(
@@ -107,7 +124,6 @@ class Pipeline:
         header: StreamHeader,
         montage: Montage,
         extractor: Extractor,
-        other_bands: Iterable[Band] = (),
         keep_waveforms: bool = False,
         keep_epochs: bool = False,
     ) -> None:
@@ -123,12 +139,12 @@ class Pipeline:
         self._keep_epochs = keep_epochs
         self._piece_samples = int(_PIECE_SECONDS * header.sfreq)
         self._electrodes = Electrodes(montage)
-        bands = {WIDE_BAND, extractor.band, *other_bands}
+        bands = {WIDE_BAND, extractor.band}
         self._signal = RecentSignal(header.sfreq, bands, self._electrodes.gains)
         self._clocks: list[ClockState] = []
         self._bad_marks: list[BadChannels] = []
         self._repair = ChannelRepair(self._electrodes)
-        self._eyes = EyeCalibrator()
+        self._eye_cues = EyeCalibrator()
         self._ended = False
 
     @property
@@ -176,36 +192,40 @@ class Pipeline:
         self.awaited = None
 
     def _handle(self, event: Event) -> list[Output]:
-        name, details = event.name, event.details
+        """Raises ``_NotYet`` if the event must wait, and then changes nothing."""
+        name = event.name
         if name == events.INTERRUPTED:
             trial = self._trial(event)
-            return [trial, Interruption(trial.number, trial.phase, details["text"])]
-        if "label" in details:
-            return [self._trial(event), _answer(event, details["label"])]
+            return [trial, Interruption(trial.number, trial.phase, event.details["text"])]
+        if "label" in event.details:  # a class's marker is both the trial and its answer
+            return [self._trial(event), _answer(event, event.details["label"])]
         if self.extractor.rated and (name.startswith(events.RESPONSE) or name == events.MISS):
             return [self._trial(event)]
         if name.startswith(events.RATING) or name == events.UNRATED:
-            return [_answer(event, details.get("confidence"))]
+            return [_answer(event, event.details.get("confidence"))]
         if name == events.EYES_START:
-            self._eyes = EyeCalibrator()
+            self._eye_cues = EyeCalibrator()
         elif name.startswith(events.CUE):
-            self._cue(event)
+            self._add_eye_cue(event)
         elif name == events.EYES_END:
-            calibration = replace(self._eyes.result(), time=event.time)
+            calibration = replace(self._eye_cues.result(), time=event.time)
             self.eye_weights = calibration.weights
             return [calibration]
         return []
 
-    def _cue(self, event: Event) -> None:
+    def _add_eye_cue(self, event: Event) -> None:
         try:
-            values = self._electrodes.referenced(self._epoch(event, WIDE_BAND, _CUE_TIMES))
+            epoch = self._epoch(event, WIDE_BAND, _CUE_TIMES)
         except Undecodable:
             return  # the calibration reports how many cues it could use
-        cue = event.name.removeprefix(events.CUE)
-        self._eyes.add(cue, values[:, self._electrodes.eeg], self._electrodes.eog(values))
+        referenced = self._electrodes.referenced(epoch)
+        eeg = referenced[:, self._electrodes.eeg]
+        eog = self._electrodes.eog(referenced)
+        self._eye_cues.add(event.name.removeprefix(events.CUE), eeg, eog)
 
     def _trial(self, event: Event) -> Trial:
-        details, extractor = event.details, self.extractor
+        """With its features, or else with the reason why it has none."""
+        details = event.details
         trial = Trial(
             details["trial"],
             phase=Phase(details["phase"]),
@@ -214,57 +234,76 @@ class Pipeline:
             rt=details.get("rt"),
             correct=details.get("correct"),
             choice=event.name.partition(events.RESPONSE)[2],
+            reason=_why_left_out(event),
         )
-        rt = max(trial.rt or 0.0, SHORTEST_RT)
+        if trial.reason:
+            return trial
         try:
-            if why := _why_left_out(event):
-                raise Undecodable(why)
-            epoch = self._epoch(event, extractor.band, extractor.times(rt))
-            waveforms = self._waveforms(event, rt) if self._keep_waveforms else None
-            uncued = self.eye_weights is None and details.get("external")
-            weights = extractor.uncued_eye_weights(epoch) if uncued else self.eye_weights
-            found = extractor(epoch, weights, rt)
-            # They are kept for the whole run, and a view would keep its whole epoch.
-            vector, erp, scalp = map(copy.copy, (found.vector, found.erp, found.scalp))
-            trial = replace(trial, erp=erp, scalp=scalp, rejected=found.rejected)
-            if self._keep_epochs and found.epoch is not None:
-                trial = replace(trial, epoch=found.epoch.copy())
-            return replace(
-                trial, features=vector, eyes=extractor.eye_means(epoch), waveforms=waveforms
-            )
+            return self._with_features(trial, event)
         except Undecodable as reason:
             return replace(trial, reason=str(reason))
 
+    def _with_features(self, trial: Trial, event: Event) -> Trial:
+        extractor = self.extractor
+        rt = max(trial.rt or 0.0, SHORTEST_RT)
+        # Both may have to wait, so they come before the extractor, which learns from each epoch.
+        epoch = self._epoch(event, extractor.band, extractor.times(rt))
+        waveforms = self._waveforms(event, rt) if self._keep_waveforms else None
+
+        eye_weights = self.eye_weights
+        if eye_weights is None and event.details.get("external"):
+            eye_weights = extractor.uncued_eye_weights(epoch)
+        features = extractor(epoch, eye_weights, rt)
+        return replace(
+            trial,
+            features=_copied(features.vector),
+            eyes=extractor.eye_means(epoch),
+            erp=_copied(features.erp),
+            scalp=_copied(features.scalp),
+            rejected=features.rejected,
+            waveforms=waveforms,
+            epoch=_copied(features.epoch) if self._keep_epochs else None,
+        )
+
     def _waveforms(self, event: Event, rt: float) -> Waveforms:
         shifts = {"stimulus": -rt, "response": 0.0} if self.extractor.rated else {"marker": 0.0}
-        found = {}
+        waveforms = {}
         for lock, shift in shifts.items():
             try:
                 epoch = self._epoch(event, self.extractor.band, LOCK_TIMES[lock] + shift)
             except Undecodable:
                 continue
-            found[lock] = cleaned_waveform(epoch, lock, self._electrodes, self.eye_weights)
-        return found
+            waveforms[lock] = cleaned_waveform(epoch, lock, self._electrodes, self.eye_weights)
+        return waveforms
 
     def _epoch(self, event: Event, band: Band, times: Vector) -> Matrix:
+        """Every electrode in µV at ``times``, which are seconds from the event."""
         clock = self._clock_at(event.time)
         if clock.fault:
             raise Undecodable(clock.fault)
         stamp = event.time + self.amplifier_delay - clock.offset
         epoch = self._signal.cut(band, np.asarray(stamp + times), clock.resets)
-        if epoch is not None:
-            marks = [mark.labels for mark in self._bad_marks if mark.time <= event.time]
-            return self._repair(epoch, marks[-1]) if marks else epoch
-        if self._ended:
+        if epoch is None and self._ended:
             raise Undecodable("the signal ended before this trial did")
-        self.awaited = event.time + max(self.amplifier_delay, 0) + times[-1]
-        raise _NotYet
+        if epoch is None:
+            self.awaited = event.time + max(self.amplifier_delay, 0) + times[-1]
+            raise _NotYet
+        earlier_marks = [mark for mark in self._bad_marks if mark.time <= event.time]
+        if earlier_marks:
+            return self._repair(epoch, earlier_marks[-1].labels)
+        return epoch
 
     def _clock_at(self, time: float) -> ClockState:
         """The state of the amplifier's clock as last logged before ``time``."""
         if not self._clocks:
             return ClockState(time=time)
-        return self._clocks[max(bisect.bisect(self._clocks, time, key=lambda c: c.start) - 1, 0)]
+        n_begun = bisect.bisect(self._clocks, time, key=lambda clock: clock.start)
+        return self._clocks[max(n_begun - 1, 0)]
+
+
+def _copied(values: Array | None) -> Array | None:
+    """A trial is kept for the whole run, and a view would keep the whole epoch that it is of."""
+    return None if values is None else values.copy()
 
 
 def _why_left_out(event: Event) -> str:
@@ -273,12 +312,14 @@ def _why_left_out(event: Event) -> str:
     if event.name == events.MISS:
         return "no response"
     if event.details["phase"] == Phase.PRACTICE:
-        # An extractor may learn from what it sees, and live, practice precedes the model's own.
+        # An extractor may learn from what it sees, and practice must teach it nothing.
         return "it is a practice trial"
     return event.details.get("left_out", "")
 
 
 def _answer(event: Event, value: float | str | None) -> Answer:
     details = event.details
-    later = (details.get("correct"), True) if details.get("external") else (None, False)
-    return Answer(details["trial"], Phase(details["phase"]), value, *later)
+    answer = Answer(details["trial"], Phase(details["phase"]), value)
+    if details.get("external"):
+        return replace(answer, correct=details.get("correct"), is_external=True)
+    return answer
