@@ -40,7 +40,7 @@ def scores(cohort: Cohort, **settings: float) -> Array:
         for seed in _SEEDS:
             own = {"seed": seed, "n_channels": len(cohort.recipe.channels), **settings}
             decoder = find_method("ssml", False).estimator(**own)
-            decoder.fit(*cohort.without(person).training_arrays(), np.array(cohort.classes))  # type: ignore[call-arg]
+            decoder.fit(*cohort.without(person).training_arrays(), np.array(cohort.classes))
             changed = card.model_copy(update={"method": "ssml", "settings": own})
             model = Model(changed, decoder.pretrained_arrays())
             found.append(

@@ -9,7 +9,6 @@ that turn out best for it. Tracking's two constants are also chosen without the 
 
 import itertools
 import sys
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -43,30 +42,15 @@ Runs = list[Matrix]
 """For each person: the trials' probabilities of the second class, and whether they had it."""
 
 
-@dataclass(frozen=True)
-class _PeerModel(Model):
-    peer: Any
-
-    def new_decoder(self) -> Any:
-        return self.peer
-
-
 def _played(model: Model, cohort: Cohort, person: str) -> Matrix:
     pairs = scored(list(OnlineLoop(model).play(cohort.days_of(person), Schedule(0))))
     rare = cohort.classes[1]
     return np.array([((p.probabilities or {})[rare], o.label == rare) for o, p in pairs]).T
 
 
-def ours(cohort: Cohort, method: str = "tracking") -> Runs:
+def left_out(cohort: Cohort, method: Any = "tracking") -> Runs:
+    """``method`` is a name or an estimator."""
     return [_played(pretrain(method, cohort.without(p)), cohort, p) for p in cohort.participants]
-
-
-def theirs(cohort: Cohort, peer: Any) -> Runs:
-    card = pretrain("minimal", cohort).card
-    return [
-        _played(_PeerModel(card, {}, peer.fit(*cohort.without(p).training_arrays())), cohort, p)
-        for p in cohort.participants
-    ]
 
 
 def areas(runs: Runs, n_trials: int | None = None) -> Vector:
@@ -84,10 +68,10 @@ def rivals(cohorts: dict[str, Cohort]) -> dict[str, list[Runs]]:
     for recipe, step in _INPUTS:
         cohort = cohorts[recipe]
         shape = (len(cohort.recipe.channels), step)
-        own = theirs(cohort, Refitted(*shape, xdawn, True))
-        found["xDAWN, re-centred"] += _handed_over(theirs(cohort, Recentred(*shape)), own)
+        own = left_out(cohort, Refitted(*shape, xdawn, True))
+        found["xDAWN, re-centred"] += _handed_over(left_out(cohort, Recentred(*shape)), own)
         first, own = (
-            theirs(cohort, Refitted(*shape, block_toeplitz_lda, a)) for a in (False, True)
+            left_out(cohort, Refitted(*shape, block_toeplitz_lda, a)) for a in (False, True)
         )
         found["block-Toeplitz LDA"] += _handed_over(first, own)
     return found
@@ -100,7 +84,7 @@ def nested(cohort: Cohort) -> Runs:
         others, tried = cohort.without(person), []
         for constants in _CONSTANTS:
             with mock.patch.multiple(structured, **constants):
-                tried.append(areas(ours(others)).mean())
+                tried.append(areas(left_out(others)).mean())
         with mock.patch.multiple(structured, **_CONSTANTS[np.argmax(tried)]):
             runs.append(_played(pretrain("tracking", others), cohort, person))
     return runs
@@ -110,15 +94,15 @@ def main(paths: list[Path]) -> None:
     """The rivals need waveforms, which a table does not have."""
     classes = () if paths[0].suffix == ".csv" else ("nontarget", "target")
     fine = load_cohort(paths, ReadOptions("fine-windows" if classes else "", events=classes))
-    tracking = ours(fine)
+    tracking = left_out(fine)
     found = {"tracking": [tracking], "tracking, nested": [nested(fine)]}
     with mock.patch("bci_desk.decoders.classification.tracking.MOST_FEATURES", 0):
-        found["tracking, first expert alone"] = [ours(fine)]
+        found["tracking, first expert alone"] = [left_out(fine)]
     if classes:
         found |= rivals(
             {"fine-windows": fine, _ERP: load_cohort(paths, ReadOptions(_ERP, events=classes))}
         )
-    found["minimal"] = [ours(fine, "minimal")]
+    found["minimal"] = [left_out(fine, "minimal")]
     table = [["", "AUC", "tracking's lead", f"first {_EARLY} trials", "tracking's lead"]]
     for name, ways in found.items():
         table.append([name])

@@ -17,10 +17,10 @@ import numpy as np
 from bci_desk.core.types import Matrix, Vector
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.sources import load_cohort
+from bci_desk.decoders.base import Decoder
 from bci_desk.decoders.confidence.baselines import SingleSubject
 from bci_desk.decoders.confidence.linear import LinearRegressor
 from bci_desk.decoders.confidence.meta import MetaRidge
-from bci_desk.decoders.interface import Decoder
 from bci_desk.evaluation.tables import as_text, named_rows
 from bci_desk.features.recipe import LOG_RT
 from bci_desk.online.scores import mean_by_name, nmse

@@ -7,7 +7,6 @@ import sysconfig
 from collections.abc import Iterable
 from pathlib import Path, PurePath
 
-from bci_desk.decoders.methods import find_method
 from bci_desk.models.model_file import SUFFIX, load_card
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -102,7 +101,7 @@ def own_data() -> list[tuple[str, str]]:
 
 def _needs_pytorch(path: Path) -> bool:
     card = load_card(path) if path.suffix == SUFFIX else None
-    return card is not None and find_method(card.method, card.rated).neural
+    return card is not None and card.find_method().neural
 
 
 def hidden_imports() -> list[str]:

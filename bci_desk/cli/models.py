@@ -14,7 +14,7 @@ from bci_desk.core.workers import Workers
 from bci_desk.datasets.accounts import account_of
 from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.sources import load_cohort, load_cohorts, options_for
-from bci_desk.decoders.methods import CROSS_VALIDATION, DEFAULT_METHOD, METHODS
+from bci_desk.decoders.methods import DEFAULT_METHOD, find_method
 from bci_desk.evaluation import card_scores
 from bci_desk.evaluation.studies import errp as paper
 from bci_desk.features.recipe import LOG_RT
@@ -119,9 +119,8 @@ def read_options(arguments: Namespace, waveforms: bool = False) -> ReadOptions:
 
 def require_known(methods: Sequence[str]) -> None:
     """Before the sources are read, which can take minutes."""
-    known = list(dict.fromkeys([*(method.name for method in METHODS), CROSS_VALIDATION]))
-    if unknown := [name for name in methods if name not in known]:
-        raise DeskError(f'There is no method "{unknown[0]}". Choose from {", ".join(known)}.')
+    for name in methods:
+        find_method(name)
 
 
 def workers_of(arguments: Namespace) -> Workers:

@@ -27,7 +27,7 @@ from bci_desk.datasets.recordings import (
 )
 from bci_desk.datasets.tables.labels import SET_THE_SCALE
 from bci_desk.datasets.tables.trial_table import read_trial_table
-from bci_desk.decoders.methods import METHODS
+from bci_desk.decoders.methods import list_methods
 from bci_desk.features.recipe import CHOICE, TABLE, Recipe
 from bci_desk.models.model_file import Model
 from bci_desk.online.trials import Day, LabelledTrial
@@ -47,7 +47,7 @@ def load_cohorts(
     jobs: int = 1,
 ) -> dict[str, Cohort]:
     """For each method, the sources' trials with the features of that method's recipe."""
-    usual = {method.name: method.recipe for method in METHODS}
+    usual = {method.name: method.recipe for method in list_methods()}
     recipes = {method: options.recipe or usual.get(method, "") for method in methods}
     needed = list(dict.fromkeys(recipes.values()))
     loaded = {}

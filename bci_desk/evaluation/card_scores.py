@@ -1,11 +1,15 @@
 """Making a model file, with a card that says how good it is."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress, part_of
 from bci_desk.core.workers import Workers
 from bci_desk.datasets.cohort import Cohort
+from bci_desk.decoders.methods import Method, as_method
 from bci_desk.evaluation.leave_one_out import Design, Evaluation, evaluate
 from bci_desk.models.card import CardScores
 from bci_desk.models.library import lab_key
@@ -18,29 +22,34 @@ _SCORED_TRIALS = 240
 
 def train(
     cohort: Cohort,
-    method: str,
+    name_or_estimator: Any,
     name: str,
     progress: Progress = no_progress,
     use_rt: bool = True,
     workers: Workers = Workers(),
 ) -> Model:
+    """A method that takes epochs must be given ``Cohort.as_epochs()``."""
+    method = as_method(name_or_estimator, cohort.rated)
     progress(0.0, "Training")
     model = pretrain(method, cohort, name, use_rt, lab_key=lab_key())
+    model.require_room()
     design = Design(Schedule(24 if cohort.rated else 0), use_rt=use_rt, most_trials=_SCORED_TRIALS)
     scores = _left_out_scores(cohort, method, design, part_of(progress, 0.1, 1.0), workers)
-    return Model(model.card.model_copy(update={"scores": scores}), model.arrays)
+    return replace(model, card=model.card.model_copy(update={"scores": scores}))
 
 
 def _left_out_scores(
-    cohort: Cohort, method: str, design: Design, progress: Progress, workers: Workers
+    cohort: Cohort, method: Method, design: Design, progress: Progress, workers: Workers
 ) -> CardScores | None:
     if len(cohort.participants) < 2:
         return None
     try:
-        evaluation = evaluate({method: cohort}, design, progress, workers)
+        evaluation = evaluate(
+            {method.name: cohort}, design, progress, workers, methods={method.name: method}
+        )
     except DeskError:  # too few trials to leave anybody out, which the card says
         return None
-    return card_scores(evaluation, method, design.describe())
+    return card_scores(evaluation, method.name, design.describe())
 
 
 def card_scores(evaluation: Evaluation, method: str, how: str) -> CardScores | None:

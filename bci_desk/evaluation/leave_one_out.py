@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, islice, product
+from itertools import islice, product
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -15,9 +15,9 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress
 from bci_desk.core.workers import Workers
 from bci_desk.datasets.cohort import Cohort, usable
+from bci_desk.decoders.base import Decoder
 from bci_desk.decoders.classification.lda import cross_validate
-from bci_desk.decoders.interface import Decoder, FineTunes
-from bci_desk.decoders.methods import CROSS_VALIDATION, find_method
+from bci_desk.decoders.methods import Method, as_method
 from bci_desk.models.model_file import Model
 from bci_desk.online.loop import OnlineLoop, Schedule, outcome_of
 from bci_desk.online.scores import Scores, mean_scores, score
@@ -58,6 +58,9 @@ class Evaluation:
     claims: dict[str, dict[str, dict[Claim, int | None]]]
     """By method, then participant: the first trial of each claim that could be tested."""
     models: dict[str, Model]
+    """The finished models, by their keys."""
+    methods: dict[str, Method]
+    """The methods that were trained here, by their keys."""
 
     def describe(self) -> str:
         if self.models.keys() == self.outcomes.keys():
@@ -84,47 +87,61 @@ def evaluate(
     progress: Progress = no_progress,
     workers: Workers = Workers(),
     models: Mapping[str, Model] = MappingProxyType({}),
+    methods: Mapping[str, Any] = MappingProxyType({}),
 ) -> Evaluation:
     """Pretrain on everybody else, then play each person's trials in order.
 
-    ``cohorts`` gives each method the same trials, with the features of its own recipe. A name
-    that is among the ``models`` stands for that finished model, which is trained no further.
+    ``cohorts`` has the same trials under each key, with the features that the key's method takes.
+    A key stands for its finished model in ``models``, which is trained no further; or for its name
+    or estimator in ``methods``; or else it is a method's name itself.
     """
     cohort = next(iter(cohorts.values()))
-    untrained = {*models, *([CROSS_VALIDATION] if cohort.classes else [])}
-    groups = by_network((name for name in cohorts if name not in untrained), cohort.rated)
-    for method in chain(*groups):
-        find_method(method, cohort.rated).estimator()
-    groups += [[name] for name in cohorts if name in untrained]
+    trained = {
+        key: as_method(methods.get(key, key), cohort.rated) for key in cohorts if key not in models
+    }
+    for method in trained.values():
+        method.estimator()  # what is missing shows before the work begins
     targets, notices = _targets(cohort, design)
+
     folds = []
+    groups: list[Mapping[str, Method | Model]] = [*by_network(trained)]
+    groups += [{key: model} for key, model in models.items()]
     for group in groups:
-        own, model = cohorts[group[0]], models.get(group[0])
+        trials = cohorts[next(iter(group))]
         tasks = dict.fromkeys(task for _, task in targets)
-        players = {task: _player(group, own, task, design.use_rt, model) for task in tasks}
-        folds += [(players[task], _own_days(own, person, task), design) for person, task in targets]
-    outcomes: dict[str, dict[str, list[Outcome]]] = {method: {} for method in cohorts}
-    claims: dict[str, dict[str, dict[Claim, int | None]]] = {method: {} for method in cohorts}
-    fallbacks: Fallbacks = Counter()
+        players = {task: _player(group, trials, task, design.use_rt) for task in tasks}
+        for person, task in targets:
+            folds.append((players[task], _own_days(trials, person, task), design))
     results = workers.run(operator.call, folds, progress, "Leaving one out")
+
+    outcomes: dict[str, dict[str, list[Outcome]]] = {key: {} for key in cohorts}
+    claims: dict[str, dict[str, dict[Claim, int | None]]] = {key: {} for key in cohorts}
+    fallbacks: Fallbacks = Counter()
     for (person, _), result in zip(targets * len(groups), results, strict=True):
-        for method, played in result.items():
-            outcomes[method].setdefault(person, []).extend(played.outcomes)
+        for key, played in result.items():
+            outcomes[key].setdefault(person, []).extend(played.outcomes)
             # With a task left out, a person has one run for each task, and the first one counts.
-            claims[method].setdefault(person, played.claims)
+            claims[key].setdefault(person, played.claims)
             fallbacks += played.fallbacks
+            if played.notice:
+                notices.append(f"{key}, for {person}: {played.notice}")
     notices += fallback_notices(fallbacks)
-    if CROSS_VALIDATION in cohorts:
-        notices.append(
-            f"{CROSS_VALIDATION} also learns from later trials, which no live run can do."
-        )
-    first = {p: score(own, cohort.classes) for p, own in next(iter(outcomes.values())).items()}
-    if unscored := [person for person, found in first.items() if np.isnan(found.model[found.main])]:
-        notices.append(
-            f"No {first[unscored[0]].main}, because the scored trials all have the same label: "
-            f"{', '.join(unscored)}."
-        )
-    return Evaluation(cohort, design, outcomes, tuple(notices), claims, dict(models))
+    for key, method in trained.items():
+        if not method.is_live:
+            notices.append(f"{key} also learns from later trials, which no live run can do.")
+    notices += _unscored_notices(next(iter(outcomes.values())), cohort.classes)
+    return Evaluation(cohort, design, outcomes, tuple(notices), claims, dict(models), trained)
+
+
+def _unscored_notices(outcomes: Mapping[str, list[Outcome]], classes: tuple[str, ...]) -> list[str]:
+    scores = {person: score(trials, classes) for person, trials in outcomes.items()}
+    unscored = [person for person, own in scores.items() if np.isnan(own.model[own.main])]
+    if not unscored:
+        return []
+    return [
+        f"No {scores[unscored[0]].main}, because the scored trials all have the same label: "
+        f"{', '.join(unscored)}."
+    ]
 
 
 def _targets(cohort: Cohort, design: Design) -> tuple[list[tuple[str, str | None]], list[str]]:
@@ -160,6 +177,7 @@ class _Played(NamedTuple):
     outcomes: list[Outcome]
     claims: dict[Claim, int | None]
     fallbacks: Fallbacks
+    notice: str = ""
 
 
 Player = Callable[[Sequence[Day], Design], dict[str, _Played]]
@@ -167,50 +185,56 @@ Player = Callable[[Sequence[Day], Design], dict[str, _Played]]
 
 
 def _player(
-    methods: list[str], cohort: Cohort, task: str | None, use_rt: bool, model: Model | None
+    group: Mapping[str, Method | Model], cohort: Cohort, task: str | None, use_rt: bool
 ) -> Player:
-    if model:
-        return partial(_with_finished, methods[0], model)
-    if methods == [CROSS_VALIDATION]:
-        return partial(_with_cross_validation, cohort.classes)
+    """A group is one finished model, one method, or the methods that share a network."""
+    key, first = next(iter(group.items()))
+    if isinstance(first, Model):
+        return partial(_with_finished, key, first)
+    if not first.is_live:
+        return partial(_with_cross_validation, key, cohort.classes)
     sources = cohort if task is None else cohort.where(lambda trial: trial.task != task)
-    if for_all := pretrain_for_all(methods[0], sources, use_rt):
-        return partial(_with_refitted, for_all)
-    return partial(_with_new, methods, sources)
+    if for_all := pretrain_for_all(first, sources, use_rt):
+        return partial(_with_person_taken_out, key, for_all)
+    return partial(_with_new, cast(dict[str, Method], group), sources)
 
 
 def _with_finished(
-    name: str, model: Model, days: Sequence[Day], design: Design
+    key: str, model: Model, days: Sequence[Day], design: Design
 ) -> dict[str, _Played]:
-    return {name: _play(model, days, design)}
+    return {key: _play(key, model, days, design)}
 
 
-def _with_refitted(model: Model, days: Sequence[Day], design: Design) -> dict[str, _Played]:
-    return {model.card.method: _play(without_person(model, days[0].participant), days, design)}
+def _with_person_taken_out(
+    key: str, model: Model, days: Sequence[Day], design: Design
+) -> dict[str, _Played]:
+    return {key: _play(key, without_person(model, days[0].participant), days, design)}
 
 
 def _with_new(
-    methods: list[str], sources: Cohort, days: Sequence[Day], design: Design
+    methods: Mapping[str, Method], sources: Cohort, days: Sequence[Day], design: Design
 ) -> dict[str, _Played]:
     models = pretrain_each(methods, sources.without(days[0].participant), design.use_rt)
-    return {method: _play(own, days, design) for method, own in models.items()}
+    return {key: _play(key, model, days, design) for key, model in models.items()}
 
 
 def _with_cross_validation(
-    classes: tuple[str, ...], days: Sequence[Day], design: Design
+    key: str, classes: tuple[str, ...], days: Sequence[Day], design: Design
 ) -> dict[str, _Played]:
-    found = _cross_validated(days, classes)[design.schedule.calibration :]
-    return {CROSS_VALIDATION: _Played(found, {}, Counter())}
+    outcomes = _cross_validated(days, classes)[design.schedule.calibration :]
+    return {key: _Played(outcomes, {}, Counter())}
 
 
-def _play(model: Model, days: Sequence[Day], design: Design) -> _Played:
+def _play(key: str, model: Model, days: Sequence[Day], design: Design) -> _Played:
     loop = OnlineLoop(model)
     played = list(islice(loop.play(days, design.schedule), design.most_trials))
     tested = next((o.evidence.log_e_values for o in reversed(played) if o.evidence), {})
+    fallbacks = count_fallbacks(key, loop.decoder)
     return _Played(
         [replace(o, evidence=None) for o in online_only(played)],
         {**dict.fromkeys(tested), **first_claims(played)},
-        count_fallbacks(model.card.method, loop.decoder),
+        fallbacks,
+        "" if fallbacks else loop.notice,  # fallbacks get one notice for everybody
     )
 
 
@@ -231,10 +255,8 @@ def _cross_validated(days: Sequence[Day], classes: tuple[str, ...]) -> list[Outc
 
 
 def count_fallbacks(method: str, decoder: Decoder) -> Fallbacks:
-    if not isinstance(decoder, FineTunes):
-        return Counter()
-    fell, refits = decoder.n_fallbacks_, decoder.n_refits_
-    return +Counter({(method, True): fell, (method, False): refits - fell})
+    n_usual = decoder.n_refits_ - decoder.n_fallbacks_
+    return +Counter({(method, True): decoder.n_fallbacks_, (method, False): n_usual})
 
 
 def fallback_notices(counts: Fallbacks) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, model_validator
 
 from bci_desk import __version__
+from bci_desk.decoders.methods import Method, method_of_card
 from bci_desk.features.recipe import Recipe
 
 MODEL_FORMAT = 3
@@ -58,6 +59,10 @@ class ModelCard(_Part):
     format: int = MODEL_FORMAT
     name: Annotated[str, Field(max_length=200)]
     method: str
+    plug_in: Annotated[str, Field(max_length=200)] = ""
+    """The package that the method came from, and its version; empty for a built-in method."""
+    holds_trials: bool = False
+    """Whether the file holds the single trials that it was trained on."""
     settings: dict[str, _Setting] = {}
     recipe: Recipe
     classes: tuple[str, ...] = ()
@@ -88,6 +93,20 @@ class ModelCard(_Part):
     def rated(self) -> bool:
         return not self.classes
 
+    def find_method(self) -> Method:
+        return method_of_card(self.method, self.rated, self.plug_in)
+
+    @property
+    def privacy_warning(self) -> str:
+        """Empty unless the file gives the participants' trials away."""
+        if not (self.holds_trials and self.trained_on.trials):
+            return ""
+        return (
+            f"This model holds the {self.trained_on.trials} single trials that it was trained on: "
+            "each one's features or EEG epoch, and its label. So does every study pack and every "
+            "recording that is made with it. Share them only if you may share those data."
+        )
+
     @property
     def inputs(self) -> tuple[str, ...]:
         return tuple(name for name in self.recipe.features if name not in self.unused)
@@ -104,11 +123,16 @@ class ModelCard(_Part):
         without = f", without {', '.join(self.unused)}" if self.unused else ""
         facts = [
             ("Output", " or ".join(self.classes) or "confidence"),
-            ("Method", self.method),
+            (
+                "Method",
+                self.method + (f", from the plug-in {self.plug_in}" if self.plug_in else ""),
+            ),
             ("Input", self.recipe.describe() + without),
             *self._training_facts(trained if data.trials else "nobody"),
             ("Scores", self._scores_in_words()),
         ]
+        if self.privacy_warning:
+            facts.insert(-1, ("Privacy", self.privacy_warning))
         if scores := self.scores:
             facts += [
                 ("It predicts", scores.claim("predicts")),
@@ -145,7 +169,7 @@ class ModelCard(_Part):
             f"{corpus.participants} real people in {len(corpus.studies)} studies, "
             f"{corpus.trials} trials, from {corpus.credit}"
         )
-        if self.method == "behaviour":
+        if self.find_method().is_behaviour_network:
             return [("Trained on", f"{real}. It takes no EEG.")]
         return [("Behaviour part", real), ("EEG part", f"{own}. {self.warning}".strip())]
 

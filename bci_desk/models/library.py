@@ -9,7 +9,7 @@ from pathlib import Path
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import write_whole
-from bci_desk.decoders.methods import DEFAULT_METHOD, find_method
+from bci_desk.decoders.methods import DEFAULT_METHOD
 from bci_desk.models.card import ModelCard
 from bci_desk.models.model_file import SUFFIX, Model, load_card, load_model, save_model
 from bci_desk.recording.study import packed_files
@@ -22,11 +22,6 @@ class Entry:
     path: Path
     card: ModelCard | None
     problem: str = ""
-
-    @property
-    def needs_pytorch(self) -> bool:
-        """And lacks it."""
-        return bool(self.card and not find_method(self.card.method, self.card.rated).is_installed)
 
 
 def list_models(study: Path | None = None) -> list[Entry]:

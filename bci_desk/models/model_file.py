@@ -2,13 +2,16 @@
 
 import base64
 import contextlib
+import copy
 import io
+import os
 import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import ValidationError
@@ -17,11 +20,14 @@ from bci_desk.core.archives import check_sizes, read_member
 from bci_desk.core.errors import DeskError, check_version, list_problems
 from bci_desk.core.files import refuse_existing, require_file, write_whole
 from bci_desk.core.parsing import MOST_DOCUMENT_BYTES, parse_json
+from bci_desk.core.text import size_text
 from bci_desk.core.types import Array
-from bci_desk.decoders.interface import Classifier, Regressor
-from bci_desk.decoders.methods import find_method, method_names
+from bci_desk.decoders.methods import list_methods
 from bci_desk.features.recipe import Recipe
 from bci_desk.models.card import MODEL_FORMAT, ModelCard
+
+if TYPE_CHECKING:
+    from bci_desk.decoders.base import Decoder
 
 SUFFIX = ".bcimodel"
 MOST_BYTES = 256_000_000
@@ -36,28 +42,35 @@ class Model:
 
     card: ModelCard
     arrays: dict[str, Array]
+    unregistered: "Decoder | None" = None
+    """A pretrained estimator that was given in Python. No file could name it."""
 
-    def new_decoder(self) -> Regressor | Classifier:
+    def new_decoder(self) -> "Decoder":
         """A fresh estimator for one person: a regressor of confidence, or else a classifier."""
+        if self.unregistered is not None:
+            return copy.deepcopy(self.unregistered)
+        if self.card.plug_in:  # its errors are its own, and no sign of a damaged file
+            return self._restored()
         try:
             return self._restored()
         except (ValueError, TypeError, KeyError) as error:
             raise DeskError(f'Model "{self.card.name}" is damaged: {error}.') from error
 
-    def _restored(self) -> Regressor | Classifier:
+    def _restored(self) -> "Decoder":
         card = self.card
-        decoder = find_method(card.method, card.rated).estimator(**card.settings)
-        usual = find_method(card.method, card.rated).estimator().get_params()
+        decoder = card.find_method().estimator()
+        defaults = decoder.get_params()
         for name, value in card.settings.items():
-            if type(usual[name]) is int and not isinstance(value, int):
+            if name not in defaults:
+                raise ValueError(f"its method has no setting {name}")
+            if type(defaults[name]) is int and not isinstance(value, int):
                 raise ValueError(f"its setting {name} is not a whole number")
         if not 1 <= card.settings.get("n_splits", 1) <= _MOST_SPLITS:
             raise ValueError(f"its setting n_splits is not from 1 to {_MOST_SPLITS}")
         # Format 1 kept smaller models in folders. The controls now need none.
-        own = {name: array for name, array in self.arrays.items() if "/" not in name}
-        if isinstance(decoder, Regressor):
-            return decoder.restore(own, len(card.inputs))
-        return decoder.restore(own, len(card.inputs), np.array(card.classes))
+        arrays = {name: array for name, array in self.arrays.items() if "/" not in name}
+        decoder.set_params(**card.settings)
+        return decoder.restore(arrays, len(card.inputs), card.classes)
 
     def require_input(self, recipe: Recipe, classes: tuple[str, ...]) -> None:
         card = self.card
@@ -78,7 +91,39 @@ class Model:
                 f"and what is needed here is {wanted}. Choose another model."
             )
 
+    def require_room(self) -> None:
+        """A file that is too large could be written, and would then be refused by every desk."""
+        n_bytes = sum(8 * np.size(array) for array in self.arrays.values())
+        if n_bytes > MOST_BYTES - MOST_DOCUMENT_BYTES:
+            raise DeskError(
+                f'Model "{self.card.name}" would take {size_text(n_bytes)}, and a model file has '
+                f"room for {size_text(MOST_BYTES - MOST_DOCUMENT_BYTES)}. Train it on fewer "
+                "trials, or with a recipe that has fewer channels or a shorter epoch."
+            )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model file, which holds no code and no pickle.
+
+        Parameters
+        ----------
+        path : str or path-like
+            A new file. The desk lists those that end in ``.bcimodel``.
+
+        Raises
+        ------
+        DeskError
+            If the file exists, or the method is an estimator that is not registered.
+        """
+        save_model(self, Path(path))
+
     def to_bytes(self) -> bytes:
+        if self.unregistered is not None:
+            raise DeskError(
+                f"{self.card.method} cannot be saved, because a model file holds no code. Register "
+                'it under the entry point "bci_desk.methods", and train it by that name. See '
+                '"Your own method" in the manual.'
+            )
+        self.require_room()
         content = io.BytesIO()
         with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
             archive.writestr(_CARD, self.card.model_dump_json(indent=1))
@@ -108,9 +153,12 @@ def model_from_bytes(content: bytes, where: str) -> Model:
         card = _card(read_member(archive, _CARD), where)
         names = [name for name in archive.namelist() if name.endswith(".npy")]
         model = Model(card, {name[:-4]: _array(read_member(archive, name)) for name in names})
-        # A neural model is checked at first use, so that handling its file needs no PyTorch.
-        if not find_method(card.method, card.rated).neural:
+        # The others are checked at first use, so that handling a file imports nothing of theirs.
+        method = card.find_method()
+        if method.is_built_in and not method.neural:
             model._restored()
+        if card.rated and model.arrays["source_mean"].shape != ():
+            raise ValueError("its mean rating is not one number")
         return model
 
 
@@ -154,7 +202,8 @@ def _card(raw: bytes, where: str) -> ModelCard:
     fields = parse_json(raw)
     check_version(isinstance(fields, dict) and fields.get("format"), MODEL_FORMAT, f"Model {where}")
     card = ModelCard.model_validate(fields)
-    if card.method not in method_names(card.rated):
+    built_in = [m.name for m in list_methods(card.rated) if m.is_built_in and m.is_live]
+    if not card.plug_in and card.method not in built_in:
         raise DeskError(f'Model {where} uses the unknown method "{card.method}". Update BCI Desk.')
     return card
 

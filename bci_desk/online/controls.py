@@ -11,7 +11,7 @@ from bci_desk.core.types import Vector
 from bci_desk.decoders.classification.lda import MinimalLda
 from bci_desk.decoders.classification.tracking import TemperatureScaling
 from bci_desk.decoders.confidence.behaviour import BehaviourPredictor, Network
-from bci_desk.decoders.confidence.stack import Mixture, own_trials_expert
+from bci_desk.decoders.confidence.mixture import Mixture, own_trials_tracker
 from bci_desk.features.pipeline import Trial
 from bci_desk.features.recipe import EOG, Recipe
 from bci_desk.online.trials import Label
@@ -59,7 +59,7 @@ class RatingControls:
         eyes = eye_features(trial, self._recipe)
         if len(eyes):
             if self._with_eyes is None:
-                self._with_eyes = Mixture(self._behaviour, [own_trials_expert(len(eyes))])
+                self._with_eyes = Mixture(self._behaviour, [own_trials_tracker(len(eyes))])
             ratings, _ = self._with_eyes.predict(eyes[None], log_rt)
             predictions[WITH_EOG] = float(ratings[0])
         return predictions

@@ -3,14 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 
-from bci_desk.core.types import Matrix
+from bci_desk.core.types import Matrix, Vector
+from bci_desk.decoders.base import Decoder
 from bci_desk.decoders.confidence.behaviour import Network, shipped_network
-from bci_desk.decoders.confidence.stack import StackedRegressor
-from bci_desk.decoders.interface import Classifier, FineTunes, FollowsBehaviour, Regressor
 from bci_desk.features.eyes import EyeCalibration
 from bci_desk.features.pipeline import Answer, Interruption, Output, Trial
 from bci_desk.features.recipe import LOG_RT
@@ -19,6 +18,7 @@ from bci_desk.online.checkpoint import Checkpoint
 from bci_desk.online.controls import ClassControls, RatingControls
 from bci_desk.online.correctness import Correctness
 from bci_desk.online.evidence import ClaimTests
+from bci_desk.online.guard import METHOD_FAILED, Guard
 from bci_desk.online.messages import Answered, Predicted
 from bci_desk.online.trials import (
     INTERVAL_LEVEL,
@@ -47,79 +47,119 @@ class Schedule:
         return later <= 0 or (self.label_every > 0 and later % self.label_every == 0)
 
     def describe(self) -> str:
-        labels = {0: "no further label", 1: "every label"}.get(
-            self.label_every, f"one label in {self.label_every}"
-        )
+        if self.label_every == 0:
+            labels = "no further label"
+        elif self.label_every == 1:
+            labels = "every label"
+        else:
+            labels = f"one label in {self.label_every}"
         return f"in order, {self.calibration} trials calibrate, then {labels} is revealed"
 
 
 class OnlineLoop:
     """A decoder, its controls and its baseline, which are all given the same trials.
 
-    The controls of a rated task use ``network``, or else the shipped one.
+    The controls of a rated task use ``network``, or else the shipped one. In a run, and in its
+    replay, a plug-in that fails only loses predictions. Elsewhere its errors are raised.
     """
 
-    def __init__(self, model: Model, network: Network | None = None) -> None:
+    def __init__(self, model: Model, network: Network | None = None, is_run: bool = False) -> None:
         card = model.card
         self._classes = card.classes
-        self._prior_mean = float(model.arrays["source_mean"]) if card.rated else 0.0
-        self._labels: Counter[Label] = Counter()
-        self.decoder = model.new_decoder()
-        self._columns = np.isin(card.recipe.features, card.inputs)
-        self._follower = self.decoder if isinstance(self.decoder, FollowsBehaviour) else None
-        self._controls: RatingControls | ClassControls = ClassControls(card.recipe, card.classes)
+        self._guard = Guard(card.method, is_on=is_run and bool(card.plug_in))
+        self.decoder = Decoder()  # it predicts nothing
+        self._has_started = False
+        with self._guard.attempt("start", "No trial gets a prediction."):
+            self.decoder = model.new_decoder()
+            self._has_started = True
+
+        features = np.array(card.recipe.features)
+        self._is_input = np.isin(features, card.inputs)
+        self._is_signal = self._is_input & (features != LOG_RT)
+        self._label_counts: Counter[Label] = Counter()
+        self._controls: RatingControls | ClassControls
         if card.rated:
-            lab_mean = (
-                self.decoder.lab_mean if isinstance(self.decoder, StackedRegressor) else np.nan
+            self._source_mean = float(model.arrays["source_mean"])
+            self._controls = RatingControls(
+                card.recipe, network or shipped_network(), self._source_mean, self.decoder.lab_mean
             )
-            network = network or shipped_network()
-            self._controls = RatingControls(card.recipe, network, self._prior_mean, lab_mean)
+        else:
+            self._controls = ClassControls(card.recipe, card.classes)
         self._claims = ClaimTests(card, self._scores)
-        self._is_rt = np.array(card.recipe.features) == LOG_RT
-        self._signals = self._columns & ~self._is_rt
-        self._correctness = Correctness(int(self._signals.sum()) if card.rated else 0)
+        self._correctness = Correctness(int(self._is_signal.sum()) if card.rated else 0)
 
     def predict(self, trial: Trial) -> Prediction | None:
-        if self._follower:
-            self._follower.set_choice(trial.choice)
+        """None if the trial has no features, or a plug-in has failed on it."""
+        if not self._has_started:
+            return None
+        self.decoder.set_choice(trial.choice)
         if trial.features is None:
             return None
-        X, controls = trial.features[None, self._columns], self._controls.predict(trial)
-        if self._classes:
-            found = cast(Classifier, self.decoder).predict_proba(X)[0].tolist()
-            probabilities = dict(zip(self._classes, found, strict=True))
-            commonest = max(self._classes, key=self._labels.__getitem__)
-            decided = str(self.decoder.predict(X)[0])
-            return Prediction(decided, commonest, None, probabilities, controls)
-        limits = cast(Regressor, self.decoder).interval(X, INTERVAL_LEVEL)
-        interval = None if limits is None else (float(limits[0, 0]), float(limits[0, 1]))
-        rating = float(self.decoder.predict(X)[0])
-        chance = self._correctness.predict(rating, trial.log_rt, trial.features[self._signals])
+        predict = self._predict_class if self._classes else self._predict_rating
+        with self._guard.attempt("predict a trial", "Such a trial gets no prediction."):
+            return predict(trial, trial.features)
+        return None
+
+    def _predict_class(self, trial: Trial, features: Vector) -> Prediction:
+        X = features[None, self._is_input]
+        controls = self._controls.predict(trial)
+        probabilities = self.decoder.predict_proba(X)[0].tolist()
         return Prediction(
-            rating, self._mean_rating(), interval, {}, controls, chance, self._correctness.accuracy
+            value=str(self.decoder.predict(X)[0]),
+            baseline=max(self._classes, key=lambda name: self._label_counts[name]),
+            probabilities=dict(zip(self._classes, probabilities, strict=True)),
+            controls=controls,
         )
 
-    def learn(self, trial: Trial, said: Prediction | None, label: Label | None) -> Evidence | None:
+    def _predict_rating(self, trial: Trial, features: Vector) -> Prediction:
+        X = features[None, self._is_input]
+        controls = self._controls.predict(trial)
+        limits = self.decoder.interval(X, INTERVAL_LEVEL)
+        rating = float(self.decoder.predict(X)[0])
+        return Prediction(
+            value=rating,
+            baseline=self._mean_rating(),
+            interval=None if limits is None else (float(limits[0, 0]), float(limits[0, 1])),
+            controls=controls,
+            p_correct=self._correctness.predict(rating, trial.log_rt, features[self._is_signal]),
+            accuracy=self._correctness.accuracy,
+        )
+
+    def learn(
+        self, trial: Trial, prediction: Prediction | None, label: Label | None
+    ) -> Evidence | None:
         """Call once after each prediction, with None for a label that is not revealed."""
-        if trial.features is None or said is None:
-            if self._follower:
-                self._follower.miss(trial.log_rt, np.nan if label is None else float(label))
-            self._controls.learn(trial, label, {})
-            return None
-        X, evidence = trial.features[None, self._columns], None
-        if not self._classes:
-            signals = trial.features[self._signals]
-            self._correctness.learn(float(said.value), trial.log_rt, signals, trial.correct)
-        if label is None:
-            self.decoder.observe(X)
-        else:
-            truth = np.array(self._classes) == label if self._classes else np.array([label])
-            control = self._controls.best(said.controls)
-            evidence = self._claims.test(trial, said, control, truth.astype(float))
-            self.decoder.partial_fit(X, np.array([label]))
-            self._labels[label] += 1
-        self._controls.learn(trial, label, said.controls)
+        evidence = None
+        if trial.features is not None and prediction is not None:
+            if not self._classes:
+                signals = trial.features[self._is_signal]
+                rating = float(prediction.value)
+                self._correctness.learn(rating, trial.log_rt, signals, trial.correct)
+            # The claims are tested on a decoder that has not seen this label.
+            if label is not None:
+                evidence = self._test_claims(trial, prediction, label)
+        if self._has_started:
+            with self._guard.attempt("learn a trial", "It goes on with its last fit."):
+                self._teach_decoder(trial, label)
+        self._controls.learn(trial, label, prediction.controls if prediction else {})
         return evidence
+
+    def _test_claims(self, trial: Trial, prediction: Prediction, label: Label) -> Evidence | None:
+        truth = np.array(self._classes) == label if self._classes else np.array([label])
+        control = self._controls.best(prediction.controls)
+        with self._guard.attempt("be tested on a trial", "The verdict leaves such a trial out."):
+            return self._claims.test(trial, prediction, control, truth.astype(float))
+        return None
+
+    def _teach_decoder(self, trial: Trial, label: Label | None) -> None:
+        if trial.features is None:
+            if not self._classes:
+                self.decoder.miss(trial.log_rt, np.nan if label is None else float(label))
+        elif label is None:
+            self.decoder.observe(trial.features[None, self._is_input])
+        else:
+            self._label_counts[label] += 1
+            self.decoder.partial_fit(trial.features[None, self._is_input], np.array([label]))
 
     def start_day(self) -> None:
         """The same person begins another session."""
@@ -134,54 +174,55 @@ class OnlineLoop:
                 self.start_day()
             for trial in day.trials:
                 position += 1
-                said, label = (
-                    self.predict(trial),
-                    trial.label if schedule.reveals(position) else None,
-                )
-                evidence = self.learn(trial, said, label)
+                prediction = self.predict(trial)
+                label = trial.label if schedule.reveals(position) else None
+                evidence = self.learn(trial, prediction, label)
                 phase = Phase.CALIBRATION if position <= schedule.calibration else Phase.ONLINE
-                yield outcome_of(trial, day, phase, said, evidence)
+                yield outcome_of(trial, day, phase, prediction, evidence)
 
     def gain_from_more(self, n_trials: int) -> float | None:
         """The share of squared error that more labelled trials should remove, if it can say."""
-        rated = self.decoder
-        return rated.gain_from_more(n_trials) if isinstance(rated, Regressor) else None
+        return self.decoder.gain_from_more(n_trials)
 
     @property
     def notice(self) -> str:
-        """What the experimenter should know of the decoder's last refit."""
-        return self.decoder.notice if isinstance(self.decoder, FineTunes) else ""
+        """What the experimenter should know of the decoder."""
+        return self._guard.notice or self.decoder.notice
 
     def _scores(self, features: Matrix) -> Matrix:
         """Ratings in one column, or each class's log likelihood."""
+        X = features[:, self._is_input]
         if not self._classes:
-            return self.decoder.predict(features[:, self._columns])[:, None]
-        decoder = cast(Classifier, self.decoder)
-        found = np.maximum(decoder.predict_proba(features[:, self._columns]), 1e-6)
-        return np.asarray(np.log(found / decoder.class_rates_))
+            return self.decoder.predict(X)[:, None]
+        probabilities = np.maximum(self.decoder.predict_proba(X), 1e-6)
+        return np.asarray(np.log(probabilities / self.decoder.class_rates_))
 
     def _mean_rating(self) -> float:
-        total = sum(float(rating) * count for rating, count in self._labels.items())
-        return total / self._labels.total() if self._labels else self._prior_mean
+        if not self._label_counts:
+            return self._source_mean
+        total = sum(float(rating) * count for rating, count in self._label_counts.items())
+        return total / self._label_counts.total()
 
 
 def outcome_of(
-    trial: Trial, day: Day, phase: Phase, said: Prediction | None, evidence: Evidence | None = None
+    trial: LabelledTrial,
+    day: Day,
+    phase: Phase,
+    prediction: Prediction | None,
+    evidence: Evidence | None = None,
 ) -> Outcome:
-    """Without its features, which scores do not need."""
-    known: dict[str, Any] = vars(trial) | {
-        "features": None,
-        "epoch": None,
-        "eyes": None,
-        "phase": phase,
-    }
-    answer = known["label"]
-    return Outcome(**known, prediction=said, answer=answer, evidence=evidence, session=day.session)
+    """Without its signals, which scores do not need."""
+    fields: dict[str, Any] = vars(trial) | dict.fromkeys(("features", "epoch", "eyes"))
+    fields["phase"] = phase
+    return Outcome(
+        **fields, prediction=prediction, answer=trial.label, evidence=evidence, session=day.session
+    )
 
 
 def label_of(answer: Answer) -> Label | None:
     """What a decoder may learn. In the product's tasks a rating of 0 means "I was wrong"."""
-    return answer.value if answer.is_external else answer.value or None
+    knew_it_was_wrong = not answer.value and not answer.is_external
+    return None if knew_it_was_wrong else answer.value
 
 
 def with_answer(trial: Labelled, answer: Answer) -> Labelled:
@@ -195,53 +236,71 @@ class RunDecoder:
     def __init__(
         self, model: Model, checkpoint: Checkpoint, network: Network | None = None
     ) -> None:
-        self.loop = OnlineLoop(model, network)
+        self.loop = OnlineLoop(model, network, is_run=True)
         self.outcomes: dict[int, Outcome] = {}
-        self._open: Outcome | None = None
+        self._waiting: Outcome | None = None
         for day in checkpoint.earlier_days:
             for outcome in day:
                 self.loop.learn(outcome, self.loop.predict(outcome), outcome.label)
             self.loop.start_day()
         for outcome in checkpoint.today:
-            # An earlier release had other controls. What the model itself said then still stands.
-            said = self.loop.predict(outcome)
-            if said and outcome.prediction:
-                stood = outcome.prediction
-                said = replace(said, value=stood.value, baseline=stood.baseline)
-                said = replace(said, interval=stood.interval, probabilities=stood.probabilities)
-            self._open = self.outcomes[outcome.number] = replace(outcome, prediction=said)
+            outcome = replace(outcome, prediction=self._predict_again(outcome))
+            self._await_answer(outcome)
             if outcome.number != checkpoint.unanswered:
-                self._learn(self._open)
+                self._learn(outcome)
 
     @property
     def unanswered(self) -> int | None:
         """The trial that has been predicted, and waits for its answer."""
-        return self._open.number if self._open else None
+        return self._waiting.number if self._waiting else None
 
     def take(self, output: Output) -> Predicted | Answered | None:
         if isinstance(output, EyeCalibration) or output.phase is Phase.PRACTICE:
             return None
         if isinstance(output, Trial):
             return None if output.number in self.outcomes else self._predict(output)
-        waited = output.number == self.unanswered
+        was_awaited = output.number == self.unanswered
         if isinstance(output, Interruption):
             outcome = replace(self.outcomes[output.number], interrupted=output.reason)
-        elif waited:
-            known = self.outcomes[output.number]
-            outcome = replace(with_answer(known, output), answer=output.value)
+        elif was_awaited:
+            outcome = with_answer(self.outcomes[output.number], output)
+            outcome = replace(outcome, answer=output.value)
         else:
             return None
         self.outcomes[outcome.number] = outcome
-        return Answered(self._learn(outcome) if waited else outcome)
+        return Answered(self._learn(outcome) if was_awaited else outcome)
 
     def _predict(self, trial: Trial) -> Predicted:
-        if self._open is not None:  # its answer never came
-            self._learn(self._open)
-        prediction = self.loop.predict(trial)
-        self._open = self.outcomes[trial.number] = Outcome(**vars(trial), prediction=prediction)
-        return Predicted(self._open)
+        if self._waiting is not None:  # its answer never came
+            self._learn(self._waiting)
+        outcome = Outcome(**vars(trial), prediction=self.loop.predict(trial))
+        if outcome.prediction is None and trial.features is not None:
+            outcome = replace(outcome, reason=METHOD_FAILED)
+        self._await_answer(outcome)
+        return Predicted(outcome)
+
+    def _predict_again(self, outcome: Outcome) -> Prediction | None:
+        """An earlier release had other controls. What the model itself said then still stands."""
+        again = self.loop.predict(outcome)
+        original = outcome.prediction
+        if again is None or outcome.reason == METHOD_FAILED:
+            return original
+        if original is None:
+            return again
+        return replace(
+            again,
+            value=original.value,
+            baseline=original.baseline,
+            interval=original.interval,
+            probabilities=original.probabilities,
+        )
+
+    def _await_answer(self, outcome: Outcome) -> None:
+        self._waiting = outcome
+        self.outcomes[outcome.number] = outcome
 
     def _learn(self, outcome: Outcome) -> Outcome:
         evidence = self.loop.learn(outcome, outcome.prediction, outcome.label)
-        self._open, self.outcomes[outcome.number] = None, replace(outcome, evidence=evidence)
+        self._waiting = None
+        self.outcomes[outcome.number] = replace(outcome, evidence=evidence)
         return self.outcomes[outcome.number]

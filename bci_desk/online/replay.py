@@ -86,7 +86,9 @@ def with_clock_states(run: RunFile) -> RunFile:
 def model_of(run: RunFile) -> Model | None:
     if not (logged := run.logged(ModelUsed)):
         return None
-    return model_from_base64(logged[-1].file, f"in {run.recording.path}")
+    model = model_from_base64(logged[-1].file, f"in {run.recording.path}")
+    model.card.find_method().estimator()  # it says if a plug-in or PyTorch is missing
+    return model
 
 
 def network_of(run: RunFile) -> Network | None:

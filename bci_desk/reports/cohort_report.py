@@ -12,7 +12,7 @@ from sklearn.manifold import TSNE
 from bci_desk.core.text import counted
 from bci_desk.core.types import Matrix
 from bci_desk.datasets.cohort import Cohort
-from bci_desk.decoders.methods import CROSS_VALIDATION, find_method
+from bci_desk.decoders.methods import Method, as_method
 from bci_desk.evaluation import rating_analyses, tables, teams
 from bci_desk.evaluation.leave_one_out import Evaluation
 from bci_desk.evaluation.studies import random_tables, shots
@@ -88,7 +88,7 @@ def evaluation_sections(evaluation: Evaluation) -> list[Section]:
             figures=[figures.participants_figure(evaluation)],
         ),
     ]
-    trained = [name for name in evaluation.outcomes if name not in evaluation.models]
+    trained = evaluation.methods.values()
     how = f"{_methods(trained, cohort, evaluation.design.use_rt)} {how}".strip()
     sections += [
         Section(f"Model: {m.card.title}", facts=m.card.facts()) for m in evaluation.models.values()
@@ -116,16 +116,15 @@ def write_study_report(study: Study, path: Path) -> None:
     write_report(path, "Calibration study", _banners(study.cohort), sections)
 
 
-def _methods(names: Iterable[str], cohort: Cohort, use_rt: bool) -> str:
-    def text(name: str) -> str:
-        if name == CROSS_VALIDATION:
-            return method_text(name, {}, ())
-        kind = find_method(name, cohort.rated)
-        unused = unused_features(kind, cohort.recipe, use_rt)
-        own = f" Its recipe is {kind.recipe} unless another was named." if kind.recipe else ""
-        return method_text(name, kind.estimator().get_params(), unused) + own
+def _methods(methods: Iterable[str | Method], cohort: Cohort, use_rt: bool) -> str:
+    def text(method: Method) -> str:
+        if not method.is_live:
+            return method_text(method, {}, ())
+        unused = unused_features(method, cohort.recipe, use_rt)
+        own = f" Its recipe is {method.recipe} unless another was named." if method.recipe else ""
+        return method_text(method, method.estimator().settings(), unused) + own
 
-    return " ".join(map(text, names))
+    return " ".join(text(as_method(method, cohort.rated)) for method in methods)
 
 
 def cohort_sections(cohort: Cohort, sections: list[Section], how: str) -> list[Section]:

@@ -9,7 +9,7 @@ from bci_desk.core.workers import Workers
 from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.participants import BY_NAME
 from bci_desk.datasets.sources import load_cohort
-from bci_desk.decoders.methods import DEFAULT_METHOD
+from bci_desk.decoders.built_in import DEFAULT_METHOD, method_without_sources
 from bci_desk.evaluation.leave_one_out import Design, evaluate
 from bci_desk.online.loop import Schedule
 from bci_desk.reports.cohort_report import cohort_sections, evaluation_sections
@@ -51,7 +51,7 @@ def write_group_report(
 def _sections(paths: list[Path], progress: Progress, workers: Workers) -> list[Section]:
     options = ReadOptions(participants_by=BY_NAME, waveforms=True)
     cohort = load_cohort(paths, options, part_of(progress, 0, 0.6), workers.jobs)
-    alone = "single-subject" if cohort.rated else "minimal"
+    alone = method_without_sources(cohort.rated)
     method = DEFAULT_METHOD if len(cohort.participants) > 1 else alone
     design = Design(Schedule() if cohort.rated else Schedule(0))
     try:

@@ -10,7 +10,7 @@ import jinja2
 
 from bci_desk import __version__
 from bci_desk.core.files import write_whole
-from bci_desk.decoders.methods import DEFAULT_METHOD, summary_of_method
+from bci_desk.decoders.methods import DEFAULT_METHOD, Method
 from bci_desk.evaluation import tables
 from bci_desk.features.epochs import RATE
 from bci_desk.features.recipe import Recipe
@@ -88,11 +88,11 @@ def features_text(recipe: Recipe) -> str:
     )
 
 
-def method_text(method: str, settings: Mapping[str, object], unused: tuple[str, ...]) -> str:
+def method_text(method: Method, settings: Mapping[str, object], unused: tuple[str, ...]) -> str:
     listed = ", ".join(f"{name} = {value}" for name, value in settings.items() if value is not None)
     parts = [
-        f'The method was "{method}". {summary_of_method(method)}',
-        _TRACKING if method == DEFAULT_METHOD else "",
+        f'The method was "{method.name}". {method.summary}',
+        _TRACKING if method.name == DEFAULT_METHOD else "",
         f"It did not use {', '.join(unused)}." if 0 < len(unused) < 3 else "",
         listed and f"Its settings were {listed}.",
     ]

@@ -142,7 +142,7 @@ def _methods(review: Review) -> str:
         card, n_online = review.model.card, len(online_only(review.outcomes))
         parts += [
             features_text(card.recipe),
-            method_text(card.method, card.settings, card.unused),
+            method_text(card.find_method(), card.settings, card.unused),
             f'The model was "{card.title}". After {len(review.outcomes) - n_online} calibration '
             f"trials, each of {n_online} trials was predicted before its answer was learnt.",
         ]

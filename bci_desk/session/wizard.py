@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from bci_desk.core.errors import DeskError
-from bci_desk.decoders.methods import find_method
 from bci_desk.features.eyes import EyeCalibration
 from bci_desk.features.recipe import TABLE
 from bci_desk.features.recipes import extractor_for, usual_extractor
@@ -58,7 +57,7 @@ class Choice:
 
 
 def _require_installed(model: Model) -> None:
-    find_method(model.card.method, model.card.rated).require_installed()
+    model.card.find_method().require_installed()
 
 
 class Wizard:

@@ -10,16 +10,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from bci_desk.core.errors import DeskError
 from bci_desk.datasets.cohort import Cohort
-from bci_desk.decoders.confidence.meta import MetaRidge
-from bci_desk.decoders.confidence.stack import Sources, StackedRegressor
-from bci_desk.decoders.interface import Decoder
-from bci_desk.decoders.methods import DEFAULT_METHOD
+from bci_desk.decoders.base import Decoder
+from bci_desk.decoders.methods import DEFAULT_METHOD, list_methods
 from bci_desk.decoders.summaries import each_day
 from bci_desk.features.recipe import LOG_RT
 from bci_desk.models.card import ModelCard, TrainedOn
 from bci_desk.models.library import lab_key
 from bci_desk.models.model_file import Model
-from bci_desk.training.pretraining import pretrain, settings_of, with_channels
+from bci_desk.training.pretraining import pretrain, with_channels
 
 _KEPT = {"method", "settings", "recipe", "classes", "unused"}
 
@@ -41,19 +39,19 @@ def merge(decoders: Sequence[Any], simulated: bool = False) -> Merged:
     What a decoder has learnt since ``fit``, of the person at hand, is left out.
     """
     _require_alike(decoders)
-    merged = clone(decoders[0])
-    if isinstance(merged, StackedRegressor):  # a model of format 1 says so only on its card
-        merged.sources = Sources(simulated=simulated)
-    merged.fit_merged(decoders)
-    days, offered = merged.days_, sum(len(decoder.days_) for decoder in decoders)
-    return Merged(merged, days.n_participants, len(days), days.n_trials, offered - len(days))
+    merged = clone(decoders[0]).fit_merged(decoders, simulated)
+    days = merged.source_days
+    n_offered = sum(len(decoder.source_days) for decoder in decoders)
+    return Merged(merged, days.n_participants, len(days), days.n_trials, n_offered - len(days))
 
 
 def _require_alike(decoders: Sequence[Any]) -> None:
     if not decoders:
         raise DeskError("There is no model to merge.")
-    if not all(hasattr(d, "fit_merged") for d in decoders):
-        raise DeskError("Only tracking models can be merged: the others keep no day summaries.")
+    if not all(decoder.keeps_days for decoder in decoders):
+        raise DeskError(
+            f"Only {DEFAULT_METHOD} models can be merged: the others keep no day summaries."
+        )
     if len({type(decoder) for decoder in decoders}) > 1:
         raise DeskError("A model of confidence cannot be merged with a model of classes.")
     for decoder in decoders:
@@ -61,7 +59,7 @@ def _require_alike(decoders: Sequence[Any]) -> None:
     if len(sizes := sorted({decoder.n_features_in_ for decoder in decoders})) > 1:
         counts = " and ".join(map(str, sizes))
         raise DeskError(f"Models must take the same features to be merged; these take {counts}.")
-    if any(decoder.get_params() != decoders[0].get_params() for decoder in decoders):
+    if any(decoder.settings() != decoders[0].settings() for decoder in decoders):
         raise DeskError("Models must have the same settings to be merged. Train them alike.")
     if len({d.classes_.dtype.kind in "US" for d in decoders if hasattr(d, "classes_")}) > 1:
         raise DeskError("A model with named classes cannot be merged with one that numbers them.")
@@ -82,7 +80,7 @@ def merge_models(models: Sequence[Model], name: str) -> tuple[Model, int]:
         simulated=simulated,
     )
     kept = first.model_dump(include=_KEPT)
-    kept["settings"] = settings_of(merged.decoder)
+    kept["settings"] = merged.decoder.settings()
     behaviour = next((m.card.behaviour for m in reversed(models) if m.card.behaviour), None)
     card = ModelCard(name=name, trained_on=trained_on, behaviour=behaviour, **kept)
     return Model(card, merged.decoder.pretrained_arrays()), merged.duplicates
@@ -93,8 +91,8 @@ def add_days(model: Model, cohort: Cohort, name: str) -> tuple[Model, int]:
     require_addable(model)
     known = cohort.classes and set(cohort.classes) <= set(model.card.classes)
     model.require_input(cohort.recipe, model.card.classes if known else cohort.classes)
-    if isinstance(decoder := model.new_decoder(), MetaRidge):
-        return _added_one_by_one(decoder, model.card, cohort, name)
+    if model.card.find_method().adds_days:
+        return _added_one_by_one(model.new_decoder(), model.card, cohort, name)
     new = pretrain(
         model.card.method,
         replace(cohort, classes=model.card.classes),
@@ -105,34 +103,43 @@ def add_days(model: Model, cohort: Cohort, name: str) -> tuple[Model, int]:
 
 
 def _added_one_by_one(
-    decoder: MetaRidge, card: ModelCard, cohort: Cohort, name: str
+    decoder: Decoder, card: ModelCard, cohort: Cohort, name: str
 ) -> tuple[Model, int]:
     X, y, days, people = cohort.training_arrays()
-    X, before = X[:, np.isin(card.recipe.features, card.inputs)], card.trained_on
-    n_known, doubles = decoder.seen_.n_participants if decoder.seen_ else 0, 0
-    n_days, n_trials = before.days, before.trials
+    X = X[:, np.isin(card.recipe.features, card.inputs)]
+    n_known_before = _n_known_participants(decoder)
+    n_days = card.trained_on.days
+    n_trials = card.trained_on.trials
+    n_doubles = 0
     for rows, code in each_day(days, people):
         if decoder.add_day(X[rows], y[rows], f"{lab_key()}{code}", n_days):
-            n_days, n_trials = n_days + 1, n_trials + len(rows)
+            n_days += 1
+            n_trials += len(rows)
         else:
-            doubles += 1
+            n_doubles += 1
+    n_new_participants = _n_known_participants(decoder) - n_known_before
     trained_on = TrainedOn(
-        participants=before.participants
-        + (decoder.seen_.n_participants if decoder.seen_ else 0)
-        - n_known,
+        participants=card.trained_on.participants + n_new_participants,
         days=n_days,
         trials=n_trials,
-        simulated=before.simulated or cohort.simulated,
+        simulated=card.trained_on.simulated or cohort.simulated,
     )
     new = ModelCard(name=name, trained_on=trained_on, **card.model_dump(include=_KEPT))
-    return Model(new, decoder.pretrained_arrays()), doubles
+    return Model(new, decoder.pretrained_arrays()), n_doubles
+
+
+def _n_known_participants(decoder: Decoder) -> int:
+    """A model of format 1 knows none of its own."""
+    return decoder.source_days.n_participants if decoder.source_days else 0
 
 
 def require_addable(model: Model) -> None:
-    if model.card.method not in (DEFAULT_METHOD, "meta"):
+    addable = [DEFAULT_METHOD, *(method.name for method in list_methods() if method.adds_days)]
+    if model.card.method not in addable:
         raise DeskError(
-            f'Model "{model.card.name}" uses {model.card.method}. Only {DEFAULT_METHOD} models and '
-            "meta models can take another day. Train this one again on all the days."
+            f'Model "{model.card.name}" uses {model.card.method}. Only '
+            f"{' models and '.join(addable)} models can take another day. Train this one again on "
+            "all the days."
         )
 
 

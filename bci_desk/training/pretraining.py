@@ -1,89 +1,112 @@
 """Pretraining a method on a cohort."""
 
-from collections.abc import Iterable, Sequence
-from typing import cast
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.datasets.cohort import Cohort, usable
-from bci_desk.decoders.confidence.stack import Sources, StackedRegressor
-from bci_desk.decoders.interface import Classifier, Decoder, FollowsBehaviour, KeepsDays, Regressor
-from bci_desk.decoders.methods import Method, find_method
+from bci_desk.decoders.base import Decoder, Sources
+from bci_desk.decoders.built_in import method_without_sources
+from bci_desk.decoders.methods import Method, as_method
 from bci_desk.features.recipe import LOG_RT, TABLE, Recipe
 from bci_desk.models.card import ModelCard, TrainedOn
 from bci_desk.models.model_file import Model, load_card
 
-_NEED_NO_FEATURE = ("naive", "tracking", "linear", "behaviour")
-
 
 def pretrain(
-    method: str,
+    name_or_estimator: Any,
     sources: Cohort,
     name: str = "",
     use_rt: bool = True,
     lab_key: str = "",
 ) -> Model:
-    """A model without scores.
+    """A model without scores. A method that takes epochs must be given ``Cohort.as_epochs()``.
 
     A model that will be shared needs the ``lab_key``, which hides its participants' codes.
     """
-    kind, recipe = find_method(method, sources.rated), sources.recipe
-    X, y, days, people = sources.training_arrays()
-    people = np.char.add(lab_key, people.astype(str))
-    unused = unused_features(kind, recipe, use_rt)
-    columns = ~np.isin(recipe.features, unused)
-    decoder = _estimator(kind, sources, int(columns.sum()))
-    has_network = isinstance(decoder, FollowsBehaviour)
-    if isinstance(decoder, StackedRegressor):
-        inputs = [feature for feature in recipe.features if feature not in unused]
-        choices = np.array([trial.choice for day in sources.days for trial in usable(day.trials)])
-        rt_column = inputs.index(LOG_RT) if LOG_RT in inputs else -1
-        decoder.sources = Sources(rt_column, choices, sources.simulated)
-    if isinstance(decoder, Regressor):
-        decoder.fit(X[:, columns], y, days, people)
-    else:
-        decoder.fit(X[:, columns], y, days, people, np.array(sources.classes))
-    arrays = decoder.pretrained_arrays()
-    counts = {"participants": len(set(people)), "days": len(set(days)), "trials": len(days)}
-    if kept := getattr(decoder, "days_", None):  # days too short to summarise are left out
-        counts = {"participants": kept.n_participants, "days": len(kept), "trials": kept.n_trials}
-    if method == "behaviour":  # it has learnt nothing from these sources
-        changed = {"name": name or method, "recipe": recipe, "unused": unused}
-        return Model(load_card(folders.behaviour_model()).model_copy(update=changed), arrays)
+    method = as_method(name_or_estimator, sources.rated)
+    unused = unused_features(method, sources.recipe, use_rt)
+    trials = _source_trials(sources, unused, lab_key)
+    decoder = _new_decoder(method, sources, n_inputs=trials.X.shape[1]).pretrain(trials)
     card = ModelCard(
-        name=name or method,
-        method=method,
-        settings=settings_of(decoder),
-        recipe=recipe,
+        name=name or method.name,
+        method=method.name,
+        plug_in=method.plug_in,
+        holds_trials=decoder.holds_trials,
+        settings=decoder.settings() if method.given is None else {},
+        recipe=sources.recipe,
         classes=sources.classes,
         unused=unused,
-        behaviour=load_card(folders.behaviour_model()).behaviour if has_network else None,
-        trained_on=TrainedOn(**counts, simulated=sources.simulated),
+        trained_on=_trained_on(decoder, trials),
     )
-    return Model(card, arrays)
+    if method.uses_behaviour_network:
+        shipped = load_card(folders.behaviour_model())
+        taken = ["behaviour"]
+        if method.is_behaviour_network:
+            taken += ["trained_on", "scores", "created", "software"]
+        card = card.model_copy(update={key: getattr(shipped, key) for key in taken})
+    return Model(card, decoder.pretrained_arrays(), None if method.given is None else decoder)
 
 
-def pretrain_each(methods: Sequence[str], sources: Cohort, use_rt: bool) -> dict[str, Model]:
-    """Methods that use one network share its training."""
-    trained: dict[str, Model] = {}
+def _source_trials(cohort: Cohort, unused: tuple[str, ...], lab_key: str) -> Sources:
+    X, y, days, people = cohort.training_arrays()
+    inputs = [name for name in cohort.recipe.features if name not in unused]
+    return Sources(
+        X=X[:, ~np.isin(cohort.recipe.features, unused)],
+        y=y,
+        days=days,
+        people=np.char.add(lab_key, people.astype(str)),
+        choices=np.array([trial.choice for day in cohort.days for trial in usable(day.trials)]),
+        classes=cohort.classes,
+        rt_column=inputs.index(LOG_RT) if LOG_RT in inputs else None,
+        simulated=cohort.simulated,
+    )
+
+
+def _trained_on(decoder: Decoder, trials: Sources) -> TrainedOn:
+    kept = decoder.source_days if decoder.keeps_days else None
+    if kept:  # days too short to summarise are left out
+        return TrainedOn(
+            participants=kept.n_participants,
+            days=len(kept),
+            trials=kept.n_trials,
+            simulated=trials.simulated,
+        )
+    return TrainedOn(
+        participants=len(set(trials.people)),
+        days=len(set(trials.days)),
+        trials=len(trials.y),
+        simulated=trials.simulated,
+    )
+
+
+def pretrain_each(methods: Mapping[str, Method], sources: Cohort, use_rt: bool) -> dict[str, Model]:
+    """By the same keys. Methods that use one network share its training."""
+    networks: dict[str, Model] = {}
     models = {}
-    for method in methods:
-        if (network := find_method(method, sources.rated).network or method) not in trained:
-            trained[network] = pretrain(network, sources, use_rt=use_rt)
-        card = trained[network].card.model_copy(update={"method": method, "name": method})
-        models[method] = Model(card, trained[network].arrays)
+    for key, method in methods.items():
+        if not method.network:
+            models[key] = pretrain(method, sources, use_rt=use_rt)
+            continue
+        if method.network not in networks:
+            networks[method.network] = pretrain(method.network, sources, use_rt=use_rt)
+        trained = networks[method.network]
+        card = trained.card.model_copy(update={"method": method.name, "name": method.name})
+        models[key] = replace(trained, card=card)
     return models
 
 
-def pretrain_for_all(method: str, sources: Cohort, use_rt: bool) -> Model | None:
+def pretrain_for_all(method: Method, sources: Cohort, use_rt: bool) -> Model | None:
     """A model from which ``without_person`` can take anybody out; None if there is none.
 
     The trials are then read once, and not once for each participant.
     """
     is_mixed = len({day.simulated for day in sources.days}) > 1
-    if is_mixed or not isinstance(find_method(method, sources.rated).estimator(), KeepsDays):
+    if is_mixed or not method.estimator().keeps_days:
         return None
     try:
         model = pretrain(method, sources, use_rt=use_rt)
@@ -94,57 +117,62 @@ def pretrain_for_all(method: str, sources: Cohort, use_rt: bool) -> Model | None
 
 def without_person(model: Model, person: str) -> Model:
     """Only for scoring: its card still counts that person."""
-    decoder = model.new_decoder()
-    cast(KeepsDays, decoder).fit_without(person)
-    return Model(model.card, decoder.pretrained_arrays())
+    return Model(model.card, model.new_decoder().fit_without(person).pretrained_arrays())
 
 
-def by_network(methods: Iterable[str], rated: bool) -> list[list[str]]:
-    groups: dict[str, list[str]] = {}
-    for method in methods:
-        groups.setdefault(find_method(method, rated).network or method, []).append(method)
-    return list(groups.values())
+def by_network(methods: Mapping[str, Method]) -> Iterable[dict[str, Method]]:
+    """Groups of methods that can be trained at once."""
+    groups: dict[tuple[str, str], dict[str, Method]] = {}
+    for key, method in methods.items():
+        group = ("network", method.network) if method.network else ("alone", key)
+        groups.setdefault(group, {})[key] = method
+    return groups.values()
 
 
-def unused_features(kind: Method, recipe: Recipe, use_rt: bool) -> tuple[str, ...]:
+def unused_features(method: Method, recipe: Recipe, use_rt: bool) -> tuple[str, ...]:
     has_rt = LOG_RT in recipe.features
-    takes_rt = has_rt and use_rt and (kind.uses_rt or recipe.name == TABLE)
-    if not kind.only_rt:
+    takes_rt = has_rt and use_rt and (method.uses_rt or recipe.name == TABLE)
+    if not method.only_rt:
         return (LOG_RT,) if has_rt and not takes_rt else ()
-    if not takes_rt and kind.name not in _NEED_NO_FEATURE:
+    if not takes_rt and method.needs_features:
         why = "--no-rt leaves it out" if has_rt else "the sources have none"
-        raise DeskError(f'Method "{kind.name}" takes only the response time, and {why}.')
+        raise DeskError(f'Method "{method.name}" takes only the response time, and {why}.')
     return tuple(name for name in recipe.features if name != LOG_RT or not takes_rt)
 
 
-def _estimator(kind: Method, sources: Cohort, n_inputs: int) -> Regressor | Classifier:
-    decoder = kind.estimator()
-    if not n_inputs and kind.name not in _NEED_NO_FEATURE:
+def _new_decoder(method: Method, sources: Cohort, n_inputs: int) -> Decoder:
+    if not method.is_live:
         raise DeskError(
-            f'Method "{kind.name}" needs features, and there is no rt or numeric column.'
+            f'Method "{method.name}" learns from later trials too, so it makes no model. It can '
+            "only be evaluated, in the live design."
+        )
+    decoder = method.estimator()
+    if not n_inputs and method.needs_features:
+        raise DeskError(
+            f'Method "{method.name}" needs features, and there is no rt or numeric column.'
+        )
+    if decoder.takes_epochs and not sources.recipe.epochs:
+        raise DeskError(
+            f'Method "{method.name}" takes epochs, and these trials have only features. Give it '
+            "recordings, not a table."
         )
     if decoder.needs_sources and not sources.days:
-        alone = "single-subject" if sources.rated else "minimal"
         raise DeskError(
-            f'Method "{kind.name}" learns from other participants, and the sources have only one. '
-            f"Add more participants, or use {alone}."
+            f'Method "{method.name}" learns from other participants, and the sources have only '
+            f"one. Add more participants, or use {method_without_sources(sources.rated)}."
         )
     return with_channels(decoder, sources.recipe)
 
 
-def with_channels(decoder: Regressor | Classifier, recipe: Recipe) -> Regressor | Classifier:
+def with_channels(decoder: Decoder, recipe: Recipe) -> Decoder:
     if "n_channels" in decoder.get_params() and recipe.signals:
         decoder.set_params(n_channels=len(recipe.signals))
     return decoder
 
 
-def settings_of(decoder: Decoder) -> dict[str, float]:
-    return {name: value for name, value in decoder.get_params().items() if value is not None}
-
-
 def blank_model(recipe: Recipe, classes: tuple[str, ...] = ()) -> Model:
     """No pretraining: it learns from the person at hand alone."""
-    method = "minimal" if classes else "single-subject"
+    method = method_without_sources(rated=not classes)
     return pretrain(method, Cohort(recipe, (), classes), "No pretrained model")
 
 

@@ -16,17 +16,10 @@ from bci_desk.models.model_file import Model, load_model
 from bci_desk.session.libraries import BACKGROUND
 from bci_desk.session.recovery import FinalState, earlier_run
 from bci_desk.session.wizard import Choice, Wizard
-from bci_desk.ui.online_view import UNSUPERVISED_WARNING
 from bci_desk.ui.page import Host
 from bci_desk.ui.widgets import Grid, add_item, label, listing, say, selected
 
 _BLANK = "No pretrained model"
-_NO_CALIBRATION = "ann"
-_WARNINGS = {
-    "unsupervised-certain": UNSUPERVISED_WARNING,
-    "unsupervised": UNSUPERVISED_WARNING,
-    "ssml": "SSML learns from trials without a label. If all have one, it is the same as MAML.",
-}
 
 
 def _suits(card: ModelCard, wizard: Wizard) -> bool:
@@ -66,12 +59,12 @@ class ModelPicker(QWidget):
                 self.models, f"This participant's own, from {earlier.parents[1].name}", earlier
             )
         for entry in list_models(wizard.assignment.study):
-            if (card := entry.card) and _suits(card, wizard) and not entry.needs_pytorch:
-                add_item(
-                    self.models,
-                    card.title + (": no calibration" if card.method == _NO_CALIBRATION else ""),
-                    entry,
-                )
+            if entry.card is None or not _suits(entry.card, wizard):
+                continue
+            method = entry.card.find_method()
+            if method.is_installed:
+                remark = "" if method.needs_calibration else ": no calibration"
+                add_item(self.models, entry.card.title + remark, entry)
         if knows_its_target:
             add_item(self.models, _BLANK, _BLANK)
         self.models.setCurrentRow(0)
@@ -82,7 +75,7 @@ class ModelPicker(QWidget):
             case [Entry() as entry]:
                 wizard.choice = Choice(
                     self._loading.result(),
-                    calibrate=not entry.card or entry.card.method != _NO_CALIBRATION,
+                    calibrate=not entry.card or entry.card.find_method().needs_calibration,
                 )
             case [Path() as path]:
                 self._from_earlier_day(wizard, path, then)
@@ -116,7 +109,7 @@ class ModelPicker(QWidget):
             case [Entry(card=card, path=path)] if card:
                 self._loading = BACKGROUND.submit(load_model, path)  # or the traces would stall
                 facts = card.facts(studies=False)
-                warning = _WARNINGS.get(card.method.split("-")[0], "")
+                warning = card.find_method().warning
             case [Path() as path]:
                 facts = [
                     ("Starts from", f"the model used in {path.name}, with all it learnt there")

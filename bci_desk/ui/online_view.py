@@ -18,11 +18,6 @@ from bci_desk.ui.plots import SHOWN_TRIALS, Plot, draw_erps, draw_learning, draw
 from bci_desk.ui.stepwise import Stepwise
 from bci_desk.ui.widgets import Disclosure, Grid, label, row, say
 
-UNSUPERVISED_WARNING = (
-    "Unsupervised adaptation tends to do harm where accuracy is below about 75% "
-    "(Schönleitner et al. 2020)."
-)
-
 
 class OnlineView(QWidget):
     def __init__(self) -> None:
@@ -134,6 +129,6 @@ class OnlineView(QWidget):
         details = [tables.controls_text(scores), *meanings, card.warning if card else ""]
         say(self._meanings, "\n".join(filter(None, details)))
         remarks = [*verdict.statistics[:1], verdict.eeg]
-        if card and card.method == "unsupervised" and scores.model[BALANCED] < 0.75:
-            remarks.append(UNSUPERVISED_WARNING)
+        if card and classes and scores.model[BALANCED] < card.find_method().warns_below:
+            remarks.append(card.find_method().warning)
         say(self.remarks, " ".join(filter(None, remarks)))

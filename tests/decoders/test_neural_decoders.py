@@ -10,7 +10,7 @@ from support import starter
 from bci_desk.core.errors import DeskError
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.sources import load_cohort, options_for
-from bci_desk.decoders.methods import METHODS, find_method
+from bci_desk.decoders.methods import find_method, list_methods
 from bci_desk.evaluation import leave_one_out
 from bci_desk.evaluation.studies import shots
 from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
@@ -24,7 +24,7 @@ from bci_desk.online.trials import Day, LabelledTrial
 from bci_desk.simulation.cohort import CohortPlan, write_cohort
 from bci_desk.training import pretraining
 
-NEURAL = {method.name: method for method in METHODS if method.neural}
+NEURAL = {method.name: method for method in list_methods() if method.neural}
 RECIPE = Recipe(name=TABLE, features=("a", "b", "c", "d", "e", LOG_RT))
 CLASSES = ("correct", "error")
 BRIEF = {"max_steps": 40, "max_epochs": 15, "n_folds": 1}
@@ -178,7 +178,9 @@ def test_the_papers_read_out_ignores_ratings_and_ours_follows_a_person_who_rates
 
 def test_methods_that_share_a_network_get_the_one_that_each_would_train(model_of):
     for names in (["ann-paper", "ann"], ["ssml", "maml"]):
-        shared = pretraining.pretrain_each(names, cohort_of(NEURAL[names[0]].rated), True)
+        shared = pretraining.pretrain_each(
+            {n: NEURAL[n] for n in names}, cohort_of(NEURAL[names[0]].rated), True
+        )
         for name in names:
             np.testing.assert_equal(shared[name].arrays, model_of(name).arrays)
             assert type(shared[name].new_decoder()) is type(model_of(name).new_decoder())

@@ -10,7 +10,7 @@ from sklearn.metrics import roc_auc_score
 from trial_tables import labelled_table, printed_score, rated_table, saved
 
 from bci_desk.datasets.sources import load_cohort
-from bci_desk.decoders.methods import METHODS
+from bci_desk.decoders.methods import find_method, list_methods
 from bci_desk.evaluation.leave_one_out import Design, evaluate
 from bci_desk.evaluation.statistics import mean_interval
 from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
@@ -33,7 +33,9 @@ def predict(cli, tmp_path):
     return run
 
 
-@pytest.mark.parametrize("method", [m for m in METHODS if not m.neural], ids=lambda m: m.location)
+@pytest.mark.parametrize(
+    "method", [m for m in list_methods() if m.is_live and not m.neural], ids=lambda m: m.location
+)
 def test_a_prediction_knows_neither_its_own_label_nor_any_later_trial(method, tmp_path):
     table = rated_table if method.rated else labelled_table
     model = pretrain(method.name, load_cohort([saved(table(), tmp_path / "sources.csv")]))
@@ -200,7 +202,7 @@ def test_real_p300_from_raw_waveforms(cli, data):
 )
 def test_taking_a_person_out_equals_training_without_them(tmp_path, method, table):
     cohort = load_cohort([saved(table(), tmp_path / "table.csv")])
-    everybody = pretrain_for_all(method, cohort, True)
+    everybody = pretrain_for_all(find_method(method, cohort.rated), cohort, True)
     for person in cohort.participants[:2]:
         refitted = without_person(everybody, person).arrays
         trained = pretrain(method, cohort.without(person)).arrays

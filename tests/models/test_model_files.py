@@ -12,12 +12,12 @@ from trial_tables import labelled_table, rated_table, saved
 
 from bci_desk.core.errors import DeskError
 from bci_desk.datasets.sources import load_cohort
-from bci_desk.decoders.methods import METHODS
+from bci_desk.decoders.methods import list_methods
 from bci_desk.models.model_file import load_model, model_from_bytes, save_model
 from bci_desk.online.loop import OnlineLoop, Schedule
 from bci_desk.training.pretraining import pretrain
 
-LINEAR = [method for method in METHODS if not method.neural]
+LINEAR = [method for method in list_methods() if method.is_live and not method.neural]
 
 
 @pytest.fixture
@@ -78,7 +78,7 @@ HOSTILE = {
     "no valid format version": {"format": "1"},
     'unknown method "os:system"': {"method": "os:system"},
     "not a known setting": {"hook": "print(1)"},
-    "unexpected keyword": {"settings": {"verbose": 1}},
+    "has no setting": {"settings": {"verbose": 1}},
     "not a whole number": {"settings": {"n_splits": 2.5}},
     "n_splits is not from 1": {"settings": {"n_splits": 9999}},
     "a feature that its recipe does not have": {"unused": ["x"]},

@@ -1,24 +1,24 @@
 """The interface that every decoder of classes has."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import softmax
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Array, Matrix, Vector
-from bci_desk.decoders.interface import Classifier
+from bci_desk.decoders.base import Classes, Decoder, Sources
 
 
 class TooLittleToLearn(DeskError, ValueError):
     """The sources cannot train a classifier. It is a ``ValueError`` as scikit-learn expects."""
 
 
-class ClassDecoder(ClassifierMixin, BaseEstimator):
+class ClassDecoder(ClassifierMixin, Decoder):
     """``fit`` pretrains on other people; ``partial_fit`` adds trials of the person at hand.
 
     ``predict_proba`` assumes that the classes occur at ``class_rates_``. ``predict`` takes them
@@ -27,7 +27,8 @@ class ClassDecoder(ClassifierMixin, BaseEstimator):
     depends on the trials given so far, in order, and not on how they were batched.
     """
 
-    needs_sources: ClassVar[bool] = False
+    def pretrain(self, sources: Sources) -> Self:
+        return self.fit(sources.X, sources.y, sources.days, sources.people, sources.classes)
 
     def fit(
         self,
@@ -35,7 +36,7 @@ class ClassDecoder(ClassifierMixin, BaseEstimator):
         y: Array,
         days: Array | None = None,
         people: Array | None = None,
-        classes: Sequence[Any] | Array | None = None,
+        classes: Classes | None = None,
     ) -> Self:
         """``days`` and ``people`` say where each trial is from; each day's are in time order.
 
@@ -81,15 +82,6 @@ class ClassDecoder(ClassifierMixin, BaseEstimator):
             self._observe(x)
         return self
 
-    def start_day(self) -> Self:
-        """The same person begins another session."""
-        return self
-
-    @property
-    def class_rates_(self) -> Vector:
-        """The prior probabilities in ``predict_proba`` at this moment; none is 0."""
-        return np.full(len(self.classes_), 1 / len(self.classes_))
-
     def predict_proba(self, X: Matrix) -> Matrix:
         """Probabilities of shape (n_trials, n_classes), in the order of ``classes_``."""
         evidence = self._evidence(self._valid(X))
@@ -100,18 +92,13 @@ class ClassDecoder(ClassifierMixin, BaseEstimator):
         best = self._evidence(self._valid(X)).argmax(axis=1)
         return np.asarray(self.classes_[best])
 
-    def pretrained_arrays(self) -> dict[str, Array]:
-        """What ``fit`` learnt. It holds no single trial."""
-        return {}
-
-    def restore(
-        self, arrays: Mapping[str, Array], n_features: int, classes: Sequence[Any] | Array
-    ) -> Self:
+    def restore(self, arrays: Mapping[str, Array], n_features: int, classes: Classes = ()) -> Self:
         """Take the place of ``fit``. Raises ``ValueError`` if the arrays do not belong here."""
         if len(classes) < 2 or not np.array_equal(np.unique(classes), classes):
             raise ValueError("its classes are not two or more different names in sorted order")
         self._restore(arrays, n_features, len(classes))
-        self.n_features_in_, self.classes_ = n_features, np.array(classes)
+        self.n_features_in_ = n_features
+        self.classes_ = np.array(classes)
         self._forget_person()
         return self
 
@@ -150,7 +137,3 @@ class ClassDecoder(ClassifierMixin, BaseEstimator):
     def _evidence(self, X: Matrix) -> Matrix:
         """Each class's log likelihood, up to a constant for each row."""
         raise NotImplementedError
-
-
-if TYPE_CHECKING:
-    _CONFORMS: type[Classifier] = ClassDecoder

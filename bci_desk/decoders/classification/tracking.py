@@ -32,6 +32,7 @@ class TrackingClassifier(ClassDecoder):
     """
 
     needs_sources = True
+    keeps_days = True
 
     def __init__(
         self, fewest_trials: int = 20, fewest_per_class: int = 5, n_channels: int = 0
@@ -55,7 +56,11 @@ class TrackingClassifier(ClassDecoder):
             )
         self._fit_days(summaries)
 
-    def fit_merged(self, decoders: Sequence[Self]) -> Self:
+    @property
+    def source_days(self) -> ClassDays:
+        return self.days_
+
+    def fit_merged(self, decoders: Sequence[Self], simulated: bool = False) -> Self:
         """Fit on the days that ``decoders`` were fitted on, with all their classes."""
         self.classes_ = np.unique(np.concatenate([decoder.classes_ for decoder in decoders]))
         self.n_features_in_ = decoders[0].n_features_in_

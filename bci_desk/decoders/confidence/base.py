@@ -1,28 +1,30 @@
 """The interface that every confidence decoder has."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Array, Matrix, Vector
-from bci_desk.decoders.interface import Regressor
+from bci_desk.decoders.base import Classes, Decoder, Sources
 from bci_desk.decoders.summaries import checked, checked_scaling
 
 
-class ConfidenceDecoder(RegressorMixin, BaseEstimator):
+class ConfidenceDecoder(RegressorMixin, Decoder):
     """``fit`` pretrains on other people; ``partial_fit`` adds trials of the person at hand.
 
     After any ``partial_fit`` the state depends on the trials given so far, in order, and not
     on how they were batched.
     """
 
-    needs_sources: ClassVar[bool] = False
     X_: Matrix
     y_: Vector
+
+    def pretrain(self, sources: Sources) -> Self:
+        return self.fit(sources.X, sources.y, sources.days, sources.people)
 
     def fit(
         self, X: Matrix, y: Vector, days: Array | None = None, people: Array | None = None
@@ -49,7 +51,8 @@ class ConfidenceDecoder(RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self)
         X, y = _checked(X, y, self.n_features_in_)
-        self.X_, self.y_ = np.vstack([self.X_, X]), np.concatenate([self.y_, y])
+        self.X_ = np.vstack([self.X_, X])
+        self.y_ = np.concatenate([self.y_, y])
         self._adapt()
         return self
 
@@ -65,37 +68,11 @@ class ConfidenceDecoder(RegressorMixin, BaseEstimator):
         X, _ = _checked(X, np.zeros(len(X)), self.n_features_in_)
         return np.clip(self._predict(X), 0.0, 1.0)
 
-    def observe(self, X: Matrix) -> Self:
-        """Trials of this person have passed without a label. Call it after their prediction."""
-        return self
-
-    def start_day(self) -> Self:
-        """The same person begins another session."""
-        return self
-
-    def calibrate_unordered(self, X: Matrix, y: Vector) -> Self:
-        """Learn from trials drawn at random from the day, as in Tremmel et al. (2022)."""
-        return self.partial_fit(X, y)
-
-    def interval(self, X: Matrix, level: float = 0.8) -> Matrix | None:
-        """Limits that hold each trial's rating with probability ``level``.
-
-        Returns
-        -------
-        limits : ndarray, shape (n_trials, 2), or None
-            The lower and the upper limit, from 0 to 1. It is None if the method gives none.
-        """
-        return None
-
-    def gain_from_more(self, n_trials: int) -> float | None:
-        """The share of the squared error that ``n_trials`` more labels are expected to remove."""
-        return None
-
     def pretrained_arrays(self) -> dict[str, Array]:
         """What ``fit`` learnt. It holds no single trial."""
         return {name: getattr(self, f"{name}_") for name in self._shapes(self.n_features_in_)}
 
-    def restore(self, arrays: Mapping[str, Array], n_features: int) -> Self:
+    def restore(self, arrays: Mapping[str, Array], n_features: int, classes: Classes = ()) -> Self:
         """Take the place of ``fit``. Raises ``ValueError`` if the arrays do not belong here."""
         for name, shape in self._shapes(n_features).items():
             setattr(self, f"{name}_", checked(arrays, name, shape))
@@ -134,7 +111,3 @@ def _checked(X: Any, y: Any, n_features: int | None = None) -> tuple[Matrix, Vec
     if not (np.isfinite(X).all() and np.isfinite(y).all()):
         raise ValueError("X and y must be finite: leave undecodable trials out.")
     return X, y
-
-
-if TYPE_CHECKING:
-    _CONFORMS: type[Regressor] = ConfidenceDecoder

@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from bci_desk.core import folders
 from bci_desk.core.types import Array, Matrix, Vector
+from bci_desk.decoders.base import Classes
 from bci_desk.decoders.confidence.base import ConfidenceDecoder
 from bci_desk.decoders.confidence.behaviour_inputs import INPUT_NAMES
 from bci_desk.decoders.confidence.days import ERROR_EDGES, count_errors
@@ -142,7 +143,7 @@ class Behaviour(ConfidenceDecoder):
         arrays = shipped_network().arrays() | {"source_mean": np.array(0.62)}
         return self.restore(arrays, np.shape(X)[1])
 
-    def restore(self, arrays: Mapping[str, Array], n_features: int) -> Self:
+    def restore(self, arrays: Mapping[str, Array], n_features: int, classes: Classes = ()) -> Self:
         self.network_ = Network.read(arrays)
         self.n_features_in_ = n_features
         self.source_mean_ = checked(arrays, "source_mean", ())

@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Array, Matrix, Vector
+from bci_desk.decoders.base import Classes
 from bci_desk.decoders.confidence.base import ConfidenceDecoder, _checked
 from bci_desk.decoders.confidence.days import ERROR_EDGES, RatingDays, count_errors
 from bci_desk.decoders.confidence.filter_bank import FilterBank
@@ -27,6 +28,7 @@ class LinearRegressor(ConfidenceDecoder):
     """
 
     needs_sources = True
+    keeps_days = True
 
     def __init__(self, fewest_trials: int = 20) -> None:
         self.fewest_trials = fewest_trials
@@ -56,7 +58,11 @@ class LinearRegressor(ConfidenceDecoder):
             )
         return found
 
-    def fit_merged(self, decoders: Sequence[Self]) -> Self:
+    @property
+    def source_days(self) -> RatingDays:
+        return self.days_
+
+    def fit_merged(self, decoders: Sequence[Self], simulated: bool = False) -> Self:
         """Fit on the days that ``decoders`` were fitted on."""
         return self.fit_days([decoder.days_ for decoder in decoders])
 
@@ -78,7 +84,7 @@ class LinearRegressor(ConfidenceDecoder):
     def pretrained_arrays(self) -> dict[str, Array]:
         return {"source_mean": self.source_mean_, **self.prior_.arrays(), **self.days_.arrays()}
 
-    def restore(self, arrays: Mapping[str, Array], n_features: int) -> Self:
+    def restore(self, arrays: Mapping[str, Array], n_features: int, classes: Classes = ()) -> Self:
         prior = RatingPrior.read(arrays, RatingPrior.shapes(n_features))
         prior.require_covariances()
         if not np.isclose(prior.error_shares.sum(), 1):

@@ -8,6 +8,7 @@ import numpy as np
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Array, Matrix, Vector
+from bci_desk.decoders.base import Classes
 from bci_desk.decoders.confidence.base import ConfidenceDecoder
 from bci_desk.decoders.confidence.ridge import (
     FEWEST_TO_SPLIT,
@@ -91,6 +92,10 @@ class MetaRidge(ConfidenceDecoder):
         known = (_identity(X[rows], y[rows], code) for rows, code in each_day(days, people))
         self.seen_: Days | None = Days.pooled(list(known))
 
+    @property
+    def source_days(self) -> Days | None:
+        return self.seen_
+
     def add_day(self, X: Matrix, y: Vector, person: str, n_earlier_days: int) -> bool:
         """Section 2.1: one more data set moves theta, and is not kept. False if it was there.
 
@@ -117,7 +122,7 @@ class MetaRidge(ConfidenceDecoder):
         parts = (part.arrays() for part in (self.loss_, self.seen_) if part)
         return super().pretrained_arrays() | {k: v for part in parts for k, v in part.items()}
 
-    def restore(self, arrays: Mapping[str, Array], n_features: int) -> Self:
+    def restore(self, arrays: Mapping[str, Array], n_features: int, classes: Classes = ()) -> Self:
         self.loss_ = self.seen_ = None
         if "loss_pull" in arrays:
             size = n_features + 1

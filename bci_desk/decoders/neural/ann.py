@@ -10,6 +10,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from bci_desk.core.types import Array, Mask, Matrix, Vector
+from bci_desk.decoders.base import Classes
 from bci_desk.decoders.confidence.base import ConfidenceDecoder
 from bci_desk.decoders.neural.feature_selection import N_FOLDS, fold_numbers, select_features
 from bci_desk.decoders.neural.inputs import (
@@ -175,7 +176,7 @@ class ZeroTrainingAnn(_Ann):
         assert self.network_
         return super().pretrained_arrays() | self.network_.arrays()
 
-    def restore(self, arrays: Mapping[str, Array], n_features: int) -> Self:
+    def restore(self, arrays: Mapping[str, Array], n_features: int, classes: Classes = ()) -> Self:
         self.network_ = ShallowNetwork.restore(arrays, n_features)
         return super().restore(arrays, n_features)
 

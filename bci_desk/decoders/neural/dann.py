@@ -10,6 +10,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from bci_desk.core.types import Array, Matrix, Vector
+from bci_desk.decoders.base import Classes
 from bci_desk.decoders.neural.inputs import (
     RefittingDecoder,
     fit_z_scores,
@@ -89,7 +90,7 @@ class Dann(RefittingDecoder):
         own = {"weights": as_array(self.source_weights_), "mixing": as_array(self.mixing_)}
         return super().pretrained_arrays() | own | {"scaling": self.scaling_}
 
-    def restore(self, arrays: Mapping[str, Array], n_features: int) -> Self:
+    def restore(self, arrays: Mapping[str, Array], n_features: int, classes: Classes = ()) -> Self:
         self.network_ = AdversarialNetwork(n_features)
         self.scaling_ = checked_scaling(arrays, n_features)
         self.mixing_ = checked_tensor(arrays, "mixing", (n_features, n_features))

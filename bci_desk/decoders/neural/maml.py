@@ -50,7 +50,6 @@ class Maml(ClassDecoder):
     """
 
     needs_sources = True
-    n_refits_ = n_fallbacks_ = 0
 
     backbone: int = Kind.PAPERS.value
     n_channels: int = 0
@@ -63,10 +62,6 @@ class Maml(ClassDecoder):
     centre_weight: float = 0.001
     epochs: int = 10
     seed: int = 0
-
-    @property
-    def notice(self) -> str:
-        return ""
 
     def partial_fit(self, X: Matrix, y: Array) -> Self:
         return super().partial_fit(X, y)._refit_if_due()

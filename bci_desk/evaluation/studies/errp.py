@@ -15,7 +15,7 @@ from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.participants import BY_NAME
 from bci_desk.datasets.sources import load_cohort
-from bci_desk.decoders.methods import CROSS_VALIDATION, DEFAULT_METHOD
+from bci_desk.decoders.built_in import CROSS_VALIDATION, DEFAULT_METHOD
 from bci_desk.evaluation.leave_one_out import Design, evaluate
 from bci_desk.evaluation.statistics import mean_interval
 from bci_desk.evaluation.tables import Table, as_text

@@ -5,7 +5,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -14,7 +14,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Array, Matrix, Progress, Vector, no_progress
 from bci_desk.core.workers import Workers
 from bci_desk.datasets.cohort import Cohort, usable
-from bci_desk.decoders.interface import Decoder, Regressor
+from bci_desk.decoders.base import Decoder
 from bci_desk.decoders.methods import find_method
 from bci_desk.evaluation.statistics import Comparison, compare
 from bci_desk.features.recipe import TABLE
@@ -168,7 +168,7 @@ def _day_scores(model: Model, day: Day, design: StudyDesign, seed: list[int]) ->
     scores = np.full((design.seeds, len(design.sizes), len(METRICS)), np.nan)
     weights = np.full((design.seeds, len(design.sizes), len(columns)), np.nan)
     patterns = np.full((design.seeds, len(columns)), np.nan)
-    fresh, probes = cast(Regressor, model.new_decoder()), _probes(X)
+    fresh, probes = model.new_decoder(), _probes(X)
     for draw in range(design.seeds):
         order = np.random.default_rng([*seed, draw]).permutation(len(y))
         for row, size in enumerate(design.sizes):

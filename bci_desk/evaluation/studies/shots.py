@@ -4,7 +4,6 @@ import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import cast
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Array, Matrix, Progress, Vector, no_progress
 from bci_desk.core.workers import Workers
 from bci_desk.datasets.cohort import Cohort
-from bci_desk.decoders.interface import Classifier, Decoder, FineTunes
+from bci_desk.decoders.base import Decoder
 from bci_desk.decoders.methods import find_method
 from bci_desk.evaluation.leave_one_out import Fallbacks, count_fallbacks, fallback_notices
 from bci_desk.evaluation.statistics import Comparison, compare, mean_interval
@@ -136,13 +135,14 @@ def _pairs(methods: Sequence[str]) -> tuple[tuple[str, str], ...]:
 
 def _fold(cohorts: Mapping[str, Cohort], split: Split, design: ShotDesign, embed: bool) -> _Fold:
     fold, models = _Fold(), dict[str, Model]()
-    for group in by_network(cohorts, False):
-        models |= pretrain_each(group, cohorts[group[0]].without(split.participant), design.use_rt)
+    for group in by_network({name: find_method(name, False) for name in cohorts}):
+        sources = cohorts[next(iter(group))].without(split.participant)
+        models |= pretrain_each(group, sources, design.use_rt)
     for method, cohort in cohorts.items():
         network, model, shown = find_method(method, False).network, models[method], {}
         X = split.features(cohort)[:, np.isin(model.card.recipe.features, model.card.inputs)]
         if network:
-            shown[untuned(network)] = decoder = cast(Classifier, model.new_decoder())
+            shown[untuned(network)] = decoder = model.new_decoder()
             fold.scores[untuned(network)] = np.tile(
                 _score(decoder, X, split), (design.seeds, len(design.shots), 1)
             )
@@ -154,24 +154,27 @@ def _fold(cohorts: Mapping[str, Cohort], split: Split, design: ShotDesign, embed
 
 def draws(
     model: Model, X: Matrix, split: Split, design: ShotDesign, fallbacks: Fallbacks
-) -> tuple[Array, Classifier]:
+) -> tuple[Array, Decoder]:
     """Scores, shape (seed, shots, metric); and the last decoder."""
+    calibrate = _fine_tune if model.card.find_method().network else _follow
     found = np.empty((design.seeds, len(design.shots), len(METRICS)))
     for column, shots in enumerate(design.shots):
         for seed in range(design.seeds if shots else 1):  # no shots leave nothing to draw
-            decoder = cast(Classifier, model.new_decoder())
-            _calibrate(decoder, X, split, split.draw(shots, seed))
+            decoder = model.new_decoder()
+            calibrate(decoder, X, split, split.draw(shots, seed))
             found[seed:, column] = _score(decoder, X, split)
             fallbacks.update(count_fallbacks(model.card.method, decoder))
     return found, decoder
 
 
-def _calibrate(decoder: Decoder, X: Matrix, split: Split, labelled: Array) -> None:
-    """The rest of the pool is unlabelled. A linear method gets the whole pool in time order."""
-    if isinstance(decoder, FineTunes):
-        rest = np.setdiff1d(split.pool, labelled)
-        decoder.calibrate(X[labelled], split.labels[labelled], X[rest])
-        return
+def _fine_tune(decoder: Decoder, X: Matrix, split: Split, labelled: Array) -> None:
+    """A network gets the rest of the pool at once, without labels."""
+    rest = np.setdiff1d(split.pool, labelled)
+    decoder.calibrate(X[labelled], split.labels[labelled], X[rest])
+
+
+def _follow(decoder: Decoder, X: Matrix, split: Split, labelled: Array) -> None:
+    """Any other method gets the whole pool in time order."""
     revealed, day = set(labelled.tolist()), split.keys[split.pool[0]][0]
     for row in split.pool.tolist():
         if split.keys[row][0] != day:
@@ -183,7 +186,7 @@ def _calibrate(decoder: Decoder, X: Matrix, split: Split, labelled: Array) -> No
             decoder.observe(X[[row]])
 
 
-def _score(decoder: Classifier, X: Matrix, split: Split) -> Vector:
+def _score(decoder: Decoder, X: Matrix, split: Split) -> Vector:
     """In the order of ``METRICS``. The decoder learns nothing from these trials."""
     true, probabilities = split.labels[split.scored], decoder.predict_proba(X[split.scored])
     decided = decoder.classes_[(probabilities / decoder.class_rates_).argmax(axis=1)]
@@ -199,7 +202,6 @@ def _baseline(split: Split) -> Vector:
 
 
 def _embedding(decoder: Decoder, X: Matrix, split: Split) -> Embedding:
-    assert isinstance(decoder, FineTunes)
     rows = np.sort(np.random.default_rng(0).permutation(split.scored)[:_MOST_EMBEDDED])
     return Embedding(split.participant, split.labels[rows], decoder.embed(X[rows]))
 

@@ -11,7 +11,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.tables.sheet import TABLE_SUFFIXES
 from bci_desk.core.text import counted
 from bci_desk.datasets.options import ReadOptions
-from bci_desk.decoders.methods import DEFAULT_METHOD, METHODS, is_variant, summary_of_method
+from bci_desk.decoders.methods import DEFAULT_METHOD, trainable_methods
 from bci_desk.models.model_file import Model
 from bci_desk.models.study_pack import SUFFIX, write_pack
 from bci_desk.protocols.catalogue import list_protocols
@@ -155,14 +155,15 @@ class TrainDialog(Dialog):
 
     def _list_methods(self) -> None:
         rated, before = self._is_rated(), selected(self.methods)
-        fitting = (m for m in METHODS if rated in (None, m.rated) and m.is_installed)
         self.methods.clear()
-        for name in dict.fromkeys(method.name for method in fitting):
-            if self._variants.isChecked() or not is_variant(name):
-                title = f"{name} (recommended)" if name == DEFAULT_METHOD else name
-                item = add_item(self.methods, f"{title}: {summary_of_method(name)}", name)
-                if name in (DEFAULT_METHOD, *before):
-                    self.methods.setCurrentItem(item)
+        for method in trainable_methods(rated):
+            if method.is_variant and not self._variants.isChecked():
+                continue
+            name = method.name
+            title = f"{name} (recommended)" if name == DEFAULT_METHOD else name
+            item = add_item(self.methods, f"{title}: {method.summary}", name)
+            if name in (DEFAULT_METHOD, *before):
+                self.methods.setCurrentItem(item)
         self._rt.setVisible(rated is not False)
 
     def _needs_reading_form(self) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 from PySide6.QtWidgets import QDoubleSpinBox, QFormLayout, QSpinBox, QWidget
 
 from bci_desk.core.tables.sheet import TABLE_SUFFIXES
-from bci_desk.decoders.methods import METHODS
+from bci_desk.decoders.methods import trainable_methods
 from bci_desk.models.card import ModelCard
 from bci_desk.online.trials import Outcome
 from bci_desk.session import jobs
@@ -22,7 +22,7 @@ class PlayTableDialog(Dialog):
     def __init__(self, parent: QWidget, contents: jobs.TableContents) -> None:
         super().__init__(parent, "Play a trial table", "Play")
         self._participant = combo((code, code) for code in contents.participants)
-        methods = (m for m in METHODS if m.rated == contents.rated and m.is_installed)
+        methods = trainable_methods(contents.rated)
         self._method = combo((method.name, method.name) for method in methods)
         self._calibration = QSpinBox(minimum=0, maximum=10_000, value=24 if contents.rated else 0)
         self.speed = QSpinBox(minimum=1, maximum=200, value=5, suffix=" trials a second")
