@@ -16,6 +16,7 @@ from made_files import eeg_header
 from support import STORED, load_xdf
 
 from bci_desk.core.errors import DeskError
+from bci_desk.features.recipe_file import load_recipe
 from bci_desk.models.model_file import load_model, model_from_bytes
 from bci_desk.models.study_pack import open_pack
 from bci_desk.online.replay import checkpoint_of
@@ -92,6 +93,12 @@ def test_a_model_keeps_its_card_and_arrays_and_predicts(name):
     (predicted,) = model.new_decoder().predict(np.zeros((1, len(model.card.inputs))))
     assert 0 <= predicted <= 1 if model.card.rated else predicted in model.card.classes
     assert model_from_bytes(model.to_bytes(), name).arrays.keys() == model.arrays.keys()
+
+
+def test_a_recipe_and_the_model_that_holds_it():
+    recipe = load_recipe(STORED / "recipe-1.toml")
+    assert_kept(tomllib.loads(text_of("recipe-1.toml")), recipe.model_dump(mode="json"))
+    assert load_model(STORED / "ratings-3.bcimodel").card.recipe.definition == recipe
 
 
 def test_a_montage():

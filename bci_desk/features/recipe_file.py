@@ -126,7 +126,7 @@ class RecipeDefinition(BaseModel):
     baseline: Span | None
     end_at_response: StrictBool
     channels: _Labels = ()
-    groups: dict[_Name, Annotated[_Labels, Field(min_length=1)]] = {}
+    groups: dict[_Name, _Labels] = {}
 
     def __hash__(self) -> int:
         return hash((self.name, self.lock, self.band, self.bins))
@@ -138,6 +138,11 @@ class RecipeDefinition(BaseModel):
         for name, count in Counter(self.signals).items():
             if count > 1:
                 raise ValueError(f'"{name}" is named twice among the channels and groups')
+        for name, labels in self.groups.items():
+            if not labels:
+                raise ValueError(f"groups.{name}: must name at least one channel")
+        if self.stops_before_time_0 and self.baseline and self.baseline[1] > 0:
+            raise ValueError("baseline: must end before the response, as the window does")
         if len(set(self.bins)) < len(self.bins):
             raise ValueError("bins: one of them is there twice")
         for start, stop in self.bins:
@@ -236,6 +241,10 @@ def load_recipe(path: Path) -> RecipeDefinition:
             f'Recipe {path} must say which event it locks to: lock = "marker" for classes, or '
             'lock = "stimulus" or lock = "response" for ratings.'
         )
+    groups = settings.get("groups")
+    for key in groups if isinstance(groups, dict) else ():
+        if key in RecipeDefinition.model_fields:
+            raise DeskError(f"In recipe {path}, move the line with {key} above [groups].")
     try:
         return RecipeDefinition.model_validate(_with_defaults({"name": path.stem, **settings}))
     except ValidationError as error:
@@ -248,7 +257,7 @@ def _with_defaults(written: dict[str, Any]) -> dict[str, Any]:
     settings = {"window": _USUAL_WINDOWS[lock], "band": _USUAL_BANDS[lock], **written}
     try:
         start, stop = _checked_span(_two_numbers(settings["window"]))
-    except ValueError:
+    except ValueError:  # the other defaults follow from the window, so only it is reported
         return {**settings, "bins": [(0, 1)], "baseline": None, "end_at_response": False}
 
     settings.setdefault("end_at_response", lock == "response" and stop <= 0)

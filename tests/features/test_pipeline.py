@@ -1,5 +1,7 @@
 """From samples and events to features, and to the traces' columns."""
 
+import copy
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -22,7 +24,10 @@ from bci_desk.streams.header import Chunk
 
 
 class Day:
+    keeps_epochs = False
+
     def __init__(self, task="corridor", sfreq=500.0):
+        self.recipe = usual_recipe(task == "corridor")
         self.task, self.amplifier = task, day_amplifier(Participant(3), sfreq, task)
         self.events = day_events(Participant(3), 5, task)
         chunks = list(play_day(self.amplifier, self.events))
@@ -33,7 +38,8 @@ class Day:
 
     def outputs(self, times=None, values=None, size=5000, lateness=-np.inf, more=(), delay=0):
         stream = (self.amplifier.header, self.amplifier.montage)
-        pipeline = Pipeline(*stream, make_extractor(usual_recipe(self.task == "corridor"), *stream))
+        self.extractor = make_extractor(self.recipe, *stream)
+        pipeline = Pipeline(*stream, self.extractor, keep_epochs=self.keeps_epochs)
         pipeline.amplifier_delay = delay
         whole = Chunk(
             self.times if times is None else times, self.values if values is None else values
@@ -51,6 +57,14 @@ class Day:
 
     def decode(self, *arguments, **options):
         return [out for out in self.outputs(*arguments, **options) if isinstance(out, Trial)]
+
+    def with_recipe(self, recipe):
+        """The same signal. Its trials keep their epochs."""
+        day = copy.copy(self)
+        day.recipe = recipe
+        day.keeps_epochs = True
+        day.trials = day.decode()
+        return day
 
     def around(self, trial, start, stop):
         since = self.times - self.trials[trial].time
@@ -219,4 +233,4 @@ def test_each_display_filter_removes_what_it_names(filters, hertz):
 @pytest.mark.parametrize("task", ["corridor", "cursor"])
 def test_a_trial_does_not_keep_its_epoch_in_memory(task):
     trial = Day(task, 128.0).trials[-1]
-    assert trial.features.base is None and trial.erp.base is None
+    assert trial.features.base is None and trial.erp.base is None and trial.epoch is None

@@ -10,12 +10,13 @@ from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QApplication, QLabel, QMessageBox
 from support import CAP, COUNTED_CAP, STORED
 
+from bci_desk.features.recipe_file import load_recipe
 from bci_desk.models.library import keep_model, list_models
 from bci_desk.models.model_file import load_model
 from bci_desk.protocols.catalogue import find_protocol
 from bci_desk.recording.study_notes import change_remark, load_notes
 from bci_desk.simulation.cohort import CohortPlan, write_cohort
-from bci_desk.ui.dialogs.models import TrainDialog
+from bci_desk.ui.dialogs.models import LastTraining, TrainDialog
 from bci_desk.ui.dialogs.protocol_editor import ProtocolEditor
 from bci_desk.ui.dialogs.study import ExclusionDialog, NoteDialog
 from bci_desk.ui.widgets import ask_text, confirm, ticked
@@ -74,6 +75,20 @@ def test_runs_are_scored_excluded_and_trained_on_by_task(open_desk, tmp_path, mo
     monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: False)
     later.window.attempt(partial(later.window.open_outside, tmp_path / "a.html"))
     assert "No web browser" in later.message and "a.html" in later.message
+
+
+def test_training_takes_a_recipe_file_and_offers_it_again(open_desk, monkeypatch):
+    drive = open_desk()
+    path = STORED / "recipe-1.toml"
+    monkeypatch.setattr("bci_desk.ui.dialogs.models.ask_file", lambda *question: path)
+    dialog = TrainDialog(drive.window, drive.desk, LastTraining())
+    dialog.open()
+    assert dialog.options().recipe == ""
+    drive.click(dialog.open_recipe)
+    assert dialog.recipe.currentText() == "before-the-hand"
+    again = TrainDialog(drive.window, drive.desk, dialog.as_last())
+    assert again.options().recipe == load_recipe(path)
+    dialog.close()
 
 
 def test_typing_in_a_new_dialog_goes_to_its_first_field(open_desk):

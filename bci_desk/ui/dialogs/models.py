@@ -1,7 +1,7 @@
 """The dialogs of the Models page: training a model, and making a study pack around one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +12,8 @@ from bci_desk.core.tables.sheet import TABLE_SUFFIXES
 from bci_desk.core.text import counted
 from bci_desk.datasets.options import ReadOptions
 from bci_desk.decoders.methods import DEFAULT_METHOD, trainable_methods
+from bci_desk.features.recipe_file import RECIPE_SUFFIX, RecipeDefinition
+from bci_desk.features.recipes import RecipeChoice, resolve_recipe
 from bci_desk.models.model_file import Model
 from bci_desk.models.study_pack import SUFFIX, write_pack
 from bci_desk.protocols.catalogue import list_protocols
@@ -25,7 +27,9 @@ from bci_desk.session.processes.job import Work
 from bci_desk.ui.dialogs.base import Dialog
 from bci_desk.ui.dialogs.reading import ReadingForm, are_from_elsewhere
 from bci_desk.ui.widgets import (
+    Boxed,
     add_item,
+    ask_file,
     ask_files,
     ask_folder,
     ask_new_file,
@@ -92,6 +96,10 @@ class TrainDialog(Dialog):
         self.body.addWidget(self.methods)
         self.body.addLayout(row(self._rt, self._variants, None))
         self.body.addLayout(form := QFormLayout())
+        self.recipe = combo([("The method's usual one", "")])
+        self._offer_recipe(last.options.recipe)
+        self.open_recipe = self.button("Open…", self._open_recipe)
+        form.addRow("Recipe (--recipe)", row(self.recipe, self.open_recipe, grow=self.recipe))
         form.addRow("Class markers (--events)", self.events)
         self.reading = ReadingForm(self, form, desk.montages(), last.options)
         self._offered: set[Path] = set()
@@ -110,7 +118,8 @@ class TrainDialog(Dialog):
 
     def options(self) -> ReadOptions:
         events = tuple(name.strip() for name in self.events.text().split(",") if name.strip())
-        return self.reading.options(events) if self._needs_reading_form() else ReadOptions()
+        options = self.reading.options(events) if self._needs_reading_form() else ReadOptions()
+        return replace(options, recipe=chosen(self.recipe))
 
     def as_last(self) -> LastTraining:
         return LastTraining(
@@ -176,6 +185,15 @@ class TrainDialog(Dialog):
             self._offered.update(new)
             inside = (runs_in(path)[:1] if path.is_dir() else [path] for path in new)
             self.reading.offer_streams_of([path for own in inside for path in own])
+
+    def _open_recipe(self) -> None:
+        if path := ask_file(self, "Open a recipe", f"Recipes (*{RECIPE_SUFFIX})"):
+            self._offer_recipe(resolve_recipe(path))
+
+    def _offer_recipe(self, recipe: RecipeChoice) -> None:
+        if isinstance(recipe, RecipeDefinition):
+            self.recipe.addItem(recipe.name, Boxed(recipe))
+            self.recipe.setCurrentIndex(self.recipe.count() - 1)
 
     def _add_files(self) -> None:
         self.add(ask_files(self, "Recordings or trial tables", SOURCE_KINDS))
