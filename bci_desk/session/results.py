@@ -2,8 +2,6 @@
 
 import time
 from dataclasses import dataclass, field
-from itertools import islice
-from typing import NamedTuple
 
 from bci_desk.features.eyes import EyeCalibration
 from bci_desk.models.card import ModelCard
@@ -13,14 +11,6 @@ from bci_desk.online.tally import TaskTally
 from bci_desk.online.trials import Outcome
 from bci_desk.online.verdict import Verdict, verdict_of
 from bci_desk.streams.events import Event
-
-_OPEN_TRIALS = 2
-
-
-class _Judged(NamedTuple):
-    version: int
-    summary: Summary
-    verdict: Verdict
 
 
 @dataclass
@@ -38,9 +28,7 @@ class Results:
     marks: list[Event] = field(default_factory=list)
     """Task events that the traces have not shown yet."""
     _heard: set[tuple[str, float]] = field(default_factory=set)
-    _judged: _Judged | None = None
-    _earlier: Summary | None = None
-    """Of all the trials but the latest few, which may still change."""
+    _summary: tuple[int, Summary] | None = None
 
     @property
     def listed(self) -> list[Outcome]:
@@ -48,14 +36,15 @@ class Results:
 
     @property
     def summary(self) -> Summary:
-        return self._current().summary
+        """It is worked out once for each ``version``."""
+        if self._summary is None or self._summary[0] != self.version:
+            classes = self.card.classes if self.card else ()
+            self._summary = (self.version, Summary.of(self.listed, classes))
+        return self._summary[1]
 
     @property
     def verdict(self) -> Verdict:
-        return self._current().verdict
-
-    def latest(self, n: int) -> list[Outcome]:
-        return list(islice(reversed(self.outcomes.values()), n))[::-1]
+        return verdict_of(self.summary)
 
     def take(self, update: Event | EyeCalibration | Predicted | Answered | Gain) -> None:
         """A decoder that catches up tells again what an earlier one has told."""
@@ -76,22 +65,8 @@ class Results:
                 self.gain = update.share
 
     def add(self, outcome: Outcome, key: int | None = None) -> None:
-        key = outcome.number if key is None else key
-        if key in self.outcomes and key not in islice(reversed(self.outcomes), _OPEN_TRIALS):
-            self._earlier = None
-        self.outcomes[key] = outcome
+        self.outcomes[outcome.number if key is None else key] = outcome
         self.version += 1
-
-    def _current(self) -> _Judged:
-        if self._judged is None or self._judged.version != self.version:
-            classes = self.card.classes if self.card else ()
-            if self._earlier is None or self._earlier.columns.classes != classes:
-                self._earlier = Summary.of([], classes)
-            new = self.latest(len(self.outcomes) - self._earlier.n_trials)
-            self._earlier += Summary.of(new[:-_OPEN_TRIALS], classes)
-            summary = self._earlier + Summary.of(new[-_OPEN_TRIALS:], classes)
-            self._judged = _Judged(self.version, summary, verdict_of(summary))
-        return self._judged
 
     def is_settled(self, number: int) -> bool:
         """Whether nothing more will be learnt of this trial."""
@@ -105,8 +80,11 @@ class Playback:
     def __init__(
         self, title: str, card: ModelCard, outcomes: list[Outcome], trials_per_second: float
     ) -> None:
-        self.title, self.results, self._outcomes = title, Results(card), outcomes
-        self._rate, self._started = trials_per_second, time.monotonic()
+        self.title = title
+        self.results = Results(card)
+        self._outcomes = outcomes
+        self._rate = trials_per_second
+        self._started = time.monotonic()
 
     def poll(self) -> Results:
         due = min(int((time.monotonic() - self._started) * self._rate) + 1, len(self._outcomes))

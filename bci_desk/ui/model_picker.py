@@ -115,4 +115,4 @@ class ModelPicker(QWidget):
                     ("Starts from", f"the model used in {path.name}, with all it learnt there")
                 ]
         say(self.warning, warning)
-        self.card.show_rows_soon(facts)
+        self.card.show_rows(facts)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
     QComboBox,
     QFileDialog,
@@ -25,8 +25,6 @@ from PySide6.QtWidgets import (
 )
 
 DATA = Qt.ItemDataRole.UserRole
-
-_SOON_MS = 20
 
 
 def label(text: str = "", role: str = "", wrap: bool = True) -> QLabel:
@@ -165,10 +163,6 @@ class Grid(QWidget):
         self._layout.setHorizontalSpacing(12)
         self._layout.setVerticalSpacing(3)
         self._cells: dict[tuple[int, int], QLabel] = {}
-
-    def show_rows_soon(self, rows: Sequence[Sequence[str]]) -> None:
-        """For many long texts, which would hold up the click that asks for them."""
-        QTimer.singleShot(_SOON_MS, self, lambda: self.show_rows(rows))
 
     def show_rows(self, rows: Sequence[Sequence[str]]) -> None:
         texts = {(r, c): text for r, cells in enumerate(rows) for c, text in enumerate(cells)}

@@ -91,11 +91,8 @@ class MainWindow(QMainWindow):
         self._seen_online: Run | None = None
         self._seen_ended: Run | None = None
         self._timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
-        self._timer.timeout.connect(lambda: self._guarded(self._tick))
+        self._timer.timeout.connect(self._tick)
         self._timer.start()
-        # Between two frames of the traces, so that their costs do not add up to one long wait.
-        self._refresher = QTimer(self, interval=FRAME_MS // 3, singleShot=True)
-        self._refresher.timeout.connect(lambda: self._guarded(self._refresh))
         self.go_to("Participant")
 
     @property
@@ -191,7 +188,6 @@ class MainWindow(QMainWindow):
     def shut_down(self) -> None:
         """Without asking. A run is ended properly."""
         self._timer.stop()
-        self._refresher.stop()
         for bar in self.jobs:
             bar.cancel()
         self.desk.close()
@@ -297,11 +293,10 @@ class MainWindow(QMainWindow):
         self.tell(text)
 
     def _tick(self) -> None:
-        rows, marks = self.desk.poll()
-        self.traces.show_new(self.desk.monitor, rows, marks)
+        self._guarded(lambda: self.traces.show_new(self.desk.monitor, *self.desk.poll()))
         self._frames += 1
         if self._frames % _FRAMES_PER_REFRESH == 0:
-            self._refresher.start()
+            self._guarded(self._refresh)
 
     def _refresh(self) -> None:
         if run := self.desk.run:

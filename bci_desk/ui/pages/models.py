@@ -99,7 +99,7 @@ class ModelsPage(Page):
             for e in entries
         ]
         names = dict.fromkeys(name for column in columns for name in column)
-        self.cards.show_rows_soon(
+        self.cards.show_rows(
             [[name, *(column.get(name, "–") for column in columns)] for name in names]
         )
 
