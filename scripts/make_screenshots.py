@@ -41,7 +41,7 @@ def scene_of(window: MainWindow) -> str:
         shown = halfway or wizard.step is not Step.CALIBRATION
         return wizard.step.name.lower() if shown else ""
     if window.page is window.run:
-        return "run" if run and wizard and run.results.answered >= wizard.n_total - 2 else ""
+        return "run" if run and wizard and run.results.answered >= wizard.blocks.n_total - 2 else ""
     return window.page.title.lower()
 
 

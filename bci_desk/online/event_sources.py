@@ -51,7 +51,8 @@ class ClockWatch:
 
     def new_state(self, resets: int) -> ClockState | None:
         """Every few seconds, and at once when the stamps have jumped back."""
-        last, now = self._logged, clock()
+        last = self._logged
+        now = clock()
         if last and last.resets == resets and now < last.time + _REFRESH_SECONDS:
             return None
         self._logged = ClockState(self.offset, resets, time=now)

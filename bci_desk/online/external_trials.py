@@ -41,7 +41,8 @@ class ExternalTrials:
     def __init__(self, markers: Markers, n_calibration: int = 0, first_trial: int = 1) -> None:
         self.ignored: Counter[str] = Counter()
         """The markers that fitted no trial, by why."""
-        self._markers, self._n_calibration = markers, n_calibration
+        self._markers = markers
+        self._n_calibration = n_calibration
         self._trial: _OpenTrial | None = None
         self._number = first_trial - 1
         self._latest = float("-inf")
@@ -63,8 +64,9 @@ class ExternalTrials:
 
     def finish(self) -> list[Event]:
         """What the last trial still waits for will not come."""
-        found, self._trial = [*self._close(self._latest)], None
-        return found
+        last_events = [*self._close(self._latest)]
+        self._trial = None
+        return last_events
 
     def _take(self, time: float, role: Role, text: str) -> Iterator[Event]:
         trial = self._trial
@@ -101,7 +103,8 @@ class ExternalTrials:
         if not trial or trial.response is not None or time - (trial.stimulus or 0) > _LONGEST_RT:
             yield from self._close(time)
             trial = self._begin()
-        trial.response, details = time, trial.details.copy()
+        trial.response = time
+        details = trial.details.copy()
         if trial.stimulus is None:
             details["left_out"] = _NO_STIMULUS
         else:

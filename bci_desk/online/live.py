@@ -231,7 +231,8 @@ class OnlineDecoder:
             self._move()
 
     def _publish(self, outcome: Outcome) -> None:
-        prediction, now = outcome.prediction, clock()
+        prediction = outcome.prediction
+        now = clock()
         if prediction is not None and outcome.phase is Phase.ONLINE:
             extra = prediction.probabilities.values() or prediction.interval or (nan, nan)
             sample = [outcome.number, prediction.level, *extra]

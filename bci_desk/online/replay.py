@@ -161,7 +161,8 @@ def outputs_so_far(
         if first:
             if (start := _start_in(chunk, first[0])) is None:
                 continue
-            chunk, first = chunk[start:], []
+            chunk = chunk[start:]
+            first = []
         yield from pipeline.add_chunk(chunk)
 
 
@@ -181,7 +182,8 @@ def _clock_states(run: RunFile) -> Iterator[ClockState]:
 
     Format 1 also counted a late chunk as a reset. A true reset shows in the offset.
     """
-    resets, offset = 0, math.inf
+    resets = 0
+    offset = math.inf
     for state in run.logged(ClockState, after=Checkpoint):
         if not state.fault:
             resets += state.offset > offset + RESET_SECONDS

@@ -68,7 +68,8 @@ class TaskTally:
     def correction_text(self) -> str:
         if not self.moves:
             return ""
-        kept, wrong = self.right_moves - self.right_undone, self.moves - self.right_moves
+        kept = self.right_moves - self.right_undone
+        wrong = self.moves - self.right_moves
         return (
             f"Of {self.moves} moves, {self.right_moves / self.moves:.0%} reached the target "
             f"without the correction and {kept / self.moves:.0%} with it. It undid "

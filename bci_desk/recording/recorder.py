@@ -256,7 +256,8 @@ class Recorder:
             waiting = [track for track in waiting if not self._is_ready(track, any_clock)]
 
     def _is_ready(self, track: _Track, any_clock: bool) -> bool:
-        header, offset = track.subscription.header, track.subscription.measured_offset()
+        header = track.subscription.header
+        offset = track.subscription.measured_offset()
         if offset is None or (header.is_signal and track.ahead is None):
             return False
         ahead = 0.0 if track.ahead is None else track.ahead + offset
@@ -274,7 +275,8 @@ class Recorder:
         subscriptions = (track.subscription for track in self._tracks)
         alive = {_device(s.header) for s in subscriptions if s.header.is_signal and s.received}
         for track in waiting:
-            subscription, header = track.subscription, track.subscription.header
+            subscription = track.subscription
+            header = track.subscription.header
             if track.ahead and not abs(track.ahead) <= FARTHEST_STAMP_SECONDS and not any_clock:
                 raise DeskError(
                     f"{_unmeasured(header)} Its time stamps are {abs(track.ahead):.0f} s away from "

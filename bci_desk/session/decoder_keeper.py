@@ -148,7 +148,8 @@ class DecoderKeeper:
             self.link.child.send(order)
 
     def _fault(self, is_all_recorded: bool) -> str:
-        link, state = self.link, self.state
+        link = self.link
+        state = self.state
         if link.error:
             return link.error
         if self._launching.seconds_while(state is DecoderState.LAUNCHING) > _LAUNCH_SECONDS:

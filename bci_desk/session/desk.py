@@ -6,10 +6,8 @@ from pathlib import Path
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Matrix
-from bci_desk.features.quality import Quality
 from bci_desk.models.study_pack import MONTAGE
 from bci_desk.protocols.languages import translated
-from bci_desk.recording.recorder import disk_warning
 from bci_desk.recording.study import packed_files
 from bci_desk.session.libraries import scipy_is_loading
 from bci_desk.session.monitor import Monitor
@@ -30,14 +28,14 @@ from bci_desk.streams.montage import Montage
 from bci_desk.streams.presets import fit_montage, load_montage, presets, remember_montage
 
 _COMPANIONS_SECONDS = 1.0
-_MOST_NAMED = 8
 
 
 class Desk:
     """Call ``poll`` at the frame rate of the traces."""
 
     def __init__(self, settings: Settings, demo: Demo | None = None) -> None:
-        self.settings, self.demo = settings, demo
+        self.settings = settings
+        self.demo = demo
         self.simulator = demo.start_amplifier() if demo else None
         self.simulate_participant = demo is not None
         self.replayer: Replayer | None = None
@@ -49,7 +47,8 @@ class Desk:
         self._recorded: tuple[Path, str, int] | None = None
         """The study, participant and day of the last run, to which the bad marks belong."""
         self._offered_with: set[tuple[str, ...]] = set()
-        self._finder, self._companions_due = Finder(), 0.0
+        self._finder = Finder()
+        self._companions_due = 0.0
 
     @property
     def run(self) -> Run | None:
@@ -94,7 +93,8 @@ class Desk:
             self.replayer.child.stop(0)
         if self.monitor and (path or self.monitor.header.replayed):
             self.monitor.close()
-            self.monitor, self.extras = None, ()
+            self.monitor = None
+            self.extras = ()
         self.replayer = Replayer(path) if path else None
 
     def choose_extras(self, extras: list[StreamHeader]) -> None:
@@ -138,7 +138,8 @@ class Desk:
 
     def resume(self, state: FinalState) -> None:
         self.require_idle()
-        assignment, self._resumed = state.assignment(self.settings.study), state
+        assignment = state.assignment(self.settings.study)
+        self._resumed = state
         self._begin(Wizard(assignment, self._plan, self.pool, state.model, state.checkpoint))
 
     def unassign(self) -> None:
@@ -180,7 +181,8 @@ class Desk:
         if not self.recording and time.monotonic() > self._companions_due:
             self._add_companions()
         rows = self.monitor.poll()
-        marks, self.monitor.marks = marks + self.monitor.marks, []
+        marks = marks + self.monitor.marks
+        self.monitor.marks = []
         return rows, marks
 
     def close(self) -> None:
@@ -246,15 +248,18 @@ class Desk:
 
     def _plan(self) -> RunPlan:
         assert self.wizard is not None
-        monitor, assignment = self.live_monitor(), self.wizard.assignment
+        monitor = self.live_monitor()
+        assignment = self.wizard.assignment
         if problem := self.missing_extra():
             raise DeskError(problem)
         if self._resumed:
-            montage, marked = self._resumed.montage_for(monitor.header), self._resumed.bad_labels
+            montage = self._resumed.montage_for(monitor.header)
+            marked = self._resumed.bad_labels
             monitor.set_montage(montage.with_bad(set(marked)))
         else:
             assert monitor.montage is not None
-            montage, marked = monitor.montage, frozenset()
+            montage = monitor.montage
+            marked = frozenset()
         self._recorded = (assignment.study, assignment.participant, assignment.day)
         plan = RunPlan(assignment, monitor.header, montage, self.extras, self.task_setup())
         if assignment.file is None:
@@ -267,56 +272,3 @@ class Desk:
         return replace(
             plan, classes=classes, amplifier_delay=delay, timing=timing, marked_bad=marked
         )
-
-
-def unmarked_poor(desk: Desk) -> dict[str, Quality]:
-    monitor = desk.monitor
-    if monitor is None or monitor.quality is None or monitor.montage is None:
-        return {}
-    return {
-        k: why for k, why in monitor.quality.poor.items() if k not in monitor.montage.bad_labels
-    }
-
-
-def signal_findings(desk: Desk) -> list[str]:
-    monitor, wizard = desk.monitor, desk.wizard
-    if monitor is None or wizard is None:
-        return ["No amplifier is chosen yet. Pick one on the Signals page."]
-    if monitor.quality is None or monitor.montage is None:
-        return [monitor.problem or "Measuring the signal."]
-    poor, bad = unmarked_poor(desk), sorted(monitor.montage.bad_labels)
-    named = ", ".join(f"{label} ({why})" for label, why in list(poor.items())[:_MOST_NAMED])
-    found = [
-        f"Poor signal on {len(poor)} of {len(monitor.quality.by_label)} electrodes: {named}"
-        f"{', ...' if len(poor) > _MOST_NAMED else ''}. Improve them, or mark them bad."
-        if poor
-        else "The signal is good on every electrode in use.",
-        (f"Marked bad, recorded but not decoded: {', '.join(bad)}." if bad else ""),
-        monitor.quality.unit_problem,
-        desk.missing_extra(),
-        (
-            "The stream names no unit, and is taken as µV. Confirm it in the montage."
-            if monitor.montage.unit_unknown
-            else ""
-        ),
-        _timing_finding(desk, monitor.header) if wizard.protocol else "",
-        disk_warning(
-            wizard.assignment.study, [monitor.header, *desk.extras], wizard.assignment.minutes
-        ),
-    ]
-    return list(filter(None, found))
-
-
-def _timing_finding(desk: Desk, amplifier: StreamHeader) -> str:
-    timing = desk.settings.timing_for(amplifier)
-    if timing is None and desk.settings.timing:
-        return (
-            "The timing check was made with another amplifier, sampling rate or screen, so no "
-            "delay is corrected in this run. Repeat it under Desk → Set-up."
-        )
-    if timing is not None and timing.pixels is None:
-        return (
-            "The timing check was made by an earlier release, which did not note the sampling "
-            "rate and could miss a large delay. Repeat it under Desk → Set-up."
-        )
-    return ""

@@ -18,7 +18,8 @@ from bci_desk.simulation.participant import Participant
 from bci_desk.streams.header import StreamHeader
 from bci_desk.streams.montage import Montage
 
-RECORD_ONLY, LISTEN_ONLY = "record", "listen"
+RECORD_ONLY = "record"
+LISTEN_ONLY = "listen"
 _OPEN_ENDED_MINUTES = 60.0
 # A person of middling skill, who is in no cohort that a starter model is trained on.
 _FIRST_SEED = 900_005
@@ -80,7 +81,8 @@ class RunPlan:
         return self.amplifier.simulated or self.task_setup.simulated is not None
 
     def info(self, continues: str) -> RunInfo:
-        who, file = self.assignment, self.assignment.file
+        who = self.assignment
+        file = self.assignment.file
         has_files = file is not None and any(file.protocol.files(file.path.parent))
         protocol = file.protocol if file else who.external
         return RunInfo(

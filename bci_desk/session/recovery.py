@@ -63,7 +63,8 @@ def leftovers(study: Path) -> Leftovers:
 
 def earlier_run(assignment: Assignment) -> Path | None:
     """The participant's last run of this protocol on an earlier day."""
-    study, code = assignment.study, assignment.participant
+    study = assignment.study
+    code = assignment.participant
     task = "_task-" + "".join(filter(str.isalnum, assignment.task_name)) + "_"
     days = (day for day in days_of(study, code) if day < assignment.day)
     runs = [path for day in days for path in day_files(study, code, day) if task in path.name]

@@ -182,7 +182,9 @@ class Run:
             self._hold_task(self.task)
 
     def _act(self) -> None:
-        task, decoder, recording = self.task, self.decoder, self.recording
+        task = self.task
+        decoder = self.decoder
+        recording = self.recording
         match self.state:
             case RunState.LAUNCHING:
                 is_loading = decoder and decoder.state is DecoderState.LAUNCHING
@@ -218,7 +220,9 @@ class Run:
         """The state changes first, so that an error cannot keep the run in the old one."""
         self.state = state
         self._entered_at = self.clock()
-        task, decoder, recording = self.task, self.decoder, self.recording
+        task = self.task
+        decoder = self.decoder
+        recording = self.recording
         match state:
             case RunState.OPENING:
                 self._open_file()

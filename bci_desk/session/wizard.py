@@ -16,6 +16,7 @@ from bci_desk.online.verdict import Advice, Recommendation, recommend
 from bci_desk.protocols.catalogue import keep_external
 from bci_desk.protocols.external import ExternalProtocol
 from bci_desk.recording.study import require_room_for_names
+from bci_desk.session.blocks import Blocks
 from bci_desk.session.decoder_keeper import DecoderState
 from bci_desk.session.plan import Assignment, RunPlan
 from bci_desk.session.processes.children import ProcessPool
@@ -84,9 +85,6 @@ class Wizard:
         self.busy = False
         self.result = ""
         """What the last step found."""
-        self.block = max((outcome.block or 0 for outcome in checkpoint.today), default=0)
-        self.n_done = max((outcome.number for outcome in checkpoint.today), default=0)
-        """Main trials that have been run or ordered."""
         self._make_plan = make_plan
         self._pool = pool
         self._model = model
@@ -94,11 +92,7 @@ class Wizard:
         self._clock = clock
         self._waiting = Stopwatch(clock)
         self._eyes_ordered_at = -math.inf
-        self._n_practice = 0
-        self._instructed = False
-        trials = self.protocol and self.protocol.trials
-        self.n_calibration = max(trials.calibration, self.n_done) if trials else 0
-        self.n_total = trials.total if trials else 0
+        self._blocks = Blocks(self.protocol, checkpoint.today) if self.protocol else None
         self.steps = self._steps()
         self.step = self.steps[0]
         self.n_steps_done = 0
@@ -109,19 +103,19 @@ class Wizard:
         return self.run is not None and not self.run.ended
 
     @property
-    def n_blocks(self) -> int:
-        """As planned at this moment. Calibration ends with a block, even if that is short."""
-        assert self.protocol is not None
-        calibrating = Step.CALIBRATION in self.steps and self.step is not Step.ONLINE
-        first = max(self.n_calibration - self.n_done, 0) if calibrating else 0
-        parts = (first, max(self.n_total - self.n_done - first, 0))
-        return self.block + sum(-(-n // self.protocol.trials.per_block) for n in parts)
+    def blocks(self) -> Blocks:
+        """Only the desk's own tasks have them."""
+        assert self._blocks is not None
+        return self._blocks
 
-    def minutes_left(self) -> float:
-        assert self.protocol is not None
-        n_begun = max(self.run.results.outcomes, default=0) if self.run else 0
-        seconds = max(self.n_total - n_begun, 0) * self.protocol.trial_seconds()
-        return (seconds + (self.n_blocks - self.block) * self.protocol.trials.rest_seconds) / 60
+    @property
+    def n_calibration(self) -> int:
+        external = self.assignment.external
+        return external.calibration if external else self.blocks.n_calibration
+
+    @property
+    def is_calibrating(self) -> bool:
+        return Step.CALIBRATION in self.steps and self.step is not Step.ONLINE
 
     def actions(self) -> list[Action]:
         """What can be done now; the first is the obvious one."""
@@ -148,24 +142,18 @@ class Wizard:
             case Step.CALIBRATION if self.protocol:
                 return [Action("Start calibration", self._next_block)]
             case Step.VERDICT:
-                online = Action(Advice.GO_ONLINE, self.go_online)
-                more = (
-                    [Action(Advice.COLLECT_MORE, self._collect_more)] if self._more_trials() else []
-                )
-                first = self.recommendation().advice is Advice.GO_ONLINE
-                return [online, *more] if first else [*more, online]
+                return self._verdict_actions()
             case Step.ONLINE if self.protocol:
                 return [Action("Start the trials", self._next_block)]
         return []
 
     def recommendation(self) -> Recommendation:
         """What to do after the calibration so far."""
-        assert self.run is not None and self.protocol is not None
-        later = range(self.n_done + 1, max(self.n_total, self.n_done + 1) + 1)
-        labels_go_on = any(self.protocol.rates(trial, online=True) for trial in later)
-        found = recommend(self.run.results.verdict, self.run.results.gain, labels_go_on)
-        if found.advice is Advice.GO_ONLINE or self._more_trials():
-            return found
+        assert self.run is not None
+        results = self.run.results
+        recommendation = recommend(results.verdict, results.gain, self.blocks.has_labels_online)
+        if recommendation.advice is Advice.GO_ONLINE or self.blocks.n_more_calibration:
+            return recommendation
         return Recommendation(Advice.GO_ONLINE, "The protocol has no trials left to calibrate on.")
 
     def poll(self) -> None:
@@ -195,7 +183,7 @@ class Wizard:
         self.step = Step.ENDED
 
     def _has_no_trials_left(self, run: Run) -> bool:
-        return run.task is None or (self.n_done >= self.n_total and not run.task.busy)
+        return run.task is None or not (self.blocks.n_left(Phase.ONLINE) or run.task.busy)
 
     def _follow_other_program(self, run: Run) -> None:
         """It does not wait, so there is no verdict to act on."""
@@ -207,14 +195,15 @@ class Wizard:
             return [Step.MARKERS, Step.MODEL, Step.SIGNAL, Step.CALIBRATION, Step.ONLINE]
         if self.protocol is None:
             return [*([Step.MODEL] if self.assignment.listening else []), Step.SIGNAL, Step.ONLINE]
-        checkpoint, trials = self._checkpoint, self.protocol.trials
+        checkpoint = self._checkpoint
+        trials = self.protocol.trials
         calibrates = trials.calibration > 0 and not online_only(checkpoint.today)
         wanted = {
             Step.SIGNAL: True,
             Step.EYES: checkpoint.eye_weights is None and self._model is None,
             Step.PRACTICE: trials.practice > 0 and self._model is None,
             Step.MODEL: self._model is None,
-            Step.CALIBRATION: calibrates and self.n_done < trials.calibration,
+            Step.CALIBRATION: calibrates and self.blocks.n_ordered < trials.calibration,
             Step.VERDICT: calibrates,
             Step.ONLINE: True,
         }
@@ -224,7 +213,8 @@ class Wizard:
         self.step = self.steps[self.steps.index(self.step) + 1]
 
     def _go_back(self) -> None:
-        self.step, self.result = self.steps[self.steps.index(self.step) - 1], ""
+        self.step = self.steps[self.steps.index(self.step) - 1]
+        self.result = ""
 
     def _use_mapping(self) -> None:
         if (mapping := self.mapping) is None or not mapping.markers.rating:
@@ -232,11 +222,11 @@ class Wizard:
         if mapping != self.assignment.external:
             keep_external(mapping, self.assignment.external)
         self.assignment = replace(self.assignment, external=mapping)
-        self.n_calibration = mapping.calibration
         self._advance()
 
     def _start(self) -> None:
-        plan, who = self._make_plan(), self.assignment
+        plan = self._make_plan()
+        who = self.assignment
         require_room_for_names(who.study, who.participant, who.day, who.task_name)
         if self._model:
             _require_installed(self._model)
@@ -251,6 +241,14 @@ class Wizard:
         """The result of the last calibration that was ordered."""
         eyes = run.results.eyes
         return eyes if eyes and eyes.time > self._eyes_ordered_at else None
+
+    def _verdict_actions(self) -> list[Action]:
+        online = Action(Advice.GO_ONLINE, self.go_online)
+        more = Action(Advice.COLLECT_MORE, self._collect_more)
+        if not self.blocks.n_more_calibration:
+            return [online]
+        is_ready = self.recommendation().advice is Advice.GO_ONLINE
+        return [online, more] if is_ready else [more, online]
 
     def _eye_actions(self) -> list[Action]:
         assert self.run is not None and self.protocol is not None
@@ -272,15 +270,9 @@ class Wizard:
         self.result = ""
         self._order(Order.CALIBRATE_EYES)
 
-    def _order_block(self, number: int, phase: Phase, first: int, count: int) -> None:
-        instruct, self._instructed = not self._instructed, True
-        self._order(RunBlock(number, phase, first, count, instruct))
-
     def _practise(self) -> None:
-        assert self.protocol is not None
-        count, self.result = self.protocol.trials.practice, ""
-        self._order_block(0, Phase.PRACTICE, self._n_practice + 1, count)
-        self._n_practice += count
+        self.result = ""
+        self._order(self.blocks.next_practice())
 
     def _use_model(self) -> None:
         if self.step is not Step.MODEL or self.busy:
@@ -303,37 +295,20 @@ class Wizard:
             )
         if self.protocol and not self.choice.calibrate:
             self.steps = [s for s in self.steps if s not in (Step.CALIBRATION, Step.VERDICT)]
-        self._model, self.result = model, ""
+        self._model = model
+        self.result = ""
         self._advance()
 
     def _next_block(self) -> None:
-        assert self.protocol is not None
-        online = self.step is Step.ONLINE
-        left = (self.n_total if online else self.n_calibration) - self.n_done
-        if left <= 0:
-            assert self.run is not None
+        assert self.run is not None
+        phase = Phase.ONLINE if self.step is Step.ONLINE else Phase.CALIBRATION
+        if self.blocks.n_left(phase):
+            self._order(self.blocks.next_block(phase))
+        else:
             self.run.end()
-            return
-        count = min(left, self.protocol.trials.per_block)
-        self.block += 1
-        self._order_block(
-            self.block, Phase.ONLINE if online else Phase.CALIBRATION, self.n_done + 1, count
-        )
-        self.n_done += count
-
-    def _more_trials(self) -> int:
-        """A protocol with a limit, as in the demo, is lengthened; others give up online trials."""
-        assert self.protocol is not None
-        trials = self.protocol.trials
-        more = min(trials.per_block, trials.calibration)
-        return more if trials.limit else max(min(more, self.n_total - self.n_done), 0)
 
     def _collect_more(self) -> None:
-        assert self.protocol is not None
-        more = self._more_trials()
-        self.n_calibration += more
-        if self.protocol.trials.limit:
-            self.n_total += more
+        self.blocks.calibrate_more()
         if Step.CALIBRATION not in self.steps:
             self.steps.insert(self.steps.index(Step.VERDICT), Step.CALIBRATION)
         self.step = Step.CALIBRATION
@@ -356,8 +331,11 @@ class Wizard:
             return True
         if self.step is Step.EYES:
             return self._eyes(run) is not None
-        last = self.step is Step.CALIBRATION and self.n_done >= self.n_calibration
-        return not last or run.results.is_settled(self.n_done)
+        is_last = self.step is Step.CALIBRATION and not self._calibration_goes_on()
+        return not is_last or run.results.is_settled(self.blocks.n_ordered)
+
+    def _calibration_goes_on(self) -> bool:
+        return self.step is Step.CALIBRATION and self.blocks.n_left(Phase.CALIBRATION) > 0
 
     def _after_step(self, run: Run) -> None:
         if self.step is Step.EYES:
@@ -369,9 +347,7 @@ class Wizard:
                     f" The staircase has set the difficulty to {run.task.difficulty:.2f}."
                 )
             self._advance()
-        elif self.step is Step.ONLINE or (
-            self.step is Step.CALIBRATION and self.n_done < self.n_calibration
-        ):
+        elif self.step is Step.ONLINE or self._calibration_goes_on():
             self._next_block()
         else:
             self._advance()

@@ -118,7 +118,8 @@ class Subscription:
             self.connections += 1
             chunk = self._drain()
         if chunk is not None:
-            self._heard_at, self._misses = time.monotonic(), 0
+            self._heard_at = time.monotonic()
+            self._misses = 0
             self.received += len(chunk.times)
         return chunk
 

@@ -122,7 +122,7 @@ class StatusBar(QStatusBar):
             return f"Trial {len(run.results.outcomes)}" if run.decoder else ""
         if not (run.task.place and run.task.busy):
             return str(wizard.step)
-        block = "Practice" if wizard.step.name == "PRACTICE" else f"Block {wizard.block}"
+        block = "Practice" if wizard.step.name == "PRACTICE" else f"Block {wizard.blocks.number}"
         return f"{block}, trial {run.task.place}" + (" (paused)" if run.task.paused else "")
 
 

@@ -2,8 +2,9 @@
 
 from bci_desk.core.text import clock_time
 from bci_desk.features.quality import FAULTS
-from bci_desk.session.desk import Desk, unmarked_poor
+from bci_desk.session.desk import Desk
 from bci_desk.session.run import Run
+from bci_desk.session.signal_check import unmarked_poor
 from bci_desk.session.wizard import Wizard
 from bci_desk.ui.widgets import Grid
 
@@ -32,12 +33,14 @@ class RunStatus(Grid):
 def _progress(wizard: Wizard, run: Run) -> str:
     if run.ended:
         return "The run has ended."
-    minutes = wizard.minutes_left()
+    blocks = wizard.blocks
+    minutes = blocks.minutes_left(max(run.results.outcomes, default=0), wizard.is_calibrating)
     left = f"About {minutes:.0f} minutes are left." if minutes >= 1.5 else "About a minute is left."
-    if not wizard.block:
-        return f"The first of {wizard.n_blocks} blocks has not begun. {left}"
+    n_blocks = blocks.n_blocks(wizard.is_calibrating)
+    if not blocks.number:
+        return f"The first of {n_blocks} blocks has not begun. {left}"
     trial = f", trial {run.task.place}" if run.task and run.task.busy and run.task.place else ""
-    return f"Block {wizard.block} of {wizard.n_blocks}{trial}. {left}"
+    return f"Block {blocks.number} of {n_blocks}{trial}. {left}"
 
 
 def _answers(run: Run) -> str:

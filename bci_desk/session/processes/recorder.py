@@ -132,7 +132,9 @@ def main(desk: Pipe) -> None:
 
 
 def _record(recorder: Recorder, desk: Pipe, stop: threading.Event) -> None:
-    status_due, gone, troubled = 0.0, False, False
+    status_due = 0.0
+    gone = False
+    troubled = False
     headers = None
     while not (stop.is_set() or gone):
         if recorder.headers != headers:
@@ -146,7 +148,8 @@ def _record(recorder: Recorder, desk: Pipe, stop: threading.Event) -> None:
             elif message is Word.STOP:
                 stop.set()
         recorder.step()
-        was_troubled, troubled = troubled, recorder.troubled
+        was_troubled = troubled
+        troubled = recorder.troubled
         if troubled or was_troubled or time.monotonic() > status_due:
             desk.beat(recorder.status())
             status_due = time.monotonic() + _STATUS_SECONDS
@@ -155,7 +158,8 @@ def _record(recorder: Recorder, desk: Pipe, stop: threading.Event) -> None:
 def _record_alone(recorder: Recorder, stop: threading.Event, seconds: float) -> None:
     """The desk has died. Go on until the time is up, the streams end, or a new desk asks."""
     recorder.log(DeskLost(time=clock()).to_event())
-    deadline, request = time.monotonic() + seconds, stop_request_path(recorder.path)
+    deadline = time.monotonic() + seconds
+    request = stop_request_path(recorder.path)
     while not stop.is_set() and time.monotonic() < deadline and not request.exists():
         if recorder.all_silent_for(_ORPHAN_SILENCE_SECONDS):
             break

@@ -53,7 +53,8 @@ class TaskWindow:
         self.handover: Handover | None = None
         """Whoever acts on it clears it."""
         self.error = self.place = ""
-        self.difficulty, self.accuracy = difficulty, 0.0
+        self.difficulty = difficulty
+        self.accuracy = 0.0
         protocol = file.protocol.model_dump(mode="json") if file else None
         folder = file.path.parent if file else Path()
         child.send(OpenTask(protocol, folder, setup, seed, difficulty, os.getpid()))
@@ -70,7 +71,8 @@ class TaskWindow:
 
     def order(self, order: RunBlock | Flash | Order) -> None:
         """The task takes the mouse and keyboard for it, and keeps them until ``release``."""
-        self.busy, self.place = True, ""
+        self.busy = True
+        self.place = ""
         self._let_it_come_forward()
         self.child.send(order)
 
@@ -102,13 +104,16 @@ class TaskWindow:
                 case TaskState.PROMPTING | TaskState.RUNNING:
                     self.prompting = message is TaskState.PROMPTING
                 case TrialBegun():
-                    self.place, self.prompting = message.place, False
+                    self.place = message.place
+                    self.prompting = False
                 case PauseState():
                     self.paused, self.pause_wanted, self.input_lost = message
                 case Handover():
                     self.handover = message
                 case Done():
-                    self.busy, self.difficulty, self.accuracy = False, *message
+                    self.busy = False
+                    self.difficulty = message.difficulty
+                    self.accuracy = message.accuracy
                 case TaskState.ABORTED:
                     self.aborted = True
                 case TaskState.WORDLESS:
@@ -130,7 +135,8 @@ class TaskWindow:
     def describe_screen(self) -> str:
         if not self.facts:
             return ""
-        (width, height), rate = self.facts.pixels, self.facts.refresh_hz
+        (width, height) = self.facts.pixels
+        rate = self.facts.refresh_hz
         refresh = f"{rate:.1f} Hz measured" if self.facts.synchronised else "no vertical sync"
         return f"{width} × {height} pixels, {refresh}"
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QProgressBar
 
-from bci_desk.session.desk import signal_findings, unmarked_poor
 from bci_desk.session.results import Results
+from bci_desk.session.signal_check import signal_findings, unmarked_poor
 from bci_desk.session.wizard import Action, Step, Wizard
 from bci_desk.ui import theme
 from bci_desk.ui.marker_view import MarkerView
