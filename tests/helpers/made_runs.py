@@ -19,8 +19,8 @@ def opening_entries(model, carry=Checkpoint(), time=0.0):
     return [entry.to_event() for entry in entries]
 
 
-def write_run(path, amplifier, log=(), details=None, markers=None, offset=None, **info):
-    """``amplifier`` is a header and its samples on the desk's clock; ``markers`` likewise.
+def write_run(path, amplifier, log=(), details=None, markers=(), offset=None, **info):
+    """``amplifier`` is a header and its samples on the desk's clock; so is each of ``markers``.
 
     ``offset`` gives, for each time, how far the amplifier's own clock is behind.
     """
@@ -46,8 +46,8 @@ def write_run(path, amplifier, log=(), details=None, markers=None, offset=None, 
             for event in listed:
                 text = np.array([[event.to_json()]], object)
                 writer.write_samples(stream_id, Chunk(np.array([event.time]), text))
-        if markers:
-            stream_id = writer.add_stream(markers[0])
+        for own, samples in markers:
+            stream_id = writer.add_stream(own)
             writer.write_offset(stream_id, signal.times[0], 0.0)
-            writer.write_samples(stream_id, markers[1])
+            writer.write_samples(stream_id, samples)
     return path

@@ -19,6 +19,7 @@ from bci_desk.online.checkpoint import PartialCheckpoint
 from bci_desk.online.external_trials import ExternalTrials
 from bci_desk.online.joining import Handover, NotRecordedYet, Overlap, join
 from bci_desk.online.messages import JoinFile
+from bci_desk.online.replay import checkpoint_of
 from bci_desk.protocols.catalogue import find_external
 from bci_desk.recording.log_entries import BadChannels, ClockState
 from bci_desk.recording.stored import join_chunks
@@ -33,13 +34,14 @@ from bci_desk.training.pretraining import blank_model
 
 ODDBALL = person(n_trials=18)
 AMPLIFIER = ODDBALL.amplifier()
+SENT = replace(AMPLIFIER[1], values=AMPLIFIER[1].values.astype(np.float32))
 LISTENER = blank_model(
     usual_extractor(CODES, AMPLIFIER[0], described_montage(AMPLIFIER[0])).recipe, CODES
 )
 
 
-def listening_run(path, log=(), rows=slice(None), marks=None, **more):
-    markers = marker_stream(ODDBALL.marks() if marks is None else marks)
+def listening_run(path, log=(), rows=slice(None), marks=None, relays=(), **more):
+    markers = [marker_stream(ODDBALL.marks() if marks is None else marks), *relays]
     log = [*opening_entries(LISTENER), *log]
     return write_run(path, ODDBALL.amplifier(rows), log, markers=markers, classes=CODES, **more)
 
@@ -78,12 +80,21 @@ def test_so_are_another_programs_ratings_wherever_it_died(tmp_path, n_logged):
         tmp_path / "a.xdf",
         AMPLIFIER,
         [*opening_entries(load_model(folders.behaviour_model())), *live[:n_logged]],
-        markers=marker_stream(marks),
+        markers=[marker_stream(marks)],
         protocol=protocol.model_dump(mode="json"),
     )
     review = review_run(path)
     assert review.run.task_events == live
     assert [(o.label, o.correct) for o in review.outcomes] == [(r, False) for r in (0, 1, 0.2, 0.8)]
+
+
+def test_a_trial_that_two_streams_announce_counts_once(tmp_path, undisturbed):
+    relay = marker_stream(ODDBALL.marks(late=0.3), "a relay")
+    path = listening_run(tmp_path / "a.xdf", relays=[relay])
+    assert levels(review_run(path).outcomes) == pytest.approx(undisturbed)
+    overlap = overlap_from(20.0, SENT, [])
+    joined = join(JoinFile(1, True, path), overlap, None, [], no_progress)
+    assert 'Only "markers" counts' in joined.maker.notice
 
 
 def test_a_remote_amplifier_is_placed_by_the_recorders_offsets(tmp_path, undisturbed):
@@ -208,8 +219,7 @@ def test_it_takes_each_of_another_programs_markers_once(tmp_path, undisturbed, n
     log = [labelled_event(1, *recorded[0])]
     path = listening_run(tmp_path / "a.xdf", log, ODDBALL.times < now, recorded)
     markers = [Event(name, time + 1e-9, {"source": "markers"}) for time, name in ODDBALL.marks()]
-    sent = replace(AMPLIFIER[1], values=AMPLIFIER[1].values.astype(np.float32))
-    overlap = overlap_from(now - 2.2, sent, markers)
+    overlap = overlap_from(now - 2.2, SENT, markers)
     joined = join(JoinFile(1, True, path), overlap, None, [], no_progress)
     assert levels(decoded_on(joined)) == pytest.approx(undisturbed, abs=1e-6)
     assert [e.details["trial"] for e in joined.entries if e.name == "trial"] == [*range(2, 19)]
@@ -230,6 +240,25 @@ def test_a_handover_keeps_what_the_old_decoder_heard_between_two_files(tmp_path,
     replayed = review_run(final).outcomes
     assert levels(replayed) == pytest.approx(levels(live), abs=1e-12)
     assert [o.label for o in replayed] == [o.label for o in live] and live[1].label
+
+
+def test_a_rating_and_the_staircase_outlive_the_recorder(tmp_path, corridor):
+    rated = time_of(corridor, "rating/", 2)
+    late = [replace(e, time=e.time + 0.8) if e.time == rated else e for e in corridor[1]]
+    corridor, cut = (corridor[0], late), rated + 0.7
+    known = FinalState.read(corridor_run(tmp_path / "a.xdf", corridor, stop=cut), no_progress)
+    log = opening_entries(known.model, PartialCheckpoint())
+    second = corridor_run(tmp_path / "b.xdf", corridor, cut, log=log)
+    handover = Handover(known.checkpoint, None)
+    overlap = overlap_from(cut, corridor[0][1], late)
+    joined = join(JoinFile(2, True, second), overlap, handover, [], no_progress)
+    final = corridor_run(tmp_path / "c.xdf", corridor, cut, log=log + joined.entries)
+    carry = checkpoint_of(review_run(final).run)
+    difficulties = [e.details["difficulty"] for e in late if "difficulty" in e.details]
+    assert (carry.unanswered, carry.difficulty) == (2, difficulties[1])
+    ratings = [e.details["confidence"] or None for e in late if e.name.startswith("rating/")]
+    assert [o.label for o in decoded_on(joined)] == ratings
+    assert [t.label for t in load_cohort([known.path, final]).days[0].trials] == ratings
 
 
 def test_a_file_that_lags_or_lacks_the_model_is_not_joined_yet(tmp_path, corridor):

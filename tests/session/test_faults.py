@@ -1,22 +1,18 @@
-"""Each process of a run is killed or frozen in turn, and the recording must not suffer."""
+"""Runs with real processes. test_run_states.py has the many faults, with fake children."""
 
 import contextlib
 import json
 import pickle
-import time
-from dataclasses import replace
 from pathlib import Path
 
 import psutil
 import pytest
 from headless import Headless
-from support import COUNTED_CAP, EYES, HERE, breaks_in, load_xdf, quick
+from support import COUNTED_CAP, EYES, HERE, breaks_in, load_xdf
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.system import until
 from bci_desk.core.types import no_progress
-from bci_desk.datasets.sources import load_cohort
-from bci_desk.online.replay import checkpoint_of
 from bci_desk.protocols.catalogue import find_protocol
 from bci_desk.recording.log_entries import Note
 from bci_desk.recording.readers import open_recording
@@ -126,26 +122,6 @@ def test_a_closed_loop_undoes_the_moves_above_the_threshold(desk):
     assert [child for child in psutil.Process().children() if "--child" in child.cmdline()] == []
 
 
-def test_a_rating_and_the_staircase_outlive_the_recorder(desk):
-    file = quick("corridor", calibration=1, limit=2)
-    slow = file.protocol.changed(rating=file.protocol.rating.changed(delay_seconds=6, every=0))
-    desk.start(replace(file, protocol=slow), "corridor-tracking", "Start eye calibration")
-    desk.until(lambda: desk.run.results.outcomes)
-    size = desk.run.files[0].stat().st_size
-    desk.until(lambda: desk.run.files[0].stat().st_size > size + 10_000)  # the epoch is on disk
-    psutil.Process(desk.run.recording.child.pid).kill()
-    desk.until(lambda: desk.wizard.step is Step.VERDICT)
-    desk.press("Go online")
-    desk.until_ended()
-    review = review_run(desk.run.files[1])
-    carry, (rating,) = checkpoint_of(review.run), {o.label for o in review.outcomes} - {None}
-    assert carry.unanswered == 1  # the recorder did change between the two
-    assert carry.difficulty == desk.run.task.difficulty != slow.difficulty.start
-    assert desk.run.results.outcomes[1].label == rating
-    assert levels(review.outcomes) == levels(desk.run.results.listed)
-    assert [t.label for t in load_cohort([desk.settings.study]).days[0].trials] == [rating, None]
-
-
 def test_the_shipped_cursor_task_replays_after_practice_without_eye_calibration(
     tmp_path, processes
 ):
@@ -157,22 +133,12 @@ def test_the_shipped_cursor_task_replays_after_practice_without_eye_calibration(
         desk.mark_bad({"T7", "Cz"})
         with pytest.raises(DeskError, match="T7 was marked bad before this run"):
             desk.mark_bad({"Cz"})
+        psutil.Process(amplifier.pid).suspend()  # a pause of the amplifier costs no trial
+        (alarm,) = desk.until(lambda: desk.run.alarms.active)
+        psutil.Process(amplifier.pid).resume()
         desk.until_trials(3)
+    assert "has stopped sending" in alarm
     review = review_run(desk.run.files[0])
     assert all(outcome.prediction for outcome in review.outcomes[:3])
     assert levels(review.outcomes) == levels(desk.run.results.listed)
     assert review.run.bad_labels == {"T7", "Cz"}
-
-
-def test_a_pause_of_the_amplifier_is_called_a_pause_and_costs_no_trial(desk, amplifier):
-    desk.start_cursor(limit=2, per_block=2)
-    desk.until(lambda: desk.run.task.place.startswith("1"))
-    psutil.Process(amplifier.pid).suspend()
-    (alarm,) = desk.until(lambda: desk.run.alarms.active)
-    time.sleep(0.5)
-    psutil.Process(amplifier.pid).resume()
-    desk.until_ended()
-    assert "has stopped sending" in alarm
-    review = review_run(desk.run.files[0])
-    assert [outcome.reason for outcome in review.outcomes] == ["", ""]
-    assert levels(review.outcomes) == levels(desk.run.results.listed)

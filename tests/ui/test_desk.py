@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 from made_files import marker_stream, write_xdf
-from other_labs import CODES, person, xdf
+from other_labs import person
 from PySide6.QtCore import QLockFile, Qt, QTimer
 from PySide6.QtWidgets import QLabel, QMessageBox
 from support import COUNTED_CAP, breaks_in, load_xdf, quick
@@ -173,29 +173,6 @@ def test_listen_only_decodes_a_replayed_recording_as_evaluate_does(
     assert live == pytest.approx(
         [o.prediction.level for o in review_run(drive.desk.run.files[0]).outcomes[:20]]
     )
-
-
-def test_listen_only_counts_a_trial_once_that_two_streams_announce(
-    open_desk, processes, cli, home, tmp_path
-):
-    own, model = person(n_trials=16), home / "models" / "oddball.bcimodel"
-    training = (xdf(tmp_path / "b.xdf", person(1)), "--events", *CODES, "--out", model)
-    assert cli("train", *training, "--jobs", 1)[0] == 0
-    # The first markers are left out, so that the run is under way before any comes.
-    task, relay = (marker_stream(own.marks(late=late)[8:], f"{late} s late") for late in (0, 0.3))
-    processes.desk("replay", write_xdf(tmp_path / "a.xdf", own.amplifier(), task, relay))
-    drive = open_desk()
-    drive.window.participant.code.setEditText("P5")
-    drive.pick(drive.window.participant.protocol, "listen only")
-    drive.press("Next: Signals")
-    drive.pick(drive.window.signals.amplifier, "amp (EEG")
-    drive.until(lambda: drive.desk.monitor.live and len(drive.desk.extras) == 2)
-    for text in ("Next: Calibrate", "Use this model", "Start recording"):
-        drive.press(text)
-    drive.until(lambda: drive.desk.run.results.answered >= 4)
-    times = [outcome.time for outcome in drive.desk.run.results.listed]
-    assert np.diff(times) == pytest.approx(1.5, abs=0.02)
-    drive.until(lambda: 'Only "0 s late" counts' in drive.window.message.text.text())
 
 
 def test_a_table_plays_through_the_online_view(open_desk, tmp_path):
