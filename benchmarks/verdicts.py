@@ -71,16 +71,26 @@ def shuffled(cohort: Cohort, rng: Rng) -> Cohort:
     return replace(cohort, days=tuple(days))
 
 
-def claims(cohort: Cohort, method: str, most_trials: int = 10**6) -> list[dict[Claim, int]]:
-    """For each person. Half of them are tested with a model of the other half, and the reverse."""
-    found = []
+def claims(
+    cohort: Cohort, method: str, most_trials: int | None = None, until: Claim | None = None
+) -> list[dict[Claim, int]]:
+    """For each person. Half of them are tested with a model of the other half, and the reverse.
+
+    A person's trials end as soon as the claim ``until`` is made.
+    """
+    people = []
     for half in (set(cohort.participants[::2]), set(cohort.participants[1::2])):
         sources = tuple(day for day in cohort.days if day.participant not in half)
         model = pretrain(method, replace(cohort, days=sources))
         for person in sorted(half):
             days = [replace(d, trials=d.trials[:most_trials]) for d in cohort.days_of(person)]
-            found.append(first_claims(list(OnlineLoop(model).play(days, Schedule()))))
-    return found
+            outcomes = []
+            for outcome in OnlineLoop(model).play(days, Schedule()):
+                outcomes.append(outcome)
+                if outcome.evidence and until in outcome.evidence.shown:
+                    break
+            people.append(first_claims(outcomes))
+    return people
 
 
 def _row(name: str, cohorts: list[Cohort], method: str) -> None:

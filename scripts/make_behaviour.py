@@ -33,7 +33,6 @@ CREDIT = "the Confidence Database (Rahnev et al. 2020, doi:10.1038/s41562-019-08
 N_FOLDS = 3
 _FEWEST_TRIALS, _LEAST_SPREAD, _RT_LIMITS = 100, 0.02, (0.02, 60)
 _SCORED_PEOPLE, _SCORED_TRIALS = 8, 480
-_WORKERS = Workers(2)
 
 
 def read_study(path: Path) -> list[Person]:
@@ -55,9 +54,9 @@ def read_study(path: Path) -> list[Person]:
     return people
 
 
-def read_corpus(folder: Path) -> list[Person]:
+def read_corpus(folder: Path, workers: Workers = Workers(2)) -> list[Person]:
     files = [(path,) for path in sorted(folder.glob("*.csv*"))]
-    return [p for study in _WORKERS.run(read_study, files, no_progress, "") for p in study]
+    return [p for study in workers.run(read_study, files, no_progress, "") for p in study]
 
 
 def fold_numbers(people: list[Person]) -> list[int]:
@@ -97,11 +96,13 @@ def sample_cohort(people: list[Person]) -> Cohort:
     return Cohort(ResponseTime.recipe, tuple(days))
 
 
-def held_out(models: list[Model], cohorts: list[Cohort], label_every: int) -> Evaluation:
+def held_out(
+    models: list[Model], cohorts: list[Cohort], label_every: int, workers: Workers
+) -> Evaluation:
     """Each cohort by the model that has not seen it, through the loop of a live run."""
     design = Design(Schedule(label_every=label_every))
     parts = [
-        evaluate({NAME: cohort}, design, workers=_WORKERS, models={NAME: model})
+        evaluate({NAME: cohort}, design, workers=workers, models={NAME: model})
         for model, cohort in zip(models, cohorts, strict=True)
     ]
     outcomes = {NAME: {p: own for part in parts for p, own in part.outcomes[NAME].items()}}
@@ -115,20 +116,22 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=folders.behaviour_model())
     parser.add_argument("--epochs", type=int, default=TrainingSettings.epochs)
     parser.add_argument("--folds", type=Path, metavar="DIR", help="keep the held-out models here")
+    parser.add_argument("--jobs", type=int, default=2, help="processes that work side by side")
     arguments = parser.parse_args()
-    people = read_corpus(arguments.folder)
+    workers = Workers(arguments.jobs)
+    people = read_corpus(arguments.folder, workers)
     if len(set(folds := fold_numbers(people))) < N_FOLDS:
         sys.exit(f"{arguments.folder} must hold studies by at least {N_FOLDS} first authors.")
     pairs = list(zip(people, folds, strict=True))
     sets = [people, *([p for p, fold in pairs if fold != k] for k in range(N_FOLDS))]
     work = [(own, TrainingSettings(epochs=arguments.epochs)) for own in sets]
-    model, *others = map(model_of, _WORKERS.run(train_network, work, no_progress, ""), sets)
+    model, *others = map(model_of, workers.run(train_network, work, no_progress, ""), sets)
     write_whole(arguments.out, model.to_bytes())  # the controls in the scoring need one
     for number, other in enumerate(others if arguments.folds else ()):
         write_whole(arguments.folds / f"{number}.bcimodel", other.to_bytes())
     cohorts = [sample_cohort([p for p, fold in pairs if fold == k]) for k in range(N_FOLDS)]
     for label_every in (0, 5, 1):
-        mean = (evaluation := held_out(others, cohorts, label_every)).mean(NAME)
+        mean = (evaluation := held_out(others, cohorts, label_every, workers)).mean(NAME)
         print(
             f"--label-every {label_every}: NMSE {mean.model['NMSE']:.3f}, moving average "
             f"{mean.controls['moving average']:.3f}, baseline {mean.baseline['NMSE']:.3f}; "

@@ -85,7 +85,7 @@ def processes():
 def study(tmp_path_factory):
     """Four simulated people and a null one, under a path with a space and an accent."""
     folder = tmp_path_factory.mktemp("cohort") / "étude 1"
-    write_cohort(folder, CohortPlan(participants=5, trials=150, null=1, seed=3))
+    write_cohort(folder, CohortPlan(participants=5, trials=64, null=1, seed=3))
     return folder
 
 

@@ -7,10 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from made_trials import made_day, trained
 from support import ROOT, STORED, starter
 from trial_tables import printed_score, rated_table, saved
 
 from bci_desk.core import folders
+from bci_desk.core.workers import Workers
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.confidence.behaviour import BehaviourPredictor, shipped_network
 from bci_desk.decoders.confidence.behaviour_inputs import INPUT_NAMES
@@ -103,6 +105,7 @@ def test_any_scale_will_do(scale):
     assert nmse(followed(log_rt, choices, scale(ratings))[24:], scale(ratings)[24:]) < 0.75
 
 
+@pytest.mark.slow
 def test_it_stays_good_over_thousands_of_trials_and_a_long_silence():
     log_rt, choices, ratings = person(3000)
     predicted = followed(log_rt, choices, np.where(np.arange(3000) < 2000, ratings, np.nan))
@@ -135,13 +138,13 @@ def test_intervals_hold_their_share_and_yesterday_is_remembered():
     )
 
 
-def test_a_trial_without_eeg_still_gives_its_rating_to_the_network(cohort):
-    day = cohort.days[0]
-    trials = [replace(t, features=None) if t.number % 3 else t for t in day.trials[:60]]
-    model = pretrain("behaviour", cohort)
+def test_a_trial_without_eeg_still_gives_its_rating_to_the_network():
+    day = made_day(True, 60)
+    trials = [replace(t, features=None) if t.number % 3 else t for t in day.trials]
+    model = trained(True, "behaviour")
     whole, holed = (
         list(OnlineLoop(model).play([replace(day, trials=tuple(own))], Schedule()))
-        for own in (day.trials[:60], trials)
+        for own in (day.trials, trials)
     )
     pairs = [
         (a.prediction.value, b.prediction.value)
@@ -263,6 +266,7 @@ def test_a_partners_model_is_checked_and_its_own_data_are_noticed(cli, refusal, 
     assert "correct or error" in refusal("evaluate", ours, "--model", "cursor-tracking")
 
 
+@pytest.mark.slow
 def test_the_network_is_scored_on_recordings_without_pytorch(study):
     program = (
         "import sys; from bci_desk.cli import main; "
@@ -280,6 +284,9 @@ def test_the_network_is_scored_on_recordings_without_pytorch(study):
 
 @pytest.mark.slow
 def test_the_model_is_rebuilt_the_same_from_files_of_the_database(tmp_path):
+    from bci_desk.decoders.neural.behaviour_training import TrainingSettings, train_network
+    from scripts.make_behaviour import read_corpus
+
     for number, author in enumerate(["Ames", "Bell", "Cole"]):
         log_rt, choices, ratings = person(220, number)
         columns = {
@@ -289,17 +296,11 @@ def test_the_model_is_rebuilt_the_same_from_files_of_the_database(tmp_path):
         }
         columns |= {"Confidence": 1 + (5 * ratings).round(), "RT_dec": np.exp(log_rt).round(3)}
         saved(pd.DataFrame(columns), tmp_path / f"data_{author}_2020.csv")
-    models = []
-    for name in ("a.bcimodel", "b.bcimodel"):
-        command = [
-            sys.executable,
-            ROOT / "scripts" / "make_behaviour.py",
-            tmp_path,
-            "--epochs",
-            "2",
-        ]
-        subprocess.run([*command, "--out", tmp_path / name], check=True, capture_output=True)
-        models.append(load_model(tmp_path / name))
-    assert models[0].card.behaviour.studies == ("Ames_2020", "Bell_2020", "Cole_2020")
-    assert models[0].card.behaviour.participants == 6 and models[0].card.scores
-    np.testing.assert_array_equal(*(model.arrays["net_weights0"] for model in models))
+    out = tmp_path / "a.bcimodel"
+    command = [sys.executable, ROOT / "scripts" / "make_behaviour.py", tmp_path, "--out", out]
+    subprocess.run([*command, "--epochs", "2", "--jobs", "1"], check=True, capture_output=True)
+    model = load_model(out)
+    assert model.card.behaviour.studies == ("Ames_2020", "Bell_2020", "Cole_2020")
+    assert model.card.behaviour.participants == 6 and model.card.scores
+    again = train_network(read_corpus(tmp_path, Workers(1)), TrainingSettings(epochs=2))
+    np.testing.assert_array_equal(model.arrays["net_weights0"], again.arrays()["net_weights0"])

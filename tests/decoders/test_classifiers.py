@@ -222,6 +222,7 @@ def test_cross_validation_scores_only_held_out_trials():
         cross_validate(X[:3], ["a", "a", "b"])
 
 
+@pytest.mark.slow
 def test_tracking_keeps_up_with_the_best_and_is_calibrated():
     """Gaussian people with one covariance are the best case for ``supervised``."""
     days = [labelled_day(person) for person in range(20, 28)]

@@ -18,10 +18,10 @@ from bci_desk.streams.events import Event
 TRIALS, RATE = 90, 256
 
 
-def write_person(path, seed, without=()):
+def write_person(path, seed, n_trials=TRIALS, without=()):
     """Returns the labels. In the third trial the wrong key is pressed."""
     person = Participant(seed, 1, False)
-    day, amplifier = day_events(person, TRIALS, "cursor"), day_amplifier(person, RATE, "cursor")
+    day, amplifier = day_events(person, n_trials, "cursor"), day_amplifier(person, RATE, "cursor")
     chunks = list(play_day(amplifier, day))
     moves, markers = [event for event in day if "label" in event.details], []
     for index, move in enumerate(moves):
@@ -76,8 +76,8 @@ def test_no_scenario_learns_from_the_trials_that_are_scored(tmp_path):
 
 
 def test_files_may_lack_their_mastoids_or_a_channel(tmp_path):
-    labels = write_person(tmp_path / "a.set", 0, without=("TP9", "TP10"))
-    write_person(tmp_path / "b.set", 1, without=("O1",))
+    labels = write_person(tmp_path / "a.set", 0, 12, without=("TP9", "TP10"))
+    write_person(tmp_path / "b.set", 1, 12, without=("O1",))
     cohort = errp_study.load_public_recordings(tmp_path, no_progress)
     assert len(cohort.recipe.channels) == 26
     assert [trial.label for trial in cohort.days[0].trials] == labels

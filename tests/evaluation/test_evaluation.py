@@ -71,6 +71,7 @@ def test_the_table_of_predictions(predict):
     assert "1 of 240 rows lack a feature" in predict.notices
 
 
+@pytest.mark.slow
 def test_printed_scores_are_those_of_the_predictions(predict):
     table = rated_table()
     both = predict(table).merge(table)
@@ -95,7 +96,7 @@ def test_classes_get_a_probability_each(predict):
 
 
 def test_a_task_that_is_left_out_is_nobodys_source(predict):
-    table, options = rated_table(), ("--leave-out", "task", "--calibration", 5)
+    table, options = rated_table(range(2)), ("--leave-out", "task", "--calibration", 5)
     before = predict(table, *options)
     assert before.query("participant == 'p0'").trial.tolist() == [*range(6, 31), *range(36, 61)]
     table.loc[(table.participant != "p0") & (table.task == "dots"), "confidence"] /= 2

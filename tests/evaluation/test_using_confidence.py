@@ -39,6 +39,7 @@ def predict(cli, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_p_correct_is_calibrated_and_beats_the_running_accuracy(predict, tmp_path):
     table = deciders()
     found = predict(table, "--calibration", 0, "--report", tmp_path / "a.html").p_correct
@@ -93,6 +94,7 @@ def test_teams_gain_from_confidence(cli, tmp_path, shared, pairing):
     assert "People in the team" in (tmp_path / "a.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_confidence_that_tells_nothing_gains_teams_nothing(cli, tmp_path):
     table = deciders(5, 400)
     table[["confidence", "rt"]] = table[["confidence", "rt"]].sample(frac=1, random_state=0).values

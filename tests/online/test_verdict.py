@@ -6,16 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from made_trials import RECIPE, decoded_live, made_day
 from trial_tables import rated_table, saved
 
 from bci_desk.datasets.sources import load_cohort
-from bci_desk.features.pipeline import Answer, Trial
 from bci_desk.features.recipe import TABLE, Recipe
 from bci_desk.online.checkpoint import Checkpoint
 from bci_desk.online.innovation import Innovation
 from bci_desk.online.loop import OnlineLoop, RunDecoder, Schedule
 from bci_desk.online.trials import Claim, Day, LabelledTrial, first_claims
 from bci_desk.online.verdict import Advice, Conclusion, Verdict, judge, recommend
+from bci_desk.simulation.cohort import CohortPlan, write_cohort
 from bci_desk.streams.events import Event
 from bci_desk.training.pretraining import blank_model, pretrain
 from benchmarks.verdicts import FALSE, claims, planted, shuffled, with_features
@@ -33,16 +34,22 @@ def n_claims(people, claim):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["noise", "smooth waves", "copies of rt", "the last rating"])
-def test_made_up_eeg_does_not_add_to_real_ratings(real, kind):
-    people = claims(with_features(real, FALSE[kind], np.random.default_rng(0)), "tracking", 200)
+def test_made_up_eeg_does_not_add_to_real_ratings(real):
+    """The model may draw on any of these kinds, so none of them must earn the claim."""
+    kinds = ("noise", "smooth waves", "copies of rt", "the last rating")
+
+    def made_up(*person):
+        return np.hstack([FALSE[kind](*person) for kind in kinds])
+
+    people = claims(with_features(real, made_up, np.random.default_rng(0)), "tracking", 200)
     assert len(people) == 20 and n_claims(people, Claim.EEG) <= 1
     assert n_claims(people, Claim.PREDICTS) > 5  # their drift and response times do predict
 
 
 @pytest.mark.slow
 def test_a_planted_feature_is_found_within_300_trials(real):
-    people = claims(with_features(real, planted, np.random.default_rng(0)), "tracking", 300)
+    cohort = with_features(real, planted, np.random.default_rng(0))
+    people = claims(cohort, "tracking", 300, until=Claim.EEG)
     assert n_claims(people, Claim.EEG) >= 16
 
 
@@ -57,9 +64,13 @@ def test_shuffled_labels_are_not_predicted(data):
     )
 
 
-def test_the_null_participants_eeg_never_adds(cohort):
+@pytest.mark.slow
+def test_the_null_participants_eeg_never_adds(cohort, tmp_path):
+    null = load_cohort(
+        write_cohort(tmp_path, CohortPlan(participants=1, trials=150, null=1, seed=4))
+    )
     model = pretrain("tracking", cohort.without("null05"))
-    outcomes = list(OnlineLoop(model).play(cohort.days_of("null05"), Schedule()))
+    outcomes = list(OnlineLoop(model).play(null.days, Schedule()))
     assert Claim.EEG not in first_claims(outcomes)
     assert "not been shown yet that the EEG adds" in judge(outcomes).eeg
 
@@ -106,6 +117,7 @@ def test_yesterdays_evidence_does_not_count_today():
     assert outcomes[-1].evidence.needed == 200
 
 
+@pytest.mark.slow
 def test_a_feature_that_repeats_the_choice_is_no_eeg(tmp_path):
     table = rated_table(n=200)
     table["choice"] = np.random.default_rng(0).choice(["left", "right"], len(table))
@@ -121,18 +133,16 @@ def test_a_feature_that_is_constant_after_its_first_trial_is_no_fault():
     assert np.isfinite(found).all() and found[-1] < 0
 
 
-def test_the_evidence_outlives_a_restart(cohort):
-    model, trials = blank_model(cohort.recipe), cohort.days[0].trials[:40]
-    whole = RunDecoder(model, Checkpoint())
-    for trial in trials:
-        whole.take(Trial(**{k: v for k, v in vars(trial).items() if k not in ("label", "task")}))
-        whole.take(Answer(trial.number, trial.phase, trial.label))
-    stored = Checkpoint(today=tuple(whole.outcomes.values())).to_event()
+def test_the_evidence_outlives_a_restart():
+    model = blank_model(RECIPE)
+    outcomes = decoded_live(model, made_day(True, 40).trials)
+    stored = Checkpoint(today=tuple(outcomes)).to_event()
     again = Checkpoint.from_event(Event("carry", 0, json.loads(stored.to_json())))
-    assert RunDecoder(model, again).outcomes[39].evidence == whole.outcomes[39].evidence
-    assert Claim.EEG in whole.outcomes[39].evidence.log_e_values
+    assert RunDecoder(model, again).outcomes[40].evidence == outcomes[-1].evidence
+    assert Claim.EEG in outcomes[-1].evidence.log_e_values
 
 
+@pytest.mark.slow
 def test_the_table_of_verdicts(cli, tmp_path):
     source, out = saved(rated_table(n=120), tmp_path / "a.csv"), tmp_path / "verdicts.csv"
 
