@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from made_trials import CLASSES, made_day, played, trained
+from made_trials import CLASSES, RECIPE, made_day, played, trained
 
 from bci_desk.features.recipe import TABLE, Recipe
-from bci_desk.online.controls import EYES
+from bci_desk.online.controls import EYES, ClassControls
 from bci_desk.online.evidence import ClaimTests
 from bci_desk.online.loop import OnlineLoop, Schedule
+from bci_desk.online.scores import score
 from bci_desk.online.trials import Claim, Day, LabelledTrial, Prediction, first_claims
 from bci_desk.online.verdict import Conclusion, judge
 from bci_desk.training.pretraining import blank_model
@@ -153,10 +154,11 @@ def test_a_model_that_learns_each_label_by_heart_earns_nothing():
 
 
 def test_the_bets_on_a_rating_are_placed_before_it_is_known():
-    """So ratings as far below the rival's guess as above it win nothing on average."""
+    """So ratings as far below the best rival's guess as above it win nothing on average."""
     *earlier, trial = made_day(True, 40).trials
     loop = OnlineLoop(trained(True))
-    before = list(loop.play([Day("p", "1", tuple(earlier))], Schedule(0)))[-1].evidence
+    outcomes = list(loop.play([Day("p", "1", tuple(earlier))], Schedule(0)))
+    before = outcomes[-1].evidence
     prediction = loop.predict(trial)
 
     def growths(claim, guess):
@@ -166,9 +168,22 @@ def test_the_bets_on_a_rating_are_placed_before_it_is_known():
 
     of_predicts = growths(Claim.PREDICTS, prediction.baseline)
     assert of_predicts.mean() <= 1 < of_predicts.max()
-    of_eeg = [growths(Claim.EEG, guess) for guess in prediction.controls.values()]
-    assert np.ptp(of_eeg[0]) > 0.01
-    assert min(abs(pair.mean() - 1) for pair in of_eeg) < 1e-9
+    errors = score(outcomes).controls
+    of_eeg = growths(Claim.EEG, prediction.controls[min(errors, key=errors.get)])
+    assert np.ptp(of_eeg) > 0.01
+    assert of_eeg.mean() == pytest.approx(1, abs=1e-9)
+
+
+@pytest.mark.parametrize("cause", ["eyes", "order"])
+def test_the_rival_of_the_eeg_uses_the_eyes_and_the_order_of_the_classes(cause):
+    controls = ClassControls(RECIPE, CLASSES)
+    chances = []
+    for trial in made_day(False, 60).trials:
+        true_class = int(trial.features[2] > 0) if cause == "eyes" else trial.number % 2
+        predictions = controls.predict(trial)
+        chances.append(controls.best(predictions)[true_class])
+        controls.learn(trial, CLASSES[true_class], predictions)
+    assert np.mean(chances[30:]) > 0.8
 
 
 @pytest.mark.parametrize("rated", [True, False])
