@@ -116,12 +116,18 @@ def join(
     run = run.with_entries(marks)
 
     decoding = Decoding(run, start, model_of(run), network_of(run))
+    updates: list[EyeCalibration | Predicted | Answered] = []
+    if decoding.decoder and handover is None:
+        # The desk may lack the last trials of the file before.
+        for outcome in decoding.decoder.outcomes.values():
+            is_open = outcome.number == start.unanswered
+            updates.append(Predicted(outcome) if is_open else Answered(outcome))
     last: list[Chunk] = []
 
     def keep_last(chunk: Chunk) -> None:
         last[:] = [chunk]
 
-    updates = list(decoding.take(outputs_so_far(run, decoding.pipeline, progress, keep_last)))
+    updates += decoding.take(outputs_so_far(run, decoding.pipeline, progress, keep_last))
     if not last or (rest := overlap.samples_after(last[0])) is None:
         raise NotRecordedYet("the recording does not hold the newest samples")
     updates += decoding.take(decoding.pipeline.add_chunk(rest))

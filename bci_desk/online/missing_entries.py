@@ -4,8 +4,10 @@ Its own entries hold as far as they go, so that a replay gives the live predicti
 """
 
 import bisect
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from pydantic import ValidationError
 
@@ -32,24 +34,34 @@ def missing_clock_states(run: RunFile, logged: Sequence[ClockState]) -> list[Clo
     if logged:
         predicted = [p.time for p in run.logged(LivePrediction) if p.prediction is not None]
         end = max([logged[-1].start, *predicted])
-    measured = run.signal.clock_offsets
-    first = max(bisect.bisect(measured, end, key=lambda offset: offset.time) - 1, 0)
-    resets = _reset_rows(run.signal)
-    return [
-        ClockState(offset.value, bisect.bisect(resets, offset.row), since=max(offset.time, end))
-        for offset in measured[first:]
-    ]
+    measured = list(_measured_states(run.signal))
+    first = max(bisect.bisect(measured, end, key=lambda state: state.start) - 1, 0)
+    return [replace(state, since=max(state.start, end)) for state in measured[first:]]
 
 
-def _reset_rows(signal: StoredStream) -> list[int]:
-    """The samples at which the pipeline will find that the stamps jump back."""
-    if not signal.steps_back:
-        return []
+def _measured_states(signal: StoredStream) -> Iterator[ClockState]:
+    """A restarted computer has a new clock, which is measured only after its first samples."""
+    offsets = signal.clock_offsets
+    steps = (abs(later.value - earlier.value) for earlier, later in itertools.pairwise(offsets))
+    are_new_clocks = [False, *(step > RESET_SECONDS for step in steps)]
+    gaps = _gaps_by_row(signal) if signal.steps_back or any(are_new_clocks) else {}
+    for offset, is_new_clock in zip(offsets, are_new_clocks, strict=False):
+        # One that stands between two clocks' samples is of the clock whose value it has.
+        last_row = offset.row if is_new_clock else offset.row - 1
+        rows = [row for row in gaps if row <= last_row]
+        since = offset.time
+        if is_new_clock and rows:
+            since -= (offset.row - rows[-1]) / signal.header.sfreq
+        resets = sum(gaps[row] < -RESET_SECONDS for row in rows)
+        yield ClockState(offset.value, resets, since=since)
+
+
+def _gaps_by_row(signal: StoredStream) -> dict[int, float]:
+    """In seconds, as the pipeline will find them. It is negative where the stamps jump back."""
     finder = GapFinder(signal.header.sfreq)
     for chunk in signal.raw_chunks():
         finder.add(chunk.times)
-    resets = [gap for gap in finder.gaps if gap.seconds < -RESET_SECONDS]
-    return [round(gap.after * signal.header.sfreq) for gap in resets]
+    return {round(gap.after * signal.header.sfreq): gap.seconds for gap in finder.gaps}
 
 
 def listens(run: RunFile) -> bool:

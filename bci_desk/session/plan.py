@@ -1,5 +1,6 @@
 """All that is settled before a run starts, in a lab or in the demo."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -99,10 +100,14 @@ class RunPlan:
             amplifier_delay=self.amplifier_delay,
         )
 
-    def decoder_setup(self, task_details: StreamHeader | None) -> DecoderSetup:
+    def decoder_setup(
+        self, recorded: Sequence[StreamHeader], task_details: StreamHeader | None
+    ) -> DecoderSetup:
+        """``recorded`` are the amplifier and the extras as the recorder last found them."""
         who = self.assignment
-        source = task_details or self.extras
-        setup = DecoderSetup(self.amplifier, self.montage, source, external=who.external)
+        amplifier, *others = recorded
+        source = task_details or tuple(others[: len(self.extras)])
+        setup = DecoderSetup(amplifier, self.montage, source, external=who.external)
         if who.file:
             return replace(setup, block_trials=who.file.protocol.trials.per_block)
         return setup

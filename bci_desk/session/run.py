@@ -308,7 +308,7 @@ class Run:
     def _lead_decoder(self, recording: RecordingLink) -> None:
         if self.decoder:
             details = self.task.streams.details if self.task and self.task.streams else None
-            setup = self.plan.decoder_setup(details)
+            setup = self.plan.decoder_setup(recording.streams, details)
             file = JoinFile(len(self.files), self._model is not None, recording.path)
             self.decoder.follow(setup, file)
 

@@ -34,12 +34,15 @@ def write_run(path, amplifier, log=(), details=None, markers=(), offset=None, **
     with XdfWriter(path) as writer:
         signal_id = writer.add_stream(header)
         size = round(PIECE_SECONDS * header.sfreq)
-        for count, start in enumerate(range(0, len(signal.times), size)):
-            piece = signal[start : start + size]
-            behind = offset(piece.times[0])
-            writer.write_samples(signal_id, Chunk(piece.times - behind, piece.values))
-            if count % 10 == 0 or behind != offset(signal.times[start - 1]):
-                writer.write_offset(signal_id, piece.times[-1], behind)
+        pieces = [signal[start : start + size] for start in range(0, len(signal.times), size)]
+        offsets = [offset(piece.times[0]) for piece in pieces]
+        for k, piece in enumerate(pieces):
+            writer.write_samples(signal_id, Chunk(piece.times - offsets[k], piece.values))
+            # As a recorder may: just after a clock's last sample, and a second after its first.
+            is_last = offsets[k + 1 : k + 2] != [offsets[k]]
+            is_early = k > 2 and offsets[k - 3] != offsets[k - 2]
+            if k % 20 == 0 or is_last or is_early:
+                writer.write_offset(signal_id, piece.times[-1], offsets[k])
         for own, listed in texts:
             stream_id = writer.add_stream(own)
             writer.write_offset(stream_id, signal.times[0], 0.0)

@@ -25,6 +25,7 @@ from bci_desk.recording.log_entries import BadChannels, ClockState
 from bci_desk.recording.stored import join_chunks
 from bci_desk.reports.review import review_run
 from bci_desk.session.recovery import FinalState
+from bci_desk.session.results import Results
 from bci_desk.simulation.cohort import day_amplifier, day_events, play_day
 from bci_desk.simulation.participant import Participant
 from bci_desk.streams.events import Event
@@ -102,15 +103,16 @@ def test_a_remote_amplifier_is_placed_by_the_recorders_offsets(tmp_path, undistu
     assert levels(review_run(path).outcomes) == pytest.approx(undisturbed)
 
 
-def test_even_if_its_computer_restarts_after_the_decoder_has_died(tmp_path):
-    rows = (ODDBALL.times < 12) | (ODDBALL.times >= 15.5)
+@pytest.mark.parametrize("later", [-480.0, -100.0, -900.0])  # at -480, the same stamps come twice
+def test_even_if_its_computer_restarts_after_the_decoder_has_died(tmp_path, later):
+    rows = (ODDBALL.times < 12) | (ODDBALL.times >= 15.0)
     path = listening_run(
         tmp_path / "a.xdf",
         [ClockState(-500.0, 0, time=1.0).to_event()],
         rows,
-        offset=lambda time: -500.0 if time < 14 else -480.0,  # the same stamps come twice
+        offset=lambda time: -500.0 if time < 14 else later,
     )
-    has_signal = [time + 0.8 < 12 or time - 0.2 > 15.5 for time, _ in ODDBALL.marks()]
+    has_signal = [time + 0.8 < 12 or time - 0.2 > 15.0 for time, _ in ODDBALL.marks()]
     assert [o.prediction is not None for o in review_run(path).outcomes] == has_signal
 
 
@@ -259,6 +261,21 @@ def test_a_rating_and_the_staircase_outlive_the_recorder(tmp_path, corridor):
     ratings = [e.details["confidence"] or None for e in late if e.name.startswith("rating/")]
     assert [o.label for o in decoded_on(joined)] == ratings
     assert [t.label for t in load_cohort([known.path, final]).days[0].trials] == ratings
+
+
+def test_a_decoder_that_starts_in_the_second_file_tells_the_trials_of_the_first(tmp_path, corridor):
+    cut = time_of(corridor, "rating/", 3) + 0.01
+    first = corridor_run(tmp_path / "run-01.xdf", corridor, stop=cut)
+    log = opening_entries(starter("corridor-meta"), PartialCheckpoint())
+    second = corridor_run(
+        tmp_path / "run-02.xdf", corridor, cut, cut + 2, log, continues=first.name
+    )
+    overlap = overlap_from(cut, corridor[0][1], corridor[1])
+    joined, results = join(JoinFile(2, True, second), overlap, None, [], no_progress), Results()
+    for update in joined.updates:
+        results.take(update)
+    assert list(results.outcomes) == [1, 2, 3, 4, 5, 6]
+    assert [entry.name for entry in joined.entries][:2] == ["carry", "clock"]
 
 
 def test_a_file_that_lags_or_lacks_the_model_is_not_joined_yet(tmp_path, corridor):
