@@ -16,9 +16,11 @@ def tukey_fences(X: Matrix) -> Matrix:
     """Lower and upper limits, shape (2, n_features): 1.5 IQR beyond the quartiles."""
     ordered = np.array(X.T, order="C")
     ordered.sort()  # several times faster than np.quantile
-    rows, shares = np.divmod(np.array([0.25, 0.75]) * (len(X) - 1), 1)
-    below, above = (ordered.take(rows.astype(int) + k, axis=1, mode="clip") for k in (0, 1))
-    low, high = (below + shares * (above - below)).T
+    positions = np.array([0.25, 0.75]) * (len(X) - 1)
+    ranks = positions.astype(int)
+    below = ordered[:, ranks]
+    above = ordered.take(ranks + 1, axis=1, mode="clip")
+    low, high = (below + (positions - ranks) * (above - below)).T
     fences = np.array([low - 1.5 * (high - low), high + 1.5 * (high - low)])
     # With equal quartiles, as in a mostly-zero column, the fences would erase the feature.
     return np.where(high > low, fences, [ordered[:, 0], ordered[:, -1]])
@@ -82,8 +84,10 @@ class RunningScale:
     _LIMIT = 3.0
 
     def __init__(self, centre: Vector, variance: Vector) -> None:
-        self._start = centre, variance
-        self.centre, self.variance = centre, variance
+        self._first_centre = centre
+        self._first_variance = variance
+        self.centre = centre
+        self.variance = variance
         self._recent = RecentTrials()
 
     def __call__(self, X: Matrix) -> Matrix:
@@ -91,7 +95,8 @@ class RunningScale:
         return np.asarray(np.clip((X - self.centre) / spread, -self._LIMIT, self._LIMIT))
 
     def add(self, x: Vector) -> None:
-        if (window := self._recent.add(x)) is not None:
+        window = self._recent.add(x)
+        if window is not None:
             self._measure(window)
 
     def add_sample(self, X: Matrix) -> None:
@@ -100,13 +105,14 @@ class RunningScale:
         self._measure(X)
 
     def _measure(self, window: Matrix) -> None:
-        (centre, variance), X, n = self._start, fenced(window), len(window)
-        own = variances(X) * n / max(n - 1, 1)
+        X = fenced(window)
+        n = len(window)
+        measured = variances(X) * n / max(n - 1, 1)
         share = (n - 1) / (n - 1 + self._VARIANCE_TRIALS)
         # Shrinking the logarithm soon forgets a source whose scale is far too large.
-        blended = own**share * variance ** (1 - share)
-        self.variance = np.where(blended > 0, blended, np.maximum(own, variance))
+        blended = measured**share * self._first_variance ** (1 - share)
+        self.variance = np.where(blended > 0, blended, np.maximum(measured, self._first_variance))
         # The source's centre counts as one trial, and as less if it lies over an SD away.
-        apart = X.mean(axis=0) - centre
+        apart = X.mean(axis=0) - self._first_centre
         trust = self.variance / np.maximum(np.maximum(self.variance, apart**2), 1e-300)
-        self.centre = centre + apart * n / (n + trust)
+        self.centre = self._first_centre + apart * n / (n + trust)

@@ -32,13 +32,13 @@ class CheckedArrays:
     @classmethod
     def read(cls, arrays: Mapping[str, Array], shapes: Shapes) -> Self:
         """Raises ``ValueError`` for an array that is missing or cannot be right."""
-        found = {name: checked(arrays, cls.prefix + name, shape) for name, shape in shapes.items()}
-        wrong = [name for name in cls.positive if (found[name] < 1 / _LARGEST_VALUE).any()]
-        wrong += [name for name in cls.not_negative + cls.fractions if (found[name] < 0).any()]
-        wrong += [name for name in cls.fractions if (found[name] > 1).any()]
+        values = {name: checked(arrays, cls.prefix + name, shape) for name, shape in shapes.items()}
+        wrong = [name for name in cls.positive if (values[name] < 1 / _LARGEST_VALUE).any()]
+        wrong += [name for name in cls.not_negative + cls.fractions if (values[name] < 0).any()]
+        wrong += [name for name in cls.fractions if (values[name] > 1).any()]
         if wrong:
             raise ValueError(f"its array {cls.prefix}{wrong[0]} holds values out of range")
-        return cls(**found)
+        return cls(**values)
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ def each_day(days: Array, people: Array | None) -> Iterator[tuple[Array, str | N
     rows: dict[tuple[object, str | None], list[int]] = {}
     for row, key in enumerate(zip(days.tolist(), codes, strict=True)):
         rows.setdefault(key, []).append(row)
-    return ((np.array(found), code) for (_, code), found in rows.items())
+    return ((np.array(day_rows), code) for (_, code), day_rows in rows.items())
 
 
 def identify(X: Matrix, labels: bytes, code: str | None) -> tuple[Matrix, Matrix]:

@@ -125,8 +125,8 @@ def first_claims(outcomes: Sequence[Outcome]) -> dict[Claim, int]:
     numbers = [outcome.number for outcome in outcomes]
     if numbers != sorted(set(numbers)):
         numbers = list(range(1, len(numbers) + 1))
-    found: dict[Claim, int] = {}
+    first: dict[Claim, int] = {}
     for number, outcome in zip(numbers, outcomes, strict=True):
         for claim in outcome.evidence.shown if outcome.evidence else ():
-            found.setdefault(claim, number)
-    return found
+            first.setdefault(claim, number)
+    return first

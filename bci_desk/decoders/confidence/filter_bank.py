@@ -32,10 +32,12 @@ class _Hypothesis:
     def start(self, prior: RatingPrior) -> tuple[Vector, Matrix]:
         weights = prior.weights
         covariance = self.width * prior.covariance + self.gain * np.outer(weights, weights)
-        level_variance, size = float(prior.level_variance), len(weights)
+        level_variance = float(prior.level_variance)
+        size = len(weights)
         if self.signal_to_noise is not None:
             signal = self.signal_to_noise * (prior.noise + prior.drift.sum())
-            weights, covariance = np.zeros(size), np.eye(size) * signal / max(size, 1)
+            weights = np.zeros(size)
+            covariance = np.eye(size) * signal / max(size, 1)
         if self.gain or self.signal_to_noise is not None:
             level_variance += _VAGUE_LEVEL_VARIANCE
         mean = np.concatenate([weights, [prior.level], np.zeros(len(PERSISTENCE))])
@@ -65,8 +67,10 @@ class FilterBank:
     def __init__(self, prior: RatingPrior) -> None:
         self._prior = prior
         means, covariances = zip(*(h.start(prior) for h in _HYPOTHESES), strict=True)
-        self._first_means, self._first_covariances = np.array(means), np.array(covariances)
-        self._means, self._covariances = np.array(means), np.array(covariances)
+        self._first_means = np.array(means)
+        self._first_covariances = np.array(covariances)
+        self._means = np.array(means)
+        self._covariances = np.array(covariances)
         self._drift = np.array([h.drift * prior.drift for h in _HYPOTHESES])
         self._innovation = (self._drift * (1 - PERSISTENCE**2))[:, None] * np.eye(len(PERSISTENCE))
         self._log_weights = np.log([h.probability for h in _HYPOTHESES])
@@ -90,15 +94,20 @@ class FilterBank:
         return self._mixed_spread(self._means @ rows.T, variances)
 
     def _mixed_spread(self, means: Matrix, variances: Matrix) -> Vector:
-        shares, scales = self.shares, self._squared_errors[:, None] / self._n_errors
+        shares = self.shares
+        scales = self._squared_errors[:, None] / self._n_errors
         return np.asarray(np.sqrt(shares @ (scales * variances + (means - shares @ means) ** 2)))
 
     def learn(self, z: Vector, rating: float) -> tuple[float, float]:
         """Returns the mean and spread that were predicted."""
-        row, noise = _rows(z[None])[0], self._prior.noise
-        gains, means = self._covariances @ row, self._means @ row
-        variances, errors = gains @ row + noise, rating - means
-        predicted = self.shares @ means, self._mixed_spread(means[:, None], variances[:, None])[0]
+        row = _rows(z[None])[0]
+        noise = self._prior.noise
+        gains = self._covariances @ row
+        means = self._means @ row
+        variances = gains @ row + noise
+        errors = rating - means
+        mean = self.shares @ means
+        spread = self._mixed_spread(means[:, None], variances[:, None])[0]
         self._means += gains * (errors / variances)[:, None]
         roots = gains / np.sqrt(variances)[:, None]
         for covariance, root in zip(self._covariances, roots, strict=True):
@@ -106,14 +115,15 @@ class FilterBank:
         self._log_weights -= np.log(variances) / 2
         self._squared_errors += errors**2 / variances
         self._n_errors += 1
-        return predicted
+        return mean, spread
 
     def learn_unordered(self, Z: Matrix, ratings: Vector) -> tuple[Vector, Vector]:
         """As ``learn`` on each row in turn, but with drift counted as noise.
 
         The Cholesky factor of the ratings' joint covariance holds all those steps at once.
         """
-        rows, noise = _rows(Z), self._prior.noise + self._drift.sum(axis=1)
+        rows = _rows(Z)
+        noise = self._prior.noise + self._drift.sum(axis=1)
         rows[:, _DRIFTS] = 0.0
         gains = rows @ self._covariances
         factors = np.linalg.cholesky(gains @ rows.T + noise[:, None, None] * np.eye(len(rows)))
@@ -121,16 +131,20 @@ class FilterBank:
         solved = np.array(
             [solve_triangular(*s, lower=True) for s in zip(factors, right, strict=True)]
         )
-        roots, errors, spreads = solved[:, :, :-1], solved[:, :, -1], np.einsum("hii->hi", factors)
+        roots = solved[:, :, :-1]
+        errors = solved[:, :, -1]
+        spreads = np.einsum("hii->hi", factors)
         self._means += (errors[:, None] @ roots)[:, 0]
         self._covariances -= roots.transpose(0, 2, 1) @ roots
         counts = self._n_errors + np.arange(len(rows) + 1)
         logs = np.column_stack([self._log_weights, -np.log(spreads)]).cumsum(axis=1)
         squares = np.column_stack([self._squared_errors, errors**2]).cumsum(axis=1)
-        self._log_weights, self._squared_errors = logs[:, -1], squares[:, -1]
+        self._log_weights = logs[:, -1]
+        self._squared_errors = squares[:, -1]
         self._n_errors = float(counts[-1])
         shares = softmax(logs - counts / 2 * np.log(squares), axis=0)[:, :-1]
-        means, variances = ratings - errors * spreads, (squares / counts)[:, :-1] * spreads**2
+        means = ratings - errors * spreads
+        variances = (squares / counts)[:, :-1] * spreads**2
         mean = (shares * means).sum(axis=0)
         return mean, np.sqrt((shares * (variances + (means - mean) ** 2)).sum(axis=0))
 
@@ -152,7 +166,8 @@ class FilterBank:
 
     def gain_from_more(self, n_trials: int) -> float:
         """Counts what lasts, the weights and the level: what is learnt of a drift is soon lost."""
-        shares, weights = self.shares, slice(len(self._prior.weights))
+        shares = self.shares
+        weights = slice(len(self._prior.weights))
         noise = float(self._prior.noise + shares @ self._drift.sum(axis=1))
         apart = self._means[:, weights] - shares @ self._means[:, weights]
         covariance = np.tensordot(shares, self._covariances[:, weights, weights], axes=1)
