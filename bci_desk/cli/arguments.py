@@ -203,7 +203,9 @@ def _sources(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--protocol", metavar="NAME|FILE", help="names the markers of another program's rated task"
     )
-    parser.add_argument("--recipe", default="", metavar="NAME", help="the features of recordings")
+    parser.add_argument(
+        "--recipe", default="", metavar="NAME|FILE.toml", help="how recordings become features"
+    )
     parser.add_argument(
         "--scale",
         nargs=2,

@@ -4,52 +4,54 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
+from bci_desk import api
+from bci_desk.api.results import evaluation_of
+from bci_desk.api.trials import Trials
 from bci_desk.cli.console import progress_bar, tell
-from bci_desk.cli.models import read_options, require_known, workers_of
+from bci_desk.cli.options import reader_of, workers_of
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_writable
 from bci_desk.datasets.accounts import account_of
 from bci_desk.datasets.cohort import Cohort
-from bci_desk.datasets.sources import load_cohorts
-from bci_desk.decoders.methods import DEFAULT_METHOD
-from bci_desk.evaluation import leave_one_out, rating_analyses, tables
-from bci_desk.evaluation.finished_model import cohort_for, studies_seen
+from bci_desk.datasets.sources import CohortReader
+from bci_desk.decoders.method import Method
+from bci_desk.decoders.methods import DEFAULT_METHOD, find_method
+from bci_desk.evaluation.inputs import cohorts_for, network_notices
 from bci_desk.evaluation.studies import random_tables, shots
 from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
 from bci_desk.models.library import find_model
 from bci_desk.models.model_file import SUFFIX, Model
-from bci_desk.online.loop import Schedule
-from bci_desk.reports.table_output import write_predictions, write_verdicts
+from bci_desk.reports.table_output import prediction_rows, verdict_rows, write_rows
 
 
 def evaluate(arguments: Namespace) -> None:
     _check(arguments)
-    usual = shots.USUAL_METHODS if arguments.design == "shots" else (DEFAULT_METHOD,)
-    methods = list(dict.fromkeys(arguments.method or ([] if arguments.model else usual)))
-    require_known(methods)
-    models = _models(arguments.model or [], methods)
+    chosen = _chosen(arguments)
+    reader = reader_of(arguments, waveforms=bool(arguments.report))
     with progress_bar() as progress:
-        options, jobs = read_options(arguments, bool(arguments.report)), workers_of(arguments).jobs
-        cohorts = load_cohorts(arguments.sources, methods, options, progress, jobs)
-        for name, model in models.items():
-            cohorts[name] = cohort_for(model, arguments.sources, options, progress, jobs)
+        cohorts = cohorts_for(reader, chosen, progress)
     print(account_of(cohorts.values()), end="\n\n")
     if arguments.design == "live":
-        notices = _live(arguments, cohorts, models)
+        tell(_live(arguments, reader, chosen))
+        return
+    notices = [notice for cohort in cohorts.values() for notice in cohort.notices]
+    if arguments.design == "random":
+        _random(arguments, cohorts)
     else:
-        notices = (_random if arguments.design == "random" else _shots)(arguments, cohorts)
-    if {DEFAULT_METHOD, "behaviour"} & set(methods) and cohorts[methods[0]].rated:
-        notices += tuple(studies_seen(find_model("behaviour"), arguments.sources))
-    tell([*(notice for cohort in cohorts.values() for notice in cohort.notices), *notices])
+        notices += _shots(arguments, cohorts)
+    methods = [find_method(name, cohort.rated) for name, cohort in cohorts.items()]
+    tell([*notices, *network_notices(reader, methods)])
 
 
-def _models(wanted: list[str], methods: list[str]) -> dict[str, Model]:
+def _chosen(arguments: Namespace) -> dict[str, Method | Model]:
     """By the name that their rows get."""
-    models: dict[str, Model] = {}
-    for given in dict.fromkeys(wanted):
-        model, name = find_model(given), Path(given).name.removesuffix(SUFFIX)
-        models[f"model {given}" if name in (*models, *methods) else name] = model
-    return models
+    usual = shots.USUAL_METHODS if arguments.design == "shots" else (DEFAULT_METHOD,)
+    names = arguments.method or ([] if arguments.model else usual)
+    chosen: dict[str, Method | Model] = {name: find_method(name) for name in names}
+    for given in dict.fromkeys(arguments.model or []):
+        name = Path(given).name.removesuffix(SUFFIX)
+        chosen[f"model {given}" if name in chosen else name] = find_model(given)
+    return chosen
 
 
 def _check(arguments: Namespace) -> None:
@@ -89,36 +91,41 @@ def _check(arguments: Namespace) -> None:
 
 
 def _live(
-    arguments: Namespace, cohorts: dict[str, Cohort], models: dict[str, Model]
-) -> tuple[str, ...]:
-    schedule = Schedule(arguments.calibration, arguments.label_every)
-    design = leave_one_out.Design(schedule, arguments.leave_out == "task", not arguments.no_rt)
+    arguments: Namespace, reader: CohortReader, chosen: dict[str, Method | Model]
+) -> list[str]:
+    workers = workers_of(arguments)
     with progress_bar() as progress:
-        evaluation = leave_one_out.evaluate(
-            cohorts, design, progress, workers_of(arguments), models
+        result = api.evaluate(
+            Trials(reader, logs_notices=False),
+            chosen,
+            calibration=arguments.calibration,
+            label_every=arguments.label_every,
+            leave_out=arguments.leave_out,
+            use_rt=not arguments.no_rt,
+            n_jobs=workers.jobs,
+            dask=workers.dask,
+            progress=progress,
         )
-    print(tables.summary(evaluation))
-    if medians := rating_analyses.median_table(evaluation):
-        print(f"\n{rating_analyses.MEDIAN_NOTE}\n{tables.as_text(medians)}")
+    print(result)
+    evaluation = evaluation_of(result)
     if arguments.predictions:
-        write_predictions(evaluation, arguments.predictions)
+        write_rows(arguments.predictions, prediction_rows(evaluation))
     if arguments.verdicts:
-        write_verdicts(evaluation, arguments.verdicts)
+        write_rows(arguments.verdicts, verdict_rows(evaluation))
     if arguments.report:
         from bci_desk.reports.cohort_report import write_evaluation_report
 
         write_evaluation_report(evaluation, arguments.report)
-    return evaluation.notices
+    return result.notices
 
 
-def _random(arguments: Namespace, cohorts: dict[str, Cohort]) -> tuple[str, ...]:
+def _random(arguments: Namespace, cohorts: dict[str, Cohort]) -> None:
     shares = tuple(sorted({percent / 100 for percent in arguments.source_proportions}))
     design = StudyDesign(
         seeds=arguments.seeds or 30, source_shares=shares, use_rt=not arguments.no_rt
     )
-    if sizes := arguments.random_trials or [
-        percent / 100 for percent in arguments.proportions or ()
-    ]:
+    sizes = arguments.random_trials or [percent / 100 for percent in arguments.proportions or ()]
+    if sizes:
         design = replace(design, sizes=tuple(sorted(set(sizes))))
     if (first := next(iter(cohorts.values()))).rated:  # every score stands beside its baseline
         cohorts = cohorts | {"naive": cohorts.get("naive", first)}
@@ -129,7 +136,6 @@ def _random(arguments: Namespace, cohorts: dict[str, Cohort]) -> tuple[str, ...]
         from bci_desk.reports.cohort_report import write_study_report
 
         write_study_report(study, arguments.report)
-    return ()
 
 
 def _shots(arguments: Namespace, cohorts: dict[str, Cohort]) -> tuple[str, ...]:

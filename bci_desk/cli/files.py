@@ -5,25 +5,10 @@ from argparse import Namespace
 from pathlib import Path
 
 from bci_desk.cli.console import progress_bar, tell
+from bci_desk.cli.options import choices_of, require_html, workers_of
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import refuse_existing, require_writable
 from bci_desk.core.text import counted
-from bci_desk.recording.choices import Choices
-
-_QUICK_RUNS, _QUICK_BYTES = 30, 500_000_000
-"""So many runs are scored without being asked for."""
-
-
-def choices_of(arguments: Namespace) -> Choices:
-    from bci_desk.streams.amplitudes import parse_unit
-    from bci_desk.streams.presets import find_montage
-
-    return Choices(
-        find_montage(arguments.montage) if arguments.montage else None,
-        tuple(arguments.stream or ()),
-        tuple(arguments.markers or ()),
-        parse_unit(arguments.unit) if arguments.unit else None,
-    )
 
 
 def simulate(arguments: Namespace) -> None:
@@ -58,12 +43,12 @@ def inspect(arguments: Namespace) -> None:
     from bci_desk.streams.presets import save_montage
 
     recording = open_recording(arguments.file, choices_of(arguments))
-    found = inspection.inspect(recording)
+    inspected = inspection.inspect(recording)
     if out := arguments.save_montage:
         refuse_existing(out)
         save_montage(montage_to_edit(recording), out)
         tell([f"Wrote the montage to {out}."])
-    print(json.dumps(found.as_json(), indent=1) if arguments.json else found.as_text())
+    print(json.dumps(inspected.as_json(), indent=1) if arguments.json else inspected.as_text())
 
 
 def _inspect_model(path: Path, as_json: bool) -> None:
@@ -98,27 +83,27 @@ def report(arguments: Namespace) -> None:
 def study(arguments: Namespace) -> None:
     from bci_desk.reports.study import Study
 
-    folder, out = arguments.folder, arguments.report
-    if not folder.is_dir():
-        raise DeskError(f"{folder} is not a folder. Give the study's folder.")
-    if out and out.suffix.lower() not in (".html", ".htm"):
-        raise DeskError(f"--report must end in .html; got {out}.")
-    found = Study.as_known(folder)
+    out = arguments.report
+    if not arguments.folder.is_dir():
+        raise DeskError(f"{arguments.folder} is not a folder. Give the study's folder.")
+    require_html(out)
+    overview = Study.as_known(arguments.folder)
     with progress_bar() as progress:
-        found.read(progress)
-        sizes = [path.stat().st_size for path in found.unscored if path.exists()]
-        if arguments.score or (len(sizes) <= _QUICK_RUNS and sum(sizes) <= _QUICK_BYTES):
-            found.score(progress)
+        overview.read(progress)
+        if arguments.score or overview.is_quick_to_score():
+            overview.score(progress)
         if out:
-            from bci_desk.cli.models import workers_of
             from bci_desk.reports.group_report import write_group_report
 
             require_writable(out)
-            write_group_report(found, out, progress, workers_of(arguments))
-    print(json.dumps(found.as_json(), indent=1) if arguments.json else found.as_text())
-    n_unscored = len(found.unscored)
-    waiting = f"{n_unscored} of the runs have no signal quality and verdict yet. --score adds them."
-    tell(filter(None, [found.problem, waiting if n_unscored else "", out and f"Wrote {out}."]))
+            write_group_report(overview, out, progress, workers_of(arguments))
+    print(json.dumps(overview.as_json(), indent=1) if arguments.json else overview.as_text())
+    if overview.problem:
+        tell([overview.problem])
+    if n := len(overview.unscored):
+        tell([f"{n} of the runs have no signal quality and verdict yet. --score adds them."])
+    if out:
+        tell([f"Wrote {out}."])
 
 
 def pack(arguments: Namespace) -> None:
@@ -154,4 +139,4 @@ def doctor(arguments: Namespace) -> int:
     if arguments.support_file:
         checking.write_support_file(arguments.support_file, findings)
         print(f"Wrote {arguments.support_file}.")
-    return int(any(found.status == checking.PROBLEM for found in findings))
+    return int(any(finding.status == checking.PROBLEM for finding in findings))

@@ -7,7 +7,7 @@ import time
 from argparse import Namespace
 
 from bci_desk.cli.console import stop_signal, tell
-from bci_desk.cli.files import choices_of
+from bci_desk.cli.options import choices_of
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import refuse_existing
 from bci_desk.core.windows import keep_time

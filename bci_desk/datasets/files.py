@@ -28,10 +28,6 @@ class SourceFiles:
     """Each file once, and whether the user named it rather than its folder."""
     notices: list[str]
 
-    @property
-    def recordings(self) -> list[Path]:
-        return [path for path in self.named if not is_table(path)]
-
 
 def is_table(path: Path) -> bool:
     return path.suffix.lower() in TABLE_SUFFIXES and not is_openbci(path)

@@ -1,9 +1,14 @@
 """What the user says about how the sources are to be read."""
 
-from collections.abc import Callable
+import contextlib
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from bci_desk.core.errors import DeskError
+from bci_desk.datasets.participants import BY_FOLDER, BY_NAME
 from bci_desk.features.recipes import RecipeChoice, resolve_recipe
+from bci_desk.protocols.catalogue import find_external
 from bci_desk.protocols.external import Markers
 from bci_desk.recording.choices import Choices
 from bci_desk.streams.events import Event
@@ -33,3 +38,36 @@ class ReadOptions:
     def __post_init__(self) -> None:
         # A file is read once, here. The cache's key then holds its settings, and not its path.
         object.__setattr__(self, "recipe", resolve_recipe(self.recipe))
+
+
+def parse_options(
+    events: Sequence[str],
+    protocol: str | None,
+    recipe: str,
+    scale: Sequence[float] | None,
+    participants_by: str,
+    choices: Choices,
+) -> ReadOptions:
+    """From what a user has typed, on the command line or in Python."""
+    if protocol and events:
+        raise DeskError("Give --events for classes or --protocol for ratings, not both.")
+    if participants_by not in ("", BY_NAME, BY_FOLDER):
+        raise DeskError(
+            f'--participants-by is "{BY_NAME}" or "{BY_FOLDER}"; got {participants_by!r:.60}.'
+        )
+    return ReadOptions(
+        recipe=recipe,
+        events=tuple(dict.fromkeys(events)),
+        markers=find_external(protocol).markers if protocol else None,
+        choices=choices,
+        participants_by=participants_by,
+        scale=None if scale is None else _parse_scale(scale),
+    )
+
+
+def _parse_scale(scale: Sequence[float]) -> tuple[float, float]:
+    with contextlib.suppress(TypeError, ValueError):
+        low, high = scale
+        if math.isfinite(low) and math.isfinite(high):
+            return float(low), float(high)
+    raise DeskError(f"--scale needs the lowest and the highest rating; got {scale!r:.60}.")

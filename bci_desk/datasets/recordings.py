@@ -39,7 +39,6 @@ from bci_desk.recording.choices import Choices, quoted
 from bci_desk.recording.contents import amplifier_of, in_chosen_unit, stream_names
 from bci_desk.recording.inspection import Inspection, count_strays, inspect
 from bci_desk.recording.marker_sources import MarkerSource, class_trials, on_offer
-from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.stored import Recording, StoredStream
 from bci_desk.recording.survey import NO_CODES
@@ -174,14 +173,19 @@ def _health(
     return Health(file, tuple(filter(None, facts)))
 
 
-def require_every_class(cohort: Cohort, first: Path, options: ReadOptions) -> None:
+def require_every_class(
+    cohort: Cohort, open_first: Callable[[Choices], Recording], options: ReadOptions
+) -> None:
     """A mistyped marker name would otherwise be a class that never occurs."""
     seen = {trial.label for day in cohort.days for trial in day.trials}
     absent = [name for name in options.events if name not in seen]
-    if absent and not own_run(recording := open_recording(first, options.choices), options):
+    if not absent:
+        return
+    first = open_first(options.choices)
+    if not own_run(first, options):
         raise DeskError(
-            f'No recording has a trial of "{absent[0]}". The first is {first.name}. '
-            f"{on_offer(inspect(recording).sources)}"
+            f'No recording has a trial of "{absent[0]}". The first is {first.path.name}. '
+            f"{on_offer(inspect(first).sources)}"
         )
 
 

@@ -8,10 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from bci_desk.core.errors import DeskError
-from bci_desk.core.types import Progress
 from bci_desk.datasets.cohort import Cohort
-from bci_desk.datasets.options import ReadOptions
-from bci_desk.datasets.sources import load_cohort, options_for
 from bci_desk.decoders.methods import DEFAULT_METHOD
 from bci_desk.features.recipe import LOG_RT, TABLE
 from bci_desk.features.response_time import ResponseTime
@@ -20,16 +17,8 @@ from bci_desk.online.trials import LabelledTrial
 from bci_desk.training.pretraining import pretrain
 
 
-def cohort_for(
-    model: Model, sources: Sequence[Path], options: ReadOptions, progress: Progress, jobs: int = 1
-) -> Cohort:
-    """The sources' trials with the very features that the model takes."""
-    return fitted_to(
-        model, load_cohort(sources, options_for(model, options), progress, jobs), sources
-    )
-
-
 def fitted_to(model: Model, cohort: Cohort, sources: Sequence[Path]) -> Cohort:
+    """``cohort`` was read with ``options_for(model)``. It gets the very features of the model."""
     card = model.card
     known = cohort.classes and set(cohort.classes) <= set(card.classes)
     model.require_target(card.classes if known else cohort.classes)

@@ -1,7 +1,7 @@
 """How often teams would be wrong, by how their votes are weighed: docs/using-confidence.md."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +9,19 @@ from scipy.special import logit
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.text import counted
-from bci_desk.core.types import Array, Matrix, Vector
-from bci_desk.evaluation.leave_one_out import Evaluation
+from bci_desk.core.types import Array, Matrix, Progress, Vector
+from bci_desk.core.workers import Workers
+from bci_desk.datasets.sources import CohortReader
+from bci_desk.decoders.method import Method
+from bci_desk.decoders.methods import DEFAULT_METHOD, find_method
+from bci_desk.evaluation.finished_model import fitted_to
+from bci_desk.evaluation.inputs import cohort_for
+from bci_desk.evaluation.leave_one_out import Design, Evaluation, evaluate
 from bci_desk.evaluation.statistics import mean_interval
 from bci_desk.evaluation.tables import Table, as_text, heading
+from bci_desk.features.recipe import BEHAVIOUR
+from bci_desk.models.library import find_model
+from bci_desk.models.model_file import Model
 from bci_desk.online.trials import Outcome, predicted
 
 RULES = ("majority", "reported confidence", "decoded confidence", "chance of being right")
@@ -24,6 +33,8 @@ NOTE = (
 SAME_TRIALS = "on the same trials, as they shared a sequence"
 BY_ANSWER = "on different trials that had the same right answer"
 BY_ORDER = "on different trials, in their order, as the right answers are not known"
+_WITHOUT_EEG = "behaviour"
+"""The shipped model that decodes, unless the trials have signals."""
 _TEAMS = 200
 _FEWEST_TRIALS, _AGREEMENT = 20, 0.98
 _TIE = 1e-9
@@ -144,6 +155,29 @@ def _by_task(evaluation: Evaluation) -> dict[str, list[list[Outcome]]]:
             name = ", ".join(filter(None, [study, task])) or "the task"
             tasks.setdefault(name, []).append([trial for trial in voted if trial.task == task])
     return tasks
+
+
+def study_teams(
+    reader: CohortReader,
+    chosen: Mapping[str, Method | Model],
+    design: Design,
+    progress: Progress,
+    workers: Workers,
+) -> TeamStudy:
+    """``chosen`` has the one method or model that decodes, by its name; or none, for the usual."""
+    usual = {DEFAULT_METHOD: find_method(DEFAULT_METHOD)}
+    ((name, decoder),) = (chosen or usual).items()
+    cohort = cohort_for(reader, decoder, progress)
+    trials = (trial for day in cohort.days for trial in day.trials)
+    if not cohort.rated or all(trial.correct is None for trial in trials):
+        raise DeskError("Teams need ratings, and must know which decisions were correct.")
+    has_signals = cohort.recipe.features != cohort.recipe.of_kind(BEHAVIOUR)
+    if not chosen and design.use_rt and not has_signals:
+        name = _WITHOUT_EEG
+        decoder = find_model(_WITHOUT_EEG)
+        cohort = fitted_to(decoder, cohort, reader.paths)
+    models = {name: decoder} if isinstance(decoder, Model) else {}
+    return run_teams(evaluate({name: cohort}, design, progress, workers, models))
 
 
 def run_teams(evaluation: Evaluation) -> TeamStudy:

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from bci_desk.streams.amplitudes import parse_unit
 from bci_desk.streams.header import StreamHeader
 from bci_desk.streams.montage import Montage
+from bci_desk.streams.presets import find_montage
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,18 @@ class Choices:
     """Marker streams, their fields, or trigger channels."""
     microvolts: float | None = None
     """What a stored 1 is, in place of the unit that the file gives."""
+
+
+def parse_choices(
+    montage: str | None, streams: Sequence[str], markers: Sequence[str], unit: str | None
+) -> Choices:
+    """From what a user has typed."""
+    return Choices(
+        find_montage(montage) if montage else None,
+        tuple(streams),
+        tuple(markers),
+        parse_unit(unit) if unit else None,
+    )
 
 
 def names_of(headers: Sequence[StreamHeader]) -> list[list[str]]:

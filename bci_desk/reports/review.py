@@ -60,22 +60,32 @@ class Review:
             else ""
         )
 
+    @cached_property
+    def _matches(self) -> list[bool]:
+        """For each live prediction, whether the replay has given the same."""
+        logged = self.run.logged(LivePrediction)
+        live = {entry.trial: entry.prediction for entry in logged if entry.prediction is not None}
+        replayed = {outcome.number: p.level for outcome, p in predicted(self.outcomes)}
+        return [abs(replayed.get(trial, -1) - live[trial]) <= _SAME_WITHIN for trial in live]
+
+    @property
+    def reproduces_live(self) -> bool:
+        """Whether there were live predictions, and the ``outcomes`` have all of them."""
+        return bool(self._matches) and all(self._matches)
+
     @property
     def agreement(self) -> str:
         if self.model_problem:
             return "These predictions are not the live ones. They were made afterwards."
-        logged = self.run.logged(LivePrediction)
-        live = {said.trial: said.prediction for said in logged if said.prediction is not None}
-        if not live:
+        if not self._matches:
             return (
                 "No prediction was made during the run. They were made afterwards, in trial order."
             )
-        again = {outcome.number: p.level for outcome, p in predicted(self.outcomes)}
-        same = sum(
-            abs(again.get(number, -1) - value) <= _SAME_WITHIN for number, value in live.items()
+        text = (
+            f"Replaying the recording reproduces {sum(self._matches)} of its {len(self._matches)} "
+            "live predictions."
         )
-        text = f"Replaying the recording reproduces {same} of its {len(live)} live predictions."
-        if same == len(live):
+        if self.reproduces_live:
             return text
         if self.run.info.format == 1:
             text += " It was made by an earlier release, which placed events less exactly."
@@ -112,15 +122,24 @@ class Review:
         return [*self.banners, *filter(None, found)]
 
 
-def review_run(path: Path, progress: Progress = no_progress) -> Review:
-    """Decode the file afresh, to be compared with what was predicted live."""
-    # The window opens without decoders.
-    from bci_desk.online.replay import completed, decode_run, model_of, network_of
+def open_run(path: Path) -> RunFile:
+    """With the trials that a failed decoder has missed."""
+    from bci_desk.online.replay import completed  # the window opens without decoders
 
     run = as_run(open_recording(path))
     if run is None:
         raise DeskError(f"{path.name} was not recorded by the desk, so it has no run to report on.")
-    run = completed(run)
+    return completed(run)
+
+
+def review_run(path: Path, progress: Progress = no_progress) -> Review:
+    return review_of(open_run(path), progress)
+
+
+def review_of(run: RunFile, progress: Progress = no_progress) -> Review:
+    """Decode the run afresh, to be compared with what was predicted live."""
+    from bci_desk.online.replay import decode_run, model_of, network_of
+
     signal = SignalSummary(run.signal.header, run.info.montage)
     outcomes = []
     model_problem = controls_problem = ""
@@ -145,9 +164,9 @@ def review_run(path: Path, progress: Progress = no_progress) -> Review:
 
 
 def _blank_model(run: RunFile) -> Model | None:
+    """A run that was only recorded has behaviour and ERPs too, and can be learnt from itself."""
     from bci_desk.training.pretraining import blank_model
 
-    """A run that was only recorded has behaviour and ERPs too, and can be learnt from itself."""
     with contextlib.suppress(DeskError):
         extractor = usual_extractor(run.info.classes, run.signal.header, run.info.montage)
         return blank_model(extractor.recipe, run.info.classes)

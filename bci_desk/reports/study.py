@@ -14,6 +14,8 @@ from bci_desk.reports.run_summary import RunSummary, known_summary, read_summary
 
 COLUMNS = ("Day", "Date", "Protocol", "Trials", "Signal", "Accuracy", "Verdict", "Notes")
 _MOST_NAMED = 3
+_QUICK_RUNS = 30
+_QUICK_BYTES = 500_000_000
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,10 @@ class Study:
     @property
     def unscored(self) -> list[Path]:
         return [path for path, run in self.runs.items() if not run.is_done]
+
+    def is_quick_to_score(self) -> bool:
+        sizes = [path.stat().st_size for path in self.unscored if path.exists()]
+        return len(sizes) <= _QUICK_RUNS and sum(sizes) <= _QUICK_BYTES
 
     def read(self, progress: Progress) -> None:
         for index, path in enumerate(self.runs):

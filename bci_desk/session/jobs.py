@@ -13,6 +13,7 @@ from bci_desk.core.text import counted
 from bci_desk.core.types import Progress, part_of
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.options import ReadOptions
+from bci_desk.decoders.methods import find_method
 from bci_desk.evaluation import tables
 from bci_desk.models.card import ModelCard
 from bci_desk.models.library import keep_model
@@ -52,15 +53,18 @@ def review(path: Path, progress: Progress) -> Reviewed:
     from bci_desk.reports.run_report import write_run_report
 
     states = states_of_run(path)
-    found = review_run(path, part_of(progress, 0, 0.9))
+    reviewed = review_run(path, part_of(progress, 0, 0.9))
     progress(0.9, "Writing the report")
-    write_run_report(found)
-    summary = summary_of(found, states)
-    lines = found.findings()
+    write_run_report(reviewed)
+    summary = summary_of(reviewed, states)
+    lines = reviewed.findings()
     if summary.scores and summary.scores.table:
         lines += [f"{summary.scores.caption}:", tables.as_text(summary.scores.table)]
-    lines += [f"Recording: {path}", *([f"Trials: {found.trials}"] if found.outcomes else [])]
-    return Reviewed(summary, "\n".join([*lines, f"Report: {found.report}"]))
+    lines.append(f"Recording: {path}")
+    if reviewed.outcomes:
+        lines.append(f"Trials: {reviewed.trials}")
+    lines.append(f"Report: {reviewed.report}")
+    return Reviewed(summary, "\n".join(lines))
 
 
 def read_study(folder: Path, progress: Progress) -> Study:
@@ -74,19 +78,20 @@ def read_study(folder: Path, progress: Progress) -> Study:
 def group_report(folder: Path, progress: Progress) -> Path:
     from bci_desk.reports.group_report import write_group_report
 
-    write_group_report(Study.as_known(folder), out := folder / "study-report.html", progress)
+    out = folder / "study-report.html"
+    write_group_report(Study.as_known(folder), out, progress)
     return out
 
 
 def repair(paths: list[Path], progress: Progress) -> str:
-    said = []
+    sentences = []
     for index, path in enumerate(paths):
         progress(index / len(paths), f"Repairing {path.name}")
         try:
-            said.append(repairing.repair(path).describe())
+            sentences.append(repairing.repair(path).describe())
         except DeskError as error:
-            said.append(str(error))
-    return " ".join(said)
+            sentences.append(str(error))
+    return " ".join(sentences)
 
 
 def exporting(study: Path, out: Path) -> Work[str]:
@@ -108,11 +113,15 @@ def train(
     use_rt: bool,
     progress: Progress,
 ) -> KeptModel:
-    from bci_desk.datasets.sources import load_cohorts
-    from bci_desk.evaluation import card_scores
+    from bci_desk import api
+    from bci_desk.api.trials import Trials
+    from bci_desk.datasets.sources import CohortReader
+    from bci_desk.evaluation.inputs import cohort_for
 
-    cohort = load_cohorts(paths, [method], options, part_of(progress, 0, 0.6))[method]
-    model = card_scores.train(cohort, method, name, part_of(progress, 0.6, 1), use_rt)
+    reader = CohortReader(paths, options)
+    cohort = cohort_for(reader, find_method(method), part_of(progress, 0, 0.6))
+    data = Trials(reader, logs_notices=False)
+    model = api.train(data, method, name=name, use_rt=use_rt, progress=part_of(progress, 0.6, 1))
     return _kept(model, 0, cohort)
 
 
@@ -131,24 +140,27 @@ def add_days(
 def merge(paths: list[Path], progress: Progress) -> KeptModel:
     from bci_desk.training import merging
 
-    models = [*map(load_model, paths)]
-    return _kept(*merging.merge_models(models, " + ".join(m.card.name for m in models)[:200]), None)
+    models = [load_model(path) for path in paths]
+    name = " + ".join(model.card.name for model in models)[:200]
+    merged, duplicates = merging.merge_models(models, name)
+    return _kept(merged, duplicates, None)
 
 
 def _kept(model: Model, duplicates: int, cohort: Cohort | None) -> KeptModel:
     from bci_desk.datasets.accounts import account_of
     from bci_desk.training.pretraining import left_out_notices
 
-    said = [f'Model "{model.card.name}" is in the library.']
-    said += [f"These days were given twice, and count once: {duplicates}."] if duplicates else []
+    sentences = [f'Model "{model.card.name}" is in the library.']
+    if duplicates:
+        sentences.append(f"These days were given twice, and count once: {duplicates}.")
     if cohort is None:
-        return KeptModel(keep_model(model), " ".join(said), "")
+        return KeptModel(keep_model(model), " ".join(sentences), "")
     notices = list(dict.fromkeys([*left_out_notices(cohort, model), *cohort.notices]))
-    said += notices[:_MOST_NOTICES_SHOWN]
+    sentences += notices[:_MOST_NOTICES_SHOWN]
     if n_more := len(notices[_MOST_NOTICES_SHOWN:]):
-        said.append(f'"What was read" has {counted(n_more, "more notice")}.')
+        sentences.append(f'"What was read" has {counted(n_more, "more notice")}.')
     account = "\n\n".join([account_of([cohort]), *(f"Notice: {notice}" for notice in notices)])
-    return KeptModel(keep_model(model), " ".join(said), account)
+    return KeptModel(keep_model(model), " ".join(sentences), account)
 
 
 def table_contents(path: Path, progress: Progress) -> TableContents:

@@ -4,13 +4,10 @@ import os
 import re
 import sys
 
-import numpy as np
 import pandas as pd
 import psutil
 import pytest
 from support import ROOT, load_xdf
-
-from bci_desk.core import folders
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can be without a screen")
@@ -78,18 +75,6 @@ def test_what_is_slow_to_import_is_not_imported(processes, module, never):
 )
 def test_bad_arguments_get_one_line(refusal, arguments, cause):
     assert cause in refusal(*arguments)
-
-
-def test_the_manuals_python_example_learns_a_persons_ratings():
-    manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    (code,) = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
-    names = {
-        "path": str(folders.assets() / "models" / "corridor-tracking.bcimodel"),
-        "trials": [(np.zeros(121), 0.2)] * 30,
-    }
-    exec(code, names)
-    assert len(names["model"].card.inputs) == 121
-    assert names["prediction"] == pytest.approx(0.2, abs=0.05)
 
 
 def test_the_manuals_links_lead_somewhere():

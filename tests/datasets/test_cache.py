@@ -129,3 +129,13 @@ def test_the_entries_used_longest_ago_go_first(home, monkeypatch):
         cache.Entry(key).get(bytes)
     cache.prune()
     assert [cache.Entry(key).exists() for key in "abc"] == [True, False, True]
+
+
+def test_large_entries_do_not_push_out_a_studys_small_ones(home, monkeypatch):
+    monkeypatch.setattr(cache, "MOST_BYTES", 2500)
+    cache.Entry("summary").write("small")
+    os.utime(next((home / "cache").iterdir()), (0, 0))
+    for key in "abc":
+        cache.Entry(key).write(bytes(1000))
+    cache.prune()
+    assert cache.Entry("summary").read() == "small" and len([*(home / "cache").iterdir()]) == 3

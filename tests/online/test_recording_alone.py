@@ -10,6 +10,7 @@ from other_labs import CODES, person
 from support import STORED, starter
 
 from bci_desk.core import folders
+from bci_desk.core.errors import DeskError
 from bci_desk.core.types import no_progress
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.confidence import behaviour
@@ -24,6 +25,7 @@ from bci_desk.protocols.catalogue import find_external
 from bci_desk.recording.log_entries import BadChannels, ClockState
 from bci_desk.recording.stored import join_chunks
 from bci_desk.reports.review import review_run
+from bci_desk.reports.run_summary import known_summary, scored_summary
 from bci_desk.session.recovery import FinalState
 from bci_desk.session.results import Results
 from bci_desk.simulation.cohort import day_amplifier, day_events, play_day
@@ -161,6 +163,18 @@ def test_a_file_begun_after_the_decoders_death_takes_over_from_the_one_before(
     assert [t.label for t in load_cohort([first, second]).days[0].trials] == [
         o.label for o in whole
     ]
+
+
+def test_what_was_cached_of_it_is_forgotten_when_the_file_before_it_arrives(tmp_path, corridor):
+    cut = time_of(corridor, "rating/", 3) - 0.01
+    log = opening_entries(starter("corridor-meta"), PartialCheckpoint())
+    second = corridor_run(tmp_path / "run-02.xdf", corridor, cut, log=log, continues="run-01.xdf")
+    with pytest.raises(DeskError, match="the eyes have not been calibrated"):
+        load_cohort([second])
+    assert scored_summary(second).is_done and known_summary(second).is_done
+    corridor_run(tmp_path / "run-01.xdf", corridor, stop=cut)
+    assert not known_summary(second).is_done
+    assert len(load_cohort([second]).training_arrays()[0]) >= 2
 
 
 def test_without_the_file_before_it_takes_what_the_desk_knew(tmp_path, corridor):

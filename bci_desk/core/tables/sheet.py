@@ -22,6 +22,7 @@ _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50
 _BYTES_PER_CELL = 20
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
+_DATAFRAME = Path("<DataFrame>")
 
 Row = tuple[int, list[str]]
 
@@ -43,9 +44,12 @@ class Sheet:
     lines: list[int]
     notices: list[str]
 
+    def place(self, row: int) -> str:
+        return f"{'row' if self.path == _DATAFRAME else 'line'} {self.lines[row]}"
+
     def error(self, row: int, column: str, problem: str) -> DeskError:
         value = self.columns[column][row]
-        return DeskError(f'{self.path}, line {self.lines[row]}: {column} is "{value}", {problem}')
+        return DeskError(f'{self.path}, {self.place(row)}: {column} is "{value}", {problem}')
 
 
 def read_sheet(path: Path, key_column: Sequence[str], most_bytes: int | None = None) -> Sheet:
@@ -68,6 +72,19 @@ def read_sheet(path: Path, key_column: Sequence[str], most_bytes: int | None = N
         raise DeskError(f"{path} has {len(found)} sheets with such a table. Save one on its own.")
     rows, at = max(found, key=lambda reading: len(reading[0][reading[1]][1]))
     return _sheet(path, rows[at][1], rows[at + 1 :], notices)
+
+
+def sheet_of_frame(frame: Any, key_column: Sequence[str]) -> Sheet:
+    """A pandas DataFrame, as if it had been saved. Its rows are counted from 0, as by ``iloc``."""
+    in_index = [name for name in frame.index.names if name is not None and name not in frame]
+    if in_index:
+        frame = frame.reset_index(in_index)
+    header = [_clean(name) for name in frame.columns]
+    if not any(_name(cell) in key_column for cell in header):
+        raise NoHeader(f'{_DATAFRAME} has no "{key_column[0]}" column.')
+    rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
+    body = [(position, [_clean(cell) for cell in row]) for position, row in enumerate(rows)]
+    return _sheet(_DATAFRAME, header, body, [])
 
 
 def _clean(cell: object) -> str:

@@ -51,7 +51,7 @@ def _classes(sheet: Sheet) -> tuple[list[Label | None], tuple[str, ...]]:
         )
     for name in (name for name, count in counts.items() if count < _FEWEST_OF_A_CLASS):
         sheet.notices.append(
-            f"{sheet.path.name}, line {sheet.lines[cells.index(name)]}: the label {name!r} is in "
+            f"{sheet.path.name}, {sheet.place(cells.index(name))}: the label {name!r} is in "
             f"only {counts[name]} of {len(cells)} rows, and counts as a class. Is it mistyped?"
         )
     return labels, tuple(sorted(counts))

@@ -42,10 +42,12 @@ _DATABASE_KEPT = (
 )
 
 
-def read_trial_table(path: Path, scale: tuple[float, float] | None = None) -> Cohort:
+def read_trial_table(table: Path | Sheet, scale: tuple[float, float] | None = None) -> Cohort:
     """``scale`` gives the lowest and highest rating, where they are not 0 and 1."""
-    sheet = _with_participants(with_usual_names(read_sheet(path, PARTICIPANT_NAMES)))
-    (labels, classes), rt = read_labels(sheet, scale), response_times(sheet)
+    sheet = read_sheet(table, PARTICIPANT_NAMES) if isinstance(table, Path) else table
+    sheet = _with_participants(with_usual_names(sheet))
+    labels, classes = read_labels(sheet, scale)
+    rt = response_times(sheet)
     names, X = _features(sheet, rt)
     correct = truths(sheet, "correct") if "correct" in sheet.columns else [None] * len(X)
     tasks = sheet.columns.get("task", [""] * len(X))
@@ -56,14 +58,21 @@ def read_trial_table(path: Path, scale: tuple[float, float] | None = None) -> Co
     def trial(row: int, number: int) -> LabelledTrial:
         lacking = np.flatnonzero(np.isnan(X[row]))
         reason = f"no usable {names[lacking[0]]}" if len(lacking) else ""
-        known = (number, None if reason else X[row], labels[row], tasks[row])
-        seconds, choice = _or_none(rt[row]), "" if is_missing(choices[row]) else plain(choices[row])
-        return LabelledTrial(*known, correct=correct[row], rt=seconds, choice=choice, reason=reason)
+        return LabelledTrial(
+            number,
+            features=None if reason else X[row],
+            label=labels[row],
+            task=tasks[row],
+            correct=correct[row],
+            rt=_or_none(rt[row]),
+            choice="" if is_missing(choices[row]) else plain(choices[row]),
+            reason=reason,
+        )
 
-    days = [
-        Day(participant, session, tuple(trial(*pair) for pair in rows), simulated)
-        for participant, session, rows in _days(sheet, given)
-    ]
+    days = []
+    for participant, session, rows in _days(sheet, given):
+        trials = tuple(trial(row, number) for row, number in rows)
+        days.append(Day(participant, session, trials, simulated, sources=(str(sheet.path),)))
     _count_incomplete(sheet, names, np.isnan(X))
     _count_aloud(sheet, labels.count(None), "have no rating or label and are not scored")
     return Cohort(Recipe(name=TABLE, features=names), tuple(days), classes, tuple(sheet.notices))

@@ -126,7 +126,10 @@ def opened_file(
 
 
 def open_fif(path: Path) -> OpenedFile:
-    raw = mne.io.read_raw_fif(path)
+    return opened_raw(path, mne.io.read_raw_fif(path))
+
+
+def opened_raw(path: Path, raw: Any) -> OpenedFile:
     opened = opened_file([RawFile(path, raw).signals()], annotations_of(raw))
     if STATUS in raw.ch_names:
         status = np.nan_to_num(raw.get_data([raw.ch_names.index(STATUS)])[0]).astype(np.int64)
