@@ -6,16 +6,18 @@ python examples/train_and_inspect.py NEW_FOLDER
 import sys
 from pathlib import Path
 
-from bci_desk.api import load_model
+from bci_desk.api import load_model, load_trials, train
 from bci_desk.cli import main
 
-study, path = Path(sys.argv[1], "study"), Path(sys.argv[1], "cursor.bcimodel")
-for command in (
-    ["simulate", "--protocol", "cursor", "--participants", "3", "--out", str(study)],
-    ["train", str(study), "--jobs", "1", "--out", str(path)],
-):
-    if status := main(command):
-        sys.exit(status)
+study = Path(sys.argv[1], "study")
+path = Path(sys.argv[1], "cursor.bcimodel")
+
+# Any command can be run from Python.
+status = main(["simulate", "--protocol", "cursor", "--participants", "3", "--out", str(study)])
+if status:
+    sys.exit(status)
+
+train(load_trials(study), "tracking", name="Simulated cursor").save(path)
 
 card = load_model(path).card
 print(f"It tells {' from '.join(card.classes)}, with {len(card.inputs)} features.")
