@@ -25,7 +25,7 @@ def listening_run(path, p=P, rows=slice(None), log=(), unit="uV", **more):
     """Its decoder has logged no trial."""
     header, signal = p.amplifier(rows, unit=unit)
     model = blank_model(usual_extractor(CODES, header, described_montage(header)).recipe, CODES)
-    more = {"markers": marker_stream(p.marks()), "classes": CODES} | more
+    more = {"markers": [marker_stream(p.marks())], "classes": CODES} | more
     return write_run(path, (header, signal), [*opening_entries(model), *log], **more)
 
 
@@ -74,7 +74,7 @@ def test_annotations_keep_their_samples_across_a_gap_which_drops_its_epoch(tmp_p
 
 def test_the_amplifiers_delay_moves_the_tasks_events(tmp_path):
     details = [Event("cue", 4.0, {"trial": 1})]
-    path = listening_run(tmp_path / "a.xdf", details=details, markers=None, amplifier_delay=0.25)
+    path = listening_run(tmp_path / "a.xdf", details=details, markers=[], amplifier_delay=0.25)
     (note,) = read_run(path).to_raw().annotations
     assert note["onset"] == 4.25 and note["extras"] == {"trial": 1}
 
