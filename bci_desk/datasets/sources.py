@@ -27,6 +27,7 @@ from bci_desk.datasets.recordings import (
 from bci_desk.datasets.tables.labels import SET_THE_SCALE
 from bci_desk.datasets.tables.trial_table import read_trial_table
 from bci_desk.features.recipe import TABLE
+from bci_desk.features.recipe_file import RecipeDefinition
 from bci_desk.models.model_file import Model
 
 if TYPE_CHECKING:  # MNE is slow to import
@@ -118,6 +119,8 @@ class CohortReader:
         notices = [result for result in results if isinstance(result, str)] + about_scale
         if not parts:
             raise DeskError("No source has a trial. " + " ".join(notices[:2]))
+        if isinstance(options.recipe, RecipeDefinition) and not recordings:
+            notices.append(f'Recipe "{options.recipe.name}" is not used: a table has its features.')
         cohort = pooled(parts, options.participants_by, [*files.notices, *notices])
         if recordings:
             require_every_class(cohort, recordings[0].open, options)

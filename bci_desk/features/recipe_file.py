@@ -33,6 +33,8 @@ _FARTHEST_SECONDS = 5.0
 _LOWEST_HZ = 0.01
 _MOST_BINS = 128
 _USUAL_BIN_SECONDS = 0.1
+_BINS_FOR_RATINGS_ON_A_WHOLE_CAP = 4
+"""The time that a model of ratings takes to train grows with the cube of its features."""
 _USUAL_BASELINE_SECONDS = 0.2
 _USUAL_WINDOWS = {"marker": (0.0, 0.8), "stimulus": (0.0, 0.8), "response": (-1.0, 0.5)}
 _USUAL_BANDS = {"marker": (1.0, 20.0), "stimulus": (0.1, 20.0), "response": (0.1, 20.0)}
@@ -195,9 +197,8 @@ class RecipeDefinition(BaseModel):
     def in_words(self) -> str:
         """All its settings but the band, as a clause."""
         start, stop = self.window
-        signals = ", ".join(self.channels) if self.signals else "each channel"
         groups = [f"{name} ({', '.join(labels)})" for name, labels in self.groups.items()]
-        signals = ", ".join(filter(None, [signals, *groups]))
+        signals = ", ".join([*self.channels, *groups]) or "each channel"
         bins = ", ".join(map(span_name, self.bins))
         if len(self.bins) > 4:
             bins = f"{span_name(self.bins[0])}, ..., {span_name(self.bins[-1])}"
@@ -265,7 +266,10 @@ def _with_defaults(written: dict[str, Any]) -> dict[str, Any]:
         stop = min(stop, 0.0)
         settings["window"] = (start, stop)
 
-    n_bins = settings.setdefault("bins", max(round((stop - start) / _USUAL_BIN_SECONDS), 1))
+    usual_bins = max(round((stop - start) / _USUAL_BIN_SECONDS), 1)
+    if lock != "marker" and not (settings.get("channels") or settings.get("groups")):
+        usual_bins = min(usual_bins, _BINS_FOR_RATINGS_ON_A_WHOLE_CAP)
+    n_bins = settings.setdefault("bins", usual_bins)
     if type(n_bins) is int and 1 <= n_bins <= _MOST_BINS:
         edges = np.linspace(start, stop, n_bins + 1).round(9).clip(start, stop).tolist()
         settings["bins"] = list(itertools.pairwise(edges))

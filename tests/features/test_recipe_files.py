@@ -12,6 +12,7 @@ import pytest
 from support import STORED
 from test_epochs import feature_of, mean_of
 from test_pipeline import Day, vectors
+from trial_tables import rated_table, saved
 
 from bci_desk.core.errors import DeskError
 from bci_desk.datasets.options import ReadOptions
@@ -42,6 +43,12 @@ def test_a_file_can_say_what_a_shipped_recipe_does(recipe):
     own = vectors(cursor.with_recipe(path).trials).reshape(5, -1, 16)
     # The shipped epoch ends one sample before its last bin does.
     np.testing.assert_allclose(own[:, :, :-1], shipped[:, :, :-1], atol=1e-9)
+
+
+def test_two_lines_are_enough_and_give_few_enough_features(recipe):
+    for lock in ("stimulus", "response"):
+        day = day_of("corridor", 128.0).with_recipe(recipe(lock))
+        assert vectors(day.trials).shape == (5, 64 * 4 + 1)
 
 
 def test_features_are_means_of_the_groups_from_the_baseline(recipe):
@@ -104,7 +111,7 @@ def test_nothing_from_the_response_on_reaches_the_features(recipe, lines, sfreq)
 
 
 def test_without_that_line_the_hand_is_in(recipe):
-    day = day_of("corridor", 128.0).with_recipe(recipe("response"))
+    day = day_of("corridor", 128.0).with_recipe(recipe("response", "bins = 15"))
     values = day.values.copy()
     values[day.around(0, 0, 1), day.columns["C3"]] += 100
     changed = day.decode(values=values)[0]
@@ -170,6 +177,12 @@ def test_a_later_format_and_a_recipe_that_does_not_fit_are_refused(recipe, tmp_p
     ):
         with pytest.raises(DeskError, match=words):
             load_cohort([STORED / "run-1.xdf"], ReadOptions(recipe=recipe(*lines)))
+
+
+def test_a_table_is_read_with_the_notice_that_the_recipe_is_not_used(recipe, tmp_path):
+    table = saved(rated_table(), tmp_path / "trials.csv")
+    cohort = load_cohort([table], ReadOptions(recipe=recipe("response")))
+    assert 'Recipe "mine" is not used: a table has its features.' in cohort.notices
 
 
 def test_the_examples_in_the_manual_are_recipes(tmp_path):
