@@ -9,6 +9,7 @@ that turn out best for it. Tracking's two constants are also chosen without the 
 
 import itertools
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -27,7 +28,7 @@ from bci_desk.models.model_file import Model
 from bci_desk.online.loop import OnlineLoop, Schedule
 from bci_desk.online.trials import scored
 from bci_desk.training.pretraining import pretrain
-from benchmarks.class_peers import Recentred, Refitted, block_toeplitz_lda, xdawn
+from benchmarks.class_peers import BlockToeplitzLda, Recentred, refitted, xdawn
 
 _ERP = "li-2022-erp"
 _INPUTS = (("fine-windows", 1), (_ERP, 4), (_ERP, 2))
@@ -53,6 +54,12 @@ def left_out(cohort: Cohort, method: Any = "tracking") -> Runs:
     return [_played(pretrain(method, cohort.without(p)), cohort, p) for p in cohort.participants]
 
 
+def alone(cohort: Cohort, estimator: Any) -> Runs:
+    """On each person's own trials only."""
+    model = pretrain(estimator, replace(cohort, days=()))
+    return [_played(model, cohort, person) for person in cohort.participants]
+
+
 def areas(runs: Runs, n_trials: int | None = None) -> Vector:
     return np.array([roc_auc_score(run[1, :n_trials], run[0, :n_trials]) for run in runs])
 
@@ -68,11 +75,10 @@ def rivals(cohorts: dict[str, Cohort]) -> dict[str, list[Runs]]:
     for recipe, step in _INPUTS:
         cohort = cohorts[recipe]
         shape = (len(cohort.recipe.channels), step)
-        own = left_out(cohort, Refitted(*shape, xdawn, True))
+        own = alone(cohort, refitted(xdawn(), *shape, adapts=True))
         found["xDAWN, re-centred"] += _handed_over(left_out(cohort, Recentred(*shape)), own)
-        first, own = (
-            left_out(cohort, Refitted(*shape, block_toeplitz_lda, a)) for a in (False, True)
-        )
+        first = left_out(cohort, refitted(BlockToeplitzLda(), *shape, adapts=False))
+        own = alone(cohort, refitted(BlockToeplitzLda(), *shape, adapts=True))
         found["block-Toeplitz LDA"] += _handed_over(first, own)
     return found
 

@@ -73,7 +73,7 @@ class Method:
         if self.plug_in and not self.location:
             return (
                 f'Method "{self.name}" comes from the plug-in {self.plug_in}, which is not '
-                "installed. Install that package beside BCI Desk, or choose another model."
+                "installed. Install that package into the Python environment of BCI Desk."
             )
         if self.neural and importlib.util.find_spec("torch") is None:
             return (

@@ -131,8 +131,6 @@ class ModelCard(_Part):
             *self._training_facts(trained if data.trials else "nobody"),
             ("Scores", self._scores_in_words()),
         ]
-        if self.privacy_warning:
-            facts.insert(-1, ("Privacy", self.privacy_warning))
         if scores := self.scores:
             facts += [
                 ("It predicts", scores.claim("predicts")),
@@ -141,6 +139,10 @@ class ModelCard(_Part):
         if scores and scores.controls:
             listed = "; ".join(f"{name} {value:.2f}" for name, value in scores.controls.items())
             facts.append(("Without EEG", f"{next(iter(scores.model))}: {listed}"))
+        if self.privacy_warning:
+            facts.append(("Privacy", self.privacy_warning))
+        if self.plug_in and not self.find_method().is_installed:
+            facts.append(("Problem", self.find_method().what_is_missing))
         if self.behaviour and studies:
             facts.append(("Studies", ", ".join(self.behaviour.studies)))
         return [*facts, ("Made", f"{self.created}, {self.software}")]

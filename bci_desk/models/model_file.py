@@ -21,7 +21,8 @@ from bci_desk.core.errors import DeskError, check_version, list_problems
 from bci_desk.core.files import refuse_existing, require_file, write_whole
 from bci_desk.core.parsing import MOST_DOCUMENT_BYTES, parse_json
 from bci_desk.core.text import size_text
-from bci_desk.core.types import Array
+from bci_desk.core.types import Array, Progress, no_progress
+from bci_desk.decoders.method import error_in_words
 from bci_desk.decoders.methods import list_methods
 from bci_desk.features.recipe import Recipe
 from bci_desk.models.card import MODEL_FORMAT, ModelCard
@@ -125,7 +126,9 @@ class Model:
             )
         self.require_room()
         content = io.BytesIO()
-        with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        # Single trials hardly shrink, and trying would hold up the start of a run.
+        compression = zipfile.ZIP_STORED if self.card.holds_trials else zipfile.ZIP_DEFLATED
+        with zipfile.ZipFile(content, "w", compression) as archive:
             archive.writestr(_CARD, self.card.model_dump_json(indent=1))
             for name, array in self.arrays.items():
                 with archive.open(f"{name}.npy", "w") as member:
@@ -140,6 +143,21 @@ def save_model(model: Model, path: Path) -> None:
 
 def load_model(path: Path) -> Model:
     return model_from_bytes(_content(path), str(path))
+
+
+def try_model(path: Path, progress: Progress = no_progress) -> None:
+    """Raises ``DeskError`` unless its decoder starts."""
+    model = load_model(path)
+    progress(0.1, f"Starting {model.card.method}")
+    try:
+        model.new_decoder()
+    except DeskError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise DeskError(
+            f'Method "{model.card.method}" could not start with model "{model.card.name}" '
+            f"({error_in_words(error)}). Choose another model."
+        ) from error
 
 
 def load_card(path: Path) -> ModelCard:

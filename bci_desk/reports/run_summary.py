@@ -145,6 +145,8 @@ def summary_of(review: Review, states: FileStates) -> RunSummary:
     summary = _with_facts(known_summary(path), review.run)
     notes = [*summary.notes, *([_NO_MODEL] if review.model_problem else [])]
     scored = summary.model_copy(update={"scores": scores, "notes": notes, "problem": ""})
+    if review.model_problem:  # a missing plug-in may yet be installed
+        return scored
     return _kept(scored, path, states)
 
 

@@ -12,7 +12,7 @@ from bci_desk.features.recipe import TABLE, Recipe
 from bci_desk.features.recipes import external_extractor, usual_extractor
 from bci_desk.models.card import ModelCard
 from bci_desk.models.library import Entry, list_models
-from bci_desk.models.model_file import Model, load_model
+from bci_desk.models.model_file import Model, load_model, try_model
 from bci_desk.session.libraries import BACKGROUND
 from bci_desk.session.recovery import FinalState, earlier_run
 from bci_desk.session.wizard import Choice, Wizard
@@ -58,6 +58,7 @@ class ModelPicker(QWidget):
             add_item(
                 self.models, f"This participant's own, from {earlier.parents[1].name}", earlier
             )
+        lacking_plug_in = []
         for entry in list_models(wizard.assignment.study):
             if entry.card is None or not _suits(entry.card, wizard):
                 continue
@@ -65,13 +66,20 @@ class ModelPicker(QWidget):
             if method.is_installed:
                 remark = "" if method.needs_calibration else ": no calibration"
                 add_item(self.models, entry.card.title + remark, entry)
+            elif method.plug_in:
+                lacking_plug_in.append((f"{entry.card.title}: plug-in missing", entry))
         if knows_its_target:
             add_item(self.models, _BLANK, _BLANK)
+        for text, entry in lacking_plug_in:
+            add_item(self.models, text, entry)
         self.models.setCurrentRow(0)
 
     def choose(self, wizard: Wizard, then: Callable[[], None]) -> None:
         """Give the wizard the selected model. An earlier day must first be read."""
         match selected(self.models):
+            case [Entry(card=card, path=path)] if card and card.plug_in:
+                self._from_plug_in(wizard, card, path, then)
+                return
             case [Entry() as entry]:
                 wizard.choice = Choice(
                     self._loading.result(),
@@ -90,6 +98,19 @@ class ModelPicker(QWidget):
                 recipe = external_extractor(monitor.header, monitor.montage).recipe
                 wizard.choice = Choice(_blank(recipe, ()))
         then()
+
+    def _from_plug_in(
+        self, wizard: Wizard, card: ModelCard, path: Path, then: Callable[[], None]
+    ) -> None:
+        """A job tries it first, since a plug-in's code must never run in the window's process."""
+
+        def done(_: None) -> None:
+            wizard.choice = Choice(loading.result())
+            then()
+
+        card.find_method().require_installed()
+        loading = self._loading
+        self._host.start_job("Trying the plug-in", partial(try_model, path), done)
 
     def _from_earlier_day(self, wizard: Wizard, path: Path, then: Callable[[], None]) -> None:
         def done(state: FinalState) -> None:

@@ -222,6 +222,8 @@ class PackDialog(Dialog):
         form.addRow("Protocol", self._protocol)
         form.addRow("Montage", self._montage)
         self.body.addWidget(label("A partner lab opens this one file, and runs the same study."))
+        if model.card.privacy_warning:
+            self.body.addWidget(label(model.card.privacy_warning, "warning"))
         self.body.addLayout(form)
 
     def apply(self) -> None:

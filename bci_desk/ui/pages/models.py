@@ -31,8 +31,9 @@ from bci_desk.ui.widgets import (
 _MOST_COMPARED = 3
 _ACCOUNT = "What was read…"
 _REVEALS = (
-    "A model file holds no raw EEG, no single trial and no participant code. A tracking model does "
-    "hold each day's means and covariances, which describe that person's day."
+    "A model of a built-in method holds no raw EEG, no single trial and no participant code. A "
+    "tracking model does hold each day's means and covariances, which describe that person's day. "
+    "A plug-in's model holds single trials."
 )
 
 
@@ -137,6 +138,9 @@ class ModelsPage(Page):
 
     def _export(self) -> None:
         entry = self._one()
+        warning = entry.card.privacy_warning if entry.card else ""
+        if warning and not confirm(self, "Export the participants' trials?", warning):
+            return
         if path := ask_new_file(self, "Export the model", entry.path.name):
             save_model(load_model(entry.path), path)
 
