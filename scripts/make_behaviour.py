@@ -17,7 +17,8 @@ from bci_desk.core.types import no_progress
 from bci_desk.core.workers import Workers
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.tables.trial_table import read_trial_table
-from bci_desk.decoders.confidence.behaviour import NAME, Network, number_choice
+from bci_desk.decoders.built_in import METHOD_WITHOUT_EEG as NAME
+from bci_desk.decoders.confidence.behaviour import Network, number_choice
 from bci_desk.decoders.confidence.history import Person
 from bci_desk.decoders.neural.behaviour_training import TrainingSettings, train_network
 from bci_desk.evaluation.card_scores import card_scores

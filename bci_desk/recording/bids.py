@@ -22,6 +22,7 @@ from bci_desk.core.staging import filled_whole, require_empty
 from bci_desk.core.text import inert
 from bci_desk.core.types import Progress, Vector, no_progress
 from bci_desk.recording import mne_raw
+from bci_desk.recording.log_entries import ModelUsed
 from bci_desk.recording.mne_raw import EVENT_COLUMNS
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
@@ -61,6 +62,11 @@ def export_study(study: Path, out: Path, progress: Progress = no_progress) -> tu
             with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
                 _export(run, path)
         _describe(root, study.resolve().name, any(run.info.simulated for run in runs))
+    if any(model.holds_trials for run in runs for model in run.logged(ModelUsed)):
+        notices.append(
+            "The XDF files under sourcedata hold a plug-in's model, and with it the single trials "
+            "of the people it was trained on. Share that folder only if you may share those data."
+        )
     return len(runs), notices
 
 

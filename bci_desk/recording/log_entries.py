@@ -73,6 +73,8 @@ class ModelUsed(LogEntry, event="model"):
     name: str
     file: str
     """The whole model file in base64, so that the recording needs no other file."""
+    holds_trials: bool = False
+    """Whether that file holds other people's single trials."""
 
 
 @dataclass(frozen=True)

@@ -98,4 +98,4 @@ def model_entries(
         behaviour = folders.behaviour_model().read_bytes()
         entries.append(ControlsUsed(base64.b64encode(behaviour).decode(), time=time))
     file = base64.b64encode(model.to_bytes()).decode()
-    return [*entries, ModelUsed(model.card.name, file, time=time)]
+    return [*entries, ModelUsed(model.card.name, file, bool(model.card.privacy_warning), time=time)]

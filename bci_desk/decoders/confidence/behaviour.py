@@ -17,7 +17,6 @@ from bci_desk.decoders.confidence.days import ERROR_EDGES, count_errors
 from bci_desk.decoders.confidence.history import MOST_CHOICES, BehaviourHistory, Episode, unrolled
 from bci_desk.decoders.summaries import checked
 
-NAME = "behaviour"
 _SOURCE_ERROR_TRIALS = 40
 _NIGHT_TRIALS = 30
 """Another day fades the past as much as this many trials without a rating."""
