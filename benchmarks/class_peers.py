@@ -20,7 +20,7 @@ from bci_desk.core.types import Array, Matrix, Vector
 from bci_desk.decoders.classification.base import ClassDecoder
 from bci_desk.decoders.refit import Refit
 
-_REFIT_EVERY = 25
+REFIT_EVERY = 25
 
 
 def _covariances() -> Any:
@@ -75,7 +75,7 @@ def refitted(estimator: Any, n_channels: int, step: int, adapts: bool) -> Refit:
         return _slower(X.reshape(len(X), n_channels, -1), step)
 
     pipeline = make_pipeline(FunctionTransformer(as_epochs), estimator)
-    return Refit(pipeline, every=_REFIT_EVERY if adapts else None)
+    return Refit(pipeline, every=REFIT_EVERY if adapts else None)
 
 
 @dataclass(eq=False)
@@ -109,7 +109,7 @@ class Recentred(ClassDecoder):
         self._labels.append(label)
         n, n_source = len(self._labels), len(self._source)
         self._mean = geodesic_riemann(self._mean, self._own[-1], 1 / (n + 1))
-        if not n % _REFIT_EVERY:
+        if not n % REFIT_EVERY:
             Z = np.vstack([self._source, _tangent(np.array(self._own), self._mean)])
             weights = np.append(np.full(n_source, max(n, 200) / n_source), np.ones(n))
             self._regression.fit(Z, np.append(self._source_labels, self._labels), weights)

@@ -28,7 +28,7 @@ from bci_desk.models.model_file import Model
 from bci_desk.online.loop import OnlineLoop, Schedule
 from bci_desk.online.trials import scored
 from bci_desk.training.pretraining import pretrain
-from benchmarks.class_peers import BlockToeplitzLda, Recentred, refitted, xdawn
+from benchmarks.class_peers import REFIT_EVERY, BlockToeplitzLda, Recentred, refitted, xdawn
 
 _ERP = "li-2022-erp"
 _INPUTS = (("fine-windows", 1), (_ERP, 4), (_ERP, 2))
@@ -39,6 +39,7 @@ _CONSTANTS: list[dict[str, Any]] = [
     for source, product in itertools.product((12, 50, 200), (200, 2000, 20000))
 ]
 _EARLY = 50
+_FEWEST_OF_A_CLASS = 3
 Runs = list[Matrix]
 """For each person: the trials' probabilities of the second class, and whether they had it."""
 
@@ -54,10 +55,18 @@ def left_out(cohort: Cohort, method: Any = "tracking") -> Runs:
     return [_played(pretrain(method, cohort.without(p)), cohort, p) for p in cohort.participants]
 
 
-def alone(cohort: Cohort, estimator: Any) -> Runs:
-    """On each person's own trials only."""
+def alone(cohort: Cohort, estimator: Any, meanwhile: Runs) -> Runs:
+    """On each person's own trials only; but ``meanwhile``, until a refit has enough of them."""
     model = pretrain(estimator, replace(cohort, days=()))
-    return [_played(model, cohort, person) for person in cohort.participants]
+    runs = []
+    for person, first in zip(cohort.participants, meanwhile, strict=True):
+        own = _played(model, cohort, person)
+        is_rare = own[1].astype(int)
+        n = REFIT_EVERY
+        while n < len(is_rare) and np.bincount(is_rare[:n], minlength=2).min() < _FEWEST_OF_A_CLASS:
+            n += REFIT_EVERY
+        runs.append(np.hstack([first[:, :n], own[:, n:]]))
+    return runs
 
 
 def areas(runs: Runs, n_trials: int | None = None) -> Vector:
@@ -75,10 +84,11 @@ def rivals(cohorts: dict[str, Cohort]) -> dict[str, list[Runs]]:
     for recipe, step in _INPUTS:
         cohort = cohorts[recipe]
         shape = (len(cohort.recipe.channels), step)
-        own = alone(cohort, refitted(xdawn(), *shape, adapts=True))
+        first = left_out(cohort, refitted(xdawn(), *shape, adapts=False))
+        own = alone(cohort, refitted(xdawn(), *shape, adapts=True), first)
         found["xDAWN, re-centred"] += _handed_over(left_out(cohort, Recentred(*shape)), own)
         first = left_out(cohort, refitted(BlockToeplitzLda(), *shape, adapts=False))
-        own = alone(cohort, refitted(BlockToeplitzLda(), *shape, adapts=True))
+        own = alone(cohort, refitted(BlockToeplitzLda(), *shape, adapts=True), first)
         found["block-Toeplitz LDA"] += _handed_over(first, own)
     return found
 
