@@ -55,7 +55,7 @@ def recorded(folder, model, n_trials=18):
     path = folder / "study/sub-P1/ses-01/eeg/sub-P1_ses-01_task-task_run-01_eeg.xdf"
     path.parent.mkdir(parents=True)
     own = person(n_trials=n_trials)
-    markers = marker_stream(own.marks())
+    markers = [marker_stream(own.marks())]
     return write_run(path, own.amplifier(), opening_entries(model), markers=markers, classes=CODES)
 
 
@@ -157,7 +157,7 @@ def test_a_fault_costs_only_its_own_trials(site, others, tmp_path, fault):
     assert levels(decoder.outcomes.values()) == levels(outcomes)
     assert f'Method "{fault}" could not' in decoder.loop.notice
     with pytest.raises((RuntimeError, ValueError, SystemExit)):
-        list(OnlineLoop(model).play(load_cohort([path]).days, Schedule(0)))
+        list(OnlineLoop(model).play(load_cohort([path], options_for(model)).days, Schedule(0)))
 
 
 def test_one_that_cannot_start_leaves_every_trial_without_a_prediction(site, others, tmp_path):
