@@ -125,11 +125,7 @@ class Decoder(BaseEstimator):
         """The mean rating of the lab's real participants; NaN if it is not known."""
         return math.nan
 
-    # Classes.
-
-    def predict_proba(self, X: Matrix) -> Matrix:
-        """Probabilities of shape (n_trials, n_classes), in the order of ``classes_``."""
-        raise NotImplementedError
+    # Classes. A decoder of classes also has ``predict_proba``, and no other may have it.
 
     @property
     def class_rates_(self) -> Vector:

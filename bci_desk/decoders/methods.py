@@ -56,6 +56,9 @@ def as_method(name_or_estimator: Any, rated: bool | None = None) -> Method:
         return method if rated is None else replace(method, rated=rated)
     from bci_desk.decoders.refit import as_decoder
 
+    for method in list_methods(rated):
+        if method.plug_in and _is_at(method.location, name_or_estimator):
+            return method
     decoder = as_decoder(name_or_estimator)
     location = f"{type(decoder).__module__}:{type(decoder).__name__}"
     for method in list_methods(rated):
@@ -63,6 +66,12 @@ def as_method(name_or_estimator: Any, rated: bool | None = None) -> Method:
             return replace(method, settings=decoder.settings(), network="")
     name = " ".join(repr(decoder).split())[:200]
     return Method(name, rated, summary="It was given in Python.", given=decoder, uses_rt=True)
+
+
+def _is_at(location: str, estimator: Any) -> bool:
+    """Whether it is the very object that a plug-in registers. That imports no plug-in."""
+    module, _, name = location.partition(":")
+    return estimator is not None and getattr(sys.modules.get(module), name, None) is estimator
 
 
 def method_of_card(name: str, rated: bool, plug_in: str) -> Method:

@@ -7,6 +7,8 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import softmax
 from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.utils import get_tags
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from bci_desk.core.errors import DeskError
@@ -61,7 +63,10 @@ class Refit(Decoder):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.estimator_type = "classifier" if is_classifier(self.estimator) else "regressor"
+        inner = get_tags(self.estimator)
+        tags.estimator_type = inner.estimator_type
+        tags.classifier_tags = inner.classifier_tags
+        tags.regressor_tags = inner.regressor_tags
         return tags
 
     @property
@@ -174,6 +179,7 @@ class Refit(Decoder):
             raise ValueError(f"predict gave a label that is none of {self.classes_.tolist()}.")
         return predicted
 
+    @available_if(is_classifier)
     def predict_proba(self, X: Array) -> Matrix:
         """Probabilities of shape (n_trials, n_classes), in the order of ``classes_``.
 
@@ -193,10 +199,10 @@ class Refit(Decoder):
 
     @property
     def notice(self) -> str:
-        if self.estimator_ is not None or len(self._own_y) < (self.every or 0):
+        if self.estimator_ is not None:
             return ""
         return (
-            f"There are too few labels to fit the estimator{self._why_not_fitted}, so its "
+            f"There are too few labels so far to fit the estimator{self._why_not_fitted}, so its "
             "predictions are guesses."
         )
 

@@ -242,16 +242,20 @@ def _cross_validated(days: Sequence[Day], classes: tuple[str, ...]) -> list[Outc
     trials = [trial for day in days for trial in usable(day.trials)]
     y = np.array([trial.label for trial in trials])
     present, counts = np.unique(y, return_counts=True)
-    found: dict[int, Prediction] = {}
+    predictions: dict[int, Prediction] = {}  # by the trial's id
     if len(present) > 1 and counts.min() > 1:
+        commonest = str(present[counts.argmax()])
         rows = cross_validate(np.array([trial.features for trial in trials]), y)
         for trial, row in zip(trials, rows, strict=True):
-            probabilities = dict.fromkeys(classes, 0.0) | dict(
-                zip(present.tolist(), row.tolist(), strict=True)
-            )
-            decided, commonest = str(present[row.argmax()]), str(present[counts.argmax()])
-            found[id(trial)] = Prediction(decided, commonest, None, probabilities)
-    return [outcome_of(t, day, Phase.ONLINE, found.get(id(t))) for day in days for t in day.trials]
+            probabilities = dict.fromkeys(classes, 0.0)
+            probabilities.update(zip(present.tolist(), row.tolist(), strict=True))
+            decided = str(present[row.argmax()])
+            predictions[id(trial)] = Prediction(decided, commonest, probabilities=probabilities)
+    return [
+        outcome_of(trial, day, Phase.ONLINE, predictions.get(id(trial)))
+        for day in days
+        for trial in day.trials
+    ]
 
 
 def count_fallbacks(method: str, decoder: Decoder) -> Fallbacks:

@@ -117,7 +117,9 @@ def pretrain_for_all(method: Method, sources: Cohort, use_rt: bool) -> Model | N
 
 def without_person(model: Model, person: str) -> Model:
     """Only for scoring: its card still counts that person."""
-    return Model(model.card, model.new_decoder().fit_without(person).pretrained_arrays())
+    decoder = model.new_decoder().fit_without(person)
+    unregistered = None if model.unregistered is None else decoder
+    return Model(model.card, decoder.pretrained_arrays(), unregistered)
 
 
 def by_network(methods: Mapping[str, Method]) -> Iterable[dict[str, Method]]:

@@ -58,6 +58,7 @@ def test_a_clone_a_pickle_and_a_restored_decoder_all_predict_alike(method, tmp_p
 
     decoder = model.new_decoder()
     assert is_classifier(decoder) != method.rated
+    assert hasattr(decoder, "predict_proba") != method.rated
     cloned = clone(decoder).fit(X[:, inputs], y, days, people)
     restored = clone(decoder).restore(model.arrays, inputs.sum(), cohort.classes)
     pickled = pickle.loads(pickle.dumps(decoder))

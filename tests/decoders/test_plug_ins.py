@@ -1,6 +1,7 @@
 """A lab's method is registered, trained, replayed; and missing, broken or faulty."""
 
 import zipfile
+from importlib import import_module
 
 import pytest
 from faulty_methods import FAULTS
@@ -92,6 +93,10 @@ def test_a_plain_regressor_is_a_method_of_ratings(site, tmp_path, cli, refusal):
     assert "Only tracking models" in refusal("merge", out, out, "--out", tmp_path / "b.bcimodel")
     table = saved(labelled_table(), tmp_path / "labelled.csv")
     assert "predicts confidence ratings" in refusal("evaluate", table, "--method", "ridge")
+
+
+def test_the_registered_estimator_stands_for_its_name(site, others):
+    assert model_of(import_module("faulty_methods").sound, others).card.plug_in == "lab-methods 1.0"
 
 
 def test_listing_imports_nothing(site, processes):

@@ -69,7 +69,8 @@ class ClassDecoder(ClassifierMixin, Decoder):
         y : ndarray, shape (n_trials,)
             Each trial's class, from ``classes_``.
         """
-        X, y = self._valid(X), np.asarray(y)
+        X = self._valid(X)
+        y = np.asarray(y)
         if y.shape != (len(X),):
             raise ValueError(f"y must have shape ({len(X)},); got {y.shape}.")
         for x, label in zip(X, self._numbered(y), strict=True):

@@ -75,8 +75,10 @@ class TrackingClassifier(ClassDecoder):
 
     def _fit_days(self, summaries: Sequence[ClassDays]) -> None:
         self.days_ = ClassDays.pooled(summaries)
-        self.prior_, self.effects_ = ClassPrior.learn(self.days_), None
-        if (n_features := len(self.prior_.centre)) <= MOST_FEATURES:
+        self.prior_ = ClassPrior.learn(self.days_)
+        self.effects_ = None
+        n_features = len(self.prior_.centre)
+        if n_features <= MOST_FEATURES:
             self.effects_ = EffectPrior.learn(self.days_, self.prior_, self._rows(n_features))
 
     def _rows(self, n_features: int) -> int:
@@ -115,7 +117,8 @@ class TrackingClassifier(ClassDecoder):
         return self
 
     def _begin_day(self) -> None:
-        self._recent, self._fences = RecentTrials(), self.prior_.fences
+        self._recent = RecentTrials()
+        self._fences = self.prior_.fences
         self._rate_counts = self.prior_.rate_counts.copy()
 
     @property
@@ -123,8 +126,8 @@ class TrackingClassifier(ClassDecoder):
         return np.asarray(self._rate_counts / self._rate_counts.sum())
 
     def _evidence(self, X: Matrix) -> Matrix:
-        said = [expert.evidence(self._centred(X)) for expert in self._experts]
-        return np.asarray(np.tensordot(self._scaling.factors, said, 1), float)
+        evidence = [expert.evidence(self._centred(X)) for expert in self._experts]
+        return np.asarray(np.tensordot(self._scaling.factors, evidence, 1), float)
 
     def _centred(self, X: Array) -> Array:
         return np.asarray(np.clip(X, *self._fences) - self.prior_.centre)
@@ -138,9 +141,9 @@ class TrackingClassifier(ClassDecoder):
 
     def _take(self, x: Vector, label: int | None) -> None:
         if not self._is_foreign(x):
-            said = np.array([expert.take(self._centred(x), label) for expert in self._experts])
+            evidence = np.array([expert.take(self._centred(x), label) for expert in self._experts])
             if label is not None:
-                self._scaling.learn(said, self.class_rates_, label)
+                self._scaling.learn(evidence, self.class_rates_, label)
         self._widen_fences(x)
 
     def _is_foreign(self, x: Vector) -> bool:
@@ -152,8 +155,9 @@ class TrackingClassifier(ClassDecoder):
         """Only a value that is odd for the source and for this person alike is clipped."""
         window = self._recent.add(x)
         if window is not None and len(window) >= _FEWEST_FOR_FENCES:
-            own, source = tukey_fences(window), self.prior_.fences
-            self._fences = np.array([np.minimum(own[0], source[0]), np.maximum(own[1], source[1])])
+            low, high = tukey_fences(window)
+            source_low, source_high = self.prior_.fences
+            self._fences = np.array([np.minimum(low, source_low), np.maximum(high, source_high)])
 
 
 class TemperatureScaling:
@@ -164,7 +168,8 @@ class TemperatureScaling:
     """
 
     def __init__(self, mixtures: Matrix = _ONE_EXPERT) -> None:
-        self._mixtures, self._n_labels = mixtures, 0
+        self._mixtures = mixtures
+        self._n_labels = 0
         self._log_likelihood = np.zeros((len(mixtures), len(_SLOPES)))
 
     @property

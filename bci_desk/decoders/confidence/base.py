@@ -104,7 +104,8 @@ class ConfidenceDecoder(RegressorMixin, Decoder):
 
 
 def _checked(X: Any, y: Any, n_features: int | None = None) -> tuple[Matrix, Vector]:
-    X, y = np.asarray(X, float), np.asarray(y, float)
+    X = np.asarray(X, float)
+    y = np.asarray(y, float)
     if X.ndim != 2 or y.shape != (len(X),) or n_features not in (None, X.shape[1]):
         wanted = f"(n_trials, {n_features or 'n_features'})"
         raise ValueError(f"X must be {wanted} and y (n_trials,); got {X.shape} and {y.shape}.")

@@ -38,8 +38,8 @@ class LinearRegressor(ConfidenceDecoder):
     ) -> Self:
         """Without ``people``, every day is taken for another person's."""
         X, y = _checked(X, y)
-        found = self.long_days(y, days, people)
-        return self.fit_days([RatingDays.of(X[rows], y[rows], code) for rows, code in found])
+        long_days = self.long_days(y, days, people)
+        return self.fit_days([RatingDays.of(X[rows], y[rows], code) for rows, code in long_days])
 
     def long_days(
         self, y: Vector, days: Array | None, people: Array | None
@@ -50,13 +50,13 @@ class LinearRegressor(ConfidenceDecoder):
         if days.shape != y.shape or (people is not None and people.shape != y.shape):
             raise ValueError(f"days and people must have one entry for each of {len(y)} trials.")
         fewest = max(self.fewest_trials, 2)
-        found = [(rows, code) for rows, code in each_day(days, people) if len(rows) >= fewest]
-        if not found:
+        long_days = [(rows, code) for rows, code in each_day(days, people) if len(rows) >= fewest]
+        if not long_days:
             raise DeskError(
                 f"Tracking learns from other participants' days of at least {fewest} rated "
                 "trials, and there is none. Add longer days, or use single-subject."
             )
-        return found
+        return long_days
 
     @property
     def source_days(self) -> RatingDays:
@@ -71,7 +71,8 @@ class LinearRegressor(ConfidenceDecoder):
 
     def without_sources(self, n_features: int, level: float) -> Self:
         """Take the place of ``fit``, for ratings that are known to lie around ``level``."""
-        self.prior_, self.n_features_in_ = RatingPrior.vague(n_features, level), n_features
+        self.prior_ = RatingPrior.vague(n_features, level)
+        self.n_features_in_ = n_features
         return self._forget_person()
 
     def fit_days(self, summaries: Sequence[RatingDays]) -> Self:
@@ -91,7 +92,8 @@ class LinearRegressor(ConfidenceDecoder):
             raise ValueError("its shares of errors do not add up to 1")
         self.days_ = RatingDays.read(arrays, RatingDays.shapes(n_features))
         self.source_mean_ = checked(arrays, "source_mean", ())
-        self.prior_, self.n_features_in_ = prior, n_features
+        self.prior_ = prior
+        self.n_features_in_ = n_features
         return self._forget_person()
 
     def _forget_person(self) -> Self:
@@ -101,8 +103,10 @@ class LinearRegressor(ConfidenceDecoder):
         return self
 
     def partial_fit(self, X: Matrix, y: Vector) -> Self:
-        for x, rating in zip(*self._valid(X, y), strict=True):
-            self._count_errors(rating, *self.filters_.learn(self.scale_(x), rating))
+        X, y = self._valid(X, y)
+        for x, rating in zip(X, y, strict=True):
+            mean, spread = self.filters_.learn(self.scale_(x), rating)
+            self._count_errors(rating, mean, spread)
             self._pass(x)
         return self
 
