@@ -62,7 +62,8 @@ def keep_model(model: Model) -> Path:
     """Add a model to this computer's, beside any that has the same name."""
     stem = re.sub(r"[^\w -]", "", model.card.name).strip()[:60]
     names = (f"{stem} ({number}){SUFFIX}" for number in itertools.count(1))
-    target = next(p for name in names if not (p := folders.home() / "models" / name).exists())
+    paths = (folders.home() / "models" / name for name in names)
+    target = next(path for path in paths if not path.exists())
     save_model(model, target)
     return target
 

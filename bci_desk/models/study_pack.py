@@ -29,7 +29,10 @@ PACK_FORMAT = 1
 SUFFIX = ".bcipack"
 MOST_BYTES = 2_000_000_000
 MOST_FILES = 50_000
-PROTOCOL, MODEL, MONTAGE, _INDEX = "protocol.toml", "model.bcimodel", "montage.json", "pack.json"
+PROTOCOL = "protocol.toml"
+MODEL = "model.bcimodel"
+MONTAGE = "montage.json"
+_INDEX = "pack.json"
 _MOST_TEXT_BYTES = 1_000_000
 _MOST_STIMULUS_BYTES = 200_000_000
 _UNCOMPRESSED_MEDIA = (b"BM", b"II*\0", b"MM\0*", b"RIFF")
@@ -45,7 +48,8 @@ _DAMAGED = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, RuntimeError, 
 def write_pack(path: Path, file: ProtocolFile, model: Model, montage: Montage | None) -> None:
     refuse_existing(path)
     _require_fit(model, file.protocol)
-    content, folder = io.BytesIO(), file.path.parent
+    content = io.BytesIO()
+    folder = file.path.parent
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
         archive.writestr(_INDEX, json.dumps({"format": PACK_FORMAT}))
         archive.writestr(PROTOCOL, protocol_text(file.protocol))

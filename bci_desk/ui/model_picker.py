@@ -24,7 +24,8 @@ _BLANK = "No pretrained model"
 
 def _suits(card: ModelCard, wizard: Wizard) -> bool:
     """A listen-only run, which has no protocol, takes its classes from the model."""
-    protocol, rated = wizard.protocol, wizard.assignment.rated
+    protocol = wizard.protocol
+    rated = wizard.assignment.rated
     same_target = card.classes == protocol.classes if protocol else card.rated == rated
     return same_target and card.recipe.name != TABLE
 
@@ -43,7 +44,9 @@ class ModelPicker(QWidget):
         super().__init__()
         self._host = host
         self._loading: Future[Model]
-        self.models, self.card, self.warning = listing("Models", 6), Grid(), label(role="warning")
+        self.models = listing("Models", 6)
+        self.card = Grid()
+        self.warning = label(role="warning")
         self.models.itemSelectionChanged.connect(self._describe)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)

@@ -24,7 +24,8 @@ class SourceCovariance:
     """The covariance that source days share, and how many of a person's trials it is worth."""
 
     def __init__(self, days: ClassDays) -> None:
-        self._days, size = days, days.means.shape[2]
+        self._days = days
+        size = days.means.shape[2]
         self._own = unpacked(days.scatter, size) / days.freedom[:, None, None]
         variances = np.maximum(np.einsum("dff->df", self._own), 0)
         pooled = np.average(variances, axis=0, weights=days.freedom)
@@ -60,8 +61,10 @@ class SourceCovariance:
 
     def _evidence(self, fold: Mask, values: Vector, axes: Matrix) -> Vector:
         """The held-out days' marginal likelihood for each strength of the Wishart prior."""
-        whitener, size = axes / np.sqrt(_shrunk(values, self._shrinkage)), len(values)
-        freedom, total = size + _EXTRA_FREEDOM, np.zeros(len(_EXTRA_FREEDOM))
+        whitener = axes / np.sqrt(_shrunk(values, self._shrinkage))
+        size = len(values)
+        freedom = size + _EXTRA_FREEDOM
+        total = np.zeros(len(_EXTRA_FREEDOM))
         for day in np.flatnonzero(fold):
             n = self._days.freedom[day]
             own = np.maximum(np.linalg.eigvalsh(whitener.T @ self._own[day] @ whitener), 0)
@@ -79,8 +82,11 @@ class OwnCovariance:
     """One person's covariance, in coordinates in which the source's is the identity."""
 
     def __init__(self, strength: float, colouring: Matrix, variance: Vector) -> None:
-        self._strength, self._colouring, self._variance = strength, colouring, variance
-        self._scatter, self._squares = np.zeros_like(colouring), np.zeros(len(variance))
+        self._strength = strength
+        self._colouring = colouring
+        self._variance = variance
+        self._scatter = np.zeros_like(colouring)
+        self._squares = np.zeros(len(variance))
         self._n_trials = 0.0
         self._waiting: list[Vector] = []
         self.variances = np.ones(len(variance))

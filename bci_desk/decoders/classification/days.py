@@ -53,7 +53,8 @@ class ClassDays(Days):
         counts = np.zeros((len(self), len(classes)))
         means = np.zeros((*counts.shape, self.means.shape[2]))
         columns = np.searchsorted(classes, own)
-        counts[:, columns], means[:, columns] = self.counts, self.means
+        counts[:, columns] = self.counts
+        means[:, columns] = self.means
         return replace(self, counts=counts, means=means)
 
     @property

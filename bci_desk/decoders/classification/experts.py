@@ -21,7 +21,9 @@ class Expert:
 
     def __init__(self, n_features: int) -> None:
         self._size = n_features
-        self._n_seen, self._n_unfitted, self._log_distance = 0, 0, 0.0
+        self._n_seen = 0
+        self._n_unfitted = 0
+        self._log_distance = 0.0
 
     def evidence(self, X: Matrix) -> Matrix:
         evidence, distances = self._discriminate(X)
@@ -44,7 +46,9 @@ class Expert:
 
     def start_day(self) -> None:
         self._carry_over()
-        self._n_seen, self._n_unfitted, self._log_distance = 0, 0, 0.0
+        self._n_seen = 0
+        self._n_unfitted = 0
+        self._log_distance = 0.0
         self._refit()
 
     def _usual_distance(self) -> float:
@@ -73,7 +77,8 @@ def discriminate(
 ) -> tuple[Matrix, Vector]:
     """Gaussian log likelihoods, and the squared Mahalanobis distance to the nearest class."""
     centre = means.mean(axis=0)
-    means, Z = means - centre, Z - centre
+    means = means - centre
+    Z = Z - centre
     solved = solve(np.vstack([means, Z]))
     weights = solved[: len(means)]
     evidence = Z @ weights.T - (weights * means).sum(axis=1) / 2
@@ -94,7 +99,8 @@ class GeneralExpert(Expert):
 
     def __init__(self, prior: ClassPrior) -> None:
         super().__init__(len(prior.centre))
-        self._prior, colouring = prior, np.asarray(np.linalg.inv(prior.basis), float)
+        self._prior = prior
+        colouring = np.asarray(np.linalg.inv(prior.basis), float)
         self._covariance = OwnCovariance(float(prior.covariance_trials), colouring, prior.variance)
         self._means = OwnMeans(prior)
         self._refit()
@@ -103,7 +109,8 @@ class GeneralExpert(Expert):
         return discriminate(X @ self._prior.basis, self._means.means, self._covariance.solve)
 
     def _learn(self, x: Vector, label: int | None, weight: float) -> None:
-        z, before = x @ self._prior.basis, self._means.means
+        z = x @ self._prior.basis
+        before = self._means.means
         self._means.add(z, label, weight, self._covariance.variances)
         if label is not None:
             self._covariance.add(residual(z - before[label], z - self._means.means[label], weight))

@@ -27,7 +27,8 @@ class GenericLda(ClassDecoder):
         self.seed = seed
 
     def _pretrain(self, X: Matrix, labels: Array, days: Array, people: Array | None) -> None:
-        n_classes, rng = len(self.classes_), np.random.default_rng(self.seed)
+        n_classes = len(self.classes_)
+        rng = np.random.default_rng(self.seed)
         self.known_ = np.bincount(labels, minlength=n_classes) > 0
         model = balanced_lda(X, labels, n_classes, self.n_subsamples, rng)
         self.source_means_, self.precision_ = model
@@ -72,7 +73,8 @@ class _AdaptiveLda(GenericLda):
             X[~fold], labels[~fold], len(self.classes_), _FOLD_SUBSAMPLES, rng
         )
         values, axes = np.linalg.eigh(precision)
-        whitener, rates = axes * np.sqrt(np.maximum(values, 0)), []
+        whitener = axes * np.sqrt(np.maximum(values, 0))
+        rates = []
         for owner in np.unique(owners[fold]):
             rows = np.flatnonzero(owners == owner)[:_MOST_TRIALS_PLAYED]
             hits = self._play(X[rows] @ whitener, labels[rows], means @ whitener)
@@ -83,11 +85,14 @@ class _AdaptiveLda(GenericLda):
     def _play(self, Z: Matrix, labels: Array, start: Matrix) -> Mask:
         """Predict, then adapt, at all rates at once. Returns hits, (n_trials, n_rates)."""
         means = np.tile(start, (len(RATES), 1, 1))
-        sums, counts = np.zeros_like(means), np.zeros(means.shape[:2])
-        each, hits = np.arange(len(RATES)), []
+        sums = np.zeros_like(means)
+        counts = np.zeros(means.shape[:2])
+        each = np.arange(len(RATES))
+        hits = []
         for z, label in zip(Z, labels, strict=True):
             evidence = means @ z - np.einsum("rkf,rkf->rk", means, means) / 2
-            hits.append((guess := evidence.argmax(axis=1)) == label)
+            guess = evidence.argmax(axis=1)
+            hits.append(guess == label)
             moved = each, (label if self._reads_labels else guess)
             weights = self._weights(evidence)
             sums[moved] += weights[:, None] * z

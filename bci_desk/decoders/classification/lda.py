@@ -26,7 +26,8 @@ def shrunk_precision(X: Matrix, labels: Array, means: Matrix) -> Matrix:
 
     scikit-learn's version has no rule for flat features, or for the first few trials.
     """
-    residuals, (n, size) = X - means[labels], X.shape
+    residuals = X - means[labels]
+    (n, size) = X.shape
     spread = np.sqrt(np.mean(residuals**2, axis=0))
     spread[spread <= 1e-12 * np.abs(means).max(axis=0)] = np.inf
     Z = residuals / spread
@@ -51,7 +52,9 @@ def balanced_lda(
     X: Matrix, labels: Array, n_classes: int, n_subsamples: int, rng: np.random.Generator
 ) -> tuple[Matrix, Matrix]:
     """Class means and precision, averaged over subsamples with as many trials of each class."""
-    means, precision, n = np.zeros((n_classes, X.shape[1])), np.zeros((X.shape[1],) * 2), 0
+    means = np.zeros((n_classes, X.shape[1]))
+    precision = np.zeros((X.shape[1],) * 2)
+    n = 0
     for rows in _balanced_subsamples(labels, n_subsamples, rng):
         own = class_means(X[rows], labels[rows], n_classes)
         means += own
@@ -75,7 +78,8 @@ def cross_validate(
     The columns follow ``np.unique(y)``. Folds are random and stratified, so they train on
     later trials: this is the paper's ceiling, which no live system can have.
     """
-    X, (classes, labels) = np.asarray(X, float), np.unique(y, return_inverse=True)
+    X = np.asarray(X, float)
+    (classes, labels) = np.unique(y, return_inverse=True)
     if X.ndim != 2 or labels.shape != (len(X),) or not np.isfinite(X).all() or n_folds < 2:
         raise ValueError("X must be finite with one row for each label, and n_folds at least 2.")
     if len(classes) < 2 or np.bincount(labels).min() < 2:
@@ -112,8 +116,10 @@ class MinimalLda(ClassDecoder):
         self.means_[label] += (x - self.means_[label]) / self.counts_[label]
         self.means_[self.counts_ == 0] = self.means_[self.counts_ > 0].mean(axis=0)
         if self._unfitted * _REFIT_SHARE >= len(self._labels):
-            X, labels = np.array(self._trials), np.array(self._labels)
-            self.precision_, self._unfitted = shrunk_precision(X, labels, self.means_), 0
+            X = np.array(self._trials)
+            labels = np.array(self._labels)
+            self.precision_ = shrunk_precision(X, labels, self.means_)
+            self._unfitted = 0
 
     def _evidence(self, X: Matrix) -> Matrix:
         return among_known(discriminants(X, self.means_, self.precision_), self.counts_ > 0)

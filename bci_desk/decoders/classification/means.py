@@ -46,7 +46,8 @@ class OwnMeans:
     def next_day(self, noise: Vector) -> None:
         """What was learnt goes part of the way back to the prior."""
         offset, deviations, offset_variance, class_variance, _ = self._posterior(noise)
-        prior, (kept, offset_kept) = self._prior, self._prior.carry
+        prior = self._prior
+        (kept, offset_kept) = self._prior.carry
         self._deviations = kept * (self._deviations + deviations)
         self._class_variance = kept**2 * class_variance + (1 - kept**2) * prior.class_variance
         self._offset = offset_kept * (self._offset + offset)

@@ -62,7 +62,8 @@ class ClassPrior(CheckedArrays):
         source = SourceCovariance(days)
         whitener, power = source.whitener()
         seen = days.means[days.counts > 0]
-        centre, reach = seen.mean(axis=0), _FENCE * np.sqrt(source.variance)
+        centre = seen.mean(axis=0)
+        reach = _FENCE * np.sqrt(source.variance)
         table = _MeanTable(days, (days.means - centre) @ whitener, source.scales)
         means = table.class_means(np.ones(len(days), bool))
         class_variance, rotation = np.linalg.eigh(table.class_covariance(means, power))
@@ -86,7 +87,8 @@ class _MeanTable:
     """Whitened class means by day, seen as a class effect plus a day's offset plus a deviation."""
 
     def __init__(self, days: ClassDays, means: Array, scales: Vector) -> None:
-        self._days, self._means = days, means
+        self._days = days
+        self._means = means
         self._present = days.counts > 0
         self._noise = scales[:, None] / np.maximum(days.counts, 1)
         self._weights = days.counts / (days.counts + _HALF_WEIGHT_TRIALS)
@@ -94,7 +96,9 @@ class _MeanTable:
 
     def class_means(self, used: Mask) -> Matrix:
         """Weighted least squares, so that a day which lacks a class tilts no contrast."""
-        weights, shares, means = self._weights[used], self._shares[used], self._means[used]
+        weights = self._weights[used]
+        shares = self._shares[used]
+        means = self._means[used]
         centring = weights[:, :, None] * (np.eye(weights.shape[1]) - shares[:, None, :])
         # Classes that never share a day are compared across days; an absent one stays at 0.
         across = 1e-6 * (weights[:, :, None] * np.eye(weights.shape[1]))
@@ -118,7 +122,8 @@ class _MeanTable:
 
     def class_covariance(self, means: Matrix, power: Vector) -> Matrix:
         """Equation 8. ``power`` lets people differ most where the signal itself is strong."""
-        diagonals, cases = np.array([np.ones(len(power)), power / power.mean()]), []
+        diagonals = np.array([np.ones(len(power)), power / power.mean()])
+        cases = []
         for fold in self._days.folds():
             others = self.class_means(~fold)
             groups = self._directions(others, ~fold)
@@ -141,7 +146,8 @@ class _MeanTable:
 
     def offset_prior(self, means: Matrix) -> tuple[float, float]:
         """The offsets' variance in any one direction, and their carry from day to day."""
-        offsets, n_people = self._offsets(means), self._days.n_participants
+        offsets = self._offsets(means)
+        n_people = self._days.n_participants
         noise = (self._shares**2 * self._noise).sum(axis=1)
         seen = np.mean(offsets**2) + _USUAL_OFFSET_VARIANCE / n_people**2
         carry = day_to_day(offsets, noise * means.shape[1], self._days.owners)

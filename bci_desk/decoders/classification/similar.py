@@ -31,7 +31,8 @@ class SimilarPeopleLda(GenericLda):
         super()._pretrain(X, labels, days, people)
         owners = np.unique(days if people is None else people, return_inverse=True)[1]
         shape = (owners.max() + 1, len(self.classes_))
-        sums, counts = np.zeros((*shape, X.shape[1])), np.zeros((*shape, 1))
+        sums = np.zeros((*shape, X.shape[1]))
+        counts = np.zeros((*shape, 1))
         np.add.at(sums, (owners, labels), X)
         np.add.at(counts, (owners, labels), 1)
         self.people_ = (sums + _POOLED_TRIALS * self.source_means_) / (counts + _POOLED_TRIALS)
@@ -44,7 +45,8 @@ class SimilarPeopleLda(GenericLda):
     def _play(self, X: Matrix, labels: Array, people: Array) -> Vector:
         """One source person's balanced accuracy with the other people's means, by temper."""
         own = self._likelihoods(X, people)[np.arange(len(X)), :, labels]
-        so_far, accuracy = own.cumsum(axis=0) - own, []
+        so_far = own.cumsum(axis=0) - own
+        accuracy = []
         for temper in TEMPERS:
             means = np.tensordot(softmax(temper * so_far, axis=1), people, 1)
             evidence = ((means @ self.precision_) * (X[:, None] - means / 2)).sum(axis=2)

@@ -63,13 +63,15 @@ class EffectPrior(CheckedArrays):
     def learn(cls, days: ClassDays, prior: ClassPrior, n_channels: int) -> Self:
         """Equation 12."""
         means = prior.means @ np.linalg.inv(prior.basis)
-        own, shared = [], []
+        own = []
+        shared = []
         for day, present in enumerate(days.counts > 0):
             contrasts = helmert(present.sum())
             own += [*contrasts @ days.means[day, present]]
             shared += [*contrasts @ means[present]]
         size = means.shape[1]
-        effects, common = np.reshape(own, (-1, size)), np.reshape(shared, (-1, size))
+        effects = np.reshape(own, (-1, size))
+        common = np.reshape(shared, (-1, size))
         waves = effects.reshape(len(effects), n_channels, size // n_channels)
         spatial = np.einsum("dct,dkt->ck", waves, waves) / max(len(waves), 1)
         temporal = np.einsum("dct,dcu->tu", waves, waves) / max(np.sum(waves**2), 1e-300)
@@ -93,11 +95,14 @@ class StructuredExpert(Expert):
     def __init__(self, prior: ClassPrior, effects: EffectPrior) -> None:
         super().__init__(len(prior.centre))
         colouring = np.linalg.inv(prior.basis)
-        self._prior, self._n_channels = prior, len(effects.spatial)
-        self._source, self._between = colouring.T @ colouring, effects.covariance
+        self._prior = prior
+        self._n_channels = len(effects.spatial)
+        self._source = colouring.T @ colouring
+        self._between = effects.covariance
         self._source_means = self._start = prior.means @ colouring
         self._rates = prior.rate_counts / prior.rate_counts.sum()
-        self._scatter, self._n_trials = np.zeros_like(self._source), 0.0
+        self._scatter = np.zeros_like(self._source)
+        self._n_trials = 0.0
         self._waiting: list[Vector] = []
         self._counts = np.zeros(len(self._rates) + 1)
         self._sums = np.zeros((len(self._counts), self._size))
@@ -136,7 +141,8 @@ class StructuredExpert(Expert):
 
     def _refit(self) -> None:
         """Equation 11."""
-        new, self._waiting = np.reshape(self._waiting, (-1, self._size)), []
+        new = np.reshape(self._waiting, (-1, self._size))
+        self._waiting = []
         self._scatter += new.T @ new
         self._n_trials += len(new)
         n = self._n_trials
@@ -148,7 +154,8 @@ class StructuredExpert(Expert):
         noise = self._scatter + PRODUCT_TRIALS * product_form(blend, self._n_channels)
         noise /= n + PRODUCT_TRIALS
         widths, self._axes = eigh(self._between, noise, check_finite=False)
-        self._widths, self._unaxes = np.maximum(widths, 0), self._axes.T @ noise
+        self._widths = np.maximum(widths, 0)
+        self._unaxes = self._axes.T @ noise
         self._update_means()
 
     def _carry_over(self) -> None:
@@ -157,4 +164,5 @@ class StructuredExpert(Expert):
         self._start = kept * self._means @ self._unaxes + (1 - kept) * self._source_means
         self._scatter *= kept**2
         self._n_trials *= kept**2
-        self._counts, self._sums = 0 * self._counts, 0 * self._sums
+        self._counts = 0 * self._counts
+        self._sums = 0 * self._sums

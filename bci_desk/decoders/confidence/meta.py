@@ -127,15 +127,14 @@ class MetaRidge(ConfidenceDecoder):
         if "loss_pull" in arrays:
             size = n_features + 1
             shapes = {"penalty": (), "damping": (), "curvature": (size, size), "pull": (size,)}
-            self.loss_, self.seen_ = (
-                MetaLoss.read(arrays, shapes),
-                Days.read(arrays, {"counts": ()}),
-            )
+            self.loss_ = MetaLoss.read(arrays, shapes)
+            self.seen_ = Days.read(arrays, {"counts": ()})
         return super().restore(arrays, n_features)
 
     def _meta_terms(self, days: Sequence[_Day]) -> tuple[Array, Matrix]:
         size = self.n_features_in_ + 1
-        curvature, pull = np.zeros((len(PENALTIES), size, size)), np.zeros((len(PENALTIES), size))
+        curvature = np.zeros((len(PENALTIES), size, size))
+        pull = np.zeros((len(PENALTIES), size))
         for day in days:
             design = design_matrix(day.X, self._fences(day.X), self.scaling_)
             own_curvature, own_pull = meta_terms(design, day.y, PENALTIES)
@@ -157,7 +156,8 @@ class MetaRidge(ConfidenceDecoder):
         return tukey_fences(own) if len(own) >= FEWEST_FOR_FENCES else self.source_fences_
 
     def _adapt(self) -> None:
-        self.fences_, self.weights_ = self._fences(self.X_), self.theta_
+        self.fences_ = self._fences(self.X_)
+        self.weights_ = self.theta_
         if len(self.y_):
             design = design_matrix(self.X_, self.fences_, self.scaling_)
             weights, _ = fine_tune(design, self.y_, self.theta_[None], self.n_splits, self.seed)

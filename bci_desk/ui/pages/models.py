@@ -43,10 +43,12 @@ class ModelsPage(Page):
 
     def __init__(self, host: Host) -> None:
         super().__init__(host, "Train a model…")
-        self.models, self.cards = listing("Models", 7), Grid()
+        self.models = listing("Models", 7)
+        self.cards = Grid()
         self.models.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
         self.models.itemSelectionChanged.connect(self._compare)
-        self._last, self._account = LastTraining(), ""
+        self._last = LastTraining()
+        self._account = ""
         actions = {
             "Import…": self._import,
             "Export…": self._export,
@@ -145,7 +147,8 @@ class ModelsPage(Page):
             save_model(load_model(entry.path), path)
 
     def _add_day(self) -> None:
-        model, study = self._one().path, self.desk.settings.study
+        model = self._one().path
+        study = self.desk.settings.study
         paths = ask_files(self, "Finished runs to add", SOURCE_KINDS, study)
 
         def start(options: ReadOptions) -> None:

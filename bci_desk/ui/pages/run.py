@@ -45,9 +45,11 @@ class RunPage(Page):
 
     def __init__(self, host: Host) -> None:
         super().__init__(host, "Next: Review")
-        self.status, self.view = RunStatus(), OnlineView()
+        self.status = RunStatus()
+        self.view = OnlineView()
         self.playback: Playback | None = None
-        self.text, self._frames = label(), label(role="faint")
+        self.text = label()
+        self._frames = label(role="faint")
         self.threshold = QDoubleSpinBox(
             minimum=0.0, maximum=1.0, singleStep=0.05, prefix="Undo from p = "
         )
@@ -64,7 +66,8 @@ class RunPage(Page):
         self.host.go_to("Review")
 
     def refresh(self) -> None:
-        run, recording = self.desk.run, self.desk.recording
+        run = self.desk.run
+        recording = self.desk.recording
         if recording:
             self.playback = None
         self.shows_traces = self.desk.monitor is not None and self.playback is None
