@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from made_files import eeg_header
+from plug_ins import install_example
 from support import STORED, load_xdf
 
 from bci_desk.core.errors import DeskError
@@ -84,7 +85,9 @@ def test_a_run_of_format_3_replays_over_a_new_recorder_and_a_new_decoder():
 
 
 @pytest.mark.parametrize("name", [path.name for path in sorted(STORED.glob("*.bcimodel"))])
-def test_a_model_keeps_its_card_and_arrays_and_predicts(name):
+def test_a_model_keeps_its_card_and_arrays_and_predicts(name, monkeypatch, tmp_path):
+    if name.startswith("plug-in"):
+        install_example(monkeypatch, tmp_path)
     model = load_model(STORED / name)
     with np.load(STORED / name) as archive:
         assert_kept(json.loads(archive["card.json"]), model.card.model_dump(mode="json"))

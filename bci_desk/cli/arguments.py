@@ -7,15 +7,24 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from bci_desk import __version__
+from bci_desk.decoders.built_in import BUILT_IN
 
 _INSTALLED = getattr(sys, "frozen", False)
 """The installers have neither PyTorch nor Dask, so their help does not offer them."""
-_METHODS = (
-    "for ratings: tracking, behaviour, linear, meta, naive, single-subject, multi-subject; for "
-    "classes: tracking, generic, supervised, unsupervised, minimal, within-person"
-) + ("" if _INSTALLED else "; with PyTorch: ann, dann, maml, ssml")
 _MONTAGE = "a preset, or a saved montage"
 _LARGEST_SEED = 2**128
+
+
+def _methods_in_words() -> str:
+    usual = [method for method in BUILT_IN if not method.is_variant]
+    groups = {
+        "for ratings": [m.name for m in usual if m.rated and not m.neural],
+        "for classes": [m.name for m in usual if not m.rated and not m.neural],
+    }
+    if not _INSTALLED:
+        groups["with PyTorch"] = [m.name for m in usual if m.neural]
+    listed = "; ".join(f"{group}: {', '.join(names)}" for group, names in groups.items())
+    return listed if _INSTALLED else f"{listed}; or a plug-in's name"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -246,7 +255,7 @@ def _model_out(parser: argparse.ArgumentParser) -> None:
 
 def _train(parser: argparse.ArgumentParser) -> None:
     _sources(parser)
-    parser.add_argument("--method", metavar="NAME", help=_METHODS)
+    parser.add_argument("--method", metavar="NAME", help=_methods_in_words())
     parser.add_argument(
         "--add-to",
         type=Path,
@@ -287,7 +296,7 @@ def _team(parser: argparse.ArgumentParser) -> None:
 
 def _evaluate(parser: argparse.ArgumentParser) -> None:
     _sources(parser)
-    parser.add_argument("--method", action="append", metavar="NAME", help=_METHODS)
+    parser.add_argument("--method", action="append", metavar="NAME", help=_methods_in_words())
     parser.add_argument(
         "--model", action="append", metavar="NAME|FILE", help="score this finished model"
     )

@@ -14,6 +14,7 @@ from bci_desk.core.files import require_writable
 from bci_desk.datasets.accounts import account_of
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.sources import CohortReader
+from bci_desk.decoders.built_in import BASELINE_METHOD
 from bci_desk.decoders.method import Method
 from bci_desk.decoders.methods import DEFAULT_METHOD, find_method
 from bci_desk.evaluation.inputs import cohorts_for, network_notices
@@ -128,7 +129,7 @@ def _random(arguments: Namespace, cohorts: dict[str, Cohort]) -> None:
     if sizes:
         design = replace(design, sizes=tuple(sorted(set(sizes))))
     if (first := next(iter(cohorts.values()))).rated:  # every score stands beside its baseline
-        cohorts = cohorts | {"naive": cohorts.get("naive", first)}
+        cohorts = cohorts | {BASELINE_METHOD: cohorts.get(BASELINE_METHOD, first)}
     with progress_bar() as progress:
         study = run_study(cohorts, design, progress, workers_of(arguments))
     print(random_tables.summary(study))

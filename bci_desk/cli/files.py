@@ -113,9 +113,11 @@ def pack(arguments: Namespace) -> None:
     from bci_desk.streams.presets import find_montage
 
     montage = arguments.montage and find_montage(arguments.montage)
-    write_pack(
-        arguments.out, find_protocol(arguments.protocol), load_model(arguments.model), montage
-    )
+    protocol = find_protocol(arguments.protocol)
+    model = load_model(arguments.model)
+    write_pack(arguments.out, protocol, model, montage)
+    if model.card.privacy_warning:
+        print(model.card.privacy_warning)
     print(f"Wrote {arguments.out}.")
 
 

@@ -7,6 +7,7 @@ from bci_desk.core.types import Progress, part_of
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.sources import CohortReader, options_for
+from bci_desk.decoders.built_in import METHOD_WITHOUT_EEG
 from bci_desk.decoders.method import Method
 from bci_desk.evaluation.finished_model import fitted_to, studies_seen
 from bci_desk.models.library import find_model
@@ -43,4 +44,4 @@ def network_notices(reader: CohortReader, methods: Iterable[Method]) -> list[str
     """If one of the methods uses the shipped behaviour network, and that has seen a source."""
     if not any(method.uses_behaviour_network for method in methods):
         return []
-    return studies_seen(find_model("behaviour"), reader.paths)
+    return studies_seen(find_model(METHOD_WITHOUT_EEG), reader.paths)

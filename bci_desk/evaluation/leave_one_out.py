@@ -16,6 +16,7 @@ from bci_desk.core.types import Progress, no_progress
 from bci_desk.core.workers import Workers
 from bci_desk.datasets.cohort import Cohort, usable
 from bci_desk.decoders.base import Decoder
+from bci_desk.decoders.built_in import BASELINE_METHOD
 from bci_desk.decoders.classification.lda import cross_validate
 from bci_desk.decoders.methods import Method, as_method
 from bci_desk.models.model_file import Model
@@ -66,6 +67,9 @@ class Evaluation:
         if self.models.keys() == self.outcomes.keys():
             return f"training on none of them, {self.design.schedule.describe()}"
         return self.design.describe()
+
+    def is_baseline(self, key: str) -> bool:
+        return key in self.methods and self.methods[key].name == BASELINE_METHOD
 
     def scores(self, method: str) -> dict[str, Scores]:
         people = self.outcomes[method].items()

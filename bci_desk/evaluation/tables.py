@@ -86,7 +86,7 @@ def method_table(evaluation: Evaluation) -> Table:
         made = evaluation.n_claimed(method)
         cells = [f"{made[c]} of {n_people} people" if c in made else "n/a" for c in _CLAIMS]
         remark = "" if mean.beats_baseline else "has not beaten its baseline"
-        remark = "is the baseline" if method == "naive" else remark
+        remark = "is the baseline" if evaluation.is_baseline(method) else remark
         rows.append([method, *_shown(mean.model), str(mean.n), *cells, remark])
     header = ["method", *mean.model, "trials", *_CLAIMS.values(), ""]
     return [header, *rows, ["(baseline)", *_shown(mean.baseline), "", "", "", ""]]
@@ -103,7 +103,7 @@ def rivals_table(evaluation: Evaluation) -> Table:
             rivals[name] = [scores.controls.get(name, np.nan) for scores in people]
         for other in others if method == first else ():
             rivals[other] = [scores.model[main] for scores in found[other]]
-        for rival, theirs in rivals.items() if method != "naive" else ():
+        for rival, theirs in () if evaluation.is_baseline(method) else rivals.items():
             if rival == method:
                 continue
             leads = [s.model[main] - value for s, value in zip(people, theirs, strict=True)]

@@ -12,6 +12,7 @@ from bci_desk.core.text import counted
 from bci_desk.core.types import Array, Matrix, Progress, Vector
 from bci_desk.core.workers import Workers
 from bci_desk.datasets.sources import CohortReader
+from bci_desk.decoders.built_in import METHOD_WITHOUT_EEG
 from bci_desk.decoders.method import Method
 from bci_desk.decoders.methods import DEFAULT_METHOD, find_method
 from bci_desk.evaluation.finished_model import fitted_to
@@ -33,7 +34,6 @@ NOTE = (
 SAME_TRIALS = "on the same trials, as they shared a sequence"
 BY_ANSWER = "on different trials that had the same right answer"
 BY_ORDER = "on different trials, in their order, as the right answers are not known"
-_WITHOUT_EEG = "behaviour"
 """The shipped model that decodes, unless the trials have signals."""
 _TEAMS = 200
 _FEWEST_TRIALS, _AGREEMENT = 20, 0.98
@@ -173,8 +173,8 @@ def study_teams(
         raise DeskError("Teams need ratings, and must know which decisions were correct.")
     has_signals = cohort.recipe.features != cohort.recipe.of_kind(BEHAVIOUR)
     if not chosen and design.use_rt and not has_signals:
-        name = _WITHOUT_EEG
-        decoder = find_model(_WITHOUT_EEG)
+        name = METHOD_WITHOUT_EEG
+        decoder = find_model(METHOD_WITHOUT_EEG)
         cohort = fitted_to(decoder, cohort, reader.paths)
     models = {name: decoder} if isinstance(decoder, Model) else {}
     return run_teams(evaluate({name: cohort}, design, progress, workers, models))

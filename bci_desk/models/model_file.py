@@ -99,7 +99,7 @@ class Model:
             raise DeskError(
                 f'Model "{self.card.name}" would take {size_text(n_bytes)}, and a model file has '
                 f"room for {size_text(MOST_BYTES - MOST_DOCUMENT_BYTES)}. Train it on fewer "
-                "trials, or with a recipe that has fewer channels or a shorter epoch."
+                "trials, or with a recipe that has a shorter window."
             )
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -45,10 +45,10 @@ def pretrain(
     )
     if method.uses_behaviour_network:
         shipped = load_card(folders.behaviour_model())
-        taken = ["behaviour"]
-        if method.is_behaviour_network:
-            taken += ["trained_on", "scores", "created", "software"]
-        card = card.model_copy(update={key: getattr(shipped, key) for key in taken})
+        card = card.model_copy(update={"behaviour": shipped.behaviour})
+        if method.is_behaviour_network:  # it has learnt nothing from these sources
+            changed = {"name": card.name, "recipe": card.recipe, "unused": unused}
+            card = shipped.model_copy(update=changed)
     return Model(card, decoder.pretrained_arrays(), None if method.given is None else decoder)
 
 

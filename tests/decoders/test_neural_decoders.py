@@ -54,10 +54,10 @@ def cohort_of(rated, n_people=4):
 def model_of():
     """Pretrains each method once. While it is in use, all training is brief."""
     pytest.importorskip("torch", reason="the neural decoders need the extra `deep`")
-    usual, models = pretraining._estimator, {}
+    usual, models = pretraining._new_decoder, {}
 
-    def brief(kind, *arguments):
-        decoder = usual(kind, *arguments)
+    def brief(kind, *arguments, **named):
+        decoder = usual(kind, *arguments, **named)
         own = {k: v for k, v in BRIEF.items() if k in decoder.get_params()}
         steps = {"dann": 200, "maml-cnn": 2, "ssml-cnn": 2}.get(kind.name)
         return decoder.set_params(**own | ({"max_steps": steps} if steps else {}))
@@ -68,7 +68,7 @@ def model_of():
         return models[name]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pretraining, "_estimator", brief)
+        patch.setattr(pretraining, "_new_decoder", brief)
         yield model
 
 
