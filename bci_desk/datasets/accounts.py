@@ -38,14 +38,9 @@ def account_of(cohorts: Iterable[Cohort]) -> str:
     distinct = {cohort.recipe: cohort for cohort in cohorts}
     parts = []
     for recipe, cohort in distinct.items():
-        days: dict[str, list[Day]] = {}
-        for day in cohort.days:
-            days.setdefault(day.participant, []).append(day)
-        lines = [
-            line
-            for person, own in days.items()
-            for line in _lines(person, own, recipe.name == TABLE)
-        ]
+        lines = []
+        for person in cohort.participants:
+            lines += _lines(person, cohort.days_of(person), recipe.name == TABLE)
         heading = [f"With {recipe.describe()}:"] if len(distinct) > 1 else []
         parts.append("\n".join([*heading, *lines]))
     return "\n\n".join(parts)

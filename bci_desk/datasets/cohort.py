@@ -44,10 +44,10 @@ class Cohort:
 
     @cached_property
     def _by_participant(self) -> dict[str, list[Day]]:
-        found: dict[str, list[Day]] = {}
+        days: dict[str, list[Day]] = {}
         for day in self.days:
-            found.setdefault(day.participant, []).append(day)
-        return found
+            days.setdefault(day.participant, []).append(day)
+        return days
 
     def without(self, participant: str) -> "Cohort":
         return replace(self, days=tuple(d for d in self.days if d.participant != participant))

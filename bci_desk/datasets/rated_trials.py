@@ -35,9 +35,9 @@ def _is_listed(source: MarkerSource) -> bool:
     return source.stream.header.source_id == EVENTS
 
 
-def _markers(found: Inspection) -> list[Event]:
+def _markers(inspection: Inspection) -> list[Event]:
     """With their fields. In BIDS, events.tsv repeats and replaces those in the recording."""
-    sources = [*filter(_is_listed, found.sources)] or found.sources
+    sources = [*filter(_is_listed, inspection.sources)] or inspection.sources
     each = (
         markers_in(own.stream.read_all(), own.stream.header) if own.fields else own.events
         for own in sources
@@ -45,34 +45,33 @@ def _markers(found: Inspection) -> list[Event]:
     return sorted((event for own in each for event in own), key=lambda event: event.time)
 
 
-def from_markers(found: Inspection, markers: Markers) -> RatedTrials:
+def from_markers(inspection: Inspection, markers: Markers) -> RatedTrials:
     """It has no events unless there are ratings."""
     trials = ExternalTrials(markers)
-    made = [*trials(_markers(found)), *trials.finish()]
+    made = [*trials(_markers(inspection)), *trials.finish()]
     notices = [
         f"Ignored: {counted(n, 'marker')}. For each, {why}." for why, n in trials.ignored.items()
     ]
     is_rated = any("confidence" in event.details for event in made)
-    names = [own.name for own in found.sources if own.events]
+    names = [own.name for own in inspection.sources if own.events]
     return RatedTrials(made if is_rated else [], names, notices)
 
 
 def from_table(
-    found: Inspection, sheet: Sheet, scale: tuple[float, float], markers: Markers | None
+    inspection: Inspection, sheet: Sheet, scale: tuple[float, float], markers: Markers | None
 ) -> RatedTrials:
     sheet = without_code_for_missing(sheet, scale)
-    rts, ratings = (
-        response_times(sheet),
-        read_ratings(sheet, (min(scale), max(scale)), announce=False),
-    )
+    rts = response_times(sheet)
+    ratings = read_ratings(sheet, (min(scale), max(scale)), announce=False)
     ratings = 1 - ratings if scale[0] > scale[1] else ratings
-    stimuli = _stimulus_times(found, sheet, rts, markers)
+    stimuli = _stimulus_times(inspection, sheet, rts, markers)
     correct = truths(sheet, "correct") if "correct" in sheet.columns else [None] * len(rts)
     choices = sheet.columns.get(CHOICE) or sheet.columns.get("response", [""] * len(rts))
     made = []
     placed = [row for row in np.argsort(stimuli) if not np.isnan(stimuli[row])]
     for number, row in enumerate(placed, 1):
-        details, time = external_details(number), float(stimuli[row] + np.nan_to_num(rts[row]))
+        details = external_details(number)
+        time = float(stimuli[row] + np.nan_to_num(rts[row]))
         if np.isnan(rts[row]):
             made.append(Event(events.MISS, time, details))
         else:
@@ -92,14 +91,15 @@ def from_table(
 
 
 def _stimulus_times(
-    found: Inspection, sheet: Sheet, rts: Vector, markers: Markers | None
+    inspection: Inspection, sheet: Sheet, rts: Vector, markers: Markers | None
 ) -> Vector:
     """For each row, on the recording's clock; NaN where it is not certain."""
-    recording = found.recording
+    recording = inspection.recording
     onsets = numbers(sheet, "onset") if "onset" in sheet.columns else np.full(len(rts), np.nan)
     if recording.time_of and sheet.path == sidecar(recording.path, EVENTS):
         return np.where(np.isnan(onsets), np.nan, recording.time_of(np.nan_to_num(onsets)))
-    heard, timed = _markers(found), np.flatnonzero(~np.isnan(rts))
+    heard = _markers(inspection)
+    timed = np.flatnonzero(~np.isnan(rts))
     matches = []
     for marked, stimuli in _marked_trials(heard, rts[timed], markers):
         if pairs := by_response_times(rts[timed], marked):
@@ -109,7 +109,8 @@ def _stimulus_times(
         return matches[0]
     if markers:
         heard = [m for m in heard if markers.roles_of(m).keys() & {Role.STIMULUS, Role.RESPONSE}]
-    known, times = ~np.isnan(onsets), np.array([marker.time for marker in heard])
+    known = ~np.isnan(onsets)
+    times = np.array([marker.time for marker in heard])
     if (shift := by_onsets(onsets[known], rts[known], times)) is not None:
         return onsets + shift
     advice = "Check that they belong together" + (

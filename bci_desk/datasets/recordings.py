@@ -60,7 +60,9 @@ def own_run(recording: Recording, options: ReadOptions) -> RunFile | None:
     run = as_run(recording)
     if run and not run.task_events and is_rated_elsewhere(recording.path, options):
         return None  # the desk only recorded
-    return run if run and set(options.events) in (set(), set(run.info.classes)) else None
+    if run and options.events and set(options.events) != set(run.info.classes):
+        return None
+    return run
 
 
 def montage_of(recording: Recording, options: ReadOptions) -> Montage:
@@ -87,21 +89,20 @@ def usable_electrodes(recording: Recording, options: ReadOptions) -> list[str] |
 
 def trials_of(recording: Recording, options: ReadOptions, progress: Progress) -> Cohort:
     """The day's participant is empty if neither the file nor its path has a code."""
-    run, path = own_run(recording, options), recording.path
+    path = recording.path
+    run = own_run(recording, options)
     if run:  # its log says which streams and electrodes were used
         run = completed(run)
         recording = replace(recording, choices=Choices(microvolts=recording.choices.microvolts))
-    inspected = inspect(recording)
+    inspection = inspect(recording)
     if run is None and not (options.events or is_rated_elsewhere(path, options)):
         raise NoTrials(
             f"{path} is not a run of one of the desk's tasks, and has no table of ratings. "
-            f"{NAME_MARKERS} {on_offer(inspected.sources)}"
+            f"{NAME_MARKERS} {on_offer(inspection.sources)}"
         )
-    classes = run.info.classes if run else tuple(sorted(options.events))
-    stream, montage = (
-        run.signal if run else amplifier_of(recording)[0],
-        montage_of(recording, options),
-    )
+
+    stream = run.signal if run else amplifier_of(recording)[0]
+    montage = montage_of(recording, options)
     extractor = _extractor(run, stream, montage, options)
     if options.epochs_as_features:
         extractor = EpochsAsFeatures(extractor)
@@ -114,33 +115,50 @@ def trials_of(recording: Recording, options: ReadOptions, progress: Progress) ->
     )
     signal = SignalSummary(stream.header, montage)
     watch = signal.add if options.waveforms else None
+
     if run:
-        who, task = Who(run.info.participant, f"{run.info.day:02}"), run.info.protocol["name"]
-        outputs, markers = pipeline_outputs(run, pipeline, progress, watch), [task]
+        who = Who(run.info.participant, f"{run.info.day:02}")
+        task = run.info.protocol["name"]
+        marker_sources = [task]
+        outputs = pipeline_outputs(run, pipeline, progress, watch)
+        trials, late_labels = _paired(outputs, task, checkpoint_of(run).today)
     else:
-        who, task, (events, markers) = who_by_path(path), "", _marker_trials(inspected, options)
+        who = who_by_path(path)
+        events, marker_sources = _marker_trials(inspection, options)
         outputs = _marker_outputs(recording, stream, events, pipeline, progress, watch)
-    carried = checkpoint_of(run).today if run else ()
-    found, late_labels = _paired(outputs, task, carried)
-    if not found:
+        trials, late_labels = _paired(outputs)
+    if not trials:
         raise NoTrials(f"{path} has no trials beyond practice.")
-    waves = (mean_waves(Electrodes(montage).eeg_labels, found),) if options.waveforms else ()
-    simulated = run.info.simulated if run else stream.header.simulated
-    health = (_health(path.name, signal, run, found),) if watch else ()
-    trials = tuple(replace(trial, erp=None, scalp=None, waveforms=None) for trial in found)
-    name = stream_names(recording)[recording.streams.index(stream)][0]
-    source = f"{path}: {describe_source(name, markers, montage, extractor.recipe.channels)}"
-    day = Day(*who, trials, simulated, waves, health, late_labels, (source,))
+
+    stream_name = stream_names(recording)[recording.streams.index(stream)][0]
+    source = describe_source(stream_name, marker_sources, montage, extractor.recipe.channels)
+    day = Day(
+        who.participant,
+        who.session,
+        tuple(replace(trial, erp=None, scalp=None, waveforms=None) for trial in trials),
+        simulated=run.info.simulated if run else stream.header.simulated,
+        late_labels=late_labels,
+        sources=(f"{path}: {source}",),
+    )
+    if options.waveforms:
+        waves = mean_waves(Electrodes(montage).eeg_labels, trials)
+        day = replace(day, waves=(waves,), health=(_health(path.name, signal, run, trials),))
+    classes = run.info.classes if run else tuple(sorted(options.events))
     has_epochs = options.epochs or options.epochs_as_features
     layout = extractor.epoch_layout if has_epochs else None
     cohort = Cohort(extractor.recipe, (day,), classes, epoch_layout=layout)
-    warnings = inspected.warnings
-    if leaking := leaking_channels(cohort):
-        warnings.append(
-            f"Channel {quoted(leaking)} alone reveals the classes, as a trigger would. "
-            'The scores may not be from the brain. A montage can give it the role "other".'
-        )
+    warnings = [*inspection.warnings, *_leak_warnings(cohort)]
     return replace(cohort, notices=tuple(f"{path.name}: {warning}" for warning in warnings))
+
+
+def _leak_warnings(cohort: Cohort) -> list[str]:
+    leaking = leaking_channels(cohort)
+    if not leaking:
+        return []
+    return [
+        f"Channel {quoted(leaking)} alone reveals the classes, as a trigger would. "
+        'The scores may not be from the brain. A montage can give it the role "other".'
+    ]
 
 
 def _extractor(
@@ -189,46 +207,53 @@ def require_every_class(
         )
 
 
-def _marker_trials(found: Inspection, options: ReadOptions) -> tuple[list[Event], list[str]]:
+def _marker_trials(inspection: Inspection, options: ReadOptions) -> tuple[list[Event], list[str]]:
     """The trials of a recording made elsewhere, and the names of their sources."""
-    recording = found.recording
+    recording = inspection.recording
     if not options.events:
-        trials, names, notices = _rated_trials(found, options)
-        found.warnings.extend(notices)
-        _require_decodable(found, found.sources)
+        trials, names, notices = _rated_trials(inspection, options)
+        inspection.warnings.extend(notices)
+        _require_decodable(inspection, inspection.sources)
         return trials, names
     if options.trials_from:
-        trials, used = options.trials_from(found.markers), found.sources
+        trials = options.trials_from(inspection.markers)
+        used = inspection.sources
     else:
-        trials, used = class_trials(recording, found.sources, options.events)
+        trials, used = class_trials(recording, inspection.sources, options.events)
     if not trials:
         wanted = " or ".join(f'"{name}"' for name in options.events)
-        analogue = "".join(f" {text}" for text in found.warnings if NO_CODES in text)
+        analogue = "".join(f" {text}" for text in inspection.warnings if NO_CODES in text)
         raise NoTrials(
-            f"{recording.path} has no marker {wanted}. {on_offer(found.sources)}{analogue}"
+            f"{recording.path} has no marker {wanted}. {on_offer(inspection.sources)}{analogue}"
         )
-    _require_decodable(found, used)
+    _require_decodable(inspection, used)
     return trials, [source.name for source in used]
 
 
-def _rated_trials(found: Inspection, options: ReadOptions) -> RatedTrials:
+def _rated_trials(inspection: Inspection, options: ReadOptions) -> RatedTrials:
     """The protocol's rating markers come before a table."""
-    path, markers = found.recording.path, options.markers
-    if markers and (marked := from_markers(found, markers)).events:
-        return marked
-    if (table := rating_table(path)) is None:
+    path = inspection.recording.path
+    markers = options.markers
+    if markers:
+        marked = from_markers(inspection, markers)
+        if marked.events:
+            return marked
+    table = rating_table(path)
+    if table is None:
         raise NoTrials(
             f"{path} has no stimulus, response and rating markers as the protocol names them, and "
-            f"no table of ratings. {on_offer(found.sources)}"
+            f"no table of ratings. {on_offer(inspection.sources)}"
         )
     assert options.scale is not None
-    return from_table(found, table, options.scale, markers)
+    return from_table(inspection, table, options.scale, markers)
 
 
-def _require_decodable(found: Inspection, used: Sequence[MarkerSource]) -> None:
-    streams = (amplifier_of(found.recording)[0], *(source.stream for source in used))
-    for problem in filter(None, (*(s.clock_problem for s in streams), found.amplitude_problem)):
-        raise DeskError(f"{found.recording.path} cannot be decoded. {problem}")
+def _require_decodable(inspection: Inspection, used: Sequence[MarkerSource]) -> None:
+    streams = (amplifier_of(inspection.recording)[0], *(source.stream for source in used))
+    problems = [stream.clock_problem for stream in streams] + [inspection.amplitude_problem]
+    for problem in problems:
+        if problem:
+            raise DeskError(f"{inspection.recording.path} cannot be decoded. {problem}")
 
 
 def _marker_outputs(
@@ -241,11 +266,12 @@ def _marker_outputs(
 ) -> Iterator[Output]:
     for event in trials:
         yield from pipeline.add_event(event)
-    done, middles = 0, []
+    n_read = 0
+    middles = []
     for chunk in stream.chunks():
-        done += len(chunk.times)
+        n_read += len(chunk.times)
         middles += [float(np.median(piece.times)) for piece in pieces_of(chunk, 1024)]
-        progress(done / stream.n_samples, f"Reading {recording.path.name}")
+        progress(n_read / stream.n_samples, f"Reading {recording.path.name}")
         if watch:
             watch(chunk)
         yield from pipeline.add_chunk(chunk)
@@ -264,10 +290,10 @@ def _marker_outputs(
 
 
 def _paired(
-    outputs: Iterable[Output], task: str, carried: Sequence[Outcome]
+    outputs: Iterable[Output], task: str = "", carried: Sequence[Outcome] = ()
 ) -> tuple[list[LabelledTrial], dict[float, Label]]:
     """This file's own trials; and by response time, the labels of those that it took over."""
-    found: dict[int, LabelledTrial] = {}
+    trials: dict[int, LabelledTrial] = {}
     earlier = {outcome.number: outcome for outcome in carried}
     for output in outputs:
         if not isinstance(output, Trial | Answer) or output.phase is Phase.PRACTICE:
@@ -275,11 +301,16 @@ def _paired(
         number = output.number
         if isinstance(output, Trial):
             # The file before cannot hold a trial whose signal is in this one.
-            if number not in found and (number not in earlier or output.features is not None):
-                found[number] = LabelledTrial(**vars(output), task=task)
-        elif number in found:
-            found[number] = with_answer(found[number], output)
+            belongs_here = number not in earlier or output.features is not None
+            if belongs_here and number not in trials:
+                trials[number] = LabelledTrial(**vars(output), task=task)
+        elif number in trials:
+            trials[number] = with_answer(trials[number], output)
         elif number in earlier:
             earlier[number] = with_answer(earlier[number], output)
-    late = {o.rt: o.label for o in earlier.values() if o.rt is not None and o.label is not None}
-    return list(found.values()), late
+    late_labels = {
+        outcome.rt: outcome.label
+        for outcome in earlier.values()
+        if outcome.rt is not None and outcome.label is not None
+    }
+    return list(trials.values()), late_labels
