@@ -8,6 +8,8 @@ import tempfile
 for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 os.environ["MPLBACKEND"] = "Agg"
+# MOABB brings it along, and MNE would then read EEGLAB files otherwise than in the product.
+sys.modules["pymatreader"] = None
 
 import pytest
 from hypothesis import HealthCheck, settings
