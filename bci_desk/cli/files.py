@@ -65,7 +65,7 @@ def repair(arguments: Namespace) -> None:
 
 
 def export(arguments: Namespace) -> None:
-    from bci_desk.recording.bids import export_study
+    from bci_desk.reports.bids import export_study
 
     with progress_bar() as progress:
         count, notices = export_study(arguments.study, arguments.out, progress)

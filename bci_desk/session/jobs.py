@@ -99,7 +99,7 @@ def exporting(study: Path, out: Path) -> Work[str]:
 
 
 def export(study: Path, out: Path, progress: Progress) -> str:
-    from bci_desk.recording.bids import export_study
+    from bci_desk.reports.bids import export_study
 
     count, notices = export_study(study, out, progress)
     return " ".join([f"Wrote {count} runs as EEG-BIDS under {out}.", *notices])

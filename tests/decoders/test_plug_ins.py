@@ -23,7 +23,7 @@ from bci_desk.models.model_file import Model, load_model, try_model
 from bci_desk.online.checkpoint import Checkpoint
 from bci_desk.online.guard import METHOD_FAILED
 from bci_desk.online.loop import OnlineLoop, RunDecoder, Schedule
-from bci_desk.recording.bids import export_study
+from bci_desk.reports.bids import export_study
 from bci_desk.reports.review import review_run
 from bci_desk.reports.run_summary import scored_summary
 from bci_desk.session.recovery import FinalState

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from made_files import marker_stream
 from made_runs import opening_entries, write_run
@@ -24,6 +25,7 @@ from bci_desk.online.replay import checkpoint_of
 from bci_desk.protocols.catalogue import find_external
 from bci_desk.recording.log_entries import BadChannels, ClockState
 from bci_desk.recording.stored import join_chunks
+from bci_desk.reports.bids import export_study
 from bci_desk.reports.review import review_run
 from bci_desk.reports.run_summary import known_summary, scored_summary
 from bci_desk.session.recovery import FinalState
@@ -89,6 +91,14 @@ def test_so_are_another_programs_ratings_wherever_it_died(tmp_path, n_logged):
     review = review_run(path)
     assert review.run.task_events == live
     assert [(o.label, o.correct) for o in review.outcomes] == [(r, False) for r in (0, 1, 0.2, 0.8)]
+
+
+def test_an_export_has_those_trials_too(tmp_path):
+    (study := tmp_path / "study").mkdir()
+    listening_run(study / "a.xdf", [labelled_event(1, *ODDBALL.marks()[0])])
+    export_study(study, tmp_path / "bids")
+    (table,) = (tmp_path / "bids").rglob("*_events.tsv")
+    assert pd.read_csv(table, sep="\t")["trial"].dropna().tolist() == list(range(1, 19))
 
 
 def test_a_trial_that_two_streams_announce_counts_once(tmp_path, undisturbed):

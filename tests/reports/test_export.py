@@ -15,11 +15,11 @@ from made_files import eeg_header, marker_stream, write_xdf
 from support import STORED
 
 from bci_desk.core.system import until
-from bci_desk.recording.bids import export_study
 from bci_desk.recording.log_entries import LivePrediction, Note
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunInfo, as_run
 from bci_desk.recording.study import run_path, runs_in
+from bci_desk.reports.bids import export_study
 from bci_desk.session import jobs
 from bci_desk.session.processes.children import Child
 from bci_desk.session.processes.job import Job
@@ -168,7 +168,7 @@ def test_no_table_holds_a_formula(label, tmp_path):
 
 def test_a_killed_export_leaves_no_data_set_and_can_be_done_again(exported, tmp_path, processes):
     code = (
-        "import os, pathlib, sys; from bci_desk.recording.bids import export_study; "
+        "import os, pathlib, sys; from bci_desk.reports.bids import export_study; "
         "export_study(*map(pathlib.Path, sys.argv[1:]), lambda done, _: done and os._exit(9))"
     )
     assert processes.python("-c", code, exported[0], tmp_path / "out").wait() == 9

@@ -21,6 +21,7 @@ from bci_desk.core.files import require_short
 from bci_desk.core.staging import filled_whole, require_empty
 from bci_desk.core.text import inert
 from bci_desk.core.types import Progress, Vector, no_progress
+from bci_desk.online.replay import completed
 from bci_desk.recording import mne_raw
 from bci_desk.recording.log_entries import ModelUsed
 from bci_desk.recording.mne_raw import EVENT_COLUMNS
@@ -75,6 +76,7 @@ def _runs_of(study: Path) -> tuple[list[RunFile], list[str]]:
     for path in paths:
         try:
             run = as_run(open_recording(path))
+            run = run and completed(run)
         except DeskError as error:
             notices.append(f"Left out: {error}")
             continue
