@@ -145,7 +145,7 @@ def load_model(path: Path) -> Model:
     return model_from_bytes(_content(path), str(path))
 
 
-def try_model(path: Path, progress: Progress = no_progress) -> None:
+def try_model(path: Path, progress: Progress = no_progress) -> ModelCard:
     """Raises ``DeskError`` unless its decoder starts."""
     model = load_model(path)
     progress(0.1, f"Starting {model.card.method}")
@@ -158,6 +158,7 @@ def try_model(path: Path, progress: Progress = no_progress) -> None:
             f'Method "{model.card.method}" could not start with model "{model.card.name}" '
             f"({error_in_words(error)}). Choose another model."
         ) from error
+    return model.card
 
 
 def load_card(path: Path) -> ModelCard:

@@ -15,7 +15,7 @@ from bci_desk.models.library import Entry, list_models
 from bci_desk.models.model_file import Model, load_model, try_model
 from bci_desk.session.libraries import BACKGROUND
 from bci_desk.session.recovery import FinalState, earlier_run
-from bci_desk.session.wizard import Choice, Wizard
+from bci_desk.session.wizard import Choice, Step, Wizard
 from bci_desk.ui.page import Host
 from bci_desk.ui.widgets import Grid, add_item, label, listing, say, selected
 
@@ -107,9 +107,10 @@ class ModelPicker(QWidget):
     ) -> None:
         """A job tries it first, since a plug-in's code must never run in the window's process."""
 
-        def done(_: None) -> None:
-            wizard.choice = Choice(loading.result())
-            then()
+        def done(_: ModelCard) -> None:
+            if wizard.step is Step.MODEL:  # another model may have been chosen meanwhile
+                wizard.choice = Choice(loading.result())
+                then()
 
         card.find_method().require_installed()
         loading = self._loading
