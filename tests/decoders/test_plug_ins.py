@@ -64,6 +64,7 @@ def levels(outcomes):
     return [outcome.prediction and outcome.prediction.level for outcome in outcomes]
 
 
+@pytest.mark.slow
 def test_the_pyriemann_example_is_evaluated_trained_and_replayed(
     monkeypatch, tmp_path, others, cli
 ):

@@ -155,6 +155,7 @@ def test_methods_whose_recipes_have_different_controls_share_one_table():
     scores = {"a": {"behaviour": 0.9}, "b": {"behaviour": 0.9, "behaviour and EOG": 0.8}}
     evaluation = SimpleNamespace(
         outcomes=scores,
+        is_baseline=lambda method: False,
         scores=lambda m: {
             p: Scores(9, {"NMSE": 0.7 + p / 10}, {"NMSE": 1}, scores[m]) for p in (0, 1)
         },
