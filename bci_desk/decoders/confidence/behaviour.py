@@ -92,26 +92,34 @@ class BehaviourPredictor:
         self._history = BehaviourHistory()
         self._choices: list[str] = []
         self._error_counts = _SOURCE_ERROR_TRIALS * network.error_shares
+        self._answers: dict[tuple[str, str], tuple[float, float]] = {}
+        """For this trial, which asks four times. Keeping them halves the time of ``evaluate``."""
 
     def expect(self, log_rt: Vector) -> tuple[Vector, Vector]:
         """For each of these times on the next trial: the rating, and the size of its error."""
-        choice = np.array([number_choice(self.choice, self._choices.copy())])
-        times, rows = np.unique(np.asarray(log_rt, float), return_inverse=True)
-        ratings = np.empty(len(times))
-        sizes = np.empty(len(times))
-        for index, time in enumerate(times):
-            inputs = self._history.inputs(np.array([time]), choice, self._lab_mean)
-            (ratings[index],), (sizes[index],) = self._network(*inputs)
-        return ratings[rows], sizes[rows]
+        expected = [self._expect_one(time) for time in np.asarray(log_rt, float).tolist()]
+        ratings, sizes = np.reshape(expected, (-1, 2)).T
+        return ratings, sizes
+
+    def _expect_one(self, log_rt: float) -> tuple[float, float]:
+        question = (repr(log_rt), self.choice)  # NaN is not equal to itself, and its text is
+        if question not in self._answers:
+            choice = np.array([number_choice(self.choice, self._choices.copy())])
+            inputs = self._history.inputs(np.array([log_rt]), choice, self._lab_mean)
+            (rating,), (size,) = self._network(*inputs)
+            self._answers[question] = (rating, size)
+        return self._answers[question]
 
     def add(self, log_rt: float, rating: float) -> None:
         """Either may be NaN."""
         choice = number_choice(self.choice, self._choices)
         self._history.add(np.array([log_rt], float), np.array([choice]), np.array([rating]))
         self.choice = ""
+        self._answers.clear()
 
     def start_day(self) -> None:
         self._history.wait(_NIGHT_TRIALS)
+        self._answers.clear()
 
     def count_error(self, error_over_size: float) -> None:
         self._error_counts += count_errors(np.array([abs(error_over_size)]))
