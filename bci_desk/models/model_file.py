@@ -117,7 +117,7 @@ class Model:
         """
         save_model(self, Path(path))
 
-    def to_bytes(self) -> bytes:
+    def to_bytes(self, is_compressed: bool = True) -> bytes:
         if self.unregistered is not None:
             raise DeskError(
                 f"{self.card.method} cannot be saved, because a model file holds no code. Register "
@@ -126,8 +126,8 @@ class Model:
             )
         self.require_room()
         content = io.BytesIO()
-        # Single trials hardly shrink, and trying would hold up the start of a run.
-        compression = zipfile.ZIP_STORED if self.card.holds_trials else zipfile.ZIP_DEFLATED
+        shrinks = is_compressed and not self.card.holds_trials  # single trials hardly do
+        compression = zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED
         with zipfile.ZipFile(content, "w", compression) as archive:
             archive.writestr(_CARD, self.card.model_dump_json(indent=1))
             for name, array in self.arrays.items():

@@ -91,6 +91,8 @@ class OnlineDecoder:
             if self._decoding:
                 self._add_events(last_events(self._maker) if self._maker else [])
                 self._take(self._decoding.pipeline.finish())
+                if not self._has_joined:  # the run has ended just after a new file began
+                    self._log(self._decoding.checkpoint().as_logged(clock()))
         finally:
             self._signal.close(wait=False)
             self._source.close()

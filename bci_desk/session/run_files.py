@@ -97,5 +97,6 @@ def model_entries(
     if model.card.rated:
         behaviour = folders.behaviour_model().read_bytes()
         entries.append(ControlsUsed(base64.b64encode(behaviour).decode(), time=time))
-    file = base64.b64encode(model.to_bytes()).decode()
+    # Compressing it would stop the window for half a second.
+    file = base64.b64encode(model.to_bytes(is_compressed=False)).decode()
     return [*entries, ModelUsed(model.card.name, file, bool(model.card.privacy_warning), time=time)]

@@ -1,6 +1,7 @@
 """A run is decoded from its raw streams and the desk's entries, whatever its decoder has logged."""
 
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -17,10 +18,11 @@ from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.confidence import behaviour
 from bci_desk.features.recipes import usual_extractor
 from bci_desk.models.model_file import Model, load_model
+from bci_desk.online import event_sources, live
 from bci_desk.online.checkpoint import PartialCheckpoint
 from bci_desk.online.external_trials import ExternalTrials
 from bci_desk.online.joining import Handover, NotRecordedYet, Overlap, join
-from bci_desk.online.messages import JoinFile
+from bci_desk.online.messages import DecoderSetup, JoinFile, Logged, Stop
 from bci_desk.online.replay import checkpoint_of
 from bci_desk.protocols.catalogue import find_external
 from bci_desk.recording.log_entries import BadChannels, ClockState
@@ -32,7 +34,8 @@ from bci_desk.session.recovery import FinalState
 from bci_desk.session.results import Results
 from bci_desk.simulation.cohort import day_amplifier, day_events, play_day
 from bci_desk.simulation.participant import Participant
-from bci_desk.streams.events import Event
+from bci_desk.streams.events import Event, details_header
+from bci_desk.streams.header import Chunk
 from bci_desk.streams.markers import labelled_event
 from bci_desk.streams.presets import described_montage
 from bci_desk.training.pretraining import blank_model
@@ -80,16 +83,16 @@ def test_so_are_another_programs_ratings_wherever_it_died(tmp_path, n_logged):
     for k, rating in enumerate("1625"):
         names = ("stimulus/left", "response/left", f"rating/{rating}", "wrong")
         marks += [(3 + 5 * k + 0.5 * step, name) for step, name in enumerate(names)]
-    live = ExternalTrials(protocol.markers, 2)([Event(name, time) for time, name in marks])
+    made = ExternalTrials(protocol.markers, 2)([Event(name, time) for time, name in marks])
     path = write_run(
         tmp_path / "a.xdf",
         AMPLIFIER,
-        [*opening_entries(load_model(folders.behaviour_model())), *live[:n_logged]],
+        [*opening_entries(load_model(folders.behaviour_model())), *made[:n_logged]],
         markers=[marker_stream(marks)],
         protocol=protocol.model_dump(mode="json"),
     )
     review = review_run(path)
-    assert review.run.task_events == live
+    assert review.run.task_events == made
     assert [(o.label, o.correct) for o in review.outcomes] == [(r, False) for r in (0, 1, 0.2, 0.8)]
 
 
@@ -261,11 +264,11 @@ def test_a_handover_keeps_what_the_old_decoder_heard_between_two_files(tmp_path,
     joined = join(
         JoinFile(2, True, second), overlap, Handover(known.checkpoint, None), [], no_progress
     )
-    live = decoded_on(joined)
+    at_once = decoded_on(joined)
     final = corridor_run(tmp_path / "c.xdf", corridor, rated + 0.1, log=log + joined.entries)
     replayed = review_run(final).outcomes
-    assert levels(replayed) == pytest.approx(levels(live), abs=1e-12)
-    assert [o.label for o in replayed] == [o.label for o in live] and live[1].label
+    assert levels(replayed) == pytest.approx(levels(at_once), abs=1e-12)
+    assert [o.label for o in replayed] == [o.label for o in at_once] and at_once[1].label
 
 
 def test_a_rating_and_the_staircase_outlive_the_recorder(tmp_path, corridor):
@@ -324,3 +327,56 @@ def test_one_bad_byte_in_the_controls_model_is_told_and_costs_no_trial(tmp_path,
     review = review_run(path)
     assert "The controls use this release's" in " ".join(review.findings())
     assert "reproduces 4 of its 4" in review.agreement
+
+
+class SteppedStreams:
+    """The live decoder's two inlets, and its clock. Sleeping steps the clock."""
+
+    def __init__(self, corridor, monkeypatch):
+        (self.header, signal), events = corridor
+        self.now = signal.times[0]
+        texts = np.array([[event.to_json()] for event in events], object)
+        self._chunks = {True: signal, False: Chunk(np.array([e.time for e in events]), texts)}
+        for module in (live, event_sources):
+            monkeypatch.setattr(module, "clock", lambda: self.now)
+            monkeypatch.setattr(module, "Subscription", self.inlet)
+        monkeypatch.setattr(live.time, "sleep", self.sleep)
+
+    def sleep(self, seconds):
+        self.now += max(seconds, 0.05)
+
+    def inlet(self, header):
+        chunk, pulled = self._chunks[header is self.header], [-np.inf]
+
+        def pull():
+            new = chunk[(chunk.times >= pulled[-1]) & (chunk.times < self.now)]
+            pulled.append(self.now)
+            return new if len(new.times) else None
+
+        return Mock(pull=pull, connections=1, clock_offset=lambda: 0.0, wait_for_samples=self.sleep)
+
+
+def test_a_run_that_ends_just_after_a_new_file_began_keeps_the_trial_between_the_two(
+    tmp_path, corridor, monkeypatch
+):
+    streams, log = SteppedStreams(corridor, monkeypatch), []
+    cut = time_of(corridor, "response/", 2) - 0.2
+    first = corridor_run(tmp_path / "run-01.xdf", corridor, stop=streams.now + 1)
+    due = [(0, JoinFile(1, True, first)), (cut, JoinFile(2, True, tmp_path)), (cut + 1, Stop())]
+
+    def tell(message):
+        if isinstance(message, Logged) and streams.now > cut:
+            log.append(message.event)
+
+    montage = described_montage(streams.header)
+    setup = DecoderSetup(streams.header, montage, details_header("a"))
+    live.OnlineDecoder(setup, Mock(), tell).run(
+        lambda: [due.pop(0)[1]] if due and streams.now > due[0][0] else []
+    )
+    first.unlink()
+    corridor_run(first, corridor, stop=cut)
+    log[:0] = opening_entries(starter("corridor-meta"), PartialCheckpoint())
+    second = corridor_run(
+        tmp_path / "run-02.xdf", corridor, cut, cut + 1, log, continues=first.name
+    )
+    assert "reproduces 1 of its 1" in review_run(second).agreement

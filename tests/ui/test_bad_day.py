@@ -75,6 +75,7 @@ def test_the_amplifier_restarts_the_decoder_freezes_and_the_recorder_dies(
     drive.until(lambda: not run.recording.unsaved())
     psutil.Process(run.recording.child.pid).kill()
     drive.until(lambda: "new file" in drive.message and "The decoder froze" in drive.message)
+    drive.until(lambda: run.decoder.link.readiness.joined.number == 2)
     after.append(next_live_prediction())
     drive.until(lambda: run.results.answered >= after[-1])
     run.end()
