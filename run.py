@@ -169,12 +169,11 @@ def main() -> int:
         os.chdir(ROOT)
         python = (PYTHON, "-m", "installer.wine") if wine else (PYTHON,)
         rest = [word for word in rest if word != "--windows"]
+        if command == "check":
+            return check()
         # The live tests mostly wait for real time to pass, so three workers suit two cores.
-        return (
-            check()
-            if command == "check"
-            else call(*python, "-m", "pytest", "-n3", "--dist=worksteal", *rest)
-        )
+        workers = "-n2" if "--quick" in rest else "-n3"
+        return call(*python, "-m", "pytest", workers, "--dist=worksteal", *rest)
     if command == "bench":
         os.environ["PYTHONPATH"] = str(ROOT)
         return call(PYTHON, "-m", "benchmarks", *rest)

@@ -18,6 +18,7 @@ def output_of(processes, name, *arguments):
     return output
 
 
+@pytest.mark.slow
 def test_predicting_trial_by_trial(processes):
     model = ROOT / "assets" / "models" / "corridor-tracking.bcimodel"
     assert float(output_of(processes, "predict_trial_by_trial", model).split()[-1]) < 0.9

@@ -46,6 +46,7 @@ def assert_as_the_command(result, cli, folder, *arguments):
     return printed
 
 
+@pytest.mark.slow
 def test_a_table_scores_as_on_the_command_line(cli, tmp_path):
     table = rated_table(range(3), 40)
     path = saved(table.assign(confidence=1 + 10 * table.confidence), tmp_path / "a.csv")
@@ -64,6 +65,7 @@ def test_a_table_scores_as_on_the_command_line(cli, tmp_path):
     assert means["(moving average)"] == pytest.approx(float(control), abs=5e-4)
 
 
+@pytest.mark.slow
 def test_so_do_recordings_with_a_methods_own_recipe_and_a_model(p300, cli, tmp_path, monkeypatch):
     own = replace(find_method("minimal", False), name="own", recipe="schoenleitner-2020")
     monkeypatch.setattr(methods, "BUILT_IN", (*methods.BUILT_IN, own))
@@ -80,6 +82,7 @@ def test_so_do_recordings_with_a_methods_own_recipe_and_a_model(p300, cli, tmp_p
     assert by_method["own"] == expected != by_method["minimal"]
 
 
+@pytest.mark.slow
 def test_the_method_column_holds_the_keys(tmp_path):
     chosen = {"one": "meta", "meta": "naive", "mine": Refit(Ridge(), every=5), "again": "meta"}
     result = evaluate(load_trials(rated_table(range(3), 30)), chosen)
@@ -89,6 +92,7 @@ def test_the_method_column_holds_the_keys(tmp_path):
     assert by_key["one"] == by_key["again"] != by_key["meta"]
 
 
+@pytest.mark.slow
 def test_an_estimator_of_epochs_gets_those_of_to_epochs(p300):
     seen = []
 
@@ -154,6 +158,7 @@ def test_bad_arguments_name_their_cause(keywords, cause):
         evaluate(**{"data": load_trials(rated_table(range(2)))} | keywords)
 
 
+@pytest.mark.slow
 def test_the_manuals_examples_run(p300, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(p300, "p300")

@@ -98,6 +98,7 @@ def test_a_changed_sidecar_or_data_file_is_noticed(runs, cli, tmp_path):
     np.testing.assert_allclose(features(load_cohort([header], options)), 2 * usual, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_damaged_or_unwritable_cache_only_costs_time(runs, home):
     usual = features(load_cohort(runs))
     for entry in (home / "cache").iterdir():

@@ -36,6 +36,7 @@ def test_independent_people_are_not_accused(tmp_path, size, kind):
     assert not notices(X, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (DATA / "tables").is_dir(), reason="the real tables are not here")
 @pytest.mark.parametrize("name", ["emotion_bandpower", "errp_features"])
 def test_real_tables(name):

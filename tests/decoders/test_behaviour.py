@@ -253,6 +253,7 @@ def test_a_finished_model_is_scored_on_one_person_or_many(cli, tmp_path):
     assert alone.prediction.tolist() == among.prediction.tolist() and len(alone) == 76
 
 
+@pytest.mark.slow
 def test_a_partners_model_is_checked_and_its_own_data_are_noticed(cli, refusal, tmp_path):
     theirs, file = saved(rated_table(), tmp_path / "theirs.csv"), tmp_path / "north.bcimodel"
     save_model(pretrain("tracking", load_cohort([theirs])), file)

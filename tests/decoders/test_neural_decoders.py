@@ -355,6 +355,7 @@ def test_the_ann_starter_follows_confidence_without_seeing_a_rating(model_of, tm
     assert np.mean([each.model["r"] for each in scores]) > 0.15
 
 
+@pytest.mark.slow
 def test_the_ssml_starter_detects_errors_from_few_labels(model_of, tmp_path):
     model = starter("cursor-ssml")
     write_cohort(tmp_path, CohortPlan(task="cursor", participants=1, trials=120, seed=5))
@@ -363,12 +364,14 @@ def test_the_ssml_starter_detects_errors_from_few_labels(model_of, tmp_path):
     assert score([*OnlineLoop(model).play(days, Schedule(0, 10))], CLASSES).model["AUC"] > 0.65
 
 
+@pytest.mark.slow
 def test_dann_takes_part_in_the_random_study(model_of):
     cohorts = dict.fromkeys(("dann", "naive"), cohort_of(True, 3))
     study = run_study(cohorts, StudyDesign((24,), seeds=1))
     assert (study.of("dann")[:, 0, 0] < 0.5 * study.of("naive")[:, 0, 0]).all()
 
 
+@pytest.mark.slow
 def test_the_multi_task_network_sees_neither_the_person_nor_the_task(model_of):
     """Ratings run the other way in the second task, so a network of the other task must fail."""
 

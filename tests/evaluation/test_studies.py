@@ -93,6 +93,7 @@ def test_people_are_counted_and_weights_converge_as_in_figures_5_and_7(table, dr
     assert few > 2 * many > 0
 
 
+@pytest.mark.slow
 def test_recordings_get_weights_by_region(cohort):
     weights = run_study({"tracking": cohort}, StudyDesign((0.5,), seeds=1)).weights["tracking"]
     assert {"central", "occipito-parietal", "VEOG", "HEOG", "log rt"} < weights.keys()

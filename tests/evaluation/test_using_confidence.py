@@ -75,6 +75,7 @@ def test_noise_for_eeg_gains_nothing_on_real_peoples_errors(data):
     assert -0.003 < np.mean(gains) < 0.0005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shared", "pairing"), [(True, "the same trials"), (False, "same right answer")]
 )

@@ -52,6 +52,7 @@ def imported_packages():
                 yield node.module.split(".")[0]
 
 
+@pytest.mark.slow
 def test_every_import_is_declared_and_only_extras_are_left_out():
     imported = set(imported_packages()) - {*sys.stdlib_module_names, *contents.OWN_PACKAGES}
     owners = importlib.metadata.packages_distributions()
@@ -114,6 +115,7 @@ def test_libraries_that_a_graphics_driver_shares_stay_out():
     assert contents.shipped(entries) == entries[2:]
 
 
+@pytest.mark.slow
 def test_the_licences_are_of_what_is_bundled():
     text = licences.notices([("joblib/memory.pyc", "", "DATA"), ("PIL/Image.pyc", "", "DATA")])
     titles = re.findall(r"={80}\n(\S+) .*\n={80}", text)

@@ -137,6 +137,7 @@ def test_damage_anywhere_is_refused_or_harmless(meta):
     assert refused > 200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", [rated_table, labelled_table])
 def test_merging_and_adding_equal_training_on_everything(table, train, cli, tmp_path):
     pooled, north = train("pooled", table(range(5))), train("north", table([0, 1, 2]))

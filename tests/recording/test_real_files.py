@@ -134,6 +134,7 @@ def test_what_cannot_be_decoded_says_why(name, cause, data, refusal):
     assert cause in refusal("evaluate", data / "formats" / name, "--events", "left", "right")
 
 
+@pytest.mark.slow
 def test_numbered_channels_are_decoded_once_a_montage_names_them(data, cli, refusal, tmp_path):
     path, saved = data / "formats" / "eeglab_data_onefile.set", tmp_path / "cap.json"
     command = training(path, ("square", "rt"), tmp_path / "a.bcimodel")

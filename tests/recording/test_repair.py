@@ -66,6 +66,7 @@ def values_in(path, strict=True):
     return {name: np.asarray(s["time_series"]).tolist() for name, s in streams.items()}
 
 
+@pytest.mark.slow
 def test_a_file_cut_at_any_byte_gives_back_every_whole_chunk(written, tmp_path):
     numbers = itertools.count()
     near_ends = [end + step for end, *_ in written.ends for step in (-1, 0, 1)]

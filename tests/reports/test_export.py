@@ -80,6 +80,7 @@ def read_back(out, **entities):
         return mne_bids.read_raw_bids(path), pd.read_csv(table, sep="\t")
 
 
+@pytest.mark.slow
 def test_the_validator_finds_no_error(exported):
     command = [sys.executable, "-c", "from bids_validator_deno import cli; cli()"]
     done = subprocess.run(
@@ -166,6 +167,7 @@ def test_no_table_holds_a_formula(label, tmp_path):
     assert len(read_back(tmp_path / "out")[0].ch_names) == 7
 
 
+@pytest.mark.slow
 def test_a_killed_export_leaves_no_data_set_and_can_be_done_again(exported, tmp_path, processes):
     code = (
         "import os, pathlib, sys; from bci_desk.reports.bids import export_study; "

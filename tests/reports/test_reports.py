@@ -51,6 +51,7 @@ def run_report(cli, folder, **plan):
     return Page(next(folder.rglob("*_report.html"))), next(folder.rglob("*_trials.tsv"))
 
 
+@pytest.mark.slow
 def test_a_corridor_run(cli, tmp_path):
     page, trials = run_report(cli, tmp_path, trials=60)
     assert not page.lacks(
@@ -63,6 +64,7 @@ def test_a_corridor_run(cli, tmp_path):
     assert len(cohort.days[0].trials) == 60
 
 
+@pytest.mark.slow
 def test_a_cursor_run(cli, tmp_path):
     page, trials = run_report(cli, tmp_path, trials=40, task="cursor")
     assert not page.lacks("AUC", "Probability of error", "Cz (µV)", "error (n =", "150 to 225 ms")

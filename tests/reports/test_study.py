@@ -37,6 +37,7 @@ def listed(cli, folder):
     return json.loads(printed)["runs"]
 
 
+@pytest.mark.slow
 def test_whole_cut_and_damaged_runs_are_told_apart(cli, folder):
     whole, cut, damaged, empty, *_ = runs_in(folder)
     os.utime(whole, (1e9, 1e9))  # as a copy to another disk would
@@ -54,6 +55,7 @@ def test_whole_cut_and_damaged_runs_are_told_apart(cli, folder):
     assert 0.5 < runs[0]["accuracy"] <= 1 and runs[0]["verdict"] and runs[0]["simulated"]
 
 
+@pytest.mark.slow
 def test_the_overview_opens_no_recording_and_forgets_one_that_changed(cli, folder, monkeypatch):
     listed(cli, folder)
     changed = runs_in(folder)[0]
@@ -63,6 +65,7 @@ def test_the_overview_opens_no_recording_and_forgets_one_that_changed(cli, folde
     assert Study.as_known(folder).unscored == [changed]
 
 
+@pytest.mark.slow
 def test_exclusions_hold_in_training_evaluation_and_export(cli, folder, tmp_path):
     runs = runs_in(folder)
     change_remark(folder, "SIM03", excluded="fell asleep")
@@ -81,6 +84,7 @@ def test_exclusions_hold_in_training_evaluation_and_export(cli, folder, tmp_path
     assert len(load_cohort([folder]).days) == 5
 
 
+@pytest.mark.slow
 def test_damaged_notes_stop_training_and_leave_the_overview(cli, refusal, folder, tmp_path):
     (folder / FILE).write_text('{"format": 1, "participants": {"sim03": {"exclu')
     assert "who is excluded" in refusal("train", folder, "--out", tmp_path / "a.bcimodel")

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 OPEN_EVERY_PAGE = """
 import os, sys
 import bci_desk.cli.desk
@@ -22,6 +24,7 @@ os._exit(0)
 """
 
 
+@pytest.mark.slow
 def test_no_page_waits_for_a_slow_library():
     printed = subprocess.check_output([sys.executable, "-c", OPEN_EVERY_PAGE], text=True)
     assert printed.splitlines()[-1] == "[] []"
@@ -46,6 +49,7 @@ os._exit(0)
 """
 
 
+@pytest.mark.slow
 def test_the_tasks_and_the_head_maps_places_are_loaded_behind_the_window():
     printed = subprocess.check_output([sys.executable, "-c", WARM_UP], text=True)
     assert printed.splitlines()[-2:] == ["False 0", "corridor True []"]
