@@ -138,6 +138,8 @@ def _annotations(run: RunFile, times: Vector) -> mne.Annotations:
     samples, rows = events_by_sample(run, times)
     sfreq = run.signal.header.sfreq
     names = [row.pop("trial_type") for row in rows]
+    # MNE drops an epoch under any annotation whose name begins with "bad".
+    names = ["channels_marked" if name == BadChannels.event else name for name in names]
     # Without a length, a gap would not drop the epoch of an event that fell into it.
     durations = [1 / sfreq if name == GAP else 0.0 for name in names]
     return mne.Annotations(samples / sfreq, durations, names, extras=rows)

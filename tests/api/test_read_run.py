@@ -95,3 +95,10 @@ def test_what_is_no_run_is_refused(tmp_path):
     ):
         with pytest.raises(DeskError, match=cause):
             read_run(path)
+
+
+def test_marking_a_channel_bad_drops_no_epoch():
+    raw = read_run(STORED / "run-2.xdf").to_raw()
+    (marked, _) = [note["onset"] for note in raw.annotations if "Marked bad" in str(note)]
+    events = np.array([[round(marked * raw.info["sfreq"]), 0, 1]])
+    assert len(mne.Epochs(raw, events, tmin=-0.1, tmax=0.1, preload=True, verbose=False)) == 1
