@@ -21,7 +21,7 @@ from bci_desk.streams.events import Event
 from bci_desk.streams.header import Chunk, StreamHeader
 from bci_desk.streams.inlet import Subscription
 from bci_desk.streams.network import PORTS, clock
-from bci_desk.streams.presets import described_montage
+from bci_desk.streams.presets import described_montage, usual_montage
 
 log = logging.getLogger(__name__)
 
@@ -94,7 +94,7 @@ class _Track:
             return None
         self.ahead = float(chunk.times[-1]) - clock()
         if self._electrodes is None:
-            self._electrodes = described_montage(self.subscription.header).picks("eeg")
+            self._electrodes = _eeg_columns(self.subscription.header)
         if self._electrodes and not np.isfinite(chunk.values[-1, self._electrodes]).any():
             self._n_without_numbers += len(chunk.times)
         else:
@@ -326,6 +326,13 @@ class Recorder:
         self._awake.close()
         for track in self._tracks:
             track.subscription.close(wait=False)
+
+
+def _eeg_columns(header: StreamHeader) -> list[int]:
+    try:
+        return usual_montage(header).picks("eeg")
+    except (DeskError, OSError):  # a damaged montage must not stop a recording
+        return described_montage(header).picks("eeg")
 
 
 def _device(header: StreamHeader) -> tuple[str, str, str]:
