@@ -1,4 +1,4 @@
-"""The scored trials as arrays, from which the scores are computed."""
+"""The scored trials as arrays, from which any score takes microseconds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,43 +29,41 @@ class Columns:
     @classmethod
     def of(cls, outcomes: Sequence[Outcome], classes: Sequence[str] = ()) -> Self:
         pairs = scored(outcomes)
-        predictions = [prediction for _, prediction in pairs]
-        rows = [(p.value, p.baseline, o.label) for o, p in pairs]
-        if classes:
-            labels = np.array([[classes.index(str(name)) for name in row] for row in rows], int)
-        else:
-            labels = np.array(rows, float)
-        labels = labels.reshape(-1, 3)
-        probabilities = np.array([[*p.probabilities.values()] for p in predictions])
-        low, high = np.reshape([p.interval or (np.nan, np.nan) for p in predictions], (-1, 2)).T
-        truth = labels[:, 2]
-        names = predictions[-1].controls if predictions else {}
+        numbers = {name: k for k, name in enumerate(classes)}
+        labels = [(p.value, p.baseline, o.label) for o, p in pairs]
+        numbered = [[numbers[str(name)] for name in row] for row in labels] if classes else labels
+        chances = [[*p.probabilities.values()] for _, p in pairs]
+        limits = np.array([p.interval or (np.nan,) * 2 for _, p in pairs]).reshape(-1, 2)
+        table = np.array(numbered, int if classes else float).reshape(-1, 3)
+        inside = (limits[:, 0] <= table[:, 2]) & (table[:, 2] <= limits[:, 1])
+        last = pairs[-1][1].controls if pairs else {}
+        names = [name for name in last if all(name in p.controls for _, p in pairs)]
         return cls(
-            classes=tuple(classes),
-            labels=labels,
-            probabilities=probabilities.reshape(len(pairs), len(classes)),
-            correct=np.array([o.correct for o, _ in pairs], float),
-            inside=np.where(np.isnan(low), np.nan, (low <= truth) & (truth <= high)),
-            online=np.array([o.phase is Phase.ONLINE for o, _ in pairs], bool),
-            controls={
-                name: np.array([p.controls[name] for p in predictions])
-                for name in names
-                if all(name in p.controls for p in predictions)
-            },
+            tuple(classes),
+            table,
+            np.array(chances).reshape(len(pairs), len(classes)),
+            np.array([o.correct for o, _ in pairs], float),
+            np.where(np.isnan(limits[:, 0]), np.nan, inside),
+            np.array([o.phase is Phase.ONLINE for o, _ in pairs], bool),
+            {name: np.array([p.controls[name] for _, p in pairs]) for name in names},
         )
 
     def __len__(self) -> int:
         return len(self.labels)
 
+    def __add__(self, later: "Columns") -> "Columns":
+        if not (self and later):
+            return self or later
+        arrays = map(np.concatenate, zip(self._arrays(), later._arrays(), strict=True))
+        both = [name for name in later.controls if name in self.controls]
+        controls = {k: np.concatenate([self.controls[k], later.controls[k]]) for k in both}
+        labels, probabilities, correct, inside, online = arrays
+        return Columns(self.classes, labels, probabilities, correct, inside, online, controls)
+
     def only_online(self) -> "Columns":
-        rows = self.online
-        controls = self.controls if rows.any() else {}
-        return Columns(
-            classes=self.classes,
-            labels=self.labels[rows],
-            probabilities=self.probabilities[rows],
-            correct=self.correct[rows],
-            inside=self.inside[rows],
-            online=rows[rows],
-            controls={name: predicted[rows] for name, predicted in controls.items()},
-        )
+        labels, probabilities, correct, inside, online = (a[self.online] for a in self._arrays())
+        controls = {name: own[self.online] for name, own in self.controls.items() if len(labels)}
+        return Columns(self.classes, labels, probabilities, correct, inside, online, controls)
+
+    def _arrays(self) -> tuple[Array, ...]:
+        return self.labels, self.probabilities, self.correct, self.inside, self.online

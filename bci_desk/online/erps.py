@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 import scipy
@@ -37,23 +37,43 @@ def by_group(labelled: Iterable[tuple[T | None, Label | None]]) -> dict[str, lis
     return dict(groups)
 
 
-def group_means(labelled: Iterable[tuple[Vector | None, Label | None]]) -> list[Erp]:
-    groups = by_group(labelled)
-    return [Erp(name, len(signals), np.mean(signals, axis=0)) for name, signals in groups.items()]
+@dataclass(frozen=True)
+class GroupSums:
+    """By group, the number of trials and the sum of their signals."""
+
+    groups: dict[str, tuple[int, Vector]]
+
+    @classmethod
+    def of(cls, labelled: Iterable[tuple[Vector | None, Label | None]]) -> Self:
+        return cls({k: (len(own), np.sum(own, axis=0)) for k, own in by_group(labelled).items()})
+
+    def __add__(self, other: "GroupSums") -> "GroupSums":
+        groups = dict(self.groups)
+        for name, (n, total) in other.groups.items():
+            before = groups.get(name, (0, 0.0))
+            groups[name] = before[0] + n, before[1] + total
+        return GroupSums(groups)
+
+    def means(self) -> list[Erp]:
+        """Sorted as by ``by_group``."""
+        are_levels = set(self.groups) <= set(LEVELS)
+        names = sorted(self.groups, key=LEVELS.index) if are_levels else sorted(self.groups)
+        return [Erp(name, n, total / n) for name in names for n, total in [self.groups[name]]]
 
 
-def central_erps(means: list[Erp]) -> list[Erp]:
+def central_erps(sums: GroupSums) -> list[Erp]:
     """Means of the recipe's display signal; lightly smoothed for the slow waves of confidence."""
     return [
         replace(erp, microvolts=scipy.ndimage.gaussian_filter1d(erp.microvolts, _SMOOTHING_SAMPLES))
         if erp.group in LEVELS
         else erp
-        for erp in means
+        for erp in sums.means()
     ]
 
 
-def scalp_difference(means: list[Erp]) -> Vector | None:
+def scalp_difference(sums: GroupSums) -> Vector | None:
     """The last class minus the first, per channel of the recipe, once both have a trial."""
+    means = sums.means()
     return means[-1].microvolts - means[0].microvolts if len(means) > 1 else None
 
 

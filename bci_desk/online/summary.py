@@ -1,4 +1,7 @@
-"""All that the verdict and the Run page need of a day's trials."""
+"""All that the verdict and the Run page need of a day's trials.
+
+Summaries add up. Worked out afresh, they would stall the window for 0.4 s a trial after four hours.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -6,7 +9,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from bci_desk.online.columns import Columns
-from bci_desk.online.erps import Erp, group_means
+from bci_desk.online.erps import GroupSums
 from bci_desk.online.trials import Evidence, Label, Outcome, online_only
 
 
@@ -23,20 +26,25 @@ class Summary:
     evidence: Evidence | None
     """The latest."""
     columns: Columns
-    erps: list[Erp]
-    scalps: list[Erp]
+    erps: GroupSums
+    scalps: GroupSums
 
     @classmethod
     def of(cls, outcomes: Sequence[Outcome], classes: Sequence[str] = ()) -> Self:
         return cls(
-            n_trials=len(outcomes),
-            n_online=len(online_only(outcomes)),
-            n_answered=sum(o.answer is not None for o in outcomes),
-            n_judged=sum(o.correct is not None for o in outcomes),
-            reasons=Counter(o.reason for o in outcomes if o.reason),
-            labels=Counter(o.label for o in outcomes if o.label is not None),
-            evidence=next((o.evidence for o in reversed(outcomes) if o.evidence), None),
-            columns=Columns.of(outcomes, classes),
-            erps=group_means((o.erp, o.label) for o in outcomes),
-            scalps=group_means((o.scalp, o.label) for o in outcomes),
+            len(outcomes),
+            len(online_only(outcomes)),
+            sum(o.answer is not None for o in outcomes),
+            sum(o.correct is not None for o in outcomes),
+            Counter(o.reason for o in outcomes if o.reason),
+            Counter(o.label for o in outcomes if o.label is not None),
+            next((o.evidence for o in reversed(outcomes) if o.evidence), None),
+            Columns.of(outcomes, classes),
+            GroupSums.of((o.erp, o.label) for o in outcomes),
+            GroupSums.of((o.scalp, o.label) for o in outcomes),
         )
+
+    def __add__(self, later: "Summary") -> "Summary":
+        added = (name for name in vars(self) if name != "evidence")
+        sums = {name: getattr(self, name) + getattr(later, name) for name in added}
+        return Summary(**sums, evidence=later.evidence or self.evidence)

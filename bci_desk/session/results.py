@@ -2,6 +2,8 @@
 
 import time
 from dataclasses import dataclass, field
+from itertools import islice
+from typing import NamedTuple
 
 from bci_desk.features.eyes import EyeCalibration
 from bci_desk.models.card import ModelCard
@@ -11,6 +13,14 @@ from bci_desk.online.tally import TaskTally
 from bci_desk.online.trials import Outcome
 from bci_desk.online.verdict import Verdict, verdict_of
 from bci_desk.streams.events import Event
+
+_OPEN_TRIALS = 2
+
+
+class _Judged(NamedTuple):
+    version: int
+    summary: Summary
+    verdict: Verdict
 
 
 @dataclass
@@ -28,7 +38,9 @@ class Results:
     marks: list[Event] = field(default_factory=list)
     """Task events that the traces have not shown yet."""
     _heard: set[tuple[str, float]] = field(default_factory=set)
-    _summary: tuple[int, Summary] | None = None
+    _judged: _Judged | None = None
+    _earlier: Summary | None = None
+    """Of all the trials but the latest few, which may still change."""
 
     @property
     def listed(self) -> list[Outcome]:
@@ -36,15 +48,14 @@ class Results:
 
     @property
     def summary(self) -> Summary:
-        """It is worked out once for each ``version``."""
-        if self._summary is None or self._summary[0] != self.version:
-            classes = self.card.classes if self.card else ()
-            self._summary = (self.version, Summary.of(self.listed, classes))
-        return self._summary[1]
+        return self._current().summary
 
     @property
     def verdict(self) -> Verdict:
-        return verdict_of(self.summary)
+        return self._current().verdict
+
+    def latest(self, n: int) -> list[Outcome]:
+        return list(islice(reversed(self.outcomes.values()), n))[::-1]
 
     def take(self, update: Event | EyeCalibration | Predicted | Answered | Gain) -> None:
         """A decoder that catches up tells again what an earlier one has told."""
@@ -65,8 +76,22 @@ class Results:
                 self.gain = update.share
 
     def add(self, outcome: Outcome, key: int | None = None) -> None:
-        self.outcomes[outcome.number if key is None else key] = outcome
+        key = outcome.number if key is None else key
+        if key in self.outcomes and key not in islice(reversed(self.outcomes), _OPEN_TRIALS):
+            self._earlier = None
+        self.outcomes[key] = outcome
         self.version += 1
+
+    def _current(self) -> _Judged:
+        if self._judged is None or self._judged.version != self.version:
+            classes = self.card.classes if self.card else ()
+            if self._earlier is None or self._earlier.columns.classes != classes:
+                self._earlier = Summary.of([], classes)
+            new = self.latest(len(self.outcomes) - self._earlier.n_trials)
+            self._earlier += Summary.of(new[:-_OPEN_TRIALS], classes)
+            summary = self._earlier + Summary.of(new[-_OPEN_TRIALS:], classes)
+            self._judged = _Judged(self.version, summary, verdict_of(summary))
+        return self._judged
 
     def is_settled(self, number: int) -> bool:
         """Whether nothing more will be learnt of this trial."""

@@ -59,8 +59,7 @@ class OnlineView(QWidget):
 
     def _draw(self, results: Results) -> Iterator[None]:
         card, summary = results.card, results.summary
-        classes = card.classes if card else ()
-        latest = results.listed[-SHOWN_TRIALS:]
+        classes, latest = card.classes if card else (), results.latest(SHOWN_TRIALS)
         self._show_latest(latest[-1] if latest else None, classes, summary.n_judged > 0)
         outline = outline_of(card.recipe) if card else None
         lower, unused = (self._erps, self._learning)[:: 1 if outline else -1]

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from bci_desk.core.types import Vector
 from bci_desk.online.columns import Columns
-from bci_desk.online.erps import Erp, central_erps
+from bci_desk.online.erps import GroupSums, central_erps
 from bci_desk.online.scores import learning_curves
 from bci_desk.online.trials import Outcome
 from bci_desk.reports.colours import GREY, ORANGE, VERMILION, group_colour
@@ -191,9 +191,9 @@ def draw_learning(plot: Plot, columns: Columns) -> None:
 
 
 def draw_erps(
-    plot: Plot, means: list[Erp], classes: Sequence[str], times: Vector, title: str
+    plot: Plot, sums: GroupSums, classes: Sequence[str], times: Vector, title: str
 ) -> None:
-    erps = central_erps(means)
+    erps = central_erps(sums)
     plot.begin(f"{title} (µV), time in s:")
     if classes:
         if len(erps) > 1:
