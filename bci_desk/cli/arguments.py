@@ -66,6 +66,7 @@ def build_parser() -> argparse.ArgumentParser:
     _export(command("export", "files:export", "write a study as EEG-BIDS"))
     _report(command("report", "files:report", "rebuild a run's table and report from its file"))
     _study(command("study", "files:study", "list a study's runs, or write its group report"))
+    _withdraw(command("withdraw", "withdrawal:withdraw", "remove all the data of one participant"))
     _train(command("train", "models:train", "train a model file"))
     _team(command("team", "teams:team", "score teams whose votes are weighed by confidence"))
     _merge(command("merge", "models:merge", "merge tracking models from several labs"))
@@ -108,7 +109,9 @@ def _background(parser: argparse.ArgumentParser) -> None:
 
 
 def _demo(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--protocol", default="corridor", metavar="NAME", help="or a .toml file")
+    task = parser.add_mutually_exclusive_group()
+    task.add_argument("--protocol", default="corridor", metavar="NAME", help="or a .toml file")
+    task.add_argument("--study", type=Path, metavar="FILE", help="run what this design plans next")
     parser.add_argument("--language", default="en", metavar="CODE", help="en, de, fr, es, it or nl")
     parser.add_argument("--hands-free", action="store_true", help="press every button, then exit")
     parser.add_argument("--trials", type=_within(int, 1, 10_000), default=36, metavar="N")
@@ -147,9 +150,13 @@ def _replay(parser: argparse.ArgumentParser) -> None:
 
 def _simulate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR")
-    parser.add_argument("--protocol", choices=("corridor", "cursor"), default="corridor")
+    task = parser.add_mutually_exclusive_group()
+    task.add_argument("--protocol", choices=("corridor", "cursor"), default="corridor")
+    task.add_argument("--study", type=Path, metavar="FILE", help="follow this study's design")
     parser.add_argument("--participants", type=_within(int, 1, 999), default=6, metavar="N")
-    parser.add_argument("--days", type=_within(int, 1, 99), default=1, metavar="N")
+    parser.add_argument(
+        "--days", type=_within(int, 1, 99), metavar="N", help="default: 1, or all of the design's"
+    )
     parser.add_argument(
         "--trials", type=_within(int, 1, 100_000), default=120, metavar="N", help="each day"
     )
@@ -193,9 +200,25 @@ def _study(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true")
     parser.add_argument("--report", type=Path, metavar="OUT.html", help="write the group report")
     parser.add_argument(
+        "--trials", type=Path, metavar="OUT.csv", help="write every trial, with a codebook"
+    )
+    _behaviour(parser)
+    parser.add_argument(
         "--score", action="store_true", help="score every run, also if that takes long"
     )
     _workers(parser)
+
+
+def _behaviour(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--behaviour", type=Path, metavar="OUT.csv", help="each person's d' and meta-d'"
+    )
+
+
+def _withdraw(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", type=Path, metavar="STUDY")
+    parser.add_argument("code", metavar="CODE")
+    parser.add_argument("--yes", action="store_true", help="remove it all, and do not only list it")
 
 
 def _sources(parser: argparse.ArgumentParser) -> None:
@@ -308,6 +331,10 @@ def _evaluate(parser: argparse.ArgumentParser) -> None:
         help="task: as well as the participant",
     )
     parser.add_argument("--predictions", type=Path, metavar="OUT.csv")
+    parser.add_argument(
+        "--scores", type=Path, metavar="OUT.csv", help="one row for each participant and method"
+    )
+    _behaviour(parser)
     parser.add_argument(
         "--verdicts", type=Path, metavar="OUT.csv", help="when each claim would first be made"
     )

@@ -20,7 +20,7 @@ def simulate(arguments: Namespace) -> None:
         )
     plan = CohortPlan(
         participants=arguments.participants,
-        days=arguments.days,
+        days=arguments.days or 1,
         trials=arguments.trials,
         sfreq=arguments.rate,
         seed=arguments.seed,

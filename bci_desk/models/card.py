@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, model_validator
 
 from bci_desk import __version__
+from bci_desk.core.errors import DeskError
 from bci_desk.decoders.methods import Method, method_of_card
 from bci_desk.features.recipe import Recipe
 
@@ -95,6 +96,15 @@ class ModelCard(_Part):
 
     def find_method(self) -> Method:
         return method_of_card(self.method, self.rated, self.plug_in)
+
+    def require_live(self) -> None:
+        from bci_desk.features.recipes import outline_of
+
+        if outline_of(self.recipe) is None:
+            raise DeskError(
+                f'Model "{self.name}" takes {self.recipe.describe()}, so it cannot run live. '
+                "Choose one that was trained on recordings."
+            )
 
     @property
     def privacy_warning(self) -> str:

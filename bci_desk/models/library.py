@@ -45,15 +45,19 @@ def _entry(path: Path) -> Entry:
 
 
 def find_model(name_or_path: str) -> Model:
+    return load_model(find_model_file(name_or_path))
+
+
+def find_model_file(name_or_path: str) -> Path:
     """A model file, or one of this computer's models by its name or its file's."""
     path = Path(name_or_path)
     if path.suffix.lower() == SUFFIX or path.is_file():
-        return load_model(path)
+        return path
     entries = [(entry.path, entry.card) for entry in list_models() if entry.card]
     # A shipped model's name always means that model, whatever a lab has called its own.
     for path, card in reversed(entries):
         if name_or_path in (path.stem, card.name):
-            return load_model(path)
+            return path
     names = ", ".join(path.stem for path, _ in entries)
     raise DeskError(f'There is no model "{name_or_path}". Give a {SUFFIX} file, or one of {names}.')
 

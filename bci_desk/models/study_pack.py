@@ -16,7 +16,6 @@ from bci_desk.core.archives import check_sizes, read_member, refuse_padding
 from bci_desk.core.errors import DeskError, check_version
 from bci_desk.core.files import read_toml, refuse_existing, require_file, write_whole
 from bci_desk.core.parsing import ParseError, parse_json
-from bci_desk.features.recipes import outline_of
 from bci_desk.models import model_file
 from bci_desk.models.model_file import Model, load_model
 from bci_desk.protocols.catalogue import ProtocolFile, load_protocol, parse_protocol, protocol_text
@@ -88,11 +87,7 @@ def open_pack(path: Path, study: Path) -> ProtocolFile:
 
 def _require_fit(model: Model, protocol: Protocol) -> None:
     model.require_target(protocol.classes)
-    if outline_of(model.card.recipe) is None:
-        raise DeskError(
-            f'Model "{model.card.name}" takes {model.card.recipe.describe()}, so it cannot run '
-            "live. Choose one that was trained on recordings."
-        )
+    model.card.require_live()
 
 
 def _needed_names(protocol: Protocol, folder: Path) -> set[str]:

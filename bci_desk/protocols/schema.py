@@ -1,11 +1,14 @@
 """What every protocol file holds. Each paradigm adds its own tables. See docs/protocols.md."""
 
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from bci_desk.core.errors import DeskError
 
 PROTOCOL_FORMAT = 2
 Seconds = Annotated[float, Field(ge=0, le=3600)]
@@ -26,6 +29,13 @@ def _like(pattern: str, rule: str) -> AfterValidator:
 Colour = Annotated[str, _like(r"#[0-9a-fA-F]{6}", "must be a colour such as #1f6feb")]
 MarkerName = Annotated[
     str, _like(r"[A-Za-z0-9_]{1,24}", "must be 1 to 24 letters (A to Z), digits or _")
+]
+ColumnName = Annotated[
+    str,
+    _like(
+        r"[A-Za-z][A-Za-z0-9_]{0,29}",
+        "must be 1 to 30 letters (A to Z), digits or _, with a letter first",
+    ),
 ]
 ProtocolName = Annotated[
     str,
@@ -166,6 +176,33 @@ class Protocol(Table):
     def files(self, folder: Path) -> Iterator[Path]:
         """The files that it needs."""
         return iter(())
+
+    def gathered(self, folder: Path) -> tuple[Self, dict[str, Path | bytes]]:
+        """A copy for another folder, and what to put there: a file or its content, by name."""
+        files: dict[str, Path | bytes] = {}
+        for path in self.files(folder):
+            name = Path(
+                os.path.normpath(path.relative_to(folder) if folder in path.parents else "")
+            )
+            if not name.name or ".." in name.parts:
+                raise DeskError(
+                    f"The protocol needs {path}, which is outside its own folder. Move it there, "
+                    "and name it relative to the protocol."
+                )
+            files[name.as_posix()] = path
+        return self, files
+
+    def buttons(self) -> dict[str, str]:
+        """What to press for each answer, by its marker. Empty if they cannot be swapped."""
+        return {}
+
+    def with_swapped_buttons(self) -> Self:
+        return self
+
+    def why_not_varied(self, key: str, by: Literal["trial", "block"]) -> str:
+        """Empty if a condition can change this value within a run. A key is like "rating.every"."""
+        is_of_run = key.partition(".")[0] in ("trials", "eyes")
+        return "it holds for a whole run" if is_of_run else ""
 
     def minutes(self) -> float:
         """The run's expected length."""

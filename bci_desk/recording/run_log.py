@@ -42,6 +42,8 @@ class RunInfo(BaseModel):
     """The name of the file that this one follows on from, after a fault."""
     amplifier_delay: float = 0.0
     """The seconds to add to a task event's time to find it among the amplifier's stamps."""
+    design: dict[str, Any] = {}
+    """A ``RunDesign``: this participant's conditions and questions. Empty outside a design."""
 
     def to_event(self, time: float) -> Event:
         return Event(_RUN_START, time, cast(Details, self.model_dump(mode="json")))

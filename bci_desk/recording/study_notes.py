@@ -2,12 +2,11 @@
 
 from pathlib import Path
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict
 
-from bci_desk.core.errors import DeskError, check_version, list_problems
-from bci_desk.core.files import read_json, write_whole
+from bci_desk.core.files import write_whole
 from bci_desk.core.locks import locked
-from bci_desk.core.parsing import ParseError
+from bci_desk.core.versioned import read_versioned
 
 FILE = "study-notes.json"
 NOTES_FORMAT = 1
@@ -65,15 +64,7 @@ def code_in(run: Path) -> str:
 def load_notes(study: Path) -> StudyNotes:
     if not (path := study / FILE).exists():
         return StudyNotes()
-    try:
-        fields = read_json(path)
-        check_version(isinstance(fields, dict) and fields.get("format"), NOTES_FORMAT, str(path))
-        return StudyNotes.model_validate(fields)
-    except (ParseError, ValidationError) as error:
-        cause = list_problems(error) if isinstance(error, ValidationError) else error
-        raise DeskError(
-            f"{path} is damaged ({cause}), so it is not known who is excluded. Correct the file."
-        ) from error
+    return read_versioned(path, StudyNotes, NOTES_FORMAT, "it is not known who is excluded")
 
 
 def change_remark(

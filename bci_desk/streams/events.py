@@ -17,7 +17,9 @@ CUE = "cue/"
 MOVE = "move/"
 FRAME = "frame/"
 VOICE = "voice/"
+ANSWER = "answer/"
 MISS = "miss"
+SLIDER = "slider"
 UNRATED = "unrated"
 EYES_START = "eyes/start"
 EYES_END = "eyes/end"
@@ -68,6 +70,12 @@ class Details(TypedDict, total=False):
     source: str
     button: bool
     fields: dict[str, str]
+    condition: str
+    factors: dict[str, str]
+    pressed: str
+    columns: dict[str, str]
+    when: str
+    value: float | str
 
 
 @dataclass(frozen=True)

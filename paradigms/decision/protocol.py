@@ -93,6 +93,9 @@ class DecisionProtocol(Protocol):
             every > 0 and trial % every == 0 if online else bool(every or self.trials.calibration)
         )
 
+    def buttons(self) -> dict[str, str]:
+        return {self.response.left_click: "left click", self.response.right_click: "right click"}
+
     def trial_seconds(self) -> float:
         rating = (self.rating.delay_seconds + _USUAL_RATING_SECONDS) / (self.rating.every or 1e9)
         feedback = self.feedback.seconds if self.feedback.kind != "none" else 0

@@ -1,0 +1,1 @@
+"""A study that is defined once: its days, conditions, counterbalancing and questions."""
