@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from bci_desk.online.trials import Outcome
+from bci_desk.protocols.conditions import RunDesign
 from bci_desk.protocols.schema import Protocol
 from bci_desk.session.processes.task_messages import RunBlock
 from bci_desk.streams.events import Phase
@@ -12,7 +13,9 @@ from bci_desk.streams.events import Phase
 class Blocks:
     """``done`` are the trials that a resumed run already has."""
 
-    def __init__(self, protocol: Protocol, done: Sequence[Outcome]) -> None:
+    def __init__(
+        self, protocol: Protocol, done: Sequence[Outcome], design: RunDesign = RunDesign()
+    ) -> None:
         self.number = max((outcome.block or 0 for outcome in done), default=0)
         """Of the last block that was ordered."""
         self.n_ordered = max((outcome.number for outcome in done), default=0)
@@ -20,6 +23,7 @@ class Blocks:
         self.n_calibration = max(protocol.trials.calibration, self.n_ordered)
         self.n_total = protocol.trials.total
         self._protocol = protocol
+        self._design = design
         self._trials = protocol.trials
         self._n_practice = 0
         self._has_instructed = False

@@ -4,6 +4,7 @@ from enum import Enum
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from bci_desk.protocols.conditions import RunDesign
 from bci_desk.session.settings import Display
 from bci_desk.simulation.participant import Participant
 from bci_desk.streams.events import Phase
@@ -31,6 +32,7 @@ class OpenTask(NamedTuple):
     seed: int
     difficulty: float | None
     desk_pid: int
+    design: RunDesign = RunDesign()
 
 
 class RunBlock(NamedTuple):

@@ -6,6 +6,7 @@ from pathlib import Path
 from bci_desk.core.errors import DeskError
 from bci_desk.core.windows import allow_foreground
 from bci_desk.protocols.catalogue import ProtocolFile
+from bci_desk.protocols.conditions import RunDesign
 from bci_desk.session.processes.children import Child
 from bci_desk.session.processes.pipe import Failure, Gone
 from bci_desk.session.processes.task_messages import (
@@ -38,6 +39,7 @@ class TaskWindow:
         setup: TaskSetup,
         seed: int = 0,
         difficulty: float | None = None,
+        design: RunDesign = RunDesign(),
     ) -> None:
         self.child = child
         self.streams: TaskStreams | None = None
@@ -57,7 +59,7 @@ class TaskWindow:
         self.accuracy = 0.0
         protocol = file.protocol.model_dump(mode="json") if file else None
         folder = file.path.parent if file else Path()
-        child.send(OpenTask(protocol, folder, setup, seed, difficulty, os.getpid()))
+        child.send(OpenTask(protocol, folder, setup, seed, difficulty, os.getpid(), design))
 
     @property
     def frozen(self) -> bool:
