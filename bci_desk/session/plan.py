@@ -1,14 +1,16 @@
 """All that is settled before a run starts, in a lab or in the demo."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from bci_desk.core.errors import DeskError
 from bci_desk.online.messages import DecoderSetup
 from bci_desk.protocols.catalogue import ProtocolFile
+from bci_desk.protocols.conditions import RunDesign
 from bci_desk.protocols.external import ExternalProtocol
 from bci_desk.protocols.languages import Language
+from bci_desk.protocols.questions import FieldValue
 from bci_desk.recording.log_entries import ScreenUsed
 from bci_desk.recording.run_log import RunInfo
 from bci_desk.session.processes.simulator import Simulator, SimulatorSetup
@@ -42,6 +44,13 @@ class Assignment:
     rated: bool = False
     """Whether, in listening, that program has ratings. ``external`` then says how it marks them."""
     external: ExternalProtocol | None = None
+    design: RunDesign = field(default_factory=RunDesign)
+    fields: Mapping[str, FieldValue] | None = None
+    """What the experimenter filled in about this person. With None, the stored ones stay."""
+
+    @property
+    def is_designed(self) -> bool:
+        return bool(self.design.study)
 
     @property
     def decodes(self) -> bool:
@@ -98,6 +107,7 @@ class RunPlan:
             simulated=self.simulated,
             continues=continues,
             amplifier_delay=self.amplifier_delay,
+            design=who.design.model_dump(mode="json") if who.is_designed else {},
         )
 
     def decoder_setup(
