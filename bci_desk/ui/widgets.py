@@ -13,6 +13,7 @@ from PySide6.QtWidgets import (
     QInputDialog,
     QLabel,
     QLayout,
+    QLayoutItem,
     QListWidget,
     QListWidgetItem,
     QMessageBox,
@@ -151,6 +152,18 @@ class Form(QGridLayout):
             self.addWidget(field, line, 1)
             text.setBuddy(field)
         return text
+
+    def show_row(self, line: int, is_shown: bool) -> None:
+        for column in range(self.columnCount()):
+            _show_item(self.itemAtPosition(line, column), is_shown)
+
+
+def _show_item(item: QLayoutItem | None, is_shown: bool) -> None:
+    if item and (widget := item.widget()):
+        widget.setVisible(is_shown)
+    elif item and (layout := item.layout()):
+        for index in range(layout.count()):
+            _show_item(layout.itemAt(index), is_shown)
 
 
 class Grid(QWidget):
