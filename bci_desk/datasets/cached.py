@@ -23,6 +23,7 @@ from bci_desk.recording.choices import Choices
 from bci_desk.recording.continued import files_continued
 from bci_desk.recording.foreign.bids_sidecars import CHANNELS, sidecar
 from bci_desk.recording.readers import PARTS, open_recording
+from bci_desk.recording.rejections import load_rejections
 from bci_desk.recording.stored import Recording
 from bci_desk.streams.events import Phase
 
@@ -51,7 +52,8 @@ class CachedRecording:
             beside = [*self._parts(identity), *table_paths(path), sidecar(path, CHANNELS)]
             others = [(file.name, content_of(file)) for file in beside if file and file.is_file()]
             versions = (np.__version__, scipy.__version__)
-            self._key: object = (identity, others, who_by_path(path), versions)
+            rejections = load_rejections(path)
+            self._key: object = (identity, others, rejections, who_by_path(path), versions)
         except OSError:  # reading it will name the cause
             self._key = None
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.text import counted
 from bci_desk.core.types import Progress
 from bci_desk.datasets.accounts import describe_source
 from bci_desk.datasets.cohort import Cohort
@@ -33,12 +34,13 @@ from bci_desk.online.erps import mean_waves
 from bci_desk.online.loop import with_answer
 from bci_desk.online.replay import checkpoint_of, completed, pipeline_outputs
 from bci_desk.online.tally import TaskTally
-from bci_desk.online.trials import Day, Health, Label, LabelledTrial, Outcome
+from bci_desk.online.trials import Day, Health, Label, LabelledTrial, Outcome, emptied_if_rejected
 from bci_desk.protocols.external import EXTERNAL
 from bci_desk.recording.choices import Choices, quoted
 from bci_desk.recording.contents import amplifier_of, in_chosen_unit, stream_names
 from bci_desk.recording.inspection import Inspection, count_strays, inspect
 from bci_desk.recording.marker_sources import MarkerSource, class_trials, on_offer
+from bci_desk.recording.rejections import Rejections, load_rejections
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.stored import Recording, StoredStream
 from bci_desk.recording.survey import NO_CODES
@@ -120,8 +122,10 @@ def trials_of(recording: Recording, options: ReadOptions, progress: Progress) ->
         who = Who(run.info.participant, f"{run.info.day:02}")
         task = run.info.protocol["name"]
         marker_sources = [task]
+        pipeline.rejections = load_rejections(path)
         outputs = pipeline_outputs(run, pipeline, progress, watch)
         trials, late_labels = _paired(outputs, task, checkpoint_of(run).today)
+        trials = [emptied_if_rejected(trial, pipeline.rejections) for trial in trials]
     else:
         who = who_by_path(path)
         events, marker_sources = _marker_trials(inspection, options)
@@ -147,8 +151,16 @@ def trials_of(recording: Recording, options: ReadOptions, progress: Progress) ->
     has_epochs = options.epochs or options.epochs_as_features
     layout = extractor.epoch_layout if has_epochs else None
     cohort = Cohort(extractor.recipe, (day,), classes, epoch_layout=layout)
-    warnings = [*inspection.warnings, *_leak_warnings(cohort)]
+    warnings = [*inspection.warnings, *_leak_warnings(cohort), *_about_marks(pipeline.rejections)]
     return replace(cohort, notices=tuple(f"{path.name}: {warning}" for warning in warnings))
+
+
+def _about_marks(rejections: Rejections) -> list[str]:
+    if not rejections.marks:
+        return []
+    channels = ", ".join(sorted({mark.channel for mark in rejections.marks}))
+    spans = counted(len(rejections.marks), "span")
+    return [f"The review marked {spans} of {channels} as bad. The trials there do without them."]
 
 
 def _leak_warnings(cohort: Cohort) -> list[str]:

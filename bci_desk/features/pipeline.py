@@ -31,6 +31,7 @@ from bci_desk.features.eyes import CUE_SECONDS, EyeCalibration, EyeCalibrator
 from bci_desk.features.interpolation import ChannelRepair
 from bci_desk.features.waveforms import LOCK_TIMES, Waveforms, cleaned_waveform
 from bci_desk.recording.log_entries import BadChannels, ClockState, FirstSample
+from bci_desk.recording.rejections import REJECTED, Rejections
 from bci_desk.streams import events
 from bci_desk.streams.events import Event, Phase
 from bci_desk.streams.header import Chunk, StreamHeader
@@ -131,6 +132,8 @@ class Pipeline:
         self.eye_weights: Matrix | None = None
         self.amplifier_delay = 0.0
         """The seconds by which the amplifier stamps a sample too late."""
+        self.rejections = Rejections()
+        """What was rejected after the run. A live run and its replay have none."""
         self.awaited: float | None = None
         """The time on the desk's clock of the sample that the next output waits for."""
         self.waiting: deque[Event] = deque()
@@ -238,6 +241,8 @@ class Pipeline:
         )
         if trial.reason:
             return trial
+        if trial.number in self.rejections.trials:  # an extractor must not learn from it
+            return replace(trial, reason=REJECTED)
         try:
             return self._with_features(trial, event)
         except Undecodable as reason:
@@ -288,10 +293,15 @@ class Pipeline:
         if epoch is None:
             self.awaited = event.time + max(self.amplifier_delay, 0) + times[-1]
             raise _NotYet
+        bad_labels = self._bad_labels(event, times)
+        return self._repair(epoch, bad_labels) if bad_labels else epoch
+
+    def _bad_labels(self, event: Event, times: Vector) -> list[str]:
+        """Those that were marked live before the event, or afterwards over a part of its epoch."""
         earlier_marks = [mark for mark in self._bad_marks if mark.time <= event.time]
-        if earlier_marks:
-            return self._repair(epoch, earlier_marks[-1].labels)
-        return epoch
+        live = earlier_marks[-1].labels if earlier_marks else []
+        span = (event.time + times[0], event.time + times[-1])
+        return [*live, *(mark.channel for mark in self.rejections.marks if mark.overlaps(*span))]
 
     def _clock_at(self, time: float) -> ClockState:
         """The state of the amplifier's clock as last logged before ``time``."""

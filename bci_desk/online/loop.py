@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -25,13 +25,12 @@ from bci_desk.online.trials import (
     Day,
     Evidence,
     Label,
+    Labelled,
     LabelledTrial,
     Outcome,
     Prediction,
 )
 from bci_desk.streams.events import Phase
-
-Labelled = TypeVar("Labelled", bound=LabelledTrial)
 
 
 @dataclass(frozen=True)

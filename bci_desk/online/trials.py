@@ -1,12 +1,13 @@
 """What a ``Trial`` grows into: it gets a label, and then a prediction."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from bci_desk.core.types import Array
 from bci_desk.features.pipeline import Trial
+from bci_desk.recording.rejections import REJECTED, Rejections
 from bci_desk.streams.events import Phase
 
 ALPHA = 0.01
@@ -23,6 +24,9 @@ class LabelledTrial(Trial):
     label: Label | None = None
     """What to learn and to score against. It is None if there is no answer that counts."""
     task: str = ""
+
+
+Labelled = TypeVar("Labelled", bound=LabelledTrial)
 
 
 @dataclass(frozen=True)
@@ -105,6 +109,15 @@ class Day:
     """Labels of trials in the file that this one continues, by the trial's response time."""
     sources: tuple[str, ...] = field(default=(), compare=False)
     """Each file, with the streams and channels that were taken from it."""
+
+
+def emptied_if_rejected(trial: Labelled, rejections: Rejections) -> Labelled:
+    """A rejected trial keeps its place, like one without a response, and teaches nothing."""
+    if trial.number not in rejections.trials:
+        return trial
+    signals = ("features", "epoch", "eyes", "erp", "scalp", "waveforms")
+    nothing: dict[str, Any] = dict.fromkeys((*signals, "label", "correct", "rt"))
+    return replace(trial, **nothing, choice="", reason=REJECTED)
 
 
 def online_only(outcomes: Sequence[Outcome]) -> list[Outcome]:
