@@ -1,58 +1,41 @@
 """Copying a protocol and changing it in a form."""
 
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 from PySide6.QtCore import QTimer
-from PySide6.QtWidgets import (
-    QCheckBox,
-    QLineEdit,
-    QPlainTextEdit,
-    QScrollArea,
-    QStackedWidget,
-    QWidget,
-)
+from PySide6.QtWidgets import QScrollArea, QStackedWidget, QWidget
 
-from bci_desk.core.errors import DeskError, Location, list_problems
+from bci_desk.core.errors import DeskError, list_problems
 from bci_desk.protocols.catalogue import ProtocolFile, keep_protocol
 from bci_desk.protocols.languages import translated
-from bci_desk.protocols.schema import Span
 from bci_desk.session.desk import Desk
 from bci_desk.session.processes.task_messages import TaskSetup
 from bci_desk.session.processes.task_window import Preview
 from bci_desk.ui.dialogs.base import Dialog
-from bci_desk.ui.widgets import Form, chosen, combo, confirm, label, listing, row
-
-_LONG_TEXT = 60
-_UNITS = {
-    "metres_per_second": "m/s",
-    "seconds": "s",
-    "degrees": "degrees of visual angle",
-    "percent": "%",
-    "metres": "m",
-    "frame_rate": "pictures a second",
-}
-"""By a part of the setting's key, so that a lab's own settings get theirs too."""
-
-
-def _title(model: BaseModel, key: str) -> str:
-    return type(model).model_fields[key].title or key.replace("_", " ").capitalize()
+from bci_desk.ui.model_form import ModelForm, title_of, titles_of
+from bci_desk.ui.widgets import confirm, label, listing, row
 
 
 class ProtocolEditor(Dialog):
-    def __init__(self, parent: QWidget, desk: Desk, file: ProtocolFile) -> None:
-        super().__init__(parent, "Protocol", "Save")
+    def __init__(
+        self, parent: QWidget, desk: Desk, file: ProtocolFile, in_design: bool = False
+    ) -> None:
+        """A task ``in_design`` keeps its name, and is not saved: the caller takes ``edited``."""
+        super().__init__(parent, "Protocol", "Use" if in_design else "Save")
+        self._in_design = in_design
         self.saved: Path | None = None
         self.preview: Preview | None = None
         self._desk, self._file, self.length = desk, file, label(role="heading")
         protocol = (
             file.protocol
-            if file.is_own
+            if file.is_own or in_design
             else file.protocol.changed(name=f"{file.protocol.name[:35]}-copy")
         )
-        self.forms = {"": ModelForm(protocol, self._check, ("format", "paradigm"))}
+        hidden = ("format", "paradigm", "name") if in_design else ("format", "paradigm")
+        self.forms = {"": ModelForm(protocol, self._check, hidden)}
         self.forms |= {
             name: ModelForm(table, self._check)
             for name, table in protocol
@@ -64,7 +47,7 @@ class ProtocolEditor(Dialog):
             scroll = QScrollArea(widgetResizable=True)
             scroll.setWidget(form)
             stack.addWidget(scroll)
-            self.tables.addItem(_title(protocol, name) if name else "General")
+            self.tables.addItem(title_of(protocol, name) if name else "General")
         self.tables.currentRowChanged.connect(stack.setCurrentIndex)
         self.tables.setCurrentRow(0)
         self.body.addLayout(row(self.tables, stack, grow=stack), 1)
@@ -85,11 +68,16 @@ class ProtocolEditor(Dialog):
         try:
             protocol = type(self._file.protocol).model_validate(fields)
         except ValidationError as error:
-            raise DeskError(f"{list_problems(error, self._name_of)}.") from error
+            raise DeskError(
+                f"{list_problems(error, partial(titles_of, self._file.protocol))}."
+            ) from error
         return ProtocolFile(self._file.path, protocol)
 
     def apply(self) -> None:
-        self.saved = keep_protocol(self.edited(), self._file)
+        if self._in_design:
+            self.edited().protocol.check_files(self._file.path.parent)
+        else:
+            self.saved = keep_protocol(self.edited(), self._file)
 
     def reject(self) -> None:
         changed = self._values() != self._unchanged
@@ -98,15 +86,6 @@ class ProtocolEditor(Dialog):
 
     def _values(self) -> list[dict[str, Any]]:
         return [form.values() for form in self.forms.values()]
-
-    def _name_of(self, location: Location) -> str:
-        """As the form labels it."""
-        model, names = self._file.protocol, []
-        for key in location:
-            if isinstance(model, BaseModel) and isinstance(key, str):
-                names.append(_title(model, key))
-                model = getattr(model, key)
-        return " → ".join(names)
 
     def _check(self) -> None:
         def measure() -> None:
@@ -142,59 +121,3 @@ class ProtocolEditor(Dialog):
             self.preview.task.kill()
         self.preview = None
         self.try_out.setEnabled(self.ok.isEnabled())
-
-
-class ModelForm(QWidget):
-    """A pydantic model's plain fields, so that any paradigm's tables can be edited."""
-
-    def __init__(
-        self, model: BaseModel, changed: Callable[[], None], hidden: tuple[str, ...] = ()
-    ) -> None:
-        super().__init__()
-        self.editors: dict[str, QWidget] = {}
-        self._readers: dict[str, Callable[[], Any]] = {}
-        self._changed, form = changed, Form()
-        self.setLayout(form)
-        for name, field in type(model).model_fields.items():
-            if name in hidden or isinstance(value := getattr(model, name), BaseModel):
-                continue
-            self.editors[name], self._readers[name] = self._editor(value, field.annotation)
-            unit = next((unit for word, unit in _UNITS.items() if word in name), "")
-            if isinstance(model, Span):
-                unit = "s"
-            editor, title = self.editors[name], _title(model, name)
-            editor.setAccessibleName(title)
-            if type(value) in (int, float):
-                editor.setFixedWidth(110)
-                form.add_row(title, row(editor, label(unit, wrap=False), None))
-            else:
-                form.add_row(title, editor)
-            if field.description:
-                form.add_row("", label(" ".join(field.description.split()), "faint"))
-        form.setRowStretch(form.rowCount(), 1)
-
-    def values(self) -> dict[str, Any]:
-        return {name: read() for name, read in self._readers.items()}
-
-    def _editor(self, value: Any, kind: Any) -> tuple[QWidget, Callable[[], Any]]:
-        if isinstance(value, bool):
-            box = QCheckBox()
-            box.setChecked(value)
-            box.toggled.connect(lambda: self._changed())
-            return box, box.isChecked
-        if get_origin(kind) is Literal:
-            choice = combo(((str(option), option) for option in get_args(kind)), value)
-            choice.currentIndexChanged.connect(lambda: self._changed())
-            return choice, lambda: chosen(choice)
-        if isinstance(value, str) and ("\n" in value or len(value) > _LONG_TEXT):
-            area = QPlainTextEdit(value)
-            area.setTabChangesFocus(True)
-            area.setFixedHeight(140 if "\n" in value else 56)
-            area.textChanged.connect(self._changed)
-            return area, area.toPlainText
-        listed = isinstance(value, tuple | list)
-        line = QLineEdit(", ".join(map(str, value)) if listed else str(value))
-        line.textChanged.connect(lambda: self._changed())
-        if listed:
-            return line, lambda: [part.strip() for part in line.text().split(",") if part.strip()]
-        return line, line.text if isinstance(value, str) else lambda: line.text().replace(",", ".")
