@@ -5,13 +5,14 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import NamedTuple
 
 from bci_desk.core.errors import DeskError
 from bci_desk.recording.foreign.bids_sidecars import dataset_of
+from bci_desk.recording.identity import MOST_LEVELS
+from bci_desk.recording.identity import Who as Who
+from bci_desk.recording.identity import who_by_path as who_by_path
 
 BY_NAME, BY_FOLDER = "name", "folder"
-_MOST_LEVELS = 3
 _OF_A_SESSION = re.compile(
     r"(day|ses|session|run|block|visit|week|night|part)[\W_]*\w{0,3}|\d{4}\W?\d\d\W?\d\d.*"
     r"|pre|post|train(ing)?|test(ing)?|calibration|online|raw|clean(ed)?|backup|old|new",
@@ -21,26 +22,6 @@ _HOW = (
     f"If each folder holds other people, pass --participants-by {BY_FOLDER}. If one name means one "
     f"person, pass --participants-by {BY_NAME}."
 )
-
-
-class Who(NamedTuple):
-    participant: str
-    """Empty where neither the file nor its path gives a code."""
-    session: str
-
-
-def who_by_path(path: Path) -> Who:
-    """From ``sub-…`` and ``ses-…`` in the file's name, or else in the folders next above it."""
-    folders = [folder.name for folder in path.absolute().parents[:_MOST_LEVELS]]
-
-    def entity(key: str) -> str:
-        own = re.findall(rf"(?:^|_){key}-([^_]+?)(?=_|-(?:ses|task|run)-|$)", path.stem)
-        above = [name.removeprefix(f"{key}-") for name in folders if name.startswith(f"{key}-")]
-        # Outside BIDS, a code may go on after an underscore. The folder then has all of it.
-        whole = [code for code in above[:1] if f"_{key}-{code}_" in f"_{path.stem}_"]
-        return str([*whole, *own, *above, ""][0])
-
-    return Who(entity("sub"), entity("ses"))
 
 
 def identify(claimed: Mapping[Path, Who], by: str) -> tuple[dict[Path, Who], list[str]]:
@@ -63,7 +44,7 @@ def identify(claimed: Mapping[Path, Who], by: str) -> tuple[dict[Path, Who], lis
 
 
 def _study_of(path: Path) -> Path:
-    folders = path.absolute().parents[:_MOST_LEVELS]
+    folders = path.absolute().parents[:MOST_LEVELS]
     return next((own.parent for own in folders if own.name.startswith("sub-")), folders[0])
 
 

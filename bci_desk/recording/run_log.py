@@ -15,7 +15,7 @@ from bci_desk.streams.events import Details, Event
 from bci_desk.streams.montage import Montage
 
 RUN_FORMAT = 3
-_RUN_START = "run/start"
+RUN_START = "run/start"
 Entry = TypeVar("Entry", bound=LogEntry)
 
 
@@ -46,7 +46,7 @@ class RunInfo(BaseModel):
     """A ``RunDesign``: this participant's conditions and questions. Empty outside a design."""
 
     def to_event(self, time: float) -> Event:
-        return Event(_RUN_START, time, cast(Details, self.model_dump(mode="json")))
+        return Event(RUN_START, time, cast(Details, self.model_dump(mode="json")))
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class RunFile:
 def as_run(recording: Recording) -> RunFile | None:
     """None for a recording that the desk did not make."""
     log = _events(recording, events.LOG_TYPE)
-    if not log or log[0].name != _RUN_START:
+    if not log or log[0].name != RUN_START:
         return None
     check_version(log[0].details.get("format"), RUN_FORMAT, f"Recording {recording.path}")
     try:

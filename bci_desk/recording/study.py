@@ -9,6 +9,8 @@ from pathlib import Path
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import natural_order, require_short
+from bci_desk.recording.identity import identity_of, run_name
+from bci_desk.recording.identity import task_label as task_label
 from bci_desk.recording.repaired_copies import redundant_one, repaired_path
 
 PACKS = "packs"
@@ -26,21 +28,22 @@ def check_code(code: str) -> str:
     return code
 
 
-def _subject(study: Path, code: str) -> str:
+def _spelling(study: Path, code: str) -> str:
     """p07 is P07, since Windows cannot keep their folders apart."""
-    code, known = check_code(code), participants_in(study)
+    code = check_code(code)
+    known = _codes_of_folders(study)
     same = (other for other in known if other.lower() == code.lower() and code not in known)
-    return f"sub-{next(same, code)}"
+    return next(same, code)
 
 
-def task_label(protocol: str) -> str:
-    return re.sub(r"[^A-Za-z0-9]", "", protocol) or "task"
+def _codes_of_folders(study: Path) -> list[str]:
+    return sorted(path.name.removeprefix("sub-") for path in study.glob("sub-*") if path.is_dir())
 
 
 def run_path(study: Path, code: str, day: int, protocol: str, run: int) -> Path:
-    subject, session = _subject(study, code), f"ses-{day:02}"
-    name = f"{subject}_{session}_task-{task_label(protocol)}_run-{run:02}_eeg.xdf"
-    return study / subject / session / "eeg" / name
+    code = _spelling(study, code)
+    folder = study / f"sub-{code}" / f"ses-{day:02}" / "eeg"
+    return folder / f"{run_name(code, day, protocol, run)}_eeg.xdf"
 
 
 def next_run_path(
@@ -78,13 +81,23 @@ def runs_in(study: Path, suffixes: tuple[str, ...] = (".xdf",)) -> list[Path]:
 
 
 def participants_in(study: Path) -> list[str]:
-    return sorted(path.name.removeprefix("sub-") for path in study.glob("sub-*") if path.is_dir())
+    """Everybody who has a folder or a recording."""
+    recorded = [identity_of(path).participant for path in runs_in(study)]
+    spellings = {code.casefold(): code for code in [*recorded, *_codes_of_folders(study)] if code}
+    return sorted(spellings.values())
+
+
+def runs_of(study: Path, code: str) -> list[Path]:
+    """A participant's recordings, wherever they lie in the study, by day and run."""
+    code = check_code(code)
+    identities = {path: identity_of(path) for path in runs_in(study)}
+    own = [path for path, identity in identities.items() if identity.is_of(code)]
+    return sorted(own, key=lambda path: (identities[path].day, identities[path].run))
 
 
 def days_of(study: Path, code: str) -> list[int]:
     """The days on which a participant has a recording."""
-    found = (p.parents[1].name for p in (study / _subject(study, code)).glob("ses-*/eeg/*.xdf"))
-    return sorted({int(name[4:]) for name in found if name[4:].isdecimal()})
+    return sorted({identity_of(path).day for path in runs_of(study, code)} - {0})
 
 
 def todays_day(study: Path, code: str) -> int:
@@ -112,7 +125,7 @@ def unfinished_runs(study: Path) -> list[Path]:
 
 
 def day_files(study: Path, code: str, day: int) -> list[Path]:
-    return runs_in(run_path(study, code, day, "", 1).parent)
+    return [path for path in runs_of(study, code) if identity_of(path).day == day]
 
 
 def packed_files(study: Path, name: str) -> list[Path]:

@@ -1,18 +1,25 @@
 """A study's notes and exclusions: the one thing about it that its recordings do not hold."""
 
+import contextlib
+import functools
+import os
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from bci_desk.core.files import write_whole
 from bci_desk.core.locks import locked
 from bci_desk.core.versioned import read_versioned
+from bci_desk.recording import withdrawals
+from bci_desk.recording.identity import base_name, identity_of, is_xdf
 
 FILE = "study-notes.json"
-NOTES_FORMAT = 1
+NOTES_FORMAT = 2
 _LOCK = ".study-notes.lock"
 _PATIENCE_SECONDS = 5.0
-_LEVELS_BELOW_STUDY = 4
+_ID_MARK = " #"
+_WITHDRAWN = "withdrew from the study"
 
 
 class Remark(BaseModel):
@@ -30,41 +37,84 @@ class StudyNotes(BaseModel):
     participants: dict[str, Remark] = {}
     """By code."""
     runs: dict[str, Remark] = {}
-    """By ``run_key``."""
+    """By ``run_key``. Format 1 had only the file's name."""
+    withdrawn: list[str] = Field(default=[], exclude=True)
+    """The codes in the study's record of withdrawals."""
 
     def of_participant(self, code: str) -> Remark:
-        return _remark_in(self.participants, code)
+        if code.casefold() in map(str.casefold, self.withdrawn):
+            return Remark(excluded=_WITHDRAWN)
+        return _joined([self.participants[key] for key in self.keys_of(code)])
 
     def of_run(self, run: Path) -> Remark:
-        return _remark_in(self.runs, run_key(run))
+        return _joined([self.runs[key] for key in self.keys_of(run)])
 
     def remark(self, of: str | Path) -> Remark:
         return self.of_run(of) if isinstance(of, Path) else self.of_participant(of)
 
     def why_excluded(self, run: Path) -> str:
-        return self.of_participant(code_in(run)).excluded or self.of_run(run).excluded
+        person = self.of_participant(identity_of(run).participant)
+        return person.excluded or self.of_run(run).excluded
+
+    def keys_of(self, of: str | Path) -> list[str]:
+        """Those under which a participant's or a run's remarks are stored."""
+        if isinstance(of, str):
+            return [key for key in self.participants if key.casefold() == of.casefold()]
+        identity = identity_of(of)
+        names = {identity.name.casefold(), base_name(of).casefold()}
+
+        def is_its_key(key: str) -> bool:
+            name, _, recording = key.rpartition(_ID_MARK)
+            if name and identity.recording and recording == identity.recording:
+                return True
+            return key.casefold() in names or (not identity.recording and name.casefold() in names)
+
+        return [key for key in self.runs if is_its_key(key)]
 
 
-def _remark_in(remarks: dict[str, Remark], name: str) -> Remark:
-    found = (remark for key, remark in remarks.items() if key.casefold() == name.casefold())
-    return next(found, Remark())
+def _joined(remarks: list[Remark]) -> Remark:
+    notes = dict.fromkeys(remark.note for remark in remarks if remark.note)
+    reasons = dict.fromkeys(remark.excluded for remark in remarks if remark.excluded)
+    return Remark(note="; ".join(notes), excluded="; ".join(reasons))
 
 
 def run_key(run: Path) -> str:
-    """A repaired copy, and the table of its trials, are the same run."""
-    return run.stem.removesuffix("_repaired").removesuffix("_eeg").removesuffix("_trials")
+    """The name alone would not do: it is used again once its file has been moved away."""
+    identity = identity_of(run)
+    return identity.name + _ID_MARK + identity.recording if identity.recording else identity.name
 
 
 def code_in(run: Path) -> str:
-    """The participant's code in the name of a run or of its folders; empty if there is none."""
-    names = (run.stem.partition("_")[0], *(folder.name for folder in run.parents[:3]))
-    return next((name.removeprefix("sub-") for name in names if name.startswith("sub-")), "")
+    return identity_of(run).participant
 
 
 def load_notes(study: Path) -> StudyNotes:
-    if not (path := study / FILE).exists():
-        return StudyNotes()
-    return read_versioned(path, StudyNotes, NOTES_FORMAT, "it is not known who is excluded")
+    notes = StudyNotes()
+    if (study / FILE).exists():
+        consequence = "it is not known who is excluded"
+        notes = read_versioned(study / FILE, StudyNotes, NOTES_FORMAT, consequence)
+    if notes.format == 1 and notes.runs:
+        _key_renamed_runs(notes, study)
+    notes.withdrawn = list(withdrawals.load_withdrawals(study).participants)
+    return notes
+
+
+def _key_renamed_runs(notes: StudyNotes, study: Path) -> None:
+    """A copy of a file that had been renamed bears no sign of that name."""
+    by_name = {key.casefold(): remark for key, remark in notes.runs.items()}
+    for path in filter(is_xdf, study.rglob("*")):
+        name = base_name(path).casefold()
+        if name in by_name and name != identity_of(path).name.casefold():
+            notes.runs[run_key(path)] = by_name[name]
+
+
+@contextlib.contextmanager
+def changing_notes(study: Path) -> Iterator[StudyNotes]:
+    with locked(study / _LOCK, study / FILE, _PATIENCE_SECONDS):
+        notes = load_notes(study)
+        yield notes
+        notes.format = NOTES_FORMAT
+        write_whole(study / FILE, notes.model_dump_json(indent=1).encode())
 
 
 def change_remark(
@@ -74,8 +124,7 @@ def change_remark(
 
     ``seen`` are the notes that the user was looking at. What others wrote since then is kept.
     """
-    with locked(study / _LOCK, study / FILE, _PATIENCE_SECONDS):
-        notes = load_notes(study)
+    with changing_notes(study) as notes:
         stored = notes.remark(of)
         shown = (seen or notes).remark(of)
         merged = {
@@ -83,12 +132,11 @@ def change_remark(
             for name, text in changes.items()
         }
         remarks = notes.runs if isinstance(of, Path) else notes.participants
-        key = run_key(of) if isinstance(of, Path) else of
-        key = next((known for known in remarks if known.casefold() == key.casefold()), key)
-        remarks[key] = remarks.get(key, Remark()).model_copy(update=merged)
-        if remarks[key] == Remark():
+        for key in notes.keys_of(of):
             del remarks[key]
-        write_whole(study / FILE, notes.model_dump_json(indent=1).encode())
+        changed = stored.model_copy(update=merged)
+        if changed != Remark():
+            remarks[run_key(of) if isinstance(of, Path) else of] = changed
 
 
 def _merged(shown: str, theirs: str, ours: str) -> str:
@@ -99,17 +147,40 @@ def _merged(shown: str, theirs: str, ours: str) -> str:
     return "; ".join(filter(None, [theirs, ours]))
 
 
+def studies_above(path: Path) -> list[Path]:
+    """The folders whose notes hold for a file, at any depth, and also through a link."""
+    as_named = Path(os.path.normpath(path.absolute()))
+    folders = dict.fromkeys([*as_named.parents, *path.resolve().parents])
+    names = (FILE, withdrawals.FILE)
+    return [own for own in folders if any(os.access(own / name, os.F_OK) for name in names)]
+
+
+def exclusions_of(paths: Sequence[Path]) -> dict[Path, str]:
+    """The files that are excluded, with the reason. A copy among them shares its original's."""
+    notes_of = functools.cache(load_notes)
+    reasons = {}
+    for path in paths:
+        for study in studies_above(path):
+            if reason := notes_of(study).why_excluded(path):
+                reasons[path] = reason
+    by_recording = {identity_of(path).recording: reason for path, reason in reasons.items()}
+    by_recording.pop("", None)
+    for path in paths if by_recording else ():
+        if reason := by_recording.get(identity_of(path).recording, ""):
+            reasons.setdefault(path, reason)
+    return reasons
+
+
+def why_excluded(path: Path) -> str:
+    """Empty for a file that counts."""
+    return exclusions_of([path]).get(path, "")
+
+
 def without_excluded(runs: list[Path]) -> tuple[list[Path], list[str]]:
-    """Each run is looked up in the study that it lies in. Also returns notices."""
-    studies: dict[Path, StudyNotes] = {}
-    kept, notices = [], []
-    for run in runs:
-        above = run.absolute().parents[:_LEVELS_BELOW_STUDY]
-        study = next((folder for folder in above if (folder / FILE).exists()), None)
-        if study and study not in studies:
-            studies[study] = load_notes(study)
-        if reason := study and studies[study].why_excluded(run):
-            notices.append(f"Left out: {run.name} is excluded from the study ({reason}).")
-        else:
-            kept.append(run)
-    return kept, notices
+    """Also returns notices."""
+    reasons = exclusions_of(runs)
+    notices = [
+        f"Left out: {run.name} is excluded from the study ({reason})."
+        for run, reason in reasons.items()
+    ]
+    return [run for run in runs if run not in reasons], notices

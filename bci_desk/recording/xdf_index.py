@@ -2,6 +2,7 @@
 
 import math
 import struct
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -64,7 +65,15 @@ class XdfIndex:
 
 def index_xdf(path: Path) -> XdfIndex:
     """Find every whole chunk."""
-    index, size = XdfIndex(), path.stat().st_size
+    index = XdfIndex()
+    for _ in walk_xdf(path, index):
+        pass
+    return index
+
+
+def walk_xdf(path: Path, index: XdfIndex) -> Iterator[Place]:
+    """Each whole chunk, as soon as it has been entered into ``index``."""
+    size = path.stat().st_size
     with path.open("rb") as file:
         if file.read(4) != xdf.MAGIC:
             raise DeskError(f"{path} is not an XDF file: it does not begin with XDF:.")
@@ -85,8 +94,14 @@ def index_xdf(path: Path) -> XdfIndex:
                     index.lost_bytes += place.end - place.start
                 else:
                     index.whole.append(place)
+                    yield place
                 position = place.end
-    return index
+
+
+def content_at(path: Path, place: Place) -> bytes:
+    with path.open("rb") as file:
+        file.seek(place.content)
+        return file.read(place.end - place.content)
 
 
 def _place(file: BinaryIO, start: int, size: int) -> Place:

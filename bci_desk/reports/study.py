@@ -1,6 +1,7 @@
 """A study's runs, participant by participant, with its notes and exclusions."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -8,8 +9,9 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.text import counted
 from bci_desk.core.types import Progress, part_of
 from bci_desk.evaluation.tables import Table, as_text
+from bci_desk.recording.identity import copies_among
 from bci_desk.recording.study import runs_in
-from bci_desk.recording.study_notes import StudyNotes, load_notes
+from bci_desk.recording.study_notes import StudyNotes, exclusions_of, load_notes
 from bci_desk.reports.run_summary import RunSummary, known_summary, read_summary, scored_summary
 
 COLUMNS = ("Day", "Date", "Protocol", "Trials", "Signal", "Accuracy", "Verdict", "Notes")
@@ -66,8 +68,23 @@ class Study:
 
     def why_left_out(self, path: Path) -> str:
         """Empty for a run that counts."""
-        reason = self.notes.why_excluded(path)
-        return f"Excluded: {reason}" if reason else self.runs[path].problem
+        if reason := self.notes.why_excluded(path) or self._excluded_elsewhere.get(path):
+            return f"Excluded: {reason}"
+        if path in self._copies:
+            return f"A copy of {self._copies[path].name}"
+        return self.runs[path].problem
+
+    @cached_property
+    def _copies(self) -> dict[Path, Path]:
+        return copies_among(self.runs)
+
+    @cached_property
+    def _excluded_elsewhere(self) -> dict[Path, str]:
+        """A folder inside the study, or above it, may have notes of its own."""
+        try:
+            return exclusions_of(list(self.runs))
+        except DeskError:  # whatever uses these runs will name the damaged file
+            return {}
 
     def cells(self, path: Path) -> list[str]:
         """In the order of ``COLUMNS``."""
