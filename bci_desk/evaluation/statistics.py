@@ -12,6 +12,17 @@ Key = TypeVar("Key")
 _FEWEST_FOR_FRIEDMAN = 3
 
 
+class Estimate(NamedTuple):
+    """A value and the limits of its 95% confidence interval. What is not known is NaN."""
+
+    value: float
+    low: float = np.nan
+    high: float = np.nan
+
+
+UNKNOWN = Estimate(np.nan)
+
+
 class Comparison(NamedTuple):
     """A Wilcoxon signed-rank test. ``q`` is ``p`` after Benjamini and Hochberg's correction."""
 
@@ -32,13 +43,13 @@ def compare(differences: Mapping[Key, Vector], drop_ties: bool = False) -> dict[
     return {key: Comparison(kept[key].mean(), *values) for key, *values in tests}
 
 
-def mean_interval(values: Sequence[float]) -> tuple[float, float, float]:
-    """The mean of the defined values, and the limits of its 95% confidence interval."""
+def mean_interval(values: Sequence[float]) -> Estimate:
+    """The mean of the defined values."""
     known = np.array([value for value in values if not np.isnan(value)])
     if len(known) < 2:
-        return float(known.mean()) if len(known) else np.nan, np.nan, np.nan
+        return Estimate(float(known[0])) if len(known) else UNKNOWN
     half = scipy.stats.t.ppf(0.975, len(known) - 1) * scipy.stats.sem(known)
-    return known.mean(), known.mean() - half, known.mean() + half
+    return Estimate(known.mean(), known.mean() - half, known.mean() + half)
 
 
 def friedman_p(values: Matrix) -> float:

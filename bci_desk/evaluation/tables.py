@@ -9,7 +9,7 @@ import numpy as np
 
 from bci_desk.core.text import counted
 from bci_desk.datasets.cohort import Cohort
-from bci_desk.evaluation import being_right
+from bci_desk.evaluation import being_right, metacognition
 from bci_desk.evaluation.statistics import friedman_p, mean_interval
 from bci_desk.features.recipe import EEG, TABLE
 from bci_desk.online.scores import (
@@ -19,10 +19,10 @@ from bci_desk.online.scores import (
     defined_mean,
     explained,
     mean_by_name,
-    metacognition,
     score,
     show,
 )
+from bci_desk.online.scores import metacognition as paper_measures
 from bci_desk.online.trials import INTERVAL_LEVEL, Claim, Outcome
 
 if TYPE_CHECKING:  # the window opens without the decoders
@@ -35,6 +35,11 @@ CLAIMS_NOTE = (
     "do not."
 )
 RIVALS_NOTE = "This is each method's score minus its rival's, with a 95% interval over people."
+PAPER_MEASURES = "How confidence follows correctness"
+PAPER_MEASURES_NOTE = (
+    "These are the measures of Fernandez-Vargas et al. (2021). They depend on accuracy, so compare "
+    "people or conditions by M-ratio."
+)
 EARLY_TRIALS = 50
 EARLY_NOTE = f"On each person's first {EARLY_TRIALS} trials after calibration"
 _CLAIMS = {Claim.PREDICTS: "it predicts for", Claim.EEG: "the EEG adds for"}
@@ -132,13 +137,22 @@ def early_table(evaluation: Evaluation) -> Table:
     return named_rows(rows) if rows else []
 
 
-def metacognition_table(evaluation: Evaluation) -> Table:
-    """Empty unless the trials say which decisions were correct."""
+def confidence_sources(evaluation: Evaluation) -> dict[str, metacognition.People]:
+    """Empty unless the trials have ratings, and say which decisions were correct."""
+    cohort = evaluation.cohort
+    is_judged = any(trial.correct is not None for day in cohort.days for trial in day.trials)
+    if not (cohort.rated and is_judged):
+        return {}
+    return metacognition.sources_of(metacognition.reported_in(cohort), evaluation.outcomes)
+
+
+def paper_measures_table(evaluation: Evaluation) -> Table:
+    """Those of Fernandez-Vargas et al. Empty unless it is known which decisions were correct."""
     if evaluation.cohort.classes:
         return []
     rows = {}
     for method, people in evaluation.outcomes.items():
-        found = [metacognition(outcomes) for outcomes in people.values()]
+        found = [paper_measures(outcomes) for outcomes in people.values()]
         rows[method] = mean_by_name([person["model"] for person in found])
     rows |= {
         f"({k})": mean_by_name([person[k] for person in found]) for k in ("baseline", "reported")
@@ -200,8 +214,13 @@ def summary(evaluation: Evaluation) -> str:
         parts += ["", RIVALS_NOTE, as_text(rivals), *filter(None, [friedman_text(evaluation)])]
     if early := early_table(evaluation):
         parts += ["", f"{EARLY_NOTE}:", as_text(early)]
-    if table := metacognition_table(evaluation):
-        parts += ["", "How confidence follows correctness:", as_text(table)]
+    sources = confidence_sources(evaluation)
+    if table := metacognition.summary_table(sources):
+        parts += ["", f"{metacognition.TITLE}. {metacognition.NOTE}", as_text(table)]
+    if text := metacognition.missing_text(sources):
+        parts += [text] if table else ["", text]
+    if table := paper_measures_table(evaluation):
+        parts += ["", f"{PAPER_MEASURES}. {PAPER_MEASURES_NOTE}", as_text(table)]
     if table := being_right.table(people_by_method(evaluation)) if evaluation.cohort.rated else []:
         parts += ["", f"{being_right.TITLE}. {being_right.NOTE}", as_text(table)]
     return "\n".join(parts)

@@ -6,16 +6,23 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import stats
 
-from bci_desk.evaluation import being_right
+from bci_desk.evaluation import being_right, metacognition, tables
+from bci_desk.evaluation.signal_detection import sensitivity
 from bci_desk.evaluation.tables import Table
-from bci_desk.online.scores import auc, defined_mean, show
-from bci_desk.online.trials import LabelledTrial, Outcome
+from bci_desk.online.scores import defined_mean, show
+from bci_desk.online.scores import metacognition as paper_measures
+from bci_desk.online.trials import LabelledTrial, Outcome, online_only
 from bci_desk.reports import figures
 from bci_desk.reports.page import Section
 
 PAPER_LEAST_ACCURACY = 0.56
 """With few people, the paper's own limit stands in for two standard deviations."""
 _FEWEST_FOR_SPREAD = 5
+_PAPER_MEASURES_MEANING = (
+    "MCA is the median closeness of confidence to correctness (1 or 0), and cΔ the mean confidence "
+    "of correct decisions minus that of wrong ones: higher is better. The calibration offset is "
+    "the distance of mean confidence from accuracy: lower is better."
+)
 Trials = Sequence[LabelledTrial]
 
 
@@ -30,6 +37,26 @@ def behaviour_sections(people: Mapping[str, Trials], rated: bool) -> list[Sectio
         )
         sections.append(Section("Exclusion flags", [text if found else none], facts=found))
     return sections
+
+
+def metacognition_sections(
+    sources: Mapping[str, metacognition.People], paper_table: Table
+) -> list[Section]:
+    """The field's measures, and then those of Fernandez-Vargas et al."""
+    table = metacognition.summary_table(sources)
+    notes = [metacognition.NOTE if table else "", metacognition.missing_text(sources)]
+    paper_notes = [tables.PAPER_MEASURES_NOTE, _PAPER_MEASURES_MEANING] if paper_table else []
+    return [
+        Section(metacognition.TITLE, notes, table),
+        Section(tables.PAPER_MEASURES, paper_notes, paper_table),
+    ]
+
+
+def run_metacognition_sections(outcomes: Sequence[Outcome]) -> list[Section]:
+    reported = {("", ""): sensitivity(metacognition.reported_decisions(outcomes))}
+    online = online_only(outcomes)
+    sources = metacognition.sources_of(reported, {"the model": {"": online}})
+    return metacognition_sections(sources, tables.named_rows(paper_measures(online)))
 
 
 def being_right_section(methods: Mapping[str, being_right.People]) -> Section:
@@ -50,7 +77,7 @@ def blocks_section(outcomes: Sequence[Outcome], rated: bool) -> Section:
 
 def _table(by: str, groups: Mapping[str, Trials], rated: bool) -> Table:
     header = [by, "trials", "not decoded", "correct", "median rt (s)"]
-    header += ["mean rating", "sure", "type 2 AUC"] if rated else ["classes"]
+    header += ["mean rating", "sure"] if rated else ["classes"]
     rows = [header, *([name, *_row(trials, rated)] for name, trials in groups.items())]
     columns = [column for column in zip(*rows, strict=True) if set(column[1:]) != {"n/a"}]
     return [list(row) for row in zip(*columns, strict=True)]
@@ -73,16 +100,8 @@ def _row(trials: Trials, rated: bool) -> list[str]:
             *row,
             _percent([float(label) for label in labels]),
             _percent([label == 1 for label in labels]),
-            show(_type_2_auc(trials)),
         ]
     return [*row, ", ".join(f"{n} {name}" for name, n in sorted(Counter(labels).items()))]
-
-
-def _type_2_auc(trials: Trials) -> float:
-    """How well the person's ratings tell their right from their wrong decisions."""
-    rows = np.array([(getattr(t, "answer", t.label), t.correct) for t in trials], float)
-    ratings, right = rows[~np.isnan(rows).any(axis=1)].T
-    return auc(np.column_stack([-ratings, ratings]), right.astype(int))
 
 
 def exclusion_flags(people: Mapping[str, Trials]) -> list[tuple[str, str]]:

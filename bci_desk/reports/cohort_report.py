@@ -19,7 +19,11 @@ from bci_desk.evaluation.studies import random_tables, shots
 from bci_desk.evaluation.studies.random_design import METRICS, Study
 from bci_desk.evaluation.studies.shots import Embedding, ShotStudy
 from bci_desk.reports import figures
-from bci_desk.reports.behaviour import behaviour_sections, being_right_section
+from bci_desk.reports.behaviour import (
+    behaviour_sections,
+    being_right_section,
+    metacognition_sections,
+)
 from bci_desk.reports.colours import SERIES, group_colour
 from bci_desk.reports.erp_sections import PARTICIPANTS, erp_sections, people_stacks
 from bci_desk.reports.figures import as_svg, new_axes
@@ -27,7 +31,6 @@ from bci_desk.reports.page import (
     SIMULATED,
     Section,
     features_text,
-    metacognition_section,
     method_text,
     score_note,
     software_text,
@@ -79,7 +82,9 @@ def evaluation_sections(evaluation: Evaluation) -> list[Section]:
             rating_analyses.AMPLITUDE_NOTE,
             rating_analyses.amplitude_table(cohort),
         ),
-        metacognition_section(tables.metacognition_table(evaluation)),
+        *metacognition_sections(
+            tables.confidence_sources(evaluation), tables.paper_measures_table(evaluation)
+        ),
         being_right_section(tables.people_by_method(evaluation)) if cohort.rated else Section(""),
         Section("Learning curves", figures=[figures.methods_learning_figure(evaluation)]),
         Section(

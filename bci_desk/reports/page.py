@@ -17,12 +17,6 @@ from bci_desk.features.recipe import Recipe
 from bci_desk.features.recipes import outline_of
 from bci_desk.online.scores import CLASS_SCORES, RATING_SCORES, explained
 
-_METACOGNITION_NOTE = (
-    "MCA is the median closeness of confidence to correctness (1 or 0), and cΔ the mean confidence "
-    "of correct decisions minus that of wrong ones: higher is better. The calibration offset is "
-    "the "
-    "distance of mean confidence from accuracy: lower is better."
-)
 SIMULATED = tables.SIMULATED
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne", "pylsl", "psychopy-lib")
 _RECIPES = {
@@ -60,9 +54,7 @@ class Section:
 
 
 def metacognition_section(table: tables.Table) -> Section:
-    return Section(
-        "How confidence follows correctness", ([_METACOGNITION_NOTE] if table else []), table
-    )
+    return Section(tables.PAPER_MEASURES, [tables.PAPER_MEASURES_NOTE] if table else [], table)
 
 
 def write_report(path: Path, title: str, banners: Sequence[str], sections: list[Section]) -> None:
