@@ -10,7 +10,7 @@ import pandas as pd
 from bci_desk.api.common import PathLike, as_frame, as_path, log_notices
 from bci_desk.recording.run_log import RunFile
 from bci_desk.reports.review import open_run, review_of
-from bci_desk.reports.table_output import trial_rows
+from bci_desk.reports.trial_table import reviewed_table
 
 if TYPE_CHECKING:
     import mne
@@ -37,7 +37,7 @@ class Run:
         log_notices(review.banners)
         if not review.reproduces_live:
             log_notices([review.agreement])
-        return as_frame(trial_rows(self._run.info, review.outcomes))
+        return as_frame(reviewed_table(review).without_practice().as_rows())
 
     def to_raw(self) -> mne.io.Raw:
         """Give the amplifier's signal as it was recorded, without filter or new reference.

@@ -23,7 +23,8 @@ from bci_desk.reports.page import (
     write_report,
 )
 from bci_desk.reports.review import Review
-from bci_desk.reports.table_output import trial_rows, write_rows
+from bci_desk.reports.table_output import write_rows
+from bci_desk.reports.trial_table import reviewed_table
 
 
 def write_run_report(review: Review) -> None:
@@ -48,7 +49,7 @@ def write_run_report(review: Review) -> None:
         review.report, f"Participant {info.participant}, day {info.day}", review.banners, sections
     )
     if outcomes:  # last, because it is the one that may be open in Excel
-        write_rows(review.trials, trial_rows(info, outcomes), "\t")
+        write_rows(review.trials, reviewed_table(review).without_practice().as_rows(), "\t")
 
 
 def _results(review: Review) -> list[Section]:

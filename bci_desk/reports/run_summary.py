@@ -1,10 +1,10 @@
 """What a study's overview says of each run. It is cached, and deleting the cache loses nothing."""
 
 import logging
-import re
 from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -17,13 +17,14 @@ from bci_desk.online.tally import TaskTally
 from bci_desk.online.trials import Claim
 from bci_desk.online.verdict import Conclusion
 from bci_desk.recording.continued import files_continued
+from bci_desk.recording.identity import identity_of
 from bci_desk.recording.log_entries import Note, RunEnd
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.repair import is_closed
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.study import recorded_on
-from bci_desk.recording.study_notes import code_in
-from bci_desk.reports.review import Review, review_run
+from bci_desk.reports.file_trials import FileTrials
+from bci_desk.reports.review import Review, open_run, review_of, review_run
 from bci_desk.streams.events import Phase
 
 log = logging.getLogger(__name__)
@@ -59,7 +60,7 @@ class RunSummary(BaseModel):
     protocol: str
     date: date
     is_read: bool = False
-    """Until then, only its file's name is known."""
+    """Until then, only the beginning of its file is known."""
     trials: int = 0
     """In this file, without practice."""
     last_trial: int = 0
@@ -79,22 +80,26 @@ class RunSummary(BaseModel):
         return bool(self.scores or self.problem)
 
 
+class _Cached(NamedTuple):
+    """As JSON, so that the overview need not read the trials. They come with the scores."""
+
+    summary: str
+    trials: str
+
+
 def known_summary(path: Path) -> RunSummary:
-    """At once: from the cache, or else from the file's name."""
-    if cached := _entry(path).read():
-        summary, states = cached
-        if _are_current(states):
-            return RunSummary.model_validate_json(summary)
-    session = re.search("_ses-([^_]+)", path.stem)
-    task = re.search("_task-([^_]+)", path.stem)
+    """At once: from the cache, or else from the file's beginning."""
+    if cached := _cached(path):
+        return RunSummary.model_validate_json(cached.summary)
+    identity = identity_of(path)
     try:
         day = recorded_on(path)
     except (OSError, ValueError, OverflowError):
         day = date.today()
     return RunSummary(
-        participant=code_in(path) or path.stem,
-        session=session[1] if session else "",
-        protocol=task[1] if task else "",
+        participant=identity.participant or path.stem,
+        session=identity.session,
+        protocol=identity.protocol,
         date=day,
     )
 
@@ -122,6 +127,25 @@ def scored_summary(path: Path, progress: Progress = no_progress) -> RunSummary:
         return _with_problem(summary, error, path)
 
 
+def known_trials(path: Path) -> FileTrials:
+    """Without decoding: from the cache, or else with the live predictions alone."""
+    return _cached_trials(path) or FileTrials.of(open_run(path))
+
+
+def decoded_trials(path: Path, progress: Progress = no_progress) -> tuple[FileTrials, str]:
+    """Also returns a notice if the replay has failed, or was without the run's model."""
+    if trials := _cached_trials(path):
+        return trials, ""
+    states = states_of_run(path)
+    run = open_run(path)
+    try:
+        review = review_of(run, progress)
+        problem = summary_of(review, states).problem or review.model_problem
+    except Exception as error:  # its markers and live predictions still stand
+        return FileTrials.of(run), _with_problem(known_summary(path), error, path).problem
+    return _cached_trials(path) or FileTrials.of(review.run, review.outcomes), problem
+
+
 def states_of_run(path: Path) -> FileStates:
     """Of every file on which the run's scores may depend."""
     return _states([path]) | _states(files_continued(path))
@@ -147,7 +171,8 @@ def summary_of(review: Review, states: FileStates) -> RunSummary:
     scored = summary.model_copy(update={"scores": scores, "notes": notes, "problem": ""})
     if review.model_problem:  # a missing plug-in may yet be installed
         return scored
-    return _kept(scored, path, states)
+    trials = FileTrials.of(review.run, review.outcomes)
+    return _kept(scored, path, states, trials.model_dump_json())
 
 
 def _with_facts(known: RunSummary, run: RunFile) -> RunSummary:
@@ -213,9 +238,22 @@ def _entry(path: Path) -> Entry:
     return Entry(("run summary", str(path.absolute())))
 
 
-def _kept(summary: RunSummary, path: Path, states: FileStates) -> RunSummary:
+def _cached(path: Path) -> _Cached | None:
+    cached = _entry(path).read()
+    if cached is None:
+        return None
+    summary, trials, states = cached
+    return _Cached(summary, trials) if _are_current(states) else None
+
+
+def _cached_trials(path: Path) -> FileTrials | None:
+    cached = _cached(path)
+    return FileTrials.model_validate_json(cached.trials) if cached and cached.trials else None
+
+
+def _kept(summary: RunSummary, path: Path, states: FileStates, trials: str = "") -> RunSummary:
     """It is cached only if the files have stayed in the ``states`` in which they were read."""
     if not _are_current(states):
         return summary.model_copy(update={"problem": _CHANGING})
-    _entry(path).write((summary.model_dump_json(), states))
+    _entry(path).write((summary.model_dump_json(), trials, states))
     return summary

@@ -8,9 +8,7 @@ from pathlib import Path
 from bci_desk.core.files import write_whole
 from bci_desk.core.text import inert
 from bci_desk.evaluation.leave_one_out import Evaluation
-from bci_desk.online.trials import Claim, Outcome, predicted
-from bci_desk.recording.run_log import RunInfo
-from bci_desk.streams.events import Phase
+from bci_desk.online.trials import Claim, predicted
 
 Rows = list[Sequence[object]]
 """A header, then the rows. An empty cell is None."""
@@ -63,51 +61,6 @@ def verdict_rows(evaluation: Evaluation) -> Rows:
         for claim in (Claim.PREDICTS, Claim.EEG)
     )
     return [("participant", "method", "claim", "trial"), *rows]
-
-
-def trial_rows(info: RunInfo, outcomes: Sequence[Outcome]) -> Rows:
-    """A run's trials. Only online ones have a ``prediction``."""
-    answer = "label" if info.classes else "confidence"
-    header = ["participant", "session", "trial", "block", "phase", "correct", "rt", answer]
-    header += ["prediction", "calibration_prediction", "baseline"]
-    header += [f"p_{name}" for name in info.classes] or ["interval_low", "interval_high"]
-    header += ["undecodable", "simulated", "interrupted"]
-    if not info.classes:
-        header.append("p_correct")
-
-    is_judged = any(outcome.correct is not None for outcome in outcomes)
-    rows: Rows = [header]
-    for outcome in outcomes:
-        cells = {
-            "participant": info.participant,
-            "session": f"{info.day:02}",
-            "trial": outcome.number,
-            "block": outcome.block,
-            "phase": outcome.phase.value,
-            "correct": None if outcome.correct is None else int(outcome.correct),
-            "rt": outcome.rt,
-            answer: outcome.answer,
-            "undecodable": outcome.reason or None,
-            "simulated": "yes" if info.simulated else "no",
-            "interrupted": outcome.interrupted or None,
-            **_prediction_cells(outcome, is_judged),
-        }
-        rows.append([cells.get(name) for name in header])
-    return rows
-
-
-def _prediction_cells(outcome: Outcome, is_judged: bool) -> dict[str, object]:
-    prediction = outcome.prediction
-    if prediction is None:
-        return {}
-    column = "prediction" if outcome.phase is Phase.ONLINE else "calibration_prediction"
-    cells: dict[str, object] = {column: prediction.value, "baseline": prediction.baseline}
-    if is_judged:
-        cells["p_correct"] = prediction.p_correct
-    if prediction.interval:
-        cells["interval_low"], cells["interval_high"] = prediction.interval
-    # A class may be called "correct", and p_correct is then its probability.
-    return cells | {f"p_{name}": p for name, p in prediction.probabilities.items()}
 
 
 def write_rows(path: Path, rows: Iterable[Sequence[object]], delimiter: str = ",") -> None:
