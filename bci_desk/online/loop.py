@@ -213,9 +213,8 @@ def outcome_of(
     """Without its signals, which scores do not need."""
     fields: dict[str, Any] = vars(trial) | dict.fromkeys(("features", "epoch", "eyes"))
     fields["phase"] = phase
-    return Outcome(
-        **fields, prediction=prediction, answer=trial.label, evidence=evidence, session=day.session
-    )
+    fields["answer"] = trial.label
+    return Outcome(**fields, prediction=prediction, evidence=evidence, session=day.session)
 
 
 def label_of(answer: Answer) -> Label | None:
@@ -226,7 +225,7 @@ def label_of(answer: Answer) -> Label | None:
 
 def with_answer(trial: Labelled, answer: Answer) -> Labelled:
     correct = trial.correct if answer.correct is None else answer.correct
-    return replace(trial, label=label_of(answer), correct=correct)
+    return replace(trial, label=label_of(answer), answer=answer.value, correct=correct)
 
 
 class RunDecoder:
@@ -263,7 +262,6 @@ class RunDecoder:
             outcome = replace(self.outcomes[output.number], interrupted=output.reason)
         elif was_awaited:
             outcome = with_answer(self.outcomes[output.number], output)
-            outcome = replace(outcome, answer=output.value)
         else:
             return None
         self.outcomes[outcome.number] = outcome

@@ -24,6 +24,8 @@ class LabelledTrial(Trial):
     label: Label | None = None
     """What to learn and to score against. It is None if there is no answer that counts."""
     task: str = ""
+    answer: Label | None = field(default=None, kw_only=True)
+    """The rating as given, even if it is no label, or the true class. A table has only labels."""
 
 
 Labelled = TypeVar("Labelled", bound=LabelledTrial)
@@ -70,8 +72,6 @@ class Evidence(NamedTuple):
 @dataclass(frozen=True)
 class Outcome(LabelledTrial):
     prediction: Prediction | None = None
-    answer: Label | None = None
-    """The rating as given, or the true class."""
     evidence: Evidence | None = None
     session: str = ""
     interrupted: str = ""
@@ -116,7 +116,7 @@ def emptied_if_rejected(trial: Labelled, rejections: Rejections) -> Labelled:
     if trial.number not in rejections.trials:
         return trial
     signals = ("features", "epoch", "eyes", "erp", "scalp", "waveforms")
-    nothing: dict[str, Any] = dict.fromkeys((*signals, "label", "correct", "rt"))
+    nothing: dict[str, Any] = dict.fromkeys((*signals, "label", "answer", "correct", "rt"))
     return replace(trial, **nothing, choice="", reason=REJECTED)
 
 
