@@ -13,7 +13,6 @@ from bci_desk.core.files import require_file
 from bci_desk.core.types import Progress
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.options import ReadOptions
-from bci_desk.datasets.participants import who_by_path
 from bci_desk.datasets.rating_tables import table_paths
 from bci_desk.datasets.recordings import NoTrials, trials_of
 from bci_desk.features.recipe import EpochLayout, Recipe
@@ -22,6 +21,7 @@ from bci_desk.online.trials import Day, Health, LabelledTrial, MeanWaves
 from bci_desk.recording.choices import Choices
 from bci_desk.recording.continued import files_continued
 from bci_desk.recording.foreign.bids_sidecars import CHANNELS, sidecar
+from bci_desk.recording.identity import who_by_path
 from bci_desk.recording.readers import PARTS, open_recording
 from bci_desk.recording.rejections import load_rejections
 from bci_desk.recording.stored import Recording

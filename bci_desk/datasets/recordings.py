@@ -14,7 +14,6 @@ from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.files import NAME_MARKERS
 from bci_desk.datasets.label_leaks import leaking_channels
 from bci_desk.datasets.options import ReadOptions
-from bci_desk.datasets.participants import Who, who_by_path
 from bci_desk.datasets.rated_trials import RatedTrials, from_markers, from_table
 from bci_desk.datasets.rating_tables import rating_table
 from bci_desk.features.electrodes import Electrodes
@@ -38,6 +37,7 @@ from bci_desk.online.trials import Day, Health, Label, LabelledTrial, Outcome, e
 from bci_desk.protocols.external import EXTERNAL
 from bci_desk.recording.choices import Choices, quoted
 from bci_desk.recording.contents import amplifier_of, in_chosen_unit, stream_names
+from bci_desk.recording.identity import Who, who_by_path
 from bci_desk.recording.inspection import Inspection, count_strays, inspect
 from bci_desk.recording.marker_sources import MarkerSource, class_trials, on_offer
 from bci_desk.recording.rejections import Rejections, load_rejections

@@ -5,7 +5,6 @@ that says of itself, so it also holds for a repaired, copied or renamed one in t
 """
 
 import contextlib
-import hashlib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -17,8 +16,7 @@ from bci_desk.core.files import file_state, write_whole
 from bci_desk.core.locks import locked
 from bci_desk.core.versioned import read_versioned
 from bci_desk.recording.continued import files_continued
-from bci_desk.recording.readers import open_recording
-from bci_desk.recording.run_log import as_run
+from bci_desk.recording.identity import identity_of, is_xdf
 from bci_desk.recording.study import beside
 
 REJECTIONS_FORMAT = 1
@@ -57,7 +55,7 @@ class Rejections(BaseModel):
 class StoredRejections(Rejections):
     format: int = REJECTIONS_FORMAT
     recordings: list[str] = Field(min_length=1)
-    """The fingerprint of its own recording, and then those of the files that this continues."""
+    """The ``RunIdentity.recording`` of its own file, and then of those that this continues."""
 
 
 def load_rejections(run: Path) -> Rejections:
@@ -65,7 +63,7 @@ def load_rejections(run: Path) -> Rejections:
     rejections = Rejections()
     for stored in _files_of_run(run).values():
         rejections.trials |= stored.trials
-        if stored.recordings[0] == _fingerprint(run):
+        if stored.recordings[0] == identity_of(run).recording:
             rejections.marks += stored.marks
     return rejections
 
@@ -126,55 +124,39 @@ def _changing(run: Path) -> Iterator[dict[Path, StoredRejections]]:
 
 def _own_file(run: Path, files: dict[Path, StoredRejections]) -> StoredRejections:
     """If ``files`` has none of this very recording, an empty one is added."""
-    fingerprints = _fingerprints(run)
-    if not fingerprints:
+    recordings = _recordings(run)
+    if not recordings:
         raise DeskError(f"{run.name} was not recorded by the desk, so nothing can be rejected.")
     for stored in files.values():
-        if stored.recordings[0] == fingerprints[0]:
+        if stored.recordings[0] == recordings[0]:
             return stored
     path = beside(run, SUFFIX)
     if path.exists():
         raise DeskError(f"{path} belongs to another recording. Rename it, and try again.")
-    files[path] = StoredRejections(recordings=fingerprints)
+    files[path] = StoredRejections(recordings=recordings)
     return files[path]
 
 
 def _files_of_run(run: Path) -> dict[Path, StoredRejections]:
     """A damaged file is an error, as nothing shows that it is not this run's."""
     paths = sorted(run.parent.glob(f"[!.]*_{SUFFIX}"))
-    fingerprints = set(_fingerprints(run)) if paths else set()
-    if not fingerprints:
+    recordings = set(_recordings(run)) if paths else set()
+    if not recordings:
         return {}
     consequence = "it is not known which trials are rejected"
     files = {
         path: read_versioned(path, StoredRejections, REJECTIONS_FORMAT, consequence)
         for path in paths
     }
-    return {path: stored for path, stored in files.items() if fingerprints & {*stored.recordings}}
+    return {path: stored for path, stored in files.items() if recordings & {*stored.recordings}}
 
 
-def _fingerprints(run: Path) -> list[str]:
-    """Its own, and those of the files before it. It is empty unless the desk recorded it."""
-    if run.suffix.lower() != ".xdf" or not _fingerprint(run):
+def _recordings(run: Path) -> list[str]:
+    """Its own identity, and those of the files before it. Empty unless the desk recorded it."""
+    if not is_xdf(run) or not identity_of(run).recording:
         return []
     earlier = Entry(("files continued", file_state(run))).get(
         lambda: [path.name for path in files_continued(run)]
     )
-    fingerprints = [_fingerprint(run)]
-    for name in earlier:
-        with contextlib.suppress(DeskError, OSError):
-            fingerprints.append(_fingerprint(run.with_name(name)))
-    return list(dict.fromkeys(filter(None, fingerprints)))
-
-
-def _fingerprint(path: Path) -> str:
-    """A digest of the log's first entry and its time."""
-
-    def read() -> str:
-        run = as_run(open_recording(path))
-        if run is None:
-            return ""
-        first = run.log[0]
-        return hashlib.sha256(f"{first.time!r} {first.to_json()}".encode()).hexdigest()[:16]
-
-    return Entry(("recording fingerprint", file_state(path))).get(read)
+    recordings = (identity_of(path).recording for path in [run, *map(run.with_name, earlier)])
+    return list(dict.fromkeys(filter(None, recordings)))
