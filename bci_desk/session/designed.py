@@ -5,11 +5,16 @@ from pathlib import Path
 
 from bci_desk.core.errors import DeskError
 from bci_desk.design.counterbalancing import run_of
-from bci_desk.design.freezing import amendments_of, require_unchanged
-from bci_desk.design.roster import load_roster, member_for
+from bci_desk.design.definition import Definition
+from bci_desk.design.freezing import amendments_of, freeze, require_unchanged
+from bci_desk.design.roster import Member, enrol, load_roster, member_for, remove_member
 from bci_desk.design.study_file import load_design
+from bci_desk.models.model_file import Model
 from bci_desk.protocols.questions import FieldValue
-from bci_desk.session.plan import Assignment
+from bci_desk.session.plan import Assignment, RunPlan
+from bci_desk.session.study_montage import montage_problem
+
+_START_AGAIN = 'Nothing was recorded. Press "Start recording" again to go on with that.'
 
 
 def assignment_for(
@@ -19,6 +24,7 @@ def assignment_for(
     task: str,
     fields: Mapping[str, FieldValue | None] | None = None,
     seed: int = 0,
+    requires_fields: bool = True,
 ) -> Assignment:
     """It stores nothing. ``fields`` are as entered; without them, the stored ones hold."""
     design = load_design(study)
@@ -28,12 +34,94 @@ def assignment_for(
     member = member_for(study, design.definition, code)
     file, run_design = run_of(design, member.allotment, day, task, len(amendments_of(study)))
 
-    entered = member.fields if fields is None else fields
-    checked = dict(member.fields)  # an amendment may have removed a field, and its value is kept
-    for field in design.definition.fields:
-        checked.pop(field.name, None)
-        value = field.checked(entered.get(field.name))
-        if value is not None:
-            checked[field.name] = value
+    checked = checked_fields(design.definition, member, fields, requires_fields)
     code = load_roster(study).spelling_of(code)
     return Assignment(study, code, day, file, seed=seed, design=run_design, fields=checked)
+
+
+def checked_fields(
+    definition: Definition,
+    member: Member,
+    entered: Mapping[str, FieldValue | None] | None,
+    requires_fields: bool = True,
+) -> dict[str, FieldValue]:
+    """What to store. The value of a field that an amendment has removed is kept."""
+    entered = member.fields if entered is None else entered
+    checked = dict(member.fields)
+    for field in definition.fields:
+        rule = field if requires_fields else field.changed(required=False)
+        value = rule.checked(entered.get(field.name))
+        if value is None:
+            checked.pop(field.name, None)
+        else:
+            checked[field.name] = value
+    return checked
+
+
+def renewed(who: Assignment) -> Assignment:
+    """As the study's folder would give it now. Another PC may have written there meanwhile."""
+    return assignment_for(
+        who.study,
+        who.participant,
+        who.day,
+        who.task_name,
+        who.fields,
+        who.seed,
+        requires_fields=False,
+    )
+
+
+def what_changed(old: Assignment, new: Assignment) -> str:
+    """Empty if the person gets the same."""
+    assert old.file is not None and new.file is not None
+    if old.design.place != new.design.place:
+        return _other_place(old, new.design.place)
+    if (old.design, old.file.protocol) != (new.design, new.file.protocol):
+        return f"The study's design was changed after this task was chosen. {_START_AGAIN}"
+    return ""
+
+
+def _other_place(who: Assignment, place: int) -> str:
+    return (
+        f"The study's list of participants has changed, so {who.participant} now gets place "
+        f"{place} instead of {who.design.place}. The buttons and the conditions may differ. "
+        f"{_START_AGAIN}"
+    )
+
+
+class DesignKeeper:
+    """What a run stores in a designed study. Outside a design, it does nothing."""
+
+    def __init__(self, assignment: Assignment) -> None:
+        self._who = assignment
+        self._is_newcomer = False
+
+    def admit(self, plan: RunPlan) -> None:
+        """The last step before recording, so that a run that is refused takes no place.
+
+        A resumed run keeps what it began with.
+        """
+        who = self._who
+        is_enrolled = who.is_designed or who.fields is not None
+        if who.continues or not is_enrolled:
+            return
+        design = load_design(who.study)
+        wanted = design.montage if who.is_designed else None
+        if problem := montage_problem(wanted, plan.montage, plan.amplifier, plan.is_real):
+            raise DeskError(problem)
+        self._is_newcomer = load_roster(who.study).member(who.participant) is None
+        member = enrol(who.study, design.definition, who.participant, who.fields)
+        if who.is_designed and member.allotment.place != who.design.place:
+            self.release()
+            raise DeskError(_other_place(who, member.allotment.place))
+
+    def release(self) -> None:
+        """The recording did not start, so a newcomer's place is free again."""
+        if self._is_newcomer:
+            self._is_newcomer = False
+            remove_member(self._who.study, self._who.participant)
+
+    def freeze(self, plan: RunPlan, model: Model | None = None) -> None:
+        if self._who.is_designed and plan.is_real:
+            models = {self._who.task_name: model} if model else {}
+            freeze(self._who.study, plan.montage, models)

@@ -1,17 +1,20 @@
 """The state behind the desk's window."""
 
+import contextlib
 import time
 from dataclasses import replace
 from pathlib import Path
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Matrix
+from bci_desk.models.model_file import Model
 from bci_desk.models.study_pack import MONTAGE
-from bci_desk.protocols.languages import translated
+from bci_desk.online.checkpoint import Checkpoint
 from bci_desk.recording.study import packed_files
+from bci_desk.session.designed import renewed, what_changed
 from bci_desk.session.libraries import scipy_is_loading
 from bci_desk.session.monitor import Monitor
-from bci_desk.session.plan import Assignment, Demo, RunPlan
+from bci_desk.session.plan import Assignment, Demo, RunPlan, is_real
 from bci_desk.session.processes.children import ProcessPool
 from bci_desk.session.processes.replayer import Replayer
 from bci_desk.session.processes.task_messages import TaskSetup
@@ -19,8 +22,10 @@ from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.session.recovery import FinalState
 from bci_desk.session.run import Run
 from bci_desk.session.settings import Settings
+from bci_desk.session.study_montage import montage_of_study, montage_problem
 from bci_desk.session.wizard import Wizard
 from bci_desk.simulation.link import LINKS
+from bci_desk.streams import network
 from bci_desk.streams.discovery import Finder, companions
 from bci_desk.streams.events import Event, is_desks_own
 from bci_desk.streams.header import StreamHeader
@@ -40,10 +45,15 @@ class Desk:
         self.simulate_participant = demo is not None
         self.replayer: Replayer | None = None
         self.pool = ProcessPool()
+        self.clock = network.clock
         self.monitor: Monitor | None = None
         self.extras: tuple[StreamHeader, ...] = ()
         self.wizard: Wizard | None = None
+        self._chosen: Assignment | None = None
+        """As the Participant page gave it."""
         self._resumed: FinalState | None = None
+        self._study_montage: Montage | None = None
+        self._is_montage_due = False
         self._recorded: tuple[Path, str, int] | None = None
         """The study, participant and day of the last run, to which the bad marks belong."""
         self._offered_with: set[tuple[str, ...]] = set()
@@ -57,6 +67,10 @@ class Desk:
     @property
     def recording(self) -> bool:
         return self.wizard is not None and self.wizard.under_way
+
+    @property
+    def is_real(self) -> bool:
+        return is_real(self.monitor.header if self.monitor else None, self.task_setup())
 
     def save_settings(self) -> None:
         if self.demo is None:
@@ -85,6 +99,7 @@ class Desk:
         self._offered_with.clear()
         self.choose_extras([s for s in self.extras if s.identity != header.identity])
         self._add_companions()
+        self._expect_study_montage()
 
     def replay(self, path: Path | None) -> None:
         """Play a file again and again in place of an amplifier; or stop that, with None."""
@@ -114,6 +129,28 @@ class Desk:
         if monitor.montage and self.demo is None:
             remember_montage(monitor.header, monitor.montage)
 
+    def montage_problem(self) -> str:
+        """Empty unless a designed run is next, and would be refused with the montage in use."""
+        monitor = self.monitor
+        is_next = self.wizard and self.wizard.run is None and not self._resumed
+        if not (is_next and self._chosen and self._chosen.is_designed):
+            return ""
+        if monitor is None or monitor.montage is None:
+            return ""
+        return montage_problem(self._study_montage, monitor.montage, monitor.header, self.is_real)
+
+    def use_study_montage(self) -> None:
+        """The bad marks stay."""
+        self.require_idle()
+        self._is_montage_due = False
+        monitor = self.monitor
+        wanted = self._study_montage
+        if wanted is None or monitor is None or monitor.montage is None:
+            return
+        if montage_problem(wanted, monitor.montage, monitor.header, self.is_real):
+            fitted = fit_montage(wanted, monitor.header)
+            monitor.set_montage(fitted.with_bad(monitor.montage.bad_labels))
+
     def mark_bad(self, labels: set[str]) -> None:
         if self.run and self.recording:
             self.run.mark_bad(labels)
@@ -122,25 +159,20 @@ class Desk:
 
     def assign(self, assignment: Assignment) -> None:
         self.require_idle()
+        self._chosen = assignment
         if self.demo and assignment.file:
             assignment = replace(
                 assignment, file=self.demo.shortened(assignment.file), seed=self.demo.seed
             )
-        if file := assignment.file:
-            sequence = file.protocol.trials.sequence
-            # Each day has its own trials, or a returning participant would know them.
-            seed = 100 * sequence + assignment.day if sequence else assignment.seed
-            assignment = replace(
-                assignment, file=translated(file, self.settings.language), seed=seed
-            )
         self._resumed = None
-        self._begin(Wizard(assignment, self._plan, self.pool))
+        self._begin(assignment.in_language(self.settings.language))
+        self._expect_study_montage()
 
     def resume(self, state: FinalState) -> None:
         self.require_idle()
         assignment = state.assignment(self.settings.study)
         self._resumed = state
-        self._begin(Wizard(assignment, self._plan, self.pool, state.model, state.checkpoint))
+        self._begin(assignment, state.model, state.checkpoint)
 
     def unassign(self) -> None:
         """The Participant page no longer says what was chosen, so that choice must not be run."""
@@ -181,6 +213,9 @@ class Desk:
         if not self.recording and time.monotonic() > self._companions_due:
             self._add_companions()
         rows = self.monitor.poll()
+        if self._is_montage_due and self.monitor.montage and not self.recording:
+            with contextlib.suppress(DeskError):  # ``montage_problem`` tells of it
+                self.use_study_montage()
         marks = marks + self.monitor.marks
         self.monitor.marks = []
         return rows, marks
@@ -234,12 +269,27 @@ class Desk:
             self._offered_with.update(stream.identity for stream in new)
             self.choose_extras([*self.extras, *new])
 
-    def _begin(self, wizard: Wizard) -> None:
-        who = wizard.assignment
+    def _expect_study_montage(self) -> None:
+        """It is applied once the amplifier has described its channels."""
+        self._study_montage = montage_of_study(self.settings.study)
+        self._is_montage_due = True
+
+    def _require_current(self) -> None:
+        """What the design gives this person may have changed since the Participant page."""
+        if self._chosen and self._chosen.is_designed and not self._resumed:
+            current = renewed(self._chosen)
+            self._study_montage = montage_of_study(current.study)
+            if change := what_changed(self._chosen, current):
+                self.assign(current)
+                raise DeskError(change)
+
+    def _begin(
+        self, who: Assignment, model: Model | None = None, checkpoint: Checkpoint = Checkpoint()
+    ) -> None:
         if self._recorded not in (None, (who.study, who.participant, who.day)):
             self._recorded = None
             self.mark_bad(set())
-        self.wizard = wizard
+        self.wizard = Wizard(who, self._plan, self.pool, model, checkpoint, self.clock)
         self.pool.start("recorder")
         if who.file:
             self.pool.start("task")
@@ -250,6 +300,7 @@ class Desk:
         assert self.wizard is not None
         monitor = self.live_monitor()
         assignment = self.wizard.assignment
+        self._require_current()
         if problem := self.missing_extra():
             raise DeskError(problem)
         if self._resumed:

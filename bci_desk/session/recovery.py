@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from bci_desk.core.errors import DeskError
+from pydantic import ValidationError
+
+from bci_desk.core.errors import DeskError, list_problems
 from bci_desk.core.types import Progress
 from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint
 from bci_desk.protocols.catalogue import ProtocolFile, parse_protocol
+from bci_desk.protocols.conditions import RunDesign
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.repair import cut_files
 from bci_desk.recording.run_log import RunInfo, as_run
@@ -97,8 +100,18 @@ class FinalState:
         protocol = parse_protocol(info.protocol, f"The protocol in {self.path}")
         file = ProtocolFile(Path(info.protocol_folder or study) / "protocol.toml", protocol)
         protocol.check_files(file.path.parent)
+        try:
+            design = RunDesign.model_validate(info.design)
+        except ValidationError as error:
+            raise DeskError(f"{self.path} has a damaged log: {list_problems(error)}.") from error
         return Assignment(
-            study, info.participant, info.day, file, seed=info.seed, continues=self.path.name
+            study,
+            info.participant,
+            info.day,
+            file,
+            seed=info.seed,
+            continues=self.path.name,
+            design=design,
         )
 
     def montage_for(self, amplifier: StreamHeader) -> Montage:

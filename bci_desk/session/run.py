@@ -79,7 +79,7 @@ class Run:
         if who.file:
             child = pool.take("task")
             self.task = TaskWindow(
-                child, who.file, plan.task_setup, who.seed, checkpoint.difficulty
+                child, who.file, plan.task_setup, who.seed, checkpoint.difficulty, who.design
             )
         self.decoder: DecoderKeeper | None = None
         if who.decodes:

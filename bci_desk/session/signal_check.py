@@ -28,6 +28,7 @@ def signal_findings(desk: Desk) -> list[str]:
     bad = sorted(monitor.montage.bad_labels)
     named = ", ".join(f"{label} ({why})" for label, why in list(poor.items())[:_MOST_NAMED])
     found = [
+        desk.montage_problem(),
         f"Poor signal on {len(poor)} of {len(monitor.quality.by_label)} electrodes: {named}"
         f"{', ...' if len(poor) > _MOST_NAMED else ''}. Improve them, or mark them bad."
         if poor
@@ -50,12 +51,19 @@ def signal_findings(desk: Desk) -> list[str]:
 
 def _timing_finding(desk: Desk, amplifier: StreamHeader) -> str:
     timing = desk.settings.timing_for(amplifier)
-    if timing is None and desk.settings.timing:
+    if desk.demo or amplifier.replayed:
+        return ""
+    if timing is None and not desk.settings.timing:
+        return (
+            "The timing of this set-up has not been measured, so ERP latencies may be wrong. "
+            "Run the timing check under Desk → Set-up."
+        )
+    if timing is None:
         return (
             "The timing check was made with another amplifier, sampling rate or screen, so no "
             "delay is corrected in this run. Repeat it under Desk → Set-up."
         )
-    if timing is not None and timing.pixels is None:
+    if timing.pixels is None:
         return (
             "The timing check was made by an earlier release, which did not note the sampling "
             "rate and could miss a large delay. Repeat it under Desk → Set-up."

@@ -16,8 +16,10 @@ from bci_desk.online.verdict import Advice, Recommendation, recommend
 from bci_desk.protocols.catalogue import keep_external
 from bci_desk.protocols.external import ExternalProtocol
 from bci_desk.recording.study import require_room_for_names
+from bci_desk.recording.withdrawals import refuse_withdrawn
 from bci_desk.session.blocks import Blocks
 from bci_desk.session.decoder_keeper import DecoderState
+from bci_desk.session.designed import DesignKeeper
 from bci_desk.session.plan import Assignment, RunPlan
 from bci_desk.session.processes.children import ProcessPool
 from bci_desk.session.processes.task_messages import Order, RunBlock
@@ -92,7 +94,10 @@ class Wizard:
         self._clock = clock
         self._waiting = Stopwatch(clock)
         self._eyes_ordered_at = -math.inf
-        self._blocks = Blocks(self.protocol, checkpoint.today) if self.protocol else None
+        self._design = DesignKeeper(assignment)
+        self._blocks: Blocks | None = None
+        if self.protocol:
+            self._blocks = Blocks(self.protocol, checkpoint.today, assignment.design)
         self.steps = self._steps()
         self.step = self.steps[0]
         self.n_steps_done = 0
@@ -175,6 +180,7 @@ class Wizard:
         self.busy = False
         if not run.has_run:
             self.run = None
+            self._design.release()
             if run.failure:
                 raise DeskError(f"{run.failure} No trial was run, and you can start again.")
             return
@@ -203,7 +209,7 @@ class Wizard:
             Step.EYES: checkpoint.eye_weights is None and self._model is None,
             Step.PRACTICE: trials.practice > 0 and self._model is None,
             Step.MODEL: self._model is None,
-            Step.CALIBRATION: calibrates and self.blocks.n_ordered < trials.calibration,
+            Step.CALIBRATION: calibrates and self.blocks.n_left(Phase.CALIBRATION) > 0,
             Step.VERDICT: calibrates,
             Step.ONLINE: True,
         }
@@ -227,6 +233,7 @@ class Wizard:
     def _start(self) -> None:
         plan = self._make_plan()
         who = self.assignment
+        refuse_withdrawn(who.study, who.participant)
         require_room_for_names(who.study, who.participant, who.day, who.task_name)
         if self._model:
             _require_installed(self._model)
@@ -234,6 +241,7 @@ class Wizard:
             extractor_for(self._model.card.recipe, plan.amplifier, plan.montage)
         elif self.protocol:
             usual_extractor(plan.classes, plan.amplifier, plan.montage)
+        self._design.admit(plan)
         self.run = Run(plan, self._pool, self._model, self._checkpoint, self._clock)
         self.busy = True
 
@@ -285,6 +293,7 @@ class Wizard:
             model.require_target(self.run.plan.classes)
             extractor_for(model.card.recipe, self.run.plan.amplifier, self.run.plan.montage)
             self.run.use(model, self.choice.earlier_days)
+            self._freeze(self.run, model)
         elif self.assignment.rated:
             model.require_target(())
             self._checkpoint = Checkpoint(earlier_days=self.choice.earlier_days)
@@ -338,7 +347,10 @@ class Wizard:
         return self.step is Step.CALIBRATION and self.blocks.n_left(Phase.CALIBRATION) > 0
 
     def _after_step(self, run: Run) -> None:
-        if self.step is Step.EYES:
+        if self.step is Step.SIGNAL:
+            self._freeze(run)
+            self._advance()
+        elif self.step is Step.EYES:
             self._after_eyes(run)
         elif self.step is Step.PRACTICE and run.task:
             self.result = f"Practice: {run.task.accuracy:.0%} correct."
@@ -351,6 +363,12 @@ class Wizard:
             self._next_block()
         else:
             self._advance()
+
+    def _freeze(self, run: Run, model: Model | None = None) -> None:
+        try:
+            self._design.freeze(run.plan, model)
+        except DeskError as error:
+            run.alarms.notice(f"The run goes on, but the study's design was not frozen. {error}")
 
     def _after_eyes(self, run: Run) -> None:
         if (eyes := self._eyes(run)) is None:

@@ -74,13 +74,15 @@ class SignalsPage(Page):
         form.add_row("", self._roles)
         self.simulate = self.button("Use a simulated amplifier", self._simulate)
         self.replay = self.button("Replay a file…", self.ask_replay)
+        self.restore = self.button("Use the study's montage", self.desk.use_study_montage)
         self._about = label(role="faint")
         self._stop = self.button("Stop the replay", lambda: self.desk.replay(None))
         self.large = self.button("Large view for gelling", self._enlarge)
         self.large.setCheckable(True)
         self.footer.insertWidget(0, self.large)
         self.footer.insertWidget(1, self._stop)
-        self.add(self._choices, self.problem, row(self.simulate, self.replay, None), self._about)
+        self.add(self._choices, self.problem)
+        self.add(row(self.simulate, self.replay, self.restore, None), self._about)
         self.add(self.electrodes, stretch=100)
         self.body.addStretch(1)
         self._streams: object = None
@@ -127,8 +129,11 @@ class SignalsPage(Page):
         reading = desk.replayer and desk.replayer.amplifiers is None
         say(self._about, about if stranded else "The file is being read…" if reading else "")
         problems = [_NO_STREAM] if stranded and not self.amplifier.count() else []
+        montage_problem = desk.montage_problem()
+        self.restore.setVisible(bool(montage_problem))
         if monitor:
             problems = [
+                montage_problem,
                 monitor.problem,
                 monitor.notice,
                 monitor.quality.unit_problem if monitor.quality else "",
