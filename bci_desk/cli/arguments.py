@@ -60,7 +60,7 @@ def build_parser() -> argparse.ArgumentParser:
     command("protocols", "desk:protocols", "list the protocols")
     _record(command("record", "streams:record", "record LSL streams into an XDF file"))
     _replay(command("replay", "streams:replay", "publish a recording as live streams"))
-    _simulate(command("simulate", "files:simulate", "write a simulated cohort"))
+    _simulate(command("simulate", "simulation:simulate", "write a simulated cohort"))
     _inspect(command("inspect", "files:inspect", "describe a recording or a model"))
     _repair(command("repair", "files:repair", "recover a cut or damaged XDF file into a new one"))
     _export(command("export", "files:export", "write a study as EEG-BIDS"))
@@ -74,8 +74,8 @@ def build_parser() -> argparse.ArgumentParser:
         command("evaluate", "evaluation:evaluate", "score methods, leaving one participant out")
     )
     _errp(command("errp-study", "models:errp_study", "train on the ErrP paper's public recordings"))
-    _pack(command("pack", "files:pack", "make a study pack for a partner lab"))
-    _unpack(command("unpack", "files:unpack", "open a study pack into a study folder"))
+    _pack(command("pack", "packs:pack", "make a study pack for a partner lab"))
+    _unpack(command("unpack", "packs:unpack", "open a study pack into a study folder"))
     _doctor(command("doctor", "files:doctor", "check this PC: libraries, screens, LSL, disk"))
     return parser
 
@@ -370,8 +370,10 @@ def _evaluate(parser: argparse.ArgumentParser) -> None:
 
 
 def _pack(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--protocol", required=True, metavar="NAME|FILE")
-    parser.add_argument("--model", type=Path, required=True, metavar="MODEL")
+    what = parser.add_mutually_exclusive_group(required=True)
+    what.add_argument("--study", type=Path, metavar="DIR|FILE", help="a whole design")
+    what.add_argument("--protocol", metavar="NAME|FILE", help="one protocol, with --model")
+    parser.add_argument("--model", type=Path, metavar="MODEL")
     parser.add_argument("--montage", metavar="NAME|FILE", help=_MONTAGE)
     parser.add_argument("--out", type=Path, required=True, metavar="FILE.bcipack")
 
@@ -379,6 +381,9 @@ def _pack(parser: argparse.ArgumentParser) -> None:
 def _unpack(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("pack", type=Path, metavar="FILE.bcipack")
     parser.add_argument("--study", type=Path, required=True, metavar="DIR")
+    parser.add_argument(
+        "--site", default="", metavar="LETTERS", help="that this lab's participant codes begin with"
+    )
 
 
 def _doctor(parser: argparse.ArgumentParser) -> None:

@@ -1,7 +1,7 @@
 """Whether a design can be run as it is written, in every condition and with every model."""
 
 import itertools
-from collections.abc import Iterator
+import math
 from typing import get_args
 
 from bci_desk.core.errors import DeskError
@@ -31,10 +31,12 @@ def check_design(design: Design) -> None:
         raise DeskError("No task of this study has two answers whose buttons can be swapped.")
 
 
-def variants(definition: Definition, task: str) -> Iterator[Condition]:
+def variants(definition: Definition, task: str) -> list[Condition]:
     """Every condition that a trial of this task can have."""
     scopes = [definition.crossed(by, task) or [Condition()] for by in get_args(Scope)]
-    return map(Condition.joined, itertools.product(*scopes))
+    if math.prod(map(len, scopes)) > _MOST_VARIANTS:
+        raise DeskError(f'Task "{task}" has more than {_MOST_VARIANTS} combinations of conditions.')
+    return [Condition.joined(parts) for parts in itertools.product(*scopes)]
 
 
 def _check_names(design: Design) -> None:
@@ -84,10 +86,7 @@ def _check_days(definition: Definition, task: str) -> None:
 def _check_variants(definition: Definition, name: str, task: StudyTask) -> None:
     n_by_block = len(definition.crossed("block", name))
     n_by_trial = len(definition.crossed("trial", name))
-    conditions = list(itertools.islice(variants(definition, name), _MOST_VARIANTS + 1))
-    if len(conditions) > _MOST_VARIANTS:
-        raise DeskError(f'Task "{name}" has more than {_MOST_VARIANTS} combinations of conditions.')
-    for condition in conditions:
+    for condition in variants(definition, name):
         protocol = condition.applied_to(task.file.protocol)
         trials = protocol.trials
         n_blocks, n_over = divmod(trials.total, trials.per_block)

@@ -109,9 +109,13 @@ def remove_member(study: Path, code: str) -> None:
             roster.participants.pop(roster.spelling_of(code), None)
 
 
-def set_site(study: Path, site: str) -> None:
+def check_site(site: str) -> None:
     if not re.fullmatch(r"[A-Za-z]{0,8}", site):
         raise DeskError(f'A site\'s code is up to 8 letters (A to Z), like B; "{site}" is not.')
+
+
+def set_site(study: Path, site: str) -> None:
+    check_site(site)
     with _changing(study) as roster:
         roster.site = site
 

@@ -36,7 +36,7 @@ class _TaskEntry(Table):
     """Changes to the protocol that hold for everybody."""
 
 
-class _StudyFile(Definition):
+class StudyFile(Definition):
     format: int
     montage: str = ""
     tasks: dict[ProtocolName, _TaskEntry] = Field(default_factory=dict)
@@ -61,12 +61,7 @@ def model_name_in_study(task: str) -> str:
 def load_design(path: Path) -> Design:
     """``path`` is a study's folder, or a file. What it names is looked for beside it."""
     path = path / FILE if path.is_dir() else path
-    fields, _ = read_toml(path)
-    check_version(fields.get("format"), DESIGN_FORMAT, f"Study {path}")
-    try:
-        written = _StudyFile.model_validate(fields)
-    except ValidationError as error:
-        raise DeskError(f"Study {path} is not valid. {list_problems(error)}.") from error
+    written = read_study_file(path)
     try:
         design = _resolved(written, path.parent)
         check_design(design)
@@ -75,7 +70,17 @@ def load_design(path: Path) -> Design:
     return design
 
 
-def _resolved(written: _StudyFile, folder: Path) -> Design:
+def read_study_file(path: Path) -> StudyFile:
+    """As it is written. No other file is opened."""
+    fields, _ = read_toml(path)
+    check_version(fields.get("format"), DESIGN_FORMAT, f"Study {path}")
+    try:
+        return StudyFile.model_validate(fields)
+    except ValidationError as error:
+        raise DeskError(f"Study {path} is not valid. {list_problems(error)}.") from error
+
+
+def _resolved(written: StudyFile, folder: Path) -> Design:
     definition = Definition(**{name: getattr(written, name) for name in Definition.model_fields})
     # A task that has no table of its own is the protocol of that name.
     entries = {name: _TaskEntry(protocol=name) for name in definition.task_names} | written.tasks

@@ -1,4 +1,7 @@
-"""Study packs: a protocol with its files, a model and a montage, in one zip. Nothing in it runs."""
+"""Study packs: a protocol with its files, a model and a montage, in one zip. Nothing in it runs.
+
+``design/pack.py`` puts a whole design into the same kind of file.
+"""
 
 import contextlib
 import io
@@ -10,6 +13,7 @@ import shutil
 import tempfile
 import zipfile
 import zlib
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from bci_desk.core.archives import check_sizes, read_member, refuse_padding
@@ -24,7 +28,9 @@ from bci_desk.recording.study import PACKS
 from bci_desk.streams.montage import Montage
 from bci_desk.streams.presets import load_montage, montage_text
 
-PACK_FORMAT = 1
+PACK_FORMAT = 2
+OF_ONE_PROTOCOL = 1
+"""A pack without a design keeps this format, so that every release opens it."""
 SUFFIX = ".bcipack"
 MOST_BYTES = 2_000_000_000
 MOST_FILES = 50_000
@@ -47,20 +53,27 @@ _DAMAGED = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, RuntimeError, 
 def write_pack(path: Path, file: ProtocolFile, model: Model, montage: Montage | None) -> None:
     refuse_existing(path)
     _require_fit(model, file.protocol)
-    content = io.BytesIO()
-    folder = file.path.parent
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
-        archive.writestr(_INDEX, json.dumps({"format": PACK_FORMAT}))
-        archive.writestr(PROTOCOL, protocol_text(file.protocol))
-        archive.writestr(MODEL, model.to_bytes())
-        if montage:
-            archive.writestr(MONTAGE, montage_text(montage))
-        for name in sorted(_needed_names(file.protocol, folder)):
-            archive.write(folder / name, name)
+    protocol, files = file.protocol.gathered(file.path.parent)
+    own = {PROTOCOL: protocol_text(protocol).encode(), MODEL: model.to_bytes()}
+    if montage:
+        own[MONTAGE] = montage_text(montage).encode()
+    content = zipped(OF_ONE_PROTOCOL, {**own, **files})
     # Opening it once shows that a partner can.
     with tempfile.TemporaryDirectory() as scratch:
         _unpack(content, Path(scratch), str(path))
     write_whole(path, content.getvalue())
+
+
+def zipped(version: int, files: Mapping[str, Path | bytes]) -> io.BytesIO:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+        archive.writestr(_INDEX, json.dumps({"format": version}))
+        for name, file in files.items():
+            if isinstance(file, bytes):
+                archive.writestr(name, file)
+            else:
+                archive.write(file, name)
+    return content
 
 
 def open_pack(path: Path, study: Path) -> ProtocolFile:
@@ -90,7 +103,7 @@ def _require_fit(model: Model, protocol: Protocol) -> None:
     model.card.require_live()
 
 
-def _needed_names(protocol: Protocol, folder: Path) -> set[str]:
+def needed_names(protocol: Protocol, folder: Path) -> set[str]:
     """By their spelling alone, and one by one, so that a table outside is never read."""
     names = set()
     for path in protocol.files(folder):
@@ -104,37 +117,57 @@ def _needed_names(protocol: Protocol, folder: Path) -> set[str]:
     return names
 
 
-def _unpack(source: Path | io.BytesIO, folder: Path, where: str) -> Protocol:
+@contextlib.contextmanager
+def _opened(source: Path | io.BytesIO, where: str) -> Iterator[tuple[zipfile.ZipFile, int]]:
+    """The archive and its format, once its sizes and names have been checked."""
     try:
         with zipfile.ZipFile(source) as archive:
-            members = [member for member in archive.infolist() if not member.is_dir()]
             _check_sizes(archive, where)
-            _check_names([member.filename for member in members], where)
+            _check_names(_names_in(archive), where)
             index = parse_json(read_member(archive, _INDEX))
-            version = isinstance(index, dict) and index.get("format")
+            version = index.get("format") if isinstance(index, dict) else None
             check_version(version, PACK_FORMAT, f"Study pack {where}")
-            archive.extractall(folder, members)  # as plain files: zipfile makes no links
-        return _checked_contents(folder, {member.filename for member in members}, where)
+            assert version is not None
+            yield archive, version
     except ParseError as error:
         raise DeskError(f"{where} is not a study pack, or is damaged: {error}.") from error
     except _DAMAGED as error:
         raise DeskError(f"{where} is not a study pack, or is damaged.") from error
 
 
-def _checked_contents(folder: Path, names: set[str], where: str) -> Protocol:
+def _names_in(archive: zipfile.ZipFile) -> list[str]:
+    return [member.filename for member in archive.infolist() if not member.is_dir()]
+
+
+def format_of(path: Path) -> int:
+    require_file(path)
+    with _opened(path, str(path)) as (_, version):
+        return version
+
+
+@contextlib.contextmanager
+def unpacked(source: Path | io.BytesIO, folder: Path, where: str) -> Iterator[set[str]]:
+    """The names of what was put into ``folder``. An error inside is worded as the pack's."""
+    with _opened(source, where) as (archive, _):
+        names = _names_in(archive)
+        archive.extractall(folder, names)  # as plain files: zipfile makes no links
     try:
+        yield set(names) - {_INDEX}
+    except DeskError as error:
+        cause = str(error).replace(f"{folder}{os.sep}", "").replace(str(folder), "the pack")
+        raise DeskError(f"Study pack {where} cannot be used. {cause}") from error
+
+
+def _unpack(source: Path | io.BytesIO, folder: Path, where: str) -> Protocol:
+    with unpacked(source, folder, where) as names:
         protocol = parse_protocol(read_toml(folder / PROTOCOL)[0], "Its protocol")
         # A stray recording or model would be taken for one of the study's own.
-        stray = names - _needed_names(protocol, folder) - {_INDEX, PROTOCOL, MODEL, MONTAGE}
-        if stray:
+        if stray := names - needed_names(protocol, folder) - {PROTOCOL, MODEL, MONTAGE}:
             raise DeskError(f"It holds {min(stray)!r}, which its protocol does not need.")
         protocol.check_files(folder)
         _require_fit(load_model(folder / MODEL), protocol)
         if MONTAGE in names:
             load_montage(folder / MONTAGE)
-    except DeskError as error:
-        cause = str(error).replace(f"{folder}{os.sep}", "").replace(str(folder), "the pack")
-        raise DeskError(f"Study pack {where} cannot be used. {cause}") from error
     return protocol
 
 
@@ -149,6 +182,7 @@ def _check_sizes(archive: zipfile.ZipFile, where: str) -> None:
 
 
 def _most_bytes_of(name: str) -> int:
+    name = name.rpartition("/")[2]
     if name in (_INDEX, PROTOCOL, MONTAGE):
         return _MOST_TEXT_BYTES
     return model_file.MOST_BYTES if name == MODEL else _MOST_STIMULUS_BYTES
