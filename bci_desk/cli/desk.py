@@ -5,6 +5,7 @@ import os
 import subprocess
 from argparse import Namespace
 from collections.abc import Mapping
+from pathlib import Path
 from types import ModuleType
 
 from bci_desk.cli.console import tell
@@ -12,8 +13,11 @@ from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_file, require_writable
 from bci_desk.core.system import has_screen, virtual_screen
-from bci_desk.protocols.catalogue import find_protocol, list_protocols
+from bci_desk.design.freezing import load_frozen, save_design
+from bci_desk.design.study_file import has_design, load_design
+from bci_desk.protocols.catalogue import ProtocolFile, find_protocol, list_protocols
 from bci_desk.protocols.languages import translated
+from bci_desk.recording.study import task_label
 from bci_desk.session.libraries import uncollected
 from bci_desk.session.settings import load_settings
 from bci_desk.session.systems import require_task_window
@@ -53,12 +57,10 @@ def _reopened(ending: int | tuple[str, ...], environment: Mapping[str, str]) -> 
 
 def demo(arguments: Namespace) -> int:
     require_task_window()
-    file = find_protocol(arguments.protocol)
-    tell(translated(file, arguments.language).notices)
-    study = (arguments.out or folders.documents() / "Demo").absolute()
-    require_writable(study / "sub-demo" / "run.xdf")
     for path in arguments.background:
         require_file(path)
+    study, file = _designed_demo(arguments) if arguments.study else _plain_demo(arguments)
+    tell(translated(file, arguments.language).notices)
     environment = dict(os.environ)
     choose_private_loopback()
     blind = not has_screen()
@@ -77,6 +79,27 @@ def demo(arguments: Namespace) -> int:
             arguments.language,
         )
         return _reopened(_load_window().run_desk(plan.settings(), plan), environment)
+
+
+def _plain_demo(arguments: Namespace) -> tuple[Path, ProtocolFile]:
+    file = find_protocol(arguments.protocol)
+    study = (arguments.out or folders.documents() / "Demo").absolute()
+    require_writable(study / "sub-demo" / "run.xdf")
+    if has_design(study):
+        raise DeskError(f"{study} has a design. Give it with --study, or choose another --out.")
+    return study, file
+
+
+def _designed_demo(arguments: Namespace) -> tuple[Path, ProtocolFile]:
+    """A copy of the design is run, so that a simulated person takes no place in a real study."""
+    design = load_design(arguments.study)
+    usual = folders.documents() / f"Demo of {task_label(design.definition.title)[:40]}"
+    study = (arguments.out or usual).absolute()
+    require_writable(study / "sub-demo" / "run.xdf")
+    if load_frozen(study):
+        raise DeskError(f"{study} has real recordings. Choose another --out for the demo.")
+    saved = save_design(design, study)
+    return study, saved.tasks[saved.definition.days[0][0]].file
 
 
 def protocols(arguments: Namespace) -> None:

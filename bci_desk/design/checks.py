@@ -88,6 +88,8 @@ def _check_variants(definition: Definition, name: str, task: StudyTask) -> None:
     n_by_trial = len(definition.crossed("trial", name))
     for condition in variants(definition, name):
         protocol = condition.applied_to(task.file.protocol)
+        if definition.counterbalance_buttons:
+            protocol.with_swapped_buttons()  # refuses a text that spells a button out
         trials = protocol.trials
         n_blocks, n_over = divmod(trials.total, trials.per_block)
         if n_over and (n_by_block or n_by_trial):

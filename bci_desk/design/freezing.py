@@ -12,12 +12,12 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict
 
 from bci_desk.core.errors import DeskError
-from bci_desk.core.files import require_writable, write_whole
+from bci_desk.core.files import read_toml, require_writable, write_whole
 from bci_desk.core.locks import locked
 from bci_desk.core.versioned import read_versioned
 from bci_desk.design import study_file
 from bci_desk.design.definition import Definition, Design
-from bci_desk.design.study_file import Contents, contents_of, load_design
+from bci_desk.design.study_file import Contents, contents_of, load_design, toml_text
 from bci_desk.models.model_file import Model
 from bci_desk.protocols.catalogue import parse_protocol
 from bci_desk.protocols.conditions import flattened
@@ -143,7 +143,6 @@ def _record(
 
 
 def _write(design: Design, study: Path, keeps_old: bool) -> Design:
-    """A file that a person has written is always kept, as its comments would be lost."""
     contents = contents_of(design)
     differing = {name: new for name, new in contents.items() if not _is_same(study / name, new)}
     old = [study / name for name in differing if (study / name).is_file()]
@@ -151,15 +150,20 @@ def _write(design: Design, study: Path, keeps_old: bool) -> Design:
     for name, source in differing.items():
         if source in old:
             differing[name] = _bytes_of(source)
-    _keep_old(study, [path for path in old if keeps_old or _has_comments(path)])
+    _keep_old(study, [path for path in old if keeps_old or _is_written_by_hand(path)])
     for name, source in differing.items():
         write_whole(study / name, _bytes_of(source))
     return load_design(study)
 
 
-def _has_comments(path: Path) -> bool:
-    lines = _bytes_of(path).splitlines() if path.suffix == ".toml" else []
-    return any(line.startswith(b"#") or b" #" in line for line in lines)
+def _is_written_by_hand(path: Path) -> bool:
+    """Such a file may have comments, or a slip that is easily mended."""
+    if path.suffix != ".toml":
+        return False
+    try:
+        return toml_text(read_toml(path)[0]).encode() != _bytes_of(path)
+    except DeskError:
+        return True
 
 
 def _keep_old(study: Path, paths: list[Path]) -> None:

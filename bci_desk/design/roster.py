@@ -17,6 +17,7 @@ from bci_desk.design.definition import Definition
 from bci_desk.protocols.questions import FieldValue
 from bci_desk.recording.study import participants_in
 from bci_desk.recording.study_notes import load_notes
+from bci_desk.recording.withdrawals import refuse_withdrawn
 
 FILE = "study-participants.json"
 ROSTER_FORMAT = 1
@@ -90,6 +91,7 @@ def _newcomer(study: Path, definition: Definition, roster: Roster, code: str) ->
         raise DeskError(
             f"The codes of this site begin with {roster.site}, like {next_code(study)}."
         )
+    refuse_withdrawn(study, code)
     notes = load_notes(study)
     taken = set()
     vacated = {}
@@ -124,7 +126,8 @@ def next_code(study: Path) -> str:
     """One above the highest number so far."""
     roster = load_roster(study)
     prefix = roster.site or _USUAL_PREFIX
-    known = [*roster.participants, *participants_in(study), *load_notes(study).participants]
+    notes = load_notes(study)
+    known = [*roster.participants, *participants_in(study), *notes.participants, *notes.withdrawn]
     matches = (re.fullmatch(rf"{prefix}(\d+)", code, re.IGNORECASE) for code in known)
     highest = max((int(match[1]) for match in matches if match), default=0)
     return f"{prefix}{highest + 1:02}"

@@ -58,13 +58,17 @@ def model_name_in_study(task: str) -> str:
     return f"{FOLDER}/{task}/model{SUFFIX}"
 
 
-def load_design(path: Path) -> Design:
-    """``path`` is a study's folder, or a file. What it names is looked for beside it."""
+def load_design(path: Path, is_checked: bool = True) -> Design:
+    """``path`` is a study's folder, or a file. What it names is looked for beside it.
+
+    An editor can take a design that is not checked, so that its problem can be mended.
+    """
     path = path / FILE if path.is_dir() else path
     written = read_study_file(path)
     try:
         design = _resolved(written, path.parent)
-        check_design(design)
+        if is_checked:
+            check_design(design)
     except DeskError as error:
         raise DeskError(f"Study {path} cannot be used. {error}") from error
     return design
@@ -134,8 +138,12 @@ def contents_of(design: Design) -> Contents:
     if design.montage:
         contents[MONTAGE] = montage_text(design.montage).encode()
         fields["montage"] = MONTAGE
-    contents[FILE] = tomli_w.dumps(fields | {"tasks": entries}, multiline_strings=True).encode()
+    contents[FILE] = toml_text(fields | {"tasks": entries}).encode()
     return contents
+
+
+def toml_text(fields: dict[str, Any]) -> str:
+    return tomli_w.dumps(fields, multiline_strings=True)
 
 
 def _with_gathered_conditions(

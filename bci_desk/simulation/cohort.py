@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,10 +20,11 @@ from bci_desk.streams.events import Details, Event, Phase
 from bci_desk.streams.header import Chunk
 from bci_desk.streams.presets import ACTICHAMP_32, BIOSEMI_64
 
-_START = 1000.0
+START = 1000.0
 _BLOCK = 24
 _CURSOR_BLOCK = 50
-_DIFFICULTY = 0.5
+USUAL_DIFFICULTY = 0.5
+"""At which a simulated person is right four times in five."""
 _CUES = ("blink", "left", "blink", "right", "up", "down") * 2
 _PIECE_SECONDS = 10.0
 
@@ -48,51 +50,71 @@ class CohortPlan:
                 yield code, Participant(1000 * self.seed + index, day, null)
 
 
+@dataclass(frozen=True)
+class Decisions:
+    """How a simulated two-choice trial goes. Each pair has the target's value first."""
+
+    stimuli: tuple[str, ...] = ("helmet", "cap")
+    answers: tuple[str, ...] = ("helmet", "none")
+    buttons: tuple[str, ...] = ("left click", "right click")
+    difficulty: float = USUAL_DIFFICULTY
+    timeout_seconds: float = 2.5
+    is_rated: bool = True
+
+    def trial(
+        self, person: Participant, trial: Details, serial: int, onset: float, is_target: bool
+    ) -> list[Event]:
+        decision = person.decide(serial, self.difficulty)
+        trial = {**trial, "simulated": True}
+        shown: Details = {**trial, "serial": serial, "difficulty": self.difficulty}
+        stimulus = Event(events.STIMULUS + self.stimuli[0 if is_target else 1], onset, shown)
+        if self.timeout_seconds and (decision.missed or decision.rt > self.timeout_seconds):
+            return [stimulus, Event(events.MISS, onset + self.timeout_seconds, trial)]
+
+        said = 0 if is_target == decision.correct else 1
+        told: Details = {**trial, "rt": decision.rt, "correct": decision.correct}
+        told["pressed"] = self.buttons[said]
+        response = Event(events.RESPONSE + self.answers[said], onset + decision.rt, told)
+        if not self.is_rated:
+            return [stimulus, response, Event(events.UNRATED, response.time + 0.01, trial)]
+        rating = events.RATING + f"{100 * decision.confidence:.0f}"
+        rated: Details = {**trial, "confidence": decision.confidence}
+        return [stimulus, response, Event(rating, response.time + 1.0, rated)]
+
+
+def move_event(trial: Details, onset: float, is_error: bool) -> Event:
+    label = "error" if is_error else "correct"
+    return Event(events.MOVE + label, onset, {**trial, "label": label})
+
+
+def eye_events() -> list[Event]:
+    """The eye calibration with which a run begins."""
+    cues = [Event(events.CUE + cue, START + 3 + 1.5 * k) for k, cue in enumerate(_CUES)]
+    end = Event(events.EYES_END, cues[-1].time + 1.5)
+    return [Event(events.EYES_START, START + 2), *cues, end]
+
+
 def day_events(person: Participant, n_trials: int, task: str = "corridor") -> list[Event]:
     """The events of an eye calibration and ``n_trials`` trials."""
     rng = np.random.default_rng([person.seed, 5, person.day])
-    cues = [Event(events.CUE + cue, _START + 3 + 1.5 * k) for k, cue in enumerate(_CUES)]
-    time = cues[-1].time + 1.5
-    day = [Event(events.EYES_START, _START + 2), *cues, Event(events.EYES_END, time)]
+    day = eye_events()
     for number in range(1, n_trials + 1):
-        onset = time + rng.uniform(1.5, 2.5)
+        onset = day[-1].time + rng.uniform(1.5, 2.5)
         if task == "cursor":
-            day.append(_move_event(number, onset, rng.random()))
+            block = (number - 1) // _CURSOR_BLOCK + 1
+            trial = Details(trial=number, block=block, phase=Phase.ONLINE)
+            day.append(move_event(trial, onset, rng.random() < (0.2 if block % 2 else 0.5)))
         else:
-            day += _trial_events(person, number, onset, rng.random() < 0.5)
-        time = day[-1].time
+            phase = Phase.CALIBRATION if number <= _BLOCK else Phase.ONLINE
+            trial = Details(trial=number, block=(number - 1) // _BLOCK + 1, phase=phase)
+            day += Decisions().trial(person, trial, number, onset, rng.random() < 0.5)
     return day
-
-
-def _move_event(number: int, onset: float, chance: float) -> Event:
-    block = (number - 1) // _CURSOR_BLOCK + 1
-    label = "error" if chance < (0.2 if block % 2 else 0.5) else "correct"
-    details: Details = {"trial": number, "block": block, "phase": Phase.ONLINE, "label": label}
-    return Event(events.MOVE + label, onset, details)
-
-
-def _trial_events(person: Participant, number: int, onset: float, helmet: bool) -> list[Event]:
-    decision = person.decide(number, _DIFFICULTY)
-    phase = Phase.CALIBRATION if number <= _BLOCK else Phase.ONLINE
-    trial = Details(trial=number, block=(number - 1) // _BLOCK + 1, phase=phase, simulated=True)
-    shown: Details = {**trial, "serial": number, "difficulty": _DIFFICULTY}
-    stimulus = Event(events.STIMULUS + ("helmet" if helmet else "cap"), onset, shown)
-    if decision.missed:
-        return [stimulus, Event(events.MISS, onset + 2.5, trial)]
-    answer = events.RESPONSE + ("helmet" if helmet == decision.correct else "none")
-    response: Details = {**trial, "rt": decision.rt, "correct": decision.correct}
-    rating = events.RATING + f"{100 * decision.confidence:.0f}"
-    return [
-        stimulus,
-        Event(answer, onset + decision.rt, response),
-        Event(rating, onset + decision.rt + 1.0, {**trial, "confidence": decision.confidence}),
-    ]
 
 
 def play_day(amplifier: SimulatedAmplifier, day: list[Event]) -> Iterator[Chunk]:
     """The signal that goes with a day's events, for an amplifier from ``day_amplifier``."""
     waiting = list(reversed(day))
-    for time in np.arange(_START, day[-1].time + _PIECE_SECONDS + 1, _PIECE_SECONDS)[1:]:
+    for time in np.arange(START, day[-1].time + _PIECE_SECONDS + 1, _PIECE_SECONDS)[1:]:
         while waiting and waiting[-1].time < time + 1:
             amplifier.react(waiting.pop())
         yield amplifier.read_until(time)
@@ -105,7 +127,7 @@ def day_amplifier(
     recorded: RecordedBackground | None = None,
 ) -> SimulatedAmplifier:
     background = recorded or SyntheticBackground(person, sfreq, usual_cap(task == "corridor"))
-    return SimulatedAmplifier(person, background, _START)
+    return SimulatedAmplifier(person, background, START)
 
 
 def usual_cap(rated: bool) -> str:
@@ -123,36 +145,44 @@ def write_cohort(folder: Path, plan: CohortPlan, progress: Progress = no_progres
     for index, ((code, person), path) in enumerate(zip(people, paths, strict=True)):
         progress(index / len(people), f"Simulating {code}, day {person.day}")
         amplifier = day_amplifier(person, plan.sfreq, plan.task, recorded)
-        _write_day(path, code, person, amplifier, plan)
+        classes = ("correct", "error") if plan.task == "cursor" else ()
+        info = simulated_info(code, person, amplifier, {"name": plan.task}, classes)
+        write_run(path, info, amplifier, day_events(person, plan.trials, plan.task))
     return paths
 
 
-def _write_day(
-    path: Path, code: str, person: Participant, amplifier: SimulatedAmplifier, plan: CohortPlan
-) -> None:
-    day = day_events(person, plan.trials, plan.task)
-    info = RunInfo(
+def simulated_info(
+    code: str,
+    person: Participant,
+    amplifier: SimulatedAmplifier,
+    protocol: dict[str, Any],
+    classes: tuple[str, ...],
+) -> RunInfo:
+    return RunInfo(
         participant=code,
         day=person.day,
-        protocol={"name": plan.task},
-        classes=("correct", "error") if plan.task == "cursor" else (),
+        protocol=protocol,
+        classes=classes,
         seed=person.seed,
         amplifier=amplifier.header.identity,
         montage=amplifier.montage,
         simulated=True,
     )
-    log = [info.to_event(_START)]
+
+
+def write_run(path: Path, info: RunInfo, amplifier: SimulatedAmplifier, day: list[Event]) -> None:
+    log = [info.to_event(START)]
     texts = (
-        (events.log_header("simulated"), log, Event.to_json),
+        (events.log_header(path.stem), log, Event.to_json),
         (events.markers_header("simulated"), day, lambda event: event.name),
         (events.details_header("simulated"), day, Event.to_json),
     )
     with XdfWriter(path) as writer:
         signal_id = writer.add_stream(amplifier.header)
-        writer.write_offset(signal_id, _START, 0.0)
+        writer.write_offset(signal_id, START, 0.0)
         for header, listed, spell in texts:
             stream_id = writer.add_stream(header)
-            writer.write_offset(stream_id, _START, 0.0)
+            writer.write_offset(stream_id, START, 0.0)
             values = np.array([[spell(event)] for event in listed], dtype=object)
             writer.write_samples(stream_id, Chunk(np.array([e.time for e in listed]), values))
         for chunk in play_day(amplifier, day):
