@@ -5,12 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from bci_desk.core.errors import DeskError
-from bci_desk.datasets.cohort import Cohort
 from bci_desk.evaluation.signal_detection import Decision, Sensitivity, sensitivity
 from bci_desk.evaluation.statistics import Estimate, mean_interval
 from bci_desk.online.scores import show
-from bci_desk.online.trials import LabelledTrial, Outcome, predicted
+from bci_desk.online.trials import Day, LabelledTrial, Outcome, predicted
 
 TITLE = "Metacognition"
 NOTE = (
@@ -49,12 +47,10 @@ def decoded_decisions(outcomes: Sequence[Outcome], control: str = "") -> list[De
     return decisions
 
 
-def reported_in(cohort: Cohort) -> People:
+def reported_in(days: Iterable[Day]) -> People:
     """A person's days are pooled, and their tasks are not."""
-    if not cohort.rated:
-        raise DeskError("Meta-d′ needs confidence ratings, and these trials have classes.")
     trials: dict[tuple[str, str], list[LabelledTrial]] = {}
-    for day in cohort.days:
+    for day in days:
         for trial in day.trials:
             trials.setdefault((day.participant, trial.task), []).append(trial)
     return {who: sensitivity(reported_decisions(own)) for who, own in trials.items()}
@@ -81,21 +77,6 @@ def sources_of(
             next(iter(methods.values())), BEHAVIOUR
         )
     return sources
-
-
-def behaviour_rows(people: People) -> list[Sequence[object]]:
-    """For ``--behaviour``: a header, then a row for each participant and task."""
-    limits = [f"{name}_{limit}" for name in MEASURES for limit in ("low", "high")]
-    header = ["participant", *MEASURES, *limits, "task", "signal", "trials", "errors"]
-    rows: list[Sequence[object]] = [[*header, "why_missing"]]
-    for (participant, task), own in people.items():
-        estimates: list[Estimate] = [getattr(own, name) for name in MEASURES]
-        numbers = [estimate.value for estimate in estimates]
-        numbers += [limit for estimate in estimates for limit in (estimate.low, estimate.high)]
-        cells = [None if np.isnan(number) else round(number, 6) for number in numbers]
-        counts = [own.n_trials, own.n_errors] if own.n_trials else [None, None]
-        rows.append([participant, *cells, task, own.signal, *counts, own.why_missing])
-    return rows
 
 
 def with_interval(estimate: Estimate, digits: int = 2) -> str:

@@ -143,7 +143,7 @@ def confidence_sources(evaluation: Evaluation) -> dict[str, metacognition.People
     is_judged = any(trial.correct is not None for day in cohort.days for trial in day.trials)
     if not (cohort.rated and is_judged):
         return {}
-    return metacognition.sources_of(metacognition.reported_in(cohort), evaluation.outcomes)
+    return metacognition.sources_of(metacognition.reported_in(cohort.days), evaluation.outcomes)
 
 
 def paper_measures_table(evaluation: Evaluation) -> Table:

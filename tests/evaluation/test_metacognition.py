@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 from bci_desk.datasets.sources import load_cohort
-from bci_desk.evaluation.metacognition import behaviour_rows, reported_decisions, reported_in
+from bci_desk.evaluation.metacognition import reported_decisions
 from bci_desk.evaluation.signal_detection import Decision, sensitivity
 from bci_desk.online.trials import Outcome
+from bci_desk.reports.behaviour_table import cohort_behaviour_rows, study_behaviour_rows
 from benchmarks.metacognition import CRITERION, D_PRIME, observer
 
 
@@ -119,13 +120,31 @@ def table(tmp_path):
 
 
 def test_a_table_gives_one_row_for_each_person_over_their_days(table):
-    header, ideal, short = behaviour_rows(reported_in(load_cohort([table])))
+    header, ideal, short = cohort_behaviour_rows(load_cohort([table]))
     expected = sensitivity(observer(1, 120, n_levels=5))
     assert header[:5] == ["participant", "d_prime", "criterion", "meta_d_prime", "m_ratio"]
     assert ideal[:5] == pytest.approx(
         ["ideal", *(getattr(expected, n).value for n in header[1:5])], abs=1e-5
     )
     assert short[3:5] == [None, None] and "under 50 trials" in short[-1]
+
+
+def test_a_study_keeps_tasks_and_simulated_runs_apart_and_leaves_out_what_is_left_out():
+    def rows(seed, **cells):
+        usual = {"participant": "P01", "protocol": "corridor", "simulated": "no", "left_out": None}
+        return [
+            {"response": choice, "correct": int(correct), "confidence": rating} | usual | cells
+            for choice, correct, rating in observer(seed, 100)
+        ]
+
+    trials = rows(1) + rows(2, left_out="practice") + rows(3, simulated="yes")
+    trials += rows(4, protocol="patrol") + rows(5, protocol="cursor", label="error")
+    header, *people = study_behaviour_rows(trials)
+    frame = pd.DataFrame(people, columns=header)
+    assert [*frame["task"]] == ["corridor", "patrol", "corridor"]
+    assert [*frame["simulated"]] == ["no", "no", "yes"]
+    expected = [sensitivity(observer(seed, 100)).m_ratio.value for seed in (1, 4, 3)]
+    assert [*frame["m_ratio"]] == pytest.approx(expected, abs=1e-5)
 
 
 def test_evaluate_prints_reported_and_decoded_confidence(cli, table):
