@@ -32,7 +32,7 @@ def reported_decisions(trials: Iterable[LabelledTrial]) -> list[Decision]:
     """A rating of 0 is no label, but it is the lowest confidence."""
     decisions = []
     for trial in trials:
-        rating = getattr(trial, "answer", None) if trial.label is None else trial.label
+        rating = trial.answer if trial.label is None else trial.label
         confidence = None if rating is None else float(rating)
         decisions.append(Decision(trial.choice, trial.correct, confidence))
     return decisions

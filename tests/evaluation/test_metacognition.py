@@ -122,7 +122,7 @@ def table(tmp_path):
 def test_a_table_gives_one_row_for_each_person_over_their_days(table):
     header, ideal, short = cohort_behaviour_rows(load_cohort([table]))
     expected = sensitivity(observer(1, 120, n_levels=5))
-    assert header[:5] == ["participant", "d_prime", "criterion", "meta_d_prime", "m_ratio"]
+    assert header[:5] == ("participant", "d_prime", "criterion", "meta_d_prime", "m_ratio")
     assert ideal[:5] == pytest.approx(
         ["ideal", *(getattr(expected, n).value for n in header[1:5])], abs=1e-5
     )
