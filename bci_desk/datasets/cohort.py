@@ -1,7 +1,7 @@
 """Trials in time order, ready for a decoder, wherever they came from."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,10 @@ class Cohort:
     """What was converted, guessed or left out while reading."""
     epoch_layout: EpochLayout | None = None
     """What the trials' epochs hold. It is None if they were not kept, or the recipe has none."""
+    recordings: Mapping[tuple[str, str], tuple[str, ...]] = field(
+        default_factory=dict, compare=False
+    )
+    """Each file's ``recording_id``, by participant and session."""
 
     @property
     def rated(self) -> bool:
@@ -38,6 +42,10 @@ class Cohort:
     @property
     def simulated(self) -> bool:
         return any(day.simulated for day in self.days)
+
+    def recordings_of(self, day: Day) -> tuple[str, ...]:
+        """Empty for a day from a table, or from memory."""
+        return self.recordings.get((day.participant, day.session), ())
 
     def days_of(self, participant: str) -> list[Day]:
         return list(self._by_participant.get(participant, ()))

@@ -13,10 +13,10 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.options import ReadOptions
-from bci_desk.datasets.participants import Who
 from bci_desk.datasets.recordings import trials_of
 from bci_desk.recording.choices import Choices
 from bci_desk.recording.foreign.mne_files import opened_raw, read_guarded
+from bci_desk.recording.identity import Who
 from bci_desk.recording.stored import Recording
 
 T = TypeVar("T")

@@ -1,7 +1,7 @@
 """One cohort from the trials of several files."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,23 +9,26 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.tables.cells import usual_spellings
 from bci_desk.datasets import copies
 from bci_desk.datasets.cohort import Cohort, usable
-from bci_desk.datasets.participants import Who, identify
+from bci_desk.datasets.participants import identify
 from bci_desk.features.recipe import CHOICE, TABLE, Recipe
 from bci_desk.online.trials import Day, LabelledTrial
+from bci_desk.recording.identity import Who
 
 Parts = dict[Path, Cohort]
 """Each file's trials. A recording has one day."""
 
 
-def pooled(parts: Parts, participants_by: str, about_files: list[str]) -> Cohort:
-    """``about_files`` are the notices from finding and reading the files."""
+def pooled(
+    parts: Parts, participants_by: str, about_files: list[str], ids: Mapping[Path, str]
+) -> Cohort:
+    """``about_files`` are the notices so far, and ``ids`` has each file's ``recording_id``."""
     parts, about_people = _each_once_and_named(parts, participants_by)
     parts, about_choice = _alike_in_choice(parts)
     notices = [notice for part in parts.values() for notice in part.notices]
     notices += [*about_files, *about_people, *about_choice]
 
     first = next(iter(parts.values()))
-    days = _days(parts)
+    days, recordings = _days(parts, ids)
     classes = tuple(sorted({name for part in parts.values() for name in part.classes}))
     is_table = first.recipe.name == TABLE
     if not is_table:
@@ -38,7 +41,7 @@ def pooled(parts: Parts, participants_by: str, about_files: list[str]) -> Cohort
         why = _undecodable(days) or ["None was rated or labelled."]
         raise DeskError(f"No trial has both features and a label. {why[0]}")
 
-    cohort = replace(first, days=tuple(days), classes=classes)
+    cohort = replace(first, days=tuple(days), classes=classes, recordings=recordings)
     if is_table:
         notices += copies.near_copy_notices(cohort)
     return replace(cohort, notices=tuple(notices))
@@ -73,10 +76,14 @@ def _alike_in_choice(parts: Parts) -> tuple[Parts, list[str]]:
     return parts | narrowed, ["Only some tables have a choice, so it is not used as a feature."]
 
 
-def _days(parts: Parts) -> list[Day]:
+def _days(
+    parts: Parts, ids: Mapping[Path, str]
+) -> tuple[list[Day], dict[tuple[str, str], tuple[str, ...]]]:
+    """Also returns ``Cohort.recordings``."""
     first_path, first = next(iter(parts.items()))
     codes = usual_spellings([day.participant for part in parts.values() for day in part.days])
     days: dict[Who, Day] = {}
+    recordings: dict[tuple[str, str], tuple[str, ...]] = {}
     for path, part in parts.items():
         if part.recipe != first.recipe or part.rated != first.rated:
             raise DeskError(
@@ -95,7 +102,9 @@ def _days(parts: Parts) -> list[Day]:
                 copies.refuse_repeats(days[who], day, path)
                 day = _continued(days[who], day)
             days[who] = day
-    return list(days.values())
+            if path in ids:
+                recordings[who] = (*recordings.get(who, ()), ids[path])
+    return list(days.values()), recordings
 
 
 def _kind(cohort: Cohort) -> str:

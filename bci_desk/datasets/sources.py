@@ -18,6 +18,7 @@ from bci_desk.datasets.files import SourceFiles, find_files, is_table
 from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.pooling import pooled
 from bci_desk.datasets.rating_tables import rating_table, shared_scale
+from bci_desk.datasets.recording_ids import recording_id
 from bci_desk.datasets.recordings import (
     NoTrials,
     is_own_run,
@@ -121,7 +122,9 @@ class CohortReader:
             raise DeskError("No source has a trial. " + " ".join(notices[:2]))
         if isinstance(options.recipe, RecipeDefinition) and not recordings:
             notices.append(f'Recipe "{options.recipe.name}" is not used: a table has its features.')
-        cohort = pooled(parts, options.participants_by, [*files.notices, *notices])
+        stored = [own.path for own in recordings if isinstance(own, CachedRecording)]
+        ids = {path: recording_id(path) for path in stored if path in parts}
+        cohort = pooled(parts, options.participants_by, [*files.notices, *notices], ids)
         if recordings:
             require_every_class(cohort, recordings[0].open, options)
         return cohort

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from bci_desk.core.types import Array, Matrix, Vector
-from bci_desk.decoders.summaries import Days
+from bci_desk.decoders.summaries import Days, content, identify
 
 Classes = Sequence[Any] | Array
 
@@ -152,6 +152,12 @@ class Decoder(BaseEstimator):
     def source_days(self) -> Days | None:
         """What it remembers of the days that it was pretrained on."""
         return None
+
+    def fingerprint_of(self, X: Matrix, y: Array) -> Vector:
+        """The one that a day with these trials has in ``source_days``."""
+        labels = content(y) if y.dtype.kind == "f" else repr(y.tolist()).encode()
+        fingerprint, _ = identify(X, labels, None)
+        return np.asarray(fingerprint[0])
 
     def fit_without(self, code: str) -> Self:
         """With ``keeps_days``: as if ``fit`` had never seen this participant."""

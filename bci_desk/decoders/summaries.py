@@ -14,6 +14,7 @@ Shapes = dict[str, tuple[int, ...]]
 
 _DIGEST_WORDS = 4
 _MOST_FOLDS = 6
+_FEWEST_FOR_LAB_MEAN = 3
 _LARGEST_VALUE = 1e60
 
 
@@ -82,19 +83,19 @@ class Days(CheckedArrays):
 
     @classmethod
     def read(cls, arrays: Mapping[str, Array], shapes: Shapes) -> Self:
-        """``shapes`` are those of one day."""
+        """``shapes`` are those of one day. A model in a recording has no day at all."""
         n_days = np.shape(arrays.get("day_counts", ()))[:1]
-        if n_days in ((), (0,)):
+        if not n_days:
             raise ValueError("it holds no summary of any day")
         shapes = {"fingerprint": (_DIGEST_WORDS,), "person": (_DIGEST_WORDS,), **shapes}
         days = super().read(arrays, {name: n_days + shape for name, shape in shapes.items()})
-        totals = days.counts.reshape(len(days), -1).sum(axis=1)
+        totals = days.counts.sum(axis=tuple(range(1, days.counts.ndim)))
         if (days.counts < 0).any() or (days.counts % 1).any() or not totals.all():
             raise ValueError("its trial counts are not positive whole numbers")
         return days
 
     def without(self, code: str) -> Self:
-        others = (self.person != _digest(code.encode())).any(axis=1)
+        others = ~is_person(self.person, code)
         return type(self)(**{f.name: getattr(self, f.name)[others] for f in fields(self)})
 
     def folds(self) -> list[Mask]:
@@ -124,6 +125,16 @@ def identify(X: Matrix, labels: bytes, code: str | None) -> tuple[Matrix, Matrix
     """A day's fingerprint and person. Without a code, the day is a participant of its own."""
     fingerprint = _digest(content(X) + labels)
     return fingerprint, fingerprint if code is None else _digest(code.encode())
+
+
+def mean_of_lab(ratings: Vector, people: Matrix) -> float:
+    """Of the days' mean ratings; NaN if they are of too few people."""
+    is_enough = len(np.unique(people, axis=0)) >= _FEWEST_FOR_LAB_MEAN
+    return float(ratings.mean()) if is_enough else np.nan
+
+
+def is_person(digests: Matrix, code: str) -> Mask:
+    return np.asarray((digests == _digest(code.encode())).all(axis=1))
 
 
 def content(values: Array) -> bytes:

@@ -1,6 +1,5 @@
 """Scoring a finished model on a lab's data, without training on any of it."""
 
-import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,12 +8,12 @@ import numpy as np
 
 from bci_desk.core.errors import DeskError
 from bci_desk.datasets.cohort import Cohort
-from bci_desk.decoders.methods import DEFAULT_METHOD
 from bci_desk.features.recipe import LOG_RT, TABLE
 from bci_desk.features.response_time import ResponseTime
 from bci_desk.models.model_file import Model
+from bci_desk.models.source_days import days_recorded_in, same_days, summarised_days
 from bci_desk.online.trials import LabelledTrial
-from bci_desk.training.pretraining import pretrain
+from bci_desk.training.pretraining import summarised
 
 
 def fitted_to(model: Model, cohort: Cohort, sources: Sequence[Path]) -> Cohort:
@@ -51,15 +50,16 @@ def _with_columns(cohort: Cohort, model: Model) -> Cohort:
 
 def _seen_before(model: Model, cohort: Cohort, sources: Sequence[Path]) -> list[str]:
     """A score on a model's own training data flatters it."""
-    notices, name = studies_seen(model, sources), model.card.name
-    if "day_fingerprint" in model.arrays:
-        with contextlib.suppress(DeskError):  # no day is long enough to have been in a model
-            own = pretrain(DEFAULT_METHOD, cohort, use_rt=LOG_RT in model.card.inputs).arrays
-            both = (set(map(bytes, arrays["day_fingerprint"])) for arrays in (own, model.arrays))
-            if n := len(set.intersection(*both)):
-                notices.append(
-                    f'Model "{name}" was trained on {n} of these days, so its scores are too good.'
-                )
+    notices = studies_seen(model, sources)
+    recordings = {own for day in cohort.days for own in cohort.recordings_of(day)}
+    seen = days_recorded_in(model, recordings)
+    if summarised_days(model) and (own := summarised(cohort, model)):
+        seen |= {key for key, _ in same_days(model, own)}
+    if seen:
+        notices.append(
+            f'Model "{model.card.name}" was trained on {len(seen)} of these days, so its scores '
+            "are too good."
+        )
     return notices
 
 

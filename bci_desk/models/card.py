@@ -28,6 +28,14 @@ class TrainedOn(_Part):
     """True if any of the trials was simulated."""
 
 
+class SourceDay(_Part):
+    """A day of the training data that came from recordings. It is all digests."""
+
+    key: str
+    """Of its trials, as in the array ``day_fingerprint``."""
+    recordings: tuple[str, ...]
+
+
 class Corpus(_Part):
     """Real people's ratings from published studies."""
 
@@ -73,6 +81,8 @@ class ModelCard(_Part):
     controls: dict[str, tuple[str, ...]] = {}
     """The features of the smaller models in a file of format 1, which are no longer run."""
     trained_on: TrainedOn
+    days: tuple[SourceDay, ...] = ()
+    """From format 3 on."""
     behaviour: Corpus | None = None
     """What its behaviour network was trained on, if it has one."""
     scores: CardScores | None = None

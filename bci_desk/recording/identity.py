@@ -23,7 +23,7 @@ from bci_desk.streams.header import StreamHeader
 
 MOST_LEVELS = 3
 """BIDS puts a file this far below its participant's folder."""
-_ID_DIGITS = 24
+ID_DIGITS = 24
 _MADE_FROM_A_RUN = re.compile(r"\.?(.+?)(?:_[a-z]+\.\w+|\.xdf\.\w+)", re.IGNORECASE)
 
 
@@ -176,5 +176,5 @@ def _beginning(path: Path) -> tuple[StreamHeader, Event, str]:
             digest = hashlib.sha256(file_header)
             digest.update(first.times.astype("<f8").tobytes())
             digest.update(first.values[0, 0].encode())
-            return log, start, digest.hexdigest()[:_ID_DIGITS]
+            return log, start, digest.hexdigest()[:ID_DIGITS]
     raise ValueError("it has no log that begins with a run")

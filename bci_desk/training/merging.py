@@ -1,6 +1,7 @@
 """Merging model files, and adding a finished day to one, without the old data."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,10 +15,16 @@ from bci_desk.decoders.base import Decoder
 from bci_desk.decoders.methods import DEFAULT_METHOD, list_methods
 from bci_desk.decoders.summaries import each_day
 from bci_desk.features.recipe import LOG_RT
-from bci_desk.models.card import ModelCard, TrainedOn
+from bci_desk.models.card import ModelCard, SourceDay, TrainedOn
 from bci_desk.models.library import lab_key
 from bci_desk.models.model_file import Model
-from bci_desk.training.pretraining import pretrain, with_channels
+from bci_desk.models.source_days import (
+    days_recorded_in,
+    same_days,
+    summarised_days,
+    without_summaries,
+)
+from bci_desk.training.pretraining import pretrain, recorded_days, with_channels
 
 _KEPT = {"method", "settings", "recipe", "classes", "unused"}
 
@@ -70,6 +77,36 @@ def merge_models(models: Sequence[Model], name: str) -> tuple[Model, int]:
     first = models[0].card
     for model in models:
         require_mergeable(model, first)
+    merged = _fitted_on_summaries(_each_day_once(models), name)
+    n_offered = sum(len(summarised_days(model)) for model in models)
+    return merged, n_offered - merged.card.trained_on.days
+
+
+def without_days(model: Model, keys: Collection[str]) -> Model:
+    """With ``keeps_days``: the model that training without these days would give."""
+    return _fitted_on_summaries([without_summaries(model, keys)], model.card.name)
+
+
+def _each_day_once(models: Sequence[Model]) -> list[Model]:
+    """Of two forms of one day, that with more known recordings stays, or else the later one.
+
+    Days with the very same trials have one key, and the decoders count those once.
+    """
+    rank: dict[str, tuple[int, int, str]] = {}
+    for position, model in enumerate(models):
+        n_recordings = {day.key: len(day.recordings) for day in model.card.days}
+        for key in summarised_days(model):
+            own = (n_recordings.get(key, 0), position, key)
+            rank[key] = max(own, rank.get(key, own))
+    doubles = set()
+    for one, other in itertools.combinations_with_replacement(models, 2):
+        pairs = (pair for pair in same_days(one, other) if pair[0] != pair[1])
+        doubles |= {min(pair, key=rank.__getitem__) for pair in pairs if set(pair) <= rank.keys()}
+    return [without_summaries(model, doubles) for model in models]
+
+
+def _fitted_on_summaries(models: Sequence[Model], name: str) -> Model:
+    first = models[0].card
     simulated = any(model.card.trained_on.simulated for model in models)
     # A classifier of format 1 does not know its channels, but its day summaries are the same.
     merged = merge([with_channels(m.new_decoder(), first.recipe) for m in models], simulated)
@@ -83,7 +120,15 @@ def merge_models(models: Sequence[Model], name: str) -> tuple[Model, int]:
     kept["settings"] = merged.decoder.settings()
     behaviour = next((m.card.behaviour for m in reversed(models) if m.card.behaviour), None)
     card = ModelCard(name=name, trained_on=trained_on, behaviour=behaviour, **kept)
-    return Model(card, merged.decoder.pretrained_arrays()), merged.duplicates
+    fitted = Model(card, merged.decoder.pretrained_arrays())
+    return _with_days(fitted, [day for model in models for day in model.card.days])
+
+
+def _with_days(model: Model, days: Sequence[SourceDay]) -> Model:
+    """Its card lists those of ``days`` that it has."""
+    by_key = {day.key: day for day in days}
+    listed = tuple(by_key[key] for key in sorted(by_key.keys() & set(summarised_days(model))))
+    return replace(model, card=model.card.model_copy(update={"days": listed}))
 
 
 def add_days(model: Model, cohort: Cohort, name: str) -> tuple[Model, int]:
@@ -92,7 +137,7 @@ def add_days(model: Model, cohort: Cohort, name: str) -> tuple[Model, int]:
     known = cohort.classes and set(cohort.classes) <= set(model.card.classes)
     model.require_input(cohort.recipe, model.card.classes if known else cohort.classes)
     if model.card.find_method().adds_days:
-        return _added_one_by_one(model.new_decoder(), model.card, cohort, name)
+        return _added_one_by_one(model, cohort, name)
     new = pretrain(
         model.card.method,
         replace(cohort, classes=model.card.classes),
@@ -102,9 +147,9 @@ def add_days(model: Model, cohort: Cohort, name: str) -> tuple[Model, int]:
     return merge_models([model, new], name)
 
 
-def _added_one_by_one(
-    decoder: Decoder, card: ModelCard, cohort: Cohort, name: str
-) -> tuple[Model, int]:
+def _added_one_by_one(model: Model, cohort: Cohort, name: str) -> tuple[Model, int]:
+    decoder = model.new_decoder()
+    card = model.card
     X, y, days, people = cohort.training_arrays()
     X = X[:, np.isin(card.recipe.features, card.inputs)]
     n_known_before = _n_known_participants(decoder)
@@ -112,7 +157,8 @@ def _added_one_by_one(
     n_trials = card.trained_on.trials
     n_doubles = 0
     for rows, code in each_day(days, people):
-        if decoder.add_day(X[rows], y[rows], f"{lab_key()}{code}", n_days):
+        is_known = days_recorded_in(model, cohort.recordings_of(cohort.days[days[rows[0]]]))
+        if not is_known and decoder.add_day(X[rows], y[rows], f"{lab_key()}{code}", n_days):
             n_days += 1
             n_trials += len(rows)
         else:
@@ -125,7 +171,8 @@ def _added_one_by_one(
         simulated=card.trained_on.simulated or cohort.simulated,
     )
     new = ModelCard(name=name, trained_on=trained_on, **card.model_dump(include=_KEPT))
-    return Model(new, decoder.pretrained_arrays()), n_doubles
+    recorded = [*card.days, *recorded_days(decoder, cohort, card.unused)]
+    return _with_days(Model(new, decoder.pretrained_arrays()), recorded), n_doubles
 
 
 def _n_known_participants(decoder: Decoder) -> int:
@@ -149,6 +196,11 @@ def require_mergeable(model: Model, first: ModelCard) -> None:
         raise DeskError(
             f'Model "{card.name}" uses {card.method}. Only {DEFAULT_METHOD} models keep the day '
             "summaries that merging needs."
+        )
+    if not summarised_days(model):
+        raise DeskError(
+            f'Model "{card.name}" was taken from a recording, so it has no day summaries. Use the '
+            "file that it was trained into."
         )
     model.require_input(first.recipe, first.classes)
     if card.unused != first.unused:

@@ -11,10 +11,11 @@ from bci_desk.core.errors import DeskError
 from bci_desk.datasets.cohort import Cohort, usable
 from bci_desk.decoders.base import Decoder, Sources
 from bci_desk.decoders.built_in import method_without_sources
-from bci_desk.decoders.methods import Method, as_method
+from bci_desk.decoders.methods import DEFAULT_METHOD, Method, as_method
 from bci_desk.features.recipe import LOG_RT, TABLE, Recipe
-from bci_desk.models.card import ModelCard, TrainedOn
+from bci_desk.models.card import ModelCard, SourceDay, TrainedOn
 from bci_desk.models.model_file import Model, load_card
+from bci_desk.models.source_days import key_of
 
 
 def pretrain(
@@ -26,7 +27,8 @@ def pretrain(
 ) -> Model:
     """A model without scores. A method that takes epochs must be given ``Cohort.as_epochs()``.
 
-    A model that will be shared needs the ``lab_key``, which hides its participants' codes.
+    A model that will be shared needs the ``lab_key``, which hides its participants' codes. Only
+    then does its card list its days.
     """
     method = as_method(name_or_estimator, sources.rated)
     unused = unused_features(method, sources.recipe, use_rt)
@@ -42,6 +44,7 @@ def pretrain(
         classes=sources.classes,
         unused=unused,
         trained_on=_trained_on(decoder, trials),
+        days=recorded_days(decoder, sources, unused) if lab_key else (),
     )
     if method.uses_behaviour_network:
         shipped = load_card(folders.behaviour_model())
@@ -65,6 +68,32 @@ def _source_trials(cohort: Cohort, unused: tuple[str, ...], lab_key: str) -> Sou
         rt_column=inputs.index(LOG_RT) if LOG_RT in inputs else None,
         simulated=cohort.simulated,
     )
+
+
+def recorded_days(
+    decoder: Decoder, cohort: Cohort, unused: tuple[str, ...]
+) -> tuple[SourceDay, ...]:
+    """Those of the cohort's days that came from recordings, and that the decoder has taken."""
+    X, y, days, _ = cohort.training_arrays()
+    X = X[:, ~np.isin(cohort.recipe.features, unused)]
+    taken = decoder.source_days and set(map(key_of, decoder.source_days.fingerprint))
+    recorded = []
+    for index, day in enumerate(cohort.days):
+        rows = days == index
+        if not (rows.any() and cohort.recordings_of(day)):
+            continue
+        key = key_of(decoder.fingerprint_of(X[rows], y[rows]))
+        if not taken or key in taken:
+            recorded.append(SourceDay(key=key, recordings=tuple(sorted(cohort.recordings_of(day)))))
+    return tuple(sorted(recorded, key=lambda day: day.key))
+
+
+def summarised(cohort: Cohort, like: Model) -> Model | None:
+    """A model whose days can be compared with those of ``like``; None if all are too short."""
+    try:
+        return pretrain(DEFAULT_METHOD, cohort, use_rt=LOG_RT in like.card.inputs)
+    except DeskError:
+        return None
 
 
 def _trained_on(decoder: Decoder, trials: Sources) -> TrainedOn:

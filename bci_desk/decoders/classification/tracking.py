@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from bci_desk.core.types import Array, Matrix, Vector
+from bci_desk.core.types import Array, Mask, Matrix, Vector
 from bci_desk.decoders.classification.base import ClassDecoder, TooLittleToLearn
 from bci_desk.decoders.classification.days import ClassDays
 from bci_desk.decoders.classification.experts import Expert, GeneralExpert
@@ -44,7 +44,7 @@ class TrackingClassifier(ClassDecoder):
     def _pretrain(self, X: Matrix, labels: Array, days: Array, people: Array | None) -> None:
         summaries = []
         for rows, code in each_day(days, people):
-            kept = rows[np.bincount(labels[rows])[labels[rows]] >= self.fewest_per_class]
+            kept = rows[self._in_frequent_class(labels[rows])]
             if len(kept) >= max(self.fewest_trials, 1):
                 y = self.classes_[labels[kept]]
                 summaries.append(ClassDays.of(X[kept], y, code, self.classes_))
@@ -55,6 +55,14 @@ class TrackingClassifier(ClassDecoder):
                 "Add longer days, or use another method."
             )
         self._fit_days(summaries)
+
+    def _in_frequent_class(self, y: Array) -> Mask:
+        _, labels, counts = np.unique(y, return_inverse=True, return_counts=True)
+        return np.asarray(counts[labels] >= self.fewest_per_class)
+
+    def fingerprint_of(self, X: Matrix, y: Array) -> Vector:
+        kept = self._in_frequent_class(y)
+        return super().fingerprint_of(X[kept], y[kept])
 
     @property
     def source_days(self) -> ClassDays:

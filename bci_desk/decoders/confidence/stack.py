@@ -26,11 +26,10 @@ from bci_desk.decoders.confidence.mixture import (
     Tracker,
     own_trials_tracker,
 )
-from bci_desk.decoders.summaries import checked
+from bci_desk.decoders.summaries import checked, mean_of_lab
 
 _REST = "rest_"
 _NO_COLUMN = -1
-_FEWEST_FOR_LAB_MEAN = 3
 
 
 class StackedRegressor(ConfidenceDecoder):
@@ -54,6 +53,8 @@ class StackedRegressor(ConfidenceDecoder):
     keeps_days = True
     network_: Network | None
     rest_: LinearRegressor | None
+    _stored_lab_mean = np.nan
+    """For a model in a recording, which has no days to take it from."""
 
     def __init__(
         self, fewest_trials: int = 20, rt_column: int | None = None, simulated: bool = False
@@ -119,7 +120,7 @@ class StackedRegressor(ConfidenceDecoder):
         all_days = [decoder.source_days for decoder in decoders]
         self.linear_ = LinearRegressor(self.fewest_trials).fit_days(all_days)
         rest_days = [d.rest_.days_ for d in decoders if d.rest_ and d.network_ == self.network_]
-        self.rest_ = LinearRegressor().fit_days(rest_days) if rest_days else None
+        self.rest_ = LinearRegressor().fit_days(rest_days) if any(rest_days) else None
         return self._forget_person()
 
     def fit_without(self, code: str) -> Self:
@@ -141,6 +142,8 @@ class StackedRegressor(ConfidenceDecoder):
         self.linear_ = LinearRegressor(self.fewest_trials).restore(arrays, n_features)
         self.network_ = None
         self.rest_ = None
+        if "lab_mean" in arrays:
+            self._stored_lab_mean = float(checked(arrays, "lab_mean", ()))
         if "sources" in arrays:
             rt_column, simulated = checked(arrays, "sources", (2,))
             if rt_column not in range(_NO_COLUMN, n_features):
@@ -154,9 +157,10 @@ class StackedRegressor(ConfidenceDecoder):
 
     @property
     def lab_mean(self) -> float:
-        if self.simulated or self.source_days.n_participants < _FEWEST_FOR_LAB_MEAN:
+        if self.simulated:
             return np.nan
-        return float(self.source_days.rating.mean())
+        days = self.source_days
+        return mean_of_lab(days.rating, days.person) if days else self._stored_lab_mean
 
     def _forget_person(self) -> Self:
         self.n_features_in_ = self.linear_.n_features_in_
