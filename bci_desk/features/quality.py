@@ -169,6 +169,8 @@ class SignalSummary:
 
     def __init__(self, header: StreamHeader, montage: Montage) -> None:
         self.gaps = GapFinder(header.sfreq)
+        self.checks: dict[int, list[ElectrodeState]] = {}
+        """What each check found, by the number of a sample in its middle."""
         self._sfreq, self._electrodes = header.sfreq, Electrodes(montage, good_only=False)
         self._poor: Counter[tuple[str, Quality]] = Counter()
         self._hold = HoldMissing(self._electrodes.gains)
@@ -200,7 +202,9 @@ class SignalSummary:
         self._window.append(chunk.values)
         if sum(map(len, self._window)) >= (size := max(int(WINDOW_SECONDS * self._sfreq), 8)):
             window = self._electrodes.microvolts(np.vstack(self._window)[:size])
-            self._poor.update(assess(window, self._sfreq, self._electrodes).poor.items())
+            report = assess(window, self._sfreq, self._electrodes)
+            self._poor.update(report.poor.items())
+            self.checks[self._n - size // 2] = report.electrodes
             self._window, self._n_judged = [], self._n_judged + 1
             self._due = self._n + int(_EVERY_SECONDS * self._sfreq)
 

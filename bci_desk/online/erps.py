@@ -100,7 +100,7 @@ def stacked_waves(trials: Sequence[LabelledTrial]) -> dict[str, dict[str, Array]
         waves = {
             group: [own[lock] for own in found if lock in own] for group, found in groups.items()
         }
-        limits = _range_limits(np.array([wave for found in waves.values() for wave in found]))
+        limits = range_limits(np.array([wave for found in waves.values() for wave in found]))
         stacks[lock] = {
             group: np.where(np.ptp(found, axis=1, keepdims=True) <= limits, found, np.nan)
             for group, found in waves.items()
@@ -109,7 +109,7 @@ def stacked_waves(trials: Sequence[LabelledTrial]) -> dict[str, dict[str, Array]
     return stacks
 
 
-def _range_limits(waves: Array) -> Array:
+def range_limits(waves: Array) -> Array:
     """Per channel, Tukey's upper fence of the peak-to-peak range, as in section 2.3."""
     low, high = np.quantile(np.nan_to_num(np.ptp(waves, axis=1)), [0.25, 0.75], axis=0)
     return np.asarray(high + 1.5 * (high - low))

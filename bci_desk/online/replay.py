@@ -24,6 +24,7 @@ from bci_desk.online.missing_entries import (
     missing_clock_states,
     missing_trials,
 )
+from bci_desk.online.trials import emptied_if_rejected
 from bci_desk.recording.gaps import RESET_SECONDS
 from bci_desk.recording.log_entries import (
     BadChannels,
@@ -33,6 +34,7 @@ from bci_desk.recording.log_entries import (
     ModelUsed,
 )
 from bci_desk.recording.readers import open_recording
+from bci_desk.recording.rejections import Rejections
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.stored_markers import stored_markers
 from bci_desk.recording.study import repaired_path
@@ -117,13 +119,20 @@ def decode_run(
     progress: Progress = no_progress,
     watch: Callable[[Chunk], None] | None = None,
     keep_waveforms: bool = False,
+    rejections: Rejections | None = None,
 ) -> Checkpoint:
-    """The state at the end of a run, computed afresh from its samples, events and model."""
+    """The state at the end of a run, computed afresh from its samples, events and model.
+
+    ``rejections`` are for a later day that learns from this one. With them it is no replay.
+    """
+    rejections = rejections or Rejections()
     start = checkpoint_of(run)
     decoding = Decoding(run, start, model, network_of(run), keep_waveforms=keep_waveforms)
+    decoding.pipeline.rejections = rejections
     for _ in decoding.take(pipeline_outputs(run, decoding.pipeline, progress, watch)):
         pass
-    return decoding.checkpoint()
+    end = decoding.checkpoint()
+    return replace(end, today=tuple(emptied_if_rejected(trial, rejections) for trial in end.today))
 
 
 def pipeline_outputs(

@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from bci_desk.recording.seeking import SeekTable
 from bci_desk.recording.stored import StoredStream
 from bci_desk.streams.events import OWN_TYPES
 from bci_desk.streams.header import Chunk
@@ -33,6 +34,7 @@ def without_restarts(
                 n_samples=sum(part.n_samples for part in parts),
                 chunks=functools.partial(_in_turn, parts, False),
                 raw_chunks=functools.partial(_in_turn, parts, True),
+                seek_table=functools.partial(_seek_table, parts),
             )
             name = parts[0].header.name
             notices.append(f'Stream "{name}" was restarted, and its {len(parts)} parts are joined.')
@@ -41,6 +43,10 @@ def without_restarts(
 
 def _follows(first: Span, second: Span) -> bool:
     return first[1] - second[0] <= min(_OVERLAP_SECONDS, (first[1] - first[0]) / 2)
+
+
+def _seek_table(parts: list[StoredStream]) -> SeekTable:
+    return SeekTable.joined([part.seek_table() for part in parts if part.seek_table])
 
 
 def _in_turn(parts: list[StoredStream], raw: bool) -> Iterator[Chunk]:

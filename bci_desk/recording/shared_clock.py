@@ -100,7 +100,7 @@ def timeline_of(signal: StreamIndex, offsets: list[Offset]) -> Timeline | None:
         return None
     seconds, last = counts / signal.header.sfreq, _jumps_back(times)
     shifts = np.cumsum([0, *(times[last] + seconds[last] + _JOIN_SECONDS - times[last + 1])])
-    steady = _median_of_three(times + shifts[np.searchsorted(last, np.arange(len(times)))])
+    steady = median_of_three(times + shifts[np.searchsorted(last, np.arange(len(times)))])
     slack = _WRITTEN_WITHIN_SECONDS + float(np.median(seconds))
     return Timeline(positions, steady, shifts, steady[last + 1], slack)
 
@@ -131,6 +131,6 @@ def _jumps_back(times: Vector) -> Array:
         return np.flatnonzero((steps < -RESET_SECONDS) & (beside < -steps))
 
 
-def _median_of_three(values: Vector) -> Vector:
+def median_of_three(values: Vector) -> Vector:
     padded = np.concatenate([values[:1], values, values[-1:]])
     return np.asarray(np.median([padded[:-2], values, padded[2:]], axis=0))

@@ -9,6 +9,7 @@ import numpy as np
 
 from bci_desk.core.types import Vector
 from bci_desk.recording.choices import Choices
+from bci_desk.recording.seeking import SeekTable
 from bci_desk.streams.header import DTYPES, Chunk, StreamHeader
 from bci_desk.streams.montage import Montage
 
@@ -41,6 +42,8 @@ class StoredStream:
     clock_offsets: tuple[ClockOffset, ...] = ()
     steps_back: bool = False
     """Whether its raw stamps go back anywhere, as after a reset of its clock."""
+    seek_table: Callable[[], SeekTable] | None = None
+    """Only a stream of an XDF file has one."""
 
     def read_all(self) -> Chunk:
         """Every sample at once, on the shared clock."""

@@ -11,9 +11,11 @@ import numpy as np
 from bci_desk.core.errors import DeskError
 from bci_desk.recording.gaps import RESET_SECONDS
 from bci_desk.recording.restarts import Span, without_restarts
+from bci_desk.recording.seeking import SeekTable
 from bci_desk.recording.shared_clock import (
     Timeline,
     goes_back,
+    median_of_three,
     span_of,
     timeline_of,
     with_offsets,
@@ -73,6 +75,7 @@ def _streams(path: Path, streams: list[StreamIndex]) -> Iterator[tuple[StoredStr
             problem,
             clock_offsets=_placed(offsets[k], stream),
             steps_back=_steps_back(stream),
+            seek_table=functools.partial(_seek_table, stream, offsets[k], shifts),
         )
         has_namesake = sum(other.header.name == stream.header.name for other in streams) > 1
         yield stored, span_of(stream, offsets[k]) if has_namesake else None
@@ -125,6 +128,22 @@ def _pieces(
             held, n_values = [], 0
     if held:
         yield join_chunks(stream.header, held)
+
+
+def _seek_table(stream: StreamIndex, offsets: list[Offset], timeline: Timeline | None) -> SeekTable:
+    """A chunk whose first stamp is wild, or no number, is placed by its neighbours."""
+    stamps = median_of_three(np.nan_to_num(stream.first_stamps)) if stream.samples else np.empty(0)
+    times = np.empty(len(stamps))
+    for index, place in enumerate(stream.samples):
+        time = with_offsets(stamps[index : index + 1], place.start, offsets)
+        times[index] = (timeline.shifted(time, place.start) if timeline else time)[0]
+    return SeekTable(
+        positions=np.array([place.content for place in stream.samples], np.int64),
+        n_bytes=np.array([place.end - place.content for place in stream.samples], np.int32),
+        n_samples=np.array(stream.counts, np.int64),
+        times=times,
+        shifts=times - stamps,
+    )
 
 
 def _decoded(path: Path, stream: StreamIndex) -> Iterator[tuple[Place, Chunk]]:

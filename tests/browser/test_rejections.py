@@ -10,7 +10,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.features.pipeline import Pipeline, Trial
 from bci_desk.features.recipes import usual_extractor
-from bci_desk.online.replay import pipeline_outputs
+from bci_desk.online.replay import decode_run, model_of, pipeline_outputs
 from bci_desk.recording.log_entries import BadChannels
 from bci_desk.recording.rejections import (
     ChannelMark,
@@ -92,6 +92,14 @@ def test_training_leaves_out_a_rejected_trial_although_the_features_were_cached(
     assert "1 of 12 trials were not decoded: rejected in review." in cohort.notices
     restore_trial(path, 3)
     np.testing.assert_array_equal(load_cohort([path]).training_arrays()[0], before)
+
+
+def test_a_later_day_learns_nothing_from_a_rejected_trial_even_if_it_was_carried_over(run):
+    opened = open_run(run)
+    rejections = Rejections(trials={1: "Blink", 6: "Cough"})
+    today = decode_run(opened, model_of(opened), rejections=rejections).today
+    assert [trial.number for trial in today if trial.features is None] == [1, 6]
+    assert [trial.number for trial in today if trial.label is None] == [1, 6]
 
 
 def features_of(run, rejections):

@@ -1,0 +1,1 @@
+"""What the trial browser shows, without a window."""
