@@ -32,6 +32,8 @@ def list_problems(error: "ValidationError", name_of: Callable[[Location], str] =
             rule = "not a known setting"
         elif item["type"] == "missing":
             rule = "missing"
+        elif item["type"] == "string_too_short" and not item["input"]:
+            rule = "must not be empty"
         elif isinstance(item["input"], str | int | float):
             rule += f" (got {item['input']!r:.60})"
         problems.append(f"{key}: {rule}" if key else rule)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 from pydantic import BaseModel
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QHBoxLayout, QLineEdit, QPlainTextEdit, QWidget
 
 from bci_desk.core.errors import Location
@@ -62,7 +63,7 @@ def value_editor(model: BaseModel, key: str, changed: Changed) -> ValueEditor:
     widget.setAccessibleName(title_of(model, key))
 
     layout = row(widget, grow=widget)
-    if type(value) in (int, float):
+    if _is_number(value, field.annotation):
         widget.setFixedWidth(110)
         layout.addWidget(label(_unit(model, key), wrap=False))
         layout.addStretch(1)
@@ -72,6 +73,11 @@ def value_editor(model: BaseModel, key: str, changed: Changed) -> ValueEditor:
     # A widget may alter what it is given, such as a no-break space. That must not be a change.
     untouched = read()
     return ValueEditor(widget, lambda: value if read() == untouched else read(), layout)
+
+
+def _is_number(value: Any, kind: Any) -> bool:
+    """In a model that has not been checked, a number may still be the text that was typed."""
+    return kind in (int, float) or type(value) in (int, float)
 
 
 def _unit(model: BaseModel, key: str) -> str:
@@ -102,7 +108,8 @@ def _widget(value: Any, kind: Any, changed: Changed) -> tuple[QWidget, Callable[
     if isinstance(value, str) and ("\n" in value or len(value) > _LONG_TEXT):
         area = _area(value, 140 if "\n" in value else 56, changed)
         return area, area.toPlainText
-    return _line(value, changed)
+    line, read = _line(value, changed)
+    return line, (lambda: read().replace(",", ".")) if _is_number(value, kind) else read
 
 
 def _area(text: str, height: int, changed: Changed) -> QPlainTextEdit:
@@ -119,7 +126,7 @@ def _line(value: Any, changed: Changed) -> tuple[QWidget, Callable[[], Any]]:
     line.textChanged.connect(lambda: changed())
     if is_list:
         return line, lambda: _parts(line.text(), ",")
-    return line, line.text if isinstance(value, str) else lambda: line.text().replace(",", ".")
+    return line, line.text
 
 
 def _parts(text: str, separator: str) -> list[str]:
@@ -134,7 +141,8 @@ class ModelForm(QWidget):
         self.editors: dict[str, QWidget] = {}
         self._readers: dict[str, Callable[[], Any]] = {}
         self._lines: dict[str, range] = {}
-        self._form = form = Form()
+        self.rows = Form()
+        form = self.rows
         self.setLayout(form)
         for key in type(model).model_fields:
             if key in hidden or isinstance(getattr(model, key), BaseModel):
@@ -147,11 +155,14 @@ class ModelForm(QWidget):
             if description := description_of(model, key):
                 form.add_row("", label(description, "faint"))
             self._lines[key] = range(first_line, form.rowCount())
-        form.setRowStretch(form.rowCount(), 1)
 
     def values(self) -> dict[str, Any]:
         return {key: read() for key, read in self._readers.items()}
 
+    def start_at(self, key: str) -> None:
+        """Typing replaces that setting's text."""
+        self.editors[key].setFocus(Qt.FocusReason.TabFocusReason)
+
     def show_setting(self, key: str, is_shown: bool) -> None:
         for line in self._lines[key]:
-            self._form.show_row(line, is_shown)
+            self.rows.show_row(line, is_shown)

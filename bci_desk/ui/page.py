@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QHBoxLayout, QLayout, QPushButton, QScrollArea, QV
 
 from bci_desk.session.desk import Desk
 from bci_desk.session.processes.job import T, Work
+from bci_desk.session.schedule import Slot
 from bci_desk.ui.widgets import button, label
 
 
@@ -20,6 +21,10 @@ class Host(typing.Protocol):
     def go_to(self, title: str) -> None: ...
 
     def next_participant(self) -> None: ...
+
+    def record_next(self, code: str, slot: Slot | None = None) -> None: ...
+
+    def edit_design(self) -> None: ...
 
     def reopen(self, *arguments: str) -> None: ...
 

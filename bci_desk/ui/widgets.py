@@ -1,10 +1,11 @@
 """Small widgets. Every label is plain text, so nothing that a user typed becomes markup."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import (
     QComboBox,
     QFileDialog,
@@ -16,6 +17,7 @@ from PySide6.QtWidgets import (
     QLayoutItem,
     QListWidget,
     QListWidgetItem,
+    QMenu,
     QMessageBox,
     QPushButton,
     QSizePolicy,
@@ -26,6 +28,8 @@ from PySide6.QtWidgets import (
 )
 
 DATA = Qt.ItemDataRole.UserRole
+Actions = dict[str, "Callable[[], object] | Actions"]
+"""A menu's entries by their texts. An entry is what it does, or a menu of its own."""
 
 
 def label(text: str = "", role: str = "", wrap: bool = True) -> QLabel:
@@ -60,6 +64,30 @@ def button(text: str, action: Callable[[], object], role: str = "") -> QPushButt
     widget.setAutoDefault(False)
     widget.clicked.connect(lambda: action())
     return widget
+
+
+def menu_button(text: str, offered: Callable[[], Actions]) -> QPushButton:
+    """``offered`` is asked each time that the menu opens."""
+    widget = QPushButton(text)
+    widget.setAutoDefault(False)
+    menu = QMenu(widget)
+    menu.aboutToShow.connect(lambda: _fill_menu(menu, offered()))
+    widget.setMenu(menu)
+    return widget
+
+
+def _fill_menu(menu: QMenu, actions: Actions) -> None:
+    menu.clear()
+    for text, action in actions.items():
+        shown = text.replace("&", "&&")
+        if isinstance(action, dict):
+            _fill_menu(menu.addMenu(shown), action)
+        else:
+            # Queued, as the action may delete the button while its menu is still closing.
+            later = partial(QTimer.singleShot, 0, menu, action)
+            menu.addAction(shown).triggered.connect(lambda _=False, later=later: later())
+    if not actions:
+        menu.addAction("Nothing to add").setEnabled(False)
 
 
 def combo(choices: Iterable[tuple[str, Any]], current: Any = None) -> QComboBox:
@@ -250,6 +278,12 @@ def tree(name: str, columns: Sequence[str]) -> QTreeWidget:
     widget.setHeaderLabels(columns)
     widget.header().setMinimumSectionSize(20)
     return widget
+
+
+def fit_columns(widget: QTreeWidget, widest: int = 10_000) -> None:
+    for column in range(widget.columnCount()):
+        width = max(widget.sizeHintForColumn(column), widget.header().sectionSizeHint(column))
+        widget.setColumnWidth(column, min(width + 14, widest))
 
 
 class Disclosure(QWidget):

@@ -30,6 +30,8 @@ from PySide6.QtWidgets import (
 from bci_desk import __version__
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
+from bci_desk.design.study_file import FILE as DESIGN_FILE
+from bci_desk.design.study_file import has_design, load_design
 from bci_desk.models.library import list_models
 from bci_desk.protocols.catalogue import list_protocols
 from bci_desk.session import jobs
@@ -38,6 +40,7 @@ from bci_desk.session.libraries import BACKGROUND, load_behind_the_window, scipy
 from bci_desk.session.processes.job import Job, T, Work
 from bci_desk.session.processes.task_messages import Handover
 from bci_desk.session.run import Run
+from bci_desk.session.schedule import Slot
 from bci_desk.session.wizard import Step
 from bci_desk.ui.bars import Banner, JobBar, RunBar, StatusBar
 from bci_desk.ui.dialogs.help import DoctorDialog
@@ -123,9 +126,32 @@ class MainWindow(QMainWindow):
         self._rail.setCurrentRow(list(self.pages).index(title))
 
     def next_participant(self) -> None:
+        """Or the same one again, who has another task on this day."""
+        if self.desk.run and (slot := self.participant.person.next_task()):
+            self.record_next(self.desk.run.plan.assignment.participant, slot)
+            return
         self.desk.next_participant()
         self.go_to("Participant")
         self.participant.clear()
+
+    def record_next(self, code: str, slot: Slot | None = None) -> None:
+        self.desk.require_idle()
+        self.go_to("Participant")
+        self.participant.choose(code, slot)
+
+    def edit_design(self) -> None:
+        # Imported late, so that the window opens sooner.
+        from bci_desk.ui.design.editor import DesignEditor
+
+        self.desk.require_idle()
+        if self.desk.demo and not has_design(self.desk.settings.study):
+            raise DeskError(
+                "Leave the demo, in the Desk menu, to design a study in its own folder."
+            )
+        editor = DesignEditor(self, self.desk)
+        editor.accepted.connect(lambda: self.attempt(self.page.enter))
+        editor.accepted.connect(self.desk.unassign)
+        editor.open()
 
     def reopen(self, *arguments: str) -> None:
         """Close, and start ``bci-desk`` again with these arguments."""
@@ -245,6 +271,7 @@ class MainWindow(QMainWindow):
         else:
             add(desk, "Try the &demo: confidence", partial(self.reopen, "demo"))
             add(desk, "Try the demo: &errors", partial(self.reopen, "demo", "--protocol", "cursor"))
+            add(desk, "Try the demo: this study's desi&gn", self._try_design)
         add(desk, "&Replay a file…", self.signals.ask_replay)
         desk.addSeparator()
         add(desk, "&Quit", self.close, "Ctrl+Q")
@@ -267,6 +294,13 @@ class MainWindow(QMainWindow):
         add(help_, "&Check this PC", self._check_pc)
         add(help_, "Show the &log", lambda: self.open_outside(folders.log_file().parent))
         add(help_, "&About", partial(self.tell, _ABOUT))
+
+    def _try_design(self) -> None:
+        study = self.desk.settings.study
+        if not has_design(study):
+            raise DeskError('This study has no design. "Design…" on the Study page makes one.')
+        load_design(study)  # the desk is still open to say what is wrong
+        self.reopen("demo", "--study", str(study / DESIGN_FILE))
 
     def _check_pc(self) -> None:
         self.desk.require_idle()
@@ -311,7 +345,14 @@ class MainWindow(QMainWindow):
 
     def _refresh_page(self) -> None:
         self.page.refresh()
+        if self.page is self.review:
+            self.review.next.setText(self._step_after_review())
         self.traces.setVisible(self.page.shows_traces or self.desk.recording)
+
+    def _step_after_review(self) -> str:
+        if self.desk.run and (slot := self.participant.person.next_task()):
+            return f"Next task: {self.desk.run.plan.assignment.participant}, {slot.task}"
+        return "Next participant"
 
     def _follow(self, run: Run) -> None:
         for bar in self.jobs if not run.ended else ():

@@ -1,124 +1,32 @@
 """Who is recorded, where, and in which task."""
 
-import secrets
-import time
-from collections.abc import Callable
-from functools import partial
+import itertools
 from pathlib import Path
 
 from PySide6.QtCore import QSignalBlocker
-from PySide6.QtWidgets import QComboBox, QCompleter, QFrame, QLineEdit, QSpinBox, QVBoxLayout
+from PySide6.QtWidgets import QComboBox, QCompleter, QLineEdit
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_writable
+from bci_desk.design.pack import open_any_pack
+from bci_desk.design.study_file import has_design, load_design
 from bci_desk.models import study_pack
-from bci_desk.protocols.catalogue import ProtocolFile, list_external, list_protocols
-from bci_desk.protocols.external import EXTERNAL, ExternalProtocol
-from bci_desk.protocols.languages import ENGLISH, LANGUAGES, translated
+from bci_desk.protocols.catalogue import ProtocolFile
+from bci_desk.protocols.languages import ENGLISH, LANGUAGES
 from bci_desk.recording.study import check_code, days_of, participants_in, todays_day
-from bci_desk.session import jobs
-from bci_desk.session.plan import DEMO_CODE, LISTEN_ONLY, RECORD_ONLY, Assignment
-from bci_desk.session.recovery import FinalState, Leftovers, leftovers
-from bci_desk.session.systems import require_task_window, why_no_task_window
+from bci_desk.session.plan import DEMO_CODE
+from bci_desk.session.schedule import Slot
+from bci_desk.session.systems import require_task_window
 from bci_desk.ui.dialogs.protocol_editor import ProtocolEditor
 from bci_desk.ui.dialogs.setup import SetupDialog, describe_display, require_confirmed_screen
+from bci_desk.ui.dialogs.study import SiteDialog
 from bci_desk.ui.page import Host, Page
-from bci_desk.ui.widgets import (
-    Form,
-    ask_file,
-    ask_folder,
-    button,
-    chosen,
-    combo,
-    label,
-    refill,
-    row,
-    say,
-)
+from bci_desk.ui.person_panel import CAPTION_WIDTH, PersonPanel
+from bci_desk.ui.recovery_box import RecoveryBox
+from bci_desk.ui.task_choice import TaskChoice
+from bci_desk.ui.widgets import Form, ask_file, ask_folder, chosen, combo, label, row, say
 
-_LOOK_AGAIN_SECONDS = 2.0
-_WITHOUT_TASK = {
-    EXTERNAL: (
-        "Another program's task, with ratings…",
-        "You point out its markers on the Calibrate page, and the desk predicts its ratings.",
-    ),
-    RECORD_ONLY: (
-        "No task: record only",
-        "The desk records the chosen streams until you end the run.",
-    ),
-    LISTEN_ONLY: (
-        "No task: listen only",
-        "The desk decodes another program's markers, with a model trained on them.",
-    ),
-}
-
-
-class RecoveryBox(QFrame):
-    """The offer to close, repair or resume what a crash has left."""
-
-    def __init__(self, host: Host) -> None:
-        super().__init__()
-        self.setProperty("role", "notice")
-        self._host, self._found, self._looked = host, Leftovers([], [], []), 0.0
-        self.text = label()
-        self.resume = button("Resume", lambda: host.attempt(self._resume), "primary")
-        self._give_up = button("Do not resume", lambda: self._then_look(self._found.give_up))
-        self.repair = button("Repair", lambda: host.attempt(self._repair))
-        self._close = button("Close it", lambda: self._then_look(self._found.ask_to_close))
-        layout = QVBoxLayout(self)
-        layout.addWidget(self.text)
-        layout.addLayout(row(self.resume, self._give_up, self.repair, self._close, None))
-        self.hide()
-
-    def refresh(self) -> None:
-        if self._found.growing and time.monotonic() > self._looked + _LOOK_AGAIN_SECONDS:
-            self.look()
-
-    def look(self) -> None:
-        desk = self._host.desk
-        found = self._found = (
-            Leftovers([], [], []) if desk.recording else leftovers(desk.settings.study)
-        )
-        self._looked = time.monotonic()
-        texts = [f"{path.name} is still being recorded." for path in found.growing]
-        texts += [
-            f"{path.name} was interrupted. It can go on at the next block, with its calibration."
-            for path in found.unfinished[-1:]
-        ]
-        if found.cut:
-            texts.append(
-                "These files were not closed properly: "
-                f"{', '.join(path.name for path in found.cut[:3])}. Repair writes a clean copy."
-            )
-        say(self.text, "\n".join(texts))
-        for widget, cause in (
-            (self.resume, found.unfinished),
-            (self._give_up, found.unfinished),
-            (self.repair, found.cut),
-            (self._close, found.growing),
-        ):
-            widget.setVisible(bool(cause))
-        self.setVisible(bool(texts))
-
-    def _then_look(self, action: Callable[[], None]) -> None:
-        self._host.attempt(action)
-        self.look()
-
-    def _repair(self) -> None:
-        def done(text: str) -> None:
-            self._host.tell(text)
-            self.look()
-
-        self._host.start_job("Repairing", partial(jobs.repair, self._found.cut), done)
-
-    def _resume(self) -> None:
-        path, host = self._found.unfinished[-1], self._host
-
-        def done(state: FinalState) -> None:
-            host.desk.resume(state)
-            host.go_to("Calibrate" if host.desk.monitor else "Signals")
-
-        host.start_job("Reading the interrupted run", partial(FinalState.read, path), done)
+_NO_DESIGN = "There is none, so you choose the task of each run."
 
 
 class ParticipantPage(Page):
@@ -134,39 +42,28 @@ class ParticipantPage(Page):
         self.code = QComboBox(editable=True, placeholderText="such as P07")
         # Qt would complete a typed P1 to the P10 that it knows.
         self.code.setCompleter(QCompleter(self.code))
-        self.code.editTextChanged.connect(self._suggest_day)
-        self.day = QSpinBox(minimum=1, maximum=99)
-        self.protocol = combo([])
-        self.protocol.currentIndexChanged.connect(self._describe)
-        names = (
-            (n if c == ENGLISH else f"{n} (model-translated)", c) for c, n in LANGUAGES.items()
-        )
-        self.language = combo(names, self.desk.settings.language)
-        self.language.activated.connect(lambda: host.attempt(self._choose_language))
+        self.person = PersonPanel(self.desk)
+        self.task = TaskChoice(self.desk)
+        self.day = self.task.day
+        self.protocol = self.task.protocol
         self.player = combo(
             [("Watch a simulated participant", True), ("Play the task myself", False)]
         )
-        self._known, self._summary, self._screen = (label(role="faint") for _ in range(3))
+        self.design = label(role="faint")
+        self.known = label(role="faint")
+        self.gets = label()
+        self.caution = label(role="warning")
+        self._screen = label(role="faint")
         self._edit = self.button("Copy and edit…", self._edit_protocol)
         self._edit.setEnabled(False)
-        form = Form()
-        form.setVerticalSpacing(8)
-        form.add_row("Study folder", row(self.study, self.button("Choose…", self._choose_study)))
-        form.add_row("Code", self.code)
-        form.add_row("", self._known)
-        form.add_row("Day", self.day)
-        form.add_row("Task", self.protocol)
-        form.add_row("", self._summary)
-        form.add_row("", row(self._edit, self.button("Open a study pack…", self._open_pack), None))
-        form.add_row("Task language", self.language)
-        form.add_row(
-            "Task screen",
-            row(self._screen, self.button("Set-up…", self.open_setup), grow=self._screen),
-        )
-        if self.desk.demo:
-            form.add_row("Demo", self.player)
-        self.add(self.recovery, form)
+        self._suggested_code = ""
+        self._suggested_run: tuple[str, Slot | None] | None = None
+        """The code, and what it was due for. Until that changes, the user's own choice stays."""
+        self.add(self.recovery, self._who_form(), self.person, self._task_form())
         self.body.addStretch(1)
+        self.code.editTextChanged.connect(self._follow_code)
+        self.person.entries_made.connect(self._order_tabs)
+        self.task.changed.connect(self._describe)
         self.clear()
         # What was chosen before must not be run under a page that says something else.
         for changed in (self.code.editTextChanged, self.day.valueChanged, self.protocol.activated):
@@ -174,19 +71,31 @@ class ParticipantPage(Page):
 
     def clear(self) -> None:
         self.code.setEditText(DEMO_CODE if self.desk.demo else "")
-        self._suggest_day()
+        self._suggest_code()
+        self._follow_code()
+        self.person.reset_entries()
         self.code.setFocus()
+
+    def choose(self, code: str, slot: Slot | None) -> None:
+        """In a designed study. Without a ``slot``, it is the one that is due."""
+        self.desk.unassign()
+        self._suggested_run = None
+        self.code.setEditText(code)
+        self._follow_code()
+        self.person.reset_entries()
+        if slot:
+            self.task.choose(slot)
 
     def enter(self) -> None:
         self._list_participants()
         if self.isVisible():  # the window opens first, and ``list_tasks`` follows
-            self._list_protocols()
+            self._read_study()
         self.recovery.look()
 
     def list_tasks(self) -> None:
         """For the first time, which loads every paradigm."""
         if not self.protocol.count():
-            self._list_protocols()
+            self._read_study()
 
     def refresh(self) -> None:
         self._screen.setText(describe_display(self.desk.settings.display))
@@ -196,10 +105,7 @@ class ParticipantPage(Page):
     def go_on(self) -> None:
         self._use_study(self.study.text())
         self.list_tasks()
-        task, settings = chosen(self.protocol), self.desk.settings
-        file = task if isinstance(task, ProtocolFile) else None
-        external = task if isinstance(task, ExternalProtocol) else None
-        rated = external is not None or task == EXTERNAL
+        settings = self.desk.settings
         code = check_code(self.code.currentText())
         # On Windows P07 and p07 would be one folder, and elsewhere two people.
         code = next(
@@ -207,36 +113,60 @@ class ParticipantPage(Page):
             code,
         )
         require_writable(settings.study / f"sub-{code}" / "run.xdf")
-        if file:
+        assignment = self.person.completed(self.task.assignment(code))
+        if file := assignment.file:
             require_task_window()
             file.protocol.check_files(file.path.parent)
             require_confirmed_screen(settings.display)
         self.desk.simulate_participant = bool(self.desk.demo and chosen(self.player))
-        self.desk.assign(
-            Assignment(
-                settings.study,
-                code,
-                self.day.value(),
-                file,
-                rated or task == LISTEN_ONLY,
-                secrets.randbelow(2**31),
-                rated=rated,
-                external=external,
-            )
-        )
-        settings.protocol = file.protocol.name if file else getattr(task, "name", task)
-        self.desk.save_settings()
+        self.desk.assign(assignment)
+        self._suggested_code = ""
+        self.task.remember()
         self.host.go_to("Signals")
 
     def open_setup(self) -> None:
         self.desk.require_idle()
         SetupDialog(self, self.desk).open()
 
+    def _who_form(self) -> Form:
+        form = _form()
+        form.add_row("Study folder", row(self.study, self.button("Choose…", self._choose_study)))
+        self.open_design = self.button("Design…", self.host.edit_design)
+        self.open_pack = self.button("Open a study pack…", self._open_pack)
+        form.add_row("Design", row(self.design, self.open_design, self.open_pack, grow=self.design))
+        form.add_row("Code", self.code)
+        form.add_row("", self.known)
+        return form
+
+    def _task_form(self) -> Form:
+        names = (
+            (n if c == ENGLISH else f"{n} (model-translated)", c) for c, n in LANGUAGES.items()
+        )
+        self.language = combo(names, self.desk.settings.language)
+        self.language.activated.connect(lambda: self.host.attempt(self._choose_language))
+        form = _form()
+        form.add_row("Day", self.day)
+        form.add_row("Task", row(self.protocol, self._edit, grow=self.protocol))
+        for text in (self.caution, self.task.summary, self.gets):
+            form.addWidget(text, form.rowCount(), 1)
+        form.add_row("Task language", self.language)
+        setup = self.button("Set-up…", self.open_setup)
+        form.add_row("Task screen", row(self._screen, setup, grow=self._screen))
+        if self.desk.demo:
+            form.add_row("Demo", self.player)
+        return form
+
+    def _order_tabs(self) -> None:
+        """Qt puts a widget that is made later at the end."""
+        widgets = [self.code, *self.person.entries.editors.values(), self.day]
+        for first, second in itertools.pairwise(widgets):
+            self.setTabOrder(first, second)
+
     def _choose_language(self) -> None:
         self.desk.settings.language = chosen(self.language)
         self.desk.save_settings()
         self.desk.unassign()
-        self._describe()
+        self.task.describe()
 
     def _choose_study(self) -> None:
         if folder := ask_folder(self, "Study folder", self.desk.settings.study):
@@ -252,7 +182,7 @@ class ParticipantPage(Page):
             self.desk.save_settings()
             self.desk.unassign()
             self.enter()
-            self._suggest_day()
+            self._follow_code()
 
     def _list_participants(self) -> None:
         typed = self.code.currentText()
@@ -261,70 +191,92 @@ class ParticipantPage(Page):
             self.code.addItems(participants_in(self.desk.settings.study))
             self.code.setEditText(typed)
 
+    def _read_study(self, wanted: Path | None = None) -> None:
+        """``wanted`` is a protocol file to choose."""
+        study = self.desk.settings.study
+        design = None
+        try:
+            design = load_design(study) if has_design(study) else None
+            say(self.design, design.definition.title if design else _NO_DESIGN, "faint")
+        except DeskError as error:
+            say(self.design, f'{error} Mend it under "Design…".', "warning")
+        if design != self.person.design:
+            self.desk.unassign()
+            self._suggested_run = None
+        self.person.use(design)
+        self._edit.setHidden(has_design(study))
+        if wanted:
+            self.desk.unassign()
+        if problems := self.task.fill(design, wanted):
+            self.host.tell(" ".join(problems[:2]))
+        self._suggest_code()
+        if design:
+            self._follow_code()
+
+    def _suggest_code(self) -> None:
+        """A code that was typed stays."""
+        if self.code.currentText() in ("", self._suggested_code):
+            self._suggested_code = self.person.next_code()
+            self.code.setEditText(self._suggested_code)
+
+    def _follow_code(self) -> None:
+        if self.person.design is None:
+            self._suggest_day()
+        elif not self.desk.recording:  # the disk belongs to the recorder
+            self._suggest_run()
+
     def _suggest_day(self) -> None:
-        study, code = self.desk.settings.study, self.code.currentText()
+        study = self.desk.settings.study
+        code = self.code.currentText()
         try:
             days, day = days_of(study, code), todays_day(study, code)
         except DeskError:
             days, day = [], 1
         self.day.setValue(1 if self.desk.demo else day)
         before = f"This participant was recorded before, on day {', '.join(map(str, days))}."
-        self._known.setText(
+        self.known.setText(
             before if days else "Use a code of letters and digits, and never a name."
         )
 
-    def _list_protocols(self, wanted: Path | None = None) -> None:
-        files, problems = list_protocols(self.desk.settings.study)
-        if wanted:
-            self.desk.unassign()
-        if (demo := self.desk.demo) and demo.file not in files:
-            files.insert(0, demo.file)
-        before = chosen(self.protocol) or (demo and demo.file) or self.desk.settings.protocol
-        wanted = wanted or (before.path if isinstance(before, ProtocolFile) else None)
-        current = next((f for f in files if f.path == wanted or f.protocol.name == before), before)
-        externals, more_problems = list_external()
-        others = [(own.name, own) for own in externals.values()]
-        current = dict(others).get(getattr(before, "name", str(before)), current)
-        plain = [(text, mode) for mode, (text, _) in _WITHOUT_TASK.items()]
-        refill(self.protocol, [*((f.protocol.name, f) for f in files), *others, *plain], current)
-        problems += more_problems
-        if problems:
-            self.host.tell(" ".join(problems[:2]))
+    def _suggest_run(self) -> None:
+        person = self.person.look_up(self.code.currentText())
+        self.known.setText(self.person.describe())
+        if person and (person.code, person.due) != self._suggested_run:
+            self._suggested_run = (person.code, person.due)
+            self.task.choose(person.due or next(iter(person.states)))
+        self._describe()
 
     def _describe(self) -> None:
-        task = chosen(self.protocol)
-        self._edit.setEnabled(isinstance(task, ProtocolFile))
-        if isinstance(task, ProtocolFile) and (refusal := why_no_task_window()):
-            say(self._summary, refusal)
-        elif isinstance(task, ProtocolFile):
-            protocol = (self.desk.demo.shortened(task) if self.desk.demo else task).protocol
-            length = f"{protocol.trials.total} trials, about {protocol.minutes():.0f} min."
-            say(
-                self._summary,
-                " ".join(
-                    [
-                        f"{protocol.summary}.",
-                        length,
-                        *translated(task, chosen(self.language)).notices,
-                    ]
-                ),
-            )
-        elif isinstance(task, ExternalProtocol):
-            say(self._summary, f"{task.summary}. The Calibrate page shows its markers.")
-        elif task:
-            say(self._summary, _WITHOUT_TASK[task][1])
+        self._edit.setEnabled(isinstance(chosen(self.protocol), ProtocolFile))
+        say(self.gets, self.person.describe_run(self.task.slot))
+        say(self.caution, self.person.caution(self.task.slot))
 
     def _edit_protocol(self) -> None:
         self.desk.require_idle()
         editor = ProtocolEditor(self, self.desk, chosen(self.protocol))
-        editor.accepted.connect(lambda: self._list_protocols(editor.saved))
+        editor.accepted.connect(lambda: self._read_study(editor.saved))
         editor.open()
 
     def _open_pack(self) -> None:
-        if path := ask_file(self, "Open a study pack", f"Study packs (*{study_pack.SUFFIX})"):
-            file = study_pack.open_pack(path, self.desk.settings.study)
-            self._list_protocols(file.path)
+        self.desk.require_idle()
+        if not (path := ask_file(self, "Open a study pack", f"Study packs (*{study_pack.SUFFIX})")):
+            return
+        study = self.desk.settings.study
+        opened = open_any_pack(path, study)
+        if isinstance(opened, ProtocolFile):
+            self._read_study(opened.path)
             self.host.tell(
                 "The pack is open. Its protocol is chosen, and its montage and model are first "
                 "in their lists."
             )
+        else:
+            dialog = SiteDialog(self, study, opened.definition.title)
+            dialog.finished.connect(lambda: self.host.attempt(self.enter))
+            dialog.open()
+
+
+def _form() -> Form:
+    form = Form()
+    form.setVerticalSpacing(8)
+    form.setColumnMinimumWidth(0, CAPTION_WIDTH)
+    return form

@@ -5,17 +5,34 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QAbstractItemView, QTreeWidgetItem
+from PySide6.QtWidgets import QAbstractItemView, QTabWidget, QTreeWidgetItem, QVBoxLayout, QWidget
 
 from bci_desk.core.errors import DeskError
+from bci_desk.design.study_file import FILE as DESIGN_FILE
+from bci_desk.design.study_file import has_design, read_study_file
+from bci_desk.models import study_pack
 from bci_desk.recording.study_notes import StudyNotes, change_remark
 from bci_desk.reports.run_summary import known_summary
 from bci_desk.reports.study import COLUMNS, Study
 from bci_desk.session import jobs
+from bci_desk.session.design_pack import write_pack_of
 from bci_desk.ui import theme
 from bci_desk.ui.dialogs.study import ExclusionDialog, NoteDialog
 from bci_desk.ui.page import Host, Page
-from bci_desk.ui.widgets import DATA, Boxed, ask_folder, label, row, say, tree
+from bci_desk.ui.people_tab import PeopleTab
+from bci_desk.ui.widgets import (
+    DATA,
+    Actions,
+    Boxed,
+    ask_folder,
+    ask_new_file,
+    fit_columns,
+    label,
+    menu_button,
+    row,
+    say,
+    tree,
+)
 
 READING = "Reading the study's runs"
 _LOOK_AGAIN_SECONDS = 1.0
@@ -42,15 +59,22 @@ class StudyPage(Page):
             "Review": self._review,
             "Note…": self._note,
             "Exclude…": self._exclude,
-            "Include again": self._include,
+            "Include again": self._include_runs,
         }
         self.buttons = {text: self.button(text, action) for text, action in actions.items()}
         self.train = self.button("Train on these…", self._train)
-        self.footer.insertWidget(0, self.button("Export as BIDS…", self._export))
-        self.footer.insertWidget(1, self.train)
+        self.export = menu_button("Export", self._exports)
+        self.open_design = self.button("Design…", host.edit_design)
+        for index, each in enumerate((self.open_design, self.export, self.train)):
+            self.footer.insertWidget(index, each)
+
+        self.people = PeopleTab(self)
+        self.people.exclude.connect(lambda code: self._ask_exclusion([], [code]))
+        self.people.include.connect(lambda code: self._include([code]))
+        self.tabs = QTabWidget(documentMode=True, tabBarAutoHide=True)
+        self.tabs.addTab(self._runs_tab(), "Runs")
         self.add(self.summary, self.problem)
-        self.add(self.runs, stretch=1)
-        self.add(self.detail, row(*self.buttons.values(), None))
+        self.add(self.tabs, stretch=1)
         self._items: dict[Path, QTreeWidgetItem] = {}
         self._looked = 0.0
 
@@ -71,8 +95,18 @@ class StudyPage(Page):
             if (run := known_summary(path)) != self.study.runs[path]:
                 self.study.runs[path] = run
                 self._fill(path)
-        self._fit_columns()
+        fit_columns(self.runs, _WIDEST_COLUMN)
+        self._show_people()
         self._looked = time.monotonic()
+
+    def _runs_tab(self) -> QWidget:
+        tab = QWidget()
+        layout = QVBoxLayout(tab)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.runs, 1)
+        layout.addWidget(self.detail)
+        layout.addLayout(row(*self.buttons.values(), None))
+        return tab
 
     def _take(self, read: Study) -> None:
         if read.folder == self.study.folder:
@@ -89,11 +123,30 @@ class StudyPage(Page):
                 item.setData(0, DATA, Boxed(path))
                 item.setSelected(path in chosen)
                 self._fill(path)
-        self._fit_columns()
+        fit_columns(self.runs, _WIDEST_COLUMN)
         self.runs.verticalScrollBar().setValue(scrolled)
         say(self.summary, f'{study.describe()} Its folder is "{study.folder.name}".')
-        say(self.problem, study.problem)
+        self._show_people()
         self._describe()
+
+    def _show_people(self) -> None:
+        """Only a study with a design has that tab."""
+        folder = self.study.folder
+        problem = self.study.problem
+        is_designed = False
+        try:
+            if has_design(folder):
+                self.people.show_study(read_study_file(folder / DESIGN_FILE), self.study)
+                is_designed = True
+        except DeskError as error:
+            problem = str(error)
+        say(self.problem, problem)
+        has_tab = self.tabs.indexOf(self.people) >= 0
+        if is_designed and not has_tab:
+            self.tabs.insertTab(0, self.people, "Participants")
+            self.tabs.setCurrentIndex(0)
+        elif has_tab and not is_designed:
+            self.tabs.removeTab(0)
 
     def _fill(self, path: Path) -> None:
         item, is_out = self._items[path], bool(self.study.why_left_out(path))
@@ -101,13 +154,6 @@ class StudyPage(Page):
             item.setText(column, text)
             if is_out:
                 item.setForeground(column, QColor(theme.current().warning))
-
-    def _fit_columns(self) -> None:
-        for column in range(len(COLUMNS)):
-            width = max(
-                self.runs.sizeHintForColumn(column), self.runs.header().sectionSizeHint(column)
-            )
-            self.runs.setColumnWidth(column, min(width + 14, _WIDEST_COLUMN))
 
     def _selected(self) -> list[Path]:
         return [item.data(0, DATA).value for item in self.runs.selectedItems()]
@@ -149,6 +195,9 @@ class StudyPage(Page):
     def _exclude(self) -> None:
         paths = self._selected()
         codes = list(dict.fromkeys(self.study.runs[path].participant for path in paths))
+        self._ask_exclusion(paths, codes)
+
+    def _ask_exclusion(self, paths: list[Path], codes: list[str]) -> None:
         dialog = ExclusionDialog(self, len(paths), codes)
         seen = self.study.notes
 
@@ -159,9 +208,11 @@ class StudyPage(Page):
         dialog.accepted.connect(exclude)
         dialog.open()
 
-    def _include(self) -> None:
+    def _include_runs(self) -> None:
         paths = self._selected()
-        whom: list[str | Path] = [*paths, *(self.study.runs[path].participant for path in paths)]
+        self._include([*paths, *(self.study.runs[path].participant for path in paths)])
+
+    def _include(self, whom: list[str | Path]) -> None:
         self._change({own: {"excluded": ""} for own in whom}, self.study.notes)
 
     def _change(self, changes: dict[str | Path, dict[str, str]], seen: StudyNotes) -> None:
@@ -178,7 +229,20 @@ class StudyPage(Page):
             raise DeskError("All of these runs are left out. Select others.")
         self.host.train_on(paths)
 
-    def _export(self) -> None:
+    def _exports(self) -> Actions:
+        exports = {"EEG-BIDS…": self._export_bids}
+        if has_design(self.study.folder):
+            exports["The design, as a study pack…"] = self._export_pack
+        return {text: partial(self.host.attempt, export) for text, export in exports.items()}
+
+    def _export_pack(self) -> None:
+        self.desk.require_idle()
+        folder = self.study.folder
+        if out := ask_new_file(self, "Save the study pack", folder.name + study_pack.SUFFIX):
+            work = partial(write_pack_of, folder, out)
+            self.host.start_job("Making the study pack", work, self.host.tell)
+
+    def _export_bids(self) -> None:
         self.desk.require_idle()
         if out := ask_folder(self, "An empty folder for the BIDS data set"):
             work = jobs.exporting(self.desk.settings.study, out)
