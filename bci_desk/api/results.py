@@ -55,7 +55,7 @@ class Result:
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        """One row for each participant and method. Baseline and controls are in parentheses."""
+        """One row for each participant and method, with the controls, as ``--scores`` writes."""
         return as_frame(score_rows(self._evaluation))
 
     @cached_property

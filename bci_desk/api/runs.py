@@ -9,8 +9,9 @@ import pandas as pd
 
 from bci_desk.api.common import PathLike, as_frame, as_path, log_notices
 from bci_desk.recording.run_log import RunFile
+from bci_desk.reports.file_trials import FileTrials
 from bci_desk.reports.review import open_run, review_of
-from bci_desk.reports.trial_table import reviewed_table
+from bci_desk.reports.trial_table import reviewed_table, run_table
 
 if TYPE_CHECKING:
     import mne
@@ -37,7 +38,9 @@ class Run:
         log_notices(review.banners)
         if not review.reproduces_live:
             log_notices([review.agreement])
-        return as_frame(reviewed_table(review).without_practice().as_rows())
+        table = reviewed_table(review)
+        log_notices(table.notices)
+        return as_frame(table.without_practice().as_rows())
 
     def to_raw(self) -> mne.io.Raw:
         """Give the amplifier's signal as it was recorded, without filter or new reference.
@@ -48,11 +51,18 @@ class Run:
             Electrodes are in volts. It has the channels' types, the channels that were bad when
             the run ended, and the usual positions of the 10-5 electrodes. Each event, marker and
             note is an annotation at its nearest sample, whose ``extras`` give the trial.
-            ``BAD_gap`` marks the first sample after samples that are missing.
+            ``BAD_gap`` marks the first sample after samples that are missing, and
+            ``BAD_rejected`` covers a trial that was rejected in review.
         """
         from bci_desk.recording.mne_raw import raw_of  # MNE is slow to import
+        from bci_desk.reports.event_table import annotations_of, event_table
 
-        return raw_of(self._run)
+        run = self._run
+        raw, times = raw_of(run)
+        trials = run_table(run.recording.path, FileTrials.of(run))
+        return raw.set_annotations(
+            annotations_of(event_table(run, trials, times), raw.info["sfreq"])
+        )
 
 
 def read_run(path: PathLike) -> Run:

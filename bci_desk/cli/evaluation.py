@@ -10,9 +10,10 @@ from bci_desk.api.trials import Trials
 from bci_desk.cli.console import progress_bar, tell
 from bci_desk.cli.options import reader_of, workers_of
 from bci_desk.core.errors import DeskError
-from bci_desk.core.files import require_writable
 from bci_desk.datasets.accounts import account_of
 from bci_desk.datasets.cohort import Cohort
+from bci_desk.datasets.files import is_table
+from bci_desk.datasets.rating_tables import table_paths
 from bci_desk.datasets.sources import CohortReader
 from bci_desk.decoders.built_in import BASELINE_METHOD
 from bci_desk.decoders.method import Method
@@ -22,7 +23,9 @@ from bci_desk.evaluation.studies import random_tables, shots
 from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
 from bci_desk.models.library import find_model
 from bci_desk.models.model_file import SUFFIX, Model
-from bci_desk.reports.table_output import prediction_rows, verdict_rows, write_rows
+from bci_desk.reports.behaviour_table import cohort_behaviour_rows
+from bci_desk.reports.outputs import require_outputs, require_table_name
+from bci_desk.reports.table_output import prediction_rows, score_rows, verdict_rows, write_rows
 
 
 def evaluate(arguments: Namespace) -> None:
@@ -32,6 +35,8 @@ def evaluate(arguments: Namespace) -> None:
     with progress_bar() as progress:
         cohorts = cohorts_for(reader, chosen, progress)
     print(account_of(cohorts.values()), end="\n\n")
+    if arguments.behaviour:
+        write_rows(arguments.behaviour, cohort_behaviour_rows(next(iter(cohorts.values()))))
     if arguments.design == "live":
         tell(_live(arguments, reader, chosen))
         return
@@ -56,16 +61,10 @@ def _chosen(arguments: Namespace) -> dict[str, Method | Model]:
 
 
 def _check(arguments: Namespace) -> None:
-    sources = {source.resolve() for source in arguments.sources}
-    outs = [out for out in (arguments.predictions, arguments.verdicts, arguments.report) if out]
-    for out in outs:
-        if out.resolve() in sources or out.suffix.lower() in (".xdf", ".bcimodel"):
-            raise DeskError(
-                f"{out} is a source, a recording or a model, and will not be overwritten."
-            )
-        require_writable(out)
-    if len({out.resolve() for out in outs}) < len(outs):
-        raise DeskError("Two of --predictions, --verdicts and --report name the same file.")
+    require_table_name(arguments.scores, "--scores")
+    require_table_name(arguments.behaviour, "--behaviour")
+    flags = ("predictions", "scores", "behaviour", "verdicts", "report")
+    require_outputs({f"--{flag}": getattr(arguments, flag) for flag in flags}, _inputs(arguments))
     if arguments.proportions and arguments.random_trials:
         raise DeskError("Give --proportions or --random-trials, not both.")
     if arguments.seeds and arguments.design == "live":
@@ -77,10 +76,10 @@ def _check(arguments: Namespace) -> None:
             "--model goes with the live design, and keeps the model's own recipe and use of "
             "response time. Leave out --design, --recipe and --no-rt."
         )
-    live_only = arguments.predictions or arguments.verdicts or arguments.leave_out == "task"
-    if arguments.design != "live" and live_only:
+    has_live_tables = arguments.predictions or arguments.scores or arguments.verdicts
+    if arguments.design != "live" and (has_live_tables or arguments.leave_out == "task"):
         raise DeskError(
-            "--predictions, --verdicts and --leave-out task go with the live design only."
+            "--predictions, --scores, --verdicts and --leave-out task go with the live design only."
         )
     drawn = (
         arguments.proportions or arguments.random_trials or arguments.source_proportions != [100]
@@ -89,6 +88,13 @@ def _check(arguments: Namespace) -> None:
         raise DeskError(
             "--proportions, --random-trials and --source-proportions need --design random."
         )
+
+
+def _inputs(arguments: Namespace) -> list[Path]:
+    named = (arguments.protocol, arguments.recipe, arguments.montage, *(arguments.model or ()))
+    recordings = (path for path in arguments.sources if path.is_file() and not is_table(path))
+    ratings = (table for recording in recordings for table in table_paths(recording))
+    return [*arguments.sources, *ratings, *(Path(name) for name in named if name)]
 
 
 def _live(
@@ -111,6 +117,8 @@ def _live(
     evaluation = evaluation_of(result)
     if arguments.predictions:
         write_rows(arguments.predictions, prediction_rows(evaluation))
+    if arguments.scores:
+        write_rows(arguments.scores, score_rows(evaluation))
     if arguments.verdicts:
         write_rows(arguments.verdicts, verdict_rows(evaluation))
     if arguments.report:

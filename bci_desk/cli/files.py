@@ -1,36 +1,19 @@
-"""Commands that read or write recordings and study packs, and the check of a PC."""
+"""Commands that read or write recordings and studies, and the check of a PC."""
 
 import json
 from argparse import Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bci_desk.cli.console import progress_bar, tell
 from bci_desk.cli.options import choices_of, require_html, workers_of
 from bci_desk.core.errors import DeskError
-from bci_desk.core.files import refuse_existing, require_writable
+from bci_desk.core.files import refuse_existing
 from bci_desk.core.text import counted
+from bci_desk.core.types import Progress
 
-
-def simulate(arguments: Namespace) -> None:
-    from bci_desk.simulation.cohort import CohortPlan, write_cohort
-
-    if arguments.null > arguments.participants:
-        raise DeskError(
-            f"--null is {arguments.null}, and there are only {arguments.participants} participants."
-        )
-    plan = CohortPlan(
-        participants=arguments.participants,
-        days=arguments.days or 1,
-        trials=arguments.trials,
-        sfreq=arguments.rate,
-        seed=arguments.seed,
-        null=arguments.null,
-        background=tuple(arguments.background),
-        task=arguments.protocol,
-    )
-    with progress_bar() as progress:
-        paths = write_cohort(arguments.out, plan, progress)
-    print(f"Wrote {len(paths)} simulated recordings under {arguments.out}.")
+if TYPE_CHECKING:
+    from bci_desk.reports.study import Study
 
 
 def inspect(arguments: Namespace) -> None:
@@ -83,49 +66,62 @@ def report(arguments: Namespace) -> None:
 def study(arguments: Namespace) -> None:
     from bci_desk.reports.study import Study
 
-    out = arguments.report
-    if not arguments.folder.is_dir():
-        raise DeskError(f"{arguments.folder} is not a folder. Give the study's folder.")
-    require_html(out)
+    _check_study(arguments)
     overview = Study.as_known(arguments.folder)
+    wants_trials = arguments.trials or arguments.behaviour
+    notices = []
     with progress_bar() as progress:
         overview.read(progress)
-        if arguments.score or overview.is_quick_to_score():
+        if arguments.score or wants_trials or overview.is_quick_to_score():
             overview.score(progress)
-        if out:
+        if wants_trials:
+            notices += _write_tables(overview, arguments, progress)
+        if arguments.report:
             from bci_desk.reports.group_report import write_group_report
 
-            require_writable(out)
-            write_group_report(overview, out, progress, workers_of(arguments))
+            write_group_report(overview, arguments.report, progress, workers_of(arguments))
+            notices.append(f"Wrote {arguments.report}.")
     print(json.dumps(overview.as_json(), indent=1) if arguments.json else overview.as_text())
     if overview.problem:
         tell([overview.problem])
     if n := len(overview.unscored):
         tell([f"{n} of the runs have no signal quality and verdict yet. --score adds them."])
-    if out:
-        tell([f"Wrote {out}."])
+    tell(notices)
 
 
-def pack(arguments: Namespace) -> None:
-    from bci_desk.models.model_file import load_model
-    from bci_desk.models.study_pack import write_pack
-    from bci_desk.protocols.catalogue import find_protocol
-    from bci_desk.streams.presets import find_montage
+def _check_study(arguments: Namespace) -> None:
+    from bci_desk.reports.codebook import codebook_path
+    from bci_desk.reports.outputs import require_outputs, require_table_name
 
-    montage = arguments.montage and find_montage(arguments.montage)
-    protocol = find_protocol(arguments.protocol)
-    model = load_model(arguments.model)
-    write_pack(arguments.out, protocol, model, montage)
-    if model.card.privacy_warning:
-        print(model.card.privacy_warning)
-    print(f"Wrote {arguments.out}.")
+    if not arguments.folder.is_dir():
+        raise DeskError(f"{arguments.folder} is not a folder. Give the study's folder.")
+    require_html(arguments.report)
+    require_table_name(arguments.trials, "--trials")
+    require_table_name(arguments.behaviour, "--behaviour")
+    outputs = {
+        "--trials": arguments.trials,
+        "The codebook of --trials": arguments.trials and codebook_path(arguments.trials),
+        "--behaviour": arguments.behaviour,
+        "--report": arguments.report,
+    }
+    require_outputs(outputs, [arguments.folder])
 
 
-def unpack(arguments: Namespace) -> None:
-    from bci_desk.models.study_pack import open_pack
+def _write_tables(overview: "Study", arguments: Namespace, progress: Progress) -> list[str]:
+    """Returns notices."""
+    from bci_desk.reports.behaviour_table import study_behaviour_rows
+    from bci_desk.reports.codebook import write_with_codebook
+    from bci_desk.reports.table_output import write_rows
+    from bci_desk.reports.trial_table import study_table
 
-    file = open_pack(arguments.pack, arguments.study)
-    print(f'Protocol "{file.protocol.name}" and its model are in {file.path.parent}.')
+    table = study_table(overview, progress)
+    notices = list(table.notices)
+    if arguments.trials:
+        notices.append(write_with_codebook(table, arguments.trials))
+    if arguments.behaviour:
+        write_rows(arguments.behaviour, study_behaviour_rows(table.rows))
+        notices.append(f"Wrote {arguments.behaviour}.")
+    return notices
 
 
 def doctor(arguments: Namespace) -> int:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import mne
 import numpy as np
@@ -10,7 +9,8 @@ import numpy as np
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Array, Vector
 from bci_desk.recording.gaps import jumps
-from bci_desk.recording.log_entries import BadChannels, LivePrediction, Note
+from bci_desk.recording.log_entries import BadChannels, Note
+from bci_desk.recording.rejections import load_rejections
 from bci_desk.recording.run_log import RunFile
 from bci_desk.recording.stored import StoredStream
 from bci_desk.recording.stored_markers import stored_markers
@@ -22,28 +22,13 @@ from bci_desk.streams.roles import distinct
 from bci_desk.streams.sample_clock import with_steady_times
 
 GAP = "BAD_gap"
-EVENT_COLUMNS = {
-    "trial_type": "The marker's name.",
-    "trial": "Number of the trial. Practice is counted apart.",
-    "block": "Number of the block; 0 is practice.",
-    "phase": "practice, calibration or online.",
-    "correct": "1 if the participant's response was right, else 0.",
-    "response_time": "Seconds from the stimulus to the response.",
-    "confidence": "The participant's rating, from 0 to 1.",
-    "label": "The trial's true class.",
-    "prediction": "Made live: the confidence, or the probability of the last class by name.",
-    "text": "The experimenter's note, why a trial was interrupted, or which channels are bad.",
-}
 VOLTS_PER_MICROVOLT = 1e-6
 _TYPES = {"eeg": "eeg", "reference": "eeg", "eog": "eog", "trigger": "stim", "other": "misc"}
 _POSITIONS = "colin27_1005"
 
-EventRow = dict[str, Any]
-"""Those of the ``EVENT_COLUMNS`` that an event has."""
 
-
-def raw_of(run: RunFile) -> mne.io.RawArray:
-    """The amplifier's stream as it was recorded, with the electrodes in volts."""
+def raw_of(run: RunFile) -> tuple[mne.io.RawArray, Vector]:
+    """The amplifier's stream as it was recorded, with electrodes in volts; and its steady times."""
     signal = run.signal
     montage = run.info.montage
     if not signal.n_samples:
@@ -66,9 +51,7 @@ def raw_of(run: RunFile) -> mne.io.RawArray:
     if run.info.simulated:
         info["description"] = "Simulated"
     set_positions(info)
-    raw = mne.io.RawArray(values[:, :n_read], info, verbose=False)
-    raw.set_annotations(_annotations(run, times[:n_read]))
-    return raw
+    return mne.io.RawArray(values[:, :n_read], info, verbose=False), times[:n_read]
 
 
 def in_microvolts(stream: StoredStream, montage: Montage) -> Iterator[Chunk]:
@@ -85,8 +68,14 @@ def channel_types(montage: Montage) -> list[str]:
 
 
 def bad_channels(run: RunFile, names: Sequence[str]) -> list[str]:
-    """Of the ``names``, which stand for the montage's channels, those that were bad at the end."""
-    bad = run.bad_labels
+    """Of the ``names``, which stand for the montage's channels, those that were bad at the end.
+
+    So is one that has since been marked over all of the task's trials.
+    """
+    bad = set(run.bad_labels)
+    if times := [event.time for event in run.task_events if "trial" in event.details]:
+        marks = load_rejections(run.recording.path).marks
+        bad |= {m.channel for m in marks if m.start <= min(times) and max(times) <= m.stop}
     pairs = zip(names, run.info.montage.channels, strict=True)
     return [name for name, channel in pairs if channel.label in bad]
 
@@ -98,14 +87,16 @@ def set_positions(info: mne.Info) -> None:
         info.set_montage(places, on_missing="ignore", verbose="error")
 
 
-def events_by_sample(run: RunFile, times: Vector) -> tuple[Array, list[EventRow]]:
-    """Each event's nearest sample among those with these ``times``, and what is known of it."""
+def events_by_sample(run: RunFile, times: Vector) -> list[tuple[int, Event]]:
+    """Each event after its nearest sample, among the samples with these ``times``."""
     placed = _events(run, times)
-    half_a_sample = 0.5 / run.signal.header.sfreq
-    ordered = np.maximum.accumulate(times)
-    samples = np.searchsorted(ordered, [event.time - half_a_sample for event in placed])
-    live = {entry.trial: entry.prediction for entry in run.logged(LivePrediction)}
-    return samples, [_row(event, live) for event in placed]
+    samples = samples_at([event.time for event in placed], times, run.signal.header.sfreq)
+    return list(zip(samples.tolist(), placed, strict=True))
+
+
+def samples_at(moments: Sequence[float], times: Vector, sfreq: float) -> Array:
+    """The nearest sample to each; or ``len(times)``, for a moment after the last."""
+    return np.searchsorted(np.maximum.accumulate(times), np.array(moments) - 0.5 / sfreq)
 
 
 def _events(run: RunFile, times: Vector) -> list[Event]:
@@ -119,27 +110,3 @@ def _events(run: RunFile, times: Vector) -> list[Event]:
     last = times.max()
     inside = (event for event in (*delayed, *markers, *gaps) if first <= event.time <= last)
     return sorted(inside, key=lambda event: event.time)
-
-
-def _row(event: Event, live: dict[int, float | None]) -> EventRow:
-    details: EventRow = dict(event.details)
-    details["trial_type"] = "unnamed" if event.name.strip() in ("", "n/a") else event.name
-    details["response_time"] = details.get("rt")
-    is_decoded = "rt" in details or "label" in details
-    if is_decoded and details.get("phase") != events.Phase.PRACTICE:
-        details["prediction"] = live.get(details["trial"])
-    row = {name: details[name] for name in EVENT_COLUMNS if details.get(name) is not None}
-    if "correct" in row:
-        row["correct"] = int(row["correct"])
-    return row
-
-
-def _annotations(run: RunFile, times: Vector) -> mne.Annotations:
-    samples, rows = events_by_sample(run, times)
-    sfreq = run.signal.header.sfreq
-    names = [row.pop("trial_type") for row in rows]
-    # MNE drops an epoch under any annotation whose name begins with "bad".
-    names = ["channels_marked" if name == BadChannels.event else name for name in names]
-    # Without a length, a gap would not drop the epoch of an event that fell into it.
-    durations = [1 / sfreq if name == GAP else 0.0 for name in names]
-    return mne.Annotations(samples / sfreq, durations, names, extras=rows)

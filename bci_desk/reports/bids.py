@@ -2,9 +2,8 @@
 
 import itertools
 import json
-import re
-import shutil
 import tempfile
+import textwrap
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,34 +11,37 @@ from typing import Any
 
 import mne
 import mne_bids
-import numpy as np
-import pandas as pd
 
 from bci_desk import __version__
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_short
 from bci_desk.core.staging import filled_whole, require_empty
-from bci_desk.core.text import inert
-from bci_desk.core.types import Progress, Vector, no_progress
+from bci_desk.core.types import Progress, no_progress, part_of
 from bci_desk.online.replay import completed
 from bci_desk.recording import mne_raw
-from bci_desk.recording.log_entries import ModelUsed
-from bci_desk.recording.mne_raw import EVENT_COLUMNS
+from bci_desk.recording.identity import copies_among, identity_of
 from bci_desk.recording.readers import open_recording
+from bci_desk.recording.rejections import load_rejections
 from bci_desk.recording.run_log import RunFile, as_run
-from bci_desk.recording.stored import StoredStream
 from bci_desk.recording.study import check_code, runs_in, task_label
 from bci_desk.recording.study_notes import without_excluded
-from bci_desk.streams.labels import MICROVOLTS
-from bci_desk.streams.montage import ELECTRODE_ROLES, Montage
-from bci_desk.streams.roles import distinct
+from bci_desk.reports.bids_signal import write_brainvision
+from bci_desk.reports.bids_tables import write_events, write_participants
+from bci_desk.reports.event_table import event_table
+from bci_desk.reports.participant_fields import ParticipantFields
+from bci_desk.reports.run_summary import decoded_trials
+from bci_desk.reports.source_copy import CANNOT_REPLAY, write_source_copy
+from bci_desk.reports.trial_table import TrialTable, run_table
 
+_README_WIDTH = 88
 _README = """\
 {name}
 
 Exported by BCI Desk {version}. Each run's amplifier stream is here as it was recorded,
 unfiltered, with its events and the predictions that were made live. BAD_gap marks where
-samples are missing. sourcedata/ has each run's own XDF file, with all its streams.
+samples are missing, BAD_rejected covers a trial that was rejected in review, and
+channel_span a time in which one channel is bad. sourcedata/ has each run's own XDF
+file, with all its streams.
 
 """
 
@@ -54,26 +56,35 @@ def export_study(study: Path, out: Path, progress: Progress = no_progress) -> tu
     runs, notices = _runs_of(study)
     if not runs:
         raise DeskError(" ".join([f"{study} holds no run that the desk recorded.", *notices[:1]]))
+    fields = ParticipantFields.around(study)
+    caveat = ""
     with filled_whole(out) as root:  # half an export would pass for a whole one
         paths = list(_paths(runs, root))
         for path in paths:
             require_short(_source_path(path))
         for index, (run, path) in enumerate(zip(runs, paths, strict=True)):
-            progress(index / len(runs), f"Exporting {run.recording.path.name}")
+            share = part_of(progress, index / len(runs), (index + 1) / len(runs))
+            trials, _ = decoded_trials(run.recording.path, part_of(share, 0, 0.5))
+            share(0.5, f"Exporting {run.recording.path.name}")
             with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
-                _export(run, path)
-        _describe(root, study.resolve().name, any(run.info.simulated for run in runs))
-    if any(model.holds_trials for run in runs for model in run.logged(ModelUsed)):
-        notices.append(
-            "The XDF files under sourcedata hold a plug-in's model, and with it the single trials "
-            "of the people it was trained on. Share that folder only if you may share those data."
-        )
-    return len(runs), notices
+                _export(run, run_table(run.recording.path, trials), path)
+            _source_path(path).parent.mkdir(parents=True, exist_ok=True)
+            if not write_source_copy(run, _source_path(path), runs):
+                caveat = CANNOT_REPLAY
+        write_participants(root / "participants.tsv", {path.subject for path in paths}, fields)
+        _describe(root, study.resolve().name, any(run.info.simulated for run in runs), caveat)
+    return len(runs), [*notices, caveat] if caveat else notices
 
 
 def _runs_of(study: Path) -> tuple[list[RunFile], list[str]]:
-    runs, (paths, notices) = [], without_excluded(runs_in(study))
+    paths, notices = without_excluded(runs_in(study))
+    copies = copies_among(paths)
+    runs = []
     for path in paths:
+        if path in copies:
+            notices.append(f"Left out: {path.name} is a copy of {copies[path].name}.")
+            continue
+        load_rejections(path)  # if they are damaged, that shows before the long work
         try:
             run = as_run(open_recording(path))
             run = run and completed(run)
@@ -93,11 +104,12 @@ def _paths(runs: list[RunFile], out: Path) -> Iterator[Any]:
     spellings: dict[str, str] = {}
     used = set()
     for run in runs:
-        info, named = run.info, re.search(r"_run-(\d+)", run.recording.path.name)
-        code, task = check_code(info.participant), task_label(info.protocol["name"])
+        info = run.info
+        code = check_code(info.participant)
         code = spellings.setdefault(f"sub-{code.lower()}", code)
+        task = task_label(info.protocol["name"])
         task = spellings.setdefault(f"task-{task.lower()}", task)
-        numbers = itertools.count(int(named[1]) if named else 1)
+        numbers = itertools.count(identity_of(run.recording.path).run)
         number = next(n for n in numbers if (code, info.day, task, n) not in used)
         used.add((code, info.day, task, number))
         yield mne_bids.BIDSPath(
@@ -105,7 +117,7 @@ def _paths(runs: list[RunFile], out: Path) -> Iterator[Any]:
         )
 
 
-def _export(run: RunFile, path: Any) -> None:
+def _export(run: RunFile, trials: TrialTable, path: Any) -> None:
     montage = run.info.montage
     path.root.mkdir(parents=True, exist_ok=True)
     # mne-bids would convert a whole day in memory, but copies BrainVision files as they are.
@@ -116,7 +128,11 @@ def _export(run: RunFile, path: Any) -> None:
         types = mne_raw.channel_types(montage)
         raw.set_channel_types(dict(zip(raw.ch_names, types, strict=True)))
         raw.info["bads"] = mne_raw.bad_channels(run, raw.ch_names)
-        mne_bids.write_raw_bids(raw, path, **_event_arguments(run, times))
+        mne_bids.write_raw_bids(raw, path)
+    events = event_table(run, trials, times)
+    if events.events:
+        table = path.copy().update(suffix="events", extension=".tsv").fpath
+        write_events(table, events, run.signal.header.sfreq)
     references = [channel.label for channel in montage.channels if channel.role == "reference"]
     entries = {
         "EEGReference": "As recorded"
@@ -129,11 +145,6 @@ def _export(run: RunFile, path: Any) -> None:
         + run.info.protocol.get("summary", run.info.protocol["name"]),
     }
     mne_bids.update_sidecar_json(path.copy().update(suffix="eeg", extension=".json"), entries)
-    if (sidecar := path.copy().update(suffix="events", extension=".json")).fpath.exists():
-        seconds = {"Description": EVENT_COLUMNS["response_time"], "Units": "s"}
-        mne_bids.update_sidecar_json(sidecar, {"response_time": seconds})
-    (source := _source_path(path)).parent.mkdir(parents=True, exist_ok=True)
-    shutil.copyfile(run.recording.path, source)
 
 
 def _source_path(path: Any) -> Path:
@@ -142,29 +153,7 @@ def _source_path(path: Any) -> Path:
     return Path(path.root, "sourcedata", path.directory.relative_to(path.root), f"{name}.xdf")
 
 
-def _event_arguments(run: RunFile, times: Vector) -> dict[str, Any]:
-    samples, rows = mne_raw.events_by_sample(run, times)
-    if not rows:
-        return {}
-    cells = [{name: _cell(row.get(name)) or "n/a" for name in EVENT_COLUMNS} for row in rows]
-    names = [row["trial_type"] for row in cells]
-    codes = {name: code for code, name in enumerate(sorted(set(names)), 1)}
-    return {
-        "events": np.array([(s, 0, codes[name]) for s, name in zip(samples, names, strict=True)]),
-        "event_id": codes,
-        "event_metadata": pd.DataFrame(cells, dtype=object),
-        "extra_columns_descriptions": EVENT_COLUMNS,
-    }
-
-
-def _cell(value: object) -> str:
-    """For a table of mne-bids, which quotes nothing and guards against no formula."""
-    if value is None:
-        return ""
-    return str(inert(" ".join(str(value).split()).replace('"', "'")))
-
-
-def _describe(out: Path, name: str, simulated: bool) -> None:
+def _describe(out: Path, name: str, simulated: bool, caveat: str) -> None:
     path = out / "dataset_description.json"
     fields = json.loads(path.read_text(encoding="utf-8"))
     fields["Name"] = name + (" (simulated)" if simulated else "")
@@ -172,40 +161,6 @@ def _describe(out: Path, name: str, simulated: bool) -> None:
     path.write_text(json.dumps(fields, indent=4) + "\n", encoding="utf-8")
     readme = out / "README"
     about = _README.format(name=fields["Name"], version=__version__)
+    if caveat:
+        about += textwrap.fill(caveat, _README_WIDTH) + "\n\n"
     readme.write_text(about + readme.read_text(encoding="utf-8-sig"), encoding="utf-8")
-
-
-def write_brainvision(stream: StoredStream, montage: Montage, header: Path) -> Vector:
-    """Electrodes in µV, and no markers. Returns the samples' steady times."""
-    data = header.with_suffix(".eeg")
-    markers = header.with_suffix(".vmrk")
-    wired = [channel.role in ELECTRODE_ROLES for channel in montage.channels]
-    times = []
-    with data.open("wb") as file:
-        for chunk in mne_raw.in_microvolts(stream, montage):
-            file.write(chunk.values.astype("<f4").tobytes())
-            times.append(chunk.times)
-    common = ["", "[Common Infos]", "Codepage=UTF-8", f"DataFile={data.name}"]
-    labels = (name.replace(",", r"\1") for name in _names(montage))
-    lines = [
-        *(
-            "Brain Vision Data Exchange Header File Version 1.0",
-            *common,
-            f"MarkerFile={markers.name}",
-        ),
-        *("DataFormat=BINARY", "DataOrientation=MULTIPLEXED", f"NumberOfChannels={len(wired)}"),
-        f"SamplingInterval={1e6 / stream.header.sfreq!r}",
-        *("", "[Binary Infos]", "BinaryFormat=IEEE_FLOAT_32", "", "[Channel Infos]"),
-        *(
-            f"Ch{k + 1}={label},,1,{MICROVOLTS if wired[k] else 'n/a'}"
-            for k, label in enumerate(labels)
-        ),
-    ]
-    header.write_text("\n".join(lines) + "\n", encoding="utf-8")
-    lines = ["Brain Vision Data Exchange Marker File, Version 1.0", *common, "", "[Marker Infos]"]
-    markers.write_text("\n".join(lines) + "\n", encoding="utf-8")
-    return np.concatenate(times)
-
-
-def _names(montage: Montage) -> list[str]:
-    return distinct([_cell(c.label.removeprefix("#")) for c in montage.channels])

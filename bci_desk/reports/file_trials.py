@@ -110,15 +110,16 @@ def _answers(run: RunFile) -> list[QuestionAnswer]:
 
 def _live(run: RunFile) -> dict[int, Decoded]:
     spreads = _published_spreads(run)
-    return {
-        entry.trial: Decoded(
+    live = {}
+    for entry in run.logged(LivePrediction):
+        spread: Row = {f"p_{name}": entry.prediction for name in run.info.classes[-1:]}
+        live[entry.trial] = Decoded(
             value=entry.value,
             level=entry.prediction,
             undecodable=entry.undecodable,
-            spread=spreads.get(entry.trial, {}),
+            spread=spread | spreads.get(entry.trial, {}),
         )
-        for entry in run.logged(LivePrediction)
-    }
+    return live
 
 
 def _published_spreads(run: RunFile) -> dict[int, Row]:

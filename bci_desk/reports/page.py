@@ -53,10 +53,6 @@ class Section:
     figures: Sequence[str] = ()
 
 
-def metacognition_section(table: tables.Table) -> Section:
-    return Section(tables.PAPER_MEASURES, [tables.PAPER_MEASURES_NOTE] if table else [], table)
-
-
 def write_report(path: Path, title: str, banners: Sequence[str], sections: list[Section]) -> None:
     template = Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8")
     page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(template)

@@ -12,6 +12,8 @@ from bci_desk.design import roster, study_file
 from bci_desk.protocols.questions import FieldValue, ParticipantField
 from bci_desk.reports.trial_columns import Cell, Column, Row, of_field
 
+_REMOVED = Column("A field that the study's design no longer has.")
+
 
 @dataclass(frozen=True)
 class ParticipantFields:
@@ -28,9 +30,10 @@ class ParticipantFields:
         columns = {defined.name: of_field(defined) for defined in _defined_fields(study)}
         people = {}
         for code, member in roster.load_roster(study).participants.items():
-            people[code.casefold()] = {name: _cell(value) for name, value in member.fields.items()}
-            for name in member.fields:
-                columns.setdefault(name, Column("A field that the study's design no longer has."))
+            cells = {name: _cell(value) for name, value in member.fields.items()}
+            people[code.casefold()] = cells
+            for name, cell in cells.items():
+                columns[name] = _allowing(columns.get(name, _REMOVED), cell)
         return cls(columns, people)
 
     def of(self, code: str) -> Row:
@@ -47,6 +50,13 @@ def _defined_fields(study: Path) -> list[ParticipantField]:
         return TypeAdapter(list[ParticipantField]).validate_python(fields)
     except ValidationError as error:
         raise DeskError(f"The fields in {path} are not valid. {list_problems(error)}.") from error
+
+
+def _allowing(column: Column, cell: Cell) -> Column:
+    """An amendment may have changed the field since this was entered."""
+    if column.levels and str(cell) not in column.levels:
+        return column._replace(levels={**column.levels, str(cell): ""})
+    return column
 
 
 def _cell(value: FieldValue) -> Cell:

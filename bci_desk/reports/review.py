@@ -19,8 +19,9 @@ from bci_desk.recording.log_entries import ControlsUsed, LivePrediction
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.study import beside
+from bci_desk.streams.events import Phase
 
-_SAME_WITHIN = 1e-6
+SAME_WITHIN = 1e-6
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,12 @@ class Review:
     @property
     def trials(self) -> Path:
         return beside(self.run.recording.path, "trials.tsv")
+
+    @property
+    def has_trials(self) -> bool:
+        """Whether there is a table of them. It needs no decoder."""
+        phases = {event.details.get("phase") for event in self.run.task_events}
+        return bool(self.outcomes or phases & {Phase.CALIBRATION, Phase.ONLINE})
 
     @property
     def report(self) -> Path:
@@ -66,7 +73,7 @@ class Review:
         logged = self.run.logged(LivePrediction)
         live = {entry.trial: entry.prediction for entry in logged if entry.prediction is not None}
         replayed = {outcome.number: p.level for outcome, p in predicted(self.outcomes)}
-        return [abs(replayed.get(trial, -1) - live[trial]) <= _SAME_WITHIN for trial in live]
+        return [abs(replayed.get(trial, -1) - live[trial]) <= SAME_WITHIN for trial in live]
 
     @property
     def reproduces_live(self) -> bool:
@@ -76,7 +83,10 @@ class Review:
     @property
     def agreement(self) -> str:
         if self.model_problem:
-            return "These predictions are not the live ones. They were made afterwards."
+            return (
+                "These predictions are not the live ones. They were made afterwards. "
+                "The table of trials has the live ones."
+            )
         if not self._matches:
             return (
                 "No prediction was made during the run. They were made afterwards, in trial order."
@@ -89,7 +99,7 @@ class Review:
             return text
         if self.run.info.format == 1:
             text += " It was made by an earlier release, which placed events less exactly."
-        return f"{text} The table and report hold the replayed ones."
+        return f"{text} The report holds the replayed ones, and the table the live ones."
 
     @property
     def banners(self) -> list[str]:
@@ -154,6 +164,7 @@ def review_of(run: RunFile, progress: Progress = no_progress) -> Review:
         run = replace(run, log=[event for event in run.log if event.name != ControlsUsed.event])
         controls_problem = f"The controls use this release's behaviour model. {error}"
     if model := used or _blank_model(run):
+        run = run if used else _without_other_features(run, model)
         outcomes = list(decode_run(run, model, progress, signal.add, keep_waveforms=True).today)
     else:  # a cap that cannot be decoded can still have its signal reported on
         for chunk in run.signal.raw_chunks():
@@ -171,3 +182,26 @@ def _blank_model(run: RunFile) -> Model | None:
         extractor = usual_extractor(run.info.classes, run.signal.header, run.info.montage)
         return blank_model(extractor.recipe, run.info.classes)
     return None
+
+
+def _without_other_features(run: RunFile, model: Model) -> RunFile:
+    """The trials that the run took over have the features of its own model, which may differ."""
+    from bci_desk.online.checkpoint import Checkpoint, EarlierDays
+
+    def fits(outcome: Outcome) -> bool:
+        return outcome.features is None or len(outcome.features) == len(model.card.recipe.features)
+
+    def fitted(day: tuple[Outcome, ...]) -> tuple[Outcome, ...]:
+        return tuple(own if fits(own) else replace(own, features=None) for own in day)
+
+    log = []
+    for event in run.log:
+        if event.name == EarlierDays.event:
+            days = EarlierDays.from_event(event).days
+            event = EarlierDays(tuple(map(fitted, days)), time=event.time).to_event()
+        elif event.name == Checkpoint.event:
+            carry = Checkpoint.from_event(event)
+            days = tuple(map(fitted, carry.earlier_days))
+            event = replace(carry, earlier_days=days, today=fitted(carry.today)).to_event()
+        log.append(event)
+    return replace(run, log=log)

@@ -7,24 +7,26 @@ from bci_desk.evaluation import tables
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.quality import rejected_text
 from bci_desk.online.erps import stacked_waves
-from bci_desk.online.scores import metacognition
 from bci_desk.online.trials import online_only, predicted
 from bci_desk.recording.log_entries import ScreenUsed
 from bci_desk.reports import figures
-from bci_desk.reports.behaviour import behaviour_sections, being_right_section, blocks_section
+from bci_desk.reports.behaviour import (
+    behaviour_sections,
+    being_right_section,
+    blocks_section,
+    run_metacognition_sections,
+)
 from bci_desk.reports.erp_sections import erp_sections
 from bci_desk.reports.page import (
     Section,
     features_text,
-    metacognition_section,
     method_text,
     score_note,
     software_text,
     write_report,
 )
 from bci_desk.reports.review import Review
-from bci_desk.reports.table_output import write_rows
-from bci_desk.reports.trial_table import reviewed_table
+from bci_desk.reports.trial_table import reviewed_table, write_run_table
 
 
 def write_run_report(review: Review) -> None:
@@ -48,8 +50,8 @@ def write_run_report(review: Review) -> None:
     write_report(
         review.report, f"Participant {info.participant}, day {info.day}", review.banners, sections
     )
-    if outcomes:  # last, because it is the one that may be open in Excel
-        write_rows(review.trials, reviewed_table(review).without_practice().as_rows(), "\t")
+    if review.has_trials:  # last, because it is the one that may be open in Excel
+        write_run_table(reviewed_table(review), review.run.recording.path)
 
 
 def _results(review: Review) -> list[Section]:
@@ -66,8 +68,7 @@ def _results(review: Review) -> list[Section]:
         Section("Without the EEG", table=tables.control_rows(scores)),
     ]
     if not classes:
-        table = tables.named_rows(metacognition(online_only(outcomes)))
-        sections.append(metacognition_section(table))
+        sections += run_metacognition_sections(outcomes)
         sections.append(being_right_section({"the model": [online_only(outcomes)]}))
     if predicted(outcomes):
         trials = (

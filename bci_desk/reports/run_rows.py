@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from bci_desk.recording.identity import identity_of
 from bci_desk.reports.file_trials import Decoded, FileTrials, Replayed
+from bci_desk.reports.review import SAME_WITHIN
 from bci_desk.reports.trial_columns import AFTERWARDS, CARRIED, LIVE, Row
 from bci_desk.reports.trial_events import TaskTrial
 from bci_desk.streams.events import Phase
@@ -14,7 +15,6 @@ from bci_desk.streams.events import Phase
 D = TypeVar("D", bound=Decoded)
 RunFiles = Mapping[Path, FileTrials]
 """The files of one run, from the first to the last."""
-SAME_PREDICTION_WITHIN = 1e-6
 _CUT_OFF = "the recording ended before its response"
 
 
@@ -150,7 +150,7 @@ def _add_prediction(row: RunRow, live: Decoded | None, replayed: Replayed | None
     cells |= decoded.spread
     if replayed and replayed.level is not None:
         cells |= replayed.rivals
-        if abs(replayed.level - decoded.level) <= SAME_PREDICTION_WITHIN:
+        if abs(replayed.level - decoded.level) <= SAME_WITHIN:
             cells |= replayed.spread
 
 

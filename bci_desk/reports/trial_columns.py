@@ -97,7 +97,7 @@ LABEL = {"label": Column("The trial's true class.")}
 OF_PARADIGMS = {
     "confirmed": _yes_or_no("Whether the rating was confirmed before its time ran out."),
     "slider_start": Column("Where the slider began, from 0 to 1."),
-    "slider_reversed": _yes_or_no("Whether the slider's sure end was on the left."),
+    "slider_direction": Column("The way in which the slider's confidence rose."),
     "feedback_shown": Column("The feedback that was shown after the trial."),
     "feedback_value": Column("Signed feedback: the rating, which is negative after a mistake."),
     "opinion_target": _yes_or_no("Whether the second opinion said that the target was there."),
@@ -141,6 +141,15 @@ LAST = {
 
 RESERVED = frozenset(FIRST | LABEL | OF_PREDICTIONS | OF_RATINGS | OF_PARADIGMS | LAST)
 """Nothing that a lab names can take one of these names."""
+
+
+def free_name(name: str, kind: str, taken: Iterable[str]) -> str:
+    """A name that is taken, in any letter case, gets its ``kind`` in front."""
+    lowered = {other.casefold() for other in taken}
+    name = "_".join(name.split())
+    while not name or name.casefold() in lowered:
+        name = f"{kind}_{name}"
+    return name
 
 
 def of_classes(classes: Sequence[str]) -> dict[str, Column]:

@@ -6,7 +6,7 @@ experimenter's fields can change, so they are joined on here each time.
 
 import contextlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
@@ -16,7 +16,7 @@ from bci_desk.recording.continued import files_continued
 from bci_desk.recording.identity import copies_among
 from bci_desk.recording.rejections import Rejections, load_rejections
 from bci_desk.recording.repaired_copies import repaired_path
-from bci_desk.recording.study import runs_in
+from bci_desk.recording.study import beside, runs_in
 from bci_desk.recording.study_notes import exclusions_of
 from bci_desk.reports import trial_columns
 from bci_desk.reports.file_trials import FileTrials
@@ -25,6 +25,7 @@ from bci_desk.reports.review import Review
 from bci_desk.reports.run_rows import RunFiles, RunRow, run_rows
 from bci_desk.reports.run_summary import decoded_trials, known_trials
 from bci_desk.reports.study import Study
+from bci_desk.reports.table_output import write_rows
 from bci_desk.reports.trial_columns import Column, Row
 from bci_desk.streams.events import Phase
 
@@ -36,11 +37,15 @@ class TrialTable:
     columns: dict[str, Column]
     rows: list[Row]
     """Each has every column, in the same order."""
-    notices: list[str] = field(default_factory=list)
+    factors: dict[str, str]
+    answers: dict[str, str]
+    fields: dict[str, str]
+    """These three give the column of each of the design's factors, questions and fields."""
+    notices: list[str]
 
-    def without_practice(self) -> "TrialTable":
+    def without_practice(self) -> Self:
         rows = [row for row in self.rows if row["phase"] != Phase.PRACTICE]
-        return TrialTable(self.columns, rows, self.notices)
+        return replace(self, rows=rows)
 
     def as_rows(self) -> list[Sequence[object]]:
         """A header, then the rows."""
@@ -113,6 +118,11 @@ def reviewed_table(review: Review) -> TrialTable:
     return run_table(review.run.recording.path, FileTrials.of(review.run, review.outcomes))
 
 
+def write_run_table(table: TrialTable, run: Path) -> None:
+    """Beside the recording. Scripts rely on it having no practice, and each number once."""
+    write_rows(beside(run, "trials.tsv"), table.without_practice().as_rows())
+
+
 def _earlier_files(path: Path) -> list[Path]:
     """From the latest to the first. A repaired copy stands for its original."""
     counted = set(runs_in(path.parent))
@@ -170,7 +180,7 @@ def _table(
             "file": trial.path.relative_to(folder).as_posix(),
         }
         rows.append({name: cells.get(name) for name in columns})
-    return TrialTable(columns, rows, notices)
+    return TrialTable(columns, rows, factors, answers, entered, notices)
 
 
 def _desks_columns(files: Sequence[FileTrials], trials: Sequence[RunRow]) -> dict[str, Column]:
@@ -227,15 +237,11 @@ def _own_columns(files: RunFiles, trials: Sequence[RunRow]) -> dict[str, Column]
 def _add_columns(
     columns: dict[str, Column], kind: str, more: Mapping[str, Column]
 ) -> dict[str, str]:
-    """Returns each one's name in the table. A name that is taken gets its ``kind`` in front."""
+    """Returns the name that each one has got."""
     names = {}
     for given, column in more.items():
-        taken = {name.casefold() for name in (*trial_columns.RESERVED, *columns)}
-        name = "_".join(given.split())
-        while not name or name.casefold() in taken:
-            name = f"{kind}_{name}"
-        names[given] = name
-        columns[name] = column
+        names[given] = trial_columns.free_name(given, kind, [*trial_columns.RESERVED, *columns])
+        columns[names[given]] = column
     return names
 
 

@@ -37,8 +37,10 @@ def read_csv(path):
 
 def assert_as_the_command(result, cli, folder, *arguments):
     files = ("--predictions", folder / "p.csv", "--verdicts", folder / "v.csv")
+    files += ("--scores", folder / "s.csv")
     status, printed, errors = cli("evaluate", *arguments, *files, "--jobs", 1)
     assert status == 0, errors
+    pd.testing.assert_frame_equal(result.scores, pd.read_csv(folder / "s.csv"))
     pd.testing.assert_frame_equal(result.predictions, read_csv(folder / "p.csv"), check_exact=True)
     pd.testing.assert_frame_equal(result.verdicts, pd.read_csv(folder / "v.csv"))
     assert printed.endswith(f"{result}\n")
@@ -59,10 +61,11 @@ def test_a_table_scores_as_on_the_command_line(cli, tmp_path):
     assert list(scores) == ["participant", "method", "trials", "NMSE", "MAE", "r", "FDR"]
     assert set(scores.groupby("method").size()) == {3} and set(scores.trials) == {30}
     means = scores.groupby("method").NMSE.mean()
-    for method in ("tracking", "meta", "(baseline)"):
-        assert means[method] == pytest.approx(printed_score(printed, method), abs=5e-4)
+    for method, row in (("tracking", "tracking"), ("meta", "meta"), ("baseline", "(baseline)")):
+        assert means[method] == pytest.approx(printed_score(printed, row), abs=5e-4)
     (control,) = re.findall(r"against moving average +tracking +(\S+)", printed)
-    assert means["(moving average)"] == pytest.approx(float(control), abs=5e-4)
+    assert means["moving average"] == pytest.approx(float(control), abs=5e-4)
+    assert scores.notna().all(axis=None)
 
 
 @pytest.mark.slow

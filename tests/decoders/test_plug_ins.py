@@ -137,7 +137,7 @@ def test_its_recordings_open_without_it(site, others, tmp_path, monkeypatch, cli
     assert cli("report", path)[0] == 0 and cli("inspect", kept)[0] == 0
     assert len(load_cohort([path]).days[0].trials) == 18
     n_runs, notices = export_study(tmp_path / "study", tmp_path / "bids")
-    assert n_runs == 1 and "single trials" in notices[-1]
+    assert n_runs == 1 and "is left out of the XDF files" in notices[-1]
     assert all(entry.card for entry in list_models())
     for use in (lambda: FinalState.read(path, no_progress), lambda: try_model(kept)):
         with pytest.raises(DeskError, match=words):

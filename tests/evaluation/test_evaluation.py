@@ -60,7 +60,12 @@ def test_the_table_of_predictions(predict):
     table = rated_table(n=30, sessions=(1, 2)).drop(columns="trial")
     table.loc[25, "pz"] = np.nan
     found = predict(table, "--method", "naive", "--method", "meta", "--label-every", 5)
-    assert list(found) == ["participant", "session", "trial", "method", "prediction", "p_correct"]
+    assert list(found) == [
+        *("participant", "session", "trial", "method", "prediction", "p_correct"),
+        *("confidence", "correct", "rt", "interval_low", "interval_high"),
+    ]
+    truth = ["confidence", "correct", "rt"]
+    np.testing.assert_allclose(found[truth][:1], table[truth][24:25].astype(float), atol=1e-6)
     assert found.method.value_counts().to_dict() == {"naive": 143, "meta": 143}
     own = found.query("participant == 'p0' and method == 'naive'")
     assert own.trial.tolist() == [25, 27, 28, 29, 30, *range(1, 31)]

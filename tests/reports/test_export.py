@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import mne
 import mne_bids
@@ -15,11 +16,15 @@ from made_files import eeg_header, marker_stream, write_xdf
 from support import STORED
 
 from bci_desk.core.system import until
+from bci_desk.design.roster import enrol
+from bci_desk.design.study_file import load_design
 from bci_desk.recording.log_entries import LivePrediction, Note
 from bci_desk.recording.readers import open_recording
+from bci_desk.recording.rejections import ChannelMark, mark_channel, reject_trial
 from bci_desk.recording.run_log import RunInfo, as_run
 from bci_desk.recording.study import run_path, runs_in
 from bci_desk.reports.bids import export_study
+from bci_desk.reports.source_copy import CANNOT_REPLAY
 from bci_desk.session import jobs
 from bci_desk.session.processes.children import Child
 from bci_desk.session.processes.job import Job
@@ -29,6 +34,12 @@ from bci_desk.streams.header import Chunk
 from bci_desk.streams.roles import guess_montage
 
 DEMO_RUN = STORED / "run-1.xdf"
+EXAMPLE = Path(__file__).parents[2] / "examples" / "study.toml"
+FIELDS = {
+    "sim01": {"age": 93, "sex": "female", "handedness": "left", "consent": True},
+    "p1": {"age": 24, "sex": "F", "handedness": "mixed", "species": "a\tstudent"},
+    "absent": {"age": 30},
+}
 NOTE = '=cap "slipped"\tat Fz,\nrefitted (Zoë)'
 
 
@@ -68,6 +79,12 @@ def exported(tmp_path_factory):
     write_awkward_run(run_path(study, "P1", 1, "listen-only", 1))
     write_awkward_run(study / "zz copy.xdf", "p1")
     write_xdf(study / "foreign.xdf")
+    shutil.copyfile(EXAMPLE, study / "study.toml")
+    for code, fields in FIELDS.items():
+        enrol(study, load_design(study).definition, code, fields)
+    reject_trial(run_path(study, "sim01", 1, "corridor", 1), 2, "sneezed")
+    mark = ChannelMark(channel="Cz", start=1003, stop=1004, reason="loose")
+    mark_channel(run_path(study, "sim01", 1, "corridor", 1), mark)
     (study / "crashed.xdf").touch()
     out = study.with_name("résultats BIDS")
     return study, out, export_study(study, out)
@@ -94,10 +111,26 @@ def test_the_validator_finds_no_error(exported):
     assert len(report["summary"]["subjects"]) == 3
 
 
+def test_the_participants_are_in_the_terms_of_bids(exported):
+    table = pd.read_csv(exported[1] / "participants.tsv", sep="\t", dtype=str).fillna("")
+    assert table.to_dict("list") == {
+        "participant_id": ["sub-P1", "sub-sim01", "sub-sim99"],
+        "age": ["24", "89", ""],
+        "sex": ["female", "female", ""],
+        "handedness": ["", "left", ""],
+        "field_handedness": ["mixed", "left", ""],
+        "consent": ["", "yes", ""],
+        "field_species": ["a student", "", ""],
+    }
+    sidecar = json.loads((exported[1] / "participants.json").read_text(encoding="utf-8"))
+    assert list(sidecar) == list(table) and sidecar["age"]["Units"] == "year"
+
+
 def test_what_is_no_run_is_left_out_with_a_notice(exported):
     count, notices = exported[2]
     assert count == len(list(exported[1].glob("sub-*/*/eeg/*.vhdr"))) == 6
-    assert len(notices) == 2 and "is empty" in notices[0] and "foreign.xdf" in notices[1]
+    assert "is empty" in notices[0] and "foreign.xdf" in notices[1]
+    assert notices[2:] == [CANNOT_REPLAY]  # the stored run has a model of its own
 
 
 @pytest.mark.parametrize(("task", "day"), [("corridor", "02"), ("cursor", "01")])

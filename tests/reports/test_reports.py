@@ -107,7 +107,7 @@ def test_typed_text_stays_text(evaluated, tmp_path):
     page = evaluated(source, "--predictions", tmp_path / "out.csv")
     assert not page.tags & {"script", "img", "b"}
     assert not page.lacks(*codes.values(), "<img src=x>", "<b>pz")
-    cells = pd.read_csv(tmp_path / "out.csv", dtype=str).to_numpy().ravel()
+    cells = pd.read_csv(tmp_path / "out.csv", dtype=str).fillna("").to_numpy().ravel()
     assert {"'=1+1", "'@sum"} < set(cells)
     assert not any(cell.startswith(("=", "@")) for cell in cells)
 
