@@ -3,7 +3,7 @@
 import contextlib
 
 import pytest
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QEvent, Qt
 
 from bci_desk.session.settings import Settings
 from bci_desk.ui.app import open_window
@@ -50,3 +50,5 @@ def open_desk(qtbot, qapp, tmp_path):
 
     with contextlib.ExitStack() as stack:
         yield opened
+    # Else every earlier window would be styled again with each new one.
+    qapp.sendPostedEvents(None, QEvent.Type.DeferredDelete)
