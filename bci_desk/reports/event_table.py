@@ -12,7 +12,13 @@ from bci_desk.recording.rejections import load_rejections
 from bci_desk.recording.run_log import RunFile
 from bci_desk.reports import trial_columns
 from bci_desk.reports.trial_columns import FIRST, LIVE, Column, Row
-from bci_desk.reports.trial_events import as_cell, fixed_cells, is_decision, trial_key
+from bci_desk.reports.trial_events import (
+    as_cell,
+    fixed_cells,
+    has_condition,
+    is_decision,
+    trial_key,
+)
 from bci_desk.reports.trial_table import TrialTable
 from bci_desk.streams import events
 from bci_desk.streams.events import Event, Phase
@@ -98,7 +104,7 @@ def _cells_of(event: Event) -> Row:
     details = event.details
     cells: Row = {"trial_type": "unnamed" if event.name.strip() in ("", "n/a") else event.name}
     cells |= {name: as_cell(details.get(name)) for name in ("trial", "block", "phase")}
-    if "factors" in details:
+    if has_condition(event):
         cells["condition"] = details.get("condition")
     if trial_key(event):
         own = fixed_cells(event)

@@ -1,6 +1,6 @@
 """A run's files joined into one row for each trial, so that no trial comes twice."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
@@ -8,13 +8,12 @@ from typing import TypeVar
 from bci_desk.recording.identity import identity_of
 from bci_desk.reports.file_trials import Decoded, FileTrials, Replayed
 from bci_desk.reports.review import SAME_WITHIN
+from bci_desk.reports.run_files import RunFiles
 from bci_desk.reports.trial_columns import AFTERWARDS, CARRIED, LIVE, Row
-from bci_desk.reports.trial_events import TaskTrial
+from bci_desk.reports.trial_events import SAME_MARKER_SECONDS, TaskTrial
 from bci_desk.streams.events import Phase
 
 D = TypeVar("D", bound=Decoded)
-RunFiles = Mapping[Path, FileTrials]
-"""The files of one run, from the first to the last."""
 _CUT_OFF = "the recording ended before its response"
 
 
@@ -33,9 +32,28 @@ class RunRow:
     own: Row = field(default_factory=dict)
 
 
+@dataclass
+class _Showing:
+    """One trial as it was shown, and the files that may have decoded it."""
+
+    trial: TaskTrial
+    path: Path
+    files: list[FileTrials] = field(default_factory=list)
+
+
 def run_rows(files: RunFiles) -> list[RunRow]:
     """In time order."""
     first_path, first = next(iter(files.items()))
+    showings = _showings(files)
+    rows = _carried_rows(files, showings)
+    for showing in showings:
+        row = _marked_row(showing.trial, showing.path, files[showing.path])
+        if row.phase is not Phase.PRACTICE:
+            live = _best(file.live.get(row.number) for file in showing.files)
+            replayed = _best(file.replayed.get(row.number) for file in showing.files)
+            _add_prediction(row, live, replayed, LIVE if live else AFTERWARDS)
+        rows.append(row)
+
     of_run: Row = {
         "participant": first.participant,
         "session": f"{first.day:02}",
@@ -43,66 +61,58 @@ def run_rows(files: RunFiles) -> list[RunRow]:
         "simulated": "yes" if first.simulated else "no",
         "run": identity_of(first_path).run,
     }
-    live = _latest([file.live for file in files.values()])
-    replayed = _latest([file.replayed for file in files.values()])
-    marked = [_marked_row(trial, path, files[path]) for trial, path in _joined_trials(files)]
-    numbers = {row.number for row in marked if row.phase is not Phase.PRACTICE}
-    carried = [
-        _carried_row(number, trial, first_path)
-        for number, trial in replayed.items()
-        if number not in numbers
-    ]
-    is_judged = any(row.cells.get("correct") is not None for row in (*carried, *marked))
-
-    for row in (*carried, *marked):
+    is_judged = any(row.cells.get("correct") is not None for row in rows)
+    for row in rows:
         row.cells |= {**of_run, "trial": row.number, "phase": row.phase.value}
         row.answers = _answers_for(row, files)
-        if row.phase is Phase.PRACTICE:
-            row.left_out = "practice"
-            row.cells["scored"] = 0
-            continue
-        _add_prediction(row, live.get(row.number), replayed.get(row.number))
-        if row.cells.get("predicted") == AFTERWARDS and row.number not in numbers:
-            row.cells["predicted"] = CARRIED
         if not (is_judged or first.classes):
             row.cells["p_correct"] = None
         _judge(row, first.is_external)
-    return [*carried, *marked]
+    return rows
 
 
-def _latest(by_file: list[dict[int, D]]) -> dict[int, D]:
-    """A later file may have the samples that an earlier one lacked."""
-    joined: dict[int, D] = {}
-    for trials in by_file:
-        for number, trial in trials.items():
-            if trial.level is not None or number not in joined or joined[number].level is None:
-                joined[number] = trial
-    return joined
+def _best(by_file: Iterable[D | None]) -> D | None:
+    """The last with a prediction, as a later file may have samples that an earlier one lacked."""
+    known = [decoded for decoded in by_file if decoded]
+    predicted = [decoded for decoded in known if decoded.level is not None]
+    return (predicted or known)[-1] if known else None
 
 
-def _joined_trials(files: RunFiles) -> list[tuple[TaskTrial, Path]]:
+def _showings(files: RunFiles) -> list[_Showing]:
     """A trial may begin in one file and end in the next, and two files may overlap."""
-    joined: dict[tuple[int, bool, int], tuple[TaskTrial, Path]] = {}
-    for index, (path, file) in enumerate(files.items()):
+    latest: dict[tuple[bool, int], _Showing] = {}
+    earlier_ones = []
+    for path, file in files.items():
         for trial in file.trials:
-            key = (0, trial.phase is Phase.PRACTICE, trial.number)
-            earlier, earlier_path = joined.get(key, (None, path))
-            if earlier is None:
-                joined[key] = (trial, path)
-            elif trial.onset is None or earlier.start <= trial.onset <= earlier.stop:
-                joined[key] = (_merged(earlier, trial), path if trial.is_decided else earlier_path)
-            elif earlier.is_decided:  # the number was given again, as to a second practice
-                joined[(index, *key[1:])] = joined.pop(key)
-                joined[key] = (trial, path)
-            else:  # a crash cut it off, and it was shown anew
-                joined[key] = (trial, path)
+            key = (trial.phase is Phase.PRACTICE, trial.number)
+            known = latest.get(key)
+            if known and _goes_on(known.trial, trial):
+                known.path = path if trial.is_decided else known.path
+                known.trial = _merged(known.trial, trial)
+                continue
+            # One that a crash has cut off is shown anew. Otherwise only its number comes again.
+            if known and (known.trial.is_decided or known.trial.has_ended):
+                earlier_ones.append(known)
+            latest[key] = _Showing(trial, path)
+        for showing in latest.values():
+            showing.files.append(file)
     places = {path: index for index, path in enumerate(files)}
-    return sorted(joined.values(), key=lambda pair: (places[pair[1]], pair[0].start))
+    showings = [*earlier_ones, *latest.values()]
+    return sorted(showings, key=lambda own: (places[own.path], own.trial.start))
+
+
+def _goes_on(earlier: TaskTrial, later: TaskTrial) -> bool:
+    if earlier.start - SAME_MARKER_SECONDS <= later.start <= earlier.stop + SAME_MARKER_SECONDS:
+        return True
+    has_two_responses = earlier.is_decided and later.is_decided
+    has_two_stimuli = earlier.onset is not None and later.onset is not None
+    return not (has_two_responses or has_two_stimuli or earlier.has_ended)
 
 
 def _merged(earlier: TaskTrial, later: TaskTrial) -> TaskTrial:
     changes = {
-        "stop": later.stop,
+        "stop": max(earlier.stop, later.stop),
+        "onset": later.onset if earlier.onset is None else earlier.onset,
         "is_decided": earlier.is_decided or later.is_decided,
         "has_ended": earlier.has_ended or later.has_ended,
         "left_out": earlier.left_out or later.left_out,
@@ -121,11 +131,20 @@ def _marked_row(trial: TaskTrial, path: Path, file: FileTrials) -> RunRow:
     return RunRow(path, trial.number, trial.phase, left_out, cells, trial.factors, own=trial.own)
 
 
-def _carried_row(number: int, trial: Replayed, path: Path) -> RunRow:
-    """The run's first file that is there has taken this trial over from one that is missing."""
-    is_unanswered = trial.behaviour.get("rt") is None and trial.behaviour.get("label") is None
-    left_out = trial.undecodable if is_unanswered else ""
-    return RunRow(path, number, trial.phase, left_out, dict(trial.behaviour))
+def _carried_rows(files: RunFiles, showings: Sequence[_Showing]) -> list[RunRow]:
+    """The trials that a file has taken over from an earlier one, which is missing."""
+    numbers = {own.trial.number for own in showings if own.trial.phase is not Phase.PRACTICE}
+    rows = []
+    for path, file in files.items():
+        for number, trial in file.replayed.items():
+            if number in numbers:
+                continue
+            numbers.add(number)
+            is_answered = trial.behaviour.get("rt") or trial.behaviour.get("label")
+            row = RunRow(path, number, trial.phase, "" if is_answered else trial.undecodable, {})
+            _add_prediction(row, None, trial, CARRIED)
+            rows.append(row)
+    return rows
 
 
 def _answers_for(row: RunRow, files: RunFiles) -> Row:
@@ -133,7 +152,9 @@ def _answers_for(row: RunRow, files: RunFiles) -> Row:
     return {a.question: a.value for a in answers if a.block in (None, row.cells.get("block"))}
 
 
-def _add_prediction(row: RunRow, live: Decoded | None, replayed: Replayed | None) -> None:
+def _add_prediction(
+    row: RunRow, live: Decoded | None, replayed: Replayed | None, when: str
+) -> None:
     """What ran live stands. A replay that gives the same knows more than the log does."""
     decoded = live or replayed
     if decoded is None:
@@ -146,7 +167,7 @@ def _add_prediction(row: RunRow, live: Decoded | None, replayed: Replayed | None
         cells["undecodable"] = decoded.undecodable or None
         return
     cells["prediction" if row.phase is Phase.ONLINE else "calibration_prediction"] = decoded.value
-    cells["predicted"] = LIVE if live else AFTERWARDS
+    cells["predicted"] = when
     cells |= decoded.spread
     if replayed and replayed.level is not None:
         cells |= replayed.rivals
@@ -158,7 +179,9 @@ def _judge(row: RunRow, is_external: bool) -> None:
     """A trial that was interrupted only after its answer still counts."""
     cells = row.cells
     answer = cells.get("label") or cells.get("confidence")
-    if cells.get("interrupted") and answer is None:
+    if row.phase is Phase.PRACTICE:
+        row.left_out = "practice"
+    elif cells.get("interrupted") and answer is None:
         row.left_out = f"interrupted ({cells['interrupted']})"
     is_learnt = answer is not None and (answer != 0 or is_external)
     cells["scored"] = int(is_learnt and cells.get("prediction") is not None)

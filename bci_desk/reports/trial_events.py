@@ -1,7 +1,8 @@
 """What a run's markers say of each trial."""
 
+import bisect
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pydantic import BaseModel
@@ -13,6 +14,8 @@ from bci_desk.reports.trial_columns import Cell, Row
 from bci_desk.streams import events
 from bci_desk.streams.events import Event, Phase
 
+SAME_MARKER_SECONDS = 0.05
+"""Another program's marker has slightly different times in the log and in its own stream."""
 _NAME = "/"
 """In place of a detail's key: what follows the slash in the marker's name."""
 _COLUMNS: dict[str, dict[str, str | None]] = {
@@ -53,8 +56,8 @@ _COLUMNS: dict[str, dict[str, str | None]] = {
 }
 """By marker, the column of each detail, or None for none. Other details are the paradigm's own."""
 _OF_A_LABELLED_MARKER: dict[str, str | None] = {key: key for key in ("label", "rt", "correct")}
+_MISSED = "no response"
 _OF_EVERY_MARKER = {"trial", "block", "phase", "serial", "simulated", "external", "left_out"}
-_SAME_MARKER_SECONDS = 0.25
 
 
 class TaskTrial(BaseModel):
@@ -66,7 +69,7 @@ class TaskTrial(BaseModel):
     stop: float
     onset: float | None = None
     is_decided: bool = False
-    """Whether its response, its miss or its interruption is among these markers."""
+    """Whether its response or its miss is among these markers."""
     has_ended: bool = False
     left_out: str = ""
     cells: Row = {}
@@ -89,14 +92,14 @@ def task_trials(run: RunFile) -> list[TaskTrial]:
     for trial in trials.values():
         _add_buttons(trial, run.info.protocol)
     if any(event.details.get("external") for event in run.task_events):
-        _add_foreign_stimuli(trials.values(), run)
+        _add_foreign_stimuli(list(trials.values()), run)
     return list(trials.values())
 
 
 def trial_key(event: Event) -> tuple[bool, int] | None:
     """Whether it is of a practice trial, and that trial's number; None outside a trial."""
     details = event.details
-    if "trial" not in details or "phase" not in details or event.name.startswith(events.ANSWER):
+    if "trial" not in details or "phase" not in details:
         return None
     return details["phase"] == Phase.PRACTICE, details["trial"]
 
@@ -113,6 +116,11 @@ def fixed_cells(event: Event) -> Row:
 def is_decision(event: Event) -> bool:
     """Whether it is the marker at which the decoder takes the trial."""
     return event.name.startswith(events.RESPONSE) or "label" in fixed_cells(event)
+
+
+def has_condition(event: Event) -> bool:
+    """Outside a design, a paradigm may have its own details of these names."""
+    return "condition" in event.details and isinstance(event.details.get("factors"), dict)
 
 
 def as_cell(value: object) -> Cell:
@@ -135,11 +143,11 @@ def _columns_of(event: Event) -> dict[str, str | None] | None:
 def _add(trial: TaskTrial, event: Event) -> None:
     details = event.details
     trial.stop = max(trial.stop, event.time)
-    trial.left_out = details.get("left_out", trial.left_out)
+    trial.left_out = str(details.get("left_out", trial.left_out))
     trial.cells["block"] = details.get("block")
     trial.cells |= fixed_cells(event)
     trial.own |= _own_values(event)
-    if "factors" in details:
+    if has_condition(event):
         trial.cells["condition"] = details.get("condition")
         trial.factors |= details["factors"]
 
@@ -148,10 +156,10 @@ def _add(trial: TaskTrial, event: Event) -> None:
     if event.name.startswith("key/"):
         trial.cells["button"] = trial.cells["response"]
     if event.name == events.MISS:
-        trial.left_out = "no response"
-    if is_decision(event) or event.name in (events.MISS, events.INTERRUPTED):
+        trial.left_out = _MISSED
+    if is_decision(event) or event.name == events.MISS:
         trial.is_decided = True
-    if event.name == events.TRIAL_END:
+    if event.name in (events.INTERRUPTED, events.TRIAL_END):
         trial.has_ended = True
 
 
@@ -159,7 +167,7 @@ def _own_values(event: Event) -> Row:
     """Those of a stimulus keep their names. Others get their marker's name first."""
     columns = _columns_of(event)
     known = {*_OF_EVERY_MARKER, *(columns or ())}
-    if "factors" in event.details:
+    if has_condition(event):
         known |= {"condition", "factors"}
     values = {key: as_cell(value) for key, value in event.details.items() if key not in known}
     if event.name.startswith(events.STIMULUS):
@@ -185,27 +193,27 @@ def _add_buttons(trial: TaskTrial, protocol: Mapping[str, Any]) -> None:
             trial.cells[button] = clicks.get(trial.cells[answer])
 
 
-def _add_foreign_stimuli(trials: Iterable[TaskTrial], run: RunFile) -> None:
+def _add_foreign_stimuli(trials: Sequence[TaskTrial], run: RunFile) -> None:
     """The log has another program's responses and ratings. Its stimuli are only in its stream."""
     roles = ExternalProtocol.model_validate(run.info.protocol).markers
     markers = stored_markers(run.recording, run.signal, run.info.montage)
-    texts = {marker.time: roles.roles_of(marker).get(Role.STIMULUS) for marker in markers}
-    stimuli = {time: text for time, text in texts.items() if text}
-    previous = float("-inf")
+    with_roles = ((marker.time, roles.roles_of(marker)) for marker in markers)
+    texts = {time: own[Role.STIMULUS] for time, own in with_roles if Role.STIMULUS in own}
+    stimuli = list(texts)
     for trial in trials:
         cells = trial.cells
         if isinstance(response := cells.get("response"), str):
             cells["response"] = response.removeprefix(events.RESPONSE)
         if isinstance(rt := cells.get("rt"), int | float):
             trial.onset = trial.start - rt
-            near = (time for time in stimuli if abs(time - trial.onset) < _SAME_MARKER_SECONDS)
-            shown = next(near, None)
-        elif "response" not in cells:  # a miss is only marked when the next trial begins
-            shown = next((time for time in stimuli if time > previous + _SAME_MARKER_SECONDS), None)
-            trial.onset = shown
+            latest = trial.onset + SAME_MARKER_SECONDS
+        elif trial.left_out == _MISSED:  # it is marked at the next stimulus, or else at its own
+            is_last = trial is trials[-1]
+            latest = trial.start + (SAME_MARKER_SECONDS if is_last else -SAME_MARKER_SECONDS)
         else:
-            shown = None
-        if shown is not None:
-            cells["stimulus"] = stimuli[shown].removeprefix(events.STIMULUS)
+            continue
+        if n_before := bisect.bisect(stimuli, latest):
+            shown = stimuli[n_before - 1]
+            cells["stimulus"] = texts[shown].removeprefix(events.STIMULUS)
             trial.start = shown
-        previous = trial.start
+            trial.onset = shown

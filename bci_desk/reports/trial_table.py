@@ -12,17 +12,16 @@ from typing import Self
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress, part_of
-from bci_desk.recording.continued import files_continued
 from bci_desk.recording.identity import copies_among
 from bci_desk.recording.rejections import Rejections, load_rejections
-from bci_desk.recording.repaired_copies import repaired_path
-from bci_desk.recording.study import beside, runs_in
+from bci_desk.recording.study import beside
 from bci_desk.recording.study_notes import exclusions_of
 from bci_desk.reports import trial_columns
 from bci_desk.reports.file_trials import FileTrials
 from bci_desk.reports.participant_fields import ParticipantFields
 from bci_desk.reports.review import Review
-from bci_desk.reports.run_rows import RunFiles, RunRow, run_rows
+from bci_desk.reports.run_files import RunFiles, earlier_files, runs_among
+from bci_desk.reports.run_rows import RunRow, run_rows
 from bci_desk.reports.run_summary import decoded_trials, known_trials
 from bci_desk.reports.study import Study
 from bci_desk.reports.table_output import write_rows
@@ -92,7 +91,7 @@ def study_table(study: Study, progress: Progress = no_progress) -> TrialTable:
             continue
         if problem:
             notices.append(f"{path.name}: {problem}")
-    return _table(_runs_among(files), study.folder, annotations, notices)
+    return _table(runs_among(files), study.folder, annotations, notices)
 
 
 def run_table(path: Path, trials: FileTrials | None = None) -> TrialTable:
@@ -101,10 +100,10 @@ def run_table(path: Path, trials: FileTrials | None = None) -> TrialTable:
     It never decodes. Unless ``trials`` are given or cached, it has only the live predictions.
     """
     files = {path: trials or known_trials(path)}
-    for earlier in _earlier_files(path) if files[path].continues else ():
+    for earlier in earlier_files(path) if files[path].continues else ():
         with contextlib.suppress(DeskError):
             files = {earlier: known_trials(earlier)} | files
-    (run,) = [run for run in _runs_among(files) if path in run]
+    (run,) = [run for run in runs_among(files) if path in run]
     notices = []
     try:
         annotations = _Annotations.of(list(run), path.parent)
@@ -121,34 +120,6 @@ def reviewed_table(review: Review) -> TrialTable:
 def write_run_table(table: TrialTable, run: Path) -> None:
     """Beside the recording. Scripts rely on it having no practice, and each number once."""
     write_rows(beside(run, "trials.tsv"), table.without_practice().as_rows())
-
-
-def _earlier_files(path: Path) -> list[Path]:
-    """From the latest to the first. A repaired copy stands for its original."""
-    counted = set(runs_in(path.parent))
-    return [earlier for earlier in files_continued(path) if earlier in counted and earlier != path]
-
-
-def _runs_among(files: Mapping[Path, FileTrials]) -> list[RunFiles]:
-    """A file joins the one that it names; or, if that was renamed, the last of the same seed."""
-    runs: list[dict[Path, FileTrials]] = []
-    for path in sorted(files, key=lambda path: files[path].continues):  # names count up
-        file = files[path]
-        alike = [run for run in runs if file.continues and _is_same_run(file, run)]
-        names = {file.continues, repaired_path(Path(file.continues or "none")).name}
-        named = [run for run in alike if any(earlier.name in names for earlier in run)]
-        if alike:
-            (named or alike)[-1][path] = file
-        else:
-            runs.append({path: file})
-    places = {path: index for index, path in enumerate(files)}
-    return sorted(runs, key=lambda run: min(places[path] for path in run))
-
-
-def _is_same_run(file: FileTrials, run: RunFiles) -> bool:
-    first = next(iter(run.values()))
-    is_same_task = (first.protocol, first.seed) == (file.protocol, file.seed)
-    return is_same_task and first.participant.casefold() == file.participant.casefold()
 
 
 def _table(

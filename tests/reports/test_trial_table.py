@@ -31,6 +31,7 @@ from bci_desk.reports.study import Study
 from bci_desk.reports.trial_table import run_table, study_table
 from bci_desk.session.trial_export import export_trials
 from bci_desk.streams.events import Event
+from bci_desk.streams.markers import labelled_event
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "study.toml"
 FIRST_COLUMNS = (
@@ -158,6 +159,17 @@ def test_a_run_in_two_files_has_each_trial_once(tmp_path, end, beginning, shown_
         assert table.onset[1] == pytest.approx(6 if shown_anew else 4, abs=1e-3)
 
 
+def test_trials_whose_numbers_start_again_in_the_next_file_are_kept_apart(tmp_path):
+    def file(number, at, label, **info):
+        live = LivePrediction(1, "online", "", at / 10, "a")
+        log = [labelled_event(1, START + at, label), live.to_event()]
+        return recorded(tmp_path, None, number, log=log, classes=("a", "b"), **info)
+
+    file(2, 8, "b", continues=file(1, 2, "a").name)
+    table = of_study(tmp_path)
+    assert table[["trial", "label", "p_b"]].to_numpy().tolist() == [[1, "a", 0.2], [1, "b", 0.8]]
+
+
 def test_copies_count_once_and_a_damaged_file_hides_no_other(tmp_path):
     path = recorded(tmp_path, trial(1, 2))
     shutil.copy(path, tmp_path / "a - Copy.xdf")
@@ -171,7 +183,7 @@ def test_copies_count_once_and_a_damaged_file_hides_no_other(tmp_path):
 def test_a_labs_own_values_overwrite_no_column(tmp_path):
     shown = {
         "confidence": "high",
-        "bars": [1, 2],
+        "factors": [1, 2],
         "columns": {"RT": "9", "value": "=x"},
     }
     opinion = ("feedback/opinion", {"target": False, "confidence": 0.2, "simulated_opinion": True})
@@ -180,7 +192,7 @@ def test_a_labs_own_values_overwrite_no_column(tmp_path):
     recorded(tmp_path / "study", trial(1, 2, opinion, final, probe, shown=shown))
     expected = {"confidence": 0.7, "own_confidence": "high", "opinion_confidence": 0.2}
     expected |= {"correct": 0, "final_correct": 1, "probe_correct": 1, "probe": "tone"}
-    expected |= {"rt": 0.25, "own_RT": "9", "probe_rt": 2.0, "bars": "[1, 2]", "value": "=x"}
+    expected |= {"rt": 0.25, "own_RT": "9", "probe_rt": 2.0, "factors": "[1, 2]", "value": "=x"}
     expected |= {"final_response": "none", "final_button": "j"}
     assert of_study(tmp_path / "study").iloc[0][list(expected)].to_dict() == expected
 
@@ -213,7 +225,7 @@ def test_bids_and_mne_respect_rejections(tmp_path):
 def test_another_programs_trials_have_their_stimulus(tmp_path):
     protocol = find_external(str(STORED / "protocol-2-external.toml"))
     names = ["stimulus/left", "response/right", "wrong", "rating/2", "stimulus/up"]
-    names += ["stimulus/down", "response/left", "correct", "rating/6"]
+    names += ["stimulus/down", "response/left", "correct", "rating/6", "stimulus/last"]
     marks = [(START + 2 + step, name) for step, name in enumerate(names)]
     fields = {"markers": [marker_stream(marks)], "protocol": protocol.model_dump(mode="json")}
     table = frame(run_table(recorded(tmp_path, None, **fields)))
@@ -221,8 +233,9 @@ def test_another_programs_trials_have_their_stimulus(tmp_path):
         ["left", "right", 0, 0.2],
         ["up", None, None, None],
         ["down", "left", 1, 1.0],
+        ["last", None, None, None],
     ]
-    assert table.onset.tolist() == pytest.approx([2, 6, 7], abs=1e-3)
+    assert table.onset.tolist() == pytest.approx([2, 6, 7, 11], abs=1e-3)
 
 
 def test_old_recordings_give_what_they_hold(tmp_path):
