@@ -23,6 +23,7 @@ from bci_desk.recording.readers import open_recording
 from bci_desk.recording.repair import is_closed
 from bci_desk.recording.run_log import RunFile, as_run
 from bci_desk.recording.study import recorded_on
+from bci_desk.reports.browsing.kept import keep_for_browser
 from bci_desk.reports.file_trials import FileTrials
 from bci_desk.reports.review import Review, open_run, review_of, review_run
 from bci_desk.streams.events import Phase
@@ -169,6 +170,8 @@ def summary_of(review: Review, states: FileStates) -> RunSummary:
     summary = _with_facts(known_summary(path), review.run)
     notes = [*summary.notes, *([_NO_MODEL] if review.model_problem else [])]
     scored = summary.model_copy(update={"scores": scores, "notes": notes, "problem": ""})
+    if _are_current(states):
+        keep_for_browser(review)
     if review.model_problem:  # a missing plug-in may yet be installed
         return scored
     trials = FileTrials.of(review.run, review.outcomes)
