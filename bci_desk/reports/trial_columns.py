@@ -95,9 +95,10 @@ P_CORRECT_OF_BOTH = Column(
 LABEL = {"label": Column("The trial's true class.")}
 
 OF_PARADIGMS = {
+    "staircase_level": Column("The difficulty before a condition changed it."),
     "confirmed": _yes_or_no("Whether the rating was confirmed before its time ran out."),
     "slider_start": Column("Where the slider began, from 0 to 1."),
-    "slider_direction": Column("The way in which the slider's confidence rose."),
+    "slider_reversed": _yes_or_no("Whether the slider's sure end was on the left."),
     "feedback_shown": Column("The feedback that was shown after the trial."),
     "feedback_value": Column("Signed feedback: the rating, which is negative after a mistake."),
     "opinion_target": _yes_or_no("Whether the second opinion said that the target was there."),
@@ -120,14 +121,14 @@ OF_PARADIGMS = {
 OF_STIMULI = {
     "image": Column("The name of the picture's file."),
     "row": Column(
-        "The picture's row in its table, or how far down the corridor the figure is. Both count "
+        "The picture's row in its table, or the pair of doors that the figure uses. Both count "
         "from 0."
     ),
-    "rows": Column("How far down the corridor each figure is, counted from 0."),
+    "rows": Column("The pair of doors that each figure uses. The nearest is 0."),
     "from_left": Column("Whether a figure comes from the left: 1 or 0, or a list for several."),
     "helmet_on": Column("Which of the figures wears the helmet, counted from 0."),
     "cue": Column("How the assistant gave its cue."),
-    "bars": Column("Each bar's x and y, and whether it has each of the target's two features."),
+    "bars": Column("Each bar's x and y, whether it is red and whether it is vertical."),
 }
 """What the shipped paradigms record with a stimulus."""
 

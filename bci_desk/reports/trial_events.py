@@ -19,10 +19,15 @@ SAME_MARKER_SECONDS = 0.05
 _NAME = "/"
 """In place of a detail's key: what follows the slash in the marker's name."""
 _COLUMNS: dict[str, dict[str, str | None]] = {
-    events.STIMULUS: {_NAME: "stimulus", "difficulty": "difficulty", "columns": None},
+    events.STIMULUS: {
+        _NAME: "stimulus",
+        "difficulty": "difficulty",
+        "staircase_level": "staircase_level",
+        "columns": None,
+    },
     events.RESPONSE: {_NAME: "response", "pressed": "button", "rt": "rt", "correct": "correct"},
     events.MISS: {"label": "label"},
-    events.SLIDER: {"start": "slider_start", "direction": "slider_direction"},
+    events.SLIDER: {"start": "slider_start", "reversed": "slider_reversed"},
     "fixation": {},
     events.RATING: {"confidence": "confidence", "confirmed": "confirmed", "correct": "correct"},
     events.UNRATED: {"correct": "correct"},
