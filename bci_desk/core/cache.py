@@ -109,6 +109,15 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def clear() -> None:
+    """An entry's name does not show what it was made from, so a withdrawal removes them all.
+
+    Unlike all else here, it raises ``OSError``.
+    """
+    for path in filter(Path.is_file, list(_folder().rglob("*"))):
+        path.unlink(missing_ok=True)
+
+
 def prune() -> None:
     """Keep the entries that were used last, as far as they fit into ``MOST_BYTES``."""
     with contextlib.suppress(OSError):

@@ -37,7 +37,9 @@ def is_derived(path: Path) -> bool:
     return not _NOT_RAW.isdisjoint(part.lower() for part in path.parts)
 
 
-def find_files(sources: Sequence[Path], any_format: bool) -> SourceFiles:
+def find_files(
+    sources: Sequence[Path], any_format: bool, with_excluded: bool = False
+) -> SourceFiles:
     found: dict[Path, tuple[Path, bool]] = {}
     notices = []
     for source in _without_companions(list(sources)):
@@ -55,6 +57,8 @@ def find_files(sources: Sequence[Path], any_format: bool) -> SourceFiles:
         for path in paths:
             found.setdefault(path.resolve(), (path, not source.is_dir()))
     named = dict(found.values())
+    if with_excluded:
+        return SourceFiles(named, notices)
     kept, excluded = without_excluded(list(named))
     if not kept:
         raise DeskError(f"Every recording is excluded. {excluded[0]}")

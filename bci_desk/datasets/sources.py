@@ -30,6 +30,7 @@ from bci_desk.datasets.tables.trial_table import read_trial_table
 from bci_desk.features.recipe import TABLE
 from bci_desk.features.recipe_file import RecipeDefinition
 from bci_desk.models.model_file import Model
+from bci_desk.recording.study_notes import load_notes, studies_above
 
 if TYPE_CHECKING:  # MNE is slow to import
     from bci_desk.datasets.held import HeldRecording
@@ -76,10 +77,12 @@ class CohortReader:
         options: ReadOptions = ReadOptions(),
         jobs: int = 1,
         held: Sequence[Sheet | HeldRecording] = (),
+        with_excluded: bool = False,
     ) -> None:
         self.paths = list(paths)
         self.options = options
         self._jobs = jobs
+        self._with_excluded = with_excluded
         self._held = {source.path: source for source in held}
         self._files: dict[bool, SourceFiles] = {}
         self._fingerprints: dict[Path, object] = {}
@@ -115,6 +118,8 @@ class CohortReader:
             ]
         cache.prune()
 
+        if not (self._with_excluded or self._held):
+            results = list(map(_without_excluded_people, files.named, results))
         by_file = zip(files.named, results, strict=True)
         parts = {path: result for path, result in by_file if isinstance(result, Cohort)}
         notices = [result for result in results if isinstance(result, str)] + about_scale
@@ -134,7 +139,7 @@ class CohortReader:
         if self._held:
             return SourceFiles(dict.fromkeys(self._held, True), [])
         if any_format not in self._files:
-            self._files[any_format] = find_files(self.paths, any_format)
+            self._files[any_format] = find_files(self.paths, any_format, self._with_excluded)
         return self._files[any_format]
 
     def _checked(self, files: SourceFiles, progress: Progress) -> list[Path | Sheet | AnyRecording]:
@@ -173,6 +178,23 @@ def _read(
         if is_named:
             raise
         return f"Left out: {why}"
+
+
+def _without_excluded_people(path: Path, result: Cohort | str) -> Cohort | str:
+    """A table of several people may have been made before one of them was excluded."""
+    if isinstance(result, str) or result.recipe.name != TABLE:
+        return result
+    notices = []
+    for notes in map(load_notes, studies_above(path)):
+        for code in result.participants:
+            if reason := notes.of_participant(code).excluded:
+                result = result.without(code)
+                notices.append(
+                    f"Left out: {code} in {path.name} is excluded from the study ({reason})."
+                )
+    if not result.days:
+        return " ".join(notices)
+    return replace(result, notices=(*result.notices, *notices))
 
 
 def _with_scale(

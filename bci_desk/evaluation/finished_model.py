@@ -18,14 +18,18 @@ from bci_desk.training.pretraining import summarised
 
 def fitted_to(model: Model, cohort: Cohort, sources: Sequence[Path]) -> Cohort:
     """``cohort`` was read with ``options_for(model)``. It gets the very features of the model."""
+    cohort = with_inputs_of(model, cohort)
+    return replace(cohort, notices=(*cohort.notices, *_seen_before(model, cohort, sources)))
+
+
+def with_inputs_of(model: Model, cohort: Cohort) -> Cohort:
     card = model.card
     known = cohort.classes and set(cohort.classes) <= set(card.classes)
     model.require_target(card.classes if known else cohort.classes)
     if card.recipe == ResponseTime.recipe or (TABLE == card.recipe.name == cohort.recipe.name):
         cohort = _with_columns(cohort, model)
     model.require_input(cohort.recipe, card.classes)
-    cohort = replace(cohort, classes=card.classes)
-    return replace(cohort, notices=(*cohort.notices, *_seen_before(model, cohort, sources)))
+    return replace(cohort, classes=card.classes)
 
 
 def _with_columns(cohort: Cohort, model: Model) -> Cohort:

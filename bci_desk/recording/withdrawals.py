@@ -1,4 +1,4 @@
-"""The record of who has withdrawn from a study. It holds codes, dates and counts, and no data."""
+"""The record of who has withdrawn from a study. It holds codes, dates and digests, and no data."""
 
 import datetime
 from pathlib import Path
@@ -21,10 +21,10 @@ class Withdrawal(BaseModel):
 
     date: datetime.date
     is_finished: bool = False
-    files: int = 0
-    """How many were listed for removal."""
-    models: int = 0
-    """How many were listed as holding this person's days."""
+    recordings: tuple[str, ...] = ()
+    """Digests, by which a model or a copy that turns up later is known."""
+    other_studies: tuple[str, ...] = ()
+    """Folders inside the study in which the code was taken for another person's."""
 
 
 class Withdrawals(BaseModel):

@@ -1,0 +1,1 @@
+"""Removing all of one participant from a study: docs/exclusion.md."""
