@@ -3,6 +3,7 @@
 from bci_desk.core.text import counted
 from bci_desk.design.counterbalancing import Allotment, allot, n_places, order_of, run_of
 from bci_desk.design.definition import Design, Scope
+from bci_desk.protocols.conditions import RunDesign
 from bci_desk.protocols.schema import Protocol
 
 _HEADINGS: dict[Scope, str] = {
@@ -15,21 +16,18 @@ _HEADINGS: dict[Scope, str] = {
 def buttons_text(protocol: Protocol) -> str:
     """The answers are in the order of the alphabet, so that a swap stands out."""
     buttons = sorted(protocol.buttons().items())
-    return "; ".join(f"{answer}: {button}" for answer, button in buttons)
+    return ", ".join(f"{button} for {answer}" for answer, button in buttons)
 
 
-def facts_of_run(
-    design: Design, allotment: Allotment, day: int, task: str
-) -> list[tuple[str, str]]:
-    """Captions and texts. Those that this design does not have are left out."""
-    file, run = run_of(design, allotment, day, task)
-    constant = (f"{factor}: {name}" for factor, name in run.constant.levels.items())
-    facts = [
-        ("Buttons", buttons_text(file.protocol)),
-        ("Condition", "; ".join(constant)),
-        (_HEADINGS["block"], ", ".join(condition.name for condition in run.by_block)),
-    ]
-    return [(caption, text) for caption, text in facts if text]
+def describe_run(protocol: Protocol, run: RunDesign) -> str:
+    """A line each for the buttons, the constant conditions and the blocks, if it has them."""
+    constant = (f"{factor} is {name}" for factor, name in run.constant.levels.items())
+    facts = {
+        "Buttons": buttons_text(protocol),
+        "Condition": "; ".join(constant),
+        _HEADINGS["block"]: ", ".join(condition.name for condition in run.by_block),
+    }
+    return "\n".join(f"{caption}: {text}" for caption, text in facts.items() if text)
 
 
 def table_of_places(design: Design, n_rows: int) -> list[list[str]]:
@@ -44,7 +42,7 @@ def _cells(design: Design, allotment: Allotment) -> dict[str, str]:
     for task in definition.task_names:
         file, _ = run_of(design, allotment, definition.days_with(task)[0], task)
         if buttons := buttons_text(file.protocol):
-            cells[f"Buttons\n{' or '.join(sorted(file.protocol.buttons()))}"] = buttons
+            cells[f"Buttons\n{task}"] = buttons
     for by, heading in _HEADINGS.items():
         for task in definition.task_names:
             if order := order_of(definition, allotment, by, task):

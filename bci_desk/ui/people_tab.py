@@ -5,7 +5,7 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QTreeWidgetItem, QVBoxLayout, QWidget
 
 from bci_desk.design.definition import Definition
-from bci_desk.design.roster import load_roster
+from bci_desk.design.roster import Roster, load_roster
 from bci_desk.reports.study import Study
 from bci_desk.session.schedule import DUE, Person, newcomer, people_of, slots_of
 from bci_desk.ui import theme
@@ -27,6 +27,8 @@ class PeopleTab(QWidget):
         super().__init__(page)
         self._host = page.host
         self._definition: Definition
+        self._roster: Roster
+        self._newcomer: Person
         self.tree = tree("Participants", ())
         self.tree.itemSelectionChanged.connect(self._enable)
         actions = {
@@ -45,13 +47,18 @@ class PeopleTab(QWidget):
         self.hide()
 
     def show_study(self, definition: Definition, study: Study) -> None:
-        people = people_of(definition, load_roster(study.folder), study)
-        people.append(newcomer(definition, study.folder))
+        self._definition = definition
+        self._roster = load_roster(study.folder)
+        self._newcomer = newcomer(definition, study.folder)
+        self.show_runs(study)
+
+    def show_runs(self, study: Study) -> None:
+        """Again, when more of them have been read."""
+        people = [*people_of(self._definition, self._roster, study), self._newcomer]
         before = self._selected()
         scrolled = self.tree.verticalScrollBar().value()
-        self._definition = definition
         self.tree.clear()
-        slots = (f"Day {slot.day}\n{slot.task}" for slot in slots_of(definition))
+        slots = (f"Day {slot.day}\n{slot.task}" for slot in slots_of(self._definition))
         headings = ["Participant", "Place", *slots, "Remarks"]
         self.tree.setColumnCount(len(headings))
         self.tree.setHeaderLabels(headings)
@@ -61,7 +68,7 @@ class PeopleTab(QWidget):
             self.tree.setCurrentItem(items[before.code])
             self.tree.verticalScrollBar().setValue(scrolled)
         else:
-            self.tree.setCurrentItem(items[people[-1].code])
+            self.tree.setCurrentItem(items[self._newcomer.code])
 
     def _add(self, person: Person) -> QTreeWidgetItem:
         cells = [person.code, str(person.place or ""), *person.cells(), person.remark]

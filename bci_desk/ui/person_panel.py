@@ -7,9 +7,11 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from bci_desk.core.errors import DeskError
+from bci_desk.design.counterbalancing import run_of
 from bci_desk.design.definition import Design
-from bci_desk.design.overview import facts_of_run
 from bci_desk.design.roster import Member, load_roster, member_for, next_code
+from bci_desk.protocols.catalogue import ProtocolFile
+from bci_desk.protocols.conditions import RunDesign
 from bci_desk.protocols.questions import FieldValue
 from bci_desk.recording.study import check_code
 from bci_desk.session.designed import assignment_for, checked_fields
@@ -100,11 +102,11 @@ class PersonPanel(QWidget):
         is_finished = not self._person.due and not self._person.excluded
         return f"This participant has {place}." + (" Nothing more is due." if is_finished else "")
 
-    def describe_run(self, slot: Slot | None) -> str:
+    def run_in(self, slot: Slot | None) -> tuple[ProtocolFile, RunDesign] | None:
+        """What this person gets there."""
         if not (self.design and self._member and slot):
-            return ""
-        facts = facts_of_run(self.design, self._member.allotment, slot.day, slot.task)
-        return "\n".join(f"{caption}: {text}" for caption, text in facts)
+            return None
+        return run_of(self.design, self._member.allotment, slot.day, slot.task)
 
     def caution(self, slot: Slot | None) -> str:
         return self._person.caution(slot) if self._person and slot else ""

@@ -15,7 +15,7 @@ from bci_desk.session.desk import Desk
 from bci_desk.session.plan import LISTEN_ONLY, RECORD_ONLY, Assignment
 from bci_desk.session.schedule import Slot
 from bci_desk.session.systems import why_no_task_window
-from bci_desk.ui.widgets import chosen, combo, label, refill, say
+from bci_desk.ui.widgets import chosen, combo, refill
 
 Task = ProtocolFile | ExternalProtocol | str
 """A text is a way to record without a protocol."""
@@ -47,9 +47,8 @@ class TaskChoice(QObject):
         self._design: Design | None = None
         self.day = QSpinBox(minimum=1, maximum=_MOST_DAYS)
         self.protocol = combo([])
-        self.summary = label(role="faint")
         self.day.valueChanged.connect(self._follow_day)
-        self.protocol.currentIndexChanged.connect(self.describe)
+        self.protocol.currentIndexChanged.connect(lambda: self.changed.emit())
 
     @property
     def slot(self) -> Slot | None:
@@ -65,7 +64,8 @@ class TaskChoice(QObject):
             self.day.setMaximum(len(design.definition.days) if design else _MOST_DAYS)
         desk = self._desk
         if has_design(desk.settings.study):
-            self._offer_the_days(chosen(self.protocol))
+            task = chosen(self.protocol)
+            self._offer_the_days(_name_of(task) if task else None)
             return []
         files, problems = list_protocols(desk.settings.study)
         if desk.demo and desk.demo.file not in files:
@@ -102,28 +102,23 @@ class TaskChoice(QObject):
         self._desk.settings.protocol = _name_of(chosen(self.protocol))
         self._desk.save_settings()
 
-    def describe(self) -> None:
-        task = chosen(self.protocol)
-        say(self.summary, _summary_of(task, self._desk) if task else "")
-        self.changed.emit()
-
     def _follow_day(self) -> None:
         if self._design:
             self._offer_the_days(None)
 
-    def _offer_the_days(self, wanted: Task | None) -> None:
+    def _offer_the_days(self, name: str | None) -> None:
         """A design that cannot be read has no tasks."""
         tasks: list[Task] = []
         if design := self._design:
             names = design.definition.days[self.day.value() - 1]
             tasks += [design.tasks[name].file for name in names]
-        self._offer([*tasks, RECORD_ONLY], wanted)
+        self._offer([*tasks, RECORD_ONLY], name)
 
     def _offer(self, tasks: list[Task], wanted: Task | Path | None) -> None:
         current = _find(tasks, wanted) if wanted else None
         with QSignalBlocker(self.protocol):
             refill(self.protocol, [(_title_of(task), task) for task in tasks], current)
-        self.describe()
+        self.changed.emit()
 
 
 def _find(tasks: list[Task], wanted: Task | Path) -> Task | None:
@@ -147,7 +142,7 @@ def _title_of(task: Task) -> str:
     return _WITHOUT_TASK[task][0] if isinstance(task, str) else _name_of(task)
 
 
-def _summary_of(task: Task, desk: Desk) -> str:
+def summary_of(task: Task, desk: Desk) -> str:
     if isinstance(task, str):
         return _WITHOUT_TASK[task][1]
     if isinstance(task, ExternalProtocol):

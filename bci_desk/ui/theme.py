@@ -61,6 +61,7 @@ QPushButton[role="primary"] {{ background: {accent}; color: {panel}; font-weight
 QPushButton[role="primary"]:focus {{ border-color: {text}; }}
 QPushButton[role="primary"]:disabled {{ background: {line}; border-color: {line}; color: {faint}; }}
 QFrame[role="bar"] {{ background: {panel}; border-bottom: 1px solid {line}; }}
+QFrame[role="box"] {{ border: 1px solid {line}; border-radius: 4px; }}
 QFrame[role="notice"] {{ background: {warning_panel}; }}
 QFrame[role="alarm"] {{ background: {alarm}; }}
 QFrame[role="alarm"] QLabel {{ color: white; font-weight: 600; font-size: 11pt; }}

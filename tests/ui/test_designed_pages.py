@@ -137,3 +137,15 @@ def test_a_pack_with_a_design_asks_for_the_site(open_desk, definition, tmp_path,
     dialog.site.setText("B")
     dialog.ok.click()
     assert (page.code.currentText(), page.design.text()) == ("B01", definition.title)
+
+
+def test_two_tasks_of_one_protocol_file_are_told_apart(open_desk, tmp_path):
+    (tmp_path / "study.toml").write_text(
+        'format = 1\ntitle = "Twice"\ndays = [["early", "late"]]\n'
+        'tasks.early.protocol = "corridor"\ntasks.late.protocol = "corridor"\n'
+    )
+    drive = open_desk()
+    page = drive.window.participant
+    drive.pick(page.protocol, "late")
+    page.enter()
+    assert page.protocol.currentText() == "late"

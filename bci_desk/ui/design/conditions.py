@@ -74,7 +74,7 @@ class ConditionBox(QFrame):
         self, section: ConditionsSection, factor: DraftPart, condition: DraftCondition
     ) -> None:
         super().__init__()
-        self.setFrameShape(QFrame.Shape.StyledPanel)
+        self.setProperty("role", "box")
         self._section = section
         self._factor = factor
         self._condition = condition

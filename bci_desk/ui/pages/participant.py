@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QComboBox, QCompleter, QLineEdit
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_writable
+from bci_desk.design.overview import describe_run
 from bci_desk.design.pack import open_any_pack
 from bci_desk.design.study_file import has_design, load_design
 from bci_desk.models import study_pack
@@ -23,7 +24,7 @@ from bci_desk.ui.dialogs.study import SiteDialog
 from bci_desk.ui.page import Host, Page
 from bci_desk.ui.person_panel import CAPTION_WIDTH, PersonPanel
 from bci_desk.ui.recovery_box import RecoveryBox
-from bci_desk.ui.task_choice import TaskChoice
+from bci_desk.ui.task_choice import TaskChoice, summary_of
 from bci_desk.ui.widgets import Form, ask_file, ask_folder, chosen, combo, label, row, say
 
 _NO_DESIGN = "There is none, so you choose the task of each run."
@@ -51,6 +52,7 @@ class ParticipantPage(Page):
         )
         self.design = label(role="faint")
         self.known = label(role="faint")
+        self.summary = label(role="faint")
         self.gets = label()
         self.caution = label(role="warning")
         self._screen = label(role="faint")
@@ -147,7 +149,7 @@ class ParticipantPage(Page):
         form = _form()
         form.add_row("Day", self.day)
         form.add_row("Task", row(self.protocol, self._edit, grow=self.protocol))
-        for text in (self.caution, self.task.summary, self.gets):
+        for text in (self.caution, self.summary, self.gets):
             form.addWidget(text, form.rowCount(), 1)
         form.add_row("Task language", self.language)
         setup = self.button("Set-up…", self.open_setup)
@@ -166,7 +168,7 @@ class ParticipantPage(Page):
         self.desk.settings.language = chosen(self.language)
         self.desk.save_settings()
         self.desk.unassign()
-        self.task.describe()
+        self._describe()
 
     def _choose_study(self) -> None:
         if folder := ask_folder(self, "Study folder", self.desk.settings.study):
@@ -247,8 +249,14 @@ class ParticipantPage(Page):
         self._describe()
 
     def _describe(self) -> None:
-        self._edit.setEnabled(isinstance(chosen(self.protocol), ProtocolFile))
-        say(self.gets, self.person.describe_run(self.task.slot))
+        task = chosen(self.protocol)
+        self._edit.setEnabled(isinstance(task, ProtocolFile))
+        gets = ""
+        if designed := self.person.run_in(self.task.slot):
+            task, run = designed
+            gets = describe_run(task.protocol, run)
+        say(self.summary, summary_of(task, self.desk) if task else "")
+        say(self.gets, gets)
         say(self.caution, self.person.caution(self.task.slot))
 
     def _edit_protocol(self) -> None:

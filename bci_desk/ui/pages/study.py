@@ -10,29 +10,16 @@ from PySide6.QtWidgets import QAbstractItemView, QTabWidget, QTreeWidgetItem, QV
 from bci_desk.core.errors import DeskError
 from bci_desk.design.study_file import FILE as DESIGN_FILE
 from bci_desk.design.study_file import has_design, read_study_file
-from bci_desk.models import study_pack
 from bci_desk.recording.study_notes import StudyNotes, change_remark
 from bci_desk.reports.run_summary import known_summary
 from bci_desk.reports.study import COLUMNS, Study
 from bci_desk.session import jobs
-from bci_desk.session.design_pack import write_pack_of
 from bci_desk.ui import theme
 from bci_desk.ui.dialogs.study import ExclusionDialog, NoteDialog
 from bci_desk.ui.page import Host, Page
 from bci_desk.ui.people_tab import PeopleTab
-from bci_desk.ui.widgets import (
-    DATA,
-    Actions,
-    Boxed,
-    ask_folder,
-    ask_new_file,
-    fit_columns,
-    label,
-    menu_button,
-    row,
-    say,
-    tree,
-)
+from bci_desk.ui.study_exports import exports_of
+from bci_desk.ui.widgets import DATA, Boxed, fit_columns, label, menu_button, row, say, tree
 
 READING = "Reading the study's runs"
 _LOOK_AGAIN_SECONDS = 1.0
@@ -63,7 +50,7 @@ class StudyPage(Page):
         }
         self.buttons = {text: self.button(text, action) for text, action in actions.items()}
         self.train = self.button("Train on these…", self._train)
-        self.export = menu_button("Export", self._exports)
+        self.export = menu_button("Export", partial(exports_of, self))
         self.open_design = self.button("Design…", host.edit_design)
         for index, each in enumerate((self.open_design, self.export, self.train)):
             self.footer.insertWidget(index, each)
@@ -96,7 +83,8 @@ class StudyPage(Page):
                 self.study.runs[path] = run
                 self._fill(path)
         fit_columns(self.runs, _WIDEST_COLUMN)
-        self._show_people()
+        if self.tabs.indexOf(self.people) >= 0:
+            self.people.show_runs(self.study)
         self._looked = time.monotonic()
 
     def _runs_tab(self) -> QWidget:
@@ -228,22 +216,3 @@ class StudyPage(Page):
         if not paths:
             raise DeskError("All of these runs are left out. Select others.")
         self.host.train_on(paths)
-
-    def _exports(self) -> Actions:
-        exports = {"EEG-BIDS…": self._export_bids}
-        if has_design(self.study.folder):
-            exports["The design, as a study pack…"] = self._export_pack
-        return {text: partial(self.host.attempt, export) for text, export in exports.items()}
-
-    def _export_pack(self) -> None:
-        self.desk.require_idle()
-        folder = self.study.folder
-        if out := ask_new_file(self, "Save the study pack", folder.name + study_pack.SUFFIX):
-            work = partial(write_pack_of, folder, out)
-            self.host.start_job("Making the study pack", work, self.host.tell)
-
-    def _export_bids(self) -> None:
-        self.desk.require_idle()
-        if out := ask_folder(self, "An empty folder for the BIDS data set"):
-            work = jobs.exporting(self.desk.settings.study, out)
-            self.host.start_job("Exporting", work, self.host.tell)
