@@ -11,6 +11,7 @@ from bci_desk.evaluation import tables
 from bci_desk.features.quality import SignalSummary
 from bci_desk.features.recipes import usual_extractor
 from bci_desk.models.model_file import Model
+from bci_desk.online.checkpoint import Checkpoint, EarlierDays
 from bci_desk.online.scores import Scores, score
 from bci_desk.online.tally import TaskTally
 from bci_desk.online.trials import Outcome, online_only, predicted
@@ -186,7 +187,6 @@ def _blank_model(run: RunFile) -> Model | None:
 
 def _without_other_features(run: RunFile, model: Model) -> RunFile:
     """The trials that the run took over have the features of its own model, which may differ."""
-    from bci_desk.online.checkpoint import Checkpoint, EarlierDays
 
     def fits(outcome: Outcome) -> bool:
         return outcome.features is None or len(outcome.features) == len(model.card.recipe.features)

@@ -61,7 +61,7 @@ def review(path: Path, progress: Progress) -> Reviewed:
     if summary.scores and summary.scores.table:
         lines += [f"{summary.scores.caption}:", tables.as_text(summary.scores.table)]
     lines.append(f"Recording: {path}")
-    if reviewed.outcomes:
+    if reviewed.has_trials:
         lines.append(f"Trials: {reviewed.trials}")
     lines.append(f"Report: {reviewed.report}")
     return Reviewed(summary, "\n".join(lines))
