@@ -43,6 +43,8 @@ class RunIdentity:
     """As ``base_name`` gave it when the run was recorded."""
     recording: str = ""
     """A digest of its beginning, which every copy shares. Empty unless the desk recorded it."""
+    continues: str = ""
+    """The name of the file that it follows on from."""
 
     @property
     def day(self) -> int:
@@ -153,7 +155,8 @@ def _logged_identity(path: Path, state: object) -> RunIdentity | None:
             recorded_as = Path(log.source_id.removesuffix("-log") + ".xdf")
             run = _identity_by_path(recorded_as if "_run-" in log.source_id else path).run
             name = run_name(code, day, protocol, run)
-            return RunIdentity(code, f"{day:02}", protocol, run, name, digest)
+            continues = str(start.details.get("continues", ""))
+            return RunIdentity(code, f"{day:02}", protocol, run, name, digest, continues)
     return None
 
 
