@@ -62,6 +62,11 @@ def find_model_file(name_or_path: str) -> Path:
     raise DeskError(f'There is no model "{name_or_path}". Give a {SUFFIX} file, or one of {names}.')
 
 
+def file_of_model(card: ModelCard, study: Path) -> Path | None:
+    """The file that has this card, if this computer or a pack of the study has it."""
+    return next((entry.path for entry in list_models(study) if entry.card == card), None)
+
+
 def keep_model(model: Model) -> Path:
     """Add a model to this computer's, beside any that has the same name."""
     stem = re.sub(r"[^\w -]", "", model.card.name).strip()[:60]

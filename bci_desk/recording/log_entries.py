@@ -122,6 +122,10 @@ class Fault(Note, event="fault"):
     """A note that the desk wrote itself."""
 
 
+class TakenOver(Note, event="taken_over"):
+    """In words, what came from which earlier run. ``carry`` and ``earlier_days`` hold it."""
+
+
 @dataclass(frozen=True)
 class Threshold(LogEntry, event="threshold"):
     threshold: float

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from bci_desk.core.errors import DeskError
 from bci_desk.design.counterbalancing import run_of
@@ -9,9 +10,11 @@ from bci_desk.design.definition import Definition
 from bci_desk.design.freezing import amendments_of, freeze, require_unchanged
 from bci_desk.design.roster import Member, enrol, load_roster, member_for, remove_member
 from bci_desk.design.study_file import load_design
-from bci_desk.models.model_file import Model
+from bci_desk.models.library import file_of_model
+from bci_desk.models.model_file import Model, load_card, load_model
 from bci_desk.protocols.questions import FieldValue
 from bci_desk.session.plan import Assignment, RunPlan
+from bci_desk.session.run import Run
 from bci_desk.session.study_montage import montage_problem
 
 _START_AGAIN = 'Nothing was recorded. Press "Start recording" again to go on with that.'
@@ -56,6 +59,21 @@ def checked_fields(
         else:
             checked[field.name] = value
     return checked
+
+
+class AllowedModels(NamedTuple):
+    own: bool
+    """Whether a run may go on from the participant's own model."""
+    starting: Path | None
+    """The only pretrained model that may be used; None if any may."""
+
+
+def allowed_models(who: Assignment) -> AllowedModels:
+    if not who.is_designed:
+        return AllowedModels(own=True, starting=None)
+    design = load_design(who.study)
+    task = design.tasks.get(who.task_name)
+    return AllowedModels(design.definition.own_model, task.model if task else None)
 
 
 def renewed(who: Assignment) -> Assignment:
@@ -121,7 +139,26 @@ class DesignKeeper:
             self._is_newcomer = False
             remove_member(self._who.study, self._who.participant)
 
-    def freeze(self, plan: RunPlan, model: Model | None = None) -> None:
-        if self._who.is_designed and plan.is_real:
-            models = {self._who.task_name: model} if model else {}
-            freeze(self._who.study, plan.montage, models)
+    def freeze(self, run: Run, model: Model | None = None, is_from_recording: bool = False) -> None:
+        """The montage, and then the model, fill in what the design has left open."""
+        who = self._who
+        if not (who.is_designed and run.plan.is_real):
+            return
+        try:
+            models = {}
+            if model and allowed_models(who).starting is None:
+                models[who.task_name] = _whole(model, who.study) if is_from_recording else model
+            freeze(who.study, run.plan.montage, models)
+        except DeskError as error:
+            what = "starting model" if model else "design"
+            run.alarms.notice(f"The run goes on, but the study's {what} was not frozen. {error}")
+
+
+def _whole(model: Model, study: Path) -> Model:
+    """A recording's copy could not be merged, and nobody could be withdrawn from it."""
+    frozen = [task.model for task in load_design(study).tasks.values() if task.model]
+    same = (path for path in frozen if load_card(path) == model.card)
+    path = next(same, None) or file_of_model(model.card, study)
+    if path is None:
+        raise DeskError(f'This computer does not have the file of model "{model.card.name}".')
+    return load_model(path)

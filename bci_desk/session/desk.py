@@ -1,6 +1,5 @@
 """The state behind the desk's window."""
 
-import contextlib
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -10,11 +9,13 @@ from bci_desk.core.types import Matrix
 from bci_desk.models.model_file import Model
 from bci_desk.models.study_pack import MONTAGE
 from bci_desk.online.checkpoint import Checkpoint
-from bci_desk.recording.study import packed_files
+from bci_desk.recording.study import packed_files, runs_in
 from bci_desk.session.designed import renewed, what_changed
+from bci_desk.session.history_reader import HistoryReader
 from bci_desk.session.libraries import scipy_is_loading
 from bci_desk.session.monitor import Monitor
 from bci_desk.session.plan import Assignment, Demo, RunPlan, is_real
+from bci_desk.session.planning import as_it_is_run, as_resumed, with_task
 from bci_desk.session.processes.children import ProcessPool
 from bci_desk.session.processes.replayer import Replayer
 from bci_desk.session.processes.task_messages import TaskSetup
@@ -22,9 +23,9 @@ from bci_desk.session.processes.task_window import TaskWindow
 from bci_desk.session.recovery import FinalState
 from bci_desk.session.run import Run
 from bci_desk.session.settings import Settings
-from bci_desk.session.study_montage import montage_of_study, montage_problem
-from bci_desk.session.wizard import Wizard
-from bci_desk.simulation.link import LINKS
+from bci_desk.session.study_montage import StudyMontage
+from bci_desk.session.task_listener import TaskListener
+from bci_desk.session.wizard import Step, Wizard
 from bci_desk.streams import network
 from bci_desk.streams.discovery import Finder, companions
 from bci_desk.streams.events import Event, is_desks_own
@@ -47,13 +48,15 @@ class Desk:
         self.pool = ProcessPool()
         self.clock = network.clock
         self.monitor: Monitor | None = None
+        self.study_montage = StudyMontage()
         self.extras: tuple[StreamHeader, ...] = ()
         self.wizard: Wizard | None = None
+        # An earlier demo in the same folder was of another simulated person.
+        self._reader = HistoryReader(ignored=runs_in(settings.study) if demo else ())
+        self._task_events = TaskListener()
         self._chosen: Assignment | None = None
-        """As the Participant page gave it."""
+        """As the Participant page gave it; None for a resumed run."""
         self._resumed: FinalState | None = None
-        self._study_montage: Montage | None = None
-        self._is_montage_due = False
         self._recorded: tuple[Path, str, int] | None = None
         """The study, participant and day of the last run, to which the bad marks belong."""
         self._offered_with: set[tuple[str, ...]] = set()
@@ -99,7 +102,8 @@ class Desk:
         self._offered_with.clear()
         self.choose_extras([s for s in self.extras if s.identity != header.identity])
         self._add_companions()
-        self._expect_study_montage()
+        self.study_montage.expect(self.settings.study)
+        self.read_history()
 
     def replay(self, path: Path | None) -> None:
         """Play a file again and again in place of an amplifier; or stop that, with None."""
@@ -131,25 +135,8 @@ class Desk:
 
     def montage_problem(self) -> str:
         """Empty unless a designed run is next, and would be refused with the montage in use."""
-        monitor = self.monitor
-        is_next = self.wizard and self.wizard.run is None and not self._resumed
-        if not (is_next and self._chosen and self._chosen.is_designed):
-            return ""
-        if monitor is None or monitor.montage is None:
-            return ""
-        return montage_problem(self._study_montage, monitor.montage, monitor.header, self.is_real)
-
-    def use_study_montage(self) -> None:
-        """The bad marks stay."""
-        self.require_idle()
-        self._is_montage_due = False
-        monitor = self.monitor
-        wanted = self._study_montage
-        if wanted is None or monitor is None or monitor.montage is None:
-            return
-        if montage_problem(wanted, monitor.montage, monitor.header, self.is_real):
-            fitted = fit_montage(wanted, monitor.header)
-            monitor.set_montage(fitted.with_bad(monitor.montage.bad_labels))
+        is_next = self._chosen and self._chosen.is_designed and self.wizard and not self.run
+        return self.study_montage.problem(self.monitor, self.is_real) if is_next else ""
 
     def mark_bad(self, labels: set[str]) -> None:
         if self.run and self.recording:
@@ -160,19 +147,26 @@ class Desk:
     def assign(self, assignment: Assignment) -> None:
         self.require_idle()
         self._chosen = assignment
-        if self.demo and assignment.file:
-            assignment = replace(
-                assignment, file=self.demo.shortened(assignment.file), seed=self.demo.seed
-            )
         self._resumed = None
-        self._begin(assignment.in_language(self.settings.language))
-        self._expect_study_montage()
+        self.study_montage.expect(assignment.study)
+        self._begin(as_it_is_run(assignment, self.settings.language, self.demo))
 
     def resume(self, state: FinalState) -> None:
         self.require_idle()
         assignment = state.assignment(self.settings.study)
+        self._chosen = None
         self._resumed = state
         self._begin(assignment, state.model, state.checkpoint)
+
+    def read_history(self) -> None:
+        """For the run that is next, unless nothing has changed since the last time."""
+        wizard = self.wizard
+        if wizard is None or wizard.run is not None:
+            return
+        if Step.MODEL in wizard.steps:
+            self._reader.read(wizard.assignment, self.is_real, self.pool)
+        else:
+            self._reader.forget()
 
     def unassign(self) -> None:
         """The Participant page no longer says what was chosen, so that choice must not be run."""
@@ -183,6 +177,7 @@ class Desk:
         """Forget all that belongs to the last person."""
         self.require_idle()
         self.wizard = self._resumed = self._recorded = None
+        self._reader.forget()
         self.mark_bad(set())
 
     def task_setup(self) -> TaskSetup:
@@ -197,8 +192,10 @@ class Desk:
     def poll(self) -> tuple[Matrix | None, list[Event]]:
         """New rows for the traces, and new marks."""
         marks: list[Event] = []
+        self._reader.poll()
         if self.wizard:
             self.wizard.poll()
+        self._task_events.follow(self.run)
         if run := self.run:
             self.show_to_simulator(run.task)
             delay = run.plan.amplifier_delay
@@ -213,9 +210,8 @@ class Desk:
         if not self.recording and time.monotonic() > self._companions_due:
             self._add_companions()
         rows = self.monitor.poll()
-        if self._is_montage_due and self.monitor.montage and not self.recording:
-            with contextlib.suppress(DeskError):  # ``montage_problem`` tells of it
-                self.use_study_montage()
+        if not self.recording:
+            self.study_montage.apply_if_due(self.monitor, self.is_real)
         marks = marks + self.monitor.marks
         self.monitor.marks = []
         return rows, marks
@@ -224,6 +220,8 @@ class Desk:
         """Ends a run properly, and leaves no child behind."""
         if self.run:
             self.run.end_and_wait()
+        self._reader.forget()
+        self._task_events.close()
         self.pool.close()
         if self.monitor:
             self.monitor.close()
@@ -269,27 +267,16 @@ class Desk:
             self._offered_with.update(stream.identity for stream in new)
             self.choose_extras([*self.extras, *new])
 
-    def _expect_study_montage(self) -> None:
-        """It is applied once the amplifier has described its channels."""
-        self._study_montage = montage_of_study(self.settings.study)
-        self._is_montage_due = True
-
-    def _require_current(self) -> None:
-        """What the design gives this person may have changed since the Participant page."""
-        if self._chosen and self._chosen.is_designed and not self._resumed:
-            current = renewed(self._chosen)
-            self._study_montage = montage_of_study(current.study)
-            if change := what_changed(self._chosen, current):
-                self.assign(current)
-                raise DeskError(change)
-
     def _begin(
         self, who: Assignment, model: Model | None = None, checkpoint: Checkpoint = Checkpoint()
     ) -> None:
         if self._recorded not in (None, (who.study, who.participant, who.day)):
             self._recorded = None
             self.mark_bad(set())
-        self.wizard = Wizard(who, self._plan, self.pool, model, checkpoint, self.clock)
+        self.wizard = Wizard(
+            who, self._plan, self.pool, model, checkpoint, self.clock, self._reader
+        )
+        self.read_history()
         self.pool.start("recorder")
         if who.file:
             self.pool.start("task")
@@ -299,27 +286,22 @@ class Desk:
     def _plan(self) -> RunPlan:
         assert self.wizard is not None
         monitor = self.live_monitor()
-        assignment = self.wizard.assignment
-        self._require_current()
+        assert monitor.montage is not None
+        if self._chosen and self._chosen.is_designed:
+            self._require_current(self._chosen)
         if problem := self.missing_extra():
             raise DeskError(problem)
+        who = self.wizard.assignment
+        plan = RunPlan(who, monitor.header, monitor.montage, self.extras, self.task_setup())
         if self._resumed:
-            montage = self._resumed.montage_for(monitor.header)
-            marked = self._resumed.bad_labels
-            monitor.set_montage(montage.with_bad(set(marked)))
-        else:
-            assert monitor.montage is not None
-            montage = monitor.montage
-            marked = frozenset()
-        self._recorded = (assignment.study, assignment.participant, assignment.day)
-        plan = RunPlan(assignment, monitor.header, montage, self.extras, self.task_setup())
-        if assignment.file is None:
-            return plan  # another program's markers have delays of their own
-        timing = self.settings.timing_for(monitor.header)
-        delay = self.settings.delays(monitor.header)[1]
-        if self.demo and timing is None:  # as if the timing check had been made
-            delay = LINKS[self.demo.amplifier].delay
-        classes = assignment.file.protocol.classes
-        return replace(
-            plan, classes=classes, amplifier_delay=delay, timing=timing, marked_bad=marked
-        )
+            plan = as_resumed(plan, self._resumed, monitor)
+        self._recorded = (who.study, who.participant, who.day)
+        return with_task(plan, self.settings, self.demo)
+
+    def _require_current(self, chosen: Assignment) -> None:
+        """What the design gives this person may have changed since the Participant page."""
+        current = renewed(chosen)
+        self.study_montage.load(chosen.study)
+        if change := what_changed(chosen, current):
+            self.assign(current)
+            raise DeskError(change)

@@ -3,15 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self
 
 from bci_desk.core.errors import DeskError
+from bci_desk.design.simulated import cap_for
 from bci_desk.design.study_file import has_design, load_design
 from bci_desk.online.messages import DecoderSetup
 from bci_desk.protocols.catalogue import ProtocolFile
 from bci_desk.protocols.conditions import RunDesign
 from bci_desk.protocols.external import ExternalProtocol
-from bci_desk.protocols.languages import Language, translated
+from bci_desk.protocols.languages import Language
 from bci_desk.protocols.questions import FieldValue
 from bci_desk.recording.log_entries import ScreenUsed
 from bci_desk.recording.run_log import RunInfo
@@ -22,7 +22,6 @@ from bci_desk.simulation.cohort import usual_cap
 from bci_desk.simulation.participant import Participant
 from bci_desk.streams.header import StreamHeader
 from bci_desk.streams.montage import Montage
-from bci_desk.streams.presets import presets
 
 RECORD_ONLY = "record"
 LISTEN_ONLY = "listen"
@@ -60,6 +59,10 @@ class Assignment:
         return self.file is not None or self.listening
 
     @property
+    def listens_only(self) -> bool:
+        return self.listening and not self.rated
+
+    @property
     def task_name(self) -> str:
         if self.file:
             return self.file.protocol.name
@@ -69,15 +72,6 @@ class Assignment:
 
     def describe(self) -> str:
         return f"{self.participant}, day {self.day}, {self.task_name}"
-
-    def in_language(self, language: Language) -> Self:
-        """Ready to be run, with the participant's texts and the seed of the trials."""
-        if self.file is None:
-            return self
-        sequence = self.file.protocol.trials.sequence
-        # Each day has its own trials, or a returning participant would know them.
-        seed = 100 * sequence + self.day if sequence else self.seed
-        return replace(self, file=translated(self.file, language), seed=seed)
 
     @property
     def minutes(self) -> float:
@@ -201,10 +195,6 @@ class Demo:
         return Simulator(SimulatorSetup(self.person, self.background, self.amplifier, self._cap()))
 
     def _cap(self) -> str:
-        """One cap serves all the tasks of a design."""
         if not has_design(self.study):
             return usual_cap(not self.file.protocol.classes)
-        design = load_design(self.study)
-        if design.montage and design.montage.name in [preset.name for preset in presets()]:
-            return design.montage.name
-        return usual_cap(any(not task.file.protocol.classes for task in design.tasks.values()))
+        return cap_for(load_design(self.study))

@@ -1,4 +1,4 @@
-"""Picking up after a crash, and from a participant's earlier day."""
+"""What a crash has left, and the state in which a stored run ended."""
 
 import contextlib
 import time
@@ -17,13 +17,7 @@ from bci_desk.protocols.conditions import RunDesign
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.repair import cut_files
 from bci_desk.recording.run_log import RunInfo, as_run
-from bci_desk.recording.study import (
-    day_files,
-    days_of,
-    stop_request_path,
-    unfinished_mark,
-    unfinished_runs,
-)
+from bci_desk.recording.study import stop_request_path, unfinished_mark, unfinished_runs
 from bci_desk.session.plan import Assignment
 from bci_desk.streams.header import StreamHeader
 from bci_desk.streams.montage import Montage
@@ -62,16 +56,6 @@ def leftovers(study: Path) -> Leftovers:
         )
         return Leftovers(growing, *rest)
     return Leftovers([], [], [])
-
-
-def earlier_run(assignment: Assignment) -> Path | None:
-    """The participant's last run of this protocol on an earlier day."""
-    study = assignment.study
-    code = assignment.participant
-    task = "_task-" + "".join(filter(str.isalnum, assignment.task_name)) + "_"
-    days = (day for day in days_of(study, code) if day < assignment.day)
-    runs = [path for day in days for path in day_files(study, code, day) if task in path.name]
-    return runs[-1] if runs else None
 
 
 @dataclass(frozen=True)

@@ -57,10 +57,13 @@ class Results:
     def latest(self, n: int) -> list[Outcome]:
         return list(islice(reversed(self.outcomes.values()), n))[::-1]
 
+    def has_heard(self, event: Event) -> bool:
+        return (event.name, event.time) in self._heard
+
     def take(self, update: Event | EyeCalibration | Predicted | Answered | Gain) -> None:
         """A decoder that catches up tells again what an earlier one has told."""
         match update:
-            case Event() if (update.name, update.time) not in self._heard:
+            case Event() if not self.has_heard(update):
                 self._heard.add((update.name, update.time))
                 self.tally.add(update)
                 if "external" not in update.details:  # the traces have the marker itself

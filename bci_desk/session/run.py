@@ -12,8 +12,9 @@ from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint, PartialCheckpoint
 from bci_desk.online.messages import JoinFile, Notice
 from bci_desk.online.trials import Outcome
-from bci_desk.recording.log_entries import BadChannels, LogEntry, Note, RunEnd, Threshold
+from bci_desk.recording.log_entries import BadChannels, LogEntry, Note, RunEnd, TakenOver, Threshold
 from bci_desk.session.alarms import Alarms
+from bci_desk.session.answer_watch import AnswerWatch
 from bci_desk.session.decoder_keeper import DecoderKeeper, DecoderState
 from bci_desk.session.plan import RunPlan
 from bci_desk.session.processes.children import ProcessPool
@@ -25,7 +26,7 @@ from bci_desk.session.run_files import RunFiles, model_entries
 from bci_desk.session.run_state import ENDING, STARTING, UNDER_WAY, RunState
 from bci_desk.session.stopwatch import Clock, Stopwatch
 from bci_desk.streams import events, network
-from bci_desk.streams.events import Phase
+from bci_desk.streams.events import Event, Phase
 
 log = logging.getLogger(__name__)
 
@@ -60,6 +61,7 @@ class Run:
         for outcome in checkpoint.today:
             self.results.add(outcome)
         self.alarms = Alarms(self.log, clock)
+        self.answers = AnswerWatch(checkpoint.today)
         self.notes: list[tuple[float, str]] = []
         """The experimenter's, each with the seconds since the file began."""
         self.threshold = who.file.protocol.undo_threshold() if who.file else None
@@ -109,6 +111,17 @@ class Run:
 
     def log(self, entry: LogEntry) -> None:
         self._files.log(entry.to_event())
+
+    def log_taken_over(self, text: str) -> None:
+        if text:
+            self.log(TakenOver(text, time=self.clock()))
+
+    def hear(self, event: Event) -> None:
+        """One of the task's events. It may have been heard before."""
+        is_watched = self.task is not None and not self.results.has_heard(event)
+        if is_watched and (warning := self.answers.add(event)):
+            self.alarms.notice(warning)
+        self.results.take(event)
 
     def note(self, text: str) -> None:
         """Stamp the experimenter's words into the recording."""
@@ -164,6 +177,8 @@ class Run:
             update = self.decoder.updates.get()
             if isinstance(update, Notice):
                 self.alarms.notice(update.text)
+            elif isinstance(update, Event):
+                self.hear(update)
             else:
                 self.results.take(update)
 

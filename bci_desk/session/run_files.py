@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bci_desk.core import folders
 from bci_desk.models.model_file import Model
+from bci_desk.models.source_days import for_replay
 from bci_desk.online.checkpoint import EarlierDays
 from bci_desk.online.trials import Outcome
 from bci_desk.recording.log_entries import ControlsUsed, LogEntry, ModelUsed, Note
@@ -98,5 +99,5 @@ def model_entries(
         behaviour = folders.behaviour_model().read_bytes()
         entries.append(ControlsUsed(base64.b64encode(behaviour).decode(), time=time))
     # Compressing it would stop the window for half a second.
-    file = base64.b64encode(model.to_bytes(is_compressed=False)).decode()
+    file = base64.b64encode(for_replay(model).to_bytes(is_compressed=False)).decode()
     return [*entries, ModelUsed(model.card.name, file, bool(model.card.privacy_warning), time=time)]

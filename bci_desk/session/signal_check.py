@@ -3,6 +3,7 @@
 from bci_desk.features.quality import Quality
 from bci_desk.recording.recorder import disk_warning
 from bci_desk.session.desk import Desk
+from bci_desk.session.model_offers import own_model_text
 from bci_desk.streams.header import StreamHeader
 
 _MOST_NAMED = 8
@@ -47,6 +48,20 @@ def signal_findings(desk: Desk) -> list[str]:
         ),
     ]
     return list(filter(None, found))
+
+
+def carry_over_findings(desk: Desk) -> list[str]:
+    """What the next run will take over from earlier ones, and what it will not."""
+    monitor = desk.monitor
+    wizard = desk.wizard
+    if wizard is None or wizard.awaits_history or monitor is None or monitor.montage is None:
+        return []
+    carried = wizard.carry_over(monitor.header, monitor.montage)
+    history = wizard.reader.history
+    sentences = [carried.eyes_text, carried.difficulty_text]
+    if history.own_model and wizard.protocol:
+        sentences.append(f"The model can start with {own_model_text(history.own_model)}.")
+    return list(filter(None, [*sentences, *dict.fromkeys(history.notices)]))
 
 
 def _timing_finding(desk: Desk, amplifier: StreamHeader) -> str:

@@ -1,20 +1,51 @@
 """The montage that a study's design fixes, and whether the one in use is that one."""
 
+import contextlib
 from pathlib import Path
 
 from bci_desk.core.errors import DeskError
 from bci_desk.design.study_file import has_design, load_design
+from bci_desk.session.monitor import Monitor
 from bci_desk.streams.header import StreamHeader
 from bci_desk.streams.montage import ELECTRODE_ROLES, Channel, Montage
 from bci_desk.streams.presets import fit_montage
 
 
-def montage_of_study(study: Path) -> Montage | None:
-    """None also for a design that cannot be read, which is refused when a task is chosen."""
-    try:
-        return load_design(study).montage if has_design(study) else None
-    except DeskError:
-        return None
+class StudyMontage:
+    """It is applied once for each choice of an amplifier or a task."""
+
+    def __init__(self) -> None:
+        self._wanted: Montage | None = None
+        self._is_due = False
+
+    def load(self, study: Path) -> None:
+        self._wanted = None
+        with contextlib.suppress(DeskError):  # such a design is refused when a task is chosen
+            self._wanted = load_design(study).montage if has_design(study) else None
+
+    def expect(self, study: Path) -> None:
+        self.load(study)
+        self._is_due = True
+
+    def problem(self, monitor: Monitor | None, is_real: bool) -> str:
+        if monitor is None or monitor.montage is None:
+            return ""
+        return montage_problem(self._wanted, monitor.montage, monitor.header, is_real)
+
+    def apply(self, monitor: Monitor) -> None:
+        """The bad marks stay."""
+        if self._wanted and monitor.montage:
+            fitted = fit_montage(self._wanted, monitor.header)
+            monitor.set_montage(fitted.with_bad(monitor.montage.bad_labels))
+
+    def apply_if_due(self, monitor: Monitor, is_real: bool) -> None:
+        """Call it until the amplifier has described its channels."""
+        if not self._is_due or monitor.montage is None:
+            return
+        self._is_due = False
+        if self.problem(monitor, is_real):
+            with contextlib.suppress(DeskError):  # ``problem`` goes on telling of it
+                self.apply(monitor)
 
 
 def _laid_over(wanted: Montage, amplifier: StreamHeader) -> Montage | None:

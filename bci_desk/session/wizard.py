@@ -1,66 +1,44 @@
 """The way from a signal check to an online run, one step at a time."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from enum import StrEnum
 
 from bci_desk.core.errors import DeskError
-from bci_desk.features.eyes import EyeCalibration
-from bci_desk.features.recipe import TABLE
 from bci_desk.features.recipes import extractor_for, usual_extractor
 from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint
-from bci_desk.online.trials import Outcome, online_only
 from bci_desk.online.verdict import Advice, Recommendation, recommend
 from bci_desk.protocols.catalogue import keep_external
 from bci_desk.protocols.external import ExternalProtocol
 from bci_desk.recording.study import require_room_for_names
 from bci_desk.recording.withdrawals import refuse_withdrawn
 from bci_desk.session.blocks import Blocks
+from bci_desk.session.carry_over import CarryOver, carry_over
 from bci_desk.session.decoder_keeper import DecoderState
 from bci_desk.session.designed import DesignKeeper
+from bci_desk.session.eye_step import EyeStep
+from bci_desk.session.history_reader import HistoryReader
+from bci_desk.session.model_offers import Choice, require_usable
 from bci_desk.session.plan import Assignment, RunPlan
 from bci_desk.session.processes.children import ProcessPool
 from bci_desk.session.processes.task_messages import Order, RunBlock
 from bci_desk.session.run import Run
+from bci_desk.session.steps import Step as Step
+from bci_desk.session.steps import steps_of
 from bci_desk.session.stopwatch import Clock, Stopwatch
 from bci_desk.streams import network
 from bci_desk.streams.events import Phase
+from bci_desk.streams.header import StreamHeader
+from bci_desk.streams.montage import Montage
 
 _RESULT_SECONDS = 10.0
 """A result that a working decoder has not given by then is of a trial that was not recorded."""
-
-
-class Step(StrEnum):
-    MARKERS = "Markers"
-    SIGNAL = "Signal check"
-    EYES = "Eyes"
-    PRACTICE = "Practice"
-    MODEL = "Model"
-    CALIBRATION = "Calibration"
-    VERDICT = "Verdict"
-    ONLINE = "Online"
-    ENDED = "Ended"
 
 
 @dataclass(frozen=True)
 class Action:
     label: str
     do: Callable[[], None]
-
-
-@dataclass(frozen=True)
-class Choice:
-    """A pretrained model, with a returning participant's earlier trials to learn first."""
-
-    model: Model
-    earlier_days: tuple[tuple[Outcome, ...], ...] = ()
-    calibrate: bool = True
-
-
-def _require_installed(model: Model) -> None:
-    model.card.find_method().require_installed()
 
 
 class Wizard:
@@ -77,6 +55,7 @@ class Wizard:
         model: Model | None = None,
         checkpoint: Checkpoint = Checkpoint(),
         clock: Clock = network.clock,
+        reader: HistoryReader | None = None,
     ) -> None:
         self.assignment = assignment
         self.protocol = assignment.file.protocol if assignment.file else None
@@ -87,18 +66,21 @@ class Wizard:
         self.busy = False
         self.result = ""
         """What the last step found."""
+        self.reader = reader or HistoryReader()
+        self.carried = CarryOver()
+        """From the start of the recording on."""
         self._make_plan = make_plan
         self._pool = pool
         self._model = model
         self._checkpoint = checkpoint
         self._clock = clock
         self._waiting = Stopwatch(clock)
-        self._eyes_ordered_at = -math.inf
+        self._eyes: EyeStep
         self._design = DesignKeeper(assignment)
         self._blocks: Blocks | None = None
         if self.protocol:
             self._blocks = Blocks(self.protocol, checkpoint.today, assignment.design)
-        self.steps = self._steps()
+        self.steps = steps_of(assignment, self._blocks, checkpoint, has_model=model is not None)
         self.step = self.steps[0]
         self.n_steps_done = 0
         """Once the run has ended: how many of ``steps`` were finished."""
@@ -122,9 +104,17 @@ class Wizard:
     def is_calibrating(self) -> bool:
         return Step.CALIBRATION in self.steps and self.step is not Step.ONLINE
 
+    @property
+    def awaits_history(self) -> bool:
+        return self.reader.is_reading and self.step is not Step.MARKERS
+
+    def carry_over(self, amplifier: StreamHeader, montage: Montage) -> CarryOver:
+        """What a run with these would take over."""
+        return carry_over(self.reader.history, self.protocol, amplifier, montage, self._checkpoint)
+
     def actions(self) -> list[Action]:
         """What can be done now; the first is the obvious one."""
-        if self.busy or (self.run and self.run.ending):
+        if self.busy or self.awaits_history or (self.run and self.run.ending):
             return []
         # Once the recording runs, the signal check cannot be returned to.
         can_go_back = self.step in self.steps[2 if self.run else 1 :]
@@ -157,6 +147,9 @@ class Wizard:
         assert self.run is not None
         results = self.run.results
         recommendation = recommend(results.verdict, results.gain, self.blocks.has_labels_online)
+        if self.run.answers.warning and not results.verdict.problem:
+            reason = "Until the answers are in order, the model's scores mean little."
+            recommendation = Recommendation(Advice.COLLECT_MORE, reason)
         if recommendation.advice is Advice.GO_ONLINE or self.blocks.n_more_calibration:
             return recommendation
         return Recommendation(Advice.GO_ONLINE, "The protocol has no trials left to calibrate on.")
@@ -196,25 +189,6 @@ class Wizard:
         if max(run.results.outcomes, default=0) >= self.n_calibration:
             self._advance()
 
-    def _steps(self) -> list[Step]:
-        if self.assignment.rated:
-            return [Step.MARKERS, Step.MODEL, Step.SIGNAL, Step.CALIBRATION, Step.ONLINE]
-        if self.protocol is None:
-            return [*([Step.MODEL] if self.assignment.listening else []), Step.SIGNAL, Step.ONLINE]
-        checkpoint = self._checkpoint
-        trials = self.protocol.trials
-        calibrates = trials.calibration > 0 and not online_only(checkpoint.today)
-        wanted = {
-            Step.SIGNAL: True,
-            Step.EYES: checkpoint.eye_weights is None and self._model is None,
-            Step.PRACTICE: trials.practice > 0 and self._model is None,
-            Step.MODEL: self._model is None,
-            Step.CALIBRATION: calibrates and self.blocks.n_left(Phase.CALIBRATION) > 0,
-            Step.VERDICT: calibrates,
-            Step.ONLINE: True,
-        }
-        return [step for step, needed in wanted.items() if needed]
-
     def _advance(self) -> None:
         self.step = self.steps[self.steps.index(self.step) + 1]
 
@@ -236,19 +210,17 @@ class Wizard:
         refuse_withdrawn(who.study, who.participant)
         require_room_for_names(who.study, who.participant, who.day, who.task_name)
         if self._model:
-            _require_installed(self._model)
+            self._model.card.find_method().require_installed()
             plan = replace(plan, classes=self._model.card.classes)
             extractor_for(self._model.card.recipe, plan.amplifier, plan.montage)
         elif self.protocol:
             usual_extractor(plan.classes, plan.amplifier, plan.montage)
         self._design.admit(plan)
-        self.run = Run(plan, self._pool, self._model, self._checkpoint, self._clock)
+        self.carried = self.carry_over(plan.amplifier, plan.montage)
+        checkpoint = self.carried.added_to(self._checkpoint)
+        self.run = Run(plan, self._pool, self._model, checkpoint, self._clock)
+        self._eyes = EyeStep(self.run, is_carried=self.carried.eye_weights is not None)
         self.busy = True
-
-    def _eyes(self, run: Run) -> EyeCalibration | None:
-        """The result of the last calibration that was ordered."""
-        eyes = run.results.eyes
-        return eyes if eyes and eyes.time > self._eyes_ordered_at else None
 
     def _verdict_actions(self) -> list[Action]:
         online = Action(Advice.GO_ONLINE, self.go_online)
@@ -259,14 +231,13 @@ class Wizard:
         return [online, more] if is_ready else [more, online]
 
     def _eye_actions(self) -> list[Action]:
-        assert self.run is not None and self.protocol is not None
-        eyes = self._eyes(self.run)
-        start = Action(
-            "Repeat eye calibration" if eyes else "Start eye calibration", self._cue_eyes
-        )
-        # Errors can be decoded without it, and confidence with any calibration that gave weights.
-        optional = bool(self.protocol.classes) or (eyes is not None and eyes.weights is not None)
-        return [start, *([Action("Go on" if eyes else "Skip", self._advance)] if optional else [])]
+        eyes = self._eyes
+        repeat = Action("Repeat eye calibration", self._cue_eyes)
+        if eyes.is_carried:
+            return [Action("Keep it", self._keep_eyes), repeat]
+        start = repeat if eyes.result else Action("Start eye calibration", self._cue_eyes)
+        leave = Action("Go on" if eyes.result else "Skip", self._advance)
+        return [start, leave] if eyes.is_optional else [start]
 
     def _order(self, order: RunBlock | Order) -> None:
         assert self.run is not None and self.run.task is not None
@@ -274,9 +245,15 @@ class Wizard:
         self.run.task.order(order)
 
     def _cue_eyes(self) -> None:
-        self._eyes_ordered_at = self._clock()
+        self._eyes.ordered_at = self._clock()
         self.result = ""
         self._order(Order.CALIBRATE_EYES)
+
+    def _keep_eyes(self) -> None:
+        assert self.run is not None
+        self.result = self.carried.eyes_text
+        self.run.log_taken_over(self.result)
+        self._advance()
 
     def _practise(self) -> None:
         self.result = ""
@@ -285,27 +262,22 @@ class Wizard:
     def _use_model(self) -> None:
         if self.step is not Step.MODEL or self.busy:
             return
-        if self.choice is None:
+        choice = self.choice
+        if choice is None:
             raise DeskError("Choose a model from the list first.")
-        model = self.choice.model
-        _require_installed(model)
-        if self.run is not None:
-            model.require_target(self.run.plan.classes)
-            extractor_for(model.card.recipe, self.run.plan.amplifier, self.run.plan.montage)
-            self.run.use(model, self.choice.earlier_days)
-            self._freeze(self.run, model)
-        elif self.assignment.rated:
-            model.require_target(())
-            self._checkpoint = Checkpoint(earlier_days=self.choice.earlier_days)
-        elif model.card.rated or model.card.recipe.name == TABLE:
-            raise DeskError(
-                f'Model "{model.card.name}" is for another recipe: a listen-only run needs one '
-                "that was trained on recordings, with --events naming its markers."
-            )
-        if self.protocol and not self.choice.calibrate:
+        run = self.run
+        signal = (run.plan.amplifier, run.plan.montage) if run else None
+        require_usable(choice, self.assignment, signal)
+        if run:
+            run.use(choice.model, choice.earlier_days)
+            run.log_taken_over(choice.text)
+            self._design.freeze(run, choice.model, choice.is_from_recording)
+        else:
+            self._checkpoint = Checkpoint(earlier_days=choice.earlier_days)
+        if self.protocol and not choice.model.card.find_method().needs_calibration:
             self.steps = [s for s in self.steps if s not in (Step.CALIBRATION, Step.VERDICT)]
-        self._model = model
-        self.result = ""
+        self._model = choice.model
+        self.result = choice.text
         self._advance()
 
     def _next_block(self) -> None:
@@ -339,7 +311,7 @@ class Wizard:
         if run.decoder is None or run.decoder.state is DecoderState.GIVEN_UP:
             return True
         if self.step is Step.EYES:
-            return self._eyes(run) is not None
+            return self._eyes.result is not None
         is_last = self.step is Step.CALIBRATION and not self._calibration_goes_on()
         return not is_last or run.results.is_settled(self.blocks.n_ordered)
 
@@ -348,40 +320,19 @@ class Wizard:
 
     def _after_step(self, run: Run) -> None:
         if self.step is Step.SIGNAL:
-            self._freeze(run)
+            self._design.freeze(run)
+            if self.carried.difficulty is not None:
+                run.log_taken_over(self.carried.difficulty_text)
             self._advance()
         elif self.step is Step.EYES:
-            self._after_eyes(run)
+            self.result = self._eyes.describe()
+            if self._eyes.is_passed:
+                self._advance()
         elif self.step is Step.PRACTICE and run.task:
             self.result = f"Practice: {run.task.accuracy:.0%} correct."
-            if getattr(getattr(self.protocol, "difficulty", None), "staircase", False):
-                self.result += (
-                    f" The staircase has set the difficulty to {run.task.difficulty:.2f}."
-                )
+            self.carried = self.carried.after_practice(run.task.difficulty)
             self._advance()
         elif self.step is Step.ONLINE or self._calibration_goes_on():
             self._next_block()
         else:
-            self._advance()
-
-    def _freeze(self, run: Run, model: Model | None = None) -> None:
-        try:
-            self._design.freeze(run.plan, model)
-        except DeskError as error:
-            run.alarms.notice(f"The run goes on, but the study's design was not frozen. {error}")
-
-    def _after_eyes(self, run: Run) -> None:
-        if (eyes := self._eyes(run)) is None:
-            if run.decoder and run.decoder.state is DecoderState.GIVEN_UP:
-                self._advance()  # the review finds the calibration in the recording
-            else:
-                self.result = "The eye calibration was not recorded to its end. Repeat it."
-        elif eyes.problem:
-            self.result = f"{eyes.problem} Check the electrodes near the eyes, and repeat it."
-        else:
-            sizes = (
-                f"blinks of {eyes.blink_microvolts:.0f} µV and eye movements of "
-                f"{eyes.saccade_microvolts:.0f} µV"
-            )
-            self.result = f"The eye calibration found {sizes}."
             self._advance()

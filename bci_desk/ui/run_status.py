@@ -20,6 +20,8 @@ class RunStatus(Grid):
         rows = [("Participant", wizard.assignment.describe())]
         if wizard.protocol:
             rows += [("Progress", _progress(wizard, run)), ("Answers", _answers(run))]
+            if wizard.carried.difficulty_text:
+                rows.append(("Task", wizard.carried.difficulty_text))
         elif wizard.assignment.rated:
             rows.append(("Answers", _answers(run)))
         if not run.ended:

@@ -147,7 +147,7 @@ def test_the_studys_montage_is_applied_and_another_is_refused(lab, study):
     with pytest.raises(DeskError, match=r"Fp1 has another role.*Use the study's montage"):
         lab.press()
     assert lab.desk.montage_problem() and not load_roster(study).participants
-    lab.desk.use_study_montage()
+    lab.desk.study_montage.apply(lab.desk.monitor)
     lab.reach(Step.EYES)
     assert lab.run.plan.montage == wanted.with_bad({"Cz"})
 

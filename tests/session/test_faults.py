@@ -20,7 +20,7 @@ from bci_desk.recording.repair import is_closed
 from bci_desk.recording.run_log import as_run
 from bci_desk.reports.review import review_run
 from bci_desk.session.plan import Assignment
-from bci_desk.session.recovery import FinalState, earlier_run, leftovers
+from bci_desk.session.recovery import FinalState, leftovers
 from bci_desk.session.wizard import Step
 
 pytestmark = pytest.mark.slow
@@ -73,8 +73,9 @@ def test_a_task_that_freezes_and_dies_is_resumed_at_the_next_block(desk, amplifi
     assert review_run(desk.run.files[0]).run.bad_labels == {"Cz"}
     assert levels(outcomes) == levels(desk.run.results.listed)
     assert not leftovers(desk.settings.study).unfinished
-    tomorrow = Assignment(desk.settings.study, "P1", 2, desk.wizard.assignment.file)
-    assert earlier_run(tomorrow) == desk.run.files[0]
+    desk.assign(Assignment(desk.settings.study, "P1", 1, find_protocol("closed-loop")))
+    own = desk.until(lambda: desk.wizard.reader.history.own_model)
+    assert levels(own.earlier_days[0]) == levels(outcomes)
 
 
 def test_a_desk_that_freezes_and_dies_costs_no_sample(tmp_path, amplifier, processes):

@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QProgressBar
 
 from bci_desk.session.results import Results
-from bci_desk.session.signal_check import signal_findings, unmarked_poor
+from bci_desk.session.signal_check import carry_over_findings, signal_findings, unmarked_poor
 from bci_desk.session.wizard import Action, Step, Wizard
 from bci_desk.ui import theme
 from bci_desk.ui.marker_view import MarkerView
@@ -18,6 +18,7 @@ from bci_desk.ui.verdict_view import VerdictView
 from bci_desk.ui.widgets import label, row, say
 
 _LISTENING = "The desk is listening. Start the trials in the other program."
+_REPEAT_IF_MOVED = "Repeat it if the cap or an electrode near the eyes has been moved since."
 _EXPLANATIONS = {
     Step.MARKERS: "Select markers in the list, and add them to their roles.",
     Step.SIGNAL: "A channel that goes bad later can be marked on the Signals page during the run.",
@@ -49,18 +50,20 @@ class CalibratePage(Page):
         self.headline = label(role="heading")
         self.text = label()
         self.result = label()
+        self.answers = label(role="warning")
+        self.carried = label()
         self._doing = label(role="faint")
         self.picker = ModelPicker(host)
         self.verdict, self.markers = VerdictView(), MarkerView(host.attempt)
         self._curve, self._drawing = Plot("Learning curve"), Stepwise(self)
         self._progress = QProgressBar(format="%v of %m trials")
         self.mark = self.button("Mark the poor channels bad", self._mark_poor)
+        self.hurry = self.button("Do not wait", self._give_up_history)
         self.others = [self.button("", lambda k=k: self._act(k)) for k in (1, 2)]  # type: ignore[misc]
         for other in self.others:
             self.footer.insertWidget(1, other)
-        self.add(
-            self._steps, self.result, self.headline, self.text, row(self.mark, None), self.picker
-        )
+        self.add(self._steps, self.answers, self.result, self.headline, self.text)
+        self.add(row(self.mark, None), self.carried, row(self.hurry, None), self.picker)
         self.add(self.markers, stretch=100)
         self.add(self._progress, self.verdict, self._curve.caption)
         self.add(self._curve, stretch=100)
@@ -85,6 +88,7 @@ class CalibratePage(Page):
             self._act(0)
 
     def enter(self) -> None:
+        self.desk.read_history()  # a run may have been excluded meanwhile
         self._step = None
 
     def refresh(self) -> None:
@@ -94,7 +98,11 @@ class CalibratePage(Page):
         self.mark.setVisible(
             step is Step.SIGNAL and not self.desk.recording and bool(unmarked_poor(self.desk))
         )
-        self.picker.setVisible(step is Step.MODEL)
+        is_waiting = wizard is not None and wizard.awaits_history
+        self.hurry.setVisible(is_waiting)
+        self.picker.setVisible(step is Step.MODEL and not is_waiting)
+        say(self.answers, wizard.run.answers.warning if wizard and wizard.run else "")
+        say(self.carried, "\n".join(filter(None, self._taken_over(wizard))) if wizard else "")
         self.markers.setVisible(step is Step.MARKERS)
         learning = step in (Step.CALIBRATION, Step.VERDICT)
         if not learning:
@@ -112,7 +120,7 @@ class CalibratePage(Page):
             say(self._steps, "")
             say(self.text, "")
             return
-        if (wizard, wizard.step) != self._step:
+        if (wizard, wizard.step) != self._step and not is_waiting:
             self._step = (wizard, wizard.step)
             if step is Step.MODEL:
                 self.picker.fill(wizard)
@@ -125,6 +133,22 @@ class CalibratePage(Page):
             say(self.text, "\n\n".join([*found, _EXPLANATIONS[wizard.step]]))
         if learning and wizard.run:
             self._show_learning(wizard, wizard.run.results)
+
+    def _taken_over(self, wizard: Wizard) -> list[str]:
+        if wizard.awaits_history:
+            return [f"The desk is reading the study's earlier runs ({wizard.reader.fraction:.0%})."]
+        if wizard.step is Step.SIGNAL:
+            return carry_over_findings(self.desk)
+        if wizard.step is Step.EYES and not wizard.busy and not wizard.result:
+            is_kept = wizard.carried.eye_weights is not None
+            return [wizard.carried.eyes_text, _REPEAT_IF_MOVED if is_kept else ""]
+        if wizard.step in (Step.PRACTICE, Step.MODEL, Step.ONLINE):
+            return [wizard.carried.difficulty_text]
+        return []
+
+    def _give_up_history(self) -> None:
+        if self.desk.wizard:
+            self.desk.wizard.reader.give_up()
 
     def _show_markers(self, wizard: Wizard) -> None:
         if wizard is not self._mapped:  # a visit to the Signals page must not undo the pointing
@@ -187,7 +211,8 @@ class CalibratePage(Page):
     def _show_learning(self, wizard: Wizard, results: Results) -> None:
         self._progress.setMaximum(wizard.n_calibration)
         self._progress.setValue(len(results.outcomes))
-        if (state := (id(results), results.version, wizard.step, theme.current())) == self._drawn:
+        state = (id(results), results.version, wizard.step, self.answers.text(), theme.current())
+        if state == self._drawn:
             return
         self._drawn = state
         if wizard.step is Step.VERDICT:

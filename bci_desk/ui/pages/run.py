@@ -46,6 +46,7 @@ class RunPage(Page):
     def __init__(self, host: Host) -> None:
         super().__init__(host, "Next: Review")
         self.status = RunStatus()
+        self.answers = label(role="warning")
         self.view = OnlineView()
         self.playback: Playback | None = None
         self.text = label()
@@ -57,7 +58,7 @@ class RunPage(Page):
         self.threshold.valueChanged.connect(self._set_threshold)
         self._play = self.button("Play a table…", self._ask_table)
         self.footer.insertWidget(0, self._play)
-        self.add(self.status, row(self.text, self.threshold, grow=self.text))
+        self.add(self.answers, self.status, row(self.text, self.threshold, grow=self.text))
         self.add(self.view, stretch=100)
         self.body.addStretch(1)
         self.add(self._frames)
@@ -73,6 +74,7 @@ class RunPage(Page):
         self.shows_traces = self.desk.monitor is not None and self.playback is None
         self.status.setVisible(self.playback is None)
         self.status.show_run(self.desk)
+        say(self.answers, run.answers.warning if run and recording else "")
         self._play.setVisible(not recording)
         self.next.setVisible(not recording)
         results: Results | None = (

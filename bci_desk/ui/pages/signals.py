@@ -74,7 +74,7 @@ class SignalsPage(Page):
         form.add_row("", self._roles)
         self.simulate = self.button("Use a simulated amplifier", self._simulate)
         self.replay = self.button("Replay a file…", self.ask_replay)
-        self.restore = self.button("Use the study's montage", self.desk.use_study_montage)
+        self.restore = self.button("Use the study's montage", self._use_study_montage)
         self._about = label(role="faint")
         self._stop = self.button("Stop the replay", lambda: self.desk.replay(None))
         self.large = self.button("Large view for gelling", self._enlarge)
@@ -194,6 +194,9 @@ class SignalsPage(Page):
     def _choose_montage(self) -> None:
         self._listed = None  # so that the list shows the montage in use, should this one not fit
         self.desk.choose_montage(chosen(self.montage))
+
+    def _use_study_montage(self) -> None:
+        self.desk.study_montage.apply(self.desk.live_monitor())
 
     def _edit_montage(self) -> None:
         MontageEditor(self, self.desk).open()
