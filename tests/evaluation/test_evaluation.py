@@ -56,6 +56,16 @@ def test_a_prediction_knows_neither_its_own_label_nor_any_later_trial(method, tm
     assert unrevealed == played(own, Schedule(30, 0))
 
 
+def test_a_method_and_the_control_of_its_name_have_their_own_scores(cli, tmp_path):
+    path = saved(rated_table(range(2), 30), tmp_path / "table.csv")
+    outs = ("--scores", tmp_path / "scores.csv", "--behaviour", tmp_path / "behaviour.csv")
+    assert cli("evaluate", path, "--method", "behaviour", *outs, "--jobs", 1)[0] == 0
+    scores = pd.read_csv(tmp_path / "scores.csv")
+    methods = ["behaviour", "baseline", "moving average", "behaviour control"]
+    assert scores.groupby("participant").method.agg(list).tolist() == [methods, methods]
+    assert pd.read_csv(tmp_path / "behaviour.csv").participant.tolist() == ["p0", "p1"]
+
+
 def test_the_table_of_predictions(predict):
     table = rated_table(n=30, sessions=(1, 2)).drop(columns="trial")
     table.loc[25, "pz"] = np.nan
