@@ -22,6 +22,7 @@ class PeopleTab(QWidget):
 
     exclude = Signal(str)
     include = Signal(str)
+    withdraw = Signal(str)
 
     def __init__(self, page: Page) -> None:
         super().__init__(page)
@@ -36,6 +37,7 @@ class PeopleTab(QWidget):
             "Correct the fields…": self._correct_fields,
             "Exclude…": lambda: self.exclude.emit(self._code()),
             "Include again": lambda: self.include.emit(self._code()),
+            "Withdraw…": lambda: self.withdraw.emit(self._code()),
         }
         self.buttons = {text: page.button(text, action) for text, action in actions.items()}
         self.tree.itemActivated.connect(lambda: self.buttons["Record next"].click())
@@ -99,6 +101,7 @@ class PeopleTab(QWidget):
                 "Correct the fields…": has_come and bool(person.place and self._definition.fields),
                 "Exclude…": has_come and not person.excluded,
                 "Include again": bool(person.excluded),
+                "Withdraw…": has_come,
             }
         for text, each in self.buttons.items():
             each.setEnabled(usable.get(text, False))

@@ -7,7 +7,7 @@ from PySide6.QtCore import QObject, QSignalBlocker, Signal
 from PySide6.QtWidgets import QSpinBox
 
 from bci_desk.design.definition import Design
-from bci_desk.design.study_file import has_design
+from bci_desk.design.restoring import is_designed
 from bci_desk.protocols.catalogue import ProtocolFile, list_external, list_protocols
 from bci_desk.protocols.external import EXTERNAL, ExternalProtocol
 from bci_desk.protocols.languages import translated
@@ -54,8 +54,8 @@ class TaskChoice(QObject):
     def slot(self) -> Slot | None:
         """None unless a task of a design is chosen."""
         task = chosen(self.protocol)
-        is_designed = self._design and isinstance(task, ProtocolFile)
-        return Slot(self.day.value(), task.protocol.name) if is_designed else None
+        is_of_design = self._design and isinstance(task, ProtocolFile)
+        return Slot(self.day.value(), task.protocol.name) if is_of_design else None
 
     def fill(self, design: Design | None, wanted: Path | None = None) -> list[str]:
         """It returns what is wrong with any protocol."""
@@ -63,7 +63,7 @@ class TaskChoice(QObject):
         with QSignalBlocker(self.day):
             self.day.setMaximum(len(design.definition.days) if design else _MOST_DAYS)
         desk = self._desk
-        if has_design(desk.settings.study):
+        if is_designed(desk.settings.study):
             task = chosen(self.protocol)
             self._offer_the_days(_name_of(task) if task else None)
             return []

@@ -2,39 +2,26 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QRect, QSize, Qt, QTimer, QUrl
-from PySide6.QtGui import (
-    QAction,
-    QActionGroup,
-    QCloseEvent,
-    QCursor,
-    QDesktopServices,
-    QIcon,
-    QKeySequence,
-)
+from PySide6.QtGui import QCloseEvent, QCursor, QDesktopServices, QIcon
 from PySide6.QtWidgets import (
     QApplication,
     QListWidget,
     QMainWindow,
-    QMenu,
     QSplitter,
     QStackedWidget,
     QVBoxLayout,
     QWidget,
 )
 
-from bci_desk import __version__
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
-from bci_desk.design.study_file import FILE as DESIGN_FILE
-from bci_desk.design.study_file import has_design, load_design
+from bci_desk.design.study_file import has_design
 from bci_desk.models.library import list_models
 from bci_desk.protocols.catalogue import list_protocols
-from bci_desk.session import jobs
 from bci_desk.session.desk import Desk
 from bci_desk.session.libraries import BACKGROUND, load_behind_the_window, scipy_is_loading
 from bci_desk.session.processes.job import Job, T, Work
@@ -43,9 +30,9 @@ from bci_desk.session.run import Run
 from bci_desk.session.schedule import Slot
 from bci_desk.session.wizard import Step
 from bci_desk.ui.bars import Banner, JobBar, RunBar, StatusBar
-from bci_desk.ui.dialogs.help import DoctorDialog
 from bci_desk.ui.dialogs.manual import ManualDialog
 from bci_desk.ui.dialogs.setup import screen_origin
+from bci_desk.ui.menus import build_menus
 from bci_desk.ui.page import Page
 from bci_desk.ui.pages.calibrate import CalibratePage
 from bci_desk.ui.pages.models import ModelsPage
@@ -63,7 +50,6 @@ from bci_desk.ui.widgets import confirm, row
 log = logging.getLogger(__name__)
 
 FRAME_MS = 33
-_ABOUT = f"BCI Desk {__version__}. Free software under the GPL, version 3 or later."
 _FRAMES_PER_REFRESH = 4
 _STEPS = 5
 _MOST_NOTICES = 3
@@ -89,7 +75,7 @@ class MainWindow(QMainWindow):
         listed = (*steps, self.study, self.models)
         self.pages: dict[str, Page] = {page.title: page for page in listed}
         self._lay_out()
-        self._build_menus()
+        build_menus(self)
         self._frames = 0
         self._seen_online: Run | None = None
         self._seen_ended: Run | None = None
@@ -254,58 +240,6 @@ class MainWindow(QMainWindow):
         self._column.addLayout(row(self._rail, splitter, grow=splitter), 1)
         self.setCentralWidget(centre)
         self.setStatusBar(self.status)
-
-    def _build_menus(self) -> None:
-        """They also hold the keyboard shortcuts."""
-
-        def add(menu: QMenu, text: str, action: Callable[[], object], keys: str = "") -> QAction:
-            return menu.addAction(text, QKeySequence(keys), lambda: self.attempt(action))
-
-        desk, view, help_ = (self.menuBar().addMenu(title) for title in ("&Desk", "&View", "&Help"))
-        add(desk, "Press the &next button", lambda: self.page.next.click(), "Ctrl+Return")
-        add(desk, "&Pause or resume the task", self.run_bar.toggle_pause, "Ctrl+P")
-        add(desk, "&Set-up…", self.participant.open_setup)
-        desk.addSeparator()
-        if self.desk.demo:
-            add(desk, "&Leave the demo", self.reopen)
-        else:
-            add(desk, "Try the &demo: confidence", partial(self.reopen, "demo"))
-            add(desk, "Try the demo: &errors", partial(self.reopen, "demo", "--protocol", "cursor"))
-            add(desk, "Try the demo: this study's desi&gn", self._try_design)
-        add(desk, "&Replay a file…", self.signals.ask_replay)
-        desk.addSeparator()
-        add(desk, "&Quit", self.close, "Ctrl+Q")
-        for number, title in enumerate(self.pages, 1):
-            add(view, title, partial(self.go_to, title), f"Ctrl+{number}")
-        view.addSeparator()
-        group = QActionGroup(view)
-        for choice, text in (("system", "As the system"), ("light", "Light"), ("dark", "Dark")):
-            item = group.addAction(add(view, text, partial(self.set_theme, choice)))
-            item.setCheckable(True)
-            item.setChecked(choice == self.desk.settings.theme)
-        add(
-            help_,
-            "Help with this &page",
-            lambda: self.help(f"pages.md#{self.page.title.lower()}"),
-            "F1",
-        )
-        add(help_, "Your &first session", partial(self.help, "first-session.md"))
-        add(help_, "&Glossary", partial(self.help, "glossary.md"))
-        add(help_, "&Check this PC", self._check_pc)
-        add(help_, "Show the &log", lambda: self.open_outside(folders.log_file().parent))
-        add(help_, "&About", partial(self.tell, _ABOUT))
-
-    def _try_design(self) -> None:
-        study = self.desk.settings.study
-        if not has_design(study):
-            raise DeskError('This study has no design. "Design…" on the Study page makes one.')
-        load_design(study)  # the desk is still open to say what is wrong
-        self.reopen("demo", "--study", str(study / DESIGN_FILE))
-
-    def _check_pc(self) -> None:
-        self.desk.require_idle()
-        work = partial(jobs.doctor, None)
-        self.start_job("Checking this PC", work, lambda text: DoctorDialog(self, self, text).open())
 
     def _turn_to(self, index: int) -> None:
         self._stack.setCurrentIndex(index)

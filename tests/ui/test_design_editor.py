@@ -149,12 +149,15 @@ def test_a_change_by_hand_to_a_frozen_design_is_listed_and_needs_a_reason(edit, 
     assert "too long" in edit().section("Amendments").text.toPlainText()
 
 
-def test_a_damaged_study_file_is_put_back_to_the_frozen_design(edit, tmp_path):
+@pytest.mark.parametrize("is_lost", [False, True])
+def test_a_damaged_study_file_is_put_back_to_the_frozen_design(edit, tmp_path, is_lost):
     save_design(load_design(EXAMPLE), tmp_path)
     frozen = freeze(tmp_path)
     (tmp_path / study_file.FILE).write_text("days = [")
+    if is_lost:
+        (tmp_path / study_file.FILE).unlink()
     editing = edit()
-    assert "not valid TOML" in editing.editor.notice.text()
+    assert study_file.FILE in editing.editor.notice.text()
     editing.choose(editing.editor.start_from, "The frozen design")
     editing.save()
     assert load_design(tmp_path) == frozen

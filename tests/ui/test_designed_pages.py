@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from bci_desk.core.types import no_progress
-from bci_desk.design.freezing import save_design
+from bci_desk.design.freezing import freeze, save_design
 from bci_desk.design.roster import enrol, load_roster
 from bci_desk.design.study_file import load_design
 from bci_desk.session.design_pack import write_pack_of
@@ -121,6 +121,14 @@ def test_a_damaged_design_offers_no_task_and_hides_no_run(open_desk, tmp_path):
     assert texts(window.participant.protocol) == ["No task: record only"]
     window.go_to("Study")
     assert "not valid TOML" in window.study.problem.text() and window.study.runs.isVisible()
+
+
+def test_a_frozen_study_does_not_go_on_without_its_design(open_desk, definition, tmp_path):
+    freeze(tmp_path)
+    (tmp_path / "study.toml").unlink()
+    page = open_desk().window.participant
+    assert "study.toml" in page.design.text()
+    assert texts(page.protocol) == ["No task: record only"]
 
 
 def test_a_pack_with_a_design_asks_for_the_site(open_desk, definition, tmp_path, monkeypatch):

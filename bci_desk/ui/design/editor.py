@@ -12,7 +12,7 @@ from bci_desk.design import study_file
 from bci_desk.design.checks import check_design
 from bci_desk.design.definition import Design
 from bci_desk.design.freezing import REPLACED, changes_in, load_frozen, save_design
-from bci_desk.design.restoring import frozen_design
+from bci_desk.design.restoring import frozen_design, is_designed
 from bci_desk.design.roster import load_roster, set_site
 from bci_desk.session.desk import Desk
 from bci_desk.ui.background import Background, T
@@ -32,10 +32,18 @@ from bci_desk.ui.dialogs.base import Dialog
 from bci_desk.ui.widgets import Actions, ask_file, confirm, label, listing, menu_button, row, say
 
 _SECTIONS = (
-    *(GeneralSection, TasksSection, DaysSection, ConditionsSection, ButtonsSection),
-    *(FieldsSection, QuestionsSection, PreviewSection),
+    GeneralSection,
+    TasksSection,
+    DaysSection,
+    ConditionsSection,
+    ButtonsSection,
+    FieldsSection,
+    QuestionsSection,
+    PreviewSection,
 )
 _TYPING_PAUSE_MS = 200
+_FROZEN = "The design has been frozen since {}, so a change needs a reason."
+_START_AGAIN = f'Choose below what to start from. Any old file is kept in "{REPLACED}".'
 
 
 def _read(path: Path) -> Design:
@@ -60,41 +68,14 @@ class DesignEditor(Dialog):
         self._pause = QTimer(self, singleShot=True, interval=_TYPING_PAUSE_MS)
         self._pause.timeout.connect(self._check)
 
-        policy = self.problem.sizePolicy()
-        policy.setRetainSizeWhenHidden(True)  # or the lists' buttons would jump as one types
-        self.problem.setSizePolicy(policy)
         self.notice = label()
         self.sections = listing("Sections")
-        self.sections.setFixedWidth(150)
-        self.sections.setSpacing(3)
-        self.sections.addItems([kind.title for kind in self._kinds])
-        self.sections.setCurrentRow(0)
-        self.sections.currentRowChanged.connect(self._show_section)
         self.section: Section | None = None
-        self._holder = QVBoxLayout()
-        columns = row(self.sections, self._holder)
-        columns.setStretch(1, 1)
-        self.body.addWidget(self.notice)
-        self.body.addLayout(columns, 1)
         self.start_from = menu_button("Start from", self._starts)
-        self.footer.insertWidget(0, self.start_from)
-        self.fit(1060, 660)
-
-        notices = (
-            [f"The design is frozen since {frozen.date}, so a change needs a reason."]
-            if frozen
-            else []
-        )
-        self.draft = Draft()
-        try:
-            if study_file.has_design(study):
-                self.draft = Draft.of(_read(study))
-        except DeskError as error:
-            notices += [
-                str(error),
-                f'Choose below what to start from. The old file is kept in "{REPLACED}".',
-            ]
-        say(self.notice, " ".join(notices))
+        self._holder = QVBoxLayout()
+        self._lay_out()
+        say(self.notice, _FROZEN.format(frozen.date) if frozen else "")
+        self.draft = self._stored_draft()
         self.draft.site = site
         self._show_section()
         self._check()
@@ -107,10 +88,32 @@ class DesignEditor(Dialog):
     def reject(self) -> None:
         if not self.isEnabled():
             return
-        if not self._is_edited or confirm(
-            self, "Discard your changes?", "They have not been saved."
-        ):
+        question = "Discard your changes?"
+        if not self._is_edited or confirm(self, question, "They have not been saved."):
             super().reject()
+
+    def _lay_out(self) -> None:
+        policy = self.problem.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)  # or the lists' buttons would jump as one types
+        self.problem.setSizePolicy(policy)
+        self.sections.setFixedWidth(150)
+        self.sections.setSpacing(3)
+        self.sections.addItems([kind.title for kind in self._kinds])
+        self.sections.setCurrentRow(0)
+        self.sections.currentRowChanged.connect(self._show_section)
+        columns = row(self.sections, self._holder)
+        columns.setStretch(1, 1)
+        self.body.addWidget(self.notice)
+        self.body.addLayout(columns, 1)
+        self.footer.insertWidget(0, self.start_from)
+        self.fit(1060, 660)
+
+    def _stored_draft(self) -> Draft:
+        try:
+            return Draft.of(_read(self._study)) if is_designed(self._study) else Draft()
+        except DeskError as error:
+            say(self.notice, f"{self.notice.text()} {error} {_START_AGAIN}".strip())
+            return Draft()
 
     def _show_section(self) -> None:
         if self.section:
@@ -187,6 +190,7 @@ class DesignEditor(Dialog):
         protocols = self.draft.protocols()
         dialog = ReasonDialog(self, [with_titles(change, protocols) for change in changes])
         dialog.accepted.connect(lambda: self._save(design, dialog.reason.text()))
+        dialog.rejected.connect(self._check)
         dialog.open()
 
     def _save(self, design: Design, reason: str) -> None:

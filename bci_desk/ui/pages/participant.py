@@ -10,7 +10,8 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_writable
 from bci_desk.design.overview import describe_run
 from bci_desk.design.pack import open_any_pack
-from bci_desk.design.study_file import has_design, load_design
+from bci_desk.design.restoring import is_designed
+from bci_desk.design.study_file import load_design
 from bci_desk.models import study_pack
 from bci_desk.protocols.catalogue import ProtocolFile
 from bci_desk.protocols.languages import ENGLISH, LANGUAGES
@@ -198,7 +199,7 @@ class ParticipantPage(Page):
         study = self.desk.settings.study
         design = None
         try:
-            design = load_design(study) if has_design(study) else None
+            design = load_design(study) if is_designed(study) else None
             say(self.design, design.definition.title if design else _NO_DESIGN, "faint")
         except DeskError as error:
             say(self.design, f'{error} Mend it under "Design…".', "warning")
@@ -206,7 +207,7 @@ class ParticipantPage(Page):
             self.desk.unassign()
             self._suggested_run = None
         self.person.use(design)
-        self._edit.setHidden(has_design(study))
+        self._edit.setHidden(is_designed(study))
         if wanted:
             self.desk.unassign()
         if problems := self.task.fill(design, wanted):

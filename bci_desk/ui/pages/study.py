@@ -8,14 +8,16 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QAbstractItemView, QTabWidget, QTreeWidgetItem, QVBoxLayout, QWidget
 
 from bci_desk.core.errors import DeskError
+from bci_desk.design.restoring import is_designed
 from bci_desk.design.study_file import FILE as DESIGN_FILE
-from bci_desk.design.study_file import has_design, read_study_file
+from bci_desk.design.study_file import read_study_file
 from bci_desk.recording.study_notes import StudyNotes, change_remark
 from bci_desk.reports.run_summary import known_summary
 from bci_desk.reports.study import COLUMNS, Study
 from bci_desk.session import jobs
 from bci_desk.ui import theme
 from bci_desk.ui.dialogs.study import ExclusionDialog, NoteDialog
+from bci_desk.ui.dialogs.withdrawal import offer_withdrawal
 from bci_desk.ui.page import Host, Page
 from bci_desk.ui.people_tab import PeopleTab
 from bci_desk.ui.study_exports import exports_of
@@ -45,8 +47,9 @@ class StudyPage(Page):
         actions = {
             "Review": self._review,
             "Note…": self._note,
-            "Exclude…": self._exclude,
+            "Exclude…": lambda: self._ask_exclusion(self._selected(), self._selected_codes()),
             "Include again": self._include_runs,
+            "Withdraw…": lambda: self._withdraw(self._selected_codes()[0]),
         }
         self.buttons = {text: self.button(text, action) for text, action in actions.items()}
         self.train = self.button("Train on these…", self._train)
@@ -58,6 +61,7 @@ class StudyPage(Page):
         self.people = PeopleTab(self)
         self.people.exclude.connect(lambda code: self._ask_exclusion([], [code]))
         self.people.include.connect(lambda code: self._include([code]))
+        self.people.withdraw.connect(lambda code: host.attempt(partial(self._withdraw, code)))
         self.tabs = QTabWidget(documentMode=True, tabBarAutoHide=True)
         self.tabs.addTab(self._runs_tab(), "Runs")
         self.add(self.summary, self.problem)
@@ -102,9 +106,9 @@ class StudyPage(Page):
 
     def _show(self, study: Study) -> None:
         chosen, scrolled = self._selected(), self.runs.verticalScrollBar().value()
-        self.study = study
-        self._items.clear()
         self.runs.clear()
+        self._items.clear()
+        self.study = study
         for code, paths in study.by_participant().items():
             for path in paths:
                 item = self._items[path] = QTreeWidgetItem(self.runs, [code])
@@ -121,19 +125,19 @@ class StudyPage(Page):
         """Only a study with a design has that tab."""
         folder = self.study.folder
         problem = self.study.problem
-        is_designed = False
+        has_people = False
         try:
-            if has_design(folder):
+            if is_designed(folder):
                 self.people.show_study(read_study_file(folder / DESIGN_FILE), self.study)
-                is_designed = True
+                has_people = True
         except DeskError as error:
             problem = str(error)
         say(self.problem, problem)
         has_tab = self.tabs.indexOf(self.people) >= 0
-        if is_designed and not has_tab:
+        if has_people and not has_tab:
             self.tabs.insertTab(0, self.people, "Participants")
             self.tabs.setCurrentIndex(0)
-        elif has_tab and not is_designed:
+        elif has_tab and not has_people:
             self.tabs.removeTab(0)
 
     def _fill(self, path: Path) -> None:
@@ -146,12 +150,21 @@ class StudyPage(Page):
     def _selected(self) -> list[Path]:
         return [item.data(0, DATA).value for item in self.runs.selectedItems()]
 
+    def _selected_codes(self) -> list[str]:
+        return list(dict.fromkeys(self.study.runs[path].participant for path in self._selected()))
+
     def _describe(self) -> None:
         paths, study = self._selected(), self.study
         n_excluded = sum(bool(study.notes.why_excluded(path)) for path in paths)
-        usable = (len(paths) == 1, len(paths) == 1, n_excluded < len(paths), n_excluded > 0)
-        for each, enabled in zip(self.buttons.values(), usable, strict=True):
-            each.setEnabled(enabled)
+        usable = {
+            "Review": len(paths) == 1,
+            "Note…": len(paths) == 1,
+            "Exclude…": n_excluded < len(paths),
+            "Include again": n_excluded > 0,
+            "Withdraw…": len(self._selected_codes()) == 1,
+        }
+        for text, each in self.buttons.items():
+            each.setEnabled(usable[text])
         for each in (self.next, self.train):
             each.setEnabled(bool(study.runs))
         hint = (
@@ -180,11 +193,6 @@ class StudyPage(Page):
         dialog.accepted.connect(save)
         dialog.open()
 
-    def _exclude(self) -> None:
-        paths = self._selected()
-        codes = list(dict.fromkeys(self.study.runs[path].participant for path in paths))
-        self._ask_exclusion(paths, codes)
-
     def _ask_exclusion(self, paths: list[Path], codes: list[str]) -> None:
         dialog = ExclusionDialog(self, len(paths), codes)
         seen = self.study.notes
@@ -197,8 +205,7 @@ class StudyPage(Page):
         dialog.open()
 
     def _include_runs(self) -> None:
-        paths = self._selected()
-        self._include([*paths, *(self.study.runs[path].participant for path in paths)])
+        self._include([*self._selected(), *self._selected_codes()])
 
     def _include(self, whom: list[str | Path]) -> None:
         self._change({own: {"excluded": ""} for own in whom}, self.study.notes)
@@ -210,6 +217,9 @@ class StudyPage(Page):
 
         self.host.attempt(change)
         self._show(Study.with_notes(self.study.folder, self.study.runs))
+
+    def _withdraw(self, code: str) -> None:
+        offer_withdrawal(self, self.host, code, then=self.enter)
 
     def _train(self) -> None:
         paths = [p for p in self._selected() or self.study.runs if not self.study.why_left_out(p)]
