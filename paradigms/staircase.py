@@ -8,6 +8,8 @@ from bci_desk.protocols.schema import Share, Table
 class Difficulty(Table):
     start: Share = Field(default=0.3, title="Difficulty at the start")
     """0 is the easiest, and 1 the hardest."""
+    offset: float = Field(default=0.0, ge=-1, le=1, title="Added in the main trials")
+    """With this, a condition is harder or easier than the level that the staircase has found."""
     staircase: bool = Field(default=False, title="Adjust it during practice")
     target: float = Field(default=0.8, gt=0.5, lt=1, title="Accuracy to aim at")
     """It lies between 0.5 and 1."""

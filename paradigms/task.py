@@ -1,7 +1,8 @@
 """What every paradigm is: a class that plans trials and runs one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -17,6 +18,15 @@ T = TypeVar("T")
 _PRACTICE_SERIALS = 1_000_000
 
 
+class Chance(IntEnum):
+    """Each of these is drawn apart from the stimuli, so that it never changes them."""
+
+    CONDITIONS = 1_000_001
+    RATED = 1_000_002
+    SLIDER = 1_000_003
+    QUESTIONS = 1_000_004
+
+
 @dataclass(frozen=True)
 class TrialInfo:
     """Practice trials are numbered apart from the main ones, and their block is 0."""
@@ -25,6 +35,9 @@ class TrialInfo:
     block: int
     phase: Phase
     difficulty: float
+    staircase_level: float = 0.0
+    """The difficulty before a condition changed it."""
+    rated_as_online: bool = False
 
     @property
     def serial(self) -> int:
@@ -38,7 +51,10 @@ class TrialInfo:
 
 
 class Task(Generic[P]):
-    """``folder`` is where the protocol file lies, for the files that it names."""
+    """``folder`` is where the protocol file lies, for the files that it names.
+
+    ``protocol`` always has the changes of the condition that holds at the moment.
+    """
 
     protocol_type: ClassVar[type[Protocol]]
 
@@ -47,10 +63,19 @@ class Task(Generic[P]):
         self.seed = 0
         self.first_trial = 1
         """The run's seed and the coming block's first trial, for plans that span blocks."""
+        self.earlier_blocks: list[P] = []
+        """The protocol of each main block before the coming one."""
+
+    def prepare_for(self, protocol: P) -> None:
+        """Before the run, do the slow work that a condition with this protocol needs."""
 
     def plan(self, n_trials: int, block: int, rng: np.random.Generator) -> Sequence[Any]:
         """One item for each trial of a block. ``rng`` is the only source of chance."""
         raise NotImplementedError
+
+    def kind_of(self, planned: Any) -> tuple[Any, ...]:
+        """What conditions by trial are balanced against, with the most important thing first."""
+        return ()
 
     def run_trial(self, trial: TrialInfo, planned: Any, rng: np.random.Generator) -> bool:
         """Returns whether the participant was right."""
@@ -78,6 +103,22 @@ def balanced(values: Sequence[T], n: int, rng: np.random.Generator) -> list[T]:
     """
     picks = np.resize(rng.permutation(len(values)), n)
     return [values[index] for index in rng.permutation(picks)]
+
+
+def with_share(
+    values: Sequence[T],
+    is_target: Callable[[T], bool],
+    share: float,
+    n: int,
+    rng: np.random.Generator,
+) -> list[T]:
+    """As ``balanced``, but that ``share`` of the list is targets. Half of the values must be."""
+    if share == 0.5:
+        return balanced(values, n, rng)
+    n_targets = round(share * n)
+    drawn = balanced([value for value in values if is_target(value)], n_targets, rng)
+    drawn += balanced([value for value in values if not is_target(value)], n - n_targets, rng)
+    return [drawn[index] for index in rng.permutation(n)]
 
 
 def filled(text: str, **values: object) -> str:

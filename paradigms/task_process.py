@@ -4,13 +4,15 @@ import functools
 import os
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from bci_desk.core.windows import allow_foreground
 from bci_desk.features.photodiode import FARTHEST_SECONDS
 from bci_desk.protocols.catalogue import paradigm_class, parse_protocol
+from bci_desk.protocols.conditions import RunDesign
+from bci_desk.protocols.schema import Protocol
 from bci_desk.session.processes.pipe import Pipe
 from bci_desk.session.processes.task_messages import (
     Flash,
@@ -61,10 +63,18 @@ def _server(order: OpenTask, stage: Stage) -> Callable[[], None]:
     if order.protocol is None:
         return functools.partial(_flash, stage)
     protocol = parse_protocol(order.protocol, "The protocol")
-    for text in protocol.words.model_dump().values():
-        font_for(str(text))  # a missing letter must not be found in the middle of a run
+    for text in _texts(protocol, order.design):
+        font_for(text)  # a missing letter must not be found in the middle of a run
     task = paradigm_class(protocol.paradigm)(stage, protocol, order.folder)
-    return Runner(task, order.seed, order.difficulty).serve
+    return Runner(task, order.seed, order.difficulty, order.design).serve
+
+
+def _texts(protocol: Protocol, design: RunDesign) -> Iterator[str]:
+    yield from map(str, protocol.words.model_dump().values())
+    for condition in design.by_block + design.by_trial:
+        yield from (str(new) for key, new in condition.changes.items() if key.startswith("words."))
+    for question in design.questions:
+        yield from (question.text, question.lowest_label, question.highest_label, *question.choices)
 
 
 def _flash(stage: Stage) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 ROOT = Path(__file__).resolve().parents[1]
-N_PICTURES = 24
+N_PICTURES = 30
+N_PRACTICE = 6
 SIZE, OVERSAMPLING = (640, 420), 3
 PENGUIN = (
     ("#20242b", -9, -34, 9, 0),
@@ -50,10 +51,11 @@ def arctic_scene(bear: bool, rng: np.random.Generator) -> Image.Image:
 
 
 def write_pictures(folder: Path) -> None:
-    rng, rows = np.random.default_rng(0), ["image,target"]
+    rng, rows = np.random.default_rng(0), ["image,target,practice"]
     for number in range(1, N_PICTURES + 1):
         arctic_scene(bool(number % 2), rng).save(folder / f"{number:02}.png", optimize=True)
-        rows.append(f"{number:02}.png,{number % 2}")
+        is_practice = number > N_PICTURES - N_PRACTICE
+        rows.append(f"{number:02}.png,{number % 2},{is_practice:d}")
     (folder / "conditions.csv").write_text("\n".join(rows) + "\n")
 
 

@@ -122,10 +122,20 @@ def test_settings_of_format_2(home):
     assert load_settings().delays(amplifier) == (0.0125, 0.02)
 
 
-@pytest.mark.parametrize("name", ["protocol-1.toml", "protocol-2.toml"])
+def assert_protocol_kept(stored, protocol):
+    """Format 3 has other names for the answers, and no text that offers Escape."""
+    if stored["format"] < 3:
+        del stored["words"]["paused_keys"]
+        for table, kind in (("response", "marker"), ("words", "answer")):
+            for old, new in (("left_click", "target"), ("right_click", "other")):
+                if old in stored.get(table, {}):
+                    stored[table][f"{new}_{kind}"] = stored[table].pop(old)
+    assert_kept(stored, protocol.model_dump(mode="json"))
+
+
+@pytest.mark.parametrize("name", ["protocol-1.toml", "protocol-2.toml", "protocol-3.toml"])
 def test_a_protocol(name):
-    loaded = load_protocol(STORED / name).protocol.model_dump(mode="json")
-    assert_kept(tomllib.loads(text_of(name)), loaded)
+    assert_protocol_kept(tomllib.loads(text_of(name)), load_protocol(STORED / name).protocol)
 
 
 def test_the_protocol_of_another_programs_task():
@@ -149,7 +159,7 @@ def test_a_study_pack(tmp_path):
     file = open_pack(STORED / "pack-1.bcipack", tmp_path)
     with zipfile.ZipFile(STORED / "pack-1.bcipack") as archive:
         fields = tomllib.loads(archive.read("protocol.toml").decode())
-    assert_kept(fields, file.protocol.model_dump(mode="json"))
+    assert_protocol_kept(fields, file.protocol)
     model, montage = (file.path.with_name(name) for name in ("model.bcimodel", "montage.json"))
     assert load_model(model).card == load_model(STORED / "classes-1.bcimodel").card
     assert load_montage(montage) == load_montage(STORED / "montage-1.json")

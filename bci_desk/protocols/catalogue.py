@@ -15,8 +15,8 @@ from bci_desk.core import folders
 from bci_desk.core.errors import DeskError, check_version, list_problems
 from bci_desk.core.files import read_toml, write_whole
 from bci_desk.protocols.external import EXTERNAL, ExternalProtocol
-from bci_desk.protocols.schema import PROTOCOL_FORMAT, Protocol
-from bci_desk.recording.study import packed_files
+from bci_desk.protocols.schema import AS_STORED, PROTOCOL_FORMAT, Protocol
+from bci_desk.recording.study import packed_files, task_label
 
 ENTRY_POINTS = "bci_desk.paradigms"
 
@@ -52,6 +52,7 @@ def paradigm_class(name: str) -> Any:
 
 
 def parse_protocol(fields: dict[str, Any], what: str) -> Protocol:
+    """It also takes one that contradicts itself, since a recording may hold such a one."""
     check_version(fields.get("format"), PROTOCOL_FORMAT, what)
     if not isinstance(name := fields.get("paradigm"), str):
         raise DeskError(f'{what} does not name its paradigm, as in paradigm = "corridor".')
@@ -59,7 +60,7 @@ def parse_protocol(fields: dict[str, Any], what: str) -> Protocol:
         raise DeskError(f"{what} is for another program's task, so the desk cannot show it.")
     try:
         protocol: Protocol = paradigm_class(name).protocol_type.model_validate(
-            fields | {"format": PROTOCOL_FORMAT}
+            fields, context=AS_STORED
         )
     except ValidationError as error:
         raise DeskError(f"{what} is not valid. {list_problems(error)}.") from error
@@ -71,28 +72,56 @@ def parse_protocol(fields: dict[str, Any], what: str) -> Protocol:
 def load_protocol(path: Path) -> ProtocolFile:
     fields, notices = read_toml(path)
     protocol = parse_protocol(fields, f"Protocol {path}")
+    if problem := protocol.contradiction():
+        if fields["format"] == PROTOCOL_FORMAT:
+            raise DeskError(f"Protocol {path} contradicts itself. {problem}.")
+        notices = [*notices, f"It contradicts itself. {problem}"]
     protocol.check_files(path.parent)
     return ProtocolFile(path, protocol, tuple(notices))
 
 
 def protocol_text(protocol: Protocol) -> str:
+    if problem := protocol.contradiction():
+        raise DeskError(f'Protocol "{protocol.name}" contradicts itself. {problem}.')
     return tomli_w.dumps(protocol.model_dump(mode="json"), multiline_strings=True)
 
 
-def keep_protocol(edited: ProtocolFile, original: ProtocolFile) -> Path:
-    """Save among the lab's own, with copies of the files that it names. Only itself is replaced."""
-    name, source = edited.protocol.name, edited.path.parent
-    edited.protocol.check_files(source)
-    same = original.is_own and name == original.protocol.name
-    if not same and any(file.protocol.name.lower() == name.lower() for file in list_protocols()[0]):
-        raise DeskError(f'There is already a protocol called "{name}". Choose another name.')
-    target = original.path if same else own_protocols_folder() / name / "protocol.toml"
-    for needed in () if same else edited.protocol.files(source):
-        if needed.resolve().is_relative_to(source.resolve()):
-            write_whole(
-                target.parent / needed.resolve().relative_to(source.resolve()), needed.read_bytes()
+def replaces(edited: Protocol, original: ProtocolFile) -> bool:
+    """Whether ``keep_protocol`` would write over the original."""
+    return original.is_own and edited.name == original.protocol.name
+
+
+def has_runs(protocol: Protocol, study: Path) -> bool:
+    return any(study.glob(f"sub-*/ses-*/eeg/*_task-{task_label(protocol.name)}_*.xdf"))
+
+
+def keep_protocol(edited: ProtocolFile, original: ProtocolFile, study: Path | None = None) -> Path:
+    """Save among the lab's own, with copies of the files that it names.
+
+    Only itself is replaced, and not if the ``study`` has runs of it.
+    """
+    name = edited.protocol.name
+    edited.protocol.check_files(edited.path.parent)
+    if replaces(edited.protocol, original):
+        target = original.path
+        if study and edited.protocol != original.protocol and has_runs(original.protocol, study):
+            raise DeskError(
+                f'This study has runs of "{name}", so that protocol must stay as it is. '
+                "Give the changed one another name."
             )
-    write_whole(target, protocol_text(edited.protocol).encode())
+    else:
+        target = own_protocols_folder() / name / "protocol.toml"
+        taken = {file.protocol.name.lower() for file in list_protocols()[0]}
+        if name.lower() in taken or target.exists():
+            raise DeskError(f'There is already a protocol called "{name}". Choose another name.')
+    protocol, files = edited.protocol.gathered(edited.path.parent)
+    text = protocol_text(protocol)
+    for own_name, source in files.items():
+        if isinstance(source, bytes):
+            write_whole(target.parent / own_name, source)
+        elif source.resolve() != (target.parent / own_name).resolve():
+            write_whole(target.parent / own_name, source.read_bytes())
+    write_whole(target, text.encode())
     return target
 
 

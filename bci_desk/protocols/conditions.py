@@ -92,6 +92,14 @@ class RunDesign(Table):
     """Each of these comes equally often in every block, in random order."""
     questions: tuple[Question, ...] = ()
 
+    @property
+    def varies_within_run(self) -> bool:
+        return bool(self.by_block or self.by_trial)
+
+    def varies(self, *keys: str) -> bool:
+        """Whether a condition by block or by trial changes one of these values."""
+        return any(key in own.changes for own in self.by_block + self.by_trial for key in keys)
+
     def of_block(self, number: int) -> Condition:
         """It names the constant conditions too. Practice is block 0, and has only those."""
         constant = Condition(levels=self.constant.levels)

@@ -1,5 +1,6 @@
 """How far a protocol's trials have got, and which block comes next."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -16,27 +17,36 @@ class Blocks:
     def __init__(
         self, protocol: Protocol, done: Sequence[Outcome], design: RunDesign = RunDesign()
     ) -> None:
+        trials = protocol.trials
         self.number = max((outcome.block or 0 for outcome in done), default=0)
         """Of the last block that was ordered."""
         self.n_ordered = max((outcome.number for outcome in done), default=0)
         """Trials that have been run or ordered, without practice."""
-        self.n_calibration = max(protocol.trials.calibration, self.n_ordered)
-        self.n_total = protocol.trials.total
+        self.n_total = trials.total
         self._protocol = protocol
         self._design = design
-        self._trials = protocol.trials
+        self._trials = trials
+        self._are_whole = trials.whole_blocks or design.varies_within_run
         self._n_practice = 0
         self._has_instructed = False
+        self.n_calibration = max(trials.calibration, self.n_ordered)
+        if self._are_whole:
+            begun = [outcome.number for outcome in done if outcome.phase is Phase.CALIBRATION]
+            n_blocks = math.ceil(max([trials.calibration, *begun]) / trials.per_block)
+            n_whole = min(n_blocks * trials.per_block, self.n_total)
+            self.n_calibration = max(n_whole, self.n_calibration)
 
     def n_left(self, phase: Phase) -> int:
         planned = self.n_total if phase is Phase.ONLINE else self.n_calibration
         return max(planned - self.n_ordered, 0)
 
     def n_blocks(self, is_calibrating: bool) -> int:
-        """As planned at this moment. Calibration ends with a block, even if that is short."""
+        """As planned at this moment. Unless blocks are whole, calibration ends with a short one."""
+        per_block = self._trials.per_block
+        if self._are_whole:
+            return max(math.ceil(self.n_total / per_block), self.number)
         n_first = self.n_left(Phase.CALIBRATION) if is_calibrating else 0
         n_later = max(self.n_left(Phase.ONLINE) - n_first, 0)
-        per_block = self._trials.per_block
         return self.number + math.ceil(n_first / per_block) + math.ceil(n_later / per_block)
 
     def minutes_left(self, n_begun: int, is_calibrating: bool) -> float:
@@ -46,35 +56,60 @@ class Blocks:
 
     @property
     def n_more_calibration(self) -> int:
-        """A protocol with a limit, as in the demo, is lengthened; others give up online trials."""
-        n_more = min(self._trials.per_block, self._trials.calibration)
-        return n_more if self._trials.limit else min(n_more, self.n_left(Phase.ONLINE))
+        per_block = self._trials.per_block
+        n_more = min(per_block, self._trials.calibration)
+        if self._are_whole and n_more:
+            n_more = per_block - self.n_calibration % per_block
+        return n_more if self._can_grow else min(n_more, self.n_left(Phase.ONLINE))
+
+    @property
+    def _can_grow(self) -> bool:
+        """A run with a limit, as in the demo, is lengthened, unless that would unbalance it."""
+        return bool(self._trials.limit) and not self._design.by_block
 
     @property
     def has_labels_online(self) -> bool:
         last = max(self.n_total, self.n_ordered + 1)
         later = range(self.n_ordered + 1, last + 1)
-        return any(self._protocol.rates(trial, online=True) for trial in later)
+        return any(own.rates(trial, online=True) for own in self._variants for trial in later)
+
+    @functools.cached_property
+    def _variants(self) -> list[Protocol]:
+        blocks = range(1, max(len(self._design.by_block), 1) + 1)
+        conditions = [own for block in blocks for own in self._design.of_trials(block)]
+        return [condition.applied_to(self._protocol) for condition in conditions]
 
     def calibrate_more(self) -> None:
         n_more = self.n_more_calibration
         self.n_calibration += n_more
-        if self._trials.limit:
+        if self._can_grow:
             self.n_total += n_more
 
     def next_practice(self) -> RunBlock:
         first = self._n_practice + 1
         self._n_practice += self._trials.practice
-        return self._block(0, Phase.PRACTICE, first, self._trials.practice)
+        return RunBlock(0, Phase.PRACTICE, first, self._trials.practice, self._instructs())
 
     def next_block(self, phase: Phase) -> RunBlock:
+        """With whole blocks, a resumed run first finishes the block in which it stopped."""
+        per_block = self._trials.per_block
         first = self.n_ordered + 1
-        n_trials = min(self.n_left(phase), self._trials.per_block)
-        self.number += 1
+        n_done = self.n_ordered % per_block if self._are_whole else 0
+        n_trials = min(self.n_left(phase), per_block - n_done)
+        self.number = self.n_ordered // per_block + 1 if self._are_whole else self.number + 1
         self.n_ordered += n_trials
-        return self._block(self.number, phase, first, n_trials)
+        return RunBlock(
+            self.number,
+            phase,
+            first,
+            n_trials,
+            self._instructs(),
+            n_done=n_done,
+            n_blocks=self.n_blocks(phase is Phase.CALIBRATION),
+            is_last=self.n_ordered >= self.n_total,
+        )
 
-    def _block(self, number: int, phase: Phase, first: int, n_trials: int) -> RunBlock:
-        instruct = not self._has_instructed
+    def _instructs(self) -> bool:
+        is_first = not self._has_instructed
         self._has_instructed = True
-        return RunBlock(number, phase, first, n_trials, instruct)
+        return is_first

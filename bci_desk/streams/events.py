@@ -18,7 +18,9 @@ MOVE = "move/"
 FRAME = "frame/"
 VOICE = "voice/"
 ANSWER = "answer/"
+FINAL = "final/"
 MISS = "miss"
+FIXATION = "fixation"
 SLIDER = "slider"
 UNRATED = "unrated"
 EYES_START = "eyes/start"
@@ -54,6 +56,7 @@ class Details(TypedDict, total=False):
     phase: str
     serial: int
     difficulty: float
+    staircase_level: float
     simulated: bool
     rt: float
     correct: bool

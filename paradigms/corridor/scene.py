@@ -93,6 +93,18 @@ class Scene:
         crossing_seconds: float,
         stagger_seconds: float,
     ) -> None:
+        self._frame_rate = frame_rate
+        self.set_timing(crossing_seconds, stagger_seconds)
+        self.loop_frames = round(DOOR_PITCH / speed * frame_rate)
+        self.speed = DOOR_PITCH / self.loop_frames * frame_rate
+        self._camera = Camera(*size)
+        self._hall = Hall(self._camera, self.loop_frames)
+        # Any nearer, and a figure's feet would be under the slider.
+        self._nearest = self._camera.floor_distance((1 - SLIDER_SHARE) * size[1])
+        self._walker = Walker(self._camera.focal / self._nearest)
+
+    def set_timing(self, crossing_seconds: float, stagger_seconds: float) -> None:
+        """It is quick, so each crossing can have its own."""
         self._walk_seconds = crossing_seconds - (N_FIGURES - 1) * stagger_seconds
         if self._walk_seconds <= 0:
             raise ValueError(
@@ -101,14 +113,7 @@ class Scene:
             )
         self._crossing_seconds = crossing_seconds
         self._stagger_seconds = stagger_seconds
-        self.crossing_frames = round(crossing_seconds * frame_rate)
-        self.loop_frames = round(DOOR_PITCH / speed * frame_rate)
-        self.speed = DOOR_PITCH / self.loop_frames * frame_rate
-        self._camera = Camera(*size)
-        self._hall = Hall(self._camera, self.loop_frames)
-        # Any nearer, and a figure's feet would be under the slider.
-        self._nearest = self._camera.floor_distance((1 - SLIDER_SHARE) * size[1])
-        self._walker = Walker(self._camera.focal / self._nearest)
+        self.crossing_frames = round(crossing_seconds * self._frame_rate)
 
     def render(self, frame: int, crossing: Crossing | None = None) -> Image.Image:
         """Return a new RGB image, which depends on nothing but the arguments."""

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from PIL import Image, ImageDraw
 from pydantic import Field
 
-from bci_desk.protocols.schema import Colour, Protocol, Seconds, Share, Span, Table, Words
+from bci_desk.protocols.schema import Colour, Protocol, Seconds, Share, Span, Table, Within, Words
 from bci_desk.streams import events
 from bci_desk.streams.events import Phase
 from bci_desk.streams.network import clock
@@ -58,11 +58,22 @@ class ClosedLoop(Table):
 
 class CursorProtocol(Protocol):
     classes = ("correct", "error")
+    varies_by_trial = (
+        *("gap", "closed_loop.on", "cursor.square_degrees", "cursor.timeout_seconds"),
+        *("cursor.move_delay_seconds", "cursor.frame_delay_seconds", "cursor.frame_seconds"),
+        *("cursor.correct_colour", "cursor.wrong_colour"),
+    )
+    varies_by_block = ("cursor.directions", "cursor.error_rates")
 
     gap: Span = Field(title="Time between trials")
     cursor: Cursor
     closed_loop: ClosedLoop = ClosedLoop()
     words: CursorWords = Field(title="Texts")
+
+    def why_not_varied(self, key: str, by: Within) -> str:
+        if key == "closed_loop.on" and not (self.closed_loop.on and self.trials.calibration == 0):
+            return "a condition can only open a loop that is closed from the first block on"
+        return super().why_not_varied(key, by)
 
     def undo_threshold(self) -> float | None:
         return self.closed_loop.threshold if self.closed_loop.on else None
@@ -125,10 +136,13 @@ class CursorTask(Task[CursorProtocol]):
     protocol_type = CursorProtocol
 
     def plan(self, n_trials: int, block: int, rng: np.random.Generator) -> list[Step]:
+        """Each condition goes through the error rates by itself, so the two are not confounded."""
         rates = self.protocol.cursor.error_rates
-        return plan_steps(
-            n_trials, rates[max(block - 1, 0) % len(rates)], rng, self.protocol.cursor.ways
-        )
+        turn = self.earlier_blocks.count(self.protocol)
+        return plan_steps(n_trials, rates[turn % len(rates)], rng, self.protocol.cursor.ways)
+
+    def kind_of(self, planned: Step) -> tuple[Any, ...]:
+        return (planned.swerve > 0, planned.target)
 
     def examples(self, difficulty: float) -> list[tuple[Image.Image, str]]:
         words, ways = self.protocol.words, self.protocol.cursor.ways

@@ -1,103 +1,169 @@
-"""The tables that every two-choice protocol has."""
+"""The protocol of a two-choice task, and whether its answers and buttons agree."""
 
-from typing import Literal, Self
+from collections.abc import Iterator
+from typing import ClassVar, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import Field
 
-from bci_desk.protocols.schema import (
-    Colour,
-    MarkerName,
-    Protocol,
-    Seconds,
-    Share,
-    Span,
-    Table,
-    Words,
+from bci_desk.core.errors import DeskError
+from bci_desk.protocols import old_formats
+from bci_desk.protocols.languages import in_english
+from bci_desk.protocols.old_formats import Fields
+from bci_desk.protocols.schema import Protocol, Span
+from paradigms.decision.buttons import CLICKS, pairs_in, spelled_out
+from paradigms.decision.settings import (
+    DecisionWords,
+    Feedback,
+    FixationCross,
+    Rating,
+    Response,
+    Targets,
 )
 from paradigms.staircase import Difficulty
+from paradigms.task import Chance, filled
 
 _USUAL_RT = 1.1
 _USUAL_RATING_SECONDS = 1.3
-
-
-class Response(Table):
-    timeout_seconds: Seconds = Field(title="Time to answer")
-    """It counts from the stimulus's onset. With 0, the task waits for the answer."""
-    left_click: MarkerName = Field(title="Marker of a left click")
-    """A left click says that the target was there."""
-    right_click: MarkerName = Field(title="Marker of a right click")
-
-
-class Rating(Table):
-    every: int = Field(default=1, ge=0, le=1000, title="Ask after one trial in")
-    """This holds online. With 0, no online trial is rated. Calibration trials always are."""
-    delay_seconds: Seconds = Field(default=0.0, title="Wait before the slider")
-    """A wait of 0.5 s keeps the hand movement out of the EEG epoch."""
-    timeout_seconds: float = Field(default=6.0, ge=1, le=3600, title="Time to rate")
-    step_percent: Literal[1, 2, 5, 10, 20, 25, 50] = Field(default=10, title="Step of the slider")
-    start_percent: int = Field(default=50, ge=0, le=100, title="Starting point of the slider")
-    colour: Colour = Field(default="#1f6feb", title="Colour of the slider")
-
-    @model_validator(mode="after")
-    def _starts_on_a_step(self) -> Self:
-        if self.start_percent % self.step_percent:
-            raise ValueError("start_percent must be a multiple of step_percent")
-        return self
-
-
-class Feedback(Table):
-    kind: Literal["none", "correctness", "signed", "second opinion"] = Field(
-        default="none", title="Feedback after each trial"
-    )
-    """The kind "signed" is a bar of the confidence. Practice always says if an answer was right."""
-    seconds: float = Field(default=1.0, ge=0.1, le=60, title="Time that it is shown")
-    change_of_mind: bool = Field(default=False, title="Answer again after the second opinion")
-    opinion_accuracy: Share = Field(default=0.85, title="Accuracy of a simulated opinion")
-    """From 0 to 1. It is used where the trial has no recorded opinion."""
-
-    @model_validator(mode="after")
-    def _has_something_to_reconsider(self) -> Self:
-        if self.change_of_mind and self.kind != "second opinion":
-            raise ValueError('change_of_mind needs kind = "second opinion"')
-        return self
-
-
-class DecisionWords(Words):
-    left_click: str = Field(title="Answer of a left click")
-    right_click: str = Field(title="Answer of a right click")
-    example: str = Field(default="{answer}: {button}", title="Under an example")
-    left_button: str = Field(default="left click", title="Name of the left button")
-    right_button: str = Field(default="right click", title="Name of the right button")
-    rating: str = Field(default="How sure are you? Scroll, then click.", title="Above the slider")
-    lowest: str = Field(default="I was wrong", title="At 0% of the slider")
-    highest: str = Field(default="Completely sure", title="At 100% of the slider")
-    you: str = Field(default="You", title="Beside the participant's answer")
-    other: str = Field(default="Expert", title="Beside the second opinion")
-    final: str = Field(default="Click your final answer.", title="Before the final answer")
+_USE_NAMES = "Write {target_button} and {other_button} there, so that it follows the buttons"
 
 
 class DecisionProtocol(Protocol):
     """The settings of a two-choice task. A subclass may add more fields of type ``Table``."""
 
+    stimuli: ClassVar[tuple[str, ...]] = ()
+    """The markers of the target and of the other stimulus, if they are always the same."""
+    target_words: ClassVar[tuple[str, ...]] = ()
+    other_words: ClassVar[tuple[str, ...]] = ()
+    """In lower case, what can only mean the one stimulus or the other."""
+    varies_by_trial: ClassVar[tuple[str, ...]] = (
+        *("gap", "response.timeout_seconds", "rating", "feedback", "fixation_cross"),
+        *("difficulty.start", "difficulty.offset", "words.correct", "words.wrong"),
+        *("words.rating", "words.rating_by_keys", "words.unmoved", "words.lowest"),
+        *("words.highest", "words.you", "words.other", "words.final"),
+    )
+    varies_by_block: ClassVar[tuple[str, ...]] = ("words.target_answer", "words.other_answer")
+
     gap: Span = Field(title="Time between trials")
     """From the end of one trial to the next stimulus."""
-    response: Response
+    fixation_cross: FixationCross = FixationCross()
+    response: Response = Field(title="Answers and buttons")
     rating: Rating = Field(default=Rating(), title="Confidence rating")
     feedback: Feedback = Feedback()
     difficulty: Difficulty = Difficulty()
     words: DecisionWords = Field(title="Texts")
 
-    def rates(self, trial: int, online: bool) -> bool:
-        every = self.rating.every
-        return (
-            every > 0 and trial % every == 0 if online else bool(every or self.trials.calibration)
+    @classmethod
+    def migrated(cls, fields: Fields) -> Fields:
+        fields = old_formats.with_keys(super().migrated(fields), "rating", ticks=False)
+        fields = old_formats.renamed(
+            fields, "response", left_click="target_marker", right_click="other_marker"
         )
+        fields = old_formats.renamed(
+            fields, "words", left_click="target_answer", right_click="other_answer"
+        )
+        if old_formats.has_own_language(fields) and "rating" in fields["words"]:
+            fields = old_formats.with_keys(fields, "words", unmoved=fields["words"]["rating"])
+        return fields
+
+    def rates(self, trial: int, online: bool) -> bool:
+        if not online:
+            return bool(self.rating.every or self.trials.calibration)
+        return self.rating.online_share > 0 and trial % self.rating.every == 0
+
+    def is_rated(self, trial: int, online: bool, seed: int) -> bool:
+        draw = np.random.default_rng([seed, Chance.RATED, trial]).random()
+        return self.rates(trial, online) and (not online or draw < self.rating.share)
+
+    def stimulus_names(self) -> tuple[str, ...]:
+        return self.stimuli or tuple(self.buttons())
 
     def buttons(self) -> dict[str, str]:
-        return {self.response.left_click: "left click", self.response.right_click: "right click"}
+        response = self.response
+        return {response.marker(target): response.button(target) for target in (True, False)}
+
+    def with_swapped_buttons(self) -> Self:
+        response = self.response
+        for text in self._texts():
+            if named := spelled_out(text, [response.target_button, response.other_button]):
+                raise DeskError(
+                    f'The buttons of "{self.name}" cannot be swapped, because a text spells out '
+                    f'"{named[0]}". {_USE_NAMES}.'
+                )
+        swapped = response.changed(
+            target_button=response.other_button, other_button=response.target_button
+        )
+        return self.changed(response=swapped)
+
+    def wording(self, text: str) -> str:
+        return filled(
+            text,
+            target_answer=self.words.target_answer,
+            other_answer=self.words.other_answer,
+            target_button=self.words.name_of(self.response.target_button),
+            other_button=self.words.name_of(self.response.other_button),
+        )
+
+    def instructions(self) -> tuple[str, ...]:
+        return (*super().instructions(), self.words.target_answer, self.words.other_answer)
+
+    def contradiction(self) -> str:
+        return next(self._contradictions(), "")
+
+    def _contradictions(self) -> Iterator[str]:
+        response = self.response
+        words = self.words
+        if response.target_button == response.other_button:
+            yield f'Both answers have the button "{response.target_button}"'
+        if response.target_marker.lower() == response.other_marker.lower():
+            yield f'Both answers have the marker "{response.target_marker}"'
+        if words.target_answer.strip().casefold() == words.other_answer.strip().casefold():
+            yield f'Both answers have the text "{words.target_answer}"'
+        for target in (True, False):
+            yield from self._misnamed(target)
+        for button in spelled_out(words.left_button, ()):
+            if button != CLICKS[0]:
+                yield f'The left button is called "{words.left_button}"'
+        for button in spelled_out(words.right_button, ()):
+            if button != CLICKS[1]:
+                yield f'The right button is called "{words.right_button}"'
+        yield from self._wrong_buttons()
+
+    def _misnamed(self, target: bool) -> Iterator[str]:
+        opposites = {self.response.marker(not target).lower()}
+        opposites |= set(self.other_words if target else self.target_words)
+        for name in (self.response.marker(target), self.words.answer(target)):
+            if in_english(name.strip()).lower() in opposites:
+                yield (
+                    f'The answer for {"a" if target else "no"} target is called "{name}", which '
+                    "means the opposite. To swap the buttons, leave the answers as they are, and "
+                    "change only their buttons"
+                )
+
+    def _wrong_buttons(self) -> Iterator[str]:
+        response = self.response
+        answers = {
+            response.button(target): (self.words.answer(target), response.marker(target))
+            for target in (True, False)
+        }
+        for text in self._texts():
+            for named, meant in pairs_in(self.wording(text), answers):
+                if meant not in (None, named):
+                    yield (
+                        f'A text gives "{named}" for "{answers[str(meant)][0]}", whose button is '
+                        f'"{meant}". {_USE_NAMES}'
+                    )
+            # A text whose meaning is not clear was most likely written for the usual buttons.
+            for named, meant in pairs_in(text, answers):
+                if meant is None and named in CLICKS and tuple(answers) != CLICKS:
+                    yield f'A text spells out "{named}". {_USE_NAMES}'
+
+    def _texts(self) -> list[str]:
+        names = ("left_button", "right_button", "key", "target_answer", "other_answer")
+        return [text for key, text in self.words if isinstance(text, str) and key not in names]
 
     def trial_seconds(self) -> float:
-        rating = (self.rating.delay_seconds + _USUAL_RATING_SECONDS) / (self.rating.every or 1e9)
+        rating = (self.rating.delay_seconds + _USUAL_RATING_SECONDS) * self.rating.online_share
         feedback = self.feedback.seconds if self.feedback.kind != "none" else 0
         return self.gap.mean + _USUAL_RT + rating + feedback
 
@@ -105,3 +171,36 @@ class DecisionProtocol(Protocol):
         gap = Span(shortest=0.5, longest=0.8)
         feedback = self.feedback.changed(seconds=min(self.feedback.seconds, 0.7))
         return super().for_demo(n_trials).changed(gap=gap, feedback=feedback)
+
+
+class DrawnProtocol(DecisionProtocol):
+    """Of a task that draws its own stimuli, and so knows which of them is the target."""
+
+    varies_by_block = ("targets",)
+
+    targets: Targets = Targets()
+
+    @classmethod
+    def migrated(cls, fields: Fields) -> Fields:
+        """To swap the buttons, a lab could only swap both answers. That inverted the scoring."""
+        fields = super().migrated(fields)
+        response = old_formats.table_in(fields, "response")
+        words = old_formats.table_in(fields, "words")
+        markers = [response.get("target_marker"), response.get("other_marker")]
+        answers = [words.get("target_answer"), words.get("other_answer")]
+        if not (cls._are_swapped(*map(str, markers)) and cls._are_swapped(*map(str, answers))):
+            return fields
+        response = response | {"target_marker": markers[1], "other_marker": markers[0]}
+        response |= {"target_button": CLICKS[1], "other_button": CLICKS[0]}
+        words = words | {"target_answer": answers[1], "other_answer": answers[0]}
+        return fields | {"response": response, "words": words}
+
+    @classmethod
+    def _are_swapped(cls, target: str, other: str) -> bool:
+        is_target_wrong = in_english(target).lower() in cls.other_words
+        return is_target_wrong or in_english(other).lower() in cls.target_words
+
+
+def why_no_difficulty(key: str) -> str:
+    """For a task whose stimuli do not follow the difficulty."""
+    return "this task has no level of difficulty" if key.startswith("difficulty.") else ""

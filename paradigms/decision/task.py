@@ -1,7 +1,7 @@
-"""A two-choice trial: gap, stimulus, click, rating, feedback."""
+"""A two-choice trial: gap, stimulus, answer, rating, feedback."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
@@ -13,16 +13,15 @@ from bci_desk.protocols.schema import Protocol
 from bci_desk.streams import events
 from bci_desk.streams.events import Phase
 from bci_desk.streams.network import clock
-from paradigms.decision import overlays
+from paradigms.decision import overlays, slider
+from paradigms.decision.answers import Answer, Answering
 from paradigms.decision.overlays import Opinion
 from paradigms.decision.protocol import DecisionProtocol
 from paradigms.stage.film import Film
-from paradigms.stage.inputs import LEFT_CLICK, RIGHT_CLICK, Press
 from paradigms.stage.stage import Stage
-from paradigms.task import Task, TrialInfo, filled
+from paradigms.task import Chance, Task, TrialInfo, filled
 
 P = TypeVar("P", bound=DecisionProtocol)
-_CLICKS = (LEFT_CLICK, RIGHT_CLICK)
 # The epoch runs this far past the response, and feedback inside it would give the answer away.
 _EPOCH_END_SECONDS = 0.55
 
@@ -34,7 +33,7 @@ class Stimulus:
     name: str
     """It goes into the marker, as in "stimulus/helmet"."""
     target: bool
-    """Whether a left click is right."""
+    """Whether the answer for a target is right. With the usual buttons, that is a left click."""
     details: dict[str, Any] = field(default_factory=dict)
     """Whatever else describes it, as JSON values. It is recorded with the marker."""
     opinion: Opinion | None = None
@@ -62,8 +61,8 @@ class DecisionTask(Task[P]):
         super().__init__(stage, protocol, folder)
         self.prepare()
         self.film = Film(stage, self.frame_rate, self.picture_height)
-        self.film.cut_to(lambda frame: self.picture(frame, None))
-        overlays.warm_up(stage, protocol.rating, protocol.words)
+        self._cut_to(None)
+        self.prepare_for(protocol)
 
     @property
     def lead_frames(self) -> int:
@@ -72,6 +71,9 @@ class DecisionTask(Task[P]):
 
     def prepare(self) -> None:
         """Do the slow work, before the first trial."""
+
+    def prepare_for(self, protocol: P) -> None:
+        slider.warm_up(self.stage, protocol)
 
     def plan(self, n_trials: int, block: int, rng: np.random.Generator) -> Sequence[Stimulus]:
         """The ``n_trials`` stimuli of a block, in order.
@@ -84,6 +86,10 @@ class DecisionTask(Task[P]):
             Take all chance from it, so that the run's seed reproduces the block.
         """
         raise NotImplementedError
+
+    def kind_of(self, planned: Stimulus) -> tuple[Any, ...]:
+        sides = [f"{key}={value}" for key, value in planned.details.items() if type(value) is bool]
+        return (bool(planned.target), planned.name, *sides)
 
     def picture(self, frame: int, showing: Showing | None) -> Image.Image | None:
         """What is on the screen, or None for nothing. Return the same object if it is unchanged.
@@ -106,132 +112,109 @@ class DecisionTask(Task[P]):
 
     def captioned(self, target: Image.Image, other: Image.Image) -> list[tuple[Image.Image, str]]:
         """Two ``examples``, each with its answer and button."""
+        return [(target, self._caption(True)), (other, self._caption(False))]
+
+    def _caption(self, target: bool) -> str:
         words = self.protocol.words
-        return [
-            (target, filled(words.example, answer=words.left_click, button=words.left_button)),
-            (other, filled(words.example, answer=words.right_click, button=words.right_button)),
-        ]
+        button = words.name_of(self.protocol.response.button(target))
+        return filled(words.example, answer=words.answer(target), button=button)
 
     def resume(self) -> None:
         self.film.overlay = None  # an interrupted trial may have left its slider
-        self.film.cut_to(lambda frame: self.picture(frame, None))
+        self._cut_to(None)
         self.film.restart()
 
     def run_trial(self, trial: TrialInfo, planned: Stimulus, rng: np.random.Generator) -> bool:
-        gap = rng.uniform(self.protocol.gap.shortest, self.protocol.gap.longest)
+        protocol = self.protocol
+        answering = Answering(self.stage, self.film, protocol, trial, bool(planned.target))
+        gap = rng.uniform(protocol.gap.shortest, protocol.gap.longest)
         other = planned.opinion or overlays.simulated_opinion(
-            planned.target, self.protocol.feedback.opinion_accuracy, rng
+            planned.target, protocol.feedback.opinion_accuracy, rng
         )
+        self._fixate(trial)
         self.film.play(clock() + gap)
         self.before_stimulus(trial, planned)
-        press = self._present(trial, planned)
-        if press is None:
+        answer = self._present(answering, planned)
+        if answer is None:
             if trial.phase is Phase.PRACTICE:
-                self._show(
-                    lambda: overlays.draw_message(self.stage, self.protocol.words.too_slow, False)
-                )
+                answering.say_too_slow()
             return False
-        own = Opinion(press.name == LEFT_CLICK, self._rate(trial, press.time))
-        self.film.play(press.time + _EPOCH_END_SECONDS)
-        self._give_feedback(trial, planned, own, other)
-        return own.target == planned.target
+        own = Opinion(answer.target, self._rate(trial, answer.time))
+        self.film.play(answer.time + _EPOCH_END_SECONDS)
+        if protocol.feedback.kind == "second opinion":
+            answering.give_second_opinion(own, other, is_simulated=planned.opinion is None)
+        answering.give_feedback(own)
+        return own.target == answering.target
 
-    def _present(self, trial: TrialInfo, stimulus: Stimulus) -> Press | None:
-        stage, response = self.stage, self.protocol.response
+    def _cut_to(self, showing: Showing | None) -> None:
+        """A stimulus keeps its own condition, although the film runs on into the next trial."""
+        own_protocol = self.protocol
+
+        def source(frame: int) -> Image.Image | None:
+            current = self.protocol
+            self.protocol = own_protocol
+            try:
+                return self.picture(frame, showing)
+            finally:
+                self.protocol = current
+
+        self.film.cut_to(source)
+
+    def _fixate(self, trial: TrialInfo) -> None:
+        cross = self.protocol.fixation_cross
+        if cross.on:
+            self.film.overlay = lambda: overlays.draw_cross(self.stage, cross)
+            self.film.redraw(events.FIXATION, **trial.details)
+
+    def _present(self, answering: Answering, stimulus: Stimulus) -> Answer | None:
+        trial = answering.trial
         showing = Showing(stimulus, self.film.frame + 1 + self.lead_frames, trial.difficulty)
-        self.film.cut_to(lambda frame: self.picture(frame, showing))
-        known = {**trial.details, "simulated": stage.simulated is not None}
+        self._cut_to(showing)
+        simulated = self.stage.simulated is not None
         shown = {
             **stimulus.details,
-            **known,
+            **trial.details,
+            "simulated": simulated,
             "serial": trial.serial,
             "difficulty": trial.difficulty,
+            "staircase_level": trial.staircase_level,
         }
         onset = self.film.play_to(showing.onset_frame, events.STIMULUS + stimulus.name, **shown)
-        self._simulate_response(trial, stimulus, onset)
-        deadline = onset + (response.timeout_seconds or math.inf)
-        press = self.film.play(deadline, _CLICKS, onset)
-        answered = replace(showing, answered=True)
-        self.film.cut_to(lambda frame: self.picture(frame, answered))
-        if press is None or press.time > deadline:
-            stage.mark(events.MISS, deadline, **known)
+        self._simulate_response(answering, onset)
+        deadline = onset + (self.protocol.response.timeout_seconds or math.inf)
+        answer = answering.wait(deadline, onset)
+        self._cut_to(replace(showing, answered=True))
+        if answer is None or answer.time > deadline:
+            self.stage.mark(events.MISS, deadline, **trial.details, simulated=simulated)
             return None
-        said_target = press.name == LEFT_CLICK
-        name = events.RESPONSE + (response.left_click if said_target else response.right_click)
-        stage.mark(
-            name, press.time, **known, rt=press.time - onset, correct=said_target == stimulus.target
-        )
-        return press
+        answering.mark(events.RESPONSE, answer, simulated=simulated, rt=answer.time - onset)
+        return answer
 
-    def _simulate_response(self, trial: TrialInfo, stimulus: Stimulus, onset: float) -> None:
+    def _simulate_response(self, answering: Answering, onset: float) -> None:
         if person := self.stage.simulated:
-            decision = person.decide(trial.serial, trial.difficulty)
+            decision = person.decide(answering.trial.serial, answering.trial.difficulty)
             timeout = self.protocol.response.timeout_seconds
             if not timeout or not (decision.missed or decision.rt > timeout):
-                button = LEFT_CLICK if stimulus.target == decision.correct else RIGHT_CLICK
-                self.stage.inputs.schedule(Press(onset + decision.rt, button))
+                says_target = answering.target == decision.correct
+                answering.simulate(Answer(says_target, onset + decision.rt))
 
     def _rate(self, trial: TrialInfo, responded: float) -> float | None:
-        stage, settings = self.stage, self.protocol.rating
-        percent, press = None, None
-        if self.protocol.rates(trial.number, trial.phase is Phase.ONLINE):
+        stage = self.stage
+        settings = self.protocol.rating
+        scale = slider.Slider(
+            settings, np.random.default_rng([self.seed, Chance.SLIDER, trial.serial])
+        )
+        press = None
+        if self.protocol.is_rated(trial.number, trial.rated_as_online, self.seed):
             self.film.play(responded + settings.delay_seconds)
             if person := stage.simulated:
                 confidence = person.decide(trial.serial, trial.difficulty).confidence
-                overlays.simulate_rating(stage, settings, confidence, clock() + 0.3)
-            percent, press = overlays.ask_rating(stage, self.film, settings, self.protocol.words)
+                slider.simulate_rating(stage, scale, confidence, clock() + 0.3)
+            press = slider.ask_rating(stage, self.film, scale, self.protocol, trial.details)
         time = press.time if press else clock()
-        if percent is None:
+        if not scale.moved:
             stage.mark(events.UNRATED, time, **trial.details)
             return None
-        rating = {"confidence": percent / 100, "confirmed": press is not None}
-        stage.mark(f"{events.RATING}{percent}", time, **trial.details, **rating)
-        return percent / 100
-
-    def _give_feedback(
-        self, trial: TrialInfo, stimulus: Stimulus, own: Opinion, other: Opinion
-    ) -> None:
-        stage, words, correct = self.stage, self.protocol.words, own.target == stimulus.target
-        kind = self.protocol.feedback.kind
-        if kind == "second opinion":
-            self._second_opinion(trial, stimulus, own, other)
-        if kind == "signed" and own.confidence is not None:
-            signed = own.confidence if correct else -own.confidence
-            stage.mark("feedback/signed", **trial.details, value=signed)
-            self._show(lambda: overlays.draw_signed(stage, words, signed))
-        elif kind in ("correctness", "signed") or trial.phase is Phase.PRACTICE:
-            stage.mark("feedback/correct" if correct else "feedback/wrong", **trial.details)
-            self._show(
-                lambda: overlays.draw_message(
-                    stage, words.correct if correct else words.wrong, correct
-                )
-            )
-
-    def _second_opinion(
-        self, trial: TrialInfo, stimulus: Stimulus, own: Opinion, other: Opinion
-    ) -> None:
-        stage, words, again = self.stage, self.protocol.words, self.protocol.feedback.change_of_mind
-        told = {**vars(other), "simulated_opinion": stimulus.opinion is None}
-        stage.mark("feedback/opinion", **trial.details, **told)
-        if again and stage.simulated:
-            final = max(own, other, key=lambda opinion: opinion.confidence or 0.5)
-            stage.inputs.schedule(Press(clock() + 0.8, LEFT_CLICK if final.target else RIGHT_CLICK))
-        prompt = words.final if again else ""
-        press = self._show(lambda: overlays.draw_opinions(stage, words, own, other, prompt), again)
-        if press is not None:
-            said, response = press.name == LEFT_CLICK, self.protocol.response
-            name = f"final/{response.left_click if said else response.right_click}"
-            stage.mark(
-                name,
-                press.time,
-                **trial.details,
-                changed=said != own.target,
-                correct=said == stimulus.target,
-            )
-
-    def _show(self, overlay: Callable[[], None], until_click: bool = False) -> Press | None:
-        self.film.overlay, self.film.stale = overlay, True
-        seconds = math.inf if until_click else self.protocol.feedback.seconds
-        press = self.film.play(clock() + seconds, _CLICKS if until_click else (), clock() + 0.2)
-        self.film.overlay, self.film.stale = None, True
-        return press
+        rating = {"confidence": scale.percent / 100, "confirmed": press is not None}
+        stage.mark(f"{events.RATING}{scale.percent}", time, **trial.details, **rating)
+        return scale.percent / 100

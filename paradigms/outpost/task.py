@@ -1,7 +1,5 @@
 """A figure walks in from the distance until the response: section 2.1.4."""
 
-import itertools
-
 import numpy as np
 import scipy
 from PIL import Image, ImageDraw, ImageFilter
@@ -11,10 +9,8 @@ from bci_desk.protocols.schema import Table
 from paradigms.corridor.figure import Sprite
 from paradigms.corridor.hall import EYE_HEIGHT, Camera
 from paradigms.corridor.scene import Walker, portrait
-from paradigms.corridor.task import headgear
-from paradigms.decision.protocol import DecisionProtocol
+from paradigms.corridor.task import HeadgearProtocol, headgear, plan_sides
 from paradigms.decision.task import DecisionTask, Showing, Stimulus
-from paradigms.task import balanced
 
 _HAZE = np.array([196, 206, 212])
 _TREE_LINES = ((110.0, (128, 148, 142)), (80.0, (92, 118, 104)), (60.0, (58, 86, 68)))
@@ -98,7 +94,9 @@ class Approach(Table):
     metres_per_second: float = Field(ge=0.3, le=20, title="Walking speed")
 
 
-class OutpostProtocol(DecisionProtocol):
+class OutpostProtocol(HeadgearProtocol):
+    varies_by_trial = ("approach.start_metres", "approach.metres_per_second")
+
     approach: Approach
 
     def trial_seconds(self) -> float:
@@ -118,7 +116,7 @@ class Outpost(DecisionTask[OutpostProtocol]):
         return self.captioned(*(portrait(helmet, difficulty, 320) for helmet in (True, False)))
 
     def plan(self, n_trials: int, block: int, rng: np.random.Generator) -> list[Stimulus]:
-        kinds = balanced(list(itertools.product((True, False), repeat=2)), n_trials, rng)
+        kinds = plan_sides(n_trials, self.protocol.targets.share, rng)
         return [headgear(helmet, from_left=left) for helmet, left in kinds]
 
     def picture(self, frame: int, showing: Showing | None) -> Image.Image:

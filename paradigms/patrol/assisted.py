@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from PIL import Image
@@ -13,6 +13,7 @@ from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import require_file
 from bci_desk.core.types import Matrix, Vector
+from bci_desk.protocols import gathering
 from bci_desk.protocols.schema import Table
 from bci_desk.streams import events
 from bci_desk.streams.network import clock
@@ -20,7 +21,7 @@ from paradigms.corridor.figure import SKIN, TUNIC, Canvas, outline, oval
 from paradigms.corridor.task import InCorridor, headgear
 from paradigms.decision.task import Showing, Stimulus
 from paradigms.patrol.task import PatrolProtocol, glimpse_of
-from paradigms.task import TrialInfo, balanced
+from paradigms.task import TrialInfo, with_share
 
 _WINDOW = (-0.25, -0.27, 0.25, 0.2)
 _HAIR, _LIPS, _DARK = np.array([74, 52, 38]), np.array([176, 104, 96]), np.array([46, 26, 28])
@@ -144,11 +145,15 @@ class Assistant(Table):
         named = {"left": self.left_sound, "right": self.right_sound}
         shipped = folders.assets() / "sounds"
         return {
-            side: folder / name if name else shipped / f"{side}.wav" for side, name in named.items()
+            side: gathering.named_file(folder, name) if name else shipped / f"{side}.wav"
+            for side, name in named.items()
         }
 
 
 class AssistedPatrolProtocol(PatrolProtocol):
+    varies_by_trial = ("assistant.seconds",)
+    varies_by_block = ("assistant.conditions",)
+
     assistant: Assistant
 
     def check_files(self, folder: Path) -> None:
@@ -157,10 +162,21 @@ class AssistedPatrolProtocol(PatrolProtocol):
 
     def files(self, folder: Path) -> Iterator[Path]:
         return (
-            folder / name
+            gathering.named_file(folder, name)
             for name in (self.assistant.left_sound, self.assistant.right_sound)
             if name
         )
+
+    def gathered(self, folder: Path) -> tuple[Self, dict[str, Path | bytes]]:
+        assistant = self.assistant
+        files: dict[str, Path | bytes] = {}
+        for key in ("left_sound", "right_sound"):
+            if named := getattr(assistant, key):
+                path = gathering.named_file(folder, named)
+                name = gathering.name_inside(named) or gathering.name_by_content(path.name, path)
+                assistant = assistant.changed(**{key: name})
+                files[name] = path
+        return self.changed(assistant=assistant), files
 
     def trial_seconds(self) -> float:
         return super().trial_seconds() + self.assistant.seconds + self.figure.shown_seconds
@@ -170,26 +186,31 @@ class AssistedPatrol(InCorridor[AssistedPatrolProtocol]):
     protocol_type = AssistedPatrolProtocol
 
     def prepare(self) -> None:
-        self.build_scene()
-        assistant = self.protocol.assistant
-        # A simulated participant needs no loudspeaker.
-        needed = not self.stage.simulated and any(
-            c not in ("none", "head") for c in assistant.conditions
-        )
-        self._voices = {
-            side: Voice(path, needed) for side, path in assistant.sounds(self.folder).items()
-        }
+        super().prepare()
+        self._voices: dict[str, Voice] = {}
         self._empty = self.scene.render(0)
         self._heads = [paint_assistant(self._empty.size, k / (_MOUTHS - 1)) for k in range(_MOUTHS)]
         self._still: tuple[int, Image.Image] = (-1, self._empty)
+
+    def prepare_for(self, protocol: AssistedPatrolProtocol) -> None:
+        super().prepare_for(protocol)
+        speaks = any(cue not in ("none", "head") for cue in protocol.assistant.conditions)
+        needed = speaks and not self.stage.simulated  # a simulated participant needs no loudspeaker
+        if needed or not self._voices:
+            sounds = protocol.assistant.sounds(self.folder)
+            self._voices = {side: Voice(path, needed) for side, path in sounds.items()}
+
+    def kind_of(self, planned: Stimulus) -> tuple[Any, ...]:
+        return (planned.target, planned.details["cue"], planned.details["from_left"])
 
     def plan(self, n_trials: int, block: int, rng: np.random.Generator) -> list[Stimulus]:
         kinds = list(
             itertools.product(self.protocol.assistant.conditions, (True, False), (True, False))
         )
+        drawn = with_share(kinds, lambda kind: kind[1], self.protocol.targets.share, n_trials, rng)
         return [
             headgear(helmet, cue=cue, from_left=left, row=int(rng.integers(2)))
-            for cue, helmet, left in balanced(kinds, n_trials, rng)
+            for cue, helmet, left in drawn
         ]
 
     def before_stimulus(self, trial: TrialInfo, stimulus: Stimulus) -> None:

@@ -1,6 +1,5 @@
 """One figure, glimpsed in the moving corridor: section 2.1.1."""
 
-import itertools
 from typing import Self
 
 import numpy as np
@@ -9,7 +8,7 @@ from pydantic import Field, model_validator
 
 from bci_desk.protocols.schema import Table
 from paradigms.corridor.scene import Glimpse
-from paradigms.corridor.task import InCorridor, WalkProtocol, headgear
+from paradigms.corridor.task import InCorridor, WalkProtocol, headgear, plan_sides
 from paradigms.decision.task import Showing, Stimulus
 from paradigms.task import balanced
 
@@ -19,6 +18,8 @@ class Figure(Table):
 
 
 class PatrolProtocol(WalkProtocol):
+    varies_by_trial = ("figure",)
+
     figure: Figure
 
     @model_validator(mode="after")
@@ -31,8 +32,8 @@ class PatrolProtocol(WalkProtocol):
         return self
 
 
-def plan_glimpses(n_trials: int, rng: np.random.Generator) -> list[Stimulus]:
-    kinds = balanced(list(itertools.product((True, False), repeat=2)), n_trials, rng)
+def plan_glimpses(n_trials: int, rng: np.random.Generator, share: float = 0.5) -> list[Stimulus]:
+    kinds = plan_sides(n_trials, share, rng)
     rows = balanced((0, 1), n_trials, rng)
     return [
         headgear(helmet, from_left=left, row=row)
@@ -49,11 +50,8 @@ def glimpse_of(showing: Showing, last_frame: int) -> Glimpse:
 class Patrol(InCorridor[PatrolProtocol]):
     protocol_type = PatrolProtocol
 
-    def prepare(self) -> None:
-        self.build_scene()
-
     def plan(self, n_trials: int, block: int, rng: np.random.Generator) -> list[Stimulus]:
-        return plan_glimpses(n_trials, rng)
+        return plan_glimpses(n_trials, rng, self.protocol.targets.share)
 
     def picture(self, frame: int, showing: Showing | None) -> Image.Image:
         seconds = self.protocol.figure.shown_seconds

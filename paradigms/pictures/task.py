@@ -1,100 +1,28 @@
 """A lab's own pictures, as in suspect detection and realistic search (sections 2.1.3, 2.1.5)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import numpy as np
-from PIL import Image, ImageOps
+from PIL import Image
 from pydantic import Field
 
 from bci_desk.core.errors import DeskError
-from bci_desk.core.tables.cells import numbers, truths
-from bci_desk.core.tables.sheet import Sheet, read_sheet
-from bci_desk.protocols.schema import Table
-from paradigms.decision.overlays import Opinion
-from paradigms.decision.protocol import DecisionProtocol
+from bci_desk.protocols import old_formats
+from bci_desk.protocols.gathering import named_file
+from bci_desk.protocols.schema import Table, Within
+from paradigms.decision.protocol import DecisionProtocol, why_no_difficulty
 from paradigms.decision.task import DecisionTask, Showing, Stimulus
+from paradigms.pictures.table import Row, gather, load_picture, practice_images, read_conditions
 from paradigms.task import TrialInfo
-
-# A table may come from another lab, and Pillow hands some other formats to outside programs.
-_FORMATS = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP")
-
-
-@dataclass(frozen=True)
-class Condition:
-    image: Path
-    target: bool
-    opinion: Opinion | None
-
-
-def read_conditions(path: Path) -> list[Condition]:
-    """Raises ``DeskError`` for any picture that is missing or is no picture."""
-    sheet = read_sheet(path, ("image",), most_bytes=10_000_000)
-    if "target" not in sheet.columns:
-        raise DeskError(f'{path} needs a "target" column: 1 where a left click is right, else 0.')
-    conditions = []
-    for row, (target, opinion) in enumerate(
-        zip(truths(sheet, "target"), _opinions(sheet), strict=True)
-    ):
-        if target is None:
-            raise sheet.error(row, "target", "and it must be 1 or 0.")
-        conditions.append(Condition(_image_path(sheet, row), target, opinion))
-    return conditions
-
-
-def _image_path(sheet: Sheet, row: int) -> Path:
-    """A table made on Windows has backslashes, and takes no care over letter case."""
-    named = sheet.columns["image"][row].replace("\\", "/")
-    if named.startswith("//"):  # on Windows, merely looking would log in to that computer
-        raise sheet.error(row, "image", "which is on another computer. Copy it beside the table.")
-    path = sheet.path.parent / named
-    if not path.is_file() and path.parent.is_dir():
-        alike = [p for p in path.parent.iterdir() if p.name.casefold() == path.name.casefold()]
-        path = alike[0] if len(alike) == 1 else path
-    if not path.is_file():
-        raise sheet.error(row, "image", f"and there is no such file in {path.parent}.")
-    if (stored := path.resolve().name).casefold() == path.name.casefold():
-        path = path.with_name(stored)  # Windows finds it under any spelling
-    try:
-        with Image.open(path, formats=_FORMATS) as image:
-            image.verify()
-    except (OSError, SyntaxError, Image.DecompressionBombError):
-        raise sheet.error(
-            row, "image", "which is damaged or is no PNG, JPEG, BMP, GIF, TIFF or WebP."
-        ) from None
-    return path
-
-
-def _opinions(sheet: Sheet) -> list[Opinion | None]:
-    if "opinion" not in sheet.columns:
-        return [None] * len(sheet.lines)
-    name = "opinion_confidence"
-    levels = numbers(sheet, name) if name in sheet.columns else np.full(len(sheet.lines), np.nan)
-    if len(outside := np.flatnonzero((levels < 0) | (levels > 1))):
-        raise sheet.error(int(outside[0]), name, "and it must be from 0 to 1, or end in %.")
-    return [
-        None if said is None else Opinion(said, None if np.isnan(level) else float(level))
-        for said, level in zip(truths(sheet, "opinion"), levels, strict=True)
-    ]
-
-
-def load_picture(path: Path, most_pixels_high: int) -> Image.Image:
-    try:
-        with Image.open(path, formats=_FORMATS) as file:
-            image = ImageOps.exif_transpose(file)
-            if image.mode.startswith("I"):  # 16 bits, which Pillow would clip rather than scale
-                image = Image.fromarray((np.asarray(image) // 257).astype(np.uint8))
-            image = image.convert("RGBA" if image.has_transparency_data else "RGB")
-    except OSError as error:
-        raise DeskError(f"The picture {path} is damaged ({error}).") from error
-    image.thumbnail((10 * most_pixels_high, most_pixels_high))
-    return image
 
 
 class Pictures(Table):
-    conditions: str = Field(title="Table of pictures")
-    """It is a CSV or xlsx file beside the protocol file."""
+    conditions: str = Field(
+        title="Table of pictures", json_schema_extra={"file": "Tables (*.csv *.tsv *.xlsx)"}
+    )
+    """It is a CSV or xlsx file. When you save, it is copied with its pictures."""
     shown_seconds: float = Field(
         ge=0, le=60, multiple_of=0.05, title="Time that a picture is shown"
     )
@@ -102,17 +30,55 @@ class Pictures(Table):
     height_degrees: float = Field(default=0, ge=0, le=90, title="Height of the picture")
     """With 0, it fills the screen."""
     shuffle: bool = Field(default=True, title="Show them in random order")
+    practice_apart: bool = Field(default=True, title="Practice pictures do not return")
+    """They have a 1 in the table's column "practice". Without it, they are the first rows."""
 
 
 class PicturesProtocol(DecisionProtocol):
+    stimuli = ("present", "absent")
+    target_words = ("present", "bear")
+    other_words = ("absent", "no bear")
+    varies_by_trial = ("pictures.shown_seconds",)
+    varies_by_block = ("pictures.conditions", "pictures.shuffle")
+
     pictures: Pictures
 
+    @classmethod
+    def migrated(cls, fields: old_formats.Fields) -> old_formats.Fields:
+        return old_formats.with_keys(super().migrated(fields), "pictures", practice_apart=False)
+
+    def why_not_varied(self, key: str, by: Within) -> str:
+        return why_no_difficulty(key) or super().why_not_varied(key, by)
+
     def check_files(self, folder: Path) -> None:
-        read_conditions(folder / self.pictures.conditions)
+        rows = self.rows(folder)
+        self.main_rows(rows, self.practice_images(rows))
 
     def files(self, folder: Path) -> Iterator[Path]:
-        yield folder / self.pictures.conditions
-        yield from (row.image for row in read_conditions(folder / self.pictures.conditions))
+        yield self._table(folder)
+        yield from (row.image for row in self.rows(folder))
+
+    def gathered(self, folder: Path) -> tuple[Self, dict[str, Path | bytes]]:
+        name, files = gather(folder, self.pictures.conditions)
+        return self.changed(pictures=self.pictures.changed(conditions=name)), files
+
+    def rows(self, folder: Path) -> list[Row]:
+        return read_conditions(self._table(folder), self.pictures.practice_apart)
+
+    def practice_images(self, rows: list[Row]) -> set[Path]:
+        """Those that the main trials leave out."""
+        return practice_images(rows, self.trials.practice if self.pictures.practice_apart else 0)
+
+    def main_rows(self, rows: list[Row], practised: set[Path]) -> list[Row]:
+        main = [row for row in rows if not (row.is_practice or row.image.resolve() in practised)]
+        if not main:
+            raise DeskError(
+                f"All pictures of {self.pictures.conditions} are those of the practice."
+            )
+        return main
+
+    def _table(self, folder: Path) -> Path:
+        return named_file(folder, self.pictures.conditions)
 
 
 class PicturesTask(DecisionTask[PicturesProtocol]):
@@ -121,39 +87,50 @@ class PicturesTask(DecisionTask[PicturesProtocol]):
     def prepare(self) -> None:
         settings = self.protocol.pictures
         self.picture_height = min(self.screen.degrees(settings.height_degrees) or 1.0, 1.0)
-        self._conditions = read_conditions(self.folder / settings.conditions)
-        for condition in self._conditions:  # a file that is cut short shows only when it is decoded
-            self._current = self._load(condition.image)
+        rows = self.protocol.rows(self.folder)
+        self._practised = self.protocol.practice_images(rows)
+        self._practice = [row for row in rows if row.image.resolve() in self._practised] or rows
+        self._tables: dict[str, list[Row]] = {}
+        self._images: dict[int, Path] = {}
+        """By their rows in the block's table."""
+        for row in self._practice if self._practised else ():
+            self._load(row.image)
+
+    def prepare_for(self, protocol: PicturesProtocol) -> None:
+        super().prepare_for(protocol)
+        if (name := protocol.pictures.conditions) in self._tables:
+            return
+        self._tables[name] = protocol.main_rows(protocol.rows(self.folder), self._practised)
+        for row in self._tables[name]:  # a file that is cut short shows only when it is decoded
+            self._current = self._load(row.image)
 
     def examples(self, difficulty: float) -> list[tuple[Image.Image, str]]:
-        first = [
-            next((c for c in self._conditions if c.target is target), None)
-            for target in (True, False)
-        ]
-        return (
-            self.captioned(self._load(first[0].image), self._load(first[1].image))
-            if first[0] and first[1]
-            else []
-        )
+        targets = [row for row in self._practice if row.target]
+        others = [row for row in self._practice if not row.target]
+        if not (targets and others):
+            return []
+        return self.captioned(self._load(targets[0].image), self._load(others[0].image))
 
     def plan(self, n_trials: int, block: int, rng: np.random.Generator) -> list[Stimulus]:
         """The whole table is gone through before any row comes again."""
+        settings = self.protocol.pictures
+        rows = self._tables[settings.conditions] if block else self._practice
+        self._images = {row.number: row.image for row in rows}
+        first = self.first_trial - 1
+        for earlier in self.earlier_blocks:
+            if earlier.pictures.conditions != settings.conditions:
+                first -= self.protocol.trials.per_block
         planned = []
-        for index in range(self.first_trial - 1, self.first_trial - 1 + n_trials):
-            lap, place = divmod(index, len(self._conditions))
-            order = np.random.default_rng([self.seed, block > 0, lap]).permutation(
-                len(self._conditions)
-            )
-            row = int(order[place]) if self.protocol.pictures.shuffle else place
-            condition = self._conditions[row]
-            name = "present" if condition.target else "absent"
-            details = {"row": row, "image": condition.image.name}
-            planned.append(Stimulus(name, condition.target, details, condition.opinion))
+        for index in range(first, first + n_trials):
+            lap, place = divmod(index, len(rows))
+            order = np.random.default_rng([self.seed, block > 0, lap]).permutation(len(rows))
+            planned.append(_stimulus(rows[order[place] if settings.shuffle else place]))
         return planned
 
     def before_stimulus(self, trial: TrialInfo, stimulus: Stimulus) -> None:
-        self._current = self._load(self._conditions[stimulus.details["row"]].image)
+        self._current = self._load(self._images[stimulus.details["row"]])
         self.screen.prepare(self._current)
+        self.film.cut_to(lambda frame: None)
         self.film.restart()
 
     def picture(self, frame: int, showing: Showing | None) -> Image.Image | None:
@@ -165,3 +142,10 @@ class PicturesTask(DecisionTask[PicturesProtocol]):
 
     def _load(self, path: Path) -> Image.Image:
         return load_picture(path, round(self.picture_height * self.screen.pixels[1]))
+
+
+def _stimulus(row: Row) -> Stimulus:
+    details: dict[str, object] = {"row": row.number, "image": row.image.name}
+    if row.columns:
+        details["columns"] = row.columns
+    return Stimulus("present" if row.target else "absent", row.target, details, row.opinion)

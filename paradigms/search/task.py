@@ -4,10 +4,10 @@ import numpy as np
 from PIL import Image, ImageDraw
 from pydantic import Field
 
-from bci_desk.protocols.schema import Colour, Table
-from paradigms.decision.protocol import DecisionProtocol
+from bci_desk.protocols.schema import Colour, Table, Within
+from paradigms.decision.protocol import DrawnProtocol, why_no_difficulty
 from paradigms.decision.task import DecisionTask, Showing, Stimulus
-from paradigms.task import balanced
+from paradigms.task import balanced, with_share
 
 Bar = tuple[float, float, bool, bool]
 """x and y from 0 to 1, whether it is red, and whether it is vertical."""
@@ -25,8 +25,20 @@ class Bars(Table):
     green: Colour = Field(default="#00c000", title="Green colour")
 
 
-class SearchProtocol(DecisionProtocol):
+class SearchProtocol(DrawnProtocol):
+    stimuli = ("present", "absent")
+    target_words = ("present",)
+    other_words = ("absent",)
+    varies_by_trial = (
+        *("bars.shown_seconds", "bars.field_degrees", "bars.length_degrees"),
+        *("bars.width_degrees", "bars.red", "bars.green"),
+    )
+    varies_by_block = ("bars.count",)
+
     bars: Bars
+
+    def why_not_varied(self, key: str, by: Within) -> str:
+        return why_no_difficulty(key) or super().why_not_varied(key, by)
 
 
 def scatter_bars(count: int, target: bool, rng: np.random.Generator) -> list[Bar]:
@@ -61,13 +73,14 @@ class Search(DecisionTask[SearchProtocol]):
 
     def plan(self, n_trials: int, block: int, rng: np.random.Generator) -> list[Stimulus]:
         count = self.protocol.bars.count
+        targets = with_share((True, False), bool, self.protocol.targets.share, n_trials, rng)
         return [
             Stimulus(
                 "present" if target else "absent",
                 target,
                 {"bars": scatter_bars(count, target, rng)},
             )
-            for target in balanced((True, False), n_trials, rng)
+            for target in targets
         ]
 
     def picture(self, frame: int, showing: Showing | None) -> Image.Image:

@@ -40,9 +40,13 @@ class Film:
         self._shown = self.source(self.frame)
         self.redraw()
 
-    def redraw(self) -> None:
+    def cover(self, overlay: Draw | None) -> None:
+        self.overlay = overlay
+        self.stale = True
+
+    def redraw(self, marker: str = "", **details: Any) -> None:
         self._draw()
-        self._stage.flip()
+        self._stage.flip(marker, **details)
 
     def play(self, until: float, accept: Collection[str] = (), since: float = 0.0) -> Press | None:
         """As ``Stage.wait``."""
@@ -61,10 +65,14 @@ class Film:
             self._advance(max(behind, self.frame + 1))
 
     def play_to(self, frame: int, marker: str, **details: Any) -> float:
-        """Show that very frame as an event, and time later ones from it. Returns its onset."""
+        """Show that very frame as an event, and time later ones from it. Returns its onset.
+
+        The overlay ends with the frame before.
+        """
         self.play(self._due(frame - 0.5))
         self._prepare(frame)
         self._stage.wait(self._due(frame) - self._lead)
+        self.overlay = None
         onset = self._advance(frame, marker, **details)
         self._start = clock() - frame / self._rate
         return onset

@@ -10,6 +10,8 @@ from bci_desk.streams.network import clock
 
 LEFT_CLICK, RIGHT_CLICK = "left click", "right click"
 WHEEL_UP, WHEEL_DOWN = "wheel up", "wheel down"
+CONFIRM = (LEFT_CLICK, RIGHT_CLICK, "space", "return")
+PAUSE_KEYS = ("p", "escape")
 _BUTTONS = {1: LEFT_CLICK, 4: RIGHT_CLICK}
 _X_KEY_PRESS, _X_BUTTON_PRESS = 2, 4
 _X_WRAP_MS = 2**32
@@ -24,9 +26,9 @@ class Press:
 
 
 def _key_name(symbol: str) -> str:
-    """pyglet has two names for the Enter key, and a third for the one on the number pad."""
-    name = symbol.lower()
-    return "return" if name in ("enter", "num_enter") else name
+    """pyglet has two names for Enter, calls 1 "_1", and names the number pad's keys apart."""
+    name = symbol.lower().removeprefix("num_").removeprefix("_")
+    return "return" if name == "enter" else name
 
 
 class Inputs:

@@ -4,10 +4,11 @@ So a task's words reach the screen in the same way as its stimuli, and look the 
 computer. PsychoPy's own text depends on the system's fonts, and may silently draw nothing.
 """
 
+import bisect
 import functools
+import itertools
 import re
 import unicodedata
-from collections.abc import Iterator
 from pathlib import Path
 
 from arabic_reshaper import ArabicReshaper
@@ -20,14 +21,14 @@ from bci_desk.core.errors import DeskError
 
 _SHIPPED = str(folders.assets() / "fonts" / "DejaVuSans.ttf")
 _MARGIN = 2
+_WORD = re.compile(r" *[^ ]+(?: [?!:;%»][^ ]*)*")
+"""With the signs that some languages set apart by a space."""
 _JOIN_ARABIC = ArabicReshaper({"delete_harakat": False, "shift_harakat_position": True}).reshape
 
 
 def picture_of(text: str, pixels: float, width: float, colour: str) -> Image.Image:
     """Centred lines of at most ``width`` pixels, on a transparent ground."""
-    text = unicodedata.normalize("NFC", text).expandtabs(1)
-    font = _font(font_for(text), max(round(pixels), 4))
-    lines = [line for paragraph in text.splitlines() for line in _lines(paragraph, font, width)]
+    font, lines = _laid_out(text, pixels, width)
     ascent, descent = font.getmetrics()
     widest = round(max(map(font.getlength, lines)) + pixels / 4)
     ink = Image.new("L", (widest + 2 * _MARGIN, len(lines) * (ascent + descent) + 2 * _MARGIN))
@@ -37,6 +38,19 @@ def picture_of(text: str, pixels: float, width: float, colour: str) -> Image.Ima
     picture = Image.new("RGBA", ink.size, ImageColor.getrgb(colour))
     picture.putalpha(ink)
     return picture
+
+
+def text_height(text: str, pixels: float, width: float) -> int:
+    font, lines = _laid_out(text, pixels, width)
+    return len(lines) * sum(font.getmetrics())
+
+
+@functools.lru_cache(maxsize=256)
+def _laid_out(text: str, pixels: float, width: float) -> tuple[ImageFont.FreeTypeFont, list[str]]:
+    text = unicodedata.normalize("NFC", text).expandtabs(1)
+    font = _font(font_for(text), max(round(pixels), 4))
+    lines = [line for paragraph in text.splitlines() for line in _lines(paragraph, font, width)]
+    return font, lines
 
 
 def font_for(text: str) -> str:
@@ -80,14 +94,32 @@ def _font(path: str, pixels: int) -> ImageFont.FreeTypeFont:
     return ImageFont.truetype(path, pixels, layout_engine=ImageFont.Layout.BASIC)
 
 
-def _lines(paragraph: str, font: ImageFont.FreeTypeFont, width: float) -> Iterator[str]:
+def _lines(paragraph: str, font: ImageFont.FreeTypeFont, width: float) -> list[str]:
     """It breaks the lines first, or a right-to-left text would begin on its last line."""
     strong = (kind for c in paragraph if (kind := unicodedata.bidirectional(c)) in ("L", "R", "AL"))
-    direction, line = "L" if next(strong, "L") == "L" else "R", ""
-    for word in re.findall(r" *[^ ]+", _JOIN_ARABIC(paragraph)):
-        for part in [word] if font.getlength(word) <= width else word:
-            if line and font.getlength(line + part) > width:
-                yield str(get_display(line, base_dir=direction))
-                line, part = "", part.lstrip()
-            line += part
-    yield str(get_display(line, base_dir=direction))
+    direction = "L" if next(strong, "L") == "L" else "R"
+    parts = []
+    for word in _WORD.findall(_JOIN_ARABIC(paragraph)):
+        parts += [word] if font.getlength(word) <= width else list(word)
+    if len(parts) > 3 and font.getlength("".join(parts[-2:])) <= width:
+        parts[-2:] = ["".join(parts[-2:])]  # the last word never stands alone
+    lengths = [font.getlength(part) for part in parts]
+    n_lines = len(_line_starts(lengths, width))
+    # The narrowest width that needs no further line makes the lines about equally long.
+    even_width = bisect.bisect_left(
+        range(int(width)), True, key=lambda own: len(_line_starts(lengths, own)) <= n_lines
+    )
+    starts = _line_starts(lengths, even_width if even_width < int(width) else width)
+    lines = ["".join(parts[start:stop]) for start, stop in itertools.pairwise([*starts, None])]
+    return [str(get_display(line.strip(), base_dir=direction)) for line in lines]
+
+
+def _line_starts(lengths: list[float], width: float) -> list[int]:
+    starts = [0]
+    used = 0.0
+    for index, length in enumerate(lengths):
+        if used and used + length > width:
+            starts.append(index)
+            used = 0.0
+        used += length
+    return starts

@@ -14,7 +14,7 @@ from psychopy import monitors, visual
 from bci_desk.core.errors import DeskError
 from bci_desk.session.settings import Display
 from bci_desk.streams.network import clock
-from paradigms.stage.lettering import picture_of
+from paradigms.stage.lettering import picture_of, text_height
 from paradigms.stage.native import Native, comes_true
 
 Point = tuple[float, float]
@@ -23,6 +23,7 @@ BACKGROUND = "#30343a"
 _PATCH = 0.09
 _KEPT_PICTURES = 6
 _MEASURED_FLIPS = 40
+_SMALLEST_PIXELS = 8
 
 
 class Screen:
@@ -58,8 +59,10 @@ class Screen:
         self.origin = self.native.rectangle()[:2]
         self.pixels = (int(self.window.size[0]), int(self.window.size[1]))
         self.width = self.pixels[0] / self.pixels[1]
+        self.text_width = min(0.9 * self.width, 1.4)
         self._pictures: OrderedDict[int, tuple[Image.Image, Any]] = OrderedDict()
-        self._label = functools.lru_cache(maxsize=200)(self._new_label)
+        self._label = functools.lru_cache(maxsize=300)(self._new_label)
+        self._ticks = functools.lru_cache(maxsize=8)(self._new_ticks)
         self._rectangle = visual.Rect(self.window, lineColor=None, autoLog=False)
         self._circle = visual.Circle(self.window, edges=48, lineColor=None, autoLog=False)
         self.renderer: str = pyglet.gl.gl_info.get_renderer()
@@ -109,10 +112,31 @@ class Screen:
         stimulus.draw()
 
     def text(
-        self, text: str, at: Point = (0, 0), size: float = 0.04, colour: str = "white"
+        self,
+        text: str,
+        at: Point = (0, 0),
+        size: float = 0.04,
+        colour: str = "white",
+        within: Point | None = None,
     ) -> None:
-        if text:
-            self._label(text, at, size, colour).draw()
+        """Its letters get smaller if it does not fit ``within`` that width and height."""
+        if text.strip():
+            self._label(text, at, size, colour, within or (self.text_width, 1.0)).draw()
+
+    def height_of(self, text: str, size: float, width: float = 0.0) -> float:
+        high = self.pixels[1]
+        return text_height(text, size * high, (width or self.text_width) * high) / high
+
+    def size_to_fit(self, text: str, size: float, within: Point) -> float:
+        width, height = within
+        smallest = _SMALLEST_PIXELS / self.pixels[1]
+        while size > smallest and self.height_of(text, size, width) > height:
+            size *= 0.93
+        return size
+
+    def ticks(self, at: Point, size: Point, n_steps: int) -> None:
+        """From one end of that box to the other."""
+        self._ticks(at, size, n_steps).draw()
 
     def shows_text(self) -> bool:
         """Draws a word, and looks for it among the window's pixels."""
@@ -148,10 +172,22 @@ class Screen:
     def close(self) -> None:
         self.window.close()
 
-    def _new_label(self, text: str, at: Point, size: float, colour: str) -> Any:
+    def _new_label(self, text: str, at: Point, size: float, colour: str, within: Point) -> Any:
         high = self.pixels[1]
-        image = picture_of(text, size * high, min(0.9 * self.width, 1.4) * high, colour)
-        # Its edges lie on whole pixels, so that the letters stay sharp.
+        size = self.size_to_fit(text, size, within)
+        return self._sharp(picture_of(text, size * high, within[0] * high, colour), at)
+
+    def _new_ticks(self, at: Point, size: Point, n_steps: int) -> Any:
+        width, height = (round(side * self.pixels[1]) for side in size)
+        thickness = max(self.pixels[1] // 400, 1)
+        image = Image.new("RGBA", (width + thickness, height))
+        for x in np.linspace(0, width, n_steps + 1).round().astype(int).tolist():
+            image.paste("white", (x, 0, x + thickness, height))
+        return self._sharp(image, at)
+
+    def _sharp(self, image: Image.Image, at: Point) -> Any:
+        """Its edges lie on whole pixels."""
+        high = self.pixels[1]
         room = (np.array(self.pixels) - image.size) / 2
         centre = np.round(room + np.multiply(at, high)) - room
         return visual.ImageStim(

@@ -11,13 +11,12 @@ from bci_desk.session.processes.task_messages import Handover, Order, TaskSetup,
 from bci_desk.streams.network import clock
 from bci_desk.streams.outlet import EventOutlets
 from paradigms.stage.focus import Focus
-from paradigms.stage.inputs import Inputs, Press
+from paradigms.stage.inputs import PAUSE_KEYS, Inputs, Press
 from paradigms.stage.trigger_port import TriggerPort
 
 if TYPE_CHECKING:  # the desk imports paradigms for their protocols, and must not load PsychoPy
     from paradigms.stage.screen import Screen
 
-PAUSE_KEYS = ("p", "escape")
 _PUMP_SECONDS = 0.001
 _REDRAW_SECONDS = 0.25
 _BEAT_SECONDS = 0.5
@@ -52,6 +51,8 @@ class Stage:
         self.input_lost = False
         """Whether the pause is wanted because another window has taken the keyboard."""
         self.late_frames = 0
+        self.shared_details: dict[str, Any] = {}
+        """What every marker carries: the condition that holds now."""
         self._interruptible = False
         self._outlets, self._port, self._delay = outlets, port, setup.screen_delay
         self._presses: deque[Press] = deque()
@@ -75,7 +76,7 @@ class Stage:
 
     def mark(self, marker: str, time: float | None = None, **details: Any) -> None:
         self._port.send(marker)
-        self._outlets.send(marker, time, **details)
+        self._outlets.send(marker, time, **details | self.shared_details)
 
     def wait(self, until: float, accept: Collection[str] = (), since: float = 0.0) -> Press | None:
         """The first of the ``accept`` presses from ``since`` on; None once it is ``until``."""

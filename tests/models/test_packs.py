@@ -213,9 +213,8 @@ def test_a_pack_that_would_not_run_is_not_written(own_pictures, refusal, tmp_pat
     with pytest.raises(DeskError, match="cannot run live"):
         study_pack.write_pack(pack, find_protocol("corridor"), replace(model, card=card), None)
 
-    (own_pictures.parent / "example" / "01.png").rename(tmp_path / "01.png")
-    (own_pictures.parent / TABLE).write_text("image,target\n../../01.png,1\n")
-    assert "outside" in refusal("pack", "--protocol", own_pictures, "--model", MODEL, "--out", pack)
+    (own_pictures.parent / "example" / "01.png").unlink()
+    assert "01.png" in refusal("pack", "--protocol", own_pictures, "--model", MODEL, "--out", pack)
     assert not pack.exists()
 
 

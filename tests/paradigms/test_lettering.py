@@ -40,3 +40,13 @@ def test_a_letter_that_no_font_has_is_named(monkeypatch):
     monkeypatch.setattr("matplotlib.font_manager.findSystemFonts", list)
     with pytest.raises(DeskError, match="確"):
         lettering.font_for("確 ok")
+
+
+@pytest.mark.parametrize("width", range(420, 1500, 90))
+def test_no_word_and_no_sign_is_left_over(width):
+    text = "Y a-t-il un ours polaire parmi les manchots ? Répondez le plus vite possible."
+    lines = drawn(text, width)
+    assert " ".join(lines) == text
+    assert " " in lines[-1]
+    assert not any(line.startswith("?") for line in lines)
+    assert ink(text, width).shape[1] < width + 20

@@ -120,9 +120,9 @@ def test_real_clicks_wheel_steps_and_keys_drive_the_corridor():
         task.next_event("resume")
         xdotool("key", "Escape")
         task.next_event("pause")
-        xdotool("key", "Escape")
-        task.until(lambda: task.gone)
-        assert task.aborted
+        xdotool("key", "Escape", "p")  # the participant cannot end the run
+        task.next_event("resume")
+        assert not task.gone
 
 
 @x11
@@ -162,15 +162,15 @@ def test_a_simulated_participant_can_do_the_protocol(name):
         task.next_event("block/end")
     assert all(event.details.get("confirmed", True) for event in task.events)
     kinds = [event.name.split("/")[0] for event in task.events]
-    rating = "unrated" if name == "simple-search" else "rating"
+    rating = ["unrated"] if name == "simple-search" else ["slider", "rating"]
     extra = {"patrol2": ["feedback"], "patrol3": ["feedback"], "pictures": ["feedback", "final"]}
-    cue = ["assistant"] if name == "assisted-patrol" else []
+    cue = {"assisted-patrol": ["assistant"], "pictures": ["fixation"]}.get(name, [])
     assert kinds == [
         "block",
         *cue,
         "stimulus",
         "response",
-        rating,
+        *rating,
         *extra.get(name, []),
         "trial",
         "block",
@@ -191,7 +191,7 @@ def test_the_manuals_paradigm_runs_from_a_package_of_its_own(tmp_path, monkeypat
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(text)
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     with contextlib.closing(Watched(quick("discs"), TaskSetup(WINDOW, 0, Participant(1)))) as task:
         task.block(1)
         assert task.next_event("stimulus/").name in ("stimulus/left", "stimulus/right")

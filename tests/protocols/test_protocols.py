@@ -24,9 +24,9 @@ from bci_desk.protocols.catalogue import (
 from bci_desk.protocols.schema import Trials
 from paradigms import balanced
 from paradigms.cursor.task import plan_steps
-from paradigms.decision.overlays import Slider
-from paradigms.decision.protocol import Rating
-from paradigms.pictures.task import read_conditions
+from paradigms.decision.settings import Rating
+from paradigms.decision.slider import Slider
+from paradigms.pictures.table import read_conditions
 from paradigms.search.task import scatter_bars
 from paradigms.stage.inputs import LEFT_CLICK, WHEEL_DOWN, WHEEL_UP, Inputs
 from paradigms.staircase import Difficulty, Staircase
@@ -64,7 +64,7 @@ def test_every_protocol_is_listed_and_survives_being_written(cli, pictures):
         ("start_percent = 50", "start_percent = 55", "multiple of step_percent"),
         ('paradigm = "corridor"', 'paradigm = "maze"', 'no paradigm "maze"'),
         ('name = "corridor"', 'name = "../up"', "name"),
-        ("format = 1", "format = 9", "Update BCI Desk"),
+        ("format = 3", "format = 9", "Update BCI Desk"),
     ],
 )
 def test_a_broken_protocol_is_refused_with_its_cause(refusal, tmp_path, old, new, cause):
@@ -78,7 +78,7 @@ def test_a_protocol_reads_however_notepad_saved_it(tmp_path, encoding):
     text = corridor_text().replace("Only caps", "Nur Mützen").replace("\n", "\r\n")
     (tmp_path / "own.toml").write_bytes(text.encode(encoding))
     words = load_protocol(tmp_path / "own.toml").protocol.words
-    assert words == find_protocol("corridor").protocol.words.changed(right_click="Nur Mützen")
+    assert words == find_protocol("corridor").protocol.words.changed(other_answer="Nur Mützen")
 
 
 def test_one_broken_file_does_not_hide_the_other_protocols():
@@ -94,7 +94,7 @@ def test_a_copy_takes_its_pictures_along_and_replaces_nothing_else():
     with pytest.raises(DeskError, match="already a protocol"):
         keep_protocol(original, original)
     path = keep_protocol(replace(original, protocol=original.protocol.changed(name="b")), original)
-    assert len(list(path.parent.rglob("*.png"))) == 24
+    assert len(list(path.parent.rglob("*.png"))) == 30
     assert find_protocol("b").is_own
 
 
@@ -152,8 +152,9 @@ def test_the_staircase_settles_near_eighty_percent(threshold):
 
 
 def test_the_sliders_start_is_no_answer_and_its_ends_hold():
-    slider = Slider(Rating())
+    slider = Slider(Rating(), np.random.default_rng(0))
     assert not slider.take(LEFT_CLICK)
+    assert slider.was_refused
     assert not any(slider.take(WHEEL_UP) for _ in range(9))
     slider.take(WHEEL_DOWN)
     assert (slider.take(LEFT_CLICK), slider.percent) == (True, 90)

@@ -90,6 +90,7 @@ def test_a_day_on_two_screens(open_lab, home):
     assert task_window() == TASK_SCREEN
     lab.click("Start practice")
     lab.go_on("key", "Return")
+    lab.go_on("click", 1)
     lab.go_on("key", "KP_Enter")
     decide(lab, 1, ("key", "Return"))
     lab.click("Use this model")

@@ -12,7 +12,7 @@ from bci_desk.streams.header import StreamHeader
 
 Order = Enum("Order", "CALIBRATE_EYES PAUSE RESUME HOLD STOP_HOLDING RELEASE GOODBYE ABORT")
 """The desk holds the task during a fault. A pause is the experimenter's."""
-TaskState = Enum("TaskState", "PROMPTING RUNNING ABORTED WORDLESS")
+TaskState = Enum("TaskState", "PROMPTING ASKING RUNNING ABORTED WORDLESS")
 
 
 class TaskSetup(NamedTuple):
@@ -41,6 +41,11 @@ class RunBlock(NamedTuple):
     first_trial: int
     n_trials: int
     instruct: bool
+    n_done: int = 0
+    """The block's trials before ``first_trial``, which a resumed run already has."""
+    n_blocks: int = 0
+    """Of the run. With 0, it has those of its protocol."""
+    is_last: bool = False
 
 
 class Flash(NamedTuple):

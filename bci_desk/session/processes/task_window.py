@@ -46,6 +46,8 @@ class TaskWindow:
         self.facts: WindowFacts | None = None
         """The window's real size and refresh rate, once it is open."""
         self.busy = self.paused = self.prompting = self.aborted = self.gone = False
+        self.asking = False
+        """Whether it is ``prompting`` with one of the study's questions."""
         self.pause_wanted = self._is_held = False
         self.shows_text = True
         """It is checked in a window without a protocol."""
@@ -103,8 +105,9 @@ class TaskWindow:
                     self.streams = message
                 case WindowFacts():
                     self.facts = message
-                case TaskState.PROMPTING | TaskState.RUNNING:
-                    self.prompting = message is TaskState.PROMPTING
+                case TaskState.PROMPTING | TaskState.ASKING | TaskState.RUNNING:
+                    self.prompting = message is not TaskState.RUNNING
+                    self.asking = message is TaskState.ASKING
                 case TrialBegun():
                     self.place = message.place
                     self.prompting = False

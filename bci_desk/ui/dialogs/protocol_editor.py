@@ -6,17 +6,23 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 from PySide6.QtCore import QTimer
-from PySide6.QtWidgets import QScrollArea, QStackedWidget, QWidget
+from PySide6.QtWidgets import QComboBox, QScrollArea, QStackedWidget, QWidget
 
 from bci_desk.core.errors import DeskError, list_problems
-from bci_desk.protocols.catalogue import ProtocolFile, keep_protocol
+from bci_desk.protocols.catalogue import ProtocolFile, has_runs, keep_protocol, replaces
 from bci_desk.protocols.languages import translated
+from bci_desk.protocols.schema import Protocol
 from bci_desk.session.desk import Desk
 from bci_desk.session.processes.task_messages import TaskSetup
 from bci_desk.session.processes.task_window import Preview
 from bci_desk.ui.dialogs.base import Dialog
 from bci_desk.ui.model_form import ModelForm, title_of, titles_of
 from bci_desk.ui.widgets import confirm, label, listing, row
+
+_ELSEWHERE = (
+    "This study has no runs of it. If a study in another folder has, answer No, and give the "
+    "changed protocol another name."
+)
 
 
 class ProtocolEditor(Dialog):
@@ -29,11 +35,10 @@ class ProtocolEditor(Dialog):
         self.saved: Path | None = None
         self.preview: Preview | None = None
         self._desk, self._file, self.length = desk, file, label(role="heading")
-        protocol = (
-            file.protocol
-            if file.is_own or in_design
-            else file.protocol.changed(name=f"{file.protocol.name[:35]}-copy")
-        )
+        protocol = file.protocol
+        self._may_replace = file.is_own and not has_runs(protocol, desk.settings.study)
+        if not (in_design or self._may_replace):
+            protocol = protocol.changed(name=f"{protocol.name[:35]}-copy")
         hidden = ("format", "paradigm", "name") if in_design else ("format", "paradigm")
         self.forms = {"": ModelForm(protocol, self._check, hidden)}
         self.forms |= {
@@ -54,6 +59,9 @@ class ProtocolEditor(Dialog):
         self.body.addWidget(self.length)
         self.try_out = self.button("Preview", self._start_preview)
         self.footer.insertWidget(0, self.try_out)
+        self.swap = self.button("Swap the buttons", self._swap_buttons)
+        self.footer.insertWidget(1, self.swap)
+        self.swap.setVisible(bool(protocol.buttons()))
         self._timer = QTimer(self, interval=100)
         self._timer.timeout.connect(self._follow_preview)
         self.finished.connect(self._end_preview)
@@ -71,13 +79,38 @@ class ProtocolEditor(Dialog):
             raise DeskError(
                 f"{list_problems(error, partial(titles_of, self._file.protocol))}."
             ) from error
+        self._refuse_swapped_answers(protocol)
         return ProtocolFile(self._file.path, protocol)
+
+    def _refuse_swapped_answers(self, protocol: Protocol) -> None:
+        """For a lab's own task, nothing but the protocol as it was shows which is the target."""
+        original = self._file.protocol
+        markers = list(protocol.buttons())
+        if markers and markers[::-1] == list(original.buttons()) and not original.contradiction():
+            raise DeskError(
+                "The two answers have each other's markers, so a right answer would count as "
+                'wrong. Put them back, and press "Swap the buttons".'
+            )
+
+    def _swap_buttons(self) -> None:
+        swapped = self.edited().protocol.with_swapped_buttons().model_dump()["response"]
+        for key, editor in self.forms["response"].editors.items():
+            if isinstance(editor, QComboBox):
+                editor.setCurrentText(str(swapped[key]))
+        self.tables.setCurrentRow(list(self.forms).index("response"))
+
+    def _finish(self) -> None:
+        edited = self.edited().protocol
+        is_changed = edited != self._file.protocol and not self._in_design
+        is_replaced = is_changed and self._may_replace and replaces(edited, self._file)
+        if not is_replaced or confirm(self, f'Replace the protocol "{edited.name}"?', _ELSEWHERE):
+            super()._finish()
 
     def apply(self) -> None:
         if self._in_design:
             self.edited().protocol.check_files(self._file.path.parent)
         else:
-            self.saved = keep_protocol(self.edited(), self._file)
+            self.saved = keep_protocol(self.edited(), self._file, self._desk.settings.study)
 
     def reject(self) -> None:
         changed = self._values() != self._unchanged
@@ -90,9 +123,9 @@ class ProtocolEditor(Dialog):
     def _check(self) -> None:
         def measure() -> None:
             protocol = self.edited().protocol
-            self.length.setText(
-                f"{protocol.trials.total} trials, about {protocol.minutes():.0f} minutes"
-            )
+            length = f"{protocol.trials.total} trials, about {protocol.minutes():.0f} minutes"
+            buttons = ", ".join(f"{own}: {button}" for own, button in protocol.buttons().items())
+            self.length.setText(f"{length} ({buttons})" if buttons else length)
 
         self.length.setText("")
         self.attempt(measure)
