@@ -9,6 +9,7 @@ from bci_desk.core.tables.sheet import TABLE_SUFFIXES
 from bci_desk.core.text import counted
 from bci_desk.datasets.rating_tables import rating_table, table_paths
 from bci_desk.recording.foreign.bids_sidecars import dataset_of, read_table
+from bci_desk.recording.identity import identity_of
 from bci_desk.recording.readers import OPENBCI_SUFFIXES, PARTS, RECORDING_SUFFIXES, is_openbci
 from bci_desk.recording.study import runs_in
 from bci_desk.recording.study_notes import without_excluded
@@ -63,6 +64,19 @@ def find_files(
     if not kept:
         raise DeskError(f"Every recording is excluded. {excluded[0]}")
     return SourceFiles({path: named[path] for path in kept}, notices + excluded)
+
+
+def without_runs_of_classes(files: SourceFiles) -> SourceFiles:
+    """If there are no others, they stay, so that the refusal can say what they are."""
+    others = {path: named for path, named in files.named.items() if not identity_of(path).classes}
+    if not others:
+        return files
+    notices = [
+        f"Left out: {path.name} has classes, and ratings are needed here."
+        for path in files.named
+        if path not in others
+    ]
+    return SourceFiles(others, files.notices + notices)
 
 
 def _without_companions(sources: list[Path]) -> list[Path]:

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bci_desk.core.errors import DeskError
 from bci_desk.datasets.participants import BY_FOLDER, BY_NAME
@@ -34,6 +34,8 @@ class ReadOptions:
     """Whether each trial keeps the cleaned epoch from which its features were computed."""
     epochs_as_features: bool = False
     """Whether the trials are read as ``Cohort.as_epochs`` gives them, for a model of epochs."""
+    only_ratings: bool = field(default=False, repr=False)
+    """Whether the desk's runs of classes are passed over. It is no part of the cache's key."""
 
     def __post_init__(self) -> None:
         # A file is read once, here. The cache's key then holds its settings, and not its path.

@@ -8,9 +8,7 @@ from pathlib import Path
 
 from bci_desk.core.errors import DeskError
 from bci_desk.recording.foreign.bids_sidecars import dataset_of
-from bci_desk.recording.identity import MOST_LEVELS
-from bci_desk.recording.identity import Who as Who
-from bci_desk.recording.identity import who_by_path as who_by_path
+from bci_desk.recording.identity import MOST_LEVELS, Who
 
 BY_NAME, BY_FOLDER = "name", "folder"
 _OF_A_SESSION = re.compile(

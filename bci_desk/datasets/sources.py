@@ -14,7 +14,7 @@ from bci_desk.core.types import Progress, no_progress, part_of
 from bci_desk.core.workers import Workers
 from bci_desk.datasets.cached import CachedRecording
 from bci_desk.datasets.cohort import Cohort
-from bci_desk.datasets.files import SourceFiles, find_files, is_table
+from bci_desk.datasets.files import SourceFiles, find_files, is_table, without_runs_of_classes
 from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.pooling import pooled
 from bci_desk.datasets.rating_tables import rating_table, shared_scale
@@ -61,6 +61,7 @@ def options_for(model: Model, options: ReadOptions = ReadOptions()) -> ReadOptio
         channels=card.recipe.channels,
         events=options.events or card.classes,
         epochs_as_features=card.recipe.epochs,
+        only_ratings=card.rated,
     )
 
 
@@ -100,6 +101,8 @@ class CohortReader:
 
     def _read_anew(self, options: ReadOptions, progress: Progress) -> Cohort:
         files = self._find_files(any_format=bool(options.events or options.markers))
+        if options.only_ratings:
+            files = without_runs_of_classes(files)
         sources = self._checked(files, part_of(progress, 0, _CHECKING))
         recordings = [source for source in sources if not isinstance(source, Path | Sheet)]
         if not options.channels:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logit
@@ -167,6 +167,7 @@ def study_teams(
     """``chosen`` has the one method or model that decodes, by its name; or none, for the usual."""
     usual = {DEFAULT_METHOD: find_method(DEFAULT_METHOD)}
     ((name, decoder),) = (chosen or usual).items()
+    reader.options = replace(reader.options, only_ratings=True)
     cohort = cohort_for(reader, decoder, progress)
     trials = (trial for day in cohort.days for trial in day.trials)
     if not cohort.rated or all(trial.correct is None for trial in trials):

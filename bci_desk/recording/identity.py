@@ -45,6 +45,8 @@ class RunIdentity:
     """A digest of its beginning, which every copy shares. Empty unless the desk recorded it."""
     continues: str = ""
     """The name of the file that it follows on from."""
+    classes: tuple[str, ...] = ()
+    """What its trials are labelled with; empty where they are rated."""
 
     @property
     def day(self) -> int:
@@ -156,7 +158,9 @@ def _logged_identity(path: Path, state: object) -> RunIdentity | None:
             run = _identity_by_path(recorded_as if "_run-" in log.source_id else path).run
             name = run_name(code, day, protocol, run)
             continues = str(start.details.get("continues", ""))
-            return RunIdentity(code, f"{day:02}", protocol, run, name, digest, continues)
+            listed = start.details.get("classes")
+            classes = tuple(map(str, listed)) if isinstance(listed, list) else ()
+            return RunIdentity(code, f"{day:02}", protocol, run, name, digest, continues, classes)
     return None
 
 

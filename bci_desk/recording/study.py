@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import os
 import re
 from collections.abc import Collection
 from datetime import date
@@ -68,13 +69,12 @@ def beside(run: Path, suffix: str) -> Path:
 
 def runs_in(study: Path, suffixes: tuple[str, ...] = (".xdf",)) -> list[Path]:
     """Every recording. A repaired copy stands for its original, unless that holds more."""
-    found = {
-        path
-        for path in study.rglob("*")
-        if path.suffix.lower() in suffixes
-        and path.is_file()
-        and not any(part.startswith(".") for part in path.relative_to(study).parts)
-    }
+    found = set()
+    for folder, inner, names in os.walk(study):
+        inner[:] = [name for name in inner if not name.startswith(".")]
+        visible = (name for name in names if not name.startswith("."))
+        found |= {Path(folder, name) for name in visible if name.lower().endswith(suffixes)}
+    found = set(filter(Path.is_file, found))
     pairs = ((path, repaired_path(path)) for path in found if path.suffix.lower() == ".xdf")
     redundant = {redundant_one(original, copy) for original, copy in pairs if copy in found}
     return sorted((path for path in found if path not in redundant), key=natural_order)

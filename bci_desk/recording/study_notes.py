@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -53,6 +53,8 @@ class StudyNotes(BaseModel):
         return self.of_run(of) if isinstance(of, Path) else self.of_participant(of)
 
     def why_excluded(self, run: Path) -> str:
+        if not (self.participants or self.runs or self.withdrawn):
+            return ""
         person = self.of_participant(identity_of(run).participant)
         return person.excluded or self.of_run(run).excluded
 
@@ -60,6 +62,8 @@ class StudyNotes(BaseModel):
         """Those under which a participant's or a run's remarks are stored."""
         if isinstance(of, str):
             return [key for key in self.participants if key.casefold() == of.casefold()]
+        if not self.runs:
+            return []
         identity = identity_of(of)
         names = {identity.name.casefold(), base_name(of).casefold()}
 
@@ -147,20 +151,24 @@ def _merged(shown: str, theirs: str, ours: str) -> str:
     return "; ".join(filter(None, [theirs, ours]))
 
 
-def studies_above(path: Path) -> list[Path]:
+def _has_notes(folder: Path) -> bool:
+    return any(os.access(folder / name, os.F_OK) for name in (FILE, withdrawals.FILE))
+
+
+def studies_above(path: Path, is_study: Callable[[Path], bool] = _has_notes) -> list[Path]:
     """The folders whose notes hold for a file, at any depth, and also through a link."""
-    as_named = Path(os.path.normpath(path.absolute()))
-    folders = dict.fromkeys([*as_named.parents, *path.resolve().parents])
-    names = (FILE, withdrawals.FILE)
-    return [own for own in folders if any(os.access(own / name, os.F_OK) for name in names)]
+    spellings = dict.fromkeys([os.path.normpath(path.absolute()), os.path.realpath(path)])
+    folders = dict.fromkeys(folder for own in spellings for folder in Path(own).parents)
+    return list(filter(is_study, folders))
 
 
 def exclusions_of(paths: Sequence[Path]) -> dict[Path, str]:
     """The files that are excluded, with the reason. A copy among them shares its original's."""
     notes_of = functools.cache(load_notes)
+    has_notes = functools.cache(_has_notes)
     reasons = {}
     for path in paths:
-        for study in studies_above(path):
+        for study in studies_above(path, has_notes):
             if reason := notes_of(study).why_excluded(path):
                 reasons[path] = reason
     by_recording = {identity_of(path).recording: reason for path, reason in reasons.items()}

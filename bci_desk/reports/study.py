@@ -68,7 +68,7 @@ class Study:
 
     def why_left_out(self, path: Path) -> str:
         """Empty for a run that counts."""
-        if reason := self.notes.why_excluded(path) or self._excluded_elsewhere.get(path):
+        if reason := self._exclusions.get(path):
             return f"Excluded: {reason}"
         if path in self._copies:
             return f"A copy of {self._copies[path].name}"
@@ -79,12 +79,12 @@ class Study:
         return copies_among(self.runs)
 
     @cached_property
-    def _excluded_elsewhere(self) -> dict[Path, str]:
+    def _exclusions(self) -> dict[Path, str]:
         """A folder inside the study, or above it, may have notes of its own."""
         try:
             return exclusions_of(list(self.runs))
         except DeskError:  # whatever uses these runs will name the damaged file
-            return {}
+            return {path: self.notes.why_excluded(path) for path in self.runs}
 
     def cells(self, path: Path) -> list[str]:
         """In the order of ``COLUMNS``."""
@@ -131,10 +131,8 @@ class Study:
             for name in ("poor_electrodes", "gaps", "verdict"):
                 own[name] = getattr(run.scores, name, None)
             own["file"] = path.relative_to(self.folder).as_posix()
-            runs.append(
-                own
-                | {"note": self.notes.of_run(path).note, "excluded": self.notes.why_excluded(path)}
-            )
+            excluded = self._exclusions.get(path, "")
+            runs.append(own | {"note": self.notes.of_run(path).note, "excluded": excluded})
         people = {
             code: self.notes.of_participant(code).model_dump() for code in self.by_participant()
         }

@@ -15,9 +15,9 @@ from scipy.signal import butter, sosfiltfilt
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import expanded
 from bci_desk.datasets.options import ReadOptions
-from bci_desk.datasets.participants import who_by_path
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.recording.choices import Choices
+from bci_desk.recording.identity import who_by_path
 from bci_desk.recording.readers import open_recording
 from bci_desk.recording.replay import Replay
 from bci_desk.streams.header import ChannelHeader, Chunk, StreamHeader

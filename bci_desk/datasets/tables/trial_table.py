@@ -14,6 +14,7 @@ from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.tables.labels import read_labels
 from bci_desk.features.recipe import CHOICE, LOG_RT, TABLE, Recipe
 from bci_desk.online.trials import Day, LabelledTrial
+from bci_desk.recording.rejections import REJECTED
 
 _NEVER_FEATURES = ("participant", "session", "task", "trial", "correct", "confidence", "label")
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average", "median", "sd")
@@ -28,6 +29,7 @@ _OTHER_NAMES = {
 _RUN_TABLE_KEPT = (
     *("participant", "session", "trial", "correct", "rt", "confidence", "label", "simulated"),
 )
+_LEFT_OUT = re.compile(rf"(^|; )(practice|excluded|{REJECTED})")
 _RESPONSE = "the response"
 """The Confidence Database's choice, under a name that no column can have. It is no feature."""
 _DATABASE_KEPT = (
@@ -208,12 +210,29 @@ def with_usual_names(sheet: Sheet) -> Sheet:
     if "subj_idx" in sheet.columns and "subj_idx" not in columns:
         columns = _of_confidence_database(columns, sheet)
     elif {"prediction", "calibration_prediction"} <= columns.keys():
-        columns = {column: columns[column] for column in columns if column in _RUN_TABLE_KEPT}
-        sheet.notices.append(
-            f"{name} is a run's table of results, where only rt is a feature. For its EEG, give "
-            "the run's .xdf."
-        )
+        return _of_the_desk(columns, sheet)
     return Sheet(sheet.path, columns, sheet.lines, sheet.notices)
+
+
+def _of_the_desk(columns: dict[str, list[str]], sheet: Sheet) -> Sheet:
+    """A missed or interrupted trial keeps its place, as it does in a recording."""
+    sheet.notices.append(
+        f"{sheet.path.name} is a run's table of results, where only rt is a feature. For its EEG, "
+        "give the run's .xdf."
+    )
+    reasons = columns.get("left_out", [""] * len(sheet.lines))
+    rows = [row for row, reason in enumerate(reasons) if not _LEFT_OUT.search(reason)]
+    what = "are practice, excluded or rejected, and were dropped"
+    _count_aloud(sheet, len(reasons) - len(rows), what)
+    if not rows:
+        raise DeskError(f"{sheet.path}: the column left_out leaves every row out.")
+    names = {name: name for name in _RUN_TABLE_KEPT} | {"response": _RESPONSE, "protocol": "task"}
+    kept = {
+        names[name]: [cells[row] for row in rows]
+        for name, cells in columns.items()
+        if name in names
+    }
+    return Sheet(sheet.path, kept, [sheet.lines[row] for row in rows], sheet.notices)
 
 
 def _of_confidence_database(columns: dict[str, list[str]], sheet: Sheet) -> dict[str, list[str]]:

@@ -15,6 +15,7 @@ from bci_desk.recording.identity import identity_of, is_xdf, who_by_path
 from bci_desk.recording.readers import RECORDING_SUFFIXES
 from bci_desk.recording.rejections import rejection_files
 from bci_desk.recording.study import PACKS
+from bci_desk.reports.codebook import codebook_path
 from bci_desk.session.withdrawal import tables
 from bci_desk.session.withdrawal.plan import Plan
 
@@ -28,6 +29,7 @@ _OTHER_STUDY = (
 )
 _MENTIONS = "Files that name this code, but may hold other people's data. Correct them by hand:"
 _MISNAMED = "Files that are named after this code, but say that they are another person's:"
+_CODEBOOKS = "Codebooks, which may list this person's values. Write their tables again:"
 _ARCHIVES = "Packs and archives, which were not opened:"
 _RESCUED = "Rescued recordings with this code, which may be of another study:"
 _LINKED = "What links in the study point to:"
@@ -141,6 +143,8 @@ def _sort_in(plan: Plan, path: Path) -> None:
     is_anothers = (table and table.n_other_rows) or identity_of(path).recording
     if table and table.n_own_rows:
         (plan.tables if table.n_other_rows else plan.files).append(path)
+        if table.n_other_rows and codebook_path(path).is_file():
+            plan.leave(codebook_path(path), _CODEBOOKS)
     elif _is_named_after(plan, path) and is_anothers:
         plan.leave(path, _MISNAMED)
     elif _is_named_after(plan, path):

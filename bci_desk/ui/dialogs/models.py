@@ -1,5 +1,6 @@
 """The dialogs of the Models page: training a model, and making a study pack around one."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,8 +18,9 @@ from bci_desk.features.recipes import RecipeChoice, resolve_recipe
 from bci_desk.models.model_file import Model
 from bci_desk.models.study_pack import SUFFIX, write_pack
 from bci_desk.protocols.catalogue import list_protocols
+from bci_desk.recording.identity import identity_of, task_label
 from bci_desk.recording.readers import RECORDING_SUFFIXES
-from bci_desk.recording.study import runs_in, task_label
+from bci_desk.recording.study import runs_in
 from bci_desk.reports.study import Study
 from bci_desk.session import jobs
 from bci_desk.session.desk import Desk
@@ -38,10 +40,12 @@ from bci_desk.ui.widgets import (
     label,
     listing,
     row,
+    say,
     selected,
     ticked,
 )
 
+_AND = " and "
 SOURCE_KINDS = f"Recordings and tables (*{' *'.join((*RECORDING_SUFFIXES, *TABLE_SUFFIXES))})"
 
 
@@ -53,8 +57,22 @@ class LastTraining:
     options: ReadOptions = ReadOptions()
 
 
+def _runs_by_task(study: Study) -> dict[str, list[Path]]:
+    """Protocols that are all rated, or have the same classes, are also offered together."""
+    tasks: dict[str, list[Path]] = {}
+    for path, run in study.runs.items():
+        if not study.why_left_out(path) and run.protocol != RECORD_ONLY:
+            tasks.setdefault(task_label(run.protocol), []).append(path)
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for task, paths in tasks.items():
+        alike.setdefault(identity_of(paths[0]).classes, []).append(task)
+    for names in alike.values():
+        tasks[_AND.join(names)] = [path for task in names for path in tasks[task]]
+    return tasks
+
+
 class TrainDialog(Dialog):
-    """It offers the runs of one task at a time, and the methods that fit them."""
+    """It offers the runs of one task, or of all that one model can serve, and methods that fit."""
 
     def __init__(
         self, parent: QWidget, desk: Desk, last: LastTraining, runs: Sequence[Path] = ()
@@ -64,18 +82,15 @@ class TrainDialog(Dialog):
         self.sources = listing("Recordings to train on")
         self.name = QLineEdit(study.folder.name, maxLength=200)
         self._wanted, self._added = set(runs), list(() if runs else last.added)
-        self._classes = {
-            task_label(f.protocol.name): f.protocol.classes for f in list_protocols(study.folder)[0]
-        }
-        self._tasks: dict[str, list[Path]] = {}
-        for path, run in study.runs.items():
-            if not study.why_left_out(path) and run.protocol != RECORD_ONLY:
-                self._tasks.setdefault(task_label(run.protocol), []).append(path)
-        order = sorted(
-            self._tasks,
-            key=lambda t: (-len(self._wanted & {*self._tasks[t]}), -len(self._tasks[t])),
-        )
+        self._tasks = _runs_by_task(study)
+
+        def preference(task: str) -> tuple[int, bool, int]:
+            paths = self._tasks[task]
+            return -len(self._wanted.intersection(paths)), _AND in task, -len(paths)
+
+        order = sorted(self._tasks, key=preference)
         choices = [(f"{task}: {counted(len(self._tasks[task]), 'run')}", task) for task in order]
+        self.left_out = label(role="warning")
         self.task = combo(
             [*choices, ("Only the files that I add", "")], "" if self._added else None
         )
@@ -92,6 +107,7 @@ class TrainDialog(Dialog):
         form.addRow("Task", self.task)
         self.body.addLayout(form)
         self.body.addWidget(self.sources, 1)
+        self.body.addWidget(self.left_out)
         self.body.addWidget(label("Method"))
         self.body.addWidget(self.methods)
         self.body.addLayout(row(self._rt, self._variants, None))
@@ -150,17 +166,22 @@ class TrainDialog(Dialog):
                 path,
                 tick,
             )
+        self._name_left_out(self._wanted - set(paths))
         added, self._added = self._added, []
         self.add(added)
+
+    def _name_left_out(self, paths: set[Path]) -> None:
+        counts = Counter(identity_of(path).protocol for path in sorted(paths))
+        listed = ", ".join(f"{counted(n, 'run')} of {task}" for task, n in counts.items())
+        say(self.left_out, f"These selected runs are of another task, and are left out: {listed}.")
+        self.left_out.setVisible(bool(paths))
 
     def _is_rated(self) -> bool | None:
         """None if that is not known yet, as for a table."""
         if self.events.text().strip():
             return False
-        runs = (self._study.runs[path] for path in self._tasks.get(chosen(self.task), []))
-        read = (run.classes for run in runs if run.is_read)
-        classes = next(read, self._classes.get(chosen(self.task)))
-        return None if classes is None else not classes
+        paths = self._tasks.get(chosen(self.task))
+        return not identity_of(paths[0]).classes if paths else None
 
     def _list_methods(self) -> None:
         rated, before = self._is_rated(), selected(self.methods)
