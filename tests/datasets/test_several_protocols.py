@@ -1,6 +1,5 @@
 """Studies with more than one protocol, or with a design."""
 
-
 import pytest
 
 from bci_desk.datasets.sources import load_cohort
@@ -27,7 +26,8 @@ def test_teams_pair_a_designs_conditions_and_pass_over_a_cursor_run(cli, tmp_pat
     how = ("--study", tmp_path / "design.toml", "--participants", 2, "--trials", 24)
     assert cli("simulate", "--out", study, *how)[0] == 0
     write_cohort(study, CohortPlan(task="cursor", participants=1, trials=4))
-    status, printed, notices = cli("team", study, "--method", "naive", "--jobs", 1)
+    how = ("--method", "naive", "--calibration", 4, "--jobs", 1)
+    status, printed, notices = cli("team", study, *how)
     assert status == 0 and "task-cursor" in notices and "classes" in notices
     assert "In 1 task, people vote" in printed
 

@@ -47,9 +47,9 @@ class Plan:
         self.out_of_reach.setdefault(reason, []).append(path)
 
     def as_text(self) -> str:
-        return "\n\n".join([self._removals(), self.what_stays()])
+        return "\n\n".join([self._removals(), self._what_stays()])
 
-    def what_stays(self) -> str:
+    def _what_stays(self) -> str:
         lines = ["It cannot reach these:"]
         for reason, paths in self.out_of_reach.items():
             lines += self._section(reason, paths)
@@ -63,8 +63,10 @@ class Plan:
         doubt = f"Check these first. They say {self.code}, but lie under another person's code:"
         lines += self._section(doubt, self.misnamed)
         lines += self._section(f"The rows of {self.code} in these tables:", self.tables)
+        if self.models:
+            lines.append(f"- The days of {self.code} in these models, which are fitted again:")
         for path, days in self.models.items():
-            lines += self._section(f"{counted(len(days), 'day')} of this model:", [path])
+            lines.append(f"    {self._name(path)} ({counted(len(days), 'day')})")
         lines += self._section("These models, which were trained on nobody else:", self.own_models)
         if self.has_note or self.run_notes:
             lines.append(f"- The notes on {self.code} and on their runs.")
@@ -76,8 +78,8 @@ class Plan:
         return "\n".join(lines)
 
     def _section(self, title: str, paths: Iterable[Path]) -> list[str]:
-        inside = self.study
-        names = [
-            path.relative_to(inside) if path.is_relative_to(inside) else path for path in paths
-        ]
-        return [f"- {title}", *(f"    {name}" for name in names)] if names else []
+        names = [f"    {self._name(path)}" for path in paths]
+        return [f"- {title}", *names] if names else []
+
+    def _name(self, path: Path) -> Path:
+        return path.relative_to(self.study) if path.is_relative_to(self.study) else path

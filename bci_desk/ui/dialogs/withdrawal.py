@@ -24,7 +24,7 @@ class WithdrawalDialog(Dialog):
         form = Form()
         form.add_row(f"Type {plan.code} to confirm", self.typed)
         self.body.addWidget(self.listing, 1)
-        warning = "This cannot be undone. Copy the list first if you must follow up on anything."
+        warning = "This cannot be undone. Copy the list first, and keep it with your records."
         self.body.addWidget(label(warning, "warning"))
         self.body.addLayout(form)
         self.typed.setFocus()
