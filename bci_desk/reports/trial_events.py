@@ -28,7 +28,7 @@ _COLUMNS: dict[str, dict[str, str | None]] = {
     events.RESPONSE: {_NAME: "response", "pressed": "button", "rt": "rt", "correct": "correct"},
     events.MISS: {"label": "label"},
     events.SLIDER: {"start": "slider_start", "reversed": "slider_reversed"},
-    "fixation": {},
+    events.FIXATION: {},
     events.RATING: {"confidence": "confidence", "confirmed": "confirmed", "correct": "correct"},
     events.UNRATED: {"correct": "correct"},
     "feedback/": {_NAME: "feedback_shown", "value": "feedback_value"},

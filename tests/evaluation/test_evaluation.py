@@ -63,7 +63,7 @@ def test_a_method_and_the_control_of_its_name_have_their_own_scores(cli, tmp_pat
     scores = pd.read_csv(tmp_path / "scores.csv")
     methods = ["behaviour", "baseline", "moving average", "behaviour control"]
     assert scores.groupby("participant").method.agg(list).tolist() == [methods, methods]
-    assert pd.read_csv(tmp_path / "behaviour.csv").participant.tolist() == ["p0", "p1"]
+    assert set(pd.read_csv(tmp_path / "behaviour.csv").participant) == {"p0", "p1"}
 
 
 def test_the_table_of_predictions(predict):

@@ -94,6 +94,8 @@ def test_a_designed_study_gives_d_prime_with_pandas_alone(cli, tmp_path):
     ages = {code: own.fields["age"] for code, own in load_roster(study).participants.items()}
     assert table.groupby("participant").age.first().to_dict() == ages
     assert set(table.predicted.dropna()) == {"afterwards"}
+    helmets = table[table.response == "helmet"].groupby("participant").button.unique()
+    assert sorted(map(list, helmets)) == [["left click"], ["right click"]]
 
     counted = table[table.left_out.isna()]
     said_helmet = counted.response == "helmet"
