@@ -128,9 +128,9 @@ class Runner:
         n_planned = block.n_done + block.n_trials
         task.seed = self._seed
         task.first_trial = block.first_trial - block.n_done
-        task.earlier_blocks = [
-            self._conditions.of_block(number).protocol for number in range(1, block.number)
-        ]
+        earlier = [self._conditions.of_block(number) for number in range(1, block.number)]
+        task.earlier_blocks = [variant.protocol for variant in earlier]
+        task.n_repeats = earlier.count(self._conditions.of_block(block.number))
         rng = np.random.default_rng([self._seed, block.number, task.first_trial])
         task.resume()
         plan = task.plan(n_planned, block.number, rng)

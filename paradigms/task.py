@@ -65,6 +65,8 @@ class Task(Generic[P]):
         """The run's seed and the coming block's first trial, for plans that span blocks."""
         self.earlier_blocks: list[P] = []
         """The protocol of each main block before the coming one."""
+        self.n_repeats = 0
+        """How many of those had the coming block's condition."""
 
     def prepare_for(self, protocol: P) -> None:
         """Before the run, do the slow work that a condition with this protocol needs."""

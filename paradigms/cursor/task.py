@@ -138,8 +138,8 @@ class CursorTask(Task[CursorProtocol]):
     def plan(self, n_trials: int, block: int, rng: np.random.Generator) -> list[Step]:
         """Each condition goes through the error rates by itself, so the two are not confounded."""
         rates = self.protocol.cursor.error_rates
-        turn = self.earlier_blocks.count(self.protocol)
-        return plan_steps(n_trials, rates[turn % len(rates)], rng, self.protocol.cursor.ways)
+        rate = rates[self.n_repeats % len(rates)]
+        return plan_steps(n_trials, rate, rng, self.protocol.cursor.ways)
 
     def kind_of(self, planned: Step) -> tuple[Any, ...]:
         return (planned.swerve > 0, planned.target)

@@ -32,11 +32,11 @@ class Response(Table):
     # A lab's own paradigm may know the markers by their names in format 2.
     @property
     def left_click(self) -> str:
-        return self.marker(self.other_button != LEFT_CLICK)
+        return self.target_marker
 
     @property
     def right_click(self) -> str:
-        return self.marker(self.other_button == LEFT_CLICK)
+        return self.other_marker
 
 
 class Rating(Table):

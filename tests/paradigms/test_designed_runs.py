@@ -133,7 +133,7 @@ def test_a_resumed_run_finishes_its_block_with_the_same_trials(run_of):
 
 def test_the_cursors_conditions_are_balanced_against_its_errors(run_of):
     design = RunDesign(
-        by_block=factor("frame", brief={"cursor.frame_seconds": 0.1}, usual={}),
+        by_block=factor("music", on={}, off={}),
         by_trial=factor("delay", late={"cursor.move_delay_seconds": 0.5}, prompt={}),
     )
     file = short("cursor", {"trials.blocks": 4, "cursor.error_rates": [0.25, 0.5]})
