@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from bci_desk.evaluation.signal_detection import Decision, Sensitivity, sensitivity
-from bci_desk.evaluation.statistics import Estimate, mean_interval
+from bci_desk.evaluation.statistics import Estimate, over_people
 from bci_desk.online.scores import show
 from bci_desk.online.trials import Day, LabelledTrial, Outcome, predicted
 
@@ -17,6 +17,7 @@ NOTE = (
     "d′, and is 1 for an ideal observer. Intervals are 95%."
 )
 REPORTED = "reported"
+FROM_BEHAVIOUR = "decoded from behaviour alone"
 MEASURES = {
     "d_prime": "d′",
     "criterion": "criterion",
@@ -73,23 +74,13 @@ def sources_of(
     sources = {REPORTED: reported}
     if any(own.n_trials for own in reported.values()):
         sources |= {f"decoded by {name}": decoded_in(people) for name, people in methods.items()}
-        sources["decoded from behaviour alone"] = decoded_in(
-            next(iter(methods.values())), BEHAVIOUR
-        )
+        sources[FROM_BEHAVIOUR] = decoded_in(next(iter(methods.values())), BEHAVIOUR)
     return sources
 
 
 def with_interval(estimate: Estimate, digits: int = 2) -> str:
     value, low, high = (show(number, digits) for number in estimate)
     return value if np.isnan(estimate.low) else f"{value} ({low} to {high})"
-
-
-def over_people(people: Sequence[Sensitivity], name: str) -> Estimate:
-    """One person's own estimate of this measure, or the mean of several people's."""
-    estimates: list[Estimate] = [getattr(own, name) for own in people]
-    if len(estimates) == 1:
-        return estimates[0]
-    return mean_interval([estimate.value for estimate in estimates])
 
 
 def summary_table(sources: Mapping[str, People]) -> list[list[str]]:
@@ -99,7 +90,9 @@ def summary_table(sources: Mapping[str, People]) -> list[list[str]]:
         if all(np.isnan(own.d_prime.value) for own in people):
             continue
         n_fitted = sum(not own.why_missing for own in people)
-        cells = [with_interval(over_people(people, name)) for name in MEASURES]
+        cells = [
+            with_interval(over_people(getattr(own, name) for own in people)) for name in MEASURES
+        ]
         rows.append([source, task, *cells, f"{n_fitted} of {len(people)}"])
     if not rows:
         return []

@@ -1,6 +1,6 @@
 """Comparing methods over participants."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -50,6 +50,12 @@ def mean_interval(values: Sequence[float]) -> Estimate:
         return Estimate(float(known[0])) if len(known) else UNKNOWN
     half = scipy.stats.t.ppf(0.975, len(known) - 1) * scipy.stats.sem(known)
     return Estimate(known.mean(), known.mean() - half, known.mean() + half)
+
+
+def over_people(estimates: Iterable[Estimate]) -> Estimate:
+    """The mean of the defined values. A single one keeps its own interval."""
+    known = [estimate for estimate in estimates if not np.isnan(estimate.value)]
+    return known[0] if len(known) == 1 else mean_interval([own.value for own in known])
 
 
 def friedman_p(values: Matrix) -> float:

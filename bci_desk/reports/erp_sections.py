@@ -47,8 +47,10 @@ def erp_sections(
         site = next((label for label in _SITES[lock] if label in channels), channels[0])
         column, paired = list(channels).index(site), unit == PARTICIPANTS
         figures = [_waves(lock, stacks[lock], column, site, paired)]
-        text = f"Means at {site} with 95% confidence intervals over {unit}."
-        if paired and len(stacks[lock]) >= _FEWEST:
+        has_enough = max(map(len, stacks[lock].values())) >= _FEWEST
+        intervals = f" with 95% confidence intervals over {unit}" if has_enough else ""
+        text = f"Means at {site}{intervals}."
+        if paired and has_enough and len(stacks[lock]) >= _FEWEST:
             text += " Grey marks show Friedman tests between the groups at p < 0.05, uncorrected."
         if maps := _maps(lock, stacks[lock], channels):
             figures.append(maps)

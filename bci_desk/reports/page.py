@@ -1,6 +1,8 @@
 """Reports: one self-contained HTML page, built from sections, with a methods paragraph."""
 
+import base64
 import importlib.metadata
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -18,6 +20,7 @@ from bci_desk.features.recipes import outline_of
 from bci_desk.online.scores import CLASS_SCORES, RATING_SCORES, explained
 
 SIMULATED = tables.SIMULATED
+_WITH_INTERVAL = re.compile(r"(\S+) (\(\S+ to \S+\))")
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne", "pylsl", "psychopy-lib")
 _RECIPES = {
     "tremmel-2022": (
@@ -51,16 +54,45 @@ class Section:
     table: tables.Table = field(default_factory=list)
     facts: Sequence[tuple[str, str]] = ()
     figures: Sequence[str] = ()
+    parts: Sequence["Section"] = ()
+
+    @property
+    def is_empty(self) -> bool:
+        has_parts = not all(part.is_empty for part in self.parts)
+        return not (self.table or self.facts or self.figures or any(self.paragraphs) or has_parts)
 
 
-def write_report(path: Path, title: str, banners: Sequence[str], sections: list[Section]) -> None:
+def write_report(
+    path: Path,
+    title: str,
+    banners: Sequence[str],
+    sections: list[Section],
+    has_contents: bool = False,
+) -> None:
+    """Empty sections are left out. The contents come after the first section."""
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True)
+    environment.filters |= {
+        "as_address": _as_address,
+        "as_file_name": _as_file_name,
+        "as_estimate": _WITH_INTERVAL.fullmatch,
+    }
     template = Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8")
-    page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(template)
-    shown = [s for s in sections if s.table or s.facts or s.figures or any(s.paragraphs)]
-    footer = f"BCI Desk {__version__}, {date.today()}"
-    write_whole(
-        path, page.render(title=title, banners=banners, sections=shown, footer=footer).encode()
+    page = environment.from_string(template).render(
+        title=title,
+        banners=banners,
+        sections=sections,
+        has_contents=has_contents,
+        footer=f"BCI Desk {__version__}, {date.today()}",
     )
+    write_whole(path, page.encode())
+
+
+def _as_address(svg: str) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
+
+
+def _as_file_name(title: str) -> str:
+    return "-".join(re.findall(r"\w+", title.lower()))
 
 
 def features_text(recipe: Recipe) -> str:

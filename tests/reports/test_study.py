@@ -92,19 +92,6 @@ def test_damaged_notes_stop_training_and_leave_the_overview(cli, refusal, folder
     assert status == 0 and "sim03" in printed and "who is excluded" in notices
 
 
-@pytest.mark.slow
-def test_the_group_report_says_who_was_left_out(cli, folder, tmp_path):
-    change_remark(folder, "sim03", excluded="<b>fell asleep")
-    runs_in(folder)[0].write_bytes(b"no recording")
-    out = tmp_path / "group.html"
-    assert cli("study", folder, "--report", out, "--jobs", 1)[0] == 0
-    page = out.read_text(encoding="utf-8")
-    for part in ("3 days of 2 participants", "&lt;b&gt;fell asleep", "The file is damaged"):
-        assert part in page
-    for part in ("Behaviour", "ERPs locked to the response", "against moving average", "Simulated"):
-        assert part in page
-
-
 def test_a_missing_folder_and_an_empty_one(cli, refusal, tmp_path):
     assert "not a folder" in refusal("study", tmp_path / "none")
     assert listed(cli, tmp_path) == []

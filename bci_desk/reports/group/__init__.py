@@ -1,0 +1,1 @@
+"""The sections of a study's group report. See docs/group-report.md."""
