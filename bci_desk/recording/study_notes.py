@@ -40,6 +40,8 @@ class StudyNotes(BaseModel):
     """By ``run_key``. Format 1 had only the file's name."""
     withdrawn: list[str] = Field(default=[], exclude=True)
     """The codes in the study's record of withdrawals."""
+    namesakes: list[tuple[str, Path]] = Field(default=[], exclude=True)
+    """Each of those codes that is another person's in a folder of the study, and that folder."""
 
     def of_participant(self, code: str) -> Remark:
         if code.casefold() in map(str.casefold, self.withdrawn):
@@ -55,8 +57,11 @@ class StudyNotes(BaseModel):
     def why_excluded(self, run: Path) -> str:
         if not (self.participants or self.runs or self.withdrawn):
             return ""
-        person = self.of_participant(identity_of(run).participant)
-        return person.excluded or self.of_run(run).excluded
+        identity = identity_of(run)
+        for code, folder in self.namesakes:
+            if identity.is_of(code) and run.resolve().is_relative_to(folder):
+                return self.of_run(run).excluded
+        return self.of_participant(identity.participant).excluded or self.of_run(run).excluded
 
     def keys_of(self, of: str | Path) -> list[str]:
         """Those under which a participant's or a run's remarks are stored."""
@@ -99,7 +104,9 @@ def load_notes(study: Path) -> StudyNotes:
         notes = read_versioned(study / FILE, StudyNotes, NOTES_FORMAT, consequence)
     if notes.format == 1 and notes.runs:
         _key_renamed_runs(notes, study)
-    notes.withdrawn = list(withdrawals.load_withdrawals(study).participants)
+    for code, withdrawal in withdrawals.load_withdrawals(study).participants.items():
+        notes.withdrawn.append(code)
+        notes.namesakes += [(code, (study / name).resolve()) for name in withdrawal.other_studies]
     return notes
 
 

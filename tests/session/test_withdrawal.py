@@ -137,6 +137,7 @@ def test_another_studys_namesake_stays(cli, recorded, study, has_notes):
         status, printed, _ = cli("withdraw", study, "sim02", "--yes")
         assert status == 0 and "    pilot\n" in printed
         assert contents(inner) == before and not runs_of(backup, "sim02")
+    assert not why_excluded(runs_of(inner, "sim02")[0])
 
 
 @pytest.mark.parametrize("form", [replace, as_released])
