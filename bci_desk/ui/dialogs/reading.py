@@ -11,6 +11,7 @@ from bci_desk.datasets.participants import BY_FOLDER, BY_NAME
 from bci_desk.protocols.catalogue import list_external
 from bci_desk.recording.choices import Choices
 from bci_desk.recording.contents import montages_of, stream_names
+from bci_desk.recording.identity import identity_of, is_xdf
 from bci_desk.recording.readers import open_recording
 from bci_desk.streams.amplitudes import parse_unit
 from bci_desk.streams.events import carries_markers
@@ -108,8 +109,12 @@ def _names(box: QComboBox) -> tuple[str, ...]:
     )
 
 
+def _is_desks(path: Path) -> bool:
+    return is_xdf(path) and bool(identity_of(path).recording)
+
+
 def are_from_elsewhere(paths: Sequence[Path], study: Path) -> bool:
-    own = (path.is_relative_to(study) and path.match("sub-*/ses-*/eeg/*.xdf") for path in paths)
+    own = (path.is_relative_to(study) and _is_desks(path) for path in paths)
     return not all(is_own or is_table(path) for path, is_own in zip(paths, own, strict=True))
 
 
