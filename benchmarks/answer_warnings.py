@@ -108,12 +108,7 @@ def main(corpus: Path, database: Path) -> None:
     for low, high in ACCURACY_BANDS:
         band = [trials for trials in people if low <= accuracy_of(trials) < high]
         print_alarms(f"accuracy {low:.0%} to {min(high, 1):.0%}", band)
-    missing = list(people_who_miss(database))
-    rates = [np.mean([trial.choice is None for trial in trials]) for trials in missing]
-    print_alarms(
-        "under 10% missed", [t for t, rate in zip(missing, rates, strict=True) if rate < 0.1]
-    )
-    print_alarms("the others", [t for t, rate in zip(missing, rates, strict=True) if rate >= 0.1])
+    print_alarms("studies with misses", list(people_who_miss(database)))
     able = [t for t in people if accuracy_of(t) >= 0.7 and len(t) >= 3 * LATE_ONSET]
     print(f"Delays, in {len(able)} people with at least 70% right")
     for name in FAULTS:

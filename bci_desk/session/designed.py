@@ -127,7 +127,8 @@ class DesignKeeper:
         wanted = design.montage if who.is_designed else None
         if problem := montage_problem(wanted, plan.montage, plan.amplifier, plan.is_real):
             raise DeskError(problem)
-        self._is_newcomer = load_roster(who.study).member(who.participant) is None
+        if load_roster(who.study).member(who.participant) is None:
+            self._is_newcomer = True
         member = enrol(who.study, design.definition, who.participant, who.fields)
         if who.is_designed and member.allotment.place != who.design.place:
             self.release()

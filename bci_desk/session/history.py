@@ -120,7 +120,8 @@ def _take_from(run: RunFile, history: History, wanted: Wanted, progress: Progres
     info = run.info
     origin = f"{info.protocol['name']} on day {info.day}"
     if wanted.is_real and not _is_real(run):
-        history.notices.append(f"Nothing is taken over from {origin}, which was not a real run.")
+        name = run.recording.path.name
+        history.notices.append(f"Nothing is taken over from {name}, which was not a real run.")
         return
     if history.difficulty is None and info.protocol.get("paradigm") == wanted.paradigm:
         history.difficulty = _difficulty_of(run, origin)

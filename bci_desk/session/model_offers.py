@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.text import counted
 from bci_desk.features.recipe import TABLE
 from bci_desk.features.recipes import extractor_for
 from bci_desk.models.card import ModelCard
@@ -47,7 +48,7 @@ class Offer:
 
 
 def own_model_text(own: OwnModel) -> str:
-    return f"the {own.n_labels} labelled trials of this participant up to {own.origin}"
+    return f"from {own.origin}, with {counted(own.n_labels, 'labelled trial')} so far"
 
 
 def list_offers(who: Assignment, history: History, signal: Signal | None) -> list[Offer]:
@@ -55,7 +56,7 @@ def list_offers(who: Assignment, history: History, signal: Signal | None) -> lis
     allowed = allowed_models(who)
     offers = []
     if allowed.own and (own := history.own_model):
-        text = f"The model starts with {own_model_text(own)}."
+        text = f"The model goes on {own_model_text(own)}."
         choice = Choice(own.model, own.earlier_days, text, is_from_recording=True)
         offers.append(Offer(f"This participant's own, from {own.origin}", own.model.card, choice))
     if allowed.starting:

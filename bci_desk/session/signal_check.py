@@ -60,8 +60,8 @@ def carry_over_findings(desk: Desk) -> list[str]:
     history = wizard.reader.history
     sentences = [carried.eyes_text, carried.difficulty_text]
     if history.own_model and wizard.protocol:
-        sentences.append(f"The model can start with {own_model_text(history.own_model)}.")
-    return list(filter(None, [*sentences, *dict.fromkeys(history.notices)]))
+        sentences.append(f"The model can go on {own_model_text(history.own_model)}.")
+    return list(filter(None, [*sentences, *history.notices]))
 
 
 def _timing_finding(desk: Desk, amplifier: StreamHeader) -> str:

@@ -129,7 +129,7 @@ class Wizard:
             case Step.PRACTICE:
                 return [
                     Action("Start practice", self._practise),
-                    Action("Skip", self._advance),
+                    Action("Skip", self._skip_practice),
                     *back,
                 ]
             case Step.MODEL:
@@ -259,6 +259,10 @@ class Wizard:
         self.result = ""
         self._order(self.blocks.next_practice())
 
+    def _skip_practice(self) -> None:
+        self.result = self.carried.difficulty_text
+        self._advance()
+
     def _use_model(self) -> None:
         if self.step is not Step.MODEL or self.busy:
             return
@@ -323,14 +327,16 @@ class Wizard:
             self._design.freeze(run)
             if self.carried.difficulty is not None:
                 run.log_taken_over(self.carried.difficulty_text)
+            run.log_taken_over(" ".join(self.reader.history.notices))
             self._advance()
         elif self.step is Step.EYES:
             self.result = self._eyes.describe()
             if self._eyes.is_passed:
                 self._advance()
         elif self.step is Step.PRACTICE and run.task:
-            self.result = f"Practice: {run.task.accuracy:.0%} correct."
             self.carried = self.carried.after_practice(run.task.difficulty)
+            accuracy = f"Practice: {run.task.accuracy:.0%} correct."
+            self.result = f"{accuracy} {self.carried.difficulty_text}".strip()
             self._advance()
         elif self.step is Step.ONLINE or self._calibration_goes_on():
             self._next_block()

@@ -112,7 +112,7 @@ def test_a_second_task_takes_over_all_three_and_its_file_stands_alone(lab, recor
     assert lab.child("task").inbox[0].difficulty == 0.62
     lab.do("Keep it")
     lab.do("Skip")
-    assert "0.62, from the practice of corridor on day 1" in lab.wizard.carried.difficulty_text
+    assert "0.62, from the practice of corridor on day 1" in lab.wizard.result
     lab.wizard.choice = usual_offer(lab).source
     lab.until(lambda: lab.is_over)
     texts = [event.details["text"] for event in lab.logged("taken_over")]
@@ -135,7 +135,7 @@ def test_a_second_task_takes_over_all_three_and_its_file_stands_alone(lab, recor
 def test_the_next_day_takes_over_all_but_the_eyes(lab, record):
     record()
     told = ready(lab, day=2)
-    assert "0.62" in told and "The model can start" in told and "eye" not in told
+    assert "0.62" in told and "The model can go on" in told and "eye" not in told
     lab.do("Start recording")
     lab.reach(Step.EYES)
     assert [action.label for action in lab.wizard.actions()] == ["Start eye calibration"]
@@ -188,7 +188,7 @@ def test_a_difficulty_that_does_not_fit_is_not_taken(lab, record, file, told):
 def test_practice_sets_the_difficulty_anew(lab):
     ready(lab)
     lab.reach(Step.MODEL)
-    assert lab.wizard.carried.difficulty_text == "The difficulty is 0.50, from this run's practice."
+    assert lab.wizard.result.endswith("The difficulty is 0.50, from this run's practice.")
     assert not lab.children["job"]
 
 
@@ -254,7 +254,7 @@ def test_a_damaged_run_is_named_and_the_one_before_it_serves(lab, record):
     record(minutes_ago=20)
     damaged = record(run=2, log=[Event("model", 1000.0, {"name": "a", "file": "AAAA"})])
     told = ready(lab, day=2)
-    assert damaged.name in told and "The model can start" in told
+    assert damaged.name in told and "The model can go on" in told
 
 
 def test_a_demo_takes_nothing_from_an_earlier_demo(record, tmp_path, monkeypatch, day):

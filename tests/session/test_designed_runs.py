@@ -1,6 +1,7 @@
 """Runs of a designed study: places, freezing, the montage and the model."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from fake_desk import DeskLab
@@ -18,6 +19,7 @@ from bci_desk.recording.run_log import RunInfo
 from bci_desk.session.designed import assignment_for
 from bci_desk.session.plan import Assignment
 from bci_desk.session.recovery import FinalState
+from bci_desk.session.signal_check import signal_findings
 from bci_desk.session.wizard import Step
 
 STUDY = """
@@ -150,6 +152,14 @@ def test_the_studys_montage_is_applied_and_another_is_refused(lab, study):
     lab.desk.study_montage.apply(lab.desk.monitor)
     lab.reach(Step.EYES)
     assert lab.run.plan.montage == wanted.with_bad({"Cz"})
+
+
+def test_an_unmeasured_timing_is_told_but_not_of_a_replay(lab):
+    for header, is_told in ((AMPLIFIER, True), (replace(AMPLIFIER, replayed=True), False)):
+        lab.desk.choose_amplifier(header)
+        lab.follow()
+        lab.desk.monitor.quality = SimpleNamespace(poor={}, unit_problem="")
+        assert ("has not been measured" in " ".join(signal_findings(lab.desk))) == is_told
 
 
 def test_another_amplifier_needs_the_same_electrodes(lab, study):

@@ -102,7 +102,7 @@ class CalibratePage(Page):
         self.hurry.setVisible(is_waiting)
         self.picker.setVisible(step is Step.MODEL and not is_waiting)
         say(self.answers, wizard.run.answers.warning if wizard and wizard.run else "")
-        say(self.carried, "\n".join(filter(None, self._taken_over(wizard))) if wizard else "")
+        say(self.carried, "\n\n".join(filter(None, self._taken_over(wizard))) if wizard else "")
         self.markers.setVisible(step is Step.MARKERS)
         learning = step in (Step.CALIBRATION, Step.VERDICT)
         if not learning:
@@ -142,7 +142,7 @@ class CalibratePage(Page):
         if wizard.step is Step.EYES and not wizard.busy and not wizard.result:
             is_kept = wizard.carried.eye_weights is not None
             return [wizard.carried.eyes_text, _REPEAT_IF_MOVED if is_kept else ""]
-        if wizard.step in (Step.PRACTICE, Step.MODEL, Step.ONLINE):
+        if wizard.step is Step.PRACTICE:
             return [wizard.carried.difficulty_text]
         return []
 
