@@ -65,7 +65,7 @@ class TaskChoice(QObject):
         desk = self._desk
         if is_designed(desk.settings.study):
             task = chosen(self.protocol)
-            self._offer_the_days(_name_of(task) if task else None)
+            self._offer_tasks_of_day(_name_of(task) if task else None)
             return []
         files, problems = list_protocols(desk.settings.study)
         if desk.demo and desk.demo.file not in files:
@@ -78,7 +78,7 @@ class TaskChoice(QObject):
     def choose(self, slot: Slot) -> None:
         before = self.slot
         self.day.setValue(slot.day)
-        self._offer_the_days(slot.task)
+        self._offer_tasks_of_day(slot.task)
         if self.slot != before:
             self._desk.unassign()
 
@@ -104,14 +104,14 @@ class TaskChoice(QObject):
 
     def _follow_day(self) -> None:
         if self._design:
-            self._offer_the_days(None)
+            self._offer_tasks_of_day(None)
 
-    def _offer_the_days(self, name: str | None) -> None:
+    def _offer_tasks_of_day(self, name: str | None) -> None:
         """A design that cannot be read has no tasks."""
         tasks: list[Task] = []
         if design := self._design:
             names = design.definition.days[self.day.value() - 1]
-            tasks += [design.tasks[name].file for name in names]
+            tasks += [design.tasks[planned].file for planned in names]
         self._offer([*tasks, RECORD_ONLY], name)
 
     def _offer(self, tasks: list[Task], wanted: Task | Path | None) -> None:

@@ -57,6 +57,8 @@ def test_a_newcomer_is_filled_in_and_needs_consent(open_desk, definition, tmp_pa
     who = drive.desk.wizard.assignment
     assert (who.describe(), who.design.place) == ("P03, day 2, corridor", 2)
     assert who.fields == {"age": 24, "consent": True}
+    assert "right click for helmet" in page.gets.text()
+    assert who.file.protocol.buttons()["helmet"] == "right click"
     assert ", ".join(own.name for own in who.design.by_block) in page.gets.text()
 
     drive.window.go_to("Participant")

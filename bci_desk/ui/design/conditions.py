@@ -2,7 +2,8 @@
 
 from functools import partial
 
-from PySide6.QtWidgets import QFrame, QLayout, QLineEdit
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFrame, QLayout, QLineEdit, QPlainTextEdit
 
 from bci_desk.design.definition import Scope
 from bci_desk.protocols.conditions import flattened
@@ -10,7 +11,7 @@ from bci_desk.protocols.schema import Protocol
 from bci_desk.ui.design.draft import DraftCondition, DraftPart, free_name
 from bci_desk.ui.design.section import ListSection, column
 from bci_desk.ui.design.settings import keys_of, setting_title, table_of, variable_keys
-from bci_desk.ui.model_form import description_of, value_editor
+from bci_desk.ui.model_form import ValueEditor, description_of, value_editor
 from bci_desk.ui.widgets import Actions, Form, button, chosen, combo, label, menu_button, row
 
 _SCOPES: dict[Scope, str] = {
@@ -19,6 +20,7 @@ _SCOPES: dict[Scope, str] = {
     "day": "From day to day",
     "participant": "Between people: each has only one",
 }
+_UNCHANGED = "Every setting is as in the protocol."
 
 
 class ConditionsSection(ListSection[DraftPart]):
@@ -82,27 +84,28 @@ class ConditionBox(QFrame):
         self.name.setAccessibleName("Condition")
         self.change = menu_button("Change a setting", self._offered)
         self.remove = button("Remove", self._remove)
-        self.editors = {}
+        self.editors: dict[str, ValueEditor] = {}
         caption = label("Condition", "heading", wrap=False)
-        lines = [row(caption, self.name, self.change, self.remove, grow=self.name)]
-        for key in condition.changes:
-            undo = button("Undo", partial(self._undo, key))
-            protocol = self._protocol_with(key)
-            if protocol is None:
-                lines.append(row(label("This changes a setting of a removed task."), undo))
-                continue
-            table, name = table_of(protocol, key)
-            shown = table.model_copy(update={name: condition.changes[key]})
-            editor = value_editor(shown, name, partial(self._take, key))
-            editor.widget.setToolTip(description_of(table, name))
-            self.editors[key] = editor
-            line = row(label(setting_title(protocol, key)), editor.layout, undo)
-            line.setStretch(0, 1)
-            line.setStretch(1, 1)
-            lines.append(line)
-        if not condition.changes:
-            lines.append(row(label("Every setting is as in the protocol.", "faint")))
-        self.setLayout(column(lines))
+        top = row(caption, self.name, self.change, self.remove, grow=self.name)
+        changes = [self._change_of(key) for key in condition.changes]
+        self.setLayout(column([top, *(changes or [label(_UNCHANGED, "faint")])]))
+
+    def _change_of(self, key: str) -> QLayout:
+        undo = button("Undo", partial(self._undo, key))
+        protocol = self._protocol_with(key)
+        if protocol is None:
+            return row(label("This changes a setting that no task has."), undo)
+        table, name = table_of(protocol, key)
+        shown = table.model_copy(update={name: self._condition.changes[key]})
+        editor = value_editor(shown, name, partial(self._take, key))
+        editor.widget.setToolTip(description_of(table, name))
+        self.editors[key] = editor
+        title = label(setting_title(protocol, key))
+        if isinstance(editor.widget, QPlainTextEdit):
+            return column([row(title, undo, grow=title), editor.layout])
+        line = row(title, editor.layout, undo, grow=title)
+        line.setStretch(1, 1)
+        return line
 
     def _protocol_with(self, key: str) -> Protocol | None:
         draft = self._section.draft
@@ -113,18 +116,18 @@ class ConditionBox(QFrame):
         """By the protocol's tables."""
         protocols = self._section.draft.protocols(self._factor)
         tables: dict[str, Actions] = {}
+        values = flattened(protocols[0].model_dump(mode="json")) if protocols else {}
         for key in variable_keys(protocols, self._factor.values["by"]):
             if key not in self._condition.changes:
                 table, _, title = setting_title(protocols[0], key).partition(" → ")
-                value = flattened(protocols[0].model_dump(mode="json"))[key]
-                tables.setdefault(table, {})[title] = partial(self._begin, key, value)
+                tables.setdefault(table, {})[title] = partial(self._begin, key, values[key])
         return dict(tables)
 
     def _begin(self, key: str, value: object) -> None:
         self._condition.changes[key] = value
-        section = self._section
-        section.restructured()
-        section.boxes[self._factor.conditions.index(self._condition)].editors[key].widget.setFocus()
+        self._section.restructured()
+        new_box = self._section.boxes[self._factor.conditions.index(self._condition)]
+        new_box.editors[key].widget.setFocus(Qt.FocusReason.TabFocusReason)
 
     def _take(self, key: str) -> None:
         self._condition.changes[key] = self.editors[key].read()

@@ -205,13 +205,17 @@ class DesignEditor(Dialog):
         """Nothing can be edited meanwhile. After a failure, saving can be tried again."""
 
         def done(result: T) -> None:
-            self.setEnabled(True)
+            self._set_busy(False)
             then(result)
 
         def failed(error: Exception) -> None:
-            self.setEnabled(True)
+            self._set_busy(False)
             say(self.problem, with_titles(str(error), self.draft.protocols()))
 
         self._pause.stop()
-        self.setEnabled(False)
+        self._set_busy(True)
         self._background.start(work, done, failed)
+
+    def _set_busy(self, is_busy: bool) -> None:
+        self.setDisabled(is_busy)
+        self.ok.setText("Saving…" if is_busy else "Save")
