@@ -78,7 +78,8 @@ class EarlierDays(LogEntry, event="earlier_days"):
 def difficulty_after(task_events: Iterable[Event], before: float | None) -> float | None:
     """Where the staircase stands: as a block left it, or else as the last stimulus had it."""
     for event in task_events:
-        before = event.details.get("difficulty", before)
+        shown = event.details.get("difficulty", before)  # a condition may have changed it
+        before = event.details.get("staircase_level", shown)
     return before
 
 
