@@ -101,7 +101,6 @@ class CachedRecording:
     def _parts(self, identity: object) -> list[Path]:
         path = self.path
         if path.suffix.lower() == ".xdf":
-            continues = Entry(("continues", identity)).get(lambda: bool(files_continued(path)))
-            return files_continued(path) if continues else []
+            return files_continued(path)
         names = Entry(("parts", identity)).get(lambda: open_recording(path).parts)
         return sorted({*map(path.with_name, names), *map(path.with_suffix, PARTS)} - {path})

@@ -10,9 +10,8 @@ from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat
 
-from bci_desk.core.cache import Entry
 from bci_desk.core.errors import DeskError
-from bci_desk.core.files import file_state, write_whole
+from bci_desk.core.files import write_whole
 from bci_desk.core.locks import locked
 from bci_desk.core.versioned import read_versioned
 from bci_desk.recording.continued import files_continued
@@ -155,8 +154,5 @@ def _recordings(run: Path) -> list[str]:
     """Its own identity, and those of the files before it. Empty unless the desk recorded it."""
     if not is_xdf(run) or not identity_of(run).recording:
         return []
-    earlier = Entry(("files continued", file_state(run))).get(
-        lambda: [path.name for path in files_continued(run)]
-    )
-    recordings = (identity_of(path).recording for path in [run, *map(run.with_name, earlier)])
+    recordings = (identity_of(path).recording for path in [run, *files_continued(run)])
     return list(dict.fromkeys(filter(None, recordings)))
