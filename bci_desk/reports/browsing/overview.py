@@ -156,7 +156,7 @@ def _trials(review: Review) -> dict[int, ShownTrial]:
 
 
 def _window(outcome: Outcome, extractor: Extractor | None) -> Span | None:
-    if extractor is None or outcome.time is None or (extractor.rated and not outcome.choice):
+    if extractor is None or outcome.time is None or (extractor.rated and outcome.rt is None):
         return None
     times = outcome.time + extractor.times(max(outcome.rt or 0.0, SHORTEST_RT))
     return Span(float(times[0]), float(times[-1]))

@@ -1,0 +1,1 @@
+"""The trial browser of the Review page."""
