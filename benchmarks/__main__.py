@@ -10,6 +10,7 @@ from pathlib import Path
 
 from bci_desk.evaluation.tables import as_text
 from benchmarks import (
+    browser,
     features,
     live,
     load,
@@ -37,6 +38,7 @@ LONG: dict[str, Suite] = {
     "study": offline.measure_study,
     "evaluate": offline.measure_evaluate,
     "long_run": long_run.measure,
+    "browser": browser.measure,
     "load": load.measure,
 }
 
