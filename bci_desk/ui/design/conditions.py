@@ -88,7 +88,9 @@ class ConditionBox(QFrame):
         caption = label("Condition", "heading", wrap=False)
         top = row(caption, self.name, self.change, self.remove, grow=self.name)
         changes = [self._change_of(key) for key in condition.changes]
-        self.setLayout(column([top, *(changes or [label(_UNCHANGED, "faint")])]))
+        if not changes:
+            changes.append(row(label(_UNCHANGED, "faint")))
+        self.setLayout(column([top, *changes]))
 
     def _change_of(self, key: str) -> QLayout:
         undo = button("Undo", partial(self._undo, key))
