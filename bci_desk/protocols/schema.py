@@ -208,6 +208,10 @@ class Protocol(Table):
         """How its answers, buttons and texts disagree, without a full stop. Empty if they agree."""
         return ""
 
+    def swaps_answers_of(self, original: Self) -> bool:
+        """Whether each answer has the marker or the text that the other one had there."""
+        return False
+
     def wording(self, text: str) -> str:
         """One of its texts, with the names of the answers and the buttons filled in."""
         return text

@@ -20,6 +20,7 @@ from paradigms.decision.settings import (
     Response,
     Targets,
 )
+from paradigms.stage.inputs import LEFT_CLICK, RIGHT_CLICK
 from paradigms.staircase import Difficulty
 from paradigms.task import Chance, filled
 
@@ -95,6 +96,12 @@ class DecisionProtocol(Protocol):
         )
         return self.changed(response=swapped)
 
+    def swaps_answers_of(self, original: Self) -> bool:
+        markers = (original.response.other_marker, original.response.target_marker)
+        texts = (original.words.other_answer, original.words.target_answer)
+        swaps_markers = (self.response.target_marker, self.response.other_marker) == markers
+        return swaps_markers or (self.words.target_answer, self.words.other_answer) == texts
+
     def wording(self, text: str) -> str:
         return filled(
             text,
@@ -121,12 +128,10 @@ class DecisionProtocol(Protocol):
             yield f'Both answers have the text "{words.target_answer}"'
         for target in (True, False):
             yield from self._misnamed(target)
-        for button in spelled_out(words.left_button, ()):
-            if button != CLICKS[0]:
-                yield f'The left button is called "{words.left_button}"'
-        for button in spelled_out(words.right_button, ()):
-            if button != CLICKS[1]:
-                yield f'The right button is called "{words.right_button}"'
+        if RIGHT_CLICK in spelled_out(words.left_button, ()):
+            yield f'The left button is called "{words.left_button}"'
+        if LEFT_CLICK in spelled_out(words.right_button, ()):
+            yield f'The right button is called "{words.right_button}"'
         yield from self._wrong_buttons()
 
     def _misnamed(self, target: bool) -> Iterator[str]:
@@ -148,9 +153,9 @@ class DecisionProtocol(Protocol):
         }
         for text in self._texts():
             for named, meant in pairs_in(self.wording(text), answers):
-                if meant not in (None, named):
+                if meant is not None and meant != named:
                     yield (
-                        f'A text gives "{named}" for "{answers[str(meant)][0]}", whose button is '
+                        f'A text gives "{named}" for "{answers[meant][0]}", whose button is '
                         f'"{meant}". {_USE_NAMES}'
                     )
             # A text whose meaning is not clear was most likely written for the usual buttons.
@@ -191,7 +196,7 @@ class DrawnProtocol(DecisionProtocol):
         if not (cls._are_swapped(*map(str, markers)) and cls._are_swapped(*map(str, answers))):
             return fields
         response = response | {"target_marker": markers[1], "other_marker": markers[0]}
-        response |= {"target_button": CLICKS[1], "other_button": CLICKS[0]}
+        response |= {"target_button": RIGHT_CLICK, "other_button": LEFT_CLICK}
         words = words | {"target_answer": answers[1], "other_answer": answers[0]}
         return fields | {"response": response, "words": words}
 

@@ -10,10 +10,11 @@ import pytest
 from fake_stage import FakeRun
 
 from bci_desk.online.trials import Outcome
-from bci_desk.protocols.catalogue import find_protocol
+from bci_desk.protocols.catalogue import ProtocolFile, find_protocol
 from bci_desk.protocols.conditions import Condition, RunDesign, with_values
 from bci_desk.protocols.languages import translated
 from bci_desk.protocols.questions import Question
+from paradigms import DecisionProtocol, DecisionTask, Stimulus, balanced
 from paradigms.corridor import task as corridor
 from paradigms.questions import Selection
 
@@ -111,6 +112,34 @@ def test_conditions_are_balanced_and_take_effect_and_are_in_every_marker(run_of)
         assert (details["difficulty"], seconds) == expected[details["factors"]["load"]]
         own = [event for event in run.events if event.details.get("trial") == details["trial"]]
         assert {event.details["condition"] for event in own} == {details["condition"]}
+
+
+def test_a_labs_own_paradigm_of_format_2_gets_conditions_and_buttons(run_of, monkeypatch, tmp_path):
+    class Discs(DecisionTask):
+        def plan(self, n_trials, block, rng):
+            response = self.protocol.response
+            sides = balanced((response.left_click, response.right_click), n_trials, rng)
+            return [Stimulus(side, side == "upper") for side in sides]
+
+        def picture(self, frame, showing):
+            return None
+
+    protocol = DecisionProtocol(
+        format=2,
+        name="discs",
+        paradigm="discs",
+        summary="",
+        trials={"practice": 0, "calibration": 0, "blocks": 1, "per_block": 4, "rest_seconds": 0},
+        gap={"shortest": 0.1, "longest": 0.1},
+        response={"timeout_seconds": 0, "left_click": "upper", "right_click": "lower"},
+        words={"instructions": "Which is larger?", "left_click": "Upper", "right_click": "Lower"},
+    )
+    monkeypatch.setattr("fake_stage.paradigm_class", lambda name: Discs)
+    design = RunDesign(by_trial=factor("level", easy={}, hard={"difficulty.offset": 0.5}))
+    run = run_of(ProtocolFile(tmp_path, protocol.with_swapped_buttons()), design).play()
+    for side in ("upper", "lower"):
+        assert sorted(run.details(f"stimulus/{side}", "difficulty")) == [0.3, 0.8]
+    assert set(run.details("response/upper", "pressed")) == {"right click"}
 
 
 def test_a_resumed_run_finishes_its_block_with_the_same_trials(run_of):

@@ -85,11 +85,10 @@ class ProtocolEditor(Dialog):
     def _refuse_swapped_answers(self, protocol: Protocol) -> None:
         """For a lab's own task, nothing but the protocol as it was shows which is the target."""
         original = self._file.protocol
-        markers = list(protocol.buttons())
-        if markers and markers[::-1] == list(original.buttons()) and not original.contradiction():
+        if protocol.swaps_answers_of(original) and not original.contradiction():
             raise DeskError(
-                "The two answers have each other's markers, so a right answer would count as "
-                'wrong. Put them back, and press "Swap the buttons".'
+                "The two answers have each other's markers or texts, so they no longer fit the "
+                'stimuli. Put them back, and press "Swap the buttons".'
             )
 
     def _swap_buttons(self) -> None:
