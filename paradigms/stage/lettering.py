@@ -7,6 +7,7 @@ computer. PsychoPy's own text depends on the system's fonts, and may silently dr
 import bisect
 import functools
 import itertools
+import math
 import re
 import unicodedata
 from pathlib import Path
@@ -23,6 +24,8 @@ _SHIPPED = str(folders.assets() / "fonts" / "DejaVuSans.ttf")
 _MARGIN = 2
 _WORD = re.compile(r" *[^ ]+(?: [?!:;%»][^ ]*)*")
 """With the signs that some languages set apart by a space."""
+_PAUSES = (re.compile(r"(?<=[.?!:,])(?= \w)"), re.compile(r"(?<=[.?!])(?= \w)"))
+"""A line ends at a comma, or better with a sentence, wherever that needs no further line."""
 _JOIN_ARABIC = ArabicReshaper({"delete_harakat": False, "shift_harakat_position": True}).reshape
 
 
@@ -103,15 +106,23 @@ def _lines(paragraph: str, font: ImageFont.FreeTypeFont, width: float) -> list[s
         parts += [word] if font.getlength(word) <= width else list(word)
     if len(parts) > 3 and font.getlength("".join(parts[-2:])) <= width:
         parts[-2:] = ["".join(parts[-2:])]  # the last word never stands alone
+    lines = _even_lines(parts, font, width)
+    for pause in _PAUSES:
+        phrases = pause.split("".join(parts))
+        if all(" " in own.strip() and font.getlength(own) <= width for own in phrases):
+            lines = min(_even_lines(phrases, font, width), lines, key=len)
+    return [str(get_display(line.strip(), base_dir=direction)) for line in lines]
+
+
+def _even_lines(parts: list[str], font: ImageFont.FreeTypeFont, width: float) -> list[str]:
+    """The narrowest width that needs no further line makes the lines about equally long."""
     lengths = [font.getlength(part) for part in parts]
     n_lines = len(_line_starts(lengths, width))
-    # The narrowest width that needs no further line makes the lines about equally long.
-    even_width = bisect.bisect_left(
-        range(int(width)), True, key=lambda own: len(_line_starts(lengths, own)) <= n_lines
+    narrowest = bisect.bisect_left(
+        range(math.ceil(width)), True, key=lambda own: len(_line_starts(lengths, own)) <= n_lines
     )
-    starts = _line_starts(lengths, even_width if even_width < int(width) else width)
-    lines = ["".join(parts[start:stop]) for start, stop in itertools.pairwise([*starts, None])]
-    return [str(get_display(line.strip(), base_dir=direction)) for line in lines]
+    starts = _line_starts(lengths, min(narrowest, width))
+    return ["".join(parts[start:stop]) for start, stop in itertools.pairwise([*starts, None])]
 
 
 def _line_starts(lengths: list[float], width: float) -> list[int]:

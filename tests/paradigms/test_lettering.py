@@ -50,3 +50,8 @@ def test_no_word_and_no_sign_is_left_over(width):
     assert " " in lines[-1]
     assert not any(line.startswith("?") for line in lines)
     assert ink(text, width).shape[1] < width + 20
+
+
+def test_a_line_ends_with_its_sentence_if_it_can():
+    first = "Move it with the wheel or the arrow keys."
+    assert drawn(f"{first} Then click, or press the space bar.", 1100)[0] == first
