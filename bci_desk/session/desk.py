@@ -273,6 +273,8 @@ class Desk:
         if self._recorded not in (None, (who.study, who.participant, who.day)):
             self._recorded = None
             self.mark_bad(set())
+        if self._reader.has_failed:
+            self._reader.forget()
         self.wizard = Wizard(
             who, self._plan, self.pool, model, checkpoint, self.clock, self._reader
         )

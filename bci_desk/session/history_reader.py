@@ -16,14 +16,14 @@ from bci_desk.session.plan import Assignment
 from bci_desk.session.processes.children import ProcessPool
 from bci_desk.session.processes.job import Job
 
-_NOTHING = "Nothing is taken over from earlier runs."
-
 
 class HistoryReader:
     """``history`` is empty until it has been read. The files in ``ignored`` never serve."""
 
     def __init__(self, ignored: Collection[Path] = ()) -> None:
         self.history = History()
+        self.has_failed = False
+        """Or was given up. It then reads again only after ``forget``, or after a change."""
         self._ignored = set(ignored)
         self._wanted: Wanted | None = None
         self._job: Job[History] | None = None
@@ -47,14 +47,14 @@ class HistoryReader:
             if wanted.own_runs or wanted.study_runs:
                 self._job = Job(pool.take("job"), partial(read_history, wanted))
         except (DeskError, OSError) as error:
-            self.forget()
-            self.history.notices.append(f"{_NOTHING} {error}")
+            self._fail(str(error))
 
     def poll(self) -> None:
         try:
             history = self._job.poll() if self._job else None
         except DeskError as error:
-            history = History(notices=[f"{_NOTHING} {error}"])
+            self._fail(str(error))
+            return
         if history:
             self.history = history
             self._job = None
@@ -62,14 +62,23 @@ class HistoryReader:
     def give_up(self) -> None:
         """The experimenter does not want to wait."""
         if self._job:
-            self._job.cancel()
-            self._job = None
-            self.history = History(notices=[f"{_NOTHING} You did not wait for them to be read."])
+            self._fail("The experimenter did not wait for them to be read.")
 
     def forget(self) -> None:
-        self.give_up()
-        self.history = History()
+        self._clear()
         self._wanted = None
+
+    def _fail(self, why: str) -> None:
+        self._clear()
+        self.has_failed = True
+        self.history.notices.append(f"Nothing is taken over from earlier runs. {why}")
+
+    def _clear(self) -> None:
+        if self._job:
+            self._job.cancel()
+        self._job = None
+        self.history = History()
+        self.has_failed = False
 
     def _wanted_by(self, who: Assignment, is_real: bool) -> Wanted:
         runs = [path for path in runs_in(who.study) if identity_of(path).recording]
