@@ -218,7 +218,7 @@ def test_it_is_read_again_only_after_a_change(lab, record, tmp_path):
     assert not lab.wizard.actions()
     lab.wizard.reader.give_up()
     assert lab.wizard.actions() and "did not wait" in carry_over_findings(lab.desk)[-1]
-    assert "The model can go on" in ready(lab)
+    assert "The difficulty is 0.62" in ready(lab)
 
 
 def test_trials_that_were_rejected_or_excluded_since_are_not_learnt(lab, record, tmp_path, meta):
