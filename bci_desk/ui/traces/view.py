@@ -94,6 +94,8 @@ class TraceView(QWidget):
         self.sweep: Sweep | None = None
         self.marks: deque[tuple[int, str, int]] = deque(maxlen=_MOST_MARKS)
         self._canvas: Canvas | None = None
+        self._labels: list[str] = []
+        """Of the rows that are laid out. The monitor may have others already."""
         self._n_marks = 0
         self._small = QFont(self.font())
         self._small.setPixelSize(10)
@@ -145,7 +147,8 @@ class TraceView(QWidget):
             if len(recent := monitor.recent(look.seconds / 2)):
                 self.sweep.extend(recent)
         self._lay_out(monitor, height)
-        bad = np.isin([monitor.labels[row] for row in self._rows], list(monitor.montage.bad_labels))
+        self._labels = [monitor.labels[row] for row in self._rows]
+        bad = np.isin(self._labels, list(monitor.montage.bad_labels))
         kinds = np.where(bad, BAD, np.where(self._is_eog, EOG, EEG))
         self._canvas = Canvas(
             self.sweep,
@@ -241,15 +244,13 @@ class TraceView(QWidget):
             return
         painter.setFont(self._small)
         every = int(np.ceil(5 / self._step))  # in two columns where one would be too tight
-        for index, (row, y, eog) in enumerate(
-            zip(self._rows, self._centres, self._is_eog, strict=True)
+        for index, (label, y, eog) in enumerate(
+            zip(self._labels, self._centres, self._is_eog, strict=True)
         ):
             if eog or index % every == 0:
                 shift = 32 * (self._step < 11 and not eog and index // every % 2)
                 painter.setPen(QColor(theme.current().accent if eog else theme.current().text))
-                painter.drawText(
-                    QRectF(0, y - 8, _LEFT - 4 - shift, 16), _RIGHT_MIDDLE, self.monitor.labels[row]
-                )
+                painter.drawText(QRectF(0, y - 8, _LEFT - 4 - shift, 16), _RIGHT_MIDDLE, label)
 
     def _paint_bars(self, painter: QPainter) -> None:
         if self._canvas is None:
