@@ -13,6 +13,7 @@ from bci_desk.protocols.conditions import RunDesign
 from bci_desk.protocols.external import ExternalProtocol
 from bci_desk.protocols.languages import Language
 from bci_desk.protocols.questions import FieldValue
+from bci_desk.protocols.shortening import for_demo
 from bci_desk.recording.log_entries import ScreenUsed
 from bci_desk.recording.run_log import RunInfo
 from bci_desk.session.processes.simulator import Simulator, SimulatorSetup
@@ -188,8 +189,8 @@ class Demo:
             display=Display(window=WINDOW),
         )
 
-    def shortened(self, file: ProtocolFile) -> ProtocolFile:
-        return replace(file, protocol=file.protocol.for_demo(self.n_trials))
+    def shortened(self, file: ProtocolFile, design: RunDesign | None = None) -> ProtocolFile:
+        return replace(file, protocol=for_demo(file.protocol, design or RunDesign(), self.n_trials))
 
     def start_amplifier(self) -> Simulator:
         return Simulator(SimulatorSetup(self.person, self.background, self.amplifier, self._cap()))

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bci_desk.protocols.languages import Language, translated
+from bci_desk.protocols.languages import Language, translated, translated_design
 from bci_desk.session.monitor import Monitor
 from bci_desk.session.plan import Assignment, Demo, RunPlan
 from bci_desk.session.recovery import FinalState
@@ -14,12 +14,13 @@ def as_it_is_run(who: Assignment, language: Language, demo: Demo | None) -> Assi
     """With the participant's texts and the seed of the trials. The demo shortens it."""
     if who.file is None:
         return who
-    file = demo.shortened(who.file) if demo else who.file
+    file = demo.shortened(who.file, who.design) if demo else who.file
     seed = demo.seed if demo else who.seed
     if sequence := file.protocol.trials.sequence:
         # Each day has its own trials, or a returning participant would know them.
         seed = 100 * sequence + who.day
-    return replace(who, file=translated(file, language), seed=seed)
+    design = translated_design(who.design, language)
+    return replace(who, file=translated(file, language), design=design, seed=seed)
 
 
 def as_resumed(plan: RunPlan, state: FinalState, monitor: Monitor) -> RunPlan:

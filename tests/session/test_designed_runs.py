@@ -17,7 +17,7 @@ from bci_desk.online.checkpoint import Checkpoint
 from bci_desk.protocols.conditions import RunDesign
 from bci_desk.recording.run_log import RunInfo
 from bci_desk.session.designed import assignment_for
-from bci_desk.session.plan import Assignment
+from bci_desk.session.plan import Assignment, Demo
 from bci_desk.session.recovery import FinalState
 from bci_desk.session.signal_check import signal_findings
 from bci_desk.session.wizard import Step
@@ -152,6 +152,16 @@ def test_the_studys_montage_is_applied_and_another_is_refused(lab, study):
     lab.desk.study_montage.apply(lab.desk.monitor)
     lab.reach(Step.EYES)
     assert lab.run.plan.montage == wanted.with_bad({"Cz"})
+
+
+def test_the_demo_shortens_a_design_and_still_has_every_condition(study, monkeypatch):
+    who = assignment_for(study, "demo", 1, "cursor", CONSENT)
+    monkeypatch.setattr(Demo, "start_amplifier", lambda _: None)
+    lab = DeskLab(study, monkeypatch, demo=Demo(who.file, 1, study))
+    lab.assign(who)
+    lab.until(lambda: lab.is_over)
+    assert [outcome.block for outcome in lab.run.results.listed] == [1, 2]
+    assert load_frozen(study) is None and not lab.told
 
 
 def test_an_unmeasured_timing_is_told_but_not_of_a_replay(lab):

@@ -37,7 +37,7 @@ pytestmark = pytest.mark.slow
 
 
 class QuickDemo(Demo):
-    def shortened(self, file):
+    def shortened(self, file, design=None):
         return quick(file.protocol.name, practice=1, calibration=2, limit=4)
 
 

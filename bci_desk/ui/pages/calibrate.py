@@ -202,7 +202,10 @@ class CalibratePage(Page):
             if not wizard.run.ready:
                 return f"The desk is waiting for {wizard.run.state.awaited}…"
             return _LISTENING if wizard.assignment.rated and not wizard.run.results.outcomes else ""
-        waiting = "Waiting for the participant to start. " if task.busy and task.prompting else ""
+        doing = "answer a question" if task.asking else "start"
+        waiting = (
+            f"Waiting for the participant to {doing}. " if task.busy and task.prompting else ""
+        )
         return (
             f"{waiting}Task window: {task.describe_screen()}. "
             f"{wizard.run.results.tally.frames_text()}."
