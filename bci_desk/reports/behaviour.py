@@ -90,6 +90,7 @@ def _percent(values: list[float]) -> str:
 def _row(trials: Trials, rated: bool) -> list[str]:
     times = [t.rt for t in trials if t.rt is not None]
     labels = [t.label for t in trials if t.label is not None]
+    labels += [t.answer for t in trials if t.label is None and t.answer is not None]
     row = [str(len(trials)), str(sum(bool(t.reason) for t in trials))]
     row += [
         _percent([t.correct for t in trials if t.correct is not None]),

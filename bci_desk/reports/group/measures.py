@@ -34,8 +34,8 @@ class Measure(NamedTuple):
 ACCURACY = Measure("correct (%)", 1, 0, 100)
 RESPONSE_TIME = Measure("median rt (s)", 2, 0)
 CONFIDENCE = Measure("mean rating (%)", 1, 0, 100)
-D_PRIME = Measure("d′")
-M_RATIO = Measure("M-ratio")
+D_PRIME = Measure(metacognition.MEASURES["d_prime"])
+M_RATIO = Measure(metacognition.MEASURES["m_ratio"])
 MAIN = (ACCURACY, RESPONSE_TIME, CONFIDENCE, M_RATIO)
 Values = dict[Measure, Estimate]
 """One person's."""
