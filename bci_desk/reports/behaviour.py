@@ -121,7 +121,7 @@ def exclusion_flags(people: Mapping[str, Trials]) -> list[tuple[str, str]]:
     found = []
     for person, accuracy in accuracies.items():
         if accuracy < least:
-            found.append((person, f"accuracy is {accuracy:.0%}, below {least:.0%}"))
+            found.append((person, f"accuracy is {accuracy:.1%}, below {least:.1%}"))
         if (p := _rank_sum_p(people[person])) > 0.05:
             found.append(
                 (person, f"confidence does not differ between right and wrong (p = {p:.2f})")

@@ -45,7 +45,7 @@ def write_group_report(
 
     who = f"{people.who_text(tasks, fields)} {people.unfinished_text(tasks, definition)}"
     facts = [
-        ("Who took part", who.strip() or "No run counts."),
+        ("People", who.strip() or "No run counts."),
         ("Left out", people.left_out_text(study, roster, tasks)),
     ]
     if frozen and frozen.amendments:

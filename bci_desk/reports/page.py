@@ -20,7 +20,7 @@ from bci_desk.features.recipes import outline_of
 from bci_desk.online.scores import CLASS_SCORES, RATING_SCORES, explained
 
 SIMULATED = tables.SIMULATED
-_WITH_INTERVAL = re.compile(r"(\S+) (\(\S+ to \S+\))")
+_WITH_INTERVAL = re.compile(r"(\S+) (\(\S+ to \S+\)(?:, n = \d+)?)")
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne", "pylsl", "psychopy-lib")
 _RECIPES = {
     "tremmel-2022": (

@@ -20,7 +20,11 @@ from bci_desk.recording.rejections import reject_trial
 from bci_desk.recording.study import run_path
 from bci_desk.recording.study_notes import change_remark
 from bci_desk.reports.group import measures, predictions
-from bci_desk.reports.group.comparisons import comparison_section, comparisons_of
+from bci_desk.reports.group.comparisons import (
+    combinations_section,
+    comparison_section,
+    comparisons_of,
+)
 from bci_desk.reports.group.tasks import Task
 from bci_desk.reports.group.wording import without_flags
 from bci_desk.reports.group_report import write_group_report
@@ -157,6 +161,7 @@ def designed_task():
     for k in range(1, 5):
         for block, level in enumerate(("off", "on", "on")):
             cells = {"help": level, "group": "ab"[k > 2], "rt": k - 0.1 * k * (level == "on")}
+            cells["condition"] = f"{cells['group']}+{level}"
             cells |= {"tired": (1, 2, 6)[block], "mood": "calm"}
             trials += [trial(f"P{k}", block, **cells)] * (1 + block)
     trials.append(trial("P1", 0, help="off", group="a", rt=99.0, left_out="rejected"))
@@ -179,6 +184,12 @@ def test_conditions_are_paired_within_people_and_unpaired_between_them():
     assert (saved.difference.value, saved.n_first) == (pytest.approx(-0.25), 4)
     apart = between.contrasts("a", "b")[measures.RESPONSE_TIME]
     assert (apart.difference.value, apart.n_first, apart.n_second) == (pytest.approx(1.8), 2, 2)
+
+
+def test_crossed_factors_get_the_mean_of_each_combination():
+    _, *rows = combinations_section(designed_task()).table
+    means = {name: cell.split()[0] for name, _, cell in rows}
+    assert means == {"a+off": "1.50", "a+on": "1.35", "b+off": "3.50", "b+on": "3.15"}
 
 
 def test_an_answer_counts_once_and_only_where_it_tells_the_conditions_apart():

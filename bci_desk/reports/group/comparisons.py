@@ -8,6 +8,7 @@ import numpy as np
 
 from bci_desk.design.definition import Definition
 from bci_desk.evaluation.contrasts import Contrast, contrast
+from bci_desk.evaluation.signal_detection import FEWEST_ERRORS, FEWEST_TRIALS
 from bci_desk.evaluation.tables import Table
 from bci_desk.protocols.questions import Question
 from bci_desk.reports.group import measures
@@ -22,6 +23,10 @@ _SMALLEST_P = 0.001
 _PAIRED_NOTE = "Each contrast is paired, over the people who have both values."
 _UNPAIRED_NOTE = "Each person has only one of these, so the contrasts are between people."
 _FIGURE_NOTE = "In the figure, grey is each person, and blue is the mean with its interval."
+_M_RATIO_NOTE = (
+    f"Not everybody has an M-ratio here: it takes {FEWEST_TRIALS} rated trials, "
+    f"{FEWEST_ERRORS} errors and a d′ above 0 in each of these."
+)
 _ONE_PERSON_NOTE = "With one person, the intervals are over trials, and a difference has none."
 
 
@@ -51,16 +56,15 @@ class Comparison:
 
 
 def comparisons_of(task: Task, definition: Definition | None) -> list[Comparison]:
-    """By day, by each factor, and by the factors' combinations."""
+    """By each factor, and by day."""
     trials = without_practice(task.trials)
-    days = sorted(grouped(trials, "session").items(), key=lambda pair: int(pair[0]))
-    by_day: dict[str, Trials] = {f"day {int(session)}": own for session, own in days}
-    splits = [("day", by_day)]
     orders = {own.name: list(own.conditions) for own in definition.factors} if definition else {}
-    for factor, column in task.factors.items():
-        splits.append((factor, _in_order(grouped(trials, column), orders.get(factor, []))))
-    if len(task.factors) > 1:
-        splits.append(("condition", _in_order(grouped(trials, "condition"), [])))
+    splits = [
+        (factor, _in_order(grouped(trials, column), orders.get(factor, [])))
+        for factor, column in task.factors.items()
+    ]
+    days = sorted(grouped(trials, "session").items(), key=lambda pair: int(pair[0]))
+    splits.append(("day", {f"day {int(session)}": own for session, own in days}))
     return [_compared(name, levels, task) for name, levels in splits if len(levels) > 1]
 
 
@@ -99,6 +103,8 @@ def comparison_section(comparison: Comparison, task: Task) -> Section:
         notes = [_ONE_PERSON_NOTE]
     else:
         notes = [_PAIRED_NOTE if comparison.paired else _UNPAIRED_NOTE, _FIGURE_NOTE]
+    if not task.classes and any(map(_lacks_m_ratios, comparison.levels.values())):
+        notes.append(_M_RATIO_NOTE)
     parts = [
         Section(f"{second} against {first}", table=_contrast_table(comparison, first, second))
         for first, second in comparison.pairs
@@ -110,6 +116,25 @@ def comparison_section(comparison: Comparison, task: Task) -> Section:
     if len(parts) == 1:
         return Section(title, [" ".join(notes)], parts[0].table, figures=figures)
     return Section(title, [" ".join(notes)], figures=figures, parts=parts)
+
+
+def _lacks_m_ratios(values: GroupValues) -> bool:
+    return len(values.get(measures.M_RATIO, ())) < len(values.get(measures.D_PRIME, ()))
+
+
+def combinations_section(task: Task) -> Section:
+    """The means in each combination of several factors' conditions."""
+    title = "By combination of conditions"
+    if len(task.factors) < 2:
+        return Section(title)
+    conditions = _in_order(grouped(without_practice(task.trials), "condition"), [])
+    levels = _compared(title, conditions, task).levels
+    shown = [own for own in measures.MAIN if any(own in values for values in levels.values())]
+    rows = [["", "people", *(measure.name for measure in shown)]]
+    for name, values in levels.items():
+        n_people = len(grouped(conditions[name], "participant"))
+        rows.append([name, str(n_people), *measures.mean_cells(values, shown, n_people)])
+    return Section(title, table=rows if shown else [])
 
 
 def _contrast_table(comparison: Comparison, first: str, second: str) -> Table:

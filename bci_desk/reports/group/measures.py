@@ -1,6 +1,6 @@
 """What is measured of one person's trials, each with its interval over those trials."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import scipy
 
 from bci_desk.evaluation import metacognition
 from bci_desk.evaluation.signal_detection import Sensitivity, sensitivity
-from bci_desk.evaluation.statistics import UNKNOWN, Estimate, mean_interval
+from bci_desk.evaluation.statistics import UNKNOWN, Estimate, mean_interval, over_people
 from bci_desk.protocols.questions import Question
 from bci_desk.reports.behaviour_table import TrialRow, decision_of
 from bci_desk.reports.group.tasks import Task, Trials, grouped, run_of
@@ -28,7 +28,8 @@ class Measure(NamedTuple):
         return metacognition.with_interval(self.clipped(estimate), self.digits)
 
     def show_difference(self, estimate: Estimate) -> str:
-        return metacognition.with_interval(estimate, self.digits)
+        widest = self.highest - self.lowest
+        return self._replace(lowest=-widest, highest=widest).show(estimate)
 
 
 ACCURACY = Measure("correct (%)", 1, 0, 100)
@@ -43,19 +44,28 @@ GroupValues = dict[Measure, dict[str, Estimate]]
 """By measure and then by person. It has only what is defined."""
 
 
-def by_person(trials: Trials, measure: Callable[[Trials], Values]) -> GroupValues:
-    people = grouped(trials, "participant")
-    return gathered({person: measure(own) for person, own in people.items()})
-
-
-def gathered(people: Mapping[str, Values]) -> GroupValues:
+def by_person(trials: Trials, values_of: Callable[[Trials], Values]) -> GroupValues:
     group: GroupValues = {}
-    for person, values in people.items():
-        for measure, estimate in values.items():
+    for person, own_trials in grouped(trials, "participant").items():
+        for measure, estimate in values_of(own_trials).items():
             own = group.setdefault(measure, {})
             if not np.isnan(estimate.value):
                 own[person] = estimate
     return {measure: own for measure, own in group.items() if own}
+
+
+def mean_cells(values: GroupValues, shown: Sequence[Measure], n_of_row: int) -> list[str]:
+    """Each measure's mean over people, for one row of a table."""
+    cells = []
+    for measure in shown:
+        people = values.get(measure, {})
+        mean = measure.show(over_people(people.values()))
+        cells.append(with_count(mean, len(people), n_of_row) if people else "")
+    return cells
+
+
+def with_count(cell: str, n_people: int, n_of_row: int) -> str:
+    return cell if n_people == n_of_row else f"{cell}, n = {n_people}"
 
 
 def counted_trials(trials: Trials) -> list[TrialRow]:

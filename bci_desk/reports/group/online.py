@@ -9,7 +9,7 @@ from bci_desk.online.trials import LabelledTrial
 from bci_desk.reports.behaviour import exclusion_flags
 from bci_desk.reports.behaviour_table import TrialRow
 from bci_desk.reports.group import measures, predictions
-from bci_desk.reports.group.comparisons import comparison_section
+from bci_desk.reports.group.comparisons import combinations_section, comparison_section
 from bci_desk.reports.group.measures import GroupValues
 from bci_desk.reports.group.methods import schedule_text
 from bci_desk.reports.group.results import Results
@@ -21,6 +21,7 @@ _LIVE_NOTE = (
     "These predictions were made and logged during the runs, each before its trial's answer. The "
     "baseline and the controls come from a replay of the same trials."
 )
+_BEHAVIOUR_NOTE = "These are of the answered trials of all days, in calibration and online."
 _FLAGS_NOTE = "Fernandez-Vargas et al. (2021) would have excluded these people. They are kept here."
 
 
@@ -32,6 +33,7 @@ def online_section(results: Results) -> Section:
         _live_section(results) if live else Section(""),
         predictions.decoded_section(live, task),
         *(comparison_section(comparison, task) for comparison in results.comparisons),
+        combinations_section(task),
         _people_section(results),
     ]
     opening = f"{schedule_text(task)} {'' if live else NOT_LIVE}"
@@ -50,7 +52,7 @@ def _behaviour_section(results: Results) -> Section:
         [measure.name, measure.show(over_people(people.values())), str(len(people))]
         for measure, people in values.items()
     ]
-    notes = ["These are of the answered trials of all days, in calibration and online."]
+    notes = [_BEHAVIOUR_NOTE] if results.behaviour else []
     if measures.D_PRIME in values:
         notes.append(metacognition.NOTE)
     if not task.classes:
@@ -96,7 +98,7 @@ def _people_section(results: Results) -> Section:
             for measure, values in columns.items()
         ]
         rows.append([person, str(len(trials)), *cells])
-    return Section("By participant", table=rows, parts=[flagged])
+    return Section("By participant", table=rows if columns else [], parts=[flagged])
 
 
 def _flags(people: dict[str, list[TrialRow]]) -> list[tuple[str, str]]:

@@ -11,10 +11,10 @@ from bci_desk.evaluation.contrasts import ByPerson, contrast
 from bci_desk.evaluation.statistics import Estimate, over_people
 from bci_desk.online.columns import Columns
 from bci_desk.online.controls import BEHAVIOUR, EYES, MOVING_AVERAGE, WITH_EOG
-from bci_desk.online.scores import NMSE, Scores, mean_scores, score_columns
+from bci_desk.online.scores import NMSE, Scores, mean_scores, score_columns, show
 from bci_desk.reports.behaviour_table import TrialRow
 from bci_desk.reports.group.dots import dots_figure
-from bci_desk.reports.group.measures import Measure, Values, gathered, sensitivity_of
+from bci_desk.reports.group.measures import Measure, Values, sensitivity_of
 from bci_desk.reports.group.tasks import Task, Trials, grouped
 from bci_desk.reports.page import Section
 from bci_desk.reports.trial_columns import LIVE, control_column
@@ -108,7 +108,7 @@ def main_measure(scores: Scores, predictor: str) -> Measure:
 
 
 def score_measure(name: str) -> Measure:
-    return Measure(name, 3, -1 if name == "r" else 0, np.inf if name == NMSE else 1)
+    return Measure(name, 3, 0, np.inf if name == NMSE else 1)
 
 
 def _named(predictor: str) -> str:
@@ -160,33 +160,26 @@ def scores_section(title: str, paragraphs: list[str], people: People) -> Section
     return Section(
         title,
         [*paragraphs, f"The scores are of {extent}. {note} {tables.coverage_text(mean)}"],
-        _rivals_table(people, predictors, list(mean.model)[:_MOST_SCORES]),
+        _rivals_table(predictors, mean),
         figures=[figure] if len(people) > 1 else [],
     )
 
 
-def _rivals_table(
-    people: People, predictors: Mapping[str, ByPerson], names: list[str]
-) -> tables.Table:
-    main, *others = map(score_measure, names)
-    details = {
-        MODEL: gathered({person: _values(own.model) for person, own in people.items()}),
-        BASELINE: gathered({person: _values(own.baseline) for person, own in people.items()}),
-    }
-    rows = [["", main.name, f"the model's {main.name} minus this", *names[1:], "people"]]
+def _rivals_table(predictors: Mapping[str, ByPerson], mean: Scores) -> tables.Table:
+    """A control has only the main score."""
+    main = score_measure(mean.main)
+    others = list(mean.model)[1:_MOST_SCORES]
+    further = {MODEL: mean.model, BASELINE: mean.baseline}
+    rows = [["", main.name, "model minus this", *others, "people"]]
     for predictor, values in predictors.items():
         lead = contrast(values, predictors[MODEL]).difference
         row = [predictor, main.show(over_people(values.values()))]
         row.append("" if predictor == MODEL else main.show_difference(lead))
-        for measure in others:
-            own = details.get(predictor, {}).get(measure)
-            row.append(measure.show(over_people(own.values())) if own else "")
+        row += [
+            show(further[predictor][name], 3) if predictor in further else "" for name in others
+        ]
         rows.append([*row, str(len(values))])
     return rows
-
-
-def _values(scores: Mapping[str, float]) -> Values:
-    return {score_measure(name): Estimate(value) for name, value in scores.items()}
 
 
 def decoded_section(trials: Trials, task: Task) -> Section:

@@ -8,42 +8,42 @@ from bci_desk.evaluation.tables import Table
 from bci_desk.online.scores import NMSE
 from bci_desk.reports.group import predictions
 from bci_desk.reports.group.comparisons import Comparison
-from bci_desk.reports.group.measures import MAIN, Measure
+from bci_desk.reports.group.measures import MAIN, Measure, mean_cells, with_count
 from bci_desk.reports.group.online import NOT_LIVE
 from bci_desk.reports.group.predictions import BASELINE, MODEL
 from bci_desk.reports.group.results import Results
 from bci_desk.reports.page import Section
 
+_MOST_CONTRASTS = 5
+
 
 def summary_section(tasks: Sequence[Results], facts: list[tuple[str, str]]) -> Section:
-    over = "people" if any(len(own.task.people) > 1 for own in tasks) else "trials"
-    behaviour = Section(f"Behaviour, with 95% intervals over {over}", table=_behaviour_table(tasks))
+    behaviour = Section("Behaviour, with 95% intervals", table=_behaviour_table(tasks))
     return Section("Summary", facts=facts, parts=[behaviour, _live_section(tasks)])
 
 
 def _behaviour_table(tasks: Sequence[Results]) -> Table:
-    """Each task, and below it each contrast of two days or of two conditions."""
+    """Each task, and below it the contrasts of as many factors as there is room for."""
     shown = [measure for measure in MAIN if any(measure in own.behaviour for own in tasks)]
     if not shown:
         return []
     rows = [["", "people", *(measure.name for measure in shown)]]
+    room = _MOST_CONTRASTS
     for results in (own for own in tasks if own.behaviour):
         n_people = len(results.task.people)
-        cells = []
-        for measure in shown:
-            people = results.behaviour.get(measure, {})
-            mean = measure.show(over_people(people.values()))
-            cells.append(_with_count(mean, len(people), n_people))
+        cells = mean_cells(results.behaviour, shown, n_people)
         rows.append([results.task.name, str(n_people), *cells])
         for comparison in results.comparisons:
-            rows += _contrast_rows(comparison, shown)
+            if len(comparison.pairs) <= room:
+                room -= len(comparison.pairs)
+                contrasts = (_contrast_row(comparison, *pair, shown) for pair in comparison.pairs)
+                rows += filter(None, contrasts)
     return rows
 
 
-def _contrast_rows(comparison: Comparison, shown: list[Measure]) -> Table:
-    if len(comparison.levels) > 2:
-        return []
-    first, second = comparison.levels
+def _contrast_row(
+    comparison: Comparison, first: str, second: str, shown: list[Measure]
+) -> list[str]:
     contrasts = comparison.contrasts(first, second)
     counts = {
         measure: own.n_first if comparison.paired else own.n_first + own.n_second
@@ -52,21 +52,12 @@ def _contrast_rows(comparison: Comparison, shown: list[Measure]) -> Table:
     if not counts:
         return []
     n_people = max(counts.values())
-    cells = [
-        _with_count(
-            measure.show_difference(contrasts[measure].difference), counts[measure], n_people
-        )
-        if measure in contrasts
-        else ""
-        for measure in shown
-    ]
-    return [[f"\N{EM SPACE}{second} − {first}", str(n_people), *cells]]
-
-
-def _with_count(cell: str, n_people: int, n_of_row: int) -> str:
-    if not n_people:
-        return ""
-    return cell if n_people == n_of_row else f"{cell}, n = {n_people}"
+    cells = {
+        measure: with_count(measure.show_difference(own.difference), counts[measure], n_people)
+        for measure, own in contrasts.items()
+    }
+    name = f"\N{EM SPACE}{second} − {first}"
+    return [name, str(n_people), *(cells.get(measure, "") for measure in shown)]
 
 
 def _live_section(tasks: Sequence[Results]) -> Section:
