@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_desk.core.errors import DeskError
-from bci_desk.core.tables.cells import is_missing, numbers, plain, truths
+from bci_desk.core.tables.cells import numbers, truths
 from bci_desk.core.tables.sheet import Sheet
 from bci_desk.core.text import counted
 from bci_desk.core.types import Vector
 from bci_desk.datasets.matching import TOLERANCE, by_onsets, by_response_times, likely_roles
 from bci_desk.datasets.rating_tables import without_code_for_missing
 from bci_desk.datasets.tables.labels import read_ratings
-from bci_desk.datasets.tables.trial_table import response_times
+from bci_desk.datasets.tables.trial_table import read_choices, response_times
 from bci_desk.features.recipe import CHOICE
 from bci_desk.online.external_trials import ExternalTrials, answer_event, external_details
 from bci_desk.protocols.external import Markers, Role
@@ -66,7 +66,8 @@ def from_table(
     ratings = 1 - ratings if scale[0] > scale[1] else ratings
     stimuli = _stimulus_times(inspection, sheet, rts, markers)
     correct = truths(sheet, "correct") if "correct" in sheet.columns else [None] * len(rts)
-    choices = sheet.columns.get(CHOICE) or sheet.columns.get("response", [""] * len(rts))
+    chosen = sheet.columns.get(CHOICE) or sheet.columns.get("response", [""] * len(rts))
+    choices = read_choices(chosen, correct)
     made = []
     placed = [row for row in np.argsort(stimuli) if not np.isnan(stimuli[row])]
     for number, row in enumerate(placed, 1):
@@ -75,8 +76,8 @@ def from_table(
         if np.isnan(rts[row]):
             made.append(Event(events.MISS, time, details))
         else:
-            choice = "" if is_missing(choices[row]) else plain(choices[row])
-            made.append(Event(events.RESPONSE + choice, time, {**details, "rt": float(rts[row])}))
+            name = events.RESPONSE + choices[row]
+            made.append(Event(name, time, {**details, "rt": float(rts[row])}))
         if (is_right := correct[row]) is not None:
             details = {**details, "correct": is_right}
         made.append(

@@ -114,6 +114,7 @@ def table(tmp_path):
         for name, decisions in people.items()
     )
     frame["confidence"] /= 4
+    frame["choice"] = frame["choice"].map({"absent": "none", "present": "helmet"})
     frame["rt"] = 2 - frame["confidence"] + np.random.default_rng(0).random(len(frame))
     frame.to_csv(tmp_path / "trials.csv", index=False)
     return tmp_path / "trials.csv"

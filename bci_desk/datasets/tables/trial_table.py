@@ -2,6 +2,8 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -53,7 +55,8 @@ def read_trial_table(table: Path | Sheet, scale: tuple[float, float] | None = No
     names, X = _features(sheet, rt)
     correct = truths(sheet, "correct") if "correct" in sheet.columns else [None] * len(X)
     tasks = sheet.columns.get("task", [""] * len(X))
-    choices = sheet.columns.get(CHOICE) or sheet.columns.get(_RESPONSE, [""] * len(X))
+    chosen = sheet.columns.get(CHOICE) or sheet.columns.get(_RESPONSE, [""] * len(X))
+    choices = read_choices(chosen, correct)
     given = _trial_numbers(sheet)
     simulated = "simulated" in sheet.columns and any(truths(sheet, "simulated"))
 
@@ -67,7 +70,7 @@ def read_trial_table(table: Path | Sheet, scale: tuple[float, float] | None = No
             task=tasks[row],
             correct=correct[row],
             rt=_or_none(rt[row]),
-            choice="" if is_missing(choices[row]) else plain(choices[row]),
+            choice=choices[row],
             reason=reason,
         )
 
@@ -78,6 +81,14 @@ def read_trial_table(table: Path | Sheet, scale: tuple[float, float] | None = No
     _count_incomplete(sheet, names, np.isnan(X))
     _count_aloud(sheet, labels.count(None), "have no rating or label and are not scored")
     return Cohort(Recipe(name=TABLE, features=names), tuple(days), classes, tuple(sheet.notices))
+
+
+def read_choices(cells: list[str], correct: Sequence[bool | None]) -> list[str]:
+    """If "none" is ever right, as it is in the corridor, it is an answer and not a missing one."""
+    answers = {plain(cell) for cell in cells if not is_missing(cell)}
+    if "none" in map(plain, compress(cells, correct)):
+        answers.add("none")
+    return [plain(cell) if plain(cell) in answers else "" for cell in cells]
 
 
 def _or_none(value: float) -> float | None:
