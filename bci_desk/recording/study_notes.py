@@ -93,10 +93,6 @@ def run_key(run: Path) -> str:
     return identity.name + _ID_MARK + identity.recording if identity.recording else identity.name
 
 
-def code_in(run: Path) -> str:
-    return identity_of(run).participant
-
-
 def load_notes(study: Path) -> StudyNotes:
     notes = StudyNotes()
     if (study / FILE).exists():
