@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from bci_desk.core.errors import DeskError
+from bci_desk.core.text import counted
 from bci_desk.core.types import Progress
 from bci_desk.features.eyes import EyeCalibration
 from bci_desk.features.pipeline import Pipeline
@@ -43,6 +44,8 @@ class Wanted:
     takes_own_model: bool
     is_designed: bool
     is_real: bool
+    n_excluded: int = 0
+    """How many more of the person's runs there are."""
     states: tuple[object, ...] = ()
     """Of ``own_runs`` and their rejections, so that a change to one has them read again."""
 
@@ -84,6 +87,11 @@ class History:
     """What the study's latest runs started from."""
     notices: list[str] = field(default_factory=list)
 
+    @classmethod
+    def before_reading(cls, wanted: Wanted) -> Self:
+        runs = counted(wanted.n_excluded, "excluded run")
+        return cls(notices=[f"Nothing is taken over from {runs}."] if wanted.n_excluded else [])
+
 
 def staircase_target(protocol: Mapping[str, Any]) -> float | None:
     """None unless the protocol's practice adjusts the difficulty."""
@@ -93,7 +101,7 @@ def staircase_target(protocol: Mapping[str, Any]) -> float | None:
 
 def read_history(wanted: Wanted, progress: Progress) -> History:
     """Each of the person's files is opened at most once, and only one is decoded as a rule."""
-    history = History()
+    history = History.before_reading(wanted)
     opened: dict[Path, RunFile] = {}
     for path in sorted(wanted.own_runs, key=_place_in_time, reverse=True):
         if _is_complete(history, wanted, identity_of(path).day):

@@ -23,7 +23,7 @@ class HistoryReader:
     def __init__(self, ignored: Collection[Path] = ()) -> None:
         self.history = History()
         self.has_failed = False
-        """Or was given up. It then reads again only after ``forget``, or after a change."""
+        """After a failure or ``give_up``, it reads again only after ``forget`` or a change."""
         self._ignored = set(ignored)
         self._wanted: Wanted | None = None
         self._job: Job[History] | None = None
@@ -44,6 +44,7 @@ class HistoryReader:
                 return
             self.forget()
             self._wanted = wanted
+            self.history = History.before_reading(wanted)
             if wanted.own_runs or wanted.study_runs:
                 self._job = Job(pool.take("job"), partial(read_history, wanted))
         except (DeskError, OSError) as error:
@@ -82,8 +83,8 @@ class HistoryReader:
 
     def _wanted_by(self, who: Assignment, is_real: bool) -> Wanted:
         runs = [path for path in runs_in(who.study) if identity_of(path).recording]
-        left_out = self._ignored | exclusions_of(runs).keys()
-        runs = [path for path in runs if path not in left_out]
+        excluded = exclusions_of(runs)
+        runs = [path for path in runs if path not in excluded and path not in self._ignored]
         own = [path for path in runs if _is_earlier_run_of(who, path)]
 
         protocol = who.file.protocol if who.file else None
@@ -100,6 +101,7 @@ class HistoryReader:
             takes_own_model=allowed.own,
             is_designed=who.is_designed,
             is_real=is_real,
+            n_excluded=sum(_is_earlier_run_of(who, path) for path in excluded),
             states=tuple(map(_state_of, own)),
         )
 

@@ -13,6 +13,7 @@ from bci_desk.models.model_file import Model, load_card
 from bci_desk.online.trials import Outcome
 from bci_desk.recording.identity import identity_of
 from bci_desk.recording.study import runs_of
+from bci_desk.recording.withdrawals import load_withdrawals
 from bci_desk.session.designed import allowed_models
 from bci_desk.session.history import History, OwnModel
 from bci_desk.session.plan import Assignment
@@ -64,8 +65,10 @@ def list_offers(who: Assignment, history: History, signal: Signal | None) -> lis
         offers.append(Offer(f"{card.title}: the study's starting model", card, allowed.starting))
     else:
         offers += _open_offers(who, history.study_model)
-    recordings = [identity_of(path).recording for path in runs_of(who.study, who.participant)]
-    offers = [_with_objection(offer, recordings, signal) for offer in offers]
+    own_runs = {identity_of(path).recording for path in runs_of(who.study, who.participant)}
+    withdrawals = load_withdrawals(who.study).participants.values()
+    withdrawn = {recording for withdrawal in withdrawals for recording in withdrawal.recordings}
+    offers = [_with_objection(offer, own_runs, withdrawn, signal) for offer in offers]
     return sorted(offers, key=_lacks_plug_in)
 
 
@@ -130,7 +133,10 @@ def _lacks_plug_in(offer: Offer) -> bool:
     return offer.card is not None and not offer.card.find_method().is_installed
 
 
-def _with_objection(offer: Offer, recordings: list[str], signal: Signal | None) -> Offer:
+def _with_objection(
+    offer: Offer, own_runs: set[str], withdrawn: set[str], signal: Signal | None
+) -> Offer:
+    """Recordings are known by their digests."""
     card = offer.card
     source = offer.source
     if card is None or source is None:
@@ -138,9 +144,11 @@ def _with_objection(offer: Offer, recordings: list[str], signal: Signal | None) 
     if _lacks_plug_in(offer):
         missing = card.find_method().what_is_missing
         return replace(offer, title=f"{card.title}: plug-in missing", objection=missing)
+    trained_on = {recording for day in card.days for recording in day.recordings}
+    if trained_on & withdrawn:
+        return replace(offer, objection="It was trained on somebody who has withdrawn since.")
     is_own_model = isinstance(source, Choice) and source.earlier_days
-    is_known = any(set(day.recordings) & set(recordings) for day in card.days)
-    if is_known and not is_own_model:
+    if trained_on & own_runs and not is_own_model:
         return replace(
             offer,
             title=f"{card.title}: trained on this participant",

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QSpinBox
 from bci_desk.design.definition import Design
 from bci_desk.design.restoring import is_designed
 from bci_desk.protocols.catalogue import ProtocolFile, list_external, list_protocols
+from bci_desk.protocols.conditions import RunDesign
 from bci_desk.protocols.external import EXTERNAL, ExternalProtocol
 from bci_desk.protocols.languages import translated
 from bci_desk.session.desk import Desk
@@ -142,14 +143,14 @@ def _title_of(task: Task) -> str:
     return _WITHOUT_TASK[task][0] if isinstance(task, str) else _name_of(task)
 
 
-def summary_of(task: Task, desk: Desk) -> str:
+def summary_of(task: Task, desk: Desk, design: RunDesign | None = None) -> str:
     if isinstance(task, str):
         return _WITHOUT_TASK[task][1]
     if isinstance(task, ExternalProtocol):
         return f"{task.summary}. The Calibrate page shows its markers."
     if refusal := why_no_task_window():
         return refusal
-    protocol = (desk.demo.shortened(task) if desk.demo else task).protocol
+    protocol = (desk.demo.shortened(task, design) if desk.demo else task).protocol
     length = f"{protocol.trials.total} trials, about {protocol.minutes():.0f} min."
     notices = translated(task, desk.settings.language).notices
     return " ".join([f"{protocol.summary}.", length, *notices])

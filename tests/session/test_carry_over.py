@@ -23,6 +23,7 @@ from bci_desk.recording.rejections import reject_trial
 from bci_desk.recording.stored import join_chunks
 from bci_desk.recording.study import run_path
 from bci_desk.recording.study_notes import change_remark
+from bci_desk.recording.withdrawals import Withdrawal, record_withdrawal
 from bci_desk.reports.review import review_run
 from bci_desk.session.designed import assignment_for
 from bci_desk.session.model_offers import Choice, list_offers, preselected
@@ -201,7 +202,7 @@ def test_runs_that_do_not_count_never_serve(lab, record, tmp_path, why_not):
     )
     if why_not in ("run", "person"):
         change_remark(tmp_path, path if why_not == "run" else "P1", excluded="slept")
-    ready(lab)
+    assert ("from 1 excluded run" in ready(lab)) == (why_not in ("run", "person"))
     history = lab.wizard.reader.history
     assert (history.eyes, history.difficulty, history.own_model) == (None, None, None)
     assert bool(history.study_model) == (why_not in ("later day", "somebody else"))
@@ -299,6 +300,10 @@ def test_a_model_of_this_very_person_is_not_preselected(lab, record, tmp_path):
     assert usual_offer(lab).card == starter("corridor-tracking").card
     ready(lab, "P3")
     assert usual_offer(lab).card.name == "of P1"
+    record_withdrawal(
+        tmp_path, "P1", Withdrawal(date="2026-01-01", recordings=model.card.days[0].recordings)
+    )
+    assert "withdrawn" in offers_of(lab)[0].objection and usual_offer(lab).card.name != "of P1"
 
 
 @pytest.mark.parametrize("own_model", [True, False])

@@ -253,10 +253,11 @@ class ParticipantPage(Page):
         task = chosen(self.protocol)
         self._edit.setEnabled(isinstance(task, ProtocolFile))
         gets = ""
+        run = None
         if designed := self.person.run_in(self.task.slot):
             task, run = designed
             gets = describe_run(task.protocol, run)
-        say(self.summary, summary_of(task, self.desk) if task else "")
+        say(self.summary, summary_of(task, self.desk, run) if task else "")
         say(self.gets, gets)
         say(self.caution, self.person.caution(self.task.slot))
 
