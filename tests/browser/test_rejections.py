@@ -4,6 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
+from made_runs import write_run
 from support import STORED
 
 from bci_desk.core.errors import DeskError
@@ -92,6 +93,24 @@ def test_training_leaves_out_a_rejected_trial_although_the_features_were_cached(
     assert "1 of 12 trials were not decoded: rejected in review." in cohort.notices
     restore_trial(path, 3)
     np.testing.assert_array_equal(load_cohort([path]).training_arrays()[0], before)
+
+
+def test_a_trial_of_a_runs_first_file_is_rejected_from_its_second(tmp_path):
+    (whole,) = write_cohort(tmp_path / "whole", CohortPlan(participants=1, trials=6))
+    run = open_run(whole)
+    signal = run.signal.read_all()
+    cut = next(event.time for event in run.task_events if event.details.get("trial") == 4) - 1
+
+    def part(name, start, stop, **info):
+        amplifier = (run.signal.header, signal[(start <= signal.times) & (signal.times < stop)])
+        events = [event for event in run.task_events if start <= event.time < stop]
+        return write_run(tmp_path / name, amplifier, details=events, **info)
+
+    files = [part("1.xdf", 0, cut), part("2.xdf", cut, np.inf, continues="1.xdf")]
+    before = load_cohort(files).training_arrays()[0]
+    reject_trial(files[1], 2, "Blink")
+    after = load_cohort(files).training_arrays()[0]
+    np.testing.assert_array_equal(after, np.delete(before, 1, axis=0))
 
 
 def test_a_later_day_learns_nothing_from_a_rejected_trial_even_if_it_was_carried_over(run):
