@@ -7,6 +7,7 @@ that says of itself, so it also holds for a repaired, copied or renamed one in t
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat
 
@@ -42,7 +43,7 @@ class ChannelMark(BaseModel):
 class Rejections(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    trials: dict[int, str] = {}
+    trials: dict[int, Annotated[str, Field(min_length=1)]] = {}
     """The reason, by the trial's number. Practice trials are never among them."""
     marks: list[ChannelMark] = []
 

@@ -75,6 +75,12 @@ def test_a_trial_is_found_rejected_and_restored_and_a_channel_marked(open_desk, 
     drive.qtbot.mouseClick(overview, LEFT, pos=overview.box(*seventh, "Oz").center().toPoint())
     assert (traces.scene.trial.number, traces.channel) == (7, "Oz")
     assert browser.tabs.currentWidget() is browser.signal
+
+    drive.pick(browser.trials.kind, "Kept")
+    drive.click(browser.reject)
+    drive.qtbot.keyClick(browser.findChildren(RejectDialog)[-1].reason, Qt.Key.Key_Return)
+    drive.until(lambda: traces.scene.trial.number == 8)
+    assert load_rejections(path).trials == {7: "blink"}
     assert not drive.message
 
 

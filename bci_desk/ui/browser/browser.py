@@ -97,10 +97,11 @@ class Browser(QSplitter):
     def show_run(self, run: OpenedRun, is_another_run: bool) -> None:
         self.run = run
         self.averages.offer_locks(locks_of(run.overview.classes))
+        scene = self.signal.traces.scene
         if is_another_run:
             self._start_with(run.overview)
-        elif scene := self.signal.traces.scene:
-            self._span = scene.span if scene.trial == self.trial else self._span
+        elif scene and scene.trial == self.trial:
+            self._span = scene.span  # the user may have moved it
         self.trials.setVisible(bool(run.rows))
         for tab in (self.features, self.averages):
             self.tabs.setTabVisible(self.tabs.indexOf(tab), bool(run.rows))

@@ -125,7 +125,7 @@ class TrialList(QWidget):
         self._rows = rows
         columns = listed_columns(rows)
         refill(self.order, ((f"Sorted by {name}", name) for name in columns), chosen(self.order))
-        self._arrange()
+        self._arrange(self.table.currentIndex().row())
         metrics = self.fontMetrics()
         for column, name in enumerate(columns):
             texts = {cell_text(cells[name]) for cells in rows}
@@ -143,8 +143,10 @@ class TrialList(QWidget):
             self.table.selectionModel().clear()
 
     def step(self, by: int) -> None:
+        self._select_line(self.table.currentIndex().row() + by)
+
+    def _select_line(self, line: int) -> None:
         if self._trials.rows:
-            line = self.table.currentIndex().row() + by
             self.table.selectRow(min(max(line, 0), len(self._trials.rows) - 1))
 
     def _sort_by(self, column: int) -> None:
@@ -153,7 +155,8 @@ class TrialList(QWidget):
         self.order.setCurrentIndex(column)
         self._arrange()
 
-    def _arrange(self) -> None:
+    def _arrange(self, line: int = 0) -> None:
+        """If the current trial is no longer listed, the one on ``line`` takes its place."""
         try:
             rows = filtered(self._rows, chosen(self.kind), self.query.text())
             say(self.count, self._count_text(len(rows)), "faint")
@@ -164,7 +167,7 @@ class TrialList(QWidget):
         self._trials.replace(rows, listed_columns(self._rows))
         self.select(self._current)
         if self._current not in self.numbers:
-            self.step(0)
+            self._select_line(line)
         self.rearranged.emit()
 
     def _count_text(self, n_listed: int) -> str:
