@@ -16,7 +16,8 @@ from bci_desk.core.errors import DeskError, check_version, list_problems
 from bci_desk.core.files import read_toml, write_whole
 from bci_desk.protocols.external import EXTERNAL, ExternalProtocol
 from bci_desk.protocols.schema import AS_STORED, PROTOCOL_FORMAT, Protocol
-from bci_desk.recording.study import packed_files, task_label
+from bci_desk.recording.identity import identity_of, task_label
+from bci_desk.recording.study import packed_files, runs_in
 
 ENTRY_POINTS = "bci_desk.paradigms"
 
@@ -92,7 +93,8 @@ def replaces(edited: Protocol, original: ProtocolFile) -> bool:
 
 
 def has_runs(protocol: Protocol, study: Path) -> bool:
-    return any(study.glob(f"sub-*/ses-*/eeg/*_task-{task_label(protocol.name)}_*.xdf"))
+    recorded = (task_label(identity_of(path).protocol) for path in runs_in(study))
+    return task_label(protocol.name) in recorded
 
 
 def keep_protocol(edited: ProtocolFile, original: ProtocolFile, study: Path | None = None) -> Path:
