@@ -1,10 +1,9 @@
-"""What the evidence allows the desk to say of one person, and what to do next."""
+"""What the evidence allows the desk to say of one person."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +12,6 @@ from bci_desk.online.scores import balanced_accuracy, mae
 from bci_desk.online.summary import Summary
 from bci_desk.online.trials import ALPHA, FEWEST_TRIALS, Claim, Evidence, Outcome
 
-_WORTHWHILE_GAIN = 0.02
-_ENOUGH_TO_GIVE_UP = 72
 _NAMES = {
     Claim.PREDICTS: "The model predicts",
     Claim.EEG: "The EEG adds",
@@ -46,16 +43,6 @@ class Verdict:
     problem: str = ""
     """What should be put right before more trials are collected."""
     statistics: tuple[str, ...] = ()
-
-
-class Advice(StrEnum):
-    GO_ONLINE = "Go online"
-    COLLECT_MORE = "Collect more"
-
-
-class Recommendation(NamedTuple):
-    advice: Advice
-    reason: str
 
 
 def judge(outcomes: Sequence[Outcome], classes: Sequence[str] = ()) -> Verdict:
@@ -167,34 +154,3 @@ def _about_e_values(evidence: Evidence) -> tuple[str, str]:
         size = "over a million" if is_huge else f"{math.exp(log_e_value):.3g}"
         phrases.append(f'"{_NAMES[claim]}" has {size}')
     return f"E-values: {'; '.join(phrases)}.", _HOW.format(needed=evidence.needed, alpha=ALPHA)
-
-
-def recommend(verdict: Verdict, gain: float | None, labels_go_on: bool) -> Recommendation:
-    """``gain`` is the share of error that one more block should remove, if the method can say."""
-    more = Advice.COLLECT_MORE
-    online = Advice.GO_ONLINE
-    if verdict.problem:
-        return Recommendation(more, verdict.problem)
-    if verdict.conclusion is Conclusion.TOO_FEW:
-        return Recommendation(more, "The model has seen too few labelled trials to be judged.")
-    if verdict.conclusion is Conclusion.PREDICTS:
-        if not labels_go_on and gain is not None and gain >= _WORTHWHILE_GAIN:
-            return Recommendation(more, "The model works, but it is still improving quickly.")
-        return Recommendation(online, "The model works for this person.")
-    if labels_go_on:
-        state = "looks promising" if verdict.ahead else "has not helped yet"
-        return Recommendation(
-            online,
-            f"The model {state}. It goes on learning and being tested during the online trials, "
-            "so there is no need to wait. Do not rely on it until the Run page says that it "
-            "predicts.",
-        )
-    if verdict.ahead or verdict.n_scored < _ENOUGH_TO_GIVE_UP:
-        return Recommendation(
-            more, "Only labelled trials can show that the model works, and online there are none."
-        )
-    return Recommendation(
-        online,
-        f"{verdict.n_scored} trials have not made the model work, and more are unlikely to. The "
-        "recording is still useful, but do not rely on the predictions.",
-    )

@@ -7,11 +7,11 @@ from bci_desk.core.errors import DeskError
 from bci_desk.features.recipes import extractor_for, usual_extractor
 from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint
-from bci_desk.online.verdict import Advice, Recommendation, recommend
 from bci_desk.protocols.catalogue import keep_external
 from bci_desk.protocols.external import ExternalProtocol
 from bci_desk.recording.study import require_room_for_names
 from bci_desk.recording.withdrawals import refuse_withdrawn
+from bci_desk.session.advice import Advice, Recommendation, recommend
 from bci_desk.session.blocks import Blocks
 from bci_desk.session.carry_over import CarryOver, carry_over
 from bci_desk.session.decoder_keeper import DecoderState

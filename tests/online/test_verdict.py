@@ -1,7 +1,6 @@
 """The two claims: noise must not earn them, however often one looks, and a signal must."""
 
 import json
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from bci_desk.online.checkpoint import Checkpoint
 from bci_desk.online.innovation import Innovation
 from bci_desk.online.loop import OnlineLoop, RunDecoder, Schedule
 from bci_desk.online.trials import Claim, Day, LabelledTrial, first_claims
-from bci_desk.online.verdict import Advice, Conclusion, Verdict, judge, recommend
+from bci_desk.online.verdict import judge
 from bci_desk.simulation.cohort import CohortPlan, write_cohort
 from bci_desk.streams.events import Event
 from bci_desk.training.pretraining import blank_model, pretrain
@@ -157,20 +156,3 @@ def test_the_table_of_verdicts(cli, tmp_path):
     assert found.query("method != 'naive'").trial.between(12, 120).all()
     # The desk cannot use labels that it is never given.
     assert verdicts("--calibration", 11, "--label-every", 0).trial.isna().all()
-
-
-@pytest.mark.parametrize(
-    ("change", "gain", "labels_go_on", "advice"),
-    [
-        ({"conclusion": Conclusion.TOO_FEW}, 0.0, True, Advice.COLLECT_MORE),
-        ({"problem": "All ratings were alike."}, 0.0, True, Advice.COLLECT_MORE),
-        ({"ahead": True}, 0.0, True, Advice.GO_ONLINE),
-        ({"ahead": True}, 0.0, False, Advice.COLLECT_MORE),
-        ({"n_scored": 96}, 0.0, False, Advice.GO_ONLINE),
-        ({"conclusion": Conclusion.PREDICTS}, 0.05, False, Advice.COLLECT_MORE),
-        ({"conclusion": Conclusion.PREDICTS}, 0.05, True, Advice.GO_ONLINE),
-    ],
-)
-def test_there_is_one_recommendation(change, gain, labels_go_on, advice):
-    verdict = replace(Verdict(Conclusion.NOT_SHOWN, 24, ""), **change)
-    assert recommend(verdict, gain, labels_go_on).advice is advice

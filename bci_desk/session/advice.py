@@ -1,0 +1,50 @@
+"""What the wizard recommends after a calibration block."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+from bci_desk.online.verdict import Conclusion, Verdict
+
+_WORTHWHILE_GAIN = 0.02
+_ENOUGH_TO_GIVE_UP = 72
+
+
+class Advice(StrEnum):
+    GO_ONLINE = "Go online"
+    COLLECT_MORE = "Collect more"
+
+
+class Recommendation(NamedTuple):
+    advice: Advice
+    reason: str
+
+
+def recommend(verdict: Verdict, gain: float | None, labels_go_on: bool) -> Recommendation:
+    """``gain`` is the share of error that one more block should remove, if the method can say."""
+    more = Advice.COLLECT_MORE
+    online = Advice.GO_ONLINE
+    if verdict.problem:
+        return Recommendation(more, verdict.problem)
+    if verdict.conclusion is Conclusion.TOO_FEW:
+        return Recommendation(more, "The model has seen too few labelled trials to be judged.")
+    if verdict.conclusion is Conclusion.PREDICTS:
+        if not labels_go_on and gain is not None and gain >= _WORTHWHILE_GAIN:
+            return Recommendation(more, "The model works, but it is still improving quickly.")
+        return Recommendation(online, "The model works for this person.")
+    if labels_go_on:
+        state = "looks promising" if verdict.ahead else "has not helped yet"
+        return Recommendation(
+            online,
+            f"The model {state}. It goes on learning and being tested during the online trials, "
+            "so there is no need to wait. Do not rely on it until the Run page says that it "
+            "predicts.",
+        )
+    if verdict.ahead or verdict.n_scored < _ENOUGH_TO_GIVE_UP:
+        return Recommendation(
+            more, "Only labelled trials can show that the model works, and online there are none."
+        )
+    return Recommendation(
+        online,
+        f"{verdict.n_scored} trials have not made the model work, and more are unlikely to. The "
+        "recording is still useful, but do not rely on the predictions.",
+    )
