@@ -171,6 +171,8 @@ def main() -> int:
         rest = [word for word in rest if word != "--windows"]
         if command == "check":
             return check()
+        # Or each of the many child processes would compile the whole product again.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         # The live tests mostly wait for real time to pass, so three workers suit two cores.
         workers = "-n2" if "--quick" in rest else "-n3"
         return call(*python, "-m", "pytest", workers, "--dist=worksteal", *rest)
