@@ -37,9 +37,27 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
+    whole_runs = [item for item in items if item.get_closest_marker("whole_run")]
+    others = [item for item in items if not item.get_closest_marker("whole_run")]
     if config.getoption("--quick"):
-        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("slow")])
-        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+        slow = [item for item in others if item.get_closest_marker("slow")]
+        config.hook.pytest_deselected(items=whole_runs + slow)
+        items[:] = [item for item in others if not item.get_closest_marker("slow")]
+    elif hasattr(config, "workerinput"):
+        items[:] = _at_each_workers_start(whole_runs, others, config.workerinput["workercount"])
+
+
+def _at_each_workers_start(long, others, n_workers):
+    """Each worker is handed one stretch of the list. A long test at its end would run alone."""
+    ordered = []
+    n_left = len(long) + len(others)
+    for worker in range(n_workers):
+        own = long[worker::n_workers]
+        n_others = max(n_left // (n_workers - worker) - len(own), 0)
+        ordered += own + others[:n_others]
+        others = others[n_others:]
+        n_left -= len(own) + n_others
+    return ordered + others
 
 
 def pytest_configure():

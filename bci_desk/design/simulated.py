@@ -6,7 +6,6 @@ difficulty, the time to answer, the gap, the share of ratings and of wrong moves
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -19,6 +18,7 @@ from bci_desk.design import roster, study_file
 from bci_desk.design.counterbalancing import run_of
 from bci_desk.design.definition import Design
 from bci_desk.design.freezing import save_design
+from bci_desk.protocols.balancing import dealt
 from bci_desk.protocols.conditions import Condition, RunDesign, flattened
 from bci_desk.protocols.questions import FieldValue, Moment, ParticipantField
 from bci_desk.protocols.schema import Protocol
@@ -35,6 +35,7 @@ from bci_desk.streams.presets import presets
 _SERIALS_OF_A_TASK = 100_003
 _ANSWER_SECONDS = 1.5
 _USUAL_ERROR_RATES = (0.2, 0.5)
+_CURSOR_CLASSES = ("correct", "error")
 _AGES = (18, 41)
 
 
@@ -52,6 +53,11 @@ def write_simulated_study(
         for code, person in plan.people()
         for task in definition.days[person.day - 1]
     ]
+    for name, task in design.tasks.items():
+        if not (task.file.protocol.buttons() or task.file.protocol.classes == _CURSOR_CLASSES):
+            raise DeskError(
+                f'Task "{name}" is no two-choice or cursor task, so it cannot be simulated.'
+            )
     for *_, path in runs:
         refuse_existing(path)
     recorded = RecordedBackground(plan.background) if plan.background else None
@@ -172,11 +178,12 @@ class _Run:
         shared = {"block": block, "phase": phase, **self._design.of_block(block).details}
         conditions = self._design.of_trials(block)
         protocols = [condition.applied_to(self._protocol) for condition in conditions]
+        targets = dealt([True, False], [()] * len(numbers), self._rng)
+        picks = dealt(range(len(conditions)), [(target,) for target in targets], self._rng)
         self._mark(events.BLOCK_START, 1.0, shared)
-        for number, card in zip(numbers, self._rng.permutation(len(numbers)), strict=True):
-            turn, which = divmod(int(card), len(conditions))
-            trial = cast(Details, {**shared, "trial": number, **conditions[which].details})
-            self._trial(trial, conditions[which], protocols[which], is_target=turn % 2 == 0)
+        for number, is_target, pick in zip(numbers, targets, picks, strict=True):
+            trial = cast(Details, {**shared, "trial": number, **conditions[pick].details})
+            self._trial(trial, conditions[pick], protocols[pick], is_target)
         self._mark(events.BLOCK_END, 0.5, shared)
 
     def _trial(
@@ -191,13 +198,14 @@ class _Run:
             self._events.append(cohort.move_event(trial, onset, is_error))
             return
         is_online = trial["phase"] == Phase.ONLINE
-        decisions = replace(
-            Decisions(),
+        is_compared = self._design.varies("rating.every", "rating.share")
+        decisions = Decisions(
+            stimuli=protocol.stimulus_names(),
             answers=tuple(protocol.buttons()),
             buttons=tuple(protocol.buttons().values()),
             difficulty=self._difficulty(condition, values),
             timeout_seconds=values["response.timeout_seconds"],
-            is_rated=protocol.rates(trial["trial"], is_online),
+            is_rated=protocol.is_rated(trial["trial"], is_online or is_compared, self._person.seed),
         )
         serial = self._first_serial + trial["trial"]
         self._events += decisions.trial(self._person, trial, serial, onset, is_target)

@@ -14,6 +14,7 @@ from bci_desk.simulation.participant import Participant
 from bci_desk.streams.discovery import Finder
 from bci_desk.streams.events import DETAILS_TYPE, events_in
 from bci_desk.streams.inlet import Subscription
+from bci_desk.streams.presets import BIOSEMI_64
 
 DESK_SCREEN, TASK_SCREEN = (0, 0, 1366, 768), (1366, 0, 800, 600)
 
@@ -60,10 +61,11 @@ def task_window():
 class Lab:
     """Everything is done through the X server. The desk is only looked at."""
 
-    def __init__(self, folder, background):
+    def __init__(self, folder, background=()):
         self.events, self._seen, self._details = [], 0, None
         self._state, self._processes, self._finder = folder / "shown.json", Processes(), Finder()
-        self._amplifier = Simulator(SimulatorSetup(Participant(7), background, "wireless"))
+        setup = SimulatorSetup(Participant(7), background, "wireless", BIOSEMI_64)
+        self._amplifier = Simulator(setup)
         self.desk = self._processes.python(HERE / "watched_desk.py", self._state)
         until(self._state.exists)
 
@@ -95,6 +97,12 @@ class Lab:
             time.sleep(0.25)
             if self.shown["places"].get(name) == place:
                 return xdotool("mousemove", *place, "click", 1)
+
+    def connect(self):
+        self.until(lambda: self.shown["streams"])
+        self.click("amplifier")
+        xdotool("sleep", 0.3, "key", "Down", "Return")
+        self.sees("live, ")
 
     def start_run(self):
         old = self._details and self._details.header.uid

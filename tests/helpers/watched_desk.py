@@ -29,6 +29,7 @@ class Watched(app.MainWindow):
             "amplifier": self.signals.amplifier,
             "note": self.run_bar.note,
         }
+        fields |= self.participant.person.entries.editors
         for dialog in (widget for widget in visible if isinstance(widget, SetupDialog)):
             fields["screen"] = dialog.task_screen
         places = {name: centre(field) for name, field in fields.items() if field.isVisible()}
@@ -60,6 +61,7 @@ class Watched(app.MainWindow):
             "bad": sorted(monitor.montage.bad_labels) if monitor and monitor.montage else [],
             "active": self.isActiveWindow(),
             "prompt": bool(task and task.busy and task.prompting and not task.paused),
+            "question": bool(task and task.asking),
             "errors": self.errors,
         }
         scratch = Path(sys.argv[1] + ".new")

@@ -53,13 +53,6 @@ def welcome(lab, code):
     lab.sees(f"{code}, day 1, ours")
 
 
-def connect(lab):
-    lab.until(lambda: lab.shown["streams"])
-    lab.click("amplifier")
-    xdotool("sleep", 0.3, "key", "Down", "Return")
-    lab.sees("live, 64 channels")
-
-
 def decide(lab, steps, confirm=("click", 1), meanwhile=lambda: None):
     """The participant's hand slides toward the desk's screen, as it may with no pointer to see."""
     lab.next_event("stimulus/")
@@ -81,7 +74,7 @@ def test_a_day_on_two_screens(open_lab, home):
     lab.click("Save")
     lab.sees("Screen 2, full screen")
     welcome(lab, "P01")
-    connect(lab)
+    lab.connect()
     lab.click("FC5")
     lab.click("Next: Calibrate")
     lab.start_run()
@@ -168,7 +161,7 @@ def test_a_laptop_alone_is_enough(open_lab, home):
         lab.until(lambda: task_window() is None and lab.shown["active"])
 
     welcome(lab, "P01")
-    connect(lab)
+    lab.connect()
     lab.click("Next: Calibrate")
     lab.start_run()
     for text in ("Skip", "Skip", "Use this model"):
