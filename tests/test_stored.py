@@ -17,6 +17,11 @@ from plug_ins import install_example
 from support import STORED, load_xdf
 
 from bci_desk.core.errors import DeskError
+from bci_desk.design.counterbalancing import allot
+from bci_desk.design.freezing import changes_in, load_frozen
+from bci_desk.design.pack import open_any_pack
+from bci_desk.design.roster import load_roster
+from bci_desk.design.study_file import load_design, read_study_file
 from bci_desk.features.recipe_file import load_recipe
 from bci_desk.models.model_file import load_model, model_from_bytes
 from bci_desk.models.study_pack import open_pack
@@ -163,6 +168,23 @@ def test_a_study_pack(tmp_path):
     model, montage = (file.path.with_name(name) for name in ("model.bcimodel", "montage.json"))
     assert load_model(model).card == load_model(STORED / "classes-1.bcimodel").card
     assert load_montage(montage) == load_montage(STORED / "montage-1.json")
+
+
+def test_a_design_with_its_pack_its_participants_and_its_amendments(tmp_path):
+    packed = open_any_pack(STORED / "pack-2.bcipack", tmp_path)
+    for stem in ("study-participants", "study-amendments"):
+        shutil.copy(STORED / f"{stem}-1.json", tmp_path / f"{stem}.json")
+    shutil.copy(STORED / "study-1.toml", tmp_path / "study.toml")
+    design = load_design(tmp_path)
+    assert design == packed
+    written = read_study_file(tmp_path / "study.toml").model_dump(mode="json")
+    assert_kept(tomllib.loads(text_of("study-1.toml")), written)
+    for stem, loaded in (("participants", load_roster), ("amendments", load_frozen)):
+        stored = json.loads(text_of(f"study-{stem}-1.json"))
+        assert_kept(stored, loaded(tmp_path).model_dump(mode="json"))
+    assert changes_in(design, tmp_path) == []
+    allotment = load_roster(tmp_path).member("sim03").allotment
+    assert allotment == allot(design.definition, 2)
 
 
 def from_the_future(name, path, member=None):

@@ -11,7 +11,7 @@ from support import ROOT, load_xdf
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can be without a screen")
-@pytest.mark.slow
+@pytest.mark.whole_run
 def test_the_demo_runs_on_real_eeg_without_a_screen(processes, data, tmp_path):
     blind = {key: value for key, value in os.environ.items() if "DISPLAY" not in key}
     out, background = tmp_path / "mon étude", sorted((data / "background").glob("*.edf"))

@@ -48,6 +48,7 @@ def has_ended(pid):
         return True
 
 
+@pytest.mark.whole_run
 def test_a_task_that_freezes_and_dies_is_resumed_at_the_next_block(desk, amplifier):
     desk.start_cursor(limit=4, per_block=3)
     desk.mark_bad({"Cz"})
@@ -123,6 +124,7 @@ def test_a_closed_loop_undoes_the_moves_above_the_threshold(desk):
     assert [child for child in psutil.Process().children() if "--child" in child.cmdline()] == []
 
 
+@pytest.mark.whole_run
 def test_the_shipped_cursor_task_replays_after_practice_without_eye_calibration(
     tmp_path, processes
 ):

@@ -21,6 +21,7 @@ from bci_desk.simulation.amplifier import STREAM_NAME
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.whole_run
 def test_the_amplifier_restarts_the_decoder_freezes_and_the_recorder_dies(
     open_desk, processes, tmp_path
 ):

@@ -41,6 +41,7 @@ class QuickDemo(Demo):
         return quick(file.protocol.name, practice=1, calibration=2, limit=4)
 
 
+@pytest.mark.whole_run
 def test_the_wizard_leads_from_the_signal_check_to_a_report(open_desk, tmp_path):
     drive = open_desk(QuickDemo(find_protocol("corridor"), 4, tmp_path))
     window, desk = drive.window, drive.desk
@@ -128,6 +129,7 @@ def test_a_wrong_montage_is_explained_corrected_and_remembered(open_desk, proces
     assert 0 < np.nanmax(window.traces.view.sweep.high) < 1000
 
 
+@pytest.mark.whole_run
 def test_listen_only_decodes_a_replayed_recording_as_evaluate_does(
     open_desk, processes, data, cli, home, tmp_path
 ):
@@ -235,6 +237,7 @@ def test_a_protocol_is_checked_as_it_is_typed_previewed_and_saved(open_desk):
     assert (saved.is_own, saved.protocol.words.instructions) == (True, "Voyez-vous un ours ?\n{a}")
 
 
+@pytest.mark.whole_run
 def test_the_timing_check_finds_a_simulated_photodiodes_delay(open_desk, tmp_path):
     drive = open_desk(Demo(find_protocol("corridor"), 4, tmp_path, amplifier="chunked"))
     drive.press("Next: Signals")

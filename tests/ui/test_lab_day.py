@@ -65,6 +65,7 @@ def decide(lab, steps, confirm=("click", 1), meanwhile=lambda: None):
     assert lab.next_event(("rating/", "interrupted")).name == f"rating/{50 + 10 * steps}"
 
 
+@pytest.mark.whole_run
 def test_a_day_on_two_screens(open_lab, home):
     labs_copy(home, "corridor", response={"timeout_seconds": 0}, rating={"timeout_seconds": 3600})
     lab = open_lab(DESK_SCREEN, TASK_SCREEN)

@@ -26,6 +26,7 @@ def test_one_rating_stands_for_all_unless_it_is_a_bare_code():
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="xdotool presses the keys")
+@pytest.mark.whole_run
 def test_the_example_is_mapped_by_pointing_and_gets_its_predictions(open_desk, processes, home):
     amplifier, drive = processes.amplifier(channels=COUNTED_CAP), open_desk()
     window, desk, view = drive.window, drive.desk, drive.window.calibrate.markers
