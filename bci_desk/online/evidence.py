@@ -16,7 +16,7 @@ from bci_desk.features.recipe import EEG
 from bci_desk.models.card import ModelCard
 from bci_desk.online.controls import EYES, eye_features, eye_log_probabilities
 from bci_desk.online.innovation import Covariates, Innovation
-from bci_desk.online.trials import ALPHA, FEWEST_TRIALS, Claim, Evidence, Prediction
+from bci_desk.online.trials import ALPHA, FEWEST_TRIALS, Claim, Evidence, Prediction, Winnings
 
 _STAKES = np.array([0.125, 0.25, 0.5, 1.0, 2.0])
 _MOST_LOST = 0.9
@@ -36,6 +36,7 @@ class _Wealth:
         self.log_wealths = np.zeros(len(_STAKES))
         self._log_needed = math.log(needed)
         self._was_reached = False
+        self._handed_over = np.zeros(len(_STAKES))
 
     @property
     def log_e_value(self) -> float:
@@ -48,6 +49,35 @@ class _Wealth:
             self._was_reached = True
         return self._was_reached and log_e_value > 0
 
+    def take_winnings(self) -> tuple[float, ...]:
+        """What the study gets of the bets since the last call."""
+        total = self._log_wealths_for_study()
+        winnings = total - self._handed_over
+        self._handed_over = total.copy()
+        return tuple(winnings.tolist())
+
+    def _log_wealths_for_study(self) -> Vector:
+        return self.log_wealths
+
+
+class _Hindsight:
+    """By how much the baseline's errors, weighted by the stakes, exceed the best constant's."""
+
+    def __init__(self) -> None:
+        self._stakes = np.zeros(len(_STAKES))
+        self._ratings = np.zeros(len(_STAKES))
+        self._excess_over_zero = np.zeros(len(_STAKES))
+
+    def add(self, stakes: Vector, baseline: float, rating: float) -> None:
+        self._stakes += stakes
+        self._ratings += stakes * rating
+        self._excess_over_zero += stakes * ((rating - baseline) ** 2 - rating**2)
+
+    @property
+    def excess(self) -> Vector:
+        saved_by_best_constant = self._ratings**2 / np.maximum(self._stakes, 1e-12)
+        return np.maximum(self._excess_over_zero + saved_by_best_constant, 0)
+
 
 class _BeatsTheMean(_Wealth):
     """Bets on the paired squared errors, never so much that any rating could take it all."""
@@ -57,6 +87,7 @@ class _BeatsTheMean(_Wealth):
         self._n_trials = 0
         self._total_gain = 0.0
         self._variance = _USUAL_VARIANCE
+        self._hindsight = _Hindsight()
 
     def bet(self, predicted: float, baseline: float, rating: float) -> None:
         def gain_at(rating: float) -> float:
@@ -70,12 +101,17 @@ class _BeatsTheMean(_Wealth):
             worst_loss = max(-gain_at(0), -gain_at(1), 1e-12)
             stakes = np.minimum(stakes, _MOST_LOST / worst_loss)
             self.log_wealths += np.log1p(stakes * gain_at(rating))
+            self._hindsight.add(stakes, baseline, rating)
         rate = max(1 / (self._n_trials + 1), _LEAST_VARIANCE_RATE)
         self._variance += rate * ((rating - baseline) ** 2 - self._variance)
 
     def holds(self) -> bool:
         """The model must also be ahead over all the day's trials."""
         return super().holds() and self._total_gain > 0
+
+    def _log_wealths_for_study(self) -> Vector:
+        """Knowing the usual rating wins a little from a running mean, and that would add up."""
+        return self.log_wealths - self._hindsight.excess
 
 
 class _BeatsChance(_Wealth):
@@ -202,4 +238,5 @@ class ClaimTests:
         holding = frozenset(claim for claim, test in tests.items() if test.holds())
         shown = holding if self._n_trials >= FEWEST_TRIALS else frozenset()
         log_e_values = {claim: test.log_e_value for claim, test in tests.items()}
-        return Evidence(log_e_values, shown, self._needed)
+        winnings: Winnings = {claim: test.take_winnings() for claim, test in tests.items()}
+        return Evidence(log_e_values, shown, self._needed, winnings)

@@ -60,6 +60,10 @@ class Claim(StrEnum):
     """The eyes alone are better than chance. It is a warning, and only for classes."""
 
 
+Winnings = dict[Claim, tuple[float, ...]]
+"""What some bets have added to the log of each bettor's wealth. Those of trials add up."""
+
+
 class Evidence(NamedTuple):
     """How the claims stand after a labelled trial. One that cannot be tested is left out."""
 
@@ -67,6 +71,8 @@ class Evidence(NamedTuple):
     shown: frozenset[Claim]
     needed: float
     """The e-value from which a claim is made."""
+    winnings: Winnings = {}  # noqa: RUF012
+    """Of this trial alone, for the study's verdict."""
 
 
 @dataclass(frozen=True)
