@@ -35,6 +35,12 @@ class HeldOut:
     """For each group, shape (n_cases, size, rank)."""
 
 
+def log_evidence(variance: Array | float, precision: Array, pull: Array) -> Array:
+    """Of coefficients with this prior variance, against coefficients that are 0."""
+    inflation = 1 + variance * precision
+    return np.asarray((variance * pull**2 / inflation - np.log(inflation)).sum(axis=-1) / 2)
+
+
 def main_directions(deviations: Matrix) -> Matrix:
     """``F`` of a fixed width such that ``F F'`` approximates the rows' mean outer product."""
     directions = np.zeros((deviations.shape[1], min(_RANK, deviations.shape[1])))

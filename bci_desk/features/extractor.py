@@ -19,7 +19,7 @@ SHORTEST_RT = 0.001
 _LONGEST_RT = 30.0
 _FLAT_MICROVOLTS = 0.05
 _MOVEMENT_MICROVOLTS = 1000.0
-_FEWEST_FOR_AVERAGE_REFERENCE = 16
+FEWEST_FOR_AVERAGE_REFERENCE = 16
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class Extractor:
         """For a task without eye calibration, if the recipe cannot do without any."""
         return None
 
-    def eye_means(self, epoch: Matrix) -> Vector | None:
+    def eye_means(self, epoch: Matrix, rt: float) -> Vector | None:
         """VEOG and HEOG in each tenth of the epoch. Frontal channels stand in for electrodes."""
         if all(weights is None for weights in self._electrodes.eye_weights):
             return None
@@ -163,7 +163,7 @@ class ChannelExtractor(Extractor):
         if eye_weights is not None:
             eeg = eeg - np.nan_to_num(eog) @ eye_weights
         eeg = self._map(eeg, live)
-        if eeg.shape[1] >= _FEWEST_FOR_AVERAGE_REFERENCE:
+        if eeg.shape[1] >= FEWEST_FOR_AVERAGE_REFERENCE:
             eeg = eeg - eeg.mean(axis=1, keepdims=True)
         return eeg
 

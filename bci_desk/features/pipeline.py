@@ -262,7 +262,7 @@ class Pipeline:
         return replace(
             trial,
             features=_copied(features.vector),
-            eyes=extractor.eye_means(epoch),
+            eyes=extractor.eye_means(epoch, rt),
             erp=_copied(features.erp),
             scalp=_copied(features.scalp),
             rejected=features.rejected,

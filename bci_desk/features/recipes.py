@@ -17,6 +17,7 @@ from bci_desk.features.recipe_file import RECIPE_SUFFIX, RecipeDefinition, load_
 from bci_desk.features.response_time import ResponseTime
 from bci_desk.features.schoenleitner import FineWindows, WindowMeans
 from bci_desk.features.tremmel import RegionalErps
+from bci_desk.features.whitened_erps import BINS, UnplacedErps, WhitenedErps
 from bci_desk.streams.header import StreamHeader
 from bci_desk.streams.montage import Montage
 
@@ -26,6 +27,8 @@ _MOST_FOR_FINE_WINDOWS = 16
 EXTRACTORS: dict[str, type[Extractor]] = {
     kind.name: kind
     for kind in (
+        WhitenedErps,
+        UnplacedErps,
         RegionalErps,
         TwoAmplitudes,
         WindowMeans,
@@ -55,6 +58,12 @@ def outline_of(recipe: Recipe) -> Outline | None:
     if kind := EXTRACTORS.get(recipe.name):
         return Outline(kind.lock, kind.band, kind.erp_times, kind.scalp_window)
     return None
+
+
+def n_bins_of(recipe: Recipe) -> int:
+    """For a recipe of whitened ERPs, the number of each area's features; 0 for any other."""
+    is_whitened = recipe.name in (WhitenedErps.name, UnplacedErps.name) and not recipe.epochs
+    return len(BINS) if is_whitened else 0
 
 
 def resolve_recipe(choice: RecipeChoice) -> str | RecipeDefinition:

@@ -13,6 +13,7 @@ from bci_desk.decoders.base import Decoder, Sources
 from bci_desk.decoders.built_in import method_without_sources
 from bci_desk.decoders.methods import DEFAULT_METHOD, Method, as_method
 from bci_desk.features.recipe import LOG_RT, TABLE, Recipe
+from bci_desk.features.recipes import n_bins_of
 from bci_desk.models.card import ModelCard, SourceDay, TrainedOn
 from bci_desk.models.model_file import Model, load_card
 from bci_desk.models.source_days import key_of
@@ -198,6 +199,8 @@ def _new_decoder(method: Method, sources: Cohort, n_inputs: int) -> Decoder:
 def with_channels(decoder: Decoder, recipe: Recipe) -> Decoder:
     if "n_channels" in decoder.get_params() and recipe.signals:
         decoder.set_params(n_channels=len(recipe.signals))
+    if "n_bins" in decoder.get_params() and (n_bins := n_bins_of(recipe)):
+        decoder.set_params(n_bins=n_bins)
     return decoder
 
 

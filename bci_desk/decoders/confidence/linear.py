@@ -25,13 +25,19 @@ class LinearRegressor(ConfidenceDecoder):
 
     A source day with fewer than ``fewest_trials`` is left out, as its summary would come close
     to giving its trials away. ``predict`` and ``interval`` treat every row as the next trial.
+    ``n_bins`` is 0 unless the features go area by area, with that many bins in time for each.
     """
 
     needs_sources = True
     keeps_days = True
 
-    def __init__(self, fewest_trials: int = 20) -> None:
+    def __init__(self, fewest_trials: int = 20, n_bins: int = 0) -> None:
         self.fewest_trials = fewest_trials
+        self.n_bins = n_bins
+
+    def settings(self) -> dict[str, float]:
+        of_waves = {"n_bins": self.n_bins} if self.n_bins else {}
+        return {"fewest_trials": self.fewest_trials, **of_waves}
 
     def fit(
         self, X: Matrix, y: Vector, days: Array | None = None, people: Array | None = None
@@ -77,7 +83,7 @@ class LinearRegressor(ConfidenceDecoder):
 
     def fit_days(self, summaries: Sequence[RatingDays]) -> Self:
         self.days_ = RatingDays.pooled(summaries)
-        self.prior_ = RatingPrior.learn(self.days_)
+        self.prior_ = RatingPrior.learn(self.days_, self.n_bins)
         self.n_features_in_ = len(self.prior_.weights)
         self.source_mean_ = np.array(np.average(self.days_.rating, weights=self.days_.counts))
         return self._forget_person()

@@ -8,8 +8,15 @@ from scipy.optimize import nnls
 
 from bci_desk.core.types import Array, Mask, Matrix, Vector
 from bci_desk.decoders.confidence.days import ERROR_EDGES, LAGS, RatingDays
+from bci_desk.decoders.confidence.wave_prior import wave_weights
 from bci_desk.decoders.summaries import CheckedArrays, Shapes, unpacked
-from bci_desk.decoders.variation import HeldOut, day_to_day, fit_scales, main_directions
+from bci_desk.decoders.variation import (
+    HeldOut,
+    day_to_day,
+    fit_scales,
+    log_evidence,
+    main_directions,
+)
 
 PERSISTENCE = np.exp(-1 / np.array([2.0, 8.0, 32.0, 128.0]))
 """What is left after one trial of each of the drifts, which last about 2 to 128 trials."""
@@ -57,10 +64,11 @@ class RatingPrior(CheckedArrays):
         }
 
     @classmethod
-    def learn(cls, days: RatingDays) -> Self:
+    def learn(cls, days: RatingDays, n_bins: int = 0) -> Self:
+        """``n_bins`` is 0 unless the features go area by area, as ``wave_weights`` needs."""
         products = unpacked(days.products, days.centre.shape[1] + 1)
         noise, drift = _noise_and_drift(days)
-        weights, covariance, weight_carry = _weight_prior(days, products)
+        weights, covariance, weight_carry = _weight_prior(days, products, n_bins)
         level_variance, level_carry = _level_prior(days, noise, drift)
         errors = days.error_counts.sum(axis=0) + np.exp(-(ERROR_EDGES[1:] ** 2) / 2)
         return cls(
@@ -173,8 +181,8 @@ class _Regressions:
     def _evidence(self, within: float) -> Vector:
         precisions, pulls = self.about_mean(within)
         values, axes = np.linalg.eigh(precisions.sum(axis=0))
-        own = _log_evidence(within, self.precision, self.pull).sum()
-        return own + _log_evidence(self.variances[:, None], values, pulls.sum(axis=0) @ axes)
+        own = log_evidence(within, self.precision, self.pull).sum()
+        return own + log_evidence(self.variances[:, None], values, pulls.sum(axis=0) @ axes)
 
     def deviations(self, mean: Vector, within: float) -> Matrix:
         """Each day's posterior mean, less ``mean``."""
@@ -189,13 +197,7 @@ class _Regressions:
         return HeldOut(deviations, root[:, None] ** 2, groups)
 
 
-def _log_evidence(variance: Array | float, precision: Array, pull: Array) -> Array:
-    """Of coefficients with this prior variance, against coefficients that are 0."""
-    inflation = 1 + variance * precision
-    return np.asarray((variance * pull**2 / inflation - np.log(inflation)).sum(axis=-1) / 2)
-
-
-def _weight_prior(days: RatingDays, products: Array) -> tuple[Vector, Matrix, float]:
+def _weight_prior(days: RatingDays, products: Array, n_bins: int) -> tuple[Vector, Matrix, float]:
     """The weights' mean, their covariance (equation 3) and their carry from day to day."""
     if not (size := products.shape[1] - 1):
         return np.empty(0), np.empty((0, 0)), 0.0
@@ -204,8 +206,12 @@ def _weight_prior(days: RatingDays, products: Array) -> tuple[Vector, Matrix, fl
     precisions, pulls = regressions.about_mean(within)
 
     def mean_and_deviations(used: Mask) -> tuple[Vector, Matrix]:
-        precision = precisions[used].sum(axis=0) + np.eye(size) / overall
-        mean = np.linalg.solve(precision, pulls[used].sum(axis=0))
+        precision = precisions[used].sum(axis=0)
+        pull = pulls[used].sum(axis=0)
+        if 0 < n_bins <= size:
+            mean = wave_weights(precision, pull, n_bins, max(days.noise.mean(), _LEAST_NOISE))
+        else:
+            mean = np.linalg.solve(precision + np.eye(size) / overall, pull)
         return mean, regressions.deviations(mean, within)[used]
 
     cases = []

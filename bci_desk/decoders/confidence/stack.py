@@ -47,6 +47,8 @@ class StackedRegressor(ConfidenceDecoder):
     simulated : bool
         Whether the sources are simulated. Their weights then count only once this person's own
         trials support them.
+    n_bins : int
+        It is 0 unless the features go area by area, with that many bins in time for each.
     """
 
     needs_sources = True
@@ -57,15 +59,23 @@ class StackedRegressor(ConfidenceDecoder):
     """For a model in a recording, which has no days to take it from."""
 
     def __init__(
-        self, fewest_trials: int = 20, rt_column: int | None = None, simulated: bool = False
+        self,
+        fewest_trials: int = 20,
+        rt_column: int | None = None,
+        simulated: bool = False,
+        n_bins: int = 0,
     ) -> None:
         self.fewest_trials = fewest_trials
         self.rt_column = rt_column
         self.simulated = simulated
+        self.n_bins = n_bins
 
     def settings(self) -> dict[str, float]:
         """The other parameters describe the sources, and are kept with the arrays."""
-        return {"fewest_trials": self.fewest_trials}
+        return self._new_tracker().settings()
+
+    def _new_tracker(self) -> LinearRegressor:
+        return LinearRegressor(self.fewest_trials, self.n_bins)
 
     @property
     def source_days(self) -> RatingDays:
@@ -87,7 +97,7 @@ class StackedRegressor(ConfidenceDecoder):
         X, y = _checked(X, y)
         choices = np.full(len(y), "") if choices is None else np.asarray(choices)
         self.network_ = shipped_network()
-        self.linear_ = LinearRegressor(self.fewest_trials)
+        self.linear_ = self._new_tracker()
         long_days = self.linear_.long_days(y, days, people)
         episodes = [self._episode(X[rows], y[rows], choices[rows]) for rows, _ in long_days]
         expected_by_day, _ = self.network_.follow(episodes)
@@ -101,7 +111,7 @@ class StackedRegressor(ConfidenceDecoder):
             rest = RatingDays.of(np.column_stack([X[rows], expected]), unexplained, code)
             rest_days.append(replace(rest, fingerprint=day.fingerprint, person=day.person))
         self.linear_.fit_days(rating_days)
-        self.rest_ = LinearRegressor().fit_days(rest_days)
+        self.rest_ = self._new_tracker().fit_days(rest_days)
         return self._forget_person()
 
     def _episode(self, X: Matrix, y: Vector, choices: Array) -> Episode:
@@ -118,9 +128,9 @@ class StackedRegressor(ConfidenceDecoder):
         self.rt_column = newest.rt_column
         self.simulated = simulated or any(decoder.simulated for decoder in decoders)
         all_days = [decoder.source_days for decoder in decoders]
-        self.linear_ = LinearRegressor(self.fewest_trials).fit_days(all_days)
+        self.linear_ = self._new_tracker().fit_days(all_days)
         rest_days = [d.rest_.days_ for d in decoders if d.rest_ and d.network_ == self.network_]
-        self.rest_ = LinearRegressor().fit_days(rest_days) if any(rest_days) else None
+        self.rest_ = self._new_tracker().fit_days(rest_days) if any(rest_days) else None
         return self._forget_person()
 
     def fit_without(self, code: str) -> Self:
@@ -139,7 +149,7 @@ class StackedRegressor(ConfidenceDecoder):
         return arrays
 
     def restore(self, arrays: Mapping[str, Array], n_features: int, classes: Classes = ()) -> Self:
-        self.linear_ = LinearRegressor(self.fewest_trials).restore(arrays, n_features)
+        self.linear_ = self._new_tracker().restore(arrays, n_features)
         self.network_ = None
         self.rest_ = None
         if "lab_mean" in arrays:
@@ -151,7 +161,7 @@ class StackedRegressor(ConfidenceDecoder):
             self.rt_column = None if rt_column == _NO_COLUMN else int(rt_column)
             self.simulated = bool(simulated)
             rest = {k.removeprefix(_REST): v for k, v in arrays.items() if k.startswith(_REST)}
-            self.rest_ = LinearRegressor().restore(rest, n_features + 1)
+            self.rest_ = self._new_tracker().restore(rest, n_features + 1)
             self.network_ = Network.read(arrays)
         return self._forget_person()
 
