@@ -44,14 +44,14 @@ _CONFUSION_NOTE = "Each row shows how the trials of one true value were predicte
 
 
 def write_evaluation_report(evaluation: Evaluation, path: Path) -> None:
-    write_report(path, "Evaluation", _banners(evaluation.cohort), evaluation_sections(evaluation))
+    write_report(path, "Evaluation", _banners(evaluation.cohort), _evaluation_sections(evaluation))
 
 
 def _banners(cohort: Cohort) -> list[str]:
     return [SIMULATED] if cohort.simulated else []
 
 
-def evaluation_sections(evaluation: Evaluation) -> list[Section]:
+def _evaluation_sections(evaluation: Evaluation) -> list[Section]:
     cohort, how = evaluation.cohort, f"Scores come from {evaluation.describe()}."
     coverage = (
         f"Of {m}, the {t}"
@@ -98,7 +98,7 @@ def evaluation_sections(evaluation: Evaluation) -> list[Section]:
     sections += [
         Section(f"Model: {m.card.title}", facts=m.card.facts()) for m in evaluation.models.values()
     ]
-    return cohort_sections(cohort, sections, how)
+    return _with_context(cohort, sections, how)
 
 
 def _noted(title: str, note: str, table: tables.Table) -> Section:
@@ -117,7 +117,7 @@ def write_study_report(study: Study, path: Path) -> None:
         Section(caption, [note], table) for caption, note, table in random_tables.sections(study)
     ]
     how = f"{_methods(study.methods, study.cohort, study.design.use_rt)} {random_tables.how(study)}"
-    sections = cohort_sections(study.cohort, sections, how)
+    sections = _with_context(study.cohort, sections, how)
     write_report(path, "Calibration study", _banners(study.cohort), sections)
 
 
@@ -132,7 +132,7 @@ def _methods(methods: Iterable[str | Method], cohort: Cohort, use_rt: bool) -> s
     return " ".join(text(as_method(method, cohort.rated)) for method in methods)
 
 
-def cohort_sections(cohort: Cohort, sections: list[Section], how: str) -> list[Section]:
+def _with_context(cohort: Cohort, sections: list[Section], how: str) -> list[Section]:
     """These results, with the data before them, and behaviour, ERPs and methods after them."""
     days = {person: cohort.days_of(person) for person in cohort.participants}
     trials = {person: [t for day in own for t in day.trials] for person, own in days.items()}

@@ -122,7 +122,7 @@ def test_it_says_who_took_part_and_what_was_left_out(study):
         assert part in texts["Summary"]
     for part in ("P03 &lt;b&gt;fell asleep", "The file is damaged", "rejected in review 1 of 64"):
         assert part in texts["What was left out"]
-    for part in ("a reviewer asked", "64 EEG", "128 Hz", "24 were for calibration", "mean 25.0"):
+    for part in ("a reviewer asked", "64 EEG", "128 Hz", "first 24 for calibration", "mean 25.0"):
         assert part in texts["Methods"]
     assert not re.search(r"--\w|\bnan\b", " ".join(texts.values()))
 

@@ -24,8 +24,8 @@ _PAIRED_NOTE = "Each contrast is paired, over the people who have both values."
 _UNPAIRED_NOTE = "Each person has only one of these, so the contrasts are between people."
 _FIGURE_NOTE = "In the figure, grey is each person, and blue is the mean with its interval."
 _M_RATIO_NOTE = (
-    f"Not everybody has an M-ratio here: it takes {FEWEST_TRIALS} rated trials, "
-    f"{FEWEST_ERRORS} errors and a d′ above 0 in each of these."
+    f"An M-ratio is missing where a person has under {FEWEST_TRIALS} rated trials, under "
+    f"{FEWEST_ERRORS} errors or a d′ near 0 in one of these."
 )
 _ONE_PERSON_NOTE = "With one person, the intervals are over trials, and a difference has none."
 

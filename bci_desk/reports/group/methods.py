@@ -100,8 +100,10 @@ def schedule_text(task: Task) -> str:
         sum(trial["phase"] == Phase.CALIBRATION for trial in run) for run in runs.values()
     )
     blocks = "" if n_blocks == "1" else f" in {n_blocks} blocks"
-    calibration = "none" if n_calibrating == "0" else n_calibrating
-    text = f"A run had {n_trials} trials{blocks}, of which {calibration} were for calibration."
+    calibration = (
+        "no calibration" if n_calibrating == "0" else f"the first {n_calibrating} for calibration"
+    )
+    text = f"A run had {n_trials} trials{blocks}, with {calibration}."
     online = [t for t in task.trials if t["phase"] == Phase.ONLINE and not t["left_out"]]
     if task.classes or not online:
         return text
@@ -136,7 +138,8 @@ def _amendments_text(frozen: Frozen, tasks: Sequence[Task]) -> str:
     if not frozen.amendments:
         return f"The design was frozen on {frozen.date}, and has not been amended."
     sentences = [f"The design was frozen on {frozen.date}."]
-    setups = [setup for task in tasks for setup in task.setups if not setup.info.continues]
+    real = (setup for task in tasks for setup in task.setups if not setup.info.simulated)
+    setups = [setup for setup in real if not setup.info.continues]
     for number, amendment in enumerate(frozen.amendments, 1):
         n_before = sum(setup.design.amendments < number for setup in setups)
         sentences.append(

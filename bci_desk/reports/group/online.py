@@ -3,7 +3,7 @@
 import numpy as np
 
 from bci_desk.evaluation import metacognition
-from bci_desk.evaluation.statistics import over_people
+from bci_desk.evaluation.statistics import Estimate, over_people
 from bci_desk.online.scores import show
 from bci_desk.online.trials import LabelledTrial
 from bci_desk.reports.behaviour import exclusion_flags
@@ -17,6 +17,7 @@ from bci_desk.reports.group.tasks import Task, Trials, grouped
 from bci_desk.reports.page import Section
 
 NOT_LIVE = "No prediction was made during these runs."
+_BY_PERSON = (*measures.MAIN, measures.D_PRIME)
 _LIVE_NOTE = (
     "These predictions were made and logged during the runs, each before its trial's answer. The "
     "baseline and the controls come from a replay of the same trials."
@@ -83,14 +84,7 @@ def _people_section(results: Results) -> Section:
     flagged = Section("Exclusion flags", [_FLAGS_NOTE] if flags else [], facts=flags)
     if len(task.people) == 1:
         return flagged
-    shown = (*measures.MAIN[:-1], measures.D_PRIME, measures.M_RATIO)
-    columns: GroupValues = {
-        key: results.behaviour[key] for key in shown if key in results.behaviour
-    }
-    for predictor, values in predictions.by_predictor(results.live).items():
-        if predictor in (predictions.MODEL, predictions.BASELINE):
-            scores = next(iter(results.live.values()))
-            columns[predictions.main_measure(scores, predictor)] = dict(values)
+    columns = _by_person_columns(results)
     rows = [["participant", "trials", *(measure.name for measure in columns)]]
     for person, trials in people.items():
         cells = [
@@ -99,6 +93,17 @@ def _people_section(results: Results) -> Section:
         ]
         rows.append([person, str(len(trials)), *cells])
     return Section("By participant", table=rows if columns else [], parts=[flagged])
+
+
+def _by_person_columns(results: Results) -> GroupValues:
+    behaviour = results.behaviour.items()
+    columns = {measure: people for measure, people in behaviour if measure in _BY_PERSON}
+    for person, scores in results.live.items():
+        main = predictions.main_scores(scores)
+        for predictor in (predictions.MODEL, predictions.BASELINE):
+            measure = predictions.main_measure(scores, predictor)
+            columns.setdefault(measure, {})[person] = Estimate(main[predictor])
+    return columns
 
 
 def _flags(people: dict[str, list[TrialRow]]) -> list[tuple[str, str]]:
