@@ -13,6 +13,7 @@ from bci_desk.features.recipe_file import RecipeDefinition
 
 TABLE = "table"
 LOG_RT, CHOICE = "log rt", "choice"
+DIFFICULTY = "difficulty"
 BEHAVIOUR, EOG, EEG = "behaviour", "EOG", "EEG"
 
 
@@ -100,6 +101,6 @@ class Recipe(BaseModel):
 
 
 def _kind(feature: str) -> str:
-    if feature in (LOG_RT, CHOICE):
+    if feature in (LOG_RT, CHOICE, DIFFICULTY):
         return BEHAVIOUR
     return EOG if "eog" in feature.lower() else EEG
