@@ -48,16 +48,12 @@ def write_simulated_study(
         raise DeskError(f"--days is {plan.days}, and the design has {len(definition.days)}.")
     if study_file.has_design(folder):
         raise DeskError(f"{folder} has a design already. Simulate into a new folder.")
+    _require_known_tasks(design)
     runs = [
         (code, person, task, run_path(folder, code, person.day, task, 1))
         for code, person in plan.people()
         for task in definition.days[person.day - 1]
     ]
-    for name, task in design.tasks.items():
-        if not (task.file.protocol.buttons() or task.file.protocol.classes == _CURSOR_CLASSES):
-            raise DeskError(
-                f'Task "{name}" is no two-choice or cursor task, so it cannot be simulated.'
-            )
     for *_, path in runs:
         refuse_existing(path)
     recorded = RecordedBackground(plan.background) if plan.background else None
@@ -77,6 +73,13 @@ def write_simulated_study(
         info = info.model_copy(update={"design": run_design.model_dump(mode="json")})
         cohort.write_run(path, info, amplifier, run.play())
     return [path for *_, path in runs]
+
+
+def _require_known_tasks(design: Design) -> None:
+    for name, task in design.tasks.items():
+        protocol = task.file.protocol
+        if not (protocol.buttons() or protocol.classes == _CURSOR_CLASSES):
+            raise DeskError(f'Task "{name}" cannot be simulated, as it has no two answers.')
 
 
 def cap_for(design: Design) -> str:
