@@ -13,7 +13,7 @@ from bci_desk.core.types import Vector
 from bci_desk.datasets.matching import TOLERANCE, by_onsets, by_response_times, likely_roles
 from bci_desk.datasets.rating_tables import without_code_for_missing
 from bci_desk.datasets.tables.labels import read_ratings
-from bci_desk.datasets.tables.trial_table import read_choices, response_times
+from bci_desk.datasets.tables.trial_table import read_choices, read_difficulties, response_times
 from bci_desk.features.recipe import CHOICE
 from bci_desk.online.external_trials import ExternalTrials, answer_event, external_details
 from bci_desk.protocols.external import Markers, Role
@@ -68,11 +68,14 @@ def from_table(
     correct = truths(sheet, "correct") if "correct" in sheet.columns else [None] * len(rts)
     chosen = sheet.columns.get(CHOICE) or sheet.columns.get("response", [""] * len(rts))
     choices = read_choices(chosen, correct)
+    difficulties = read_difficulties(sheet)
     made = []
     placed = [row for row in np.argsort(stimuli) if not np.isnan(stimuli[row])]
     for number, row in enumerate(placed, 1):
         details = external_details(number)
         time = float(stimuli[row] + np.nan_to_num(rts[row]))
+        if not np.isnan(difficulties[row]):
+            details["difficulty"] = float(difficulties[row])
         if np.isnan(rts[row]):
             made.append(Event(events.MISS, time, details))
         else:

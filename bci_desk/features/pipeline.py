@@ -56,6 +56,8 @@ class Trial:
     rt: float | None = None
     correct: bool | None = None
     choice: str = ""
+    difficulty: float | None = None
+    """The stimulus's, where it is known. It is for the controls."""
     eyes: Vector | None = None
     """Means of the EOG in µV, for the controls. It is None if the cap cannot measure the eyes."""
     erp: Vector | None = None
@@ -149,6 +151,8 @@ class Pipeline:
         self._repair = ChannelRepair(self._electrodes)
         self._eye_cues = EyeCalibrator()
         self._ended = False
+        self._difficulties: dict[tuple[str, int], float] = {}
+        """By the phase and the number of the trial."""
 
     @property
     def clock_resets(self) -> int:
@@ -197,15 +201,18 @@ class Pipeline:
     def _handle(self, event: Event) -> list[Output]:
         """Raises ``_NotYet`` if the event must wait, and then changes nothing."""
         name = event.name
+        details = event.details
+        if name.startswith((events.STIMULUS, events.RESPONSE)) and "difficulty" in details:
+            self._difficulties[details["phase"], details["trial"]] = details["difficulty"]
         if name == events.INTERRUPTED:
             trial = self._trial(event)
-            return [trial, Interruption(trial.number, trial.phase, event.details["text"])]
-        if "label" in event.details:  # a class's marker is both the trial and its answer
-            return [self._trial(event), _answer(event, event.details["label"])]
+            return [trial, Interruption(trial.number, trial.phase, details["text"])]
+        if "label" in details:  # a class's marker is both the trial and its answer
+            return [self._trial(event), _answer(event, details["label"])]
         if self.extractor.rated and (name.startswith(events.RESPONSE) or name == events.MISS):
             return [self._trial(event)]
         if name.startswith(events.RATING) or name == events.UNRATED:
-            return [_answer(event, event.details.get("confidence"))]
+            return [_answer(event, details.get("confidence"))]
         if name == events.EYES_START:
             self._eye_cues = EyeCalibrator()
         elif name.startswith(events.CUE):
@@ -237,6 +244,7 @@ class Pipeline:
             rt=details.get("rt"),
             correct=details.get("correct"),
             choice=event.name.partition(events.RESPONSE)[2],
+            difficulty=self._difficulties.get((details["phase"], details["trial"])),
             reason=_why_left_out(event),
         )
         if trial.reason:

@@ -14,7 +14,7 @@ from bci_desk.streams.events import Event, Phase
 
 _STORED = (
     *("number", "phase", "prediction", "reason", "answer", "label", "correct", "rt", "session"),
-    *("block", "time", "features", "interrupted", "choice"),
+    *("block", "time", "features", "interrupted", "choice", "difficulty"),
 )
 
 

@@ -44,6 +44,8 @@ class Prediction:
     """Beside a rating, the chance that the decision was right."""
     accuracy: float | None = None
     """Its baseline: the share of the person's earlier decisions that were right."""
+    p_correct_by_rt: float | None = None
+    """Its rival: the same chance, from the response time alone."""
 
     @property
     def level(self) -> float:

@@ -21,6 +21,7 @@ from bci_desk.recording.rejections import REJECTED
 _NEVER_FEATURES = ("participant", "session", "task", "trial", "correct", "confidence", "label")
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average", "median", "sd")
 _LONGEST_MEDIAN_RT = 50.0
+_DIFFICULTY_WORDS = {"easy": 0.0, "medium": 0.5, "hard": 1.0, "difficult": 1.0}
 PARTICIPANT_NAMES = ("participant", "subj_idx", "participant_id", "subject", "subject_id", "subj")
 _OTHER_NAMES = {
     "participant": PARTICIPANT_NAMES[1:],
@@ -57,6 +58,7 @@ def read_trial_table(table: Path | Sheet, scale: tuple[float, float] | None = No
     tasks = sheet.columns.get("task", [""] * len(X))
     chosen = sheet.columns.get(CHOICE) or sheet.columns.get(_RESPONSE, [""] * len(X))
     choices = read_choices(chosen, correct)
+    difficulties = read_difficulties(sheet)
     given = _trial_numbers(sheet)
     simulated = "simulated" in sheet.columns and any(truths(sheet, "simulated"))
 
@@ -71,6 +73,7 @@ def read_trial_table(table: Path | Sheet, scale: tuple[float, float] | None = No
             correct=correct[row],
             rt=_or_none(rt[row]),
             choice=choices[row],
+            difficulty=_or_none(difficulties[row]),
             reason=reason,
         )
 
@@ -142,6 +145,21 @@ def response_times(sheet: Sheet) -> Vector:
         )
         return rt / 1000
     return rt
+
+
+def read_difficulties(sheet: Sheet) -> Vector:
+    """NaN where a trial's is not known."""
+    cells = sheet.columns.get("difficulty", [""] * len(sheet.lines))
+    if is_numeric(cells):
+        return numbers(sheet, "difficulty")
+    words = [plain(cell) for cell in cells if not is_missing(cell)]
+    if unknown := [word for word in words if word not in _DIFFICULTY_WORDS]:
+        sheet.notices.append(
+            f'{sheet.path.name}: the control without EEG cannot use the difficulty "{unknown[0]}". '
+            "Give the difficulty as a number, or as easy, medium or hard."
+        )
+        return np.full(len(cells), np.nan)
+    return np.array([_DIFFICULTY_WORDS.get(plain(cell), np.nan) for cell in cells])
 
 
 def _features(sheet: Sheet, rt: Vector) -> tuple[tuple[str, ...], Matrix]:
