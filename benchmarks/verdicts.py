@@ -32,9 +32,9 @@ def _noise(n: int, rng: Rng, width: int = 3) -> Matrix:
     return rng.standard_normal((n, width))
 
 
-def planted(ratings: Vector, rt: Vector, rng: Rng) -> Matrix:
+def planted(ratings: Vector, rt: Vector, rng: Rng, r: float = 0.5) -> Matrix:
     X = _noise(len(rt), rng)
-    X[:, 0] = 0.5 * (ratings - ratings.mean()) / ratings.std() + np.sqrt(0.75) * X[:, 0]
+    X[:, 0] = r * (ratings - ratings.mean()) / ratings.std() + np.sqrt(1 - r**2) * X[:, 0]
     return X
 
 
