@@ -91,6 +91,9 @@ class Runner:
         stage.mark(events.EYES_END)
 
     def _block(self, block: RunBlock) -> None:
+        if block.rating_share is not None:
+            protocol = self._protocol.with_rating_share(block.rating_share)
+            self._conditions = RunConditions(protocol, self._design, self._seed)
         is_practice = block.phase is Phase.PRACTICE
         variant = self._conditions.of_block(block.number)
         if is_practice:

@@ -232,6 +232,18 @@ class Protocol(Table):
         """Whether it gets one in the run with this seed."""
         return self.rates(trial, online)
 
+    def rating_share(self) -> float:
+        """The share of the online trials that can get a label."""
+        return 1.0
+
+    def needs_its_labels(self) -> bool:
+        """Whether the task would be another one with another share of them."""
+        return True
+
+    def with_rating_share(self, share: float) -> Self:
+        """Unless it ``needs_its_labels``: a random share of the online trials is rated."""
+        raise NotImplementedError
+
     def undo_threshold(self) -> float | None:
         """In a closed loop, the probability from which the task is told of an error."""
         return None

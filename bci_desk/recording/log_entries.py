@@ -132,6 +132,19 @@ class Threshold(LogEntry, event="threshold"):
 
 
 @dataclass(frozen=True)
+class RatingShare(LogEntry, event="rating_share"):
+    """The experimenter's choice for all the run's online trials. Each later file repeats it."""
+
+    share: float
+    text: str
+
+    @classmethod
+    def of(cls, share: float, time: float) -> Self:
+        text = f"The experimenter chose to have a random {share:.0%} of the online trials rated."
+        return cls(share, text, time=time)
+
+
+@dataclass(frozen=True)
 class GapStart(LogEntry, event="gap/start"):
     stream: str
 

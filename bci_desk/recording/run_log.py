@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from bci_desk import __version__
 from bci_desk.core.errors import DeskError, check_version, list_problems
-from bci_desk.recording.log_entries import BadChannels, LogEntry
+from bci_desk.recording.log_entries import BadChannels, LogEntry, RatingShare
 from bci_desk.recording.stored import Recording, StoredStream
 from bci_desk.streams import events
 from bci_desk.streams.events import Details, Event
@@ -84,6 +84,12 @@ class RunFile:
         """The channels that were marked bad when the file ended."""
         later = self.logged(BadChannels)
         return set(later[-1].labels) if later else self.info.montage.bad_labels
+
+    @property
+    def rating_share(self) -> float | None:
+        """Of the online trials, if the experimenter chose it in place of the protocol's."""
+        chosen = self.logged(RatingShare)
+        return chosen[-1].share if chosen else None
 
 
 def as_run(recording: Recording) -> RunFile | None:

@@ -62,6 +62,7 @@ class FileTrials(BaseModel):
     replayed: dict[int, Replayed]
     """These two are by the trial's number. The replay also has those of the run's earlier files."""
     controls: list[str]
+    rating_share: float | None = None
 
     @classmethod
     def of(cls, run: RunFile, outcomes: Sequence[Outcome] = ()) -> Self:
@@ -84,6 +85,7 @@ class FileTrials(BaseModel):
             live=_live(run),
             replayed={outcome.number: _replayed(outcome, info.classes) for outcome in outcomes},
             controls=list(dict.fromkeys(name for p in predictions for name in p.controls)),
+            rating_share=run.rating_share,
         )
 
     @property

@@ -62,9 +62,12 @@ def run_rows(files: RunFiles) -> list[RunRow]:
         "run": identity_of(first_path).run,
     }
     is_judged = any(row.cells.get("correct") is not None for row in rows)
+    rating_share = list(files.values())[-1].rating_share
     for row in rows:
         row.cells |= {**of_run, "trial": row.number, "phase": row.phase.value}
         row.answers = _answers_for(row, files)
+        if row.phase is Phase.ONLINE:
+            row.cells["rating_share"] = rating_share
         if not (is_judged or first.classes):
             row.cells["p_correct"] = None
         _judge(row, first.is_external)

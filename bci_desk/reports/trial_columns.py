@@ -96,6 +96,10 @@ LABEL = {"label": Column("The trial's true class.")}
 
 OF_PARADIGMS = {
     "staircase_level": Column("The difficulty before a condition changed it."),
+    "rating_share": Column(
+        "The chance that this online trial asked for a rating, where the experimenter chose it "
+        "after calibration in place of the protocol's."
+    ),
     "confirmed": _yes_or_no("Whether the rating was confirmed before its time ran out."),
     "slider_start": Column("Where the slider began, from 0 to 1."),
     "slider_reversed": _yes_or_no("Whether the slider's sure end was on the left."),

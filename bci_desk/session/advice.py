@@ -4,6 +4,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from bci_desk.online.verdict import Conclusion, Verdict
+from bci_desk.protocols.fewer_ratings import RECOMMENDED, ShareAdvice
 
 _WORTHWHILE_GAIN = 0.02
 _ENOUGH_TO_GIVE_UP = 72
@@ -12,6 +13,7 @@ _ENOUGH_TO_GIVE_UP = 72
 class Advice(StrEnum):
     GO_ONLINE = "Go online"
     COLLECT_MORE = "Collect more"
+    TAKE_SHARE = f"Go online with {RECOMMENDED}"
 
 
 class Recommendation(NamedTuple):
@@ -19,8 +21,20 @@ class Recommendation(NamedTuple):
     reason: str
 
 
-def recommend(verdict: Verdict, gain: float | None, labels_go_on: bool) -> Recommendation:
-    """``gain`` is the share of error that one more block should remove, if the method can say."""
+def recommend(
+    verdict: Verdict, gain: float | None, labels_go_on: bool, share: ShareAdvice | None = None
+) -> Recommendation:
+    """``gain`` is the share of error that one more block should remove, if the method can say.
+
+    Fewer ratings than the protocol's are only offered, since a study may want them as data.
+    """
+    if share is None or not share.is_more:
+        return _for_schedule(verdict, gain, labels_go_on)
+    advice, reason = _for_schedule(verdict, gain, labels_go_on=True)
+    return Recommendation(Advice.TAKE_SHARE if advice is Advice.GO_ONLINE else advice, reason)
+
+
+def _for_schedule(verdict: Verdict, gain: float | None, labels_go_on: bool) -> Recommendation:
     more = Advice.COLLECT_MORE
     online = Advice.GO_ONLINE
     if verdict.problem:

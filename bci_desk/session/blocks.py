@@ -1,11 +1,12 @@
 """How far a protocol's trials have got, and which block comes next."""
 
-import functools
 import math
+import statistics
 from collections.abc import Sequence
 
 from bci_desk.online.trials import Outcome
 from bci_desk.protocols.conditions import RunDesign
+from bci_desk.protocols.fewer_ratings import ShareAdvice, advise_share
 from bci_desk.protocols.schema import Protocol
 from bci_desk.session.processes.task_messages import RunBlock
 from bci_desk.streams.events import Phase
@@ -27,6 +28,8 @@ class Blocks:
         self._design = design
         self._trials = trials
         self._are_whole = trials.whole_blocks or design.varies_within_run
+        self._chosen_share: float | None = None
+        self._variants = _variants_of(protocol, design)
         self._n_practice = 0
         self._has_instructed = False
         self.n_calibration = max(trials.calibration, self.n_ordered)
@@ -73,11 +76,22 @@ class Blocks:
         later = range(self.n_ordered + 1, last + 1)
         return any(own.rates(trial, online=True) for own in self._variants for trial in later)
 
-    @functools.cached_property
-    def _variants(self) -> list[Protocol]:
-        blocks = range(1, max(len(self._design.by_block), 1) + 1)
-        conditions = [own for block in blocks for own in self._design.of_trials(block)]
-        return [condition.applied_to(self._protocol) for condition in conditions]
+    @property
+    def rating_share(self) -> float:
+        """Of the online trials, over all conditions."""
+        return statistics.fmean(own.rating_share() for own in self._variants)
+
+    def share_advice(self) -> ShareAdvice | None:
+        """A run of a designed study never departs from its protocol."""
+        if self._design.study:
+            return None
+        return advise_share(self._protocol, self.n_left(Phase.ONLINE))
+
+    def choose_share(self, share: float) -> None:
+        """Have this share of the online trials rated, whatever the protocol says."""
+        self._chosen_share = share
+        self._protocol = self._protocol.with_rating_share(share)
+        self._variants = _variants_of(self._protocol, self._design)
 
     def calibrate_more(self) -> None:
         n_more = self.n_more_calibration
@@ -107,9 +121,16 @@ class Blocks:
             n_done=n_done,
             n_blocks=self.n_blocks(phase is Phase.CALIBRATION),
             is_last=self.n_ordered >= self.n_total,
+            rating_share=self._chosen_share,
         )
 
     def _instructs(self) -> bool:
         is_first = not self._has_instructed
         self._has_instructed = True
         return is_first
+
+
+def _variants_of(protocol: Protocol, design: RunDesign) -> list[Protocol]:
+    blocks = range(1, max(len(design.by_block), 1) + 1)
+    conditions = [own for block in blocks for own in design.of_trials(block)]
+    return [condition.applied_to(protocol) for condition in conditions]

@@ -50,6 +50,8 @@ class Assignment:
     design: RunDesign = field(default_factory=RunDesign)
     fields: Mapping[str, FieldValue] | None = None
     """What the experimenter filled in about this person. With None, the stored ones stay."""
+    rating_share: float | None = None
+    """For a resumed run, what the experimenter had chosen for the online trials."""
 
     @property
     def is_designed(self) -> bool:

@@ -67,6 +67,7 @@ class FinalState:
     model: Model | None
     checkpoint: Checkpoint
     bad_labels: frozenset[str]
+    rating_share: float | None = None
 
     @classmethod
     def read(cls, path: Path, progress: Progress) -> Self:
@@ -77,7 +78,7 @@ class FinalState:
         run = completed(run)
         model = model_of(run)
         checkpoint = decode_run(run, model, progress)
-        return cls(path, run.info, model, checkpoint, frozenset(run.bad_labels))
+        return cls(path, run.info, model, checkpoint, frozenset(run.bad_labels), run.rating_share)
 
     def assignment(self, study: Path) -> Assignment:
         info = self.info
@@ -96,6 +97,7 @@ class FinalState:
             seed=info.seed,
             continues=self.path.name,
             design=design,
+            rating_share=self.rating_share,
         )
 
     def montage_for(self, amplifier: StreamHeader) -> Montage:

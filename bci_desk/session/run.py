@@ -12,7 +12,15 @@ from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint, PartialCheckpoint
 from bci_desk.online.messages import JoinFile, Notice
 from bci_desk.online.trials import Outcome
-from bci_desk.recording.log_entries import BadChannels, LogEntry, Note, RunEnd, TakenOver, Threshold
+from bci_desk.recording.log_entries import (
+    BadChannels,
+    LogEntry,
+    Note,
+    RatingShare,
+    RunEnd,
+    TakenOver,
+    Threshold,
+)
 from bci_desk.session.alarms import Alarms
 from bci_desk.session.answer_watch import AnswerWatch
 from bci_desk.session.decoder_keeper import DecoderKeeper, DecoderState
@@ -65,6 +73,7 @@ class Run:
         self.notes: list[tuple[float, str]] = []
         """The experimenter's, each with the seconds since the file began."""
         self.threshold = who.file.protocol.undo_threshold() if who.file else None
+        self._rating_share = who.rating_share
         self.bad_labels = plan.montage.bad_labels | plan.marked_bad
 
         self._pool = pool
@@ -148,6 +157,10 @@ class Run:
     def set_threshold(self, threshold: float) -> None:
         self.threshold = threshold
         self.log(Threshold(threshold, time=self.clock()))
+
+    def set_rating_share(self, share: float) -> None:
+        self._rating_share = share
+        self._log_rating_share()
 
     def end(self, failure: str = "") -> None:
         if not self.ending:
@@ -280,6 +293,7 @@ class Run:
             self._files.open_first([self.plan.amplifier, *self.plan.extras, *own])
         if self.bad_labels != self.plan.montage.bad_labels:
             self._log_bad_labels()
+        self._log_rating_share()
         if self.decoder:
             self._log_model()
             self.log(checkpoint.as_logged(self.clock()))
@@ -353,6 +367,10 @@ class Run:
         if self._model:
             for entry in model_entries(self._model, self._checkpoint.earlier_days, self.clock()):
                 self.log(entry)
+
+    def _log_rating_share(self) -> None:
+        if self._rating_share is not None:
+            self.log(RatingShare.of(self._rating_share, self.clock()))
 
     def _log_bad_labels(self) -> None:
         mark = BadChannels.of(self.bad_labels, self.clock())

@@ -9,6 +9,7 @@ from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint
 from bci_desk.protocols.catalogue import keep_external
 from bci_desk.protocols.external import ExternalProtocol
+from bci_desk.protocols.fewer_ratings import RECOMMENDED_SHARE
 from bci_desk.recording.study import require_room_for_names
 from bci_desk.recording.withdrawals import refuse_withdrawn
 from bci_desk.session.advice import Advice, Recommendation, recommend
@@ -80,6 +81,8 @@ class Wizard:
         self._blocks: Blocks | None = None
         if self.protocol:
             self._blocks = Blocks(self.protocol, checkpoint.today, assignment.design)
+            if assignment.rating_share is not None:
+                self._blocks.choose_share(assignment.rating_share)
         self.steps = steps_of(assignment, self._blocks, checkpoint, has_model=model is not None)
         self.step = self.steps[0]
         self.n_steps_done = 0
@@ -146,11 +149,14 @@ class Wizard:
         """What to do after the calibration so far."""
         assert self.run is not None
         results = self.run.results
-        recommendation = recommend(results.verdict, results.gain, self.blocks.has_labels_online)
+        blocks = self.blocks
+        recommendation = recommend(
+            results.verdict, results.gain, blocks.has_labels_online, blocks.share_advice()
+        )
         if self.run.answers.warning and not results.verdict.problem:
             reason = "Until the answers are in order, the model's scores mean little."
             recommendation = Recommendation(Advice.COLLECT_MORE, reason)
-        if recommendation.advice is Advice.GO_ONLINE or self.blocks.n_more_calibration:
+        if recommendation.advice is not Advice.COLLECT_MORE or blocks.n_more_calibration:
             return recommendation
         return Recommendation(Advice.GO_ONLINE, "The protocol has no trials left to calibrate on.")
 
@@ -223,12 +229,13 @@ class Wizard:
         self.busy = True
 
     def _verdict_actions(self) -> list[Action]:
-        online = Action(Advice.GO_ONLINE, self.go_online)
-        more = Action(Advice.COLLECT_MORE, self._collect_more)
-        if not self.blocks.n_more_calibration:
-            return [online]
-        is_ready = self.recommendation().advice is Advice.GO_ONLINE
-        return [online, more] if is_ready else [more, online]
+        actions = [Action(Advice.GO_ONLINE, self.go_online)]
+        if self.blocks.n_more_calibration:
+            actions.append(Action(Advice.COLLECT_MORE, self._collect_more))
+        if self.blocks.share_advice():
+            actions.append(Action(Advice.TAKE_SHARE, self._take_share))
+        recommended = self.recommendation().advice
+        return sorted(actions, key=lambda action: action.label != recommended)
 
     def _eye_actions(self) -> list[Action]:
         eyes = self._eyes
@@ -298,6 +305,12 @@ class Wizard:
             self.steps.insert(self.steps.index(Step.VERDICT), Step.CALIBRATION)
         self.step = Step.CALIBRATION
         self._next_block()
+
+    def _take_share(self) -> None:
+        assert self.run is not None
+        self.blocks.choose_share(RECOMMENDED_SHARE)
+        self.run.set_rating_share(RECOMMENDED_SHARE)
+        self.go_online()
 
     def go_online(self) -> None:
         self._advance()

@@ -76,6 +76,17 @@ class DecisionProtocol(Protocol):
         draw = np.random.default_rng([seed, Chance.RATED, trial]).random()
         return self.rates(trial, online) and (not online or draw < self.rating.share)
 
+    def rating_share(self) -> float:
+        return self.rating.online_share
+
+    def needs_its_labels(self) -> bool:
+        """Some feedback shows the rating, and some tasks have no slider at all."""
+        has_slider = self.rates(1, online=False)
+        return self.feedback.kind in ("signed", "second opinion") or not has_slider
+
+    def with_rating_share(self, share: float) -> Self:
+        return self.changed(rating=self.rating.changed(every=1, share=share))
+
     def stimulus_names(self) -> tuple[str, ...]:
         return self.stimuli or tuple(self.buttons())
 

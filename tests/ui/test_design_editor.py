@@ -88,6 +88,7 @@ def test_a_study_is_designed_from_nothing(edit, tmp_path):
     form = tasks.findChild(ProtocolEditor)
     form.forms["trials"].editors["blocks"].setText("5")
     form.ok.click()
+    tasks.fewer.click()
     editing.section("Days").items.add.click()
 
     factors = editing.section("Conditions")
@@ -125,6 +126,7 @@ def test_a_study_is_designed_from_nothing(edit, tmp_path):
     )
     assert design.definition.questions[0].choices == ("Yes, very", "No")
     assert design.tasks["hall"].file.protocol.trials.blocks == 5
+    assert design.tasks["hall"].file.protocol.rating.share == 0.1
     assert load_roster(tmp_path).site == "B"
     assert not own_protocols_folder().exists()
 

@@ -46,6 +46,8 @@ class RunBlock(NamedTuple):
     n_blocks: int = 0
     """Of the run. With 0, it has those of its protocol."""
     is_last: bool = False
+    rating_share: float | None = None
+    """Of the online trials, if the experimenter has chosen it in place of the protocol's."""
 
 
 class Flash(NamedTuple):

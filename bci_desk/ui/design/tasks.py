@@ -1,5 +1,6 @@
 """The study's tasks: each is a protocol with a starting model."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from bci_desk.models.card import ModelCard
 from bci_desk.models.library import list_models
 from bci_desk.models.model_file import load_card
 from bci_desk.protocols.catalogue import ProtocolFile, list_protocols
+from bci_desk.protocols.fewer_ratings import RECOMMENDED, RECOMMENDED_SHARE, advise_share
 from bci_desk.ui.design.draft import DraftTask, free_name
 from bci_desk.ui.design.section import ListSection
 from bci_desk.ui.dialogs.protocol_editor import ProtocolEditor
@@ -52,9 +54,26 @@ class TasksSection(ListSection[DraftTask]):
         form.add_row("Name", self.name)
         form.add_row("Protocol", label(f"{protocol.summary}. {length}"))
         form.add_row("", row(self.edit, None))
+        self._add_share_advice(form, item)
         form.add_row("Starting model", self.model)
         form.add_row("", label("Every participant's first run begins with it.", "faint"))
         return form
+
+    def _add_share_advice(self, form: Form, task: DraftTask) -> None:
+        protocol = task.file.protocol
+        advice = advise_share(protocol, protocol.trials.total - protocol.trials.calibration)
+        if advice:
+            self.fewer = button(f"Ask for {RECOMMENDED}", partial(self._take_share, task))
+            form.add_row("Ratings", label(advice.text))
+            form.add_row("", row(self.fewer, None))
+        elif not protocol.needs_its_labels():
+            share = protocol.rating_share()
+            form.add_row("Ratings", label(f"{share:.0%} of the online trials ask for a rating."))
+
+    def _take_share(self, task: DraftTask) -> None:
+        protocol = task.file.protocol.with_rating_share(RECOMMENDED_SHARE)
+        self.set(task, "file", replace(task.file, protocol=protocol))
+        self.show_detail()
 
     def _protocols(self) -> Actions:
         files, _ = list_protocols(self.desk.settings.study)

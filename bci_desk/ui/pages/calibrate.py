@@ -221,7 +221,8 @@ class CalibratePage(Page):
         if wizard.step is Step.VERDICT:
             advice, reason = wizard.recommendation()
             say(self.headline, f"Recommended: {advice.lower()}", "title")
-            say(self.text, reason)
+            share = wizard.blocks.share_advice()
+            say(self.text, f"{reason}\n\n{share.text}" if share else reason)
         self._drawing.start(self._draw(wizard.step, results))
 
     def _draw(self, step: Step, results: Results) -> Iterator[None]:
