@@ -20,35 +20,55 @@ _N_PAST = 3
 """A feature's past is its last value, the one before that, and its slow average."""
 
 
+class _SoftSteps:
+    """Steps at the low, middle and high values of a quantity, whatever its scale."""
+
+    def __init__(self, least_squared_deviations: float) -> None:
+        self._n_trials = 0
+        self._mean = 0.0
+        self._squared_deviations = least_squared_deviations
+
+    def __call__(self, value: float) -> Vector:
+        self._n_trials += 1
+        step = value - self._mean
+        self._mean += step / self._n_trials
+        self._squared_deviations += step * (value - self._mean)
+        z = (value - self._mean) / math.sqrt(self._squared_deviations / self._n_trials)
+        return np.asarray(np.tanh([z - 1, 2 * z, z + 1]))
+
+
 class Covariates:
-    """A trial's behaviour as numbers, with enough curves in response time to follow any."""
+    """A trial's behaviour and difficulty as numbers, with enough curves to follow any."""
 
     def __init__(self) -> None:
         self._choices: list[str] = []
-        self._n_trials = 0
-        self._last_log_rt = 0.0
-        self._mean = 0.0
-        self._squared_deviations = 0.0
+        self._log_rt = 0.0
+        self._difficulty = 0.0
+        self._rt_steps = _SoftSteps(0.1)
+        self._difficulty_steps = _SoftSteps(1e-12)
 
     def __call__(self, trial: Trial) -> Vector:
-        """Call it once for each trial, in order."""
-        last_log_rt = self._last_log_rt
+        """Call it once for each trial, in order. A missing value repeats the last one."""
+        return np.concatenate(
+            [self._of_rt(trial), self._of_choice(trial), self._of_difficulty(trial)]
+        )
+
+    def _of_rt(self, trial: Trial) -> Vector:
+        last_log_rt = self._log_rt
         log_rt = last_log_rt if math.isnan(trial.log_rt) else trial.log_rt
-        self._add(log_rt)
-        z = (log_rt - self._mean) / math.sqrt((self._squared_deviations + 0.1) / self._n_trials)
+        self._log_rt = log_rt
         powers_of_rt = np.exp(log_rt * np.array([-1, 1, 2]))
-        soft_steps = np.tanh([z - 1, 2 * z, z + 1])
+        return np.array([log_rt, log_rt**2, last_log_rt, *powers_of_rt, *self._rt_steps(log_rt)])
+
+    def _of_choice(self, trial: Trial) -> Vector:
         if trial.choice not in self._choices:
             self._choices.append(trial.choice)
-        is_choice = np.arange(1, _MOST_CHOICES) == self._choices.index(trial.choice)
-        return np.array([log_rt, log_rt**2, last_log_rt, *powers_of_rt, *soft_steps, *is_choice])
+        return np.asarray(np.arange(1, _MOST_CHOICES) == self._choices.index(trial.choice), float)
 
-    def _add(self, log_rt: float) -> None:
-        self._n_trials += 1
-        self._last_log_rt = log_rt
-        step = log_rt - self._mean
-        self._mean += step / self._n_trials
-        self._squared_deviations += step * (log_rt - self._mean)
+    def _of_difficulty(self, trial: Trial) -> Vector:
+        if trial.difficulty is not None:
+            self._difficulty = trial.difficulty
+        return np.array([self._difficulty, *self._difficulty_steps(self._difficulty)])
 
 
 class Innovation:
