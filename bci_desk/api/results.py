@@ -15,7 +15,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress
 from bci_desk.decoders.method import Method
 from bci_desk.decoders.methods import DEFAULT_METHOD, as_method
-from bci_desk.evaluation import leave_one_out, rating_analyses, tables
+from bci_desk.evaluation import group_tables, leave_one_out, rating_analyses, tables
 from bci_desk.evaluation.inputs import network_notices
 from bci_desk.evaluation.leave_one_out import Design, Evaluation
 from bci_desk.features.recipe import LOG_RT
@@ -44,6 +44,8 @@ class Result:
 
     def __str__(self) -> str:
         text = tables.summary(self._evaluation)
+        if verdicts := group_tables.verdict_table(self._evaluation.group_verdicts().items()):
+            text += f"\n\n{group_tables.TITLE}. {group_tables.NOTE}\n{tables.as_text(verdicts)}"
         if medians := rating_analyses.median_table(self._evaluation):
             text += f"\n\n{rating_analyses.MEDIAN_NOTE}\n{tables.as_text(medians)}"
         return text
@@ -62,6 +64,11 @@ class Result:
     def verdicts(self) -> pd.DataFrame:
         """The trial at which each claim would first be made, or NaN, as ``--verdicts`` writes."""
         return as_frame(verdict_rows(self._evaluation))
+
+    @cached_property
+    def group_verdicts(self) -> pd.DataFrame:
+        """Each method's claims over all people and days, as ``--group-verdicts`` writes."""
+        return as_frame(group_tables.method_rows(self._evaluation.group_verdicts()))
 
 
 def evaluation_of(result: Result) -> Evaluation:
@@ -111,7 +118,8 @@ def evaluate(
     Returns
     -------
     result : Result
-        ``predictions``, ``scores`` and ``verdicts`` are DataFrames, whose ``method`` is the key.
+        ``predictions``, ``scores``, ``verdicts`` and ``group_verdicts`` are DataFrames, whose
+        ``method`` is the key.
 
     Raises
     ------

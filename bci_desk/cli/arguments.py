@@ -203,6 +203,7 @@ def _study(parser: argparse.ArgumentParser) -> None:
         "--trials", type=Path, metavar="OUT.csv", help="write every trial, with a codebook"
     )
     _behaviour(parser)
+    _group_verdicts(parser)
     parser.add_argument(
         "--score", action="store_true", help="score every run, also if that takes long"
     )
@@ -212,6 +213,12 @@ def _study(parser: argparse.ArgumentParser) -> None:
 def _behaviour(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--behaviour", type=Path, metavar="OUT.csv", help="each person's d' and meta-d'"
+    )
+
+
+def _group_verdicts(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--group-verdicts", type=Path, metavar="OUT.csv", help="the claims over all people and days"
     )
 
 

@@ -65,14 +65,19 @@ def report(arguments: Namespace) -> None:
 
 def study(arguments: Namespace) -> None:
     from bci_desk.reports.study import Study
+    from bci_desk.reports.study_verdicts import StudyVerdicts
+    from bci_desk.reports.table_output import write_rows
 
     _check_study(arguments)
     overview = Study.as_known(arguments.folder)
     wants_trials = arguments.trials or arguments.behaviour
+    wants_scores = arguments.score or wants_trials or arguments.group_verdicts
+    if arguments.group_verdicts and overview.problem:
+        raise DeskError(overview.problem)
     notices = []
     with progress_bar() as progress:
         overview.read(progress)
-        if arguments.score or wants_trials or overview.is_quick_to_score():
+        if wants_scores or overview.is_quick_to_score():
             overview.score(progress)
         if wants_trials:
             notices += _write_tables(overview, arguments, progress)
@@ -81,7 +86,12 @@ def study(arguments: Namespace) -> None:
 
             write_group_report(overview, arguments.report, progress, workers_of(arguments))
             notices.append(f"Wrote {arguments.report}.")
-    print(json.dumps(overview.as_json(), indent=1) if arguments.json else overview.as_text())
+    verdicts = StudyVerdicts.of(overview)
+    if arguments.group_verdicts:
+        write_rows(arguments.group_verdicts, verdicts.as_rows())
+        notices.append(f"Wrote {arguments.group_verdicts}.")
+    text = "\n\n".join(filter(None, [overview.as_text(), verdicts.as_text()]))
+    print(json.dumps(overview.as_json(), indent=1) if arguments.json else text)
     if overview.problem:
         tell([overview.problem])
     if n := len(overview.unscored):
@@ -98,10 +108,12 @@ def _check_study(arguments: Namespace) -> None:
     require_html(arguments.report)
     require_table_name(arguments.trials, "--trials")
     require_table_name(arguments.behaviour, "--behaviour")
+    require_table_name(arguments.group_verdicts, "--group-verdicts")
     outputs = {
         "--trials": arguments.trials,
         "The codebook of --trials": arguments.trials and codebook_path(arguments.trials),
         "--behaviour": arguments.behaviour,
+        "--group-verdicts": arguments.group_verdicts,
         "--report": arguments.report,
     }
     require_outputs(outputs, [arguments.folder])

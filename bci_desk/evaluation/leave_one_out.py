@@ -19,10 +19,20 @@ from bci_desk.decoders.base import Decoder
 from bci_desk.decoders.built_in import BASELINE_METHOD
 from bci_desk.decoders.classification.lda import cross_validate
 from bci_desk.decoders.methods import Method, as_method
+from bci_desk.evaluation.seen_days import n_days_seen
 from bci_desk.models.model_file import Model
+from bci_desk.online.group_verdict import GroupVerdict, added, group_verdict, winnings_of
 from bci_desk.online.loop import OnlineLoop, Schedule, outcome_of
 from bci_desk.online.scores import Scores, mean_scores, score
-from bci_desk.online.trials import Claim, Day, Outcome, Prediction, first_claims, online_only
+from bci_desk.online.trials import (
+    Claim,
+    Day,
+    Outcome,
+    Prediction,
+    Winnings,
+    first_claims,
+    online_only,
+)
 from bci_desk.streams.events import Phase
 from bci_desk.training.pretraining import (
     by_network,
@@ -62,6 +72,8 @@ class Evaluation:
     """The finished models, by their keys."""
     methods: dict[str, Method]
     """The methods that were trained here, by their keys."""
+    winnings: dict[str, dict[str, Winnings]]
+    """By method, then participant: of the bets on all their trials, for the group's verdict."""
 
     def describe(self) -> str:
         if self.models.keys() == self.outcomes.keys():
@@ -80,6 +92,13 @@ class Evaluation:
         people = self.claims[method].values()
         tested = (claim for claim in Claim if any(claim in own for own in people))
         return {claim: sum(own.get(claim) is not None for own in people) for claim in tested}
+
+    def group_verdicts(self) -> dict[str, GroupVerdict]:
+        """By method."""
+        return {
+            key: group_verdict(list(people.values()), trained_on_each_other=key not in self.models)
+            for key, people in self.winnings.items()
+        }
 
     def mean(self, method: str) -> Scores:
         return mean_scores(list(self.scores(method).values()))
@@ -120,21 +139,28 @@ def evaluate(
 
     outcomes: dict[str, dict[str, list[Outcome]]] = {key: {} for key in cohorts}
     claims: dict[str, dict[str, dict[Claim, int | None]]] = {key: {} for key in cohorts}
+    winnings: dict[str, dict[str, Winnings]] = {key: {} for key in cohorts}
     fallbacks: Fallbacks = Counter()
     for (person, _), result in zip(targets * len(groups), results, strict=True):
         for key, played in result.items():
             outcomes[key].setdefault(person, []).extend(played.outcomes)
             # With a task left out, a person has one run for each task, and the first one counts.
             claims[key].setdefault(person, played.claims)
+            winnings[key][person] = added([winnings[key].get(person, {}), played.winnings])
             fallbacks += played.fallbacks
             if played.notice:
                 notices.append(f"{key}, for {person}: {played.notice}")
+    for key, model in models.items():
+        if n_days_seen(model, cohorts[key]):  # it has known the labels that it bets on
+            winnings[key] = {}
     notices += fallback_notices(fallbacks)
     for key, method in trained.items():
         if not method.is_live:
             notices.append(f"{key} also learns from later trials, which no live run can do.")
     notices += _unscored_notices(next(iter(outcomes.values())), cohort.classes)
-    return Evaluation(cohort, design, outcomes, tuple(notices), claims, dict(models), trained)
+    return Evaluation(
+        cohort, design, outcomes, tuple(notices), claims, dict(models), trained, winnings
+    )
 
 
 def _unscored_notices(outcomes: Mapping[str, list[Outcome]], classes: tuple[str, ...]) -> list[str]:
@@ -180,6 +206,7 @@ def _own_days(cohort: Cohort, person: str, task: str | None) -> Sequence[Day]:
 class _Played(NamedTuple):
     outcomes: list[Outcome]
     claims: dict[Claim, int | None]
+    winnings: Winnings
     fallbacks: Fallbacks
     notice: str = ""
 
@@ -226,7 +253,7 @@ def _with_cross_validation(
     key: str, classes: tuple[str, ...], days: Sequence[Day], design: Design
 ) -> dict[str, _Played]:
     outcomes = _cross_validated(days, classes)[design.schedule.calibration :]
-    return {key: _Played(outcomes, {}, Counter())}
+    return {key: _Played(outcomes, {}, {}, Counter())}
 
 
 def _play(key: str, model: Model, days: Sequence[Day], design: Design) -> _Played:
@@ -237,6 +264,7 @@ def _play(key: str, model: Model, days: Sequence[Day], design: Design) -> _Playe
     return _Played(
         [replace(o, evidence=None) for o in online_only(played)],
         {**dict.fromkeys(tested), **first_claims(played)},
+        winnings_of(played),
         fallbacks,
         "" if fallbacks else loop.notice,  # fallbacks get one notice for everybody
     )

@@ -20,7 +20,7 @@ _LARGEST_LOG = math.log(1e300)
 
 @dataclass(frozen=True)
 class GroupClaim:
-    e_value: float
+    log_e_value: float
     """Without the person who speaks most for the claim, unless there is only one."""
     n_people: int
     """Those for whom the claim could be tested."""
@@ -28,8 +28,12 @@ class GroupClaim:
     """The claim is shown to hold for at least so many of them. It does not say for whom."""
 
     @property
+    def e_value(self) -> float:
+        return math.exp(min(self.log_e_value, _LARGEST_LOG))
+
+    @property
     def is_shown(self) -> bool:
-        return self.e_value >= NEEDED
+        return self.log_e_value >= math.log(NEEDED)
 
 
 GroupVerdict = dict[Claim, GroupClaim]
@@ -67,9 +71,8 @@ def _judged(winnings: Matrix) -> GroupClaim:
     """``winnings`` has the shape (n_people, n_bettors)."""
     n_people = len(winnings)
     log_e_values = _without_the_strongest(winnings)
-    log_e_value = log_e_values[1 if n_people > 1 else 0]
     return GroupClaim(
-        e_value=math.exp(min(log_e_value, _LARGEST_LOG)),
+        log_e_value=float(log_e_values[1 if n_people > 1 else 0]),
         n_people=n_people,
         n_shown=int(np.sum(log_e_values >= math.log(NEEDED))),
     )

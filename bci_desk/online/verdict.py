@@ -8,11 +8,12 @@ from enum import StrEnum
 import numpy as np
 
 from bci_desk.online.columns import Columns
+from bci_desk.online.gain import LEVEL, Gain, gain_over_baseline
 from bci_desk.online.scores import balanced_accuracy, mae
 from bci_desk.online.summary import Summary
 from bci_desk.online.trials import ALPHA, FEWEST_TRIALS, Claim, Evidence, Outcome
 
-_NAMES = {
+CLAIM_NAMES = {
     Claim.PREDICTS: "The model predicts",
     Claim.EEG: "The EEG adds",
     Claim.EYES: "The eyes do",
@@ -20,6 +21,10 @@ _NAMES = {
 _HOW = (
     "An e-value counts the evidence for a claim, and {needed:.0f} is needed. If a claim is false, "
     "the chance that it is ever made is at most {alpha:.0%}, however often you look."
+)
+_GAIN = (
+    "The gain is the share of {error} that the model removes. Its {level:.0%} interval narrows "
+    "with every labelled trial, and holds however often you look."
 )
 
 
@@ -43,6 +48,17 @@ class Verdict:
     problem: str = ""
     """What should be put right before more trials are collected."""
     statistics: tuple[str, ...] = ()
+    gain: Gain | None = None
+    """Over the baseline."""
+
+    @property
+    def headline(self) -> str:
+        """Until the claim is made, the gain says more than "not shown" would."""
+        if self.gain is None:
+            return self.conclusion
+        if self.conclusion is Conclusion.PREDICTS:
+            return f"{self.conclusion}, with a gain of {self.gain}"
+        return f"Gain over guessing so far: {self.gain}"
 
 
 def judge(outcomes: Sequence[Outcome], classes: Sequence[str] = ()) -> Verdict:
@@ -71,7 +87,8 @@ def verdict_of(day: Summary) -> Verdict:
         shown=evidence.shown,
         ahead=ahead,
         problem=problem,
-        statistics=(figures, *_about_e_values(evidence)),
+        statistics=(figures, _about_gain(has_classes), *_about_e_values(evidence)),
+        gain=gain_over_baseline(day.columns),
     )
 
 
@@ -147,10 +164,24 @@ def _about_eeg(evidence: Evidence, has_classes: bool) -> str:
     return f"{text} The eyes alone predict, so the model may be reading eye movements."
 
 
+def _about_gain(has_classes: bool) -> str:
+    error = "a guesser's wrong decisions" if has_classes else "the baseline's squared error"
+    return _GAIN.format(error=error, level=LEVEL)
+
+
+def e_value_text(log_e_value: float) -> str:
+    if log_e_value > math.log(1e6):
+        return "over a million"
+    e_value = math.exp(log_e_value)
+    if e_value < 0.01:
+        return "under 0.01"
+    # Rounded up, one that falls just short would seem to be enough.
+    return f"{math.floor(e_value):,}" if e_value >= 10 else f"{e_value:.2g}"
+
+
 def _about_e_values(evidence: Evidence) -> tuple[str, str]:
-    phrases = []
-    for claim, log_e_value in evidence.log_e_values.items():
-        is_huge = log_e_value > math.log(1e6)
-        size = "over a million" if is_huge else f"{math.exp(log_e_value):.3g}"
-        phrases.append(f'"{_NAMES[claim]}" has {size}')
+    phrases = [
+        f'"{CLAIM_NAMES[claim]}" has {e_value_text(log_e_value)}'
+        for claim, log_e_value in evidence.log_e_values.items()
+    ]
     return f"E-values: {'; '.join(phrases)}.", _HOW.format(needed=evidence.needed, alpha=ALPHA)

@@ -16,10 +16,12 @@ from bci_desk.reports.group.methods import methods_section
 from bci_desk.reports.group.online import online_section
 from bci_desk.reports.group.results import Results
 from bci_desk.reports.group.summary import summary_section
-from bci_desk.reports.group.tasks import REPLAYED, SIMULATED, Task, tasks_of
+from bci_desk.reports.group.tasks import Task, tasks_of
 from bci_desk.reports.page import Section, write_report
 from bci_desk.reports.participant_fields import ParticipantFields
+from bci_desk.reports.run_summary import REPLAYED, SIMULATED
 from bci_desk.reports.study import Study
+from bci_desk.reports.study_verdicts import StudyVerdicts
 from bci_desk.reports.trial_table import study_table
 
 _BANNERS = {
@@ -52,7 +54,7 @@ def write_group_report(
         amended = counted(len(frozen.amendments), "amendment")
         facts.append(("Design", f"It has {amended}, which the methods describe."))
     sections = [
-        summary_section(results, facts),
+        summary_section(results, facts, StudyVerdicts.of(study)),
         *map(online_section, results),
         *_afresh_sections(tasks, part_of(progress, 0.45, 1), workers),
         people.runs_section(study, roster, fields),

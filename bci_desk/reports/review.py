@@ -12,9 +12,10 @@ from bci_desk.features.quality import SignalSummary
 from bci_desk.features.recipes import usual_extractor
 from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint, EarlierDays
+from bci_desk.online.group_verdict import winnings_of
 from bci_desk.online.scores import Scores, score
 from bci_desk.online.tally import TaskTally
-from bci_desk.online.trials import Outcome, online_only, predicted
+from bci_desk.online.trials import Outcome, Winnings, online_only, predicted
 from bci_desk.online.verdict import Verdict, judge
 from bci_desk.recording.log_entries import ControlsUsed, LivePrediction
 from bci_desk.recording.readers import open_recording
@@ -59,6 +60,15 @@ class Review:
     def verdict(self) -> Verdict:
         """On calibration and online trials together."""
         return judge(self.outcomes, self.run.info.classes)
+
+    @property
+    def winnings(self) -> Winnings:
+        """Without the trials that an earlier file of the run has already bet on."""
+        from bci_desk.online.replay import checkpoint_of
+
+        checkpoint = checkpoint_of(self.run)
+        taken_over = {outcome.number for outcome in checkpoint.today} - {checkpoint.unanswered}
+        return winnings_of(outcome for outcome in self.outcomes if outcome.number not in taken_over)
 
     @property
     def correction(self) -> str:
@@ -125,7 +135,7 @@ class Review:
             ]
         verdict = self.verdict
         found = [
-            " ".join([f"{verdict.conclusion}.", verdict.predicts, *verdict.statistics[:1]]),
+            " ".join([f"{verdict.headline}.", verdict.predicts, *verdict.statistics[:1]]),
             f"{verdict.eeg} {tables.controls_text(self.scores)}".strip(),
             self.correction,
             self.agreement,

@@ -6,6 +6,7 @@ from bci_desk.core.text import clock_time
 from bci_desk.evaluation import tables
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.quality import rejected_text
+from bci_desk.online.columns import Columns
 from bci_desk.online.erps import stacked_waves
 from bci_desk.online.trials import online_only, predicted
 from bci_desk.recording.log_entries import ScreenUsed
@@ -17,6 +18,7 @@ from bci_desk.reports.behaviour import (
     run_metacognition_sections,
 )
 from bci_desk.reports.erp_sections import erp_sections
+from bci_desk.reports.gain_figure import gain_figures
 from bci_desk.reports.page import (
     Section,
     features_text,
@@ -59,7 +61,7 @@ def _results(review: Review) -> list[Section]:
     verdict = review.verdict
     said = [verdict.predicts, verdict.eeg, *verdict.statistics, review.correction, review.agreement]
     sections = [
-        Section(verdict.conclusion, said),
+        Section(verdict.headline, said, figures=gain_figures(Columns.of(outcomes, classes))),
         Section(
             f"Scores of the {scores.n} labelled online trials",
             [score_note(not classes), tables.coverage_text(scores)],

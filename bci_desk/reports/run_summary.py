@@ -14,8 +14,8 @@ from bci_desk.core.files import file_state
 from bci_desk.core.types import Progress, no_progress
 from bci_desk.evaluation import tables
 from bci_desk.online.tally import TaskTally
-from bci_desk.online.trials import Claim
-from bci_desk.online.verdict import Conclusion
+from bci_desk.online.trials import Claim, Winnings
+from bci_desk.online.verdict import Conclusion, Verdict
 from bci_desk.recording.continued import files_continued
 from bci_desk.recording.identity import identity_of
 from bci_desk.recording.log_entries import Note, RunEnd
@@ -31,6 +31,9 @@ from bci_desk.streams.events import Phase
 log = logging.getLogger(__name__)
 FileStates = dict[str, object]
 """Each file's ``file_state`` by its path; None for one that is not there."""
+REAL = ""
+SIMULATED = "simulated"
+REPLAYED = "replayed"
 _CHANGING = "The file was still being written or copied."
 _NO_MODEL = "Scored without its model, which cannot be read"
 _VERDICTS = {
@@ -38,6 +41,19 @@ _VERDICTS = {
     Conclusion.NOT_SHOWN: "not shown to predict",
     Conclusion.PREDICTS: "predicts",
 }
+_CLAIMS = {Claim.PREDICTS: "predicts", Claim.EEG: "the EEG adds"}
+
+
+class TaskKey(NamedTuple):
+    """Only runs that agree in all of this may share a score. Real ones sort first."""
+
+    origin: str
+    protocol: str
+    classes: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return f"{self.protocol} ({self.origin})" if self.origin else self.protocol
 
 
 class RunScores(BaseModel):
@@ -48,6 +64,11 @@ class RunScores(BaseModel):
     poor_electrodes: list[str] | None
     gaps: int
     verdict: str
+    gain_text: str
+    """The gain with its interval and the claims that are made; or else the verdict."""
+    method: str
+    winnings: Winnings
+    """Of this file's own trials."""
     findings: list[str]
     caption: str
     table: tables.Table
@@ -79,6 +100,12 @@ class RunSummary(BaseModel):
     @property
     def is_done(self) -> bool:
         return bool(self.scores or self.problem)
+
+    @property
+    def task(self) -> TaskKey:
+        if self.simulated:
+            return TaskKey(SIMULATED, self.protocol, self.classes)
+        return TaskKey(REPLAYED if self.replayed else REAL, self.protocol, self.classes)
 
 
 class _Cached(NamedTuple):
@@ -156,13 +183,14 @@ def summary_of(review: Review, states: FileStates) -> RunSummary:
     """``states`` are the ``states_of_run`` from before the review began."""
     path = review.run.recording.path
     n_scored = review.scores.n
-    verdict = _VERDICTS[review.verdict.conclusion]
-    if Claim.EEG in review.verdict.shown:
-        verdict += "; the EEG adds"
+    verdict = _verdict_text(review.verdict) if review.outcomes else "not decoded"
     scores = RunScores(
         poor_electrodes=review.signal.poor_labels,
         gaps=len(review.signal.gaps.gaps),
-        verdict=verdict if review.outcomes else "not decoded",
+        verdict=verdict,
+        gain_text=_gain_text(review.verdict) or verdict,
+        method=review.model.card.method if review.model else "",
+        winnings=review.winnings,
         findings=review.findings(),
         caption=f"Scores of the {n_scored} labelled online trials" if n_scored else "",
         table=tables.score_rows(review.scores) if n_scored else [],
@@ -176,6 +204,16 @@ def summary_of(review: Review, states: FileStates) -> RunSummary:
         return scored
     trials = FileTrials.of(review.run, review.outcomes)
     return _kept(scored, path, states, trials.model_dump_json())
+
+
+def _verdict_text(verdict: Verdict) -> str:
+    conclusion = _VERDICTS[verdict.conclusion]
+    return f"{conclusion}; {_CLAIMS[Claim.EEG]}" if Claim.EEG in verdict.shown else conclusion
+
+
+def _gain_text(verdict: Verdict) -> str:
+    claims = [text for claim, text in _CLAIMS.items() if claim in verdict.shown]
+    return "; ".join([*claims, f"gain {verdict.gain}"]) if verdict.gain else ""
 
 
 def _with_facts(known: RunSummary, run: RunFile) -> RunSummary:

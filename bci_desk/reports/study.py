@@ -100,7 +100,7 @@ class Study:
             _trials(run) if run.is_read else waiting,
             _signal(run) if run.scores else waiting,
             "" if run.accuracy is None else f"{run.accuracy:.0%}",
-            run.scores.verdict if run.scores else waiting,
+            run.scores.gain_text if run.scores else waiting,
             "; ".join(" ".join(text.split()) for text in notes if text),
         ]
 

@@ -10,7 +10,6 @@ from bci_desk.features.recipes import outline_of
 from bci_desk.online.erps import scalp_difference
 from bci_desk.online.scores import BALANCED, CLASS_SCORES, RATING_SCORES, explained, score_columns
 from bci_desk.online.trials import Outcome
-from bci_desk.online.verdict import Conclusion
 from bci_desk.session.results import Results
 from bci_desk.ui import theme
 from bci_desk.ui.head_map import ScalpMap
@@ -23,7 +22,7 @@ class OnlineView(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.latest, self.detail = label(role="big", wrap=False), label()
-        self.verdict = label(role="heading")
+        self.verdict = label()
         self.remarks = label(role="faint")
         self.scores, self._meanings = Grid(header=True), label(role="faint")
         self.statistics = Disclosure("Statistics", self.scores, self._meanings)
@@ -118,15 +117,19 @@ class OnlineView(QWidget):
         card, columns, online = results.card, results.summary.columns, results.summary.n_online
         classes, verdict = columns.classes, results.verdict
         scores = score_columns(columns.only_online() if online else columns)
-        doubtful = verdict.conclusion is Conclusion.NOT_SHOWN
-        say(self.verdict, verdict.conclusion, "warning" if doubtful else "heading")
+        say(self.verdict, verdict.headline)
         table = tables.score_rows(scores)
         table[0][0] = f"{scores.n} online" if online else f"{scores.n} calibration"
         self.scores.show_rows(
             [[cell.replace(BALANCED, "balanced acc.") for cell in cells] for cells in table]
         )
         meanings = explained(CLASS_SCORES if classes else RATING_SCORES)
-        details = [tables.controls_text(scores), *meanings, card.warning if card else ""]
+        details = [
+            *verdict.statistics[1:],
+            tables.controls_text(scores),
+            *meanings,
+            card.warning if card else "",
+        ]
         say(self._meanings, "\n".join(filter(None, details)))
         remarks = [*verdict.statistics[:1], verdict.eeg]
         if card and classes and scores.model[BALANCED] < card.find_method().warns_below:

@@ -27,6 +27,7 @@ class VerdictView(QWidget):
         scores = score_columns(results.summary.columns)
         self.claims.show_rows(
             [
+                *([["Gain over guessing", str(verdict.gain)]] if verdict.gain else []),
                 ["Does it predict?", verdict.predicts],
                 ["Does the EEG add?", verdict.eeg or "That cannot be judged yet."],
             ]

@@ -193,7 +193,7 @@ def test_a_table_plays_through_the_online_view(open_desk, tmp_path):
     dialog.speed.setValue(200)
     drive.click(dialog.ok)
     drive.until(lambda: "Trial 80" in page.view.detail.text() and not page.view.drawing.busy)
-    assert page.view.verdict.text() == "The model predicts"
+    assert page.view.verdict.text().startswith("The model predicts, with a gain of")
     assert "<b>p0" in page.text.text()
     assert page.text.textFormat() == Qt.TextFormat.PlainText
 

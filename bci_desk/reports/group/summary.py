@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from bci_desk.evaluation import group_tables
 from bci_desk.evaluation.contrasts import contrast
 from bci_desk.evaluation.statistics import over_people
 from bci_desk.evaluation.tables import Table
@@ -13,13 +14,17 @@ from bci_desk.reports.group.online import NOT_LIVE
 from bci_desk.reports.group.predictions import BASELINE, MODEL
 from bci_desk.reports.group.results import Results
 from bci_desk.reports.page import Section
+from bci_desk.reports.study_verdicts import StudyVerdicts
 
 _MOST_CONTRASTS = 5
 
 
-def summary_section(tasks: Sequence[Results], facts: list[tuple[str, str]]) -> Section:
+def summary_section(
+    tasks: Sequence[Results], facts: list[tuple[str, str]], verdicts: StudyVerdicts
+) -> Section:
+    verdict = Section(group_tables.TITLE, [verdicts.note], verdicts.table)
     behaviour = Section("Behaviour, with 95% intervals", table=_behaviour_table(tasks))
-    return Section("Summary", facts=facts, parts=[behaviour, _live_section(tasks)])
+    return Section("Summary", facts=facts, parts=[verdict, behaviour, _live_section(tasks)])
 
 
 def _behaviour_table(tasks: Sequence[Results]) -> Table:

@@ -6,14 +6,11 @@ from dataclasses import dataclass
 from bci_desk.protocols.questions import Question
 from bci_desk.reports.behaviour_table import TrialRow
 from bci_desk.reports.group.setups import Setup, setup_of
-from bci_desk.reports.run_summary import RunSummary
+from bci_desk.reports.run_summary import TaskKey
 from bci_desk.reports.study import Study
 from bci_desk.reports.trial_table import TrialTable
 from bci_desk.streams.events import Phase
 
-REAL = ""
-SIMULATED = "simulated"
-REPLAYED = "replayed"
 Trials = Sequence[TrialRow]
 
 
@@ -35,7 +32,7 @@ class Task:
 
     @property
     def name(self) -> str:
-        return f"{self.protocol} ({self.origin})" if self.origin else self.protocol
+        return TaskKey(self.origin, self.protocol, self.classes).name
 
     @property
     def people(self) -> list[str]:
@@ -44,12 +41,11 @@ class Task:
 
 def tasks_of(study: Study, table: TrialTable) -> list[Task]:
     """Real ones come first."""
-    groups: dict[tuple[str, str, tuple[str, ...]], list[TrialRow]] = {}
+    groups: dict[TaskKey, list[TrialRow]] = {}
     for file, trials in grouped(table.rows, "file").items():
         path = study.folder / file
         if not study.why_left_out(path) and without_practice(trials):
-            run = study.runs[path]
-            groups.setdefault((_origin_of(run), run.protocol, run.classes), []).extend(trials)
+            groups.setdefault(study.runs[path].task, []).extend(trials)
     tasks = []
     for (origin, protocol, classes), trials in sorted(groups.items()):
         paths = [study.folder / file for file in grouped(trials, "file")]
@@ -59,12 +55,6 @@ def tasks_of(study: Study, table: TrialTable) -> list[Task]:
         factors = {name: key for name, key in table.factors.items() if grouped(trials, key)}
         tasks.append(Task(protocol, origin, classes, setups, trials, factors, questions))
     return tasks
-
-
-def _origin_of(run: RunSummary) -> str:
-    if run.simulated:
-        return SIMULATED
-    return REPLAYED if run.replayed else REAL
 
 
 def grouped(trials: Iterable[TrialRow], column: str) -> dict[str, list[TrialRow]]:

@@ -14,6 +14,7 @@ from bci_desk.design.study_file import read_study_file
 from bci_desk.recording.study_notes import StudyNotes, change_remark
 from bci_desk.reports.run_summary import known_summary
 from bci_desk.reports.study import COLUMNS, Study
+from bci_desk.reports.study_verdicts import StudyVerdicts
 from bci_desk.session import jobs
 from bci_desk.ui import theme
 from bci_desk.ui.dialogs.study import ExclusionDialog, NoteDialog
@@ -21,7 +22,7 @@ from bci_desk.ui.dialogs.withdrawal import offer_withdrawal
 from bci_desk.ui.page import Host, Page
 from bci_desk.ui.people_tab import PeopleTab
 from bci_desk.ui.study_exports import exports_of
-from bci_desk.ui.widgets import DATA, Boxed, fit_columns, label, menu_button, row, say, tree
+from bci_desk.ui.widgets import DATA, Boxed, Grid, fit_columns, label, menu_button, row, say, tree
 
 READING = "Reading the study's runs"
 _LOOK_AGAIN_SECONDS = 1.0
@@ -64,7 +65,9 @@ class StudyPage(Page):
         self.people.withdraw.connect(lambda code: host.attempt(partial(self._withdraw, code)))
         self.tabs = QTabWidget(documentMode=True, tabBarAutoHide=True)
         self.tabs.addTab(self._runs_tab(), "Runs")
-        self.add(self.summary, self.problem)
+        self.verdicts = Grid(header=True)
+        self.verdicts_note = label(role="faint")
+        self.add(self.summary, self.problem, self.verdicts, self.verdicts_note)
         self.add(self.tabs, stretch=1)
         self._items: dict[Path, QTreeWidgetItem] = {}
         self._looked = 0.0
@@ -87,6 +90,7 @@ class StudyPage(Page):
                 self.study.runs[path] = run
                 self._fill(path)
         fit_columns(self.runs, _WIDEST_COLUMN)
+        self._show_verdicts()
         if self.tabs.indexOf(self.people) >= 0:
             self.people.show_runs(self.study)
         self._looked = time.monotonic()
@@ -118,8 +122,14 @@ class StudyPage(Page):
         fit_columns(self.runs, _WIDEST_COLUMN)
         self.runs.verticalScrollBar().setValue(scrolled)
         say(self.summary, f'{study.describe()} Its folder is "{study.folder.name}".')
+        self._show_verdicts()
         self._show_people()
         self._describe()
+
+    def _show_verdicts(self) -> None:
+        verdicts = StudyVerdicts.of(self.study)
+        self.verdicts.show_rows(verdicts.table)
+        say(self.verdicts_note, verdicts.note)
 
     def _show_people(self) -> None:
         """Only a study with a design has that tab."""
