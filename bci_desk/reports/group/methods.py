@@ -108,7 +108,17 @@ def schedule_text(task: Task) -> str:
     if task.classes or not online:
         return text
     share = sum(trial["confidence"] is not None for trial in online) / len(online)
-    return f"{text} Confidence was rated after {share:.0%} of the answered online trials."
+    rated = f"Confidence was rated after {share:.0%} of the answered online trials."
+    return " ".join([text, rated, *_chosen_shares(online, len(runs))])
+
+
+def _chosen_shares(online: Sequence[TrialRow], n_runs: int) -> list[str]:
+    shares = {run_of(trial): trial.get("rating_share") for trial in online}
+    return [
+        f"In {n} of the {counted(n_runs, 'run')}, the experimenter chose after calibration to "
+        f"have a random {share:.0%} of the online trials rated."
+        for share, n in Counter(filter(None, shares.values())).items()
+    ]
 
 
 def _amplifier_text(setup: Setup) -> str:
