@@ -9,6 +9,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QComboBox, QScrollArea, QStackedWidget, QWidget
 
 from bci_desk.core.errors import DeskError, list_problems
+from bci_desk.core.text import counted
 from bci_desk.protocols.catalogue import ProtocolFile, has_runs, keep_protocol, replaces
 from bci_desk.protocols.languages import translated
 from bci_desk.protocols.schema import Protocol
@@ -122,7 +123,8 @@ class ProtocolEditor(Dialog):
     def _check(self) -> None:
         def measure() -> None:
             protocol = self.edited().protocol
-            length = f"{protocol.trials.total} trials, about {protocol.minutes():.0f} minutes"
+            minutes = counted(round(protocol.minutes()), "minute")
+            length = f"{counted(protocol.trials.total, 'trial')}, about {minutes}"
             buttons = ", ".join(f"{own}: {button}" for own, button in protocol.buttons().items())
             self.length.setText(f"{length} ({buttons})" if buttons else length)
 

@@ -12,11 +12,13 @@ from PySide6.QtWidgets import QWidget
 from bci_desk.core.types import Array, Matrix, Vector
 from bci_desk.features.sweep import DisplayFilters, Sweep
 from bci_desk.session.monitor import Monitor
-from bci_desk.streams.events import TRIAL_END, Event
+from bci_desk.streams.events import FIXATION, SLIDER, TRIAL_END, Event
 from bci_desk.ui import theme
 
 # A trace adds its weight to every pixel it covers, so the sum says which kinds are there.
 BAD, EEG, EOG = 1, 1 << 15, 1 << 30
+_UNSHOWN = (TRIAL_END, FIXATION, SLIDER)
+"""They come together with other markers, whose names they would cover."""
 _GAP_COLUMNS, _AT_ONCE = 10, 200
 _LEFT, _RIGHT, _BOTTOM, _TOP = 72, 54, 18, 40
 _MARK_WIDTH, _MOST_MARKS, _MOST_NAMED_MARKS = 110, 200, 24
@@ -170,7 +172,7 @@ class TraceView(QWidget):
         oldest = self.sweep.columns_done - self._canvas.width
         while self.marks and self.marks[0][0] <= oldest:
             self._repaint(self.marks.popleft()[0], _MARK_WIDTH)
-        for mark in (mark for mark in marks if mark.name != TRIAL_END):
+        for mark in (mark for mark in marks if mark.name not in _UNSHOWN):
             ago = max(self.monitor.newest - mark.time, -0.5) * self.sweep.columns_per_second
             self._n_marks += 1
             self.marks.append(
