@@ -33,6 +33,8 @@ class Decoding:
             extractor = extractor_for(model.card.recipe, *stream)
         self.pipeline = Pipeline(*stream, extractor, keep_waveforms=keep_waveforms)
         self.decoder = RunDecoder(model, start, network) if model else None
+        if self.decoder and run.info.format < 3:  # it is replayed as it ran
+            self.decoder.loop.widens = False
 
     def take(self, outputs: Iterable[Output]) -> Iterator[EyeCalibration | Predicted | Answered]:
         for output in outputs:

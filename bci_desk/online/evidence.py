@@ -79,7 +79,7 @@ class _Hindsight:
         return np.maximum(self._excess_over_zero + saved_by_best_constant, 0)
 
 
-class _BeatsTheMean(_Wealth):
+class BeatsTheMean(_Wealth):
     """Bets on the paired squared errors, never so much that any rating could take it all."""
 
     def __init__(self, needed: float) -> None:
@@ -196,11 +196,11 @@ class ClaimTests:
         """Yesterday does not show that today's cap works. Each further day needs more evidence."""
         self._n_days += 1
         self._n_trials = 0
-        self._needed = self._n_days / ALPHA
-        self._beats_mean = _BeatsTheMean(self._needed)
-        self._beats_chance = _BeatsChance(self._needed, len(self._card.classes))
-        self._eyes_predict = _BeatsChance(self._needed, len(self._card.classes))
-        self._eeg_adds = _Wealth(self._needed)
+        self.needed = self._n_days / ALPHA
+        self._beats_mean = BeatsTheMean(self.needed)
+        self._beats_chance = _BeatsChance(self.needed, len(self._card.classes))
+        self._eyes_predict = _BeatsChance(self.needed, len(self._card.classes))
+        self._eeg_adds = _Wealth(self.needed)
 
     def test(
         self, trial: Trial, prediction: Prediction, control: Vector, truth: Vector
@@ -239,4 +239,4 @@ class ClaimTests:
         shown = holding if self._n_trials >= FEWEST_TRIALS else frozenset()
         log_e_values = {claim: test.log_e_value for claim, test in tests.items()}
         winnings: Winnings = {claim: test.take_winnings() for claim, test in tests.items()}
-        return Evidence(log_e_values, shown, self._needed, winnings)
+        return Evidence(log_e_values, shown, self.needed, winnings)

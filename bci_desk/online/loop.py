@@ -17,7 +17,9 @@ from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint
 from bci_desk.online.controls import ClassControls, RatingControls
 from bci_desk.online.correctness import Correctness
+from bci_desk.online.denied import DeniedTest
 from bci_desk.online.evidence import ClaimTests
+from bci_desk.online.few_ratings import FEW_SHARE, denied_evidence, has_few_ratings
 from bci_desk.online.guard import METHOD_FAILED, Guard
 from bci_desk.online.messages import Answered, Predicted
 from bci_desk.online.trials import (
@@ -30,6 +32,7 @@ from bci_desk.online.trials import (
     Outcome,
     Prediction,
 )
+from bci_desk.online.widening import widened
 from bci_desk.streams.events import Phase
 
 
@@ -44,6 +47,10 @@ class Schedule:
         """``position`` counts a person's trials from 1."""
         later = position - self.calibration
         return later <= 0 or (self.label_every > 0 and later % self.label_every == 0)
+
+    @property
+    def has_few_labels(self) -> bool:
+        return self.label_every == 0 or 1 / self.label_every < FEW_SHARE
 
     def describe(self) -> str:
         if self.label_every == 0:
@@ -64,6 +71,10 @@ class OnlineLoop:
 
     def __init__(self, model: Model, network: Network | None = None, is_run: bool = False) -> None:
         card = model.card
+        self.widens = True
+        """Whether intervals widen with the time since the last rating."""
+        self._n_unrated = 0
+        self._card = card
         self._classes = card.classes
         self._guard = Guard(card.method, is_on=is_run and bool(card.plug_in))
         self.decoder = Decoder()  # it predicts nothing
@@ -85,6 +96,8 @@ class OnlineLoop:
         else:
             self._controls = ClassControls(card.recipe, card.classes)
         self._claims = ClaimTests(card, self._scores)
+        # A run's share of ratings is only known once its calibration is over.
+        self._denied = self._denied_test() if is_run else None
         self._correctness = Correctness(int(self._is_signal.sum()) if card.rated else 0)
 
     def predict(self, trial: Trial) -> Prediction | None:
@@ -113,16 +126,22 @@ class OnlineLoop:
     def _predict_rating(self, trial: Trial, features: Vector) -> Prediction:
         X = features[None, self._is_input]
         controls = self._controls.predict(trial)
-        limits = self.decoder.interval(X, INTERVAL_LEVEL)
         rating = float(self.decoder.predict(X)[0])
         return Prediction(
             value=rating,
             baseline=self._mean_rating(),
-            interval=None if limits is None else (float(limits[0, 0]), float(limits[0, 1])),
+            interval=self._interval(X, rating),
             controls=controls,
             p_correct=self._correctness.predict(rating, trial.log_rt, features[self._is_signal]),
             accuracy=self._correctness.accuracy,
         )
+
+    def _interval(self, X: Matrix, rating: float) -> tuple[float, float] | None:
+        limits = self.decoder.interval(X, INTERVAL_LEVEL)
+        if limits is None:
+            return None
+        low, high = map(float, limits[0])
+        return widened((low, high), rating, self._n_unrated if self.widens else 0)
 
     def learn(
         self, trial: Trial, prediction: Prediction | None, label: Label | None
@@ -137,6 +156,11 @@ class OnlineLoop:
             # The claims are tested on a decoder that has not seen this label.
             if label is not None:
                 evidence = self._test_claims(trial, prediction, label)
+        self._n_unrated = self._n_unrated + 1 if label is None else 0
+        if self._denied:
+            X = None if trial.features is None else trial.features[None, self._is_input]
+            denied = self._denied.take(trial, X, prediction, label)
+            evidence = evidence._replace(denied=denied) if evidence else None
         if self._has_started:
             with self._guard.attempt("learn a trial", "It goes on with its last fit."):
                 self._teach_decoder(trial, label)
@@ -164,6 +188,13 @@ class OnlineLoop:
         """The same person begins another session."""
         for part in (self.decoder, self._controls, self._claims, self._correctness):
             part.start_day()
+        if self._denied:
+            self._denied = self._denied_test()
+
+    def _denied_test(self) -> DeniedTest | None:
+        if self._classes or not self._has_started:
+            return None
+        return DeniedTest(self._card, self.decoder, self._claims.needed)
 
     def play(self, days: Sequence[Day], schedule: Schedule) -> Iterator[Outcome]:
         """Take one person's stored trials, as if they were happening now."""
@@ -171,12 +202,17 @@ class OnlineLoop:
         for day in days:
             if position:
                 self.start_day()
+            has_few = schedule.has_few_labels or has_few_ratings(day.trials)
+            self._denied = self._denied_test() if has_few else None
             for trial in day.trials:
                 position += 1
+                phase = Phase.CALIBRATION if position <= schedule.calibration else Phase.ONLINE
+                if phase is Phase.CALIBRATION:
+                    trial = replace(trial, phase=phase)
                 prediction = self.predict(trial)
                 label = trial.label if schedule.reveals(position) else None
                 evidence = self.learn(trial, prediction, label)
-                phase = Phase.CALIBRATION if position <= schedule.calibration else Phase.ONLINE
+                evidence = denied_evidence(evidence) if evidence else None
                 yield outcome_of(trial, day, phase, prediction, evidence)
 
     def gain_from_more(self, n_trials: int) -> float | None:

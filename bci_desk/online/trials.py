@@ -66,6 +66,16 @@ Winnings = dict[Claim, tuple[float, ...]]
 """What some bets have added to the log of each bettor's wealth. Those of trials add up."""
 
 
+class Denied(NamedTuple):
+    """How ``Claim.PREDICTS`` stands for a decoder that lacks the calibration's recent ratings."""
+
+    rating: float
+    """What it predicted for this trial."""
+    log_e_value: float
+    is_shown: bool
+    winnings: tuple[float, ...]
+
+
 class Evidence(NamedTuple):
     """How the claims stand after a labelled trial. One that cannot be tested is left out."""
 
@@ -75,6 +85,9 @@ class Evidence(NamedTuple):
     """The e-value from which a claim is made."""
     winnings: Winnings = {}  # noqa: RUF012
     """Of this trial alone, for the study's verdict."""
+    denied: Denied | None = None
+    is_denied: bool = False
+    """Whether ``denied`` has taken the place of ``Claim.PREDICTS``, as the ratings are few."""
 
 
 @dataclass(frozen=True)

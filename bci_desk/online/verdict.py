@@ -50,6 +50,8 @@ class Verdict:
     statistics: tuple[str, ...] = ()
     gain: Gain | None = None
     """Over the baseline."""
+    is_denied: bool = False
+    """Whether it is of a run with few ratings, and so of a decoder that lacked the recent ones."""
 
     @property
     def headline(self) -> str:
@@ -79,16 +81,20 @@ def verdict_of(day: Summary) -> Verdict:
     has_classes = bool(day.columns.classes)
     ahead, figures = _class_figures(day.columns) if has_classes else _rating_figures(day.columns)
     predicts = Claim.PREDICTS in evidence.shown
+    about_predicting = _about_predicting(predicts, ahead, has_classes)
+    if evidence.is_denied:
+        about_predicting += " It is judged without the recent ratings, which it lacks online."
     return Verdict(
         conclusion=Conclusion.PREDICTS if predicts else Conclusion.NOT_SHOWN,
         n_scored=n_scored,
-        predicts=_about_predicting(predicts, ahead, has_classes),
+        predicts=about_predicting,
         eeg=_about_eeg(evidence, has_classes),
         shown=evidence.shown,
         ahead=ahead,
         problem=problem,
         statistics=(figures, _about_gain(has_classes), *_about_e_values(evidence)),
         gain=gain_over_baseline(day.columns),
+        is_denied=evidence.is_denied,
     )
 
 

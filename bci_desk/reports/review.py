@@ -12,6 +12,7 @@ from bci_desk.features.quality import SignalSummary
 from bci_desk.features.recipes import usual_extractor
 from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint, EarlierDays
+from bci_desk.online.few_ratings import as_judged
 from bci_desk.online.group_verdict import winnings_of
 from bci_desk.online.scores import Scores, score
 from bci_desk.online.tally import TaskTally
@@ -59,7 +60,7 @@ class Review:
     @cached_property
     def verdict(self) -> Verdict:
         """On calibration and online trials together."""
-        return judge(self.outcomes, self.run.info.classes)
+        return judge(as_judged(self.outcomes), self.run.info.classes)
 
     @property
     def winnings(self) -> Winnings:
@@ -68,7 +69,8 @@ class Review:
 
         checkpoint = checkpoint_of(self.run)
         taken_over = {outcome.number for outcome in checkpoint.today} - {checkpoint.unanswered}
-        return winnings_of(outcome for outcome in self.outcomes if outcome.number not in taken_over)
+        judged = as_judged(self.outcomes)
+        return winnings_of(outcome for outcome in judged if outcome.number not in taken_over)
 
     @property
     def correction(self) -> str:

@@ -3,6 +3,7 @@
 from enum import StrEnum
 from typing import NamedTuple
 
+from bci_desk.online.trials import Claim
 from bci_desk.online.verdict import Conclusion, Verdict
 from bci_desk.protocols.fewer_ratings import RECOMMENDED, ShareAdvice
 
@@ -43,7 +44,13 @@ def _for_schedule(verdict: Verdict, gain: float | None, labels_go_on: bool) -> R
         return Recommendation(more, "The model has seen too few labelled trials to be judged.")
     if verdict.conclusion is Conclusion.PREDICTS:
         if not labels_go_on and gain is not None and gain >= _WORTHWHILE_GAIN:
-            return Recommendation(more, "The model works, but it is still improving quickly.")
+            return Recommendation(more, "The model predicts, but it is still improving quickly.")
+        if verdict.is_denied and Claim.EEG not in verdict.shown:
+            return Recommendation(
+                online,
+                "The model predicts without the recent ratings, but response time alone may do "
+                "as well.",
+            )
         return Recommendation(online, "The model works for this person.")
     if labels_go_on:
         state = "looks promising" if verdict.ahead else "has not helped yet"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from bci_desk.features.eyes import EyeCalibration
 from bci_desk.models.card import ModelCard
+from bci_desk.online.few_ratings import FEW_SHARE, are_few, as_denied
 from bci_desk.online.messages import Answered, Gain, Predicted
 from bci_desk.online.summary import Summary
 from bci_desk.online.tally import TaskTally
@@ -37,10 +38,11 @@ class Results:
     gain: float | None = None
     marks: list[Event] = field(default_factory=list)
     """Task events that the traces have not shown yet."""
+    _rating_share: float | None = None
     _heard: set[tuple[str, float]] = field(default_factory=set)
     _judged: _Judged | None = None
-    _earlier: Summary | None = None
-    """Of all the trials but the latest few, which may still change."""
+    _earlier: dict[bool, Summary] = field(default_factory=dict)
+    """Of all the trials but the latest few, which may still change; by whether it is denied."""
 
     @property
     def listed(self) -> list[Outcome]:
@@ -53,6 +55,11 @@ class Results:
     @property
     def verdict(self) -> Verdict:
         return self._current().verdict
+
+    def expect_share(self, share: float) -> None:
+        """So many of the online trials will be rated. Without this, their own ratings tell."""
+        self._rating_share = share
+        self.version += 1
 
     def latest(self, n: int) -> list[Outcome]:
         return list(islice(reversed(self.outcomes.values()), n))[::-1]
@@ -81,20 +88,33 @@ class Results:
     def add(self, outcome: Outcome, key: int | None = None) -> None:
         key = outcome.number if key is None else key
         if key in self.outcomes and key not in islice(reversed(self.outcomes), _OPEN_TRIALS):
-            self._earlier = None
+            self._earlier.clear()
         self.outcomes[key] = outcome
         self.version += 1
 
     def _current(self) -> _Judged:
         if self._judged is None or self._judged.version != self.version:
-            classes = self.card.classes if self.card else ()
-            if self._earlier is None or self._earlier.columns.classes != classes:
-                self._earlier = Summary.of([], classes)
-            new = self.latest(len(self.outcomes) - self._earlier.n_trials)
-            self._earlier += Summary.of(new[:-_OPEN_TRIALS], classes)
-            summary = self._earlier + Summary.of(new[-_OPEN_TRIALS:], classes)
-            self._judged = _Judged(self.version, summary, verdict_of(summary))
+            summary = self._summary(is_denied=False)
+            judged = self._summary(is_denied=True) if self._has_few_ratings(summary) else summary
+            self._judged = _Judged(self.version, summary, verdict_of(judged))
         return self._judged
+
+    def _has_few_ratings(self, summary: Summary) -> bool:
+        if self._rating_share is None:
+            return are_few(int(summary.columns.online.sum()), summary.n_online)
+        return self._rating_share < FEW_SHARE
+
+    def _summary(self, is_denied: bool) -> Summary:
+        classes = self.card.classes if self.card else ()
+        earlier = self._earlier.get(is_denied)
+        if earlier is None or earlier.columns.classes != classes:
+            earlier = Summary.of([], classes)
+        new = self.latest(len(self.outcomes) - earlier.n_trials)
+        if is_denied:
+            new = [*map(as_denied, new)]
+        earlier += Summary.of(new[:-_OPEN_TRIALS], classes)
+        self._earlier[is_denied] = earlier
+        return earlier + Summary.of(new[-_OPEN_TRIALS:], classes)
 
     def is_settled(self, number: int) -> bool:
         """Whether nothing more will be learnt of this trial."""

@@ -160,6 +160,7 @@ class Run:
 
     def set_rating_share(self, share: float) -> None:
         self._rating_share = share
+        self.results.expect_share(share)
         self._log_rating_share()
 
     def end(self, failure: str = "") -> None:

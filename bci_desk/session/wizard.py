@@ -225,6 +225,8 @@ class Wizard:
         self.carried = self.carry_over(plan.amplifier, plan.montage)
         checkpoint = self.carried.added_to(self._checkpoint)
         self.run = Run(plan, self._pool, self._model, checkpoint, self._clock)
+        if self.protocol:
+            self.run.results.expect_share(self.blocks.rating_share)
         self._eyes = EyeStep(self.run, is_carried=self.carried.eye_weights is not None)
         self.busy = True
 
