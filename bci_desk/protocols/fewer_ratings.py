@@ -34,6 +34,6 @@ def advise_share(protocol: Protocol, n_online: int) -> ShareAdvice | None:
         )
     return ShareAdvice(
         False,
-        f"{asked} saves {time} in {n_online} online trials, and is enough for the model to follow "
-        "the person. More ratings give better predictions, and more evidence that the EEG adds.",
+        f"{asked} saves {time} in {n_online} online trials. The model still follows the person, "
+        "though less closely, and is then judged without the recent ratings.",
     )

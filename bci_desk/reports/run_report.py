@@ -9,7 +9,7 @@ from bci_desk.features.quality import rejected_text
 from bci_desk.online.columns import Columns
 from bci_desk.online.erps import stacked_waves
 from bci_desk.online.trials import online_only, predicted
-from bci_desk.recording.log_entries import ScreenUsed
+from bci_desk.recording.log_entries import RatingShare, ScreenUsed
 from bci_desk.reports import figures
 from bci_desk.reports.behaviour import (
     behaviour_sections,
@@ -134,6 +134,7 @@ def _methods(review: Review) -> str:
         f'were recorded over LSL from "{header.name}" at {header.sfreq:g} Hz by {info.software}.',
         f'The protocol was "{info.protocol["name"]}", with seed {info.seed}.',
     ]
+    parts += [chosen.text for chosen in review.run.logged(RatingShare)[-1:]]
     for shown in review.run.logged(ScreenUsed)[:1]:
         sync = f"at {shown.refresh_hz:.1f} Hz" if shown.synchronised else "without vertical sync"
         parts.append(

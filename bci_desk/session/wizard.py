@@ -231,10 +231,13 @@ class Wizard:
         self.busy = True
 
     def _verdict_actions(self) -> list[Action]:
-        actions = [Action(Advice.GO_ONLINE, self.go_online)]
+        share = self.blocks.share_advice()
+        is_unrated = share is not None and not self.blocks.has_labels_online
+        as_planned = "Go on without ratings" if is_unrated else Advice.GO_ONLINE
+        actions = [Action(as_planned, self.go_online)]
         if self.blocks.n_more_calibration:
             actions.append(Action(Advice.COLLECT_MORE, self._collect_more))
-        if self.blocks.share_advice():
+        if share:
             actions.append(Action(Advice.TAKE_SHARE, self._take_share))
         recommended = self.recommendation().advice
         return sorted(actions, key=lambda action: action.label != recommended)

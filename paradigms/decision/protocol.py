@@ -24,6 +24,8 @@ from paradigms.stage.inputs import LEFT_CLICK, RIGHT_CLICK
 from paradigms.staircase import Difficulty
 from paradigms.task import Chance, filled
 
+EPOCH_END_SECONDS = 0.55
+"""After a response, a trial goes on for at least this long, also without a rating."""
 _USUAL_RT = 1.1
 _USUAL_RATING_SECONDS = 1.3
 _USE_NAMES = "Write {target_button} and {other_button} there, so that it follows the buttons"
@@ -179,9 +181,11 @@ class DecisionProtocol(Protocol):
         return [text for key, text in self.words if isinstance(text, str) and key not in names]
 
     def trial_seconds(self) -> float:
-        rating = (self.rating.delay_seconds + _USUAL_RATING_SECONDS) * self.rating.online_share
+        share = self.rating.online_share
+        rating = self.rating.delay_seconds + _USUAL_RATING_SECONDS
+        after_response = share * rating + (1 - share) * EPOCH_END_SECONDS
         feedback = self.feedback.seconds if self.feedback.kind != "none" else 0
-        return self.gap.mean + _USUAL_RT + rating + feedback
+        return self.gap.mean + _USUAL_RT + after_response + feedback
 
     def for_demo(self, n_trials: int) -> Self:
         gap = Span(shortest=0.5, longest=0.8)

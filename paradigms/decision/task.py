@@ -16,14 +16,13 @@ from bci_desk.streams.network import clock
 from paradigms.decision import overlays, slider
 from paradigms.decision.answers import Answer, Answering
 from paradigms.decision.overlays import Opinion
-from paradigms.decision.protocol import DecisionProtocol
+from paradigms.decision.protocol import EPOCH_END_SECONDS, DecisionProtocol
 from paradigms.stage.film import Film
 from paradigms.stage.stage import Stage
 from paradigms.task import Chance, Task, TrialInfo, filled
 
 P = TypeVar("P", bound=DecisionProtocol)
 # The epoch runs this far past the response, and feedback inside it would give the answer away.
-_EPOCH_END_SECONDS = 0.55
 
 
 @dataclass(frozen=True)
@@ -140,7 +139,7 @@ class DecisionTask(Task[P]):
                 answering.say_too_slow()
             return False
         own = Opinion(answer.target, self._rate(trial, answer.time))
-        self.film.play(answer.time + _EPOCH_END_SECONDS)
+        self.film.play(answer.time + EPOCH_END_SECONDS)
         if protocol.feedback.kind == "second opinion":
             answering.give_second_opinion(own, other, is_simulated=planned.opinion is None)
         answering.give_feedback(own)

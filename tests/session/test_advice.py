@@ -9,6 +9,7 @@ from fake_stage import FakeRun
 from made_runs import write_run
 
 from bci_desk.core.types import no_progress
+from bci_desk.online.trials import Claim
 from bci_desk.online.verdict import Conclusion, Verdict
 from bci_desk.protocols.catalogue import find_protocol
 from bci_desk.protocols.conditions import RunDesign, with_values
@@ -44,9 +45,10 @@ def corridor(**values):
 
 
 def test_the_advice_says_what_the_share_saves_or_costs():
-    fewer = advise_share(corridor(rating_delay_seconds=0.7), 1000)
+    """A rating takes 2.55 s here, and a trial without one still waits 0.55 s for its epoch."""
+    fewer = advise_share(corridor(rating_delay_seconds=1.25), 1000)
     assert not fewer.is_more and "saves about 30 minutes" in fewer.text
-    more = advise_share(corridor(rating_every=0, rating_delay_seconds=0.7), 900)
+    more = advise_share(corridor(rating_every=0, rating_delay_seconds=1.25), 900)
     assert more.is_more and "takes about 3 minutes more" in more.text
 
 
@@ -97,3 +99,10 @@ def test_a_resumed_run_keeps_the_share_and_asks_for_it(tmp_path, monkeypatch):
     phases = run.play().details("rating/", "phase")
     assert phases.count("calibration") >= 3
     assert 4 < phases.count("online") < 18
+
+
+def test_a_model_that_may_only_read_the_response_time_is_not_said_to_work():
+    verdict = Verdict(Conclusion.PREDICTS, 200, "", is_denied=True)
+    assert "response time alone" in recommend(verdict, 0, labels_go_on=False).reason
+    with_eeg = replace(verdict, shown=frozenset({Claim.PREDICTS, Claim.EEG}))
+    assert "works" in recommend(with_eeg, 0, labels_go_on=False).reason
