@@ -66,6 +66,11 @@ def test_a_run_gives_its_log_predictions_table_and_report(tmp_path, cli):
     assert "reproduces 6 of its 6 live predictions" in review.agreement
     assert cli("report", path)[0] == 0 and review.report.is_file()
     rows = csv.DictReader(review.trials.read_text(encoding="utf-8").splitlines(), delimiter="\t")
+    assert rows.fieldnames[:16] == [
+        *("participant", "session", "trial", "block", "phase", "correct", "rt", "label"),
+        *("prediction", "calibration_prediction", "baseline", "p_correct", "p_error"),
+        *("undecodable", "simulated", "interrupted"),
+    ]
     live = streams["BCI Desk predictions"]["time_series"][:, 1]
     np.testing.assert_allclose([float(row["p_error"]) for row in rows], live, atol=1e-6)
 

@@ -26,10 +26,23 @@ _TERMS = {"sex": ("female", "male", "other"), "handedness": ("right", "left", "a
 _OF_PEOPLE = {
     "age": Column(f"The participant's age. One above {_OLDEST} is given as {_OLDEST}.", "year"),
     "sex": Column("The participant's sex.", levels=dict.fromkeys(_TERMS["sex"], "")),
+    "weight": Column("The participant's weight.", "kg"),
+    "height": Column("The participant's height.", "m"),
     "handedness": Column(
         "The participant's preferred hand.", levels=dict.fromkeys(_TERMS["handedness"], "")
     ),
 }
+_HANDS = {word: word[0].upper() for word in _TERMS["handedness"]}
+_HAND = Column(
+    "The preferred hand, as MNE-BIDS reads it.", levels={key: word for word, key in _HANDS.items()}
+)
+_COLUMNS_OF_MNE_BIDS = {
+    "participant_id": Column("The participant's code."),
+    **{name: _OF_PEOPLE[name] for name in ("age", "sex")},
+    "hand": _HAND,
+    **{name: _OF_PEOPLE[name] for name in ("weight", "height")},
+}
+"""Every export has these. MNE-BIDS warns of any other."""
 _DEFINED_BY_BIDS = ("participant_id", "species", "strain", "strain_rrid", "HED")
 
 
@@ -54,10 +67,11 @@ def write_participants(path: Path, codes: Iterable[str], fields: ParticipantFiel
     """A field that is not in BIDS's terms also gets a column of its own, as it was entered."""
     entered = {code: fields.of(code) for code in sorted(codes)}
     rows: dict[str, Row] = {code: {"participant_id": f"sub-{code}"} for code in entered}
-    columns = {"participant_id": Column("The participant's code.")} | _OF_PEOPLE
+    columns = dict(_COLUMNS_OF_MNE_BIDS)
     for name, column in fields.columns.items():
         cells = {code: own[name] for code, own in entered.items() if name in own}
         if (term := name.lower()) in _OF_PEOPLE:
+            columns[term] = _OF_PEOPLE[term]
             for code, cell in cells.items():
                 rows[code][term] = _in_bids_terms(term, cell, column.unit)
             if all(rows[code][term] is not None for code in cells):
@@ -66,6 +80,8 @@ def write_participants(path: Path, codes: Iterable[str], fields: ParticipantFiel
         columns[own_name] = column
         for code, cell in cells.items():
             rows[code][own_name] = cell
+    for row in rows.values():
+        row["hand"] = _HANDS.get(str(row.get("handedness")))
     _write(path, columns, list(rows.values()))
 
 
@@ -75,6 +91,8 @@ def _in_bids_terms(term: str, cell: Cell, unit: str) -> Cell:
         if isinstance(cell, int | float) and cell >= 0 and unit.lower() in _YEARS:
             return min(cell, _OLDEST)
         return None
+    if term not in _TERMS:
+        return cell if isinstance(cell, int | float) and unit == _OF_PEOPLE[term].unit else None
     text = str(cell).lower().removesuffix("-handed")
     return next((word for word in _TERMS[term] if text in (word, word[0])), None)
 

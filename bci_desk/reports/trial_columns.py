@@ -200,3 +200,11 @@ def of_field(field: ParticipantField) -> Column:
     choices = {"choice": field.choices, "yes or no": ("yes", "no")}.get(field.kind, ())
     description = f"{field.title}, as the experimenter entered it."
     return Column(description, field.unit, dict.fromkeys(choices, ""))
+
+
+def first_in_run_table(classes: Sequence[str]) -> list[str]:
+    """A script may know these columns of ``trials.tsv`` by their position."""
+    names = ["participant", "session", "trial", "block", "phase", "correct", "rt"]
+    names += ["label" if classes else "confidence", "prediction", "calibration_prediction"]
+    names += ["baseline", *([f"p_{name}" for name in classes] or ["interval_low", "interval_high"])]
+    return [*names, "undecodable", "simulated", "interrupted", "p_correct"]

@@ -12,7 +12,7 @@ from typing import Self
 
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress, part_of
-from bci_desk.recording.identity import copies_among
+from bci_desk.recording.identity import copies_among, identity_of
 from bci_desk.recording.rejections import Rejections, load_rejections
 from bci_desk.recording.study import beside
 from bci_desk.recording.study_notes import exclusions_of
@@ -119,7 +119,11 @@ def reviewed_table(review: Review) -> TrialTable:
 
 def write_run_table(table: TrialTable, run: Path) -> None:
     """Beside the recording. Scripts rely on it having no practice, and each number once."""
-    write_rows(beside(run, "trials.tsv"), table.without_practice().as_rows())
+    classes = identity_of(run).classes
+    first = [name for name in trial_columns.first_in_run_table(classes) if name in table.columns]
+    names = list(dict.fromkeys([*first, *table.columns]))
+    rows = ([row[name] for name in names] for row in table.without_practice().rows)
+    write_rows(beside(run, "trials.tsv"), [names, *rows])
 
 
 def _table(
