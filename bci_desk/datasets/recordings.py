@@ -10,6 +10,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.text import counted
 from bci_desk.core.types import Progress
 from bci_desk.datasets.accounts import describe_source
+from bci_desk.datasets.added_signal import added_sums
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.files import NAME_MARKERS
 from bci_desk.datasets.label_leaks import leaking_channels
@@ -113,6 +114,7 @@ def trials_of(recording: Recording, options: ReadOptions, progress: Progress) ->
         montage,
         extractor,
         keep_waveforms=options.waveforms,
+        keep_wide_waves=options.waveforms,
         keep_epochs=options.epochs and not options.epochs_as_features,
     )
     signal = SignalSummary(stream.header, montage)
@@ -139,15 +141,16 @@ def trials_of(recording: Recording, options: ReadOptions, progress: Progress) ->
     day = Day(
         who.participant,
         who.session,
-        tuple(replace(trial, erp=None, scalp=None, waveforms=None) for trial in trials),
+        tuple(replace(t, erp=None, scalp=None, waveforms=None, wide_waves=None) for t in trials),
         simulated=run.info.simulated if run else stream.header.simulated,
         late_labels=late_labels,
         sources=(f"{path}: {source}",),
     )
+    classes = run.info.classes if run else tuple(sorted(options.events))
     if options.waveforms:
         waves = mean_waves(Electrodes(montage).eeg_labels, trials)
+        waves = replace(waves, added=added_sums(trials, classes, pipeline.eye_weights))
         day = replace(day, waves=(waves,), health=(_health(path.name, signal, run, trials),))
-    classes = run.info.classes if run else tuple(sorted(options.events))
     has_epochs = options.epochs or options.epochs_as_features
     layout = extractor.epoch_layout if has_epochs else None
     cohort = Cohort(extractor.recipe, (day,), classes, epoch_layout=layout)

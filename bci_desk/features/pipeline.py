@@ -30,6 +30,7 @@ from bci_desk.features.extractor import SHORTEST_RT, Extractor
 from bci_desk.features.eyes import CUE_SECONDS, EyeCalibration, EyeCalibrator
 from bci_desk.features.interpolation import ChannelRepair
 from bci_desk.features.waveforms import LOCK_TIMES, Waveforms, cleaned_waveform
+from bci_desk.features.wide_waves import WideWaves, wide_times, wide_waves
 from bci_desk.recording.log_entries import BadChannels, ClockState, FirstSample
 from bci_desk.recording.rejections import REJECTED, Rejections
 from bci_desk.streams import events
@@ -65,6 +66,7 @@ class Trial:
     rejected: tuple[str, ...] = ()
     """These three are for display, as in ``Features``."""
     waveforms: Waveforms | None = None
+    wide_waves: WideWaves | None = None
     epoch: Matrix | None = None
     """The cleaned EEG behind ``features`` in µV, (n_channels, n_times), if it was asked for."""
 
@@ -120,6 +122,8 @@ class Pipeline:
         Whether trials carry every channel's ERP, for reports.
     keep_epochs : bool
         Whether trials carry the cleaned epoch from which their features were computed.
+    keep_wide_waves : bool
+        Whether trials carry what the test of when and where needs.
     """
 
     def __init__(
@@ -129,6 +133,7 @@ class Pipeline:
         extractor: Extractor,
         keep_waveforms: bool = False,
         keep_epochs: bool = False,
+        keep_wide_waves: bool = False,
     ) -> None:
         self.extractor = extractor
         self.eye_weights: Matrix | None = None
@@ -142,6 +147,7 @@ class Pipeline:
         self.handled: list[Event] = []
         self._keep_waveforms = keep_waveforms
         self._keep_epochs = keep_epochs
+        self._keep_wide_waves = keep_wide_waves
         self._piece_samples = int(_PIECE_SECONDS * header.sfreq)
         self._electrodes = Electrodes(montage)
         bands = {WIDE_BAND, extractor.band}
@@ -259,9 +265,10 @@ class Pipeline:
     def _with_features(self, trial: Trial, event: Event) -> Trial:
         extractor = self.extractor
         rt = max(trial.rt or 0.0, SHORTEST_RT)
-        # Both may have to wait, so they come before the extractor, which learns from each epoch.
+        # These may have to wait, so they come before the extractor, which learns from each epoch.
         epoch = self._epoch(event, extractor.band, extractor.times(rt))
         waveforms = self._waveforms(event, rt) if self._keep_waveforms else None
+        wide = self._wide_waves(event, rt) if self._keep_wide_waves else None
 
         eye_weights = self.eye_weights
         if eye_weights is None and event.details.get("external"):
@@ -275,6 +282,7 @@ class Pipeline:
             scalp=_copied(features.scalp),
             rejected=features.rejected,
             waveforms=waveforms,
+            wide_waves=wide,
             epoch=_copied(features.epoch) if self._keep_epochs else None,
         )
 
@@ -288,6 +296,14 @@ class Pipeline:
                 continue
             waveforms[lock] = cleaned_waveform(epoch, lock, self._electrodes, self.eye_weights)
         return waveforms
+
+    def _wide_waves(self, event: Event, rt: float) -> WideWaves | None:
+        rated = self.extractor.rated
+        try:
+            epoch = self._epoch(event, WIDE_BAND, wide_times(rt if rated else None))
+        except Undecodable:
+            return None
+        return wide_waves(epoch, self._electrodes, rated)
 
     def _epoch(self, event: Event, band: Band, times: Vector) -> Matrix:
         """Every electrode in µV at ``times``, which are seconds from the event."""

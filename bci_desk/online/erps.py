@@ -16,6 +16,7 @@ from bci_desk.online.trials import Label, LabelledTrial, MeanWaves
 T = TypeVar("T")
 LEVELS = ("Low", "Mid", "High", "Sure")
 SPEEDS = ("fastest third", "middle third", "slowest third")
+DECISIONS = {True: "correct decisions", False: "wrong decisions"}
 _UPPER_BOUNDS = (0.35, 0.65, 0.95)
 _SMOOTHING_SAMPLES = 3.0
 
@@ -84,17 +85,23 @@ def speeds_of(trials: Sequence[LabelledTrial]) -> list[str]:
     return [SPEEDS[np.searchsorted(edges, trial.rt)] if trial.rt else "" for trial in trials]
 
 
-def _with_speed(waves: Waveforms | None, speed: str) -> Waveforms | None:
-    """Locking to the response shifts the stimulus's ERP, so like times are also shown apart."""
-    if waves and speed and "response" in waves:
-        return waves | {f"response, {speed}": waves["response"]}
+def _with_subsets(trial: LabelledTrial, speed: str) -> Waveforms | None:
+    """Ratings go with speed and with being right, so trials that are alike are also shown apart."""
+    if not trial.waveforms or "marker" in trial.waveforms:
+        return trial.waveforms
+    waves = dict(trial.waveforms)
+    if speed and "response" in waves:
+        waves[f"response, {speed}"] = waves["response"]
+    if trial.correct is not None:
+        for lock, wave in trial.waveforms.items():
+            waves[f"{lock}, {DECISIONS[trial.correct]}"] = wave
     return waves
 
 
 def stacked_waves(trials: Sequence[LabelledTrial]) -> dict[str, dict[str, Array]]:
     """By lock and group, (n_trials, n_times, n_channels), with outlying epochs as NaN."""
     pairs = zip(trials, speeds_of(trials), strict=True)
-    groups = by_group((_with_speed(trial.waveforms, speed), trial.label) for trial, speed in pairs)
+    groups = by_group((_with_subsets(trial, speed), trial.label) for trial, speed in pairs)
     stacks: dict[str, dict[str, Array]] = {}
     for lock in dict.fromkeys(lock for found in groups.values() for own in found for lock in own):
         waves = {

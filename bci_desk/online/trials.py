@@ -105,6 +105,8 @@ class MeanWaves:
 
     channels: tuple[str, ...]
     means: dict[str, dict[str, Array]]
+    added: dict[tuple[str, str], Array] = field(default_factory=dict)
+    """How the signals follow the labels beyond behaviour, as ``added_sums`` gives it."""
 
 
 @dataclass(frozen=True)

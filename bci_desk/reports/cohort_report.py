@@ -25,7 +25,7 @@ from bci_desk.reports.behaviour import (
     metacognition_sections,
 )
 from bci_desk.reports.colours import SERIES, group_colour
-from bci_desk.reports.erp_sections import PARTICIPANTS, erp_sections, people_stacks
+from bci_desk.reports.erp_sections import cohort_erp_sections
 from bci_desk.reports.figures import as_svg, new_axes
 from bci_desk.reports.page import (
     SIMULATED,
@@ -138,8 +138,7 @@ def _with_context(cohort: Cohort, sections: list[Section], how: str) -> list[Sec
     trials = {person: [t for day in own for t in day.trials] for person, own in days.items()}
     sections.insert(0, Section("Data", tables.heading(cohort)[-1:]))
     sections += behaviour_sections(trials, cohort.rated)
-    if any(waves := [[w for day in own for w in day.waves] for own in days.values()]):
-        sections += erp_sections(*people_stacks(waves), PARTICIPANTS)
+    sections += cohort_erp_sections(cohort)
     health = [
         (f"{day.participant} {day.session}", ". ".join([own.file, *own.facts]) + ".")
         for day in cohort.days

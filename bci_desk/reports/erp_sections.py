@@ -4,21 +4,22 @@ import warnings
 from collections.abc import Sequence
 from itertools import pairwise
 
-import mne
 import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
 from bci_desk.core.types import Array
+from bci_desk.datasets.cohort import Cohort
 from bci_desk.evaluation.statistics import friedman_p
 from bci_desk.features.waveforms import wave_times
-from bci_desk.online.erps import LEVELS, SPEEDS
+from bci_desk.online.erps import DECISIONS, LEVELS, SPEEDS
 from bci_desk.online.scores import defined_mean
 from bci_desk.online.trials import MeanWaves
 from bci_desk.reports.colours import GREY, group_colour
 from bci_desk.reports.figures import as_svg, new_axes
 from bci_desk.reports.page import Section
-from bci_desk.streams.labels import on_map
+from bci_desk.reports.scalp_maps import draw_scalp_map, has_scalp_map
+from bci_desk.reports.when_and_where import when_and_where_section
 
 _SITES = {"stimulus": ("Pz", "CPz", "Cz"), "response": ("Pz", "CPz", "Cz"), "marker": ("Cz", "FCz")}
 _MAP_EDGES = {
@@ -33,9 +34,19 @@ _SPEED_NOTE = (
     "that alone shifts an ERP that is locked to the response. A difference that remains here is "
     "not just one of speed."
 )
+_DECISION_NOTE = (
+    "Sure answers are more often correct. A difference that remains here is not just one between "
+    "correct and wrong decisions. Wrong decisions are few, so their means are noisier."
+)
+_SUBSETS = (
+    (
+        "ERPs of correct and wrong decisions, from the {lock}",
+        _DECISION_NOTE,
+        DECISIONS.values(),
+    ),
+    ("ERPs at similar response times", _SPEED_NOTE, SPEEDS),
+)
 _FEWEST = 3
-_FEWEST_PLACED = 4
-_FEWEST_FOR_WHOLE_HEAD = 19
 
 
 def erp_sections(
@@ -59,14 +70,24 @@ def erp_sections(
                 "dots mark p < 0.05."
             )
         sections.append(Section(f"ERPs locked to the {lock}", [text], figures=figures))
-        parts = {speed: stacks[key] for speed in SPEEDS if (key := f"{lock}, {speed}") in stacks}
-        if figures := [
-            _waves(lock, own, column, f"{site}, {speed}", paired) for speed, own in parts.items()
-        ]:
-            sections.append(
-                Section("ERPs at similar response times", [_SPEED_NOTE], figures=figures)
-            )
+        for title, note, subsets in _SUBSETS:
+            figures = [
+                _waves(lock, stacks[f"{lock}, {subset}"], column, f"{site}, {subset}", paired)
+                for subset in subsets
+                if f"{lock}, {subset}" in stacks
+            ]
+            if figures:
+                sections.append(Section(title.format(lock=lock), [note], figures=figures))
     return sections
+
+
+def cohort_erp_sections(cohort: Cohort) -> list[Section]:
+    """When and where the EEG adds, and the ERPs over people. Tables have neither."""
+    days = [cohort.days_of(person) for person in cohort.participants]
+    people = [[waves for day in own for waves in day.waves] for own in days]
+    if not any(waves.means for own in people for waves in own):
+        return []
+    return [when_and_where_section(people), *erp_sections(*people_stacks(people), PARTICIPANTS)]
 
 
 def _waves(lock: str, groups: dict[str, Array], column: int, site: str, paired: bool) -> str:
@@ -96,10 +117,9 @@ def _waves(lock: str, groups: dict[str, Array], column: int, site: str, paired: 
 
 
 def _maps(lock: str, groups: dict[str, Array], channels: Sequence[str]) -> str:
-    places = {column: place for column, label in enumerate(channels) if (place := on_map(label))}
     known = (stack[np.isfinite(stack).any(axis=(1, 2))] for stack in groups.values())
-    stacks = [stack[:, :, list(places)] for stack in known if len(stack) >= _FEWEST]
-    if len(stacks) < 2 or len(places) < _FEWEST_PLACED:
+    stacks = [stack for stack in known if len(stack) >= _FEWEST]
+    if len(stacks) < 2 or not has_scalp_map(channels):
         return ""
     figure, times = Figure(figsize=(8, 1.9), layout="constrained"), wave_times(lock)
     windows = list(pairwise(_MAP_EDGES[lock]))
@@ -107,21 +127,8 @@ def _maps(lock: str, groups: dict[str, Array], channels: Sequence[str]) -> str:
     for axes, (start, stop) in zip(panels, windows, strict=True):
         rows = (times >= start) & (times < stop)
         p = kruskal_p([stack[:, rows].mean(axis=1) for stack in stacks])
-        image, _ = mne.viz.plot_topomap(
-            -np.log10(np.maximum(p, 1e-12)),
-            np.array(list(places.values())),
-            axes=axes,
-            sphere=1.0,
-            vlim=(0, 4),
-            cmap="Blues",
-            contours=0,
-            # A sparse cap says nothing about the scalp far from its electrodes.
-            extrapolate="head" if len(places) >= _FEWEST_FOR_WHOLE_HEAD else "local",
-            sensors=False,
-            mask=p < 0.05,
-            mask_params={"markersize": 2.5},
-            show=False,
-        )
+        strength = -np.log10(np.maximum(p, 1e-12))
+        image = draw_scalp_map(axes, strength, channels, p < 0.05, "Blues", (0, 4))
         axes.set_title(f"{1000 * start:.0f} to {1000 * stop:.0f} ms", fontsize=8)
     figure.colorbar(image, ax=panels, label="−log₁₀ p", shrink=0.8)
     return as_svg(figure)

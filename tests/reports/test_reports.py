@@ -89,6 +89,7 @@ def test_a_cohort_of_recordings(evaluated, study):
         ),
         *("intervals over participants", "Kruskal–Wallis", "fewest_trials = 20"),
         *("ERPs at similar response times", "Friedman tests", "median error", "% of the row"),
+        *("When and where", "fewer than 6 people", "Pz, correct decisions", "Pz, wrong decisions"),
     )
 
 
