@@ -15,7 +15,6 @@ import scipy
 
 from bci_desk.core.types import Matrix
 from bci_desk.evaluation.clusters import Cluster, ClusterTest, cluster_test
-from bci_desk.evaluation.tables import as_text
 from bci_desk.simulation.backgrounds import RecordedBackground
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
@@ -30,11 +29,11 @@ CAP = (
 )
 WAVES = (Planted("stimulus", 0.4, "P4", 8.0), Planted("response", -0.15, "C3", -8.0))
 CASES = {
-    "no wave": (40, (), 0.0),
-    "no wave; gaze of 10 µV": (10, (), 10.0),
-    "no wave; gaze of 50 µV": (10, (), 50.0),
-    "a wave after the stimulus": (8, WAVES[:1], 0.0),
-    "a wave before the response": (8, WAVES[1:], 0.0),
+    "no wave": (20, (), 0.0),
+    "no wave; gaze of 10 µV": (5, (), 10.0),
+    "no wave; gaze of 50 µV": (5, (), 50.0),
+    "a wave after the stimulus": (5, WAVES[:1], 0.0),
+    "a wave before the response": (5, WAVES[1:], 0.0),
 }
 """The number of cohorts, the waves, and the size of the eye movement that follows the rating."""
 _NEAR_SECONDS = 0.07
@@ -67,9 +66,7 @@ def is_in_place(cluster: Cluster, wave: Planted, test: ClusterTest) -> bool:
 
 def main(paths: Sequence[Path]) -> None:
     background = recorded_background(paths) if paths else synthetic_background
-    rows = [
-        ["", "cohorts", "with a finding", "in its place", "of the other sign", "may be the eyes"]
-    ]
+    print("case, cohorts, with a finding, in its place, of the other sign, may be the eyes")
     for case, (name, (n_cohorts, waves, gaze)) in enumerate(CASES.items()):
         counts = np.zeros(4, int)
         for cohort in range(n_cohorts):
@@ -83,8 +80,7 @@ def main(paths: Sequence[Path]) -> None:
                 any(cluster.r * wave.microvolts < 0 for cluster in findings for wave in waves),
                 len(findings) < len(test.clusters),
             ]
-        rows.append([name, str(n_cohorts), *map(str, counts)])
-    print(as_text(rows))
+        print(name, n_cohorts, *counts, sep=", ", flush=True)
 
 
 if __name__ == "__main__":

@@ -345,6 +345,7 @@ def _evaluate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--verdicts", type=Path, metavar="OUT.csv", help="when each claim would first be made"
     )
+    _group_verdicts(parser)
     parser.add_argument("--report", type=Path, metavar="OUT.html")
     papers = parser.add_argument_group("the papers' designs, in place of trials in order")
     papers.add_argument(

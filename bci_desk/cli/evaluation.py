@@ -18,6 +18,7 @@ from bci_desk.datasets.sources import CohortReader
 from bci_desk.decoders.built_in import BASELINE_METHOD
 from bci_desk.decoders.method import Method
 from bci_desk.decoders.methods import DEFAULT_METHOD, find_method
+from bci_desk.evaluation.group_tables import method_rows
 from bci_desk.evaluation.inputs import cohorts_for, network_notices
 from bci_desk.evaluation.studies import random_tables, shots
 from bci_desk.evaluation.studies.random_design import StudyDesign, run_study
@@ -63,8 +64,12 @@ def _chosen(arguments: Namespace) -> dict[str, Method | Model]:
 def _check(arguments: Namespace) -> None:
     require_table_name(arguments.scores, "--scores")
     require_table_name(arguments.behaviour, "--behaviour")
+    require_table_name(arguments.group_verdicts, "--group-verdicts")
     flags = ("predictions", "scores", "behaviour", "verdicts", "report")
-    require_outputs({f"--{flag}": getattr(arguments, flag) for flag in flags}, _inputs(arguments))
+    outputs = {f"--{flag}": getattr(arguments, flag) for flag in flags}
+    require_outputs(outputs | {"--group-verdicts": arguments.group_verdicts}, _inputs(arguments))
+    if arguments.group_verdicts and arguments.design != "live":
+        raise DeskError("--group-verdicts goes with the live design only.")
     if arguments.proportions and arguments.random_trials:
         raise DeskError("Give --proportions or --random-trials, not both.")
     if arguments.seeds and arguments.design == "live":
@@ -121,6 +126,8 @@ def _live(
         write_rows(arguments.scores, score_rows(evaluation))
     if arguments.verdicts:
         write_rows(arguments.verdicts, verdict_rows(evaluation))
+    if arguments.group_verdicts:
+        write_rows(arguments.group_verdicts, method_rows(evaluation.group_verdicts()))
     if arguments.report:
         from bci_desk.reports.cohort_report import write_evaluation_report
 

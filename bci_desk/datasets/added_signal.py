@@ -107,8 +107,9 @@ def _cleaned(signals: Array, eye_weights: Matrix) -> Matrix:
 def _without_outliers(eeg: Matrix) -> Matrix:
     """Distances from each channel's median, clipped. A missing value counts as the median."""
     eeg = np.where(np.isfinite(eeg).any(axis=0), eeg, 0)
-    distances = eeg - np.nanmedian(eeg, axis=0)
-    limits = _LIMIT_DEVIATIONS * _DEVIATION_PER_MAD * np.nanmedian(np.abs(distances), axis=0)
+    median = np.nanmedian if np.isnan(eeg).any() else np.median  # which is much faster
+    distances = eeg - median(eeg, axis=0)
+    limits = _LIMIT_DEVIATIONS * _DEVIATION_PER_MAD * median(np.abs(distances), axis=0)
     return np.asarray(np.nan_to_num(distances).clip(-limits, limits))
 
 

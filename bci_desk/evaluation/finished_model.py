@@ -8,12 +8,11 @@ import numpy as np
 
 from bci_desk.core.errors import DeskError
 from bci_desk.datasets.cohort import Cohort
+from bci_desk.evaluation.seen_days import n_days_seen
 from bci_desk.features.recipe import LOG_RT, TABLE
 from bci_desk.features.response_time import ResponseTime
 from bci_desk.models.model_file import Model
-from bci_desk.models.source_days import days_recorded_in, same_days, summarised_days
 from bci_desk.online.trials import LabelledTrial
-from bci_desk.training.pretraining import summarised
 
 
 def fitted_to(model: Model, cohort: Cohort, sources: Sequence[Path]) -> Cohort:
@@ -55,13 +54,10 @@ def _with_columns(cohort: Cohort, model: Model) -> Cohort:
 def _seen_before(model: Model, cohort: Cohort, sources: Sequence[Path]) -> list[str]:
     """A score on a model's own training data flatters it."""
     notices = studies_seen(model, sources)
-    recordings = {own for day in cohort.days for own in cohort.recordings_of(day)}
-    seen = days_recorded_in(model, recordings)
-    if summarised_days(model) and (own := summarised(cohort, model)):
-        seen |= {key for key, _ in same_days(model, own)}
-    if seen:
+    n_seen = n_days_seen(model, cohort)
+    if n_seen:
         notices.append(
-            f'Model "{model.card.name}" was trained on {len(seen)} of these days, so its scores '
+            f'Model "{model.card.name}" was trained on {n_seen} of these days, so its scores '
             "are too good."
         )
     return notices

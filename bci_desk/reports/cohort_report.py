@@ -13,7 +13,7 @@ from bci_desk.core.text import counted
 from bci_desk.core.types import Matrix
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.decoders.methods import Method, as_method
-from bci_desk.evaluation import rating_analyses, tables, teams
+from bci_desk.evaluation import group_tables, rating_analyses, tables, teams
 from bci_desk.evaluation.leave_one_out import Evaluation
 from bci_desk.evaluation.studies import random_tables, shots
 from bci_desk.evaluation.studies.random_design import METRICS, Study
@@ -64,6 +64,11 @@ def _evaluation_sections(evaluation: Evaluation) -> list[Section]:
             "Scores",
             [how, score_note(cohort.rated), *claims, *coverage, *evaluation.notices],
             tables.method_table(evaluation),
+        ),
+        _noted(
+            group_tables.TITLE,
+            group_tables.NOTE,
+            group_tables.verdict_table(evaluation.group_verdicts().items()),
         ),
         Section(
             "Beside the rivals",
