@@ -18,7 +18,7 @@ from bci_desk.evaluation.clusters import Cluster, ClusterTest, cluster_test
 from bci_desk.simulation.backgrounds import RecordedBackground
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
-from planted_waves import RATE, Planted, rated_person, synthetic_background
+from planted_waves import RATE, Planted, rated_person, synthetic_background  # type: ignore[import-not-found]
 
 Background = Callable[[np.random.Generator, int, Sequence[str]], Matrix]
 N_PEOPLE = 12

@@ -34,9 +34,5 @@ def cleaned_waveform(
         eeg = eeg - electrodes.eog(referenced) @ eye_weights
     times = LOCK_TIMES[lock]
     in_baseline = times < 0 if lock == "marker" else np.abs(times) <= 0.025
-    return thinned(eeg - eeg[in_baseline].mean(axis=0), lock)
-
-
-def thinned(signals: Matrix, lock: str) -> Array:
-    """From ``LOCK_TIMES`` to ``wave_times``."""
-    return signals.reshape(-1, _AVERAGED[lock], signals.shape[1]).mean(axis=1).astype(np.float32)
+    eeg = eeg - eeg[in_baseline].mean(axis=0)
+    return eeg.reshape(-1, _AVERAGED[lock], eeg.shape[1]).mean(axis=1).astype(np.float32)

@@ -12,7 +12,7 @@ import numpy as np
 from bci_desk.core.types import Array, Matrix, Vector
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import RATE
-from bci_desk.features.waveforms import LOCK_TIMES, Waveforms, thinned
+from bci_desk.features.waveforms import LOCK_TIMES, Waveforms, wave_times
 
 BASELINE_SECONDS = 0.25
 AFTER_RESPONSE_SECONDS = 0.25
@@ -45,15 +45,20 @@ def wide_waves(epoch: Matrix, electrodes: Electrodes, rated: bool) -> WideWaves:
     signals -= baseline
     signals[:_N_BASELINE] = np.nan
     if not rated:
-        return WideWaves(baseline, {"marker": thinned(signals, "marker")})
+        return WideWaves(baseline, {"marker": _thinned(signals, "marker")})
     locked = {
         "stimulus": _with_length(signals, "stimulus"),
         "response": _with_length(signals[::-1], "response")[::-1],
     }
-    return WideWaves(baseline, {lock: thinned(own, lock) for lock, own in locked.items()})
+    return WideWaves(baseline, {lock: _thinned(own, lock) for lock, own in locked.items()})
 
 
 def _with_length(signals: Matrix, lock: str) -> Array:
     length = len(LOCK_TIMES[lock])
     n_lacking = max(length - len(signals), 0)
     return np.pad(signals[:length], ((0, n_lacking), (0, 0)), constant_values=np.nan)
+
+
+def _thinned(signals: Matrix, lock: str) -> Array:
+    by_step = signals.reshape(len(wave_times(lock)), -1, signals.shape[1])
+    return by_step.mean(axis=1).astype(np.float32)

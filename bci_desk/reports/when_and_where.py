@@ -184,7 +184,7 @@ def _scalp_figure(findings: Sequence[Cluster], channels: Sequence[str]) -> str:
     figure = Figure(figsize=(8, 2.2), layout="constrained")
     panels = figure.subplots(1, len(findings), squeeze=False)[0]
     for axes, cluster, r in zip(panels, findings, maps, strict=True):
-        marked = cluster.points.any(axis=0)
+        marked = np.asarray(cluster.points.any(axis=0))
         image = draw_scalp_map(axes, r, channels, marked, _COLOURS, (-limit, limit))
         title = f"About {_span(cluster)} ms\nfrom {_name(cluster.effect)}"
         axes.set_title(title, fontsize=8, parse_math=False)

@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -23,6 +24,7 @@ from bci_desk.online.scores import defined_mean, rating_metrics
 from bci_desk.online.trials import Day
 from bci_desk.training.pretraining import pretrain
 
+_TIME_IN_NAME = re.compile(r" (\S+ s|\S+ to \S+ ms)$")
 METRICS = ("NMSE", "MAE", "r", "FDR")
 _FEWEST_ASSESSED = 5
 
@@ -213,6 +215,6 @@ def _by_region(
 ) -> dict[str, float]:
     regions: dict[str, list[float]] = defaultdict(list)
     for name, effect in zip(cohort.recipe.features, effects, strict=True):
-        timed = name.endswith(" s") and cohort.recipe.name != TABLE
-        regions[name.rsplit(" ", 2)[0] if timed else name].append(effect)
+        region = name if cohort.recipe.name == TABLE else _TIME_IN_NAME.sub("", name)
+        regions[region].append(effect)
     return {region: float(join(found)) for region, found in regions.items()}
