@@ -62,7 +62,12 @@ def card_scores(evaluation: Evaluation, method: str, how: str) -> CardScores | N
         model={name: mean.model[name] for name in names},
         baseline={name: mean.baseline[name] for name in names},
         beats_baseline=mean.beats_baseline,
-        controls={name: value for name, value in mean.controls.items() if not np.isnan(value)},
+        controls=_defined(mean.controls),
+        rt_alone={name: value for name, value in _defined(mean.rt_alone).items() if name in names},
         people=len(evaluation.claims[method]),
         claims={claim.value: n for claim, n in evaluation.n_claimed(method).items()},
     )
+
+
+def _defined(scores: dict[str, float]) -> dict[str, float]:
+    return {name: value for name, value in scores.items() if not np.isnan(value)}

@@ -20,10 +20,11 @@ from bci_desk.decoders.built_in import BASELINE_METHOD
 from bci_desk.decoders.classification.lda import cross_validate
 from bci_desk.decoders.methods import Method, as_method
 from bci_desk.evaluation.seen_days import n_days_seen
+from bci_desk.models.card import NO_CONTROL
 from bci_desk.models.model_file import Model
 from bci_desk.online.group_verdict import GroupVerdict, added, group_verdict, winnings_of
 from bci_desk.online.loop import OnlineLoop, Schedule, outcome_of
-from bci_desk.online.scores import Scores, mean_scores, score
+from bci_desk.online.scores import WITHOUT_EEG, Scores, mean_scores, score
 from bci_desk.online.trials import (
     Claim,
     Day,
@@ -32,6 +33,7 @@ from bci_desk.online.trials import (
     Winnings,
     first_claims,
     online_only,
+    predicted,
 )
 from bci_desk.streams.events import Phase
 from bci_desk.training.pretraining import (
@@ -150,6 +152,8 @@ def evaluate(
             fallbacks += played.fallbacks
             if played.notice:
                 notices.append(f"{key}, for {person}: {played.notice}")
+            if played.lacks_control and f"{key}: {NO_CONTROL}" not in notices:
+                notices.append(f"{key}: {NO_CONTROL}")
     for key, model in models.items():
         if n_days_seen(model, cohorts[key]):  # it has known the labels that it bets on
             winnings[key] = {}
@@ -209,6 +213,7 @@ class _Played(NamedTuple):
     winnings: Winnings
     fallbacks: Fallbacks
     notice: str = ""
+    lacks_control: bool = False
 
 
 Player = Callable[[Sequence[Day], Design], dict[str, _Played]]
@@ -267,7 +272,12 @@ def _play(key: str, model: Model, days: Sequence[Day], design: Design) -> _Playe
         winnings_of(played),
         fallbacks,
         "" if fallbacks else loop.notice,  # fallbacks get one notice for everybody
+        model.card.needs_control and not _has_control(played),
     )
+
+
+def _has_control(outcomes: Sequence[Outcome]) -> bool:
+    return all(WITHOUT_EEG in prediction.controls for _, prediction in predicted(outcomes))
 
 
 def _cross_validated(days: Sequence[Day], classes: tuple[str, ...]) -> list[Outcome]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from bci_desk.evaluation.signal_detection import Decision, Sensitivity, sensitivity
 from bci_desk.evaluation.statistics import Estimate, over_people
-from bci_desk.online.scores import show
+from bci_desk.online.scores import WITHOUT_EEG, show
 from bci_desk.online.trials import Day, LabelledTrial, Outcome, predicted
 
 TITLE = "Metacognition"
@@ -18,6 +18,7 @@ NOTE = (
 )
 REPORTED = "reported"
 FROM_BEHAVIOUR = "decoded from behaviour alone"
+FROM_CONTROL = f"decoded {WITHOUT_EEG}"
 MEASURES = {
     "d_prime": "d′",
     "criterion": "criterion",
@@ -74,7 +75,12 @@ def sources_of(
     sources = {REPORTED: reported}
     if any(own.n_trials for own in reported.values()):
         sources |= {f"decoded by {name}": decoded_in(people) for name, people in methods.items()}
-        sources[FROM_BEHAVIOUR] = decoded_in(next(iter(methods.values())), BEHAVIOUR)
+        first = next(iter(methods.values()))
+        predictions = (prediction for own in first.values() for _, prediction in predicted(own))
+        if all(WITHOUT_EEG in prediction.controls for prediction in predictions):
+            sources[FROM_CONTROL] = decoded_in(first, WITHOUT_EEG)
+        else:
+            sources[FROM_BEHAVIOUR] = decoded_in(first, BEHAVIOUR)
     return sources
 
 

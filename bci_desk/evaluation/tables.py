@@ -11,10 +11,13 @@ from bci_desk.core.text import counted
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.evaluation import being_right, metacognition
 from bci_desk.evaluation.statistics import friedman_p, mean_interval
-from bci_desk.features.recipe import EEG, TABLE
+from bci_desk.features.recipe import EEG, EOG, TABLE
 from bci_desk.online.scores import (
     NMSE,
     RATING_SCORES,
+    RT_ALONE,
+    WITH_EOG,
+    WITHOUT_EEG,
     Scores,
     defined_mean,
     explained,
@@ -34,7 +37,12 @@ CLAIMS_NOTE = (
     "better than the baseline. The EEG adds if it tells something that behaviour and the eyes "
     "do not."
 )
-RIVALS_NOTE = "This is each method's score minus its rival's, with a 95% interval over people."
+RIVALS_NOTE = (
+    "This is each method's score minus its rival's, with a 95% interval over people. Only the row "
+    f'"{WITHOUT_EEG}" shows what the EEG adds: it is the same method, trained on the same people, '
+    "with the response time, the eyes and the difficulty where those are known. A row "
+    f'"{WITH_EOG}" with the same figures is that control under its other name.'
+)
 PAPER_MEASURES = "How confidence follows correctness"
 PAPER_MEASURES_NOTE = (
     "These are the measures of Fernandez-Vargas et al. (2021). They depend on accuracy, so compare "
@@ -57,9 +65,16 @@ def named_rows(rows: dict[str, dict[str, float]]) -> Table:
     return [header, *([name, *_shown(values)] for name, values in rows.items())]
 
 
+def _of_rt_alone(scores: Scores) -> list[str]:
+    """A cell for each of the model's scores."""
+    rival = scores.rt_alone
+    return [show(rival[name], 3) if name in rival else "" for name in scores.model]
+
+
 def score_rows(scores: Scores) -> Table:
-    """A model's scores over its baseline's."""
-    return named_rows({"model": scores.model, "baseline": scores.baseline})
+    """A model's scores over its baseline's, and those of response time alone."""
+    rows = named_rows({"model": scores.model, "baseline": scores.baseline})
+    return [*rows, [RT_ALONE, *_of_rt_alone(scores)]] if scores.rt_alone else rows
 
 
 def control_rows(scores: Scores) -> Table:
@@ -73,7 +88,7 @@ def control_rows(scores: Scores) -> Table:
 
 def controls_text(scores: Scores) -> str:
     listed = ", ".join(f"{name} {show(value)}" for name, value in scores.controls.items())
-    return f"{scores.main} without EEG: {listed}." if listed else ""
+    return f"{scores.main} of the controls: {listed}." if listed else ""
 
 
 def coverage_text(scores: Scores) -> str:
@@ -94,7 +109,10 @@ def method_table(evaluation: Evaluation) -> Table:
         remark = "is the baseline" if evaluation.is_baseline(method) else remark
         rows.append([method, *_shown(mean.model), str(mean.n), *cells, remark])
     header = ["method", *mean.model, "trials", *_CLAIMS.values(), ""]
-    return [header, *rows, ["(baseline)", *_shown(mean.baseline), "", "", "", ""]]
+    rows.append(["(baseline)", *_shown(mean.baseline), "", "", "", ""])
+    if mean.rt_alone:
+        rows.append([f"({RT_ALONE})", *_of_rt_alone(mean), "", "", "", ""])
+    return [header, *rows]
 
 
 def rivals_table(evaluation: Evaluation) -> Table:
@@ -106,6 +124,8 @@ def rivals_table(evaluation: Evaluation) -> Table:
         rivals = {"baseline": [scores.baseline[main] for scores in people]}
         for name in mean_by_name([scores.controls for scores in people]):
             rivals[name] = [scores.controls.get(name, np.nan) for scores in people]
+        if WITHOUT_EEG in rivals and _has_rated_eyes(evaluation.cohort):
+            rivals.setdefault(WITH_EOG, rivals[WITHOUT_EEG])  # scripts know the row by this name
         for other in others if method == first else ():
             rivals[other] = [scores.model[main] for scores in found[other]]
         for rival, theirs in () if evaluation.is_baseline(method) else rivals.items():
@@ -116,6 +136,11 @@ def rivals_table(evaluation: Evaluation) -> Table:
             cells = [show(defined_mean(theirs), 3), f"{lead} ({low} to {high})"]
             rows.append([f"against {rival}", method, *cells])
     return [["", "method", f"rival's {main}", "difference"], *rows] if rows else []
+
+
+def _has_rated_eyes(cohort: Cohort) -> bool:
+    is_measured = any(trial.eyes is not None for day in cohort.days for trial in day.trials)
+    return cohort.rated and (is_measured or bool(cohort.recipe.of_kind(EOG)))
 
 
 def friedman_text(evaluation: Evaluation) -> str:

@@ -7,10 +7,15 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, model_validat
 
 from bci_desk import __version__
 from bci_desk.core.errors import DeskError
+from bci_desk.decoders.built_in import BASELINE_METHOD
 from bci_desk.decoders.methods import Method, method_of_card
-from bci_desk.features.recipe import Recipe
+from bci_desk.features.recipe import EEG, Recipe
 
 MODEL_FORMAT = 3
+NO_CONTROL = (
+    "The model has no control that was trained like it without the EEG, so its scores do not show "
+    "what the EEG adds. It is from an earlier release, or its method cannot do without the EEG."
+)
 _Setting = Annotated[float, Field(ge=0, le=10_000)] | Annotated[int, Field(ge=0, le=10_000)] | bool
 
 
@@ -45,6 +50,13 @@ class Corpus(_Part):
     credit: str
 
 
+class Control(_Part):
+    """The model's method, trained on the same people without their EEG."""
+
+    inputs: tuple[str, ...]
+    settings: dict[str, _Setting] = {}
+
+
 class CardScores(_Part):
     """Means over participants who were left out of training, by the score's name."""
 
@@ -54,9 +66,17 @@ class CardScores(_Part):
     beats_baseline: bool
     controls: dict[str, float] = {}
     """The first score of ``model``, as reached without the EEG."""
+    rt_alone: dict[str, float] = {}
+    """The scores of response time alone."""
     people: NonNegativeInt = 0
     claims: dict[str, NonNegativeInt] = {}
     """For how many of the ``people`` each claim was made. Format 1 did not test them."""
+
+    def beside_rivals(self, name: str) -> str:
+        rivals = f"baseline {self.baseline.get(name, float('nan')):.2f}"
+        if name in self.rt_alone:
+            rivals += f", response time alone {self.rt_alone[name]:.2f}"
+        return f"{name} {self.model[name]:.2f} ({rivals})"
 
     def claim(self, name: str) -> str:
         if name in self.claims:
@@ -80,6 +100,8 @@ class ModelCard(_Part):
     """Features of the recipe that the model does not take."""
     controls: dict[str, tuple[str, ...]] = {}
     """The features of the smaller models in a file of format 1, which are no longer run."""
+    control: Control | None = None
+    """From format 3 on."""
     trained_on: TrainedOn
     days: tuple[SourceDay, ...] = ()
     """From format 3 on."""
@@ -91,9 +113,13 @@ class ModelCard(_Part):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        from bci_desk.features.without_eeg import can_be_given
+
         named = {*self.unused, *(name for names in self.controls.values() for name in names)}
         if not named <= set(self.recipe.features):
             raise ValueError("it names a feature that its recipe does not have")
+        if self.control and not can_be_given(self.control.inputs, self.recipe):
+            raise ValueError("its control names a feature that no trial has")
         if len(self.classes) == 1 or list(self.classes) != sorted(set(self.classes)):
             raise ValueError("its classes must be two or more different names, in sorted order")
         if self.scores and self.scores.controls and not self.scores.model:
@@ -132,6 +158,21 @@ class ModelCard(_Part):
         return tuple(name for name in self.recipe.features if name not in self.unused)
 
     @property
+    def needs_control(self) -> bool:
+        """Whether its predictions depend on any EEG."""
+        takes_eeg = not set(self.unused).issuperset(self.recipe.of_kind(EEG))
+        return takes_eeg and self.method != BASELINE_METHOD
+
+    @property
+    def control_is_class_rates(self) -> bool:
+        """Whether nothing else is left without the EEG, so that the control needs no decoder."""
+        return self.control is not None and not self.rated and not self.control.inputs
+
+    @property
+    def control_warning(self) -> str:
+        return NO_CONTROL if self.needs_control and self.control is None else ""
+
+    @property
     def title(self) -> str:
         return self.name + (" (simulated)" if self.trained_on.simulated else "")
 
@@ -158,7 +199,9 @@ class ModelCard(_Part):
             ]
         if scores and scores.controls:
             listed = "; ".join(f"{name} {value:.2f}" for name, value in scores.controls.items())
-            facts.append(("Without EEG", f"{next(iter(scores.model))}: {listed}"))
+            facts.append(("Controls", f"{next(iter(scores.model))}: {listed}"))
+        if self.control_warning:
+            facts.append(("No fair control", self.control_warning))
         if self.privacy_warning:
             facts.append(("Privacy", self.privacy_warning))
         if self.plug_in and not self.find_method().is_installed:
@@ -201,10 +244,7 @@ class ModelCard(_Part):
                 "none, so it has not been shown to beat its baseline. Scoring takes the single "
                 "trials of at least two participants."
             )
-        text = ", ".join(
-            f"{name} {value:.2f} (baseline {scores.baseline.get(name, float('nan')):.2f})"
-            for name, value in scores.model.items()
-        )
+        text = ", ".join(map(scores.beside_rivals, scores.model))
         text += f"; {scores.how}."
         if not scores.beats_baseline:
             text += " It has not beaten its baseline."

@@ -9,7 +9,7 @@ import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,8 +24,8 @@ from bci_desk.core.text import size_text
 from bci_desk.core.types import Array, Progress, no_progress
 from bci_desk.decoders.method import error_in_words
 from bci_desk.decoders.methods import list_methods
-from bci_desk.features.recipe import Recipe
-from bci_desk.models.card import MODEL_FORMAT, ModelCard
+from bci_desk.features.recipe import TABLE, Recipe
+from bci_desk.models.card import MODEL_FORMAT, Control, ModelCard
 
 if TYPE_CHECKING:
     from bci_desk.decoders.base import Decoder
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 SUFFIX = ".bcimodel"
 MOST_BYTES = 256_000_000
 _CARD = "card.json"
+_CONTROL_FOLDER = "without-eeg/"
 _MOST_SPLITS = 100
 _BAD_ARCHIVE = (zipfile.BadZipFile, zlib.error)
 
@@ -45,6 +46,37 @@ class Model:
     arrays: dict[str, Array]
     unregistered: "Decoder | None" = None
     """A pretrained estimator that was given in Python. No file could name it."""
+    unregistered_control: "Decoder | None" = None
+
+    @property
+    def control(self) -> "Model | None":
+        """The same method, trained on the same people without their EEG."""
+        own = self.card.control
+        if own is None or self.card.control_is_class_rates:
+            return None
+        recipe = Recipe(name=TABLE, features=own.inputs)
+        changed = {"recipe": recipe, "unused": (), "settings": own.settings, "control": None}
+        arrays = {
+            name.removeprefix(_CONTROL_FOLDER): array
+            for name, array in self.arrays.items()
+            if name.startswith(_CONTROL_FOLDER)
+        }
+        return Model(self.card.model_copy(update=changed), arrays, self.unregistered_control)
+
+    def with_control(self, control: "Model") -> "Model":
+        own = Control(inputs=control.card.inputs, settings=control.card.settings)
+        arrays = {_CONTROL_FOLDER + name: array for name, array in control.arrays.items()}
+        return replace(
+            self,
+            card=self.card.model_copy(update={"control": own}),
+            arrays=self.own_arrays | arrays,
+            unregistered_control=control.unregistered,
+        )
+
+    @property
+    def own_arrays(self) -> dict[str, Array]:
+        """Without those in folders: its control's, or the smaller models' of format 1."""
+        return {name: array for name, array in self.arrays.items() if "/" not in name}
 
     def new_decoder(self) -> "Decoder":
         """A fresh estimator for one person: a regressor of confidence, or else a classifier."""
@@ -68,10 +100,8 @@ class Model:
                 raise ValueError(f"its setting {name} is not a whole number")
         if not 1 <= card.settings.get("n_splits", 1) <= _MOST_SPLITS:
             raise ValueError(f"its setting n_splits is not from 1 to {_MOST_SPLITS}")
-        # Format 1 kept smaller models in folders. The controls now need none.
-        arrays = {name: array for name, array in self.arrays.items() if "/" not in name}
         decoder.set_params(**card.settings)
-        return decoder.restore(arrays, len(card.inputs), card.classes)
+        return decoder.restore(self.own_arrays, len(card.inputs), card.classes)
 
     def require_input(self, recipe: Recipe, classes: tuple[str, ...]) -> None:
         card = self.card
@@ -176,6 +206,8 @@ def model_from_bytes(content: bytes, where: str) -> Model:
         method = card.find_method()
         if method.is_built_in and not method.neural:
             model._restored()
+            if control := model.control:
+                control._restored()
         if card.rated and model.arrays["source_mean"].shape != ():
             raise ValueError("its mean rating is not one number")
         return model

@@ -17,7 +17,7 @@ from bci_desk.models.model_file import SUFFIX, Model, load_card
 
 TOLERANCE = 1e-5
 """Of an array's largest value. Releases and computers differ by far less, and days by far more."""
-_PREFIXES = ("day_", "rest_day_")
+DAY_PREFIXES = ("day_", "rest_day_")
 _COMPARED = ("day_rating", "day_variogram", "day_variance", "day_products", "day_scatter")
 
 
@@ -27,7 +27,7 @@ def key_of(fingerprint: Vector) -> str:
 
 def summarised_days(model: Model) -> list[str]:
     """The key of each row of its ``day_`` arrays."""
-    return [key_of(row) for row in _own_arrays(model).get("day_fingerprint", ())]
+    return [key_of(row) for row in model.arrays.get("day_fingerprint", ())]
 
 
 def days_recorded_in(model: Model, recordings: Collection[str]) -> set[str]:
@@ -70,13 +70,15 @@ def _rows_near(one: Model, row: int, other: Model) -> Array:
 
 def without_summaries(model: Model, keys: Collection[str]) -> Model:
     """What was learnt from these days is still in it, until it is fitted again."""
-    arrays = _own_arrays(model)
-    for prefix in _PREFIXES:
+    arrays = model.own_arrays
+    for prefix in DAY_PREFIXES:
         if (fingerprints := arrays.get(f"{prefix}fingerprint")) is not None:
             is_kept = np.array([key_of(row) not in keys for row in fingerprints], bool)
             names = [name for name in arrays if name.startswith(prefix)]
             arrays |= {name: arrays[name][is_kept] for name in names}
-    return replace(model, arrays=arrays)
+    without = replace(model, arrays=arrays)
+    control = model.control
+    return without.with_control(without_summaries(control, keys)) if control else without
 
 
 def for_replay(model: Model) -> Model:
@@ -88,7 +90,7 @@ def for_replay(model: Model) -> Model:
         lab_mean = mean_of_lab(model.arrays["day_rating"], model.arrays["day_person"])
         if not math.isnan(lab_mean):
             stripped.arrays["lab_mean"] = np.array(lab_mean)
-    return stripped
+    return stripped.with_control(for_replay(model.control)) if model.control else stripped
 
 
 def holds_nobody(card: ModelCard) -> bool:
@@ -97,8 +99,3 @@ def holds_nobody(card: ModelCard) -> bool:
         return True
     shipped = map(load_card, (folders.assets() / "models").glob(f"*{SUFFIX}"))
     return any(card == own.model_copy(update={"name": card.name}) for own in shipped)
-
-
-def _own_arrays(model: Model) -> dict[str, Array]:
-    """Format 1 kept smaller models in folders, each with summaries of the same days."""
-    return {name: array for name, array in model.arrays.items() if "/" not in name}

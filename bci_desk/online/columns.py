@@ -10,6 +10,8 @@ from bci_desk.core.types import Array, Mask, Matrix, Vector
 from bci_desk.online.trials import Outcome, scored
 from bci_desk.streams.events import Phase
 
+_ARRAYS = ("labels", "probabilities", "correct", "inside", "online", "log_rt")
+
 
 @dataclass(frozen=True)
 class Columns:
@@ -25,6 +27,8 @@ class Columns:
     online: Mask
     controls: dict[str, Array]
     """Those that ran on every one of these trials."""
+    log_rt: Vector
+    """NaN where it is not known."""
 
     @classmethod
     def of(cls, outcomes: Sequence[Outcome], classes: Sequence[str] = ()) -> Self:
@@ -46,6 +50,7 @@ class Columns:
             np.where(np.isnan(limits[:, 0]), np.nan, inside),
             np.array([o.phase is Phase.ONLINE for o, _ in pairs], bool),
             {name: np.array([p.controls[name] for _, p in pairs]) for name in names},
+            np.array([o.log_rt for o, _ in pairs], float),
         )
 
     def __len__(self) -> int:
@@ -54,16 +59,15 @@ class Columns:
     def __add__(self, later: "Columns") -> "Columns":
         if not (self and later):
             return self or later
-        arrays = map(np.concatenate, zip(self._arrays(), later._arrays(), strict=True))
+        arrays = {
+            name: np.concatenate([getattr(self, name), getattr(later, name)]) for name in _ARRAYS
+        }
         both = [name for name in later.controls if name in self.controls]
         controls = {k: np.concatenate([self.controls[k], later.controls[k]]) for k in both}
-        labels, probabilities, correct, inside, online = arrays
-        return Columns(self.classes, labels, probabilities, correct, inside, online, controls)
+        return Columns(self.classes, controls=controls, **arrays)
 
     def only_online(self) -> "Columns":
-        labels, probabilities, correct, inside, online = (a[self.online] for a in self._arrays())
-        controls = {name: own[self.online] for name, own in self.controls.items() if len(labels)}
-        return Columns(self.classes, labels, probabilities, correct, inside, online, controls)
-
-    def _arrays(self) -> tuple[Array, ...]:
-        return self.labels, self.probabilities, self.correct, self.inside, self.online
+        arrays = {name: getattr(self, name)[self.online] for name in _ARRAYS}
+        controls = self.controls if self.online.any() else {}
+        controls = {name: own[self.online] for name, own in controls.items()}
+        return Columns(self.classes, controls=controls, **arrays)

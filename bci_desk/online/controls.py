@@ -14,11 +14,11 @@ from bci_desk.decoders.confidence.behaviour import BehaviourPredictor, Network
 from bci_desk.decoders.confidence.mixture import Mixture, own_trials_tracker
 from bci_desk.features.pipeline import Trial
 from bci_desk.features.recipe import EOG, Recipe
+from bci_desk.online.scores import WITH_EOG
 from bci_desk.online.trials import Label
 
 MOVING_AVERAGE = "moving average"
 BEHAVIOUR = "behaviour"
-WITH_EOG = "behaviour and EOG"
 EYES = "eyes alone"
 _AVERAGE_RATE = 0.05
 _RATES_PRIOR_TRIALS = 4
@@ -38,11 +38,20 @@ def eye_log_probabilities(predictions: Mapping[str, Any]) -> Vector:
 
 
 class RatingControls:
-    """Ratings from their own history, response time and choice; and then from the EOG too."""
+    """Ratings from their own history, response time and choice.
+
+    ``takes_eyes`` adds the EOG, for a model that has no control of its own which takes it.
+    """
 
     def __init__(
-        self, recipe: Recipe, network: Network, first_guess: float, lab_mean: float
+        self,
+        recipe: Recipe,
+        network: Network,
+        first_guess: float,
+        lab_mean: float,
+        takes_eyes: bool = True,
     ) -> None:
+        self._takes_eyes = takes_eyes
         self._recipe = recipe
         self._average = first_guess
         self._n_rated = 0
@@ -56,8 +65,7 @@ class RatingControls:
         log_rt = np.array([trial.log_rt])
         ratings, _ = self._behaviour.expect(log_rt)
         predictions = {MOVING_AVERAGE: float(self._average), BEHAVIOUR: float(ratings[0])}
-        eyes = eye_features(trial, self._recipe)
-        if len(eyes):
+        if self._takes_eyes and len(eyes := eye_features(trial, self._recipe)):
             if self._with_eyes is None:
                 self._with_eyes = Mixture(self._behaviour, [own_trials_tracker(len(eyes))])
             ratings, _ = self._with_eyes.predict(eyes[None], log_rt)
@@ -123,7 +131,7 @@ class ClassControls:
         if label is None or trial.features is None:
             return
         true_class = self._classes.index(label)
-        if self._eyes is not None and predictions:
+        if self._eyes is not None and EYES in predictions:
             by_eyes = eye_log_probabilities(predictions)
             self._scaling.learn(by_eyes[None], self._next_class_rates(), true_class)
             self._eyes.partial_fit(eye_features(trial, self._recipe)[None], np.array([label]))

@@ -18,6 +18,7 @@ _MOST_FEATURES = 300
 _MEMORY_TRIALS = 200
 _LIMIT_DEVIATIONS = 3.0
 _NEW_DAY_TRIALS = 400
+_NO_EEG = np.empty(0)
 
 
 class Correctness:
@@ -87,3 +88,21 @@ class Correctness:
         z = (inputs - self._means) / np.sqrt(self._variances + 1e-12)
         z = np.where(np.isfinite(z), z, 0).clip(-_LIMIT_DEVIATIONS, _LIMIT_DEVIATIONS)
         return np.append(1.0, z * self._counts / (self._counts + 5))
+
+
+class CorrectnessByRt:
+    """The same from the response time alone, which also stands in for the predicted rating."""
+
+    def __init__(self) -> None:
+        self._regression = Correctness(0)
+
+    def predict(self, log_rt: float) -> float | None:
+        if math.isnan(log_rt):
+            return None
+        return self._regression.predict(-log_rt, log_rt, _NO_EEG)
+
+    def learn(self, log_rt: float, correct: bool | None) -> None:
+        self._regression.learn(-log_rt, log_rt, _NO_EEG, correct)
+
+    def start_day(self) -> None:
+        self._regression.start_day()

@@ -16,9 +16,10 @@ from bci_desk.features.recipe import LOG_RT
 from bci_desk.models.model_file import Model
 from bci_desk.online.checkpoint import Checkpoint
 from bci_desk.online.controls import ClassControls, RatingControls
-from bci_desk.online.correctness import Correctness
+from bci_desk.online.correctness import Correctness, CorrectnessByRt
 from bci_desk.online.denied import DeniedTest
 from bci_desk.online.evidence import ClaimTests
+from bci_desk.online.fair_control import FairControl, teach
 from bci_desk.online.few_ratings import FEW_SHARE, denied_evidence, has_few_ratings
 from bci_desk.online.guard import METHOD_FAILED, Guard
 from bci_desk.online.messages import Answered, Predicted
@@ -87,11 +88,16 @@ class OnlineLoop:
         self._is_input = np.isin(features, card.inputs)
         self._is_signal = self._is_input & (features != LOG_RT)
         self._label_counts: Counter[Label] = Counter()
+        self._without_eeg = FairControl(model, self.decoder)
         self._controls: RatingControls | ClassControls
         if card.rated:
             self._source_mean = float(model.arrays["source_mean"])
             self._controls = RatingControls(
-                card.recipe, network or shipped_network(), self._source_mean, self.decoder.lab_mean
+                card.recipe,
+                network or shipped_network(),
+                self._source_mean,
+                self.decoder.lab_mean,
+                takes_eyes=not self._without_eeg.takes_eyes,
             )
         else:
             self._controls = ClassControls(card.recipe, card.classes)
@@ -99,6 +105,7 @@ class OnlineLoop:
         # A run's share of ratings is only known once its calibration is over.
         self._denied = self._denied_test() if is_run else None
         self._correctness = Correctness(int(self._is_signal.sum()) if card.rated else 0)
+        self._correctness_by_rt = CorrectnessByRt()
 
     def predict(self, trial: Trial) -> Prediction | None:
         """None if the trial has no features, or a plug-in has failed on it."""
@@ -114,7 +121,7 @@ class OnlineLoop:
 
     def _predict_class(self, trial: Trial, features: Vector) -> Prediction:
         X = features[None, self._is_input]
-        controls = self._controls.predict(trial)
+        controls = self._controls.predict(trial) | self._without_eeg.predict(trial)
         probabilities = self.decoder.predict_proba(X)[0].tolist()
         return Prediction(
             value=str(self.decoder.predict(X)[0]),
@@ -125,7 +132,7 @@ class OnlineLoop:
 
     def _predict_rating(self, trial: Trial, features: Vector) -> Prediction:
         X = features[None, self._is_input]
-        controls = self._controls.predict(trial)
+        controls = self._controls.predict(trial) | self._without_eeg.predict(trial)
         rating = float(self.decoder.predict(X)[0])
         return Prediction(
             value=rating,
@@ -134,6 +141,7 @@ class OnlineLoop:
             controls=controls,
             p_correct=self._correctness.predict(rating, trial.log_rt, features[self._is_signal]),
             accuracy=self._correctness.accuracy,
+            p_correct_by_rt=self._correctness_by_rt.predict(trial.log_rt),
         )
 
     def _interval(self, X: Matrix, rating: float) -> tuple[float, float] | None:
@@ -153,6 +161,7 @@ class OnlineLoop:
                 signals = trial.features[self._is_signal]
                 rating = float(prediction.value)
                 self._correctness.learn(rating, trial.log_rt, signals, trial.correct)
+                self._correctness_by_rt.learn(trial.log_rt, trial.correct)
             # The claims are tested on a decoder that has not seen this label.
             if label is not None:
                 evidence = self._test_claims(trial, prediction, label)
@@ -164,6 +173,7 @@ class OnlineLoop:
         if self._has_started:
             with self._guard.attempt("learn a trial", "It goes on with its last fit."):
                 self._teach_decoder(trial, label)
+        self._without_eeg.learn(trial, label)
         self._controls.learn(trial, label, prediction.controls if prediction else {})
         return evidence
 
@@ -175,19 +185,17 @@ class OnlineLoop:
         return None
 
     def _teach_decoder(self, trial: Trial, label: Label | None) -> None:
-        if trial.features is None:
-            if not self._classes:
-                self.decoder.miss(trial.log_rt, np.nan if label is None else float(label))
-        elif label is None:
-            self.decoder.observe(trial.features[None, self._is_input])
-        else:
+        X = None if trial.features is None else trial.features[None, self._is_input]
+        if X is not None and label is not None:
             self._label_counts[label] += 1
-            self.decoder.partial_fit(trial.features[None, self._is_input], np.array([label]))
+        teach(self.decoder, X, trial.log_rt, label)
 
     def start_day(self) -> None:
         """The same person begins another session."""
         for part in (self.decoder, self._controls, self._claims, self._correctness):
             part.start_day()
+        self._without_eeg.start_day()
+        self._correctness_by_rt.start_day()
         if self._denied:
             self._denied = self._denied_test()
 

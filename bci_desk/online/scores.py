@@ -20,9 +20,13 @@ _NO_SPREAD = 1e-12
 NMSE = "NMSE"
 AUC = "AUC"
 BALANCED = "balanced accuracy"
+WITHOUT_EEG = "without EEG"
+WITH_EOG = "behaviour and EOG"
+RT_ALONE = "response time alone"
 _MOST_POINTS = 100
 RATING_SCORES = {
     "The baseline": "predicts the mean of the ratings that it was given.",
+    "Response time alone": "takes a faster answer for a surer one.",
     NMSE: "is the mean squared error divided by the variance of the ratings. Lower is better.",
     "MAE": "is the mean absolute error, on a scale of 0 to 1. Lower is better.",
     "r": "is the correlation between predictions and ratings. Higher is better.",
@@ -130,6 +134,8 @@ class Scores:
     """The main score of each control, which does without the EEG."""
     coverage: float = np.nan
     """The share of ratings that fell inside their 80% interval."""
+    rt_alone: dict[str, float] = field(default_factory=dict)
+    """The scores that need no scale, of minus log rt. It is empty without response times."""
 
     @property
     def main(self) -> str:
@@ -174,7 +180,17 @@ def _rating_scores(columns: Columns) -> Scores:
         baseline=rating_metrics(baselines, reported, columns.correct),
         controls={name: nmse(ratings, reported) for name, ratings in columns.controls.items()},
         coverage=float(defined_mean(columns.inside)),
+        rt_alone=rt_alone_metrics(columns.log_rt, reported, columns.correct),
     )
+
+
+def rt_alone_metrics(log_rt: Vector, reported: Vector, correct: Vector) -> dict[str, float]:
+    """Nothing is fitted: a line that is still being learnt would only weaken this rival."""
+    timed = ~np.isnan(log_rt)
+    if not timed.any():
+        return {}
+    metrics = rating_metrics(-log_rt[timed], reported[timed], correct[timed])
+    return {name: metrics[name] for name in ("r", "FDR")}
 
 
 def _class_scores(columns: Columns) -> Scores:
@@ -236,6 +252,7 @@ def mean_scores(people: Sequence[Scores]) -> Scores:
         mean_by_name([scores.baseline for scores in people]),
         mean_by_name([scores.controls for scores in people]),
         defined_mean([scores.coverage for scores in people]),
+        mean_by_name([scores.rt_alone for scores in people]),
     )
 
 

@@ -160,7 +160,7 @@ def _replayed(outcome: Outcome, classes: Sequence[str]) -> Replayed:
 
 
 def spread_of(prediction: Prediction) -> Row:
-    cells: Row = {"p_correct": prediction.p_correct}
+    cells: Row = {"p_correct": prediction.p_correct, "p_correct_by_rt": prediction.p_correct_by_rt}
     if prediction.interval:
         cells["interval_low"], cells["interval_high"] = prediction.interval
     # A class may be called "correct", and p_correct is then its probability.

@@ -69,7 +69,7 @@ def run_rows(files: RunFiles) -> list[RunRow]:
         if row.phase is Phase.ONLINE:
             row.cells["rating_share"] = rating_share
         if not (is_judged or first.classes):
-            row.cells["p_correct"] = None
+            row.cells |= dict.fromkeys(("p_correct", "p_correct_by_rt"))
         _judge(row, first.is_external)
     return rows
 

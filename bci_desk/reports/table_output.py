@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from bci_desk.core.files import write_whole
 from bci_desk.core.text import inert
-from bci_desk.online.scores import NMSE, Scores, score
+from bci_desk.online.scores import NMSE, RT_ALONE, WITHOUT_EEG, Scores, score
 from bci_desk.online.trials import Claim, Outcome, Prediction, predicted, scored
 from bci_desk.reports.file_trials import spread_of
 from bci_desk.reports.trial_events import as_cell
@@ -33,6 +33,7 @@ def prediction_rows(evaluation: Evaluation) -> Rows:
     header = ["participant", "session", "trial", "method", "prediction"]
     header += ["p_correct"] if cohort.rated and is_judged else [f"p_{c}" for c in cohort.classes]
     header += [truth, "correct", "rt", *(["interval_low", "interval_high"] if cohort.rated else [])]
+    header += ["p_correct_by_rt"] if cohort.rated and is_judged else []
     rows: Rows = [header]
     for method, people in evaluation.outcomes.items():
         for person, outcomes in people.items():
@@ -55,16 +56,19 @@ def prediction_rows(evaluation: Evaluation) -> Rows:
 def score_rows(evaluation: Evaluation) -> Rows:
     """Each participant's scores, by method; then those of the baseline and of each control.
 
-    A rival's row is from the first method that has that rival.
+    A rival's row is from the first method that has that rival. But each method has its own control
+    without EEG, and those of later methods are called "METHOD without EEG".
     """
     by_method: _Scored = {}
     rivals: _Scored = {}
     for method, outcomes in evaluation.outcomes.items():
+        renamed = {WITHOUT_EEG: f"{method} {WITHOUT_EEG}"} if WITHOUT_EEG in rivals else {}
         for person, scores in evaluation.scores(method).items():
             names = list(scores.model)
             by_method.setdefault(method, {})[person] = (scores.n, scores.model)
             for rival, values in _rivals_scores(scores, outcomes[person]).items():
-                rivals.setdefault(rival, {}).setdefault(person, (scores.n, values))
+                name = renamed.get(rival, rival)
+                rivals.setdefault(name, {}).setdefault(person, (scores.n, values))
     for rival, people in rivals.items():
         name = rival
         while name in by_method:  # "behaviour" is a method too
@@ -89,6 +93,8 @@ def _rivals_scores(scores: Scores, outcomes: Sequence[Outcome]) -> dict[str, dic
                 for outcome, own in scored(outcomes)
             ]
             rivals[control] = score(as_if_its_own, ()).model
+    if scores.rt_alone:
+        rivals[RT_ALONE] = scores.rt_alone
     return rivals
 
 

@@ -87,6 +87,7 @@ OF_RATINGS = {
     "interval_low": Column(f"The lower end of the prediction's {INTERVAL_LEVEL:.0%} interval."),
     "interval_high": Column(f"The upper end of the prediction's {INTERVAL_LEVEL:.0%} interval."),
     "p_correct": Column("The decoder's probability that the response was right."),
+    "p_correct_by_rt": Column("That probability, from the response time alone."),
 }
 P_CORRECT_OF_BOTH = Column(
     "In a rated task, the decoder's probability that the response was right. In a task with "

@@ -24,7 +24,8 @@ from bci_desk.models.source_days import (
     summarised_days,
     without_summaries,
 )
-from bci_desk.training.pretraining import pretrain, recorded_days, with_channels
+from bci_desk.training.control import without_eeg
+from bci_desk.training.pretraining import pretrain_alone, recorded_days, with_channels, with_control
 
 _KEPT = {"method", "settings", "recipe", "classes", "unused"}
 
@@ -121,7 +122,21 @@ def _fitted_on_summaries(models: Sequence[Model], name: str) -> Model:
     behaviour = next((m.card.behaviour for m in reversed(models) if m.card.behaviour), None)
     card = ModelCard(name=name, trained_on=trained_on, behaviour=behaviour, **kept)
     fitted = Model(card, merged.decoder.pretrained_arrays())
-    return _with_days(fitted, [day for model in models for day in model.card.days])
+    fitted = _with_days(fitted, [day for model in models for day in model.card.days])
+    return _with_merged_control(fitted, models)
+
+
+def _with_merged_control(merged: Model, models: Sequence[Model]) -> Model:
+    """A control that has missed some of the days is not fair, so the model then has none."""
+    own = models[0].card.control
+    if own is None or any(model.card.control != own for model in models):
+        return merged
+    controls = [model.control for model in models if model.control]
+    if not controls:
+        return replace(merged, card=merged.card.model_copy(update={"control": own}))
+    if not any(map(summarised_days, controls)):
+        return merged
+    return merged.with_control(_fitted_on_summaries(controls, merged.card.name))
 
 
 def _with_days(model: Model, days: Sequence[SourceDay]) -> Model:
@@ -138,12 +153,11 @@ def add_days(model: Model, cohort: Cohort, name: str) -> tuple[Model, int]:
     model.require_input(cohort.recipe, model.card.classes if known else cohort.classes)
     if model.card.find_method().adds_days:
         return _added_one_by_one(model, cohort, name)
-    new = pretrain(
-        model.card.method,
-        replace(cohort, classes=model.card.classes),
-        use_rt=LOG_RT not in model.card.unused,
-        lab_key=lab_key(),
-    )
+    method = model.card.find_method()
+    cohort = replace(cohort, classes=model.card.classes)
+    new = pretrain_alone(method, cohort, use_rt=LOG_RT not in model.card.unused, lab_key=lab_key())
+    if control := model.card.control:
+        new = with_control(new, method, cohort, control.inputs, lab_key())
     return merge_models([model, new], name)
 
 
@@ -156,9 +170,12 @@ def _added_one_by_one(model: Model, cohort: Cohort, name: str) -> tuple[Model, i
     n_days = card.trained_on.days
     n_trials = card.trained_on.trials
     n_doubles = 0
+    added = []
     for rows, code in each_day(days, people):
-        is_known = days_recorded_in(model, cohort.recordings_of(cohort.days[days[rows[0]]]))
+        day = cohort.days[days[rows[0]]]
+        is_known = days_recorded_in(model, cohort.recordings_of(day))
         if not is_known and decoder.add_day(X[rows], y[rows], f"{lab_key()}{code}", n_days):
+            added.append(day)
             n_days += 1
             n_trials += len(rows)
         else:
@@ -172,7 +189,11 @@ def _added_one_by_one(model: Model, cohort: Cohort, name: str) -> tuple[Model, i
     )
     new = ModelCard(name=name, trained_on=trained_on, **card.model_dump(include=_KEPT))
     recorded = [*card.days, *recorded_days(decoder, cohort, card.unused)]
-    return _with_days(Model(new, decoder.pretrained_arrays()), recorded), n_doubles
+    grown = _with_days(Model(new, decoder.pretrained_arrays()), recorded)
+    if control := model.control:
+        new_days = without_eeg(replace(cohort, days=tuple(added)), control.card.inputs)
+        grown = grown.with_control(_added_one_by_one(control, new_days, name)[0])
+    return grown, n_doubles
 
 
 def _n_known_participants(decoder: Decoder) -> int:

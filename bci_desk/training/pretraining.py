@@ -14,9 +14,10 @@ from bci_desk.decoders.built_in import method_without_sources
 from bci_desk.decoders.methods import DEFAULT_METHOD, Method, as_method
 from bci_desk.features.recipe import LOG_RT, TABLE, Recipe
 from bci_desk.features.recipes import n_bins_of
-from bci_desk.models.card import ModelCard, SourceDay, TrainedOn
+from bci_desk.models.card import Control, ModelCard, SourceDay, TrainedOn
 from bci_desk.models.model_file import Model, load_card
-from bci_desk.models.source_days import key_of
+from bci_desk.models.source_days import key_of, summarised_days
+from bci_desk.training.control import control_inputs, with_same_keys, without_eeg
 
 
 def pretrain(
@@ -26,11 +27,39 @@ def pretrain(
     use_rt: bool = True,
     lab_key: str = "",
 ) -> Model:
-    """A model without scores. A method that takes epochs must be given ``Cohort.as_epochs()``.
+    """A model with its control, but no scores. A method of epochs needs ``Cohort.as_epochs()``.
 
     A model that will be shared needs the ``lab_key``, which hides its participants' codes. Only
     then does its card list its days.
     """
+    method = as_method(name_or_estimator, sources.rated)
+    model = pretrain_alone(method, sources, name, use_rt, lab_key)
+    if not model.card.needs_control:
+        return model
+    return with_control(model, method, sources, control_inputs(method, sources, use_rt), lab_key)
+
+
+def with_control(
+    model: Model, method: Method, sources: Cohort, inputs: tuple[str, ...], lab_key: str
+) -> Model:
+    """It stays without one if its method cannot work on ``inputs``, as one for epochs cannot."""
+    if not (inputs or sources.rated):
+        return replace(model, card=model.card.model_copy(update={"control": Control(inputs=())}))
+    try:
+        control = pretrain_alone(method, without_eeg(sources, inputs), lab_key=lab_key)
+    except Exception as error:
+        if method.is_built_in and not isinstance(error, DeskError):
+            raise
+        return model
+    if method.is_built_in and summarised_days(control):
+        control = with_same_keys(control, model, sources)
+    return model.with_control(control)
+
+
+def pretrain_alone(
+    name_or_estimator: Any, sources: Cohort, name: str = "", use_rt: bool = True, lab_key: str = ""
+) -> Model:
+    """As ``pretrain``, without the control."""
     method = as_method(name_or_estimator, sources.rated)
     unused = unused_features(method, sources.recipe, use_rt)
     trials = _source_trials(sources, unused, lab_key)
@@ -92,7 +121,7 @@ def recorded_days(
 def summarised(cohort: Cohort, like: Model) -> Model | None:
     """A model whose days can be compared with those of ``like``; None if all are too short."""
     try:
-        return pretrain(DEFAULT_METHOD, cohort, use_rt=LOG_RT in like.card.inputs)
+        return pretrain_alone(DEFAULT_METHOD, cohort, use_rt=LOG_RT in like.card.inputs)
     except DeskError:
         return None
 
@@ -142,6 +171,8 @@ def pretrain_for_all(method: Method, sources: Cohort, use_rt: bool) -> Model | N
         model = pretrain(method, sources, use_rt=use_rt)
     except DeskError:  # training without one person will name the cause
         return None
+    if model.control and len(summarised_days(model.control)) != len(summarised_days(model)):
+        return None  # some days differ only in their EEG, and the control has them once
     return model if model.card.trained_on.participants > 1 else None
 
 
@@ -149,7 +180,8 @@ def without_person(model: Model, person: str) -> Model:
     """Only for scoring: its card still counts that person."""
     decoder = model.new_decoder().fit_without(person)
     unregistered = None if model.unregistered is None else decoder
-    return Model(model.card, decoder.pretrained_arrays(), unregistered)
+    without = Model(model.card, decoder.pretrained_arrays(), unregistered)
+    return without.with_control(without_person(model.control, person)) if model.control else without
 
 
 def by_network(methods: Mapping[str, Method]) -> Iterable[dict[str, Method]]:

@@ -21,7 +21,7 @@ from bci_desk.decoders.refit import Refit
 from bci_desk.evaluation.card_scores import train
 from bci_desk.evaluation.leave_one_out import Design, evaluate
 from bci_desk.online.loop import OnlineLoop, Schedule
-from bci_desk.training.pretraining import pretrain
+from bci_desk.training.pretraining import pretrain, pretrain_alone
 
 
 @pytest.fixture
@@ -64,7 +64,7 @@ def test_it_is_fitted_on_the_others_and_the_past(cohort_of, monkeypatch, every, 
     own = table.zz[table.participant == "p1"].tolist()
     others = table.zz[table.participant != "p1"].tolist()
     monkeypatch.setattr(Spy, "asked", [])
-    loop = OnlineLoop(pretrain(Refit(Spy(), every), cohort.without("p1")))
+    loop = OnlineLoop(pretrain_alone(Refit(Spy(), every), cohort.without("p1")))
     for position, _ in enumerate(loop.play(cohort.days_of("p1"), schedule)):
         labelled = [own[k] for k in range(position) if schedule.reveals(k + 1)]
         n_fitted = len(labelled) // every * every if every else 0

@@ -61,7 +61,13 @@ def test_a_method_and_the_control_of_its_name_have_their_own_scores(cli, tmp_pat
     outs = ("--scores", tmp_path / "scores.csv", "--behaviour", tmp_path / "behaviour.csv")
     assert cli("evaluate", path, "--method", "behaviour", *outs, "--jobs", 1)[0] == 0
     scores = pd.read_csv(tmp_path / "scores.csv")
-    methods = ["behaviour", "baseline", "moving average", "behaviour control"]
+    methods = [
+        "behaviour",
+        "baseline",
+        "moving average",
+        "behaviour control",
+        "response time alone",
+    ]
     assert scores.groupby("participant").method.agg(list).tolist() == [methods, methods]
     assert set(pd.read_csv(tmp_path / "behaviour.csv").participant) == {"p0", "p1"}
 
@@ -72,7 +78,7 @@ def test_the_table_of_predictions(predict):
     found = predict(table, "--method", "naive", "--method", "meta", "--label-every", 5)
     assert list(found) == [
         *("participant", "session", "trial", "method", "prediction", "p_correct"),
-        *("confidence", "correct", "rt", "interval_low", "interval_high"),
+        *("confidence", "correct", "rt", "interval_low", "interval_high", "p_correct_by_rt"),
     ]
     truth = ["confidence", "correct", "rt"]
     np.testing.assert_allclose(found[truth][:1], table[truth][24:25].astype(float), atol=1e-6)
@@ -102,7 +108,7 @@ def test_printed_scores_are_those_of_the_predictions(predict):
 def test_classes_get_a_probability_each(predict):
     table = labelled_table()
     found = predict(table, "--calibration", 0, "--method", "tracking", "--method", "within-person")
-    assert list(found)[4:] == ["prediction", "p_correct", "p_error"]
+    assert list(found)[4:7] == ["prediction", "p_correct", "p_error"]
     assert len(found) == 2 * len(table)
     np.testing.assert_allclose(found.p_correct + found.p_error, 1)
     people = found.query("method == 'tracking'").merge(table).groupby("participant")

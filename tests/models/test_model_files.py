@@ -41,7 +41,9 @@ def meta(tmp_path_factory):
 def predictions(model, table, folder):
     days = load_cohort([saved(table, folder / "new.csv")]).days
     found = [outcome.prediction for outcome in OnlineLoop(model).play(days, Schedule(5, 2))]
-    return np.array([[p.level, *(p.interval or ()), *p.controls.values()] for p in found])
+    return np.array(
+        [np.hstack([p.level, *(p.interval or ()), *p.controls.values()]) for p in found]
+    )
 
 
 def rewritten(content, members=(), **card):
@@ -83,6 +85,8 @@ HOSTILE = {
     "n_splits is not from 1": {"settings": {"n_splits": 9999}},
     "a feature that its recipe does not have": {"unused": ["x"]},
     "an NMSE or AUC that they do not have": {"scores": SCORES},
+    "a feature that no trial has": {"control": {"inputs": ["x"]}},
+    "no array scaling": {"members": {"without-eeg/scaling.npy": None}},
     "no array theta": {"members": {"theta.npy": None}},
     "of shape (4,)": {"members": {"theta.npy": npy(np.ones(5))}},
     "not finite": {"members": {"theta.npy": npy(np.full(4, np.nan))}},

@@ -150,7 +150,11 @@ def test_a_meta_model_takes_days_one_at_a_time_and_keeps_none(cli, tmp_path):
     assert (after.card.trained_on.participants, after.card.trained_on.trials) == (12, 720)
     np.testing.assert_equal(again.arrays, after.arrays)
     grown = {name for name, array in after.arrays.items() if array.size > before.arrays[name].size}
-    assert grown == {"day_fingerprint", "day_person", "day_counts"}
+    assert {name.rpartition("/")[2] for name in grown} == {
+        "day_fingerprint",
+        "day_person",
+        "day_counts",
+    }
 
 
 def test_a_meta_model_of_format_1_takes_a_day_too():

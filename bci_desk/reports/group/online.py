@@ -72,7 +72,9 @@ def _why_no_m_ratio(task: Task) -> str:
 
 def _live_section(results: Results) -> Section:
     cards = [setup.card for setup in results.task.setups if setup.card]
-    warnings = dict.fromkeys(card.warning for card in cards)
+    warnings = dict.fromkeys(
+        text for card in cards for text in (card.warning, card.control_warning)
+    )
     note = " ".join(filter(None, [_LIVE_NOTE, *warnings]))
     return predictions.scores_section("Live predictions", [note], results.live)
 

@@ -10,8 +10,17 @@ from bci_desk.evaluation import metacognition, tables
 from bci_desk.evaluation.contrasts import ByPerson, contrast
 from bci_desk.evaluation.statistics import Estimate, over_people
 from bci_desk.online.columns import Columns
-from bci_desk.online.controls import BEHAVIOUR, EYES, MOVING_AVERAGE, WITH_EOG
-from bci_desk.online.scores import NMSE, Scores, mean_scores, score_columns, show
+from bci_desk.online.controls import BEHAVIOUR, EYES, MOVING_AVERAGE
+from bci_desk.online.scores import (
+    NMSE,
+    RT_ALONE,
+    WITH_EOG,
+    WITHOUT_EEG,
+    Scores,
+    mean_scores,
+    score_columns,
+    show,
+)
 from bci_desk.reports.behaviour_table import TrialRow
 from bci_desk.reports.group.dots import dots_figure
 from bci_desk.reports.group.measures import Measure, Values, sensitivity_of
@@ -21,7 +30,7 @@ from bci_desk.reports.trial_columns import LIVE, control_column
 
 MODEL = "model"
 BASELINE = "baseline"
-_CONTROLS = (MOVING_AVERAGE, BEHAVIOUR, WITH_EOG, EYES)
+_CONTROLS = (MOVING_AVERAGE, BEHAVIOUR, WITH_EOG, EYES, WITHOUT_EEG)
 _MOST_SCORES = 3
 _RATINGS_NOTE = (
     "NMSE is the squared error divided by the variance of the ratings, and MAE the mean absolute "
@@ -31,6 +40,10 @@ _RATINGS_NOTE = (
 _CLASSES_NOTE = (
     "Higher is better, and guessing gives an AUC of 0.5. The baseline chooses the most common "
     "class so far, and a control uses no EEG."
+)
+_CONTROL_NOTE = (
+    f'Only "{WITHOUT_EEG}" shows what the EEG adds: it is the same method, trained on the same '
+    "people."
 )
 People = Mapping[str, Scores]
 
@@ -58,6 +71,7 @@ def scores_of(trials: Trials, classes: tuple[str, ...]) -> Scores:
     names = ("prediction", baseline, "label" if classes else "confidence")
     labels = _numbered(scored, names, classes) if classes else _matrix(scored, *names)
     low, high, rating = _matrix(scored, "interval_low", "interval_high", "confidence").T
+    rts = _matrix(scored, "rt")[:, 0]
     columns = Columns(
         classes,
         labels,
@@ -66,6 +80,7 @@ def scores_of(trials: Trials, classes: tuple[str, ...]) -> Scores:
         inside=np.where(np.isnan(low), np.nan, (low <= rating) & (rating <= high)),
         online=np.ones(len(scored), bool),
         controls=_controls(scored, classes),
+        log_rt=np.log(np.where(rts > 0, rts, np.nan)),
     )
     scores = score_columns(columns)
     if not has_baseline:
@@ -156,6 +171,8 @@ def scores_section(title: str, paragraphs: list[str], people: People) -> Section
     predictors = by_predictor(people)
     extent = f"{counted(mean.n, 'trial')} of {counted(len(people), 'participant')}"
     note = _RATINGS_NOTE if mean.main == NMSE else _CLASSES_NOTE
+    if WITHOUT_EEG in predictors:
+        note = f"{note} {_CONTROL_NOTE}"
     figure = dots_figure({score_measure(mean.main): predictors}, paired=True)
     return Section(
         title,
@@ -179,6 +196,9 @@ def _rivals_table(predictors: Mapping[str, ByPerson], mean: Scores) -> tables.Ta
             show(further[predictor][name], 3) if predictor in further else "" for name in others
         ]
         rows.append([*row, str(len(values))])
+    if rival := mean.rt_alone:
+        cells = [show(rival[name], 3) if name in rival else "" for name in others]
+        rows.append([RT_ALONE, "", "", *cells, ""])
     return rows
 
 
@@ -190,8 +210,11 @@ def decoded_section(trials: Trials, task: Task) -> Section:
     columns = {
         metacognition.REPORTED: "confidence",
         "decoded by the model": "prediction",
-        metacognition.FROM_BEHAVIOUR: control_column(BEHAVIOUR),
     }
+    if all(trial.get(control_column(WITHOUT_EEG)) is not None for trial in trials):
+        columns[metacognition.FROM_CONTROL] = control_column(WITHOUT_EEG)
+    else:
+        columns[metacognition.FROM_BEHAVIOUR] = control_column(BEHAVIOUR)
     people = grouped(trials, "participant").items()
     sources = {
         source: {(person, task.name): sensitivity_of(own, column) for person, own in people}
