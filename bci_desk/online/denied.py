@@ -3,13 +3,12 @@
 import copy
 from collections import deque
 
-import numpy as np
-
 from bci_desk.core.types import Matrix
 from bci_desk.decoders.base import Decoder
 from bci_desk.features.pipeline import Trial
-from bci_desk.models.card import ModelCard
+from bci_desk.models.model_file import Model
 from bci_desk.online.evidence import BeatsTheMean
+from bci_desk.online.fair_control import teach
 from bci_desk.online.guard import Guard
 from bci_desk.online.trials import FEWEST_TRIALS, Denied, Label, Prediction
 from bci_desk.streams.events import Phase
@@ -23,11 +22,12 @@ class DeniedTest:
     the decoder itself predicts: it then has just the ratings that the run gives it.
     """
 
-    def __init__(self, card: ModelCard, decoder: Decoder, needed: float) -> None:
+    def __init__(self, model: Model, decoder: Decoder, needed: float) -> None:
         self._decoder = decoder
         self._bettor = BeatsTheMean(needed)
-        # Nothing obliges a plug-in to be one that can be copied. It then earns nothing here.
-        self._guard = Guard(card.method, is_on=bool(card.plug_in))
+        # A lab's own method may be one that cannot be copied. It then earns nothing here.
+        may_fail = model.unregistered is not None or bool(model.card.plug_in)
+        self._guard = Guard(model.card.method, is_on=may_fail)
         self._copies: deque[Decoder] = deque(maxlen=2)
         self._n_ratings = 0
         self._next_copy_at = 0
@@ -63,8 +63,5 @@ class DeniedTest:
             if X is not None:
                 predicted = float(self._copies[0].predict(X)[0])
             for decoder in self._copies:
-                if X is None:
-                    decoder.miss(trial.log_rt, np.nan)
-                else:
-                    decoder.observe(X)
+                teach(decoder, X, trial.log_rt, None)
         return predicted

@@ -75,7 +75,7 @@ class OnlineLoop:
         self.widens = True
         """Whether intervals widen with the time since the last rating."""
         self._n_unrated = 0
-        self._card = card
+        self._model = model
         self._classes = card.classes
         self._guard = Guard(card.method, is_on=is_run and bool(card.plug_in))
         self.decoder = Decoder()  # it predicts nothing
@@ -202,7 +202,7 @@ class OnlineLoop:
     def _denied_test(self) -> DeniedTest | None:
         if self._classes or not self._has_started:
             return None
-        return DeniedTest(self._card, self.decoder, self._claims.needed)
+        return DeniedTest(self._model, self.decoder, self._claims.needed)
 
     def play(self, days: Sequence[Day], schedule: Schedule) -> Iterator[Outcome]:
         """Take one person's stored trials, as if they were happening now."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from bci_desk.online.columns import Columns
 from bci_desk.online.gain import LEVEL, Gain, gain_over_baseline
-from bci_desk.online.scores import balanced_accuracy, mae
+from bci_desk.online.scores import balanced_accuracy, mae, pearson_r, rt_alone_metrics
 from bci_desk.online.summary import Summary
 from bci_desk.online.trials import ALPHA, FEWEST_TRIALS, Claim, Evidence, Outcome
 
@@ -83,7 +83,7 @@ def verdict_of(day: Summary) -> Verdict:
     predicts = Claim.PREDICTS in evidence.shown
     about_predicting = _about_predicting(predicts, ahead, has_classes)
     if evidence.is_denied:
-        about_predicting += " It is judged without the recent ratings, which it lacks online."
+        about_predicting = f"{about_predicting} {_about_denial(day.columns)}"
     return Verdict(
         conclusion=Conclusion.PREDICTS if predicts else Conclusion.NOT_SHOWN,
         n_scored=n_scored,
@@ -145,6 +145,16 @@ def _about_predicting(is_shown: bool, ahead: bool, has_classes: bool) -> str:
     if ahead:
         return f"The model has been better than {rival}, but that could still be luck."
     return f"The model has been no better than {rival}."
+
+
+def _about_denial(columns: Columns) -> str:
+    text = "It is judged without the recent ratings, which it lacks online."
+    predicted, _, reported = columns.labels.T
+    by_rt = rt_alone_metrics(columns.log_rt, reported, columns.correct).get("r", math.nan)
+    if math.isnan(by_rt):
+        return text
+    by_model = pearson_r(predicted, reported)
+    return f"{text} Its r is then {by_model:.2f}, and that of response time alone is {by_rt:.2f}."
 
 
 def _about_eeg(evidence: Evidence, has_classes: bool) -> str:

@@ -2,7 +2,7 @@
 
 import math
 
-_DRIFT = 0.2
+_DRIFT = 0.15
 """On the scale from 0 to 1: how far an interval must reach for an unseen drift, in the long run."""
 _HALF_TRIALS = 20
 """The drift has half of its variance after this many trials."""

@@ -9,6 +9,8 @@ from bci_desk.protocols.fewer_ratings import RECOMMENDED, ShareAdvice
 
 _WORTHWHILE_GAIN = 0.02
 _ENOUGH_TO_GIVE_UP = 72
+_MOST_TO_CALIBRATE = 288
+"""A lead that is too small to be shown must not use up the whole run."""
 
 
 class Advice(StrEnum):
@@ -60,12 +62,12 @@ def _for_schedule(verdict: Verdict, gain: float | None, labels_go_on: bool) -> R
             "so there is no need to wait. Do not rely on it until the Run page says that it "
             "predicts.",
         )
-    if verdict.ahead or verdict.n_scored < _ENOUGH_TO_GIVE_UP:
+    if verdict.n_scored < (_MOST_TO_CALIBRATE if verdict.ahead else _ENOUGH_TO_GIVE_UP):
         return Recommendation(
             more, "Only labelled trials can show that the model works, and online there are none."
         )
     return Recommendation(
         online,
-        f"{verdict.n_scored} trials have not made the model work, and more are unlikely to. The "
-        "recording is still useful, but do not rely on the predictions.",
+        f"{verdict.n_scored} trials have not shown that the model works, so do not rely on its "
+        "predictions. The recording is still useful.",
     )

@@ -15,6 +15,7 @@ from bci_desk.online.denied import DeniedTest
 from bci_desk.online.few_ratings import as_judged
 from bci_desk.online.loop import OnlineLoop, Schedule
 from bci_desk.online.replay import model_of, network_of
+from bci_desk.online.scores import score
 from bci_desk.online.trials import Claim, Prediction, first_claims
 from bci_desk.online.verdict import Conclusion, judge
 from bci_desk.recording.readers import open_recording
@@ -58,6 +59,8 @@ def test_the_wizard_and_the_review_judge_a_run_by_the_ratings_that_it_gets():
     results.expect_share(0)
     assert results.verdict.conclusion is Conclusion.NOT_SHOWN
     assert "without the recent ratings" in results.verdict.predicts
+    by_rt = np.corrcoef([(-trial.log_rt, trial.label) for trial in calibration], rowvar=False)
+    assert f"response time alone is {by_rt[0, 1]:.2f}" in results.verdict.predicts
     assert judge(as_judged(outcomes)) == results.verdict
 
 
@@ -74,7 +77,7 @@ def test_a_denied_prediction_knows_nothing_of_the_later_half_of_the_ratings():
 
 def test_a_plug_in_that_cannot_be_copied_is_credited_with_nothing():
     card = trained(True).card.model_copy(update={"plug_in": "a lab's"})
-    test = DeniedTest(card, threading.Lock(), needed=100)
+    test = DeniedTest(replace(trained(True), card=card), threading.Lock(), needed=100)
     trial = replace(made_day(True, 1).trials[0], phase=Phase.CALIBRATION)
     assert test.take(trial, trial.features[None], Prediction(0.9, 0.5), 0.9).rating == 0.5
 
@@ -84,14 +87,18 @@ def test_a_model_that_reads_the_eeg_earns_the_claim_without_them():
 
 
 def test_intervals_widen_while_a_person_drifts_unseen():
-    noise = np.random.default_rng(0).normal(size=200)
-    drift = np.minimum(np.arange(200) - 40, 80).clip(0) / 80
-    day = with_ratings(made_day(True, 200, 0), 0.45 + 0.15 * drift + 0.1 * noise)
-    online = played(trained(True), day, schedule=Schedule(40, 0))[40:]
-    low, high = np.transpose([outcome.prediction.interval for outcome in online])
-    ratings = np.array([outcome.label for outcome in online])
-    assert np.mean((low <= ratings) & (ratings <= high)) > 0.7
-    assert (high - low)[-20:].mean() > 1.3 * (high - low)[:3].mean()
+    noise = np.random.default_rng(0).normal(size=140)
+    drift = np.minimum(np.arange(140) - 40, 80).clip(0) / 80
+    day = with_ratings(made_day(True, 140, 0), 0.45 + 0.15 * drift + 0.1 * noise)
+    held = {}
+    for widens in (False, True):
+        loop = OnlineLoop(trained(True))
+        loop.widens = widens
+        online = list(loop.play([day], Schedule(40, 0)))[40:]
+        held[widens] = score(online).coverage
+    assert held[True] > held[False] + 0.1
+    widths = [np.ptp(own.interval) for own in predictions(online)]
+    assert np.mean(widths[:3]) < np.mean(widths[8:16]) < np.mean(widths[-20:])
 
 
 @pytest.mark.parametrize("label_every", [1, 0])

@@ -29,6 +29,7 @@ from bci_desk.streams.header import Chunk
         ({"problem": "All ratings were alike."}, 0.0, True, Advice.COLLECT_MORE),
         ({"ahead": True}, 0.0, True, Advice.GO_ONLINE),
         ({"ahead": True}, 0.0, False, Advice.COLLECT_MORE),
+        ({"ahead": True, "n_scored": 288}, 0.0, False, Advice.GO_ONLINE),
         ({"n_scored": 96}, 0.0, False, Advice.GO_ONLINE),
         ({"conclusion": Conclusion.PREDICTS}, 0.05, False, Advice.COLLECT_MORE),
         ({"conclusion": Conclusion.PREDICTS}, 0.05, True, Advice.GO_ONLINE),
