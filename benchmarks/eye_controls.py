@@ -5,7 +5,6 @@ python -m benchmarks.eye_controls DATA [COHORTS]
 The ratings and response times are those of real people. The eyes and the EEG are made up.
 """
 
-import importlib
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +19,7 @@ from bci_desk.evaluation.statistics import Estimate, mean_interval
 from bci_desk.online.controls import RatingControls
 from bci_desk.online.scores import NMSE, WITH_EOG, WITHOUT_EEG, nmse
 from bci_desk.online.trials import Day
+from tests.helpers.eye_cohorts import KINDS, eye_cohort
 
 N_PEOPLE = 12
 N_TRIALS = 150
@@ -59,15 +59,13 @@ def leads(cohort: Cohort) -> dict[str, Estimate]:
 
 
 def main(data: Path, n_cohorts: int) -> None:
-    sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
-    made = importlib.import_module("eye_cohorts")
     real = load_cohort([data / "tables" / "confidence_eeg.csv"])
-    cases = [*((kind, 0.0) for kind in made.KINDS), ("gaze", TRUE_SIGNAL)]
+    cases = [*((kind, 0.0) for kind in KINDS), ("gaze", TRUE_SIGNAL)]
     for case, (kind, brain) in enumerate(cases):
         cohorts = []
         for seed in range(n_cohorts):
             rng = np.random.default_rng([case, seed])
-            cohorts.append(leads(made.eye_cohort(drawn_from(real, rng), kind, rng, brain=brain)))
+            cohorts.append(leads(eye_cohort(drawn_from(real, rng), kind, rng, brain=brain)))
         for name in (WITHOUT_EEG, WITH_EOG):
             mean = np.mean([own[name].value for own in cohorts])
             n_credited = sum(own[name].high < 0 for own in cohorts)

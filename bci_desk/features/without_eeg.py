@@ -8,10 +8,9 @@ import numpy as np
 from bci_desk.core.types import Vector
 from bci_desk.features.extractor import N_EYE_MEANS
 from bci_desk.features.pipeline import Trial
-from bci_desk.features.recipe import EEG, EOG, LOG_RT, TABLE, Recipe
+from bci_desk.features.recipe import DIFFICULTY, EEG, EOG, LOG_RT, TABLE, Recipe
 from bci_desk.features.recipes import n_bins_of
 
-DIFFICULTY = "difficulty"
 CONSTANT = "constant"
 """It is 0 on every trial, for a method that cannot do without any feature."""
 _EYE_MEAN = "EOG mean"

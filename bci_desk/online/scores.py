@@ -207,6 +207,9 @@ def _class_scores(columns: Columns) -> Scores:
         "accuracy": _accuracy(commonest, true),
     }
     controls = {name: auc(chances, true) for name, chances in columns.controls.items()}
+    if controls.get(WITHOUT_EEG, 1) < baseline[AUC]:
+        # Class rates that are still being learnt do worse than guessing, which is no EEG effect.
+        controls[WITHOUT_EEG] = baseline[AUC]
     return Scores(len(true), model, baseline, controls)
 
 

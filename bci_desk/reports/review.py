@@ -39,6 +39,10 @@ class Review:
     controls_problem: str = ""
 
     @property
+    def control_warning(self) -> str:
+        return self.model.card.control_warning if self.model else ""
+
+    @property
     def trials(self) -> Path:
         return beside(self.run.recording.path, "trials.tsv")
 
@@ -139,6 +143,7 @@ class Review:
         found = [
             " ".join([f"{verdict.headline}.", verdict.predicts, *verdict.statistics[:1]]),
             f"{verdict.eeg} {tables.controls_text(self.scores)}".strip(),
+            self.control_warning,
             self.correction,
             self.agreement,
         ]

@@ -67,7 +67,7 @@ def _results(review: Review) -> list[Section]:
             [score_note(not classes), tables.coverage_text(scores)],
             tables.score_rows(scores),
         ),
-        Section("Without the EEG", table=tables.control_rows(scores)),
+        Section("Without the EEG", [review.control_warning], tables.control_rows(scores)),
     ]
     if not classes:
         sections += run_metacognition_sections(outcomes)

@@ -1,6 +1,6 @@
 """Pretraining a method on a cohort."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -143,16 +143,21 @@ def _trained_on(decoder: Decoder, trials: Sources) -> TrainedOn:
     )
 
 
-def pretrain_each(methods: Mapping[str, Method], sources: Cohort, use_rt: bool) -> dict[str, Model]:
+def pretrain_each(
+    methods: Mapping[str, Method],
+    sources: Cohort,
+    use_rt: bool,
+    train: Callable[..., Model] = pretrain,
+) -> dict[str, Model]:
     """By the same keys. Methods that use one network share its training."""
     networks: dict[str, Model] = {}
     models = {}
     for key, method in methods.items():
         if not method.network:
-            models[key] = pretrain(method, sources, use_rt=use_rt)
+            models[key] = train(method, sources, use_rt=use_rt)
             continue
         if method.network not in networks:
-            networks[method.network] = pretrain(method.network, sources, use_rt=use_rt)
+            networks[method.network] = train(method.network, sources, use_rt=use_rt)
         trained = networks[method.network]
         card = trained.card.model_copy(update={"method": method.name, "name": method.name})
         models[key] = replace(trained, card=card)

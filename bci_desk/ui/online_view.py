@@ -8,7 +8,14 @@ from bci_desk.evaluation import tables
 from bci_desk.features.extractor import central_site
 from bci_desk.features.recipes import outline_of
 from bci_desk.online.erps import scalp_difference
-from bci_desk.online.scores import BALANCED, CLASS_SCORES, RATING_SCORES, explained, score_columns
+from bci_desk.online.scores import (
+    BALANCED,
+    CLASS_SCORES,
+    RATING_SCORES,
+    RT_ALONE,
+    explained,
+    score_columns,
+)
 from bci_desk.online.trials import Outcome
 from bci_desk.session.results import Results
 from bci_desk.ui import theme
@@ -103,6 +110,8 @@ class OnlineView(QWidget):
         limits = " ({:.0%} to {:.0%})".format(*prediction.interval) if prediction.interval else ""
         if prediction.p_correct is not None and is_judged:
             limits += f"\nChance of being right: {prediction.p_correct:.0%}"
+            if prediction.p_correct_by_rt is not None:
+                limits += f" ({RT_ALONE}: {prediction.p_correct_by_rt:.0%})"
         answer = outcome.answer
         truth = (
             ""
@@ -127,6 +136,7 @@ class OnlineView(QWidget):
         details = [
             *verdict.statistics[1:],
             tables.controls_text(scores),
+            card.control_warning if card else "",
             *meanings,
             card.warning if card else "",
         ]

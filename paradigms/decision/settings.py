@@ -45,7 +45,7 @@ class Rating(Table):
     share: Share = Field(default=1.0, title="Ask after a random share")
     """From 0 to 1. It is drawn for each online trial, so the participant cannot foresee it."""
     delay_seconds: Seconds = Field(default=0.0, title="Wait before the slider")
-    """A wait of 0.5 s keeps the hand movement out of the EEG epoch."""
+    """With 0.5 s, the hand moves after the EEG epoch. It can still prepare the movement in it."""
     timeout_seconds: float = Field(default=6.0, ge=1, le=3600, title="Time to rate")
     step_percent: Literal[1, 2, 5, 10, 20, 25, 50] = Field(default=10, title="Step of the slider")
     start_percent: int = Field(default=50, ge=0, le=100, title="Starting point of the slider")

@@ -177,3 +177,5 @@ def test_with_nothing_but_eeg_the_control_of_classes_knows_their_rates(tmp_path)
     outcomes = played(model, replace(cohort.days[0], trials=tuple(errors)))
     chances = [outcome.prediction.controls[WITHOUT_EEG][1] for outcome in outcomes]
     assert np.all(np.diff(chances) > 0)
+    balanced = played(model, cohort.days[0])
+    assert score(balanced, CLASSES).controls[WITHOUT_EEG] == 0.5
