@@ -73,7 +73,7 @@ def build_parser() -> argparse.ArgumentParser:
     _evaluate(
         command("evaluate", "evaluation:evaluate", "score methods, leaving one participant out")
     )
-    _errp(command("errp-study", "models:errp_study", "train on the ErrP paper's public recordings"))
+    _errp(command("errp-study", "models:errp_study", "repeat the ErrP paper's analyses, and train"))
     _pack(command("pack", "packs:pack", "make a study pack for a partner lab"))
     _unpack(command("unpack", "packs:unpack", "open a study pack into a study folder"))
     _doctor(command("doctor", "files:doctor", "check this PC: libraries, screens, LSL, disk"))
@@ -278,8 +278,8 @@ def _workers(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _model_out(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, required=True, metavar="MODEL")
+def _model_out(parser: argparse.ArgumentParser, is_required: bool = True) -> None:
+    parser.add_argument("--out", type=Path, required=is_required, metavar="MODEL")
     parser.add_argument("--name", default="", help="on its card; default: the file's")
 
 
@@ -301,8 +301,11 @@ def _merge(parser: argparse.ArgumentParser) -> None:
 
 
 def _errp(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, metavar="FOLDER", help="a copy of dataset-ErrP-HRI")
-    _model_out(parser)
+    parser.add_argument(
+        "source", type=Path, metavar="SOURCE", help="a copy of dataset-ErrP-HRI, or a trial table"
+    )
+    _model_out(parser, is_required=False)
+    parser.add_argument("--report", type=Path, metavar="OUT.html")
     _workers(parser)
 
 

@@ -5,7 +5,7 @@ from argparse import Namespace
 from bci_desk import api
 from bci_desk.api.trials import Trials
 from bci_desk.cli.console import progress_bar, tell
-from bci_desk.cli.options import reader_of, workers_of
+from bci_desk.cli.options import reader_of, require_html, workers_of
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import refuse_existing, require_writable
 from bci_desk.core.text import counted
@@ -19,6 +19,7 @@ from bci_desk.evaluation.inputs import cohort_for
 from bci_desk.evaluation.studies import errp as paper
 from bci_desk.features.recipe import LOG_RT
 from bci_desk.models.model_file import Model
+from bci_desk.reports.outputs import require_outputs
 from bci_desk.training import merging
 from bci_desk.training.pretraining import left_out_notices
 
@@ -76,19 +77,25 @@ def merge(arguments: Namespace) -> None:
 
 
 def errp_study(arguments: Namespace) -> None:
-    _check_out(arguments)
+    if arguments.out:
+        _check_out(arguments)
+    require_html(arguments.report)
+    require_outputs({"--report": arguments.report}, [arguments.source])
     workers = workers_of(arguments)
     with progress_bar() as progress:
-        cohort = paper.load_public_recordings(
-            arguments.folder, part_of(progress, 0, 0.3), workers.jobs
-        )
-        comparison = paper.compare(cohort, part_of(progress, 0.3, 0.9), workers)
-        model = card_scores.train(
-            cohort, DEFAULT_METHOD, _name(arguments), part_of(progress, 0.9, 1), workers=workers
-        )
+        cohort = paper.load_study(arguments.source, part_of(progress, 0, 0.3), workers.jobs)
+        comparison = paper.compare(cohort, part_of(progress, 0.3, 1), workers)
     tell(cohort.notices)
-    print(paper.summary(comparison), account_of([cohort]), sep="\n\n", end="\n\n")
-    _save(model, arguments)
+    print(paper.summary(cohort, comparison), account_of([cohort]), sep="\n\n", end="\n\n")
+    if arguments.report:
+        from bci_desk.reports.errp_report import write_errp_report
+
+        write_errp_report(cohort, comparison, arguments.report)
+    if arguments.out:
+        with progress_bar() as progress:
+            name = _name(arguments)
+            model = card_scores.train(cohort, DEFAULT_METHOD, name, progress, workers=workers)
+        _save(model, arguments)
 
 
 def _check_out(arguments: Namespace) -> None:

@@ -2,18 +2,23 @@
 
 import eeglabio.raw
 import numpy as np
+import pandas as pd
 import pytest
 from support import starter
-from trial_tables import labelled_table, saved
+from trial_tables import labelled_table, printed_score, saved
 
 from bci_desk.core.types import no_progress
 from bci_desk.core.workers import Workers
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.evaluation.studies import errp as errp_study
+from bci_desk.evaluation.studies import label_noise
+from bci_desk.evaluation.studies.class_features import class_features, fisher_scores
 from bci_desk.models.model_file import load_model
+from bci_desk.online.scores import balanced_accuracy
 from bci_desk.simulation.cohort import day_amplifier, day_events, play_day
 from bci_desk.simulation.participant import Participant
 from bci_desk.streams.events import Event
+from bci_desk.training.pretraining import pretrain
 
 TRIALS, RATE = 90, 256
 
@@ -73,6 +78,51 @@ def test_no_scenario_learns_from_the_trials_that_are_scored(tmp_path):
     table.loc[late, "label"] = table.label[late].map({"correct": "error", "error": "correct"})
     cohort = load_cohort([saved(table, tmp_path / "table.csv")])
     assert errp_study.compare(cohort, no_progress, Workers(1)).adapted[0, :, -1].max() < 30
+
+
+def test_a_table_gets_the_feature_analysis_and_the_grid_of_wrong_labels(cli, tmp_path):
+    """Each person's features have an offset, which adaptation removes, and best with right labels."""
+    table = labelled_table(range(4), 120)
+    table["pz"] += table.participant.map({"p0": -9, "p1": -4, "p2": 4, "p3": 9})
+    report = tmp_path / "errp.html"
+    path = saved(table, tmp_path / "table.csv")
+    status, output, notices = cli("errp-study", path, "--report", report, "--jobs", 1)
+    assert status == 0, notices
+    assert 'Fisher score are "pz"' in output
+    at_highest_rate = [printed_score(output, share, column=10) for share in ("0%", "45%")]
+    assert at_highest_rate[0] > max(at_highest_rate[1], 5)
+    assert report.read_text(encoding="utf-8").count("<svg") == 2
+
+
+def test_the_grid_adapts_as_the_supervised_decoder_does(tmp_path):
+    table = labelled_table(range(2), 80)
+    table.loc[table.participant == "p1", "pz"] += 8
+    cohort = load_cohort([saved(table, tmp_path / "table.csv")])
+    X, y, _, _ = cohort.without("p0").training_arrays()
+    decoder = pretrain("supervised", cohort.without("p1")).new_decoder()
+    given = np.searchsorted(decoder.classes_, y[None, :40])
+    first, *_, last = label_noise.adapted_accuracies(decoder, X[:40], given, (X[40:], y[40:]))
+    decoder.rate_ = label_noise.RATES[-1]
+    decided = decoder.partial_fit(X[:40], y[:40]).predict(X[40:])
+    assert last[0, -1] == pytest.approx(balanced_accuracy(decided, y[40:]))
+    assert last[0, -1] > first[0, -1]
+
+
+def test_a_rare_class_is_not_farther_apart_with_equally_many_trials(tmp_path):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(1000, 20))).add_prefix("f")
+    table["participant"] = np.repeat([*"abcde"], 200)
+    table["label"] = np.tile(["error", *["correct"] * 9], 100)
+    features = class_features(load_cohort([saved(table, tmp_path / "table.csv")]))
+    common, rare = features.distances.mean(axis=1)
+    assert rare / common == pytest.approx(3, rel=0.2)
+    common, rare = features.balanced_distances.mean(axis=1)
+    assert rare / common == pytest.approx(1, rel=0.2)
+
+
+def test_the_fisher_score_is_the_variance_between_classes_over_that_within():
+    classes = [np.array([[0.0, 1], [2, 1]]), np.array([[4.0, 1], [6, 1]])]
+    assert fisher_scores(classes).tolist() == [4, 0]
 
 
 def test_files_may_lack_their_mastoids_or_a_channel(tmp_path):
