@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,15 +14,16 @@ from bci_desk.api.models import load_model
 from bci_desk.api.trials import Trials, require_trials
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import Progress, no_progress
+from bci_desk.datasets.cohort import usable
 from bci_desk.decoders.method import Method
 from bci_desk.decoders.methods import DEFAULT_METHOD, as_method
-from bci_desk.evaluation import group_tables, leave_one_out, rating_analyses, tables
+from bci_desk.evaluation import group_tables, leave_one_out, rating_analyses, tables, unrated
 from bci_desk.evaluation.inputs import network_notices
 from bci_desk.evaluation.leave_one_out import Design, Evaluation
 from bci_desk.features.recipe import LOG_RT
 from bci_desk.models.model_file import SUFFIX, Model
 from bci_desk.online.loop import Schedule
-from bci_desk.reports.table_output import prediction_rows, score_rows, verdict_rows
+from bci_desk.reports.table_output import Rows, prediction_rows, score_rows, verdict_rows
 
 
 class Result:
@@ -43,12 +45,15 @@ class Result:
         return f"<Result of {', '.join(evaluation.outcomes)}{simulated}: {evaluation.describe()}>"
 
     def __str__(self) -> str:
+        validation = unrated.validation_text(self._evaluation)
+        if unrated.is_all_unrated(self._evaluation):
+            return "\n".join([*tables.heading(self._evaluation.cohort), validation])
         text = tables.summary(self._evaluation)
         if verdicts := group_tables.verdict_table(self._evaluation.group_verdicts().items()):
             text += f"\n\n{group_tables.TITLE}. {group_tables.NOTE}\n{tables.as_text(verdicts)}"
         if medians := rating_analyses.median_table(self._evaluation):
             text += f"\n\n{rating_analyses.MEDIAN_NOTE}\n{tables.as_text(medians)}"
-        return text
+        return f"{text}\n\n{validation}" if validation else text
 
     @cached_property
     def predictions(self) -> pd.DataFrame:
@@ -58,7 +63,12 @@ class Result:
     @cached_property
     def scores(self) -> pd.DataFrame:
         """One row for each participant and method, with the controls, as ``--scores`` writes."""
-        return as_frame(score_rows(self._evaluation))
+        return as_frame(rows_of_scores(self._evaluation))
+
+    @cached_property
+    def validation(self) -> pd.DataFrame:
+        """For people without ratings, how each method's predictions follow correctness."""
+        return as_frame(unrated.validation_rows(self._evaluation))
 
     @cached_property
     def verdicts(self) -> pd.DataFrame:
@@ -69,6 +79,13 @@ class Result:
     def group_verdicts(self) -> pd.DataFrame:
         """Each method's claims over all people and days, as ``--group-verdicts`` writes."""
         return as_frame(group_tables.method_rows(self._evaluation.group_verdicts()))
+
+
+def rows_of_scores(evaluation: Evaluation) -> Rows:
+    """If nobody has ratings, the validation's scores are the only ones. It is not public."""
+    if unrated.is_all_unrated(evaluation):
+        return unrated.validation_rows(evaluation)
+    return score_rows(evaluation)
 
 
 def evaluation_of(result: Result) -> Evaluation:
@@ -100,6 +117,7 @@ def evaluate(
     methods : dict, list of str, or str
         From a key of your choice to a method's name, an estimator such as a ``Refit``, or a
         finished model or its path, which is trained no further. Names alone are their own keys.
+        Finished models also take trials without ratings.
     calibration : int
         How many of each person's first trials are labelled, and not scored.
     label_every : int
@@ -138,6 +156,8 @@ def evaluate(
 
     with threadpool_limits(1):  # more threads would change the last digits
         cohorts = data._cohorts_for(chosen, progress)
+        if not any(usable(day.trials) for cohort in cohorts.values() for day in cohort.days):
+            design = replace(design, schedule=Schedule(0, 0))  # there is nothing to calibrate with
         evaluation = leave_one_out.evaluate(cohorts, design, progress, workers, models, chosen)
 
     notices = [notice for cohort in cohorts.values() for notice in cohort.notices]

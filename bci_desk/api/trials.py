@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -37,22 +39,38 @@ class Trials:
 
     ``X``, ``y``, ``metadata`` and ``to_epochs()`` have the same trials in the same order: those
     with both features and a label, person by person, in time order. ``print`` shows what was read
-    for each person, and why any trial was dropped.
+    for each person, and why any trial was dropped. Decisions without any rating have none of
+    these four, and serve only to ``evaluate`` a finished model.
     """
 
     def __init__(self, reader: CohortReader, logs_notices: bool = True) -> None:
         self._reader = reader
         self._logs_notices = logs_notices
         self._logged: set[str] = set()
+        self._cohort: Cohort | None = None
+
+    def _read(self, progress: Progress = no_progress) -> Cohort:
+        """With labels; or else as decisions without ratings, if they have response times."""
+        if self._cohort is None:
+            try:
+                self._cohort = self._reader.read(progress=progress)
+            except DeskError:
+                self._cohort = _unrated_decisions(self._reader, progress)
+                if self._cohort is None:
+                    raise
+        return self._cohort
 
     def __repr__(self) -> str:
-        cohort = self._reader.read()
-        trials = counted(len(self.y), "simulated trial" if cohort.simulated else "trial")
+        cohort = self._read()
+        n_labelled = sum(len(usable(day.trials)) for day in cohort.days)
+        n_trials = n_labelled or sum(len(day.trials) for day in cohort.days)
+        noun = "trial" if n_labelled else "unrated trial"
+        trials = counted(n_trials, f"simulated {noun}" if cohort.simulated else noun)
         people = counted(len(cohort.participants), "participant")
         return f"<Trials: {trials} of {people}, with {cohort.recipe.describe()}>"
 
     def __str__(self) -> str:
-        return account_of([self._reader.read()])
+        return account_of([self._read()])
 
     @cached_property
     def X(self) -> Matrix:
@@ -67,7 +85,7 @@ class Trials:
     @property
     def feature_names(self) -> list[str]:
         """The name of each column of ``X``."""
-        return list(self._reader.read().recipe.features)
+        return list(self._read().recipe.features)
 
     @cached_property
     def metadata(self) -> pd.DataFrame:
@@ -77,7 +95,7 @@ class Trials:
     @property
     def notices(self) -> list[str]:
         """What was converted, guessed or left out while reading."""
-        return list(dict.fromkeys(self._reader.read().notices))
+        return list(dict.fromkeys(self._read().notices))
 
     def to_epochs(self) -> mne.Epochs:
         """Give the epochs from which the features were computed.
@@ -112,6 +130,14 @@ class Trials:
         self._logged.update(new)
         if self._logs_notices:
             log_notices(new)
+
+
+def _unrated_decisions(reader: CohortReader, progress: Progress) -> Cohort | None:
+    with contextlib.suppress(DeskError):
+        cohort = reader.read(replace(reader.options, ratings_optional=True), progress)
+        if cohort.rated and any(trial.rt for day in cohort.days for trial in day.trials):
+            return cohort
+    return None
 
 
 def require_trials(data: object) -> None:
@@ -187,10 +213,9 @@ def load_trials(
     options = parse_options(
         _names(events), _text(protocol), _text(recipe), scale, _text(participants_by), choices
     )
-    reader = _reader_of(sources, options, as_workers(n_jobs).jobs)
+    data = Trials(_reader_of(sources, options, as_workers(n_jobs).jobs))
     with threadpool_limits(1):  # more threads would change the last digits
-        cohort = reader.read(progress=progress or no_progress)
-    data = Trials(reader)
+        cohort = data._read(progress or no_progress)
     data._tell(cohort.notices)
     return data
 

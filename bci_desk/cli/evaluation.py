@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bci_desk import api
-from bci_desk.api.results import evaluation_of
+from bci_desk.api.results import evaluation_of, rows_of_scores
 from bci_desk.api.trials import Trials
 from bci_desk.cli.console import progress_bar, tell
 from bci_desk.cli.options import reader_of, workers_of
@@ -26,7 +26,7 @@ from bci_desk.models.library import find_model
 from bci_desk.models.model_file import SUFFIX, Model
 from bci_desk.reports.behaviour_table import cohort_behaviour_rows
 from bci_desk.reports.outputs import require_outputs, require_table_name
-from bci_desk.reports.table_output import prediction_rows, score_rows, verdict_rows, write_rows
+from bci_desk.reports.table_output import prediction_rows, verdict_rows, write_rows
 
 
 def evaluate(arguments: Namespace) -> None:
@@ -123,7 +123,7 @@ def _live(
     if arguments.predictions:
         write_rows(arguments.predictions, prediction_rows(evaluation))
     if arguments.scores:
-        write_rows(arguments.scores, score_rows(evaluation))
+        write_rows(arguments.scores, rows_of_scores(evaluation))
     if arguments.verdicts:
         write_rows(arguments.verdicts, verdict_rows(evaluation))
     if arguments.group_verdicts:

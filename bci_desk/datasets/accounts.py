@@ -48,10 +48,14 @@ def account_of(cohorts: Iterable[Cohort]) -> str:
 
 def _lines(person: str, days: list[Day], is_table: bool) -> list[str]:
     trials = [trial for day in days for trial in day.trials]
-    causes = Counter(filter(None, map(_why_dropped, trials)))
+    n_decoded = sum(trial.features is not None for trial in trials)
+    is_unrated = n_decoded > 0 and all(trial.label is None for trial in trials)
+    used = f"{n_decoded} with no rating or class" if is_unrated else f"{len(usable(trials))} used"
+    doubtful = (trial for trial in trials if trial.features is None or not is_unrated)
+    causes = Counter(filter(None, map(_why_dropped, doubtful)))
     why = "; ".join(f"{n}: {cause}" for cause, n in causes.most_common())
     counts = (
-        f"Participant {person}: {counted(len(trials), 'trial')} found, {len(usable(trials))} used, "
+        f"Participant {person}: {counted(len(trials), 'trial')} found, {used}, "
         f"{causes.total()} dropped{f' ({why})' if why else ''}."
     )
     sources = dict.fromkeys(source for day in days for source in day.sources)

@@ -39,14 +39,17 @@ def is_derived(path: Path) -> bool:
 
 
 def find_files(
-    sources: Sequence[Path], any_format: bool, with_excluded: bool = False
+    sources: Sequence[Path],
+    any_format: bool,
+    with_excluded: bool = False,
+    ratings_optional: bool = False,
 ) -> SourceFiles:
     found: dict[Path, tuple[Path, bool]] = {}
     notices = []
     for source in _without_companions(list(sources)):
         paths = [source]
         if source.is_dir():
-            paths = _recordings_in(source, any_format)
+            paths = _recordings_in(source, any_format, ratings_optional)
             raw = [path for path in paths if not is_derived(path.relative_to(source))] or paths
             if n_derived := len(paths) - len(raw):
                 notices.append(
@@ -92,10 +95,11 @@ def _without_companions(sources: list[Path]) -> list[Path]:
     ]
 
 
-def _recordings_in(folder: Path, any_format: bool) -> list[Path]:
+def _recordings_in(folder: Path, any_format: bool, ratings_optional: bool) -> list[Path]:
     suffixes = (*RECORDING_SUFFIXES, *OPENBCI_SUFFIXES)
     paths = [path for path in runs_in(folder, suffixes) if not is_table(path)]
-    if not (any_format or any(rating_table(p) for p in paths if p.suffix.lower() != ".xdf")):
+    tables = (rating_table(p, ratings_optional) for p in paths if p.suffix.lower() != ".xdf")
+    if not (any_format or any(tables)):
         paths = [path for path in paths if path.suffix.lower() == ".xdf"]
     if paths:
         return paths

@@ -34,6 +34,8 @@ class ReadOptions:
     """Whether each trial keeps the cleaned epoch from which its features were computed."""
     epochs_as_features: bool = False
     """Whether the trials are read as ``Cohort.as_epochs`` gives them, for a model of epochs."""
+    ratings_optional: bool = False
+    """Whether decisions without any rating are read too, which only a finished model can use."""
     only_ratings: bool = field(default=False, repr=False)
     """Whether the desk's runs of classes are passed over. It is no part of the cache's key."""
 

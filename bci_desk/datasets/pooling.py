@@ -19,7 +19,11 @@ Parts = dict[Path, Cohort]
 
 
 def pooled(
-    parts: Parts, participants_by: str, about_files: list[str], ids: Mapping[Path, str]
+    parts: Parts,
+    participants_by: str,
+    about_files: list[str],
+    ids: Mapping[Path, str],
+    ratings_optional: bool = False,
 ) -> Cohort:
     """``about_files`` are the notices so far, and ``ids`` has each file's ``recording_id``."""
     parts, about_people = _each_once_and_named(parts, participants_by)
@@ -37,12 +41,14 @@ def pooled(
     copies.refuse_shared_days(days)
     if is_table:
         _require_one_spelling(classes)
-    if not any(usable(day.trials) for day in days):
+    has_features = any(trial.features is not None for day in days for trial in day.trials)
+    has_labels = any(usable(day.trials) for day in days)
+    if not (has_labels or (ratings_optional and has_features)):
         why = _undecodable(days) or ["None was rated or labelled."]
         raise DeskError(f"No trial has both features and a label. {why[0]}")
 
     cohort = replace(first, days=tuple(days), classes=classes, recordings=recordings)
-    if is_table:
+    if is_table and has_labels:
         notices += copies.near_copy_notices(cohort)
     return replace(cohort, notices=tuple(notices))
 

@@ -30,6 +30,9 @@ class RatedTrials(NamedTuple):
     sources: list[str]
     notices: list[str]
 
+    def tells(self, detail: str) -> bool:
+        return any(detail in event.details for event in self.events)
+
 
 def _is_listed(source: MarkerSource) -> bool:
     return source.stream.header.source_id == EVENTS
@@ -46,15 +49,13 @@ def _markers(inspection: Inspection) -> list[Event]:
 
 
 def from_markers(inspection: Inspection, markers: Markers) -> RatedTrials:
-    """It has no events unless there are ratings."""
     trials = ExternalTrials(markers)
     made = [*trials(_markers(inspection)), *trials.finish()]
     notices = [
         f"Ignored: {counted(n, 'marker')}. For each, {why}." for why, n in trials.ignored.items()
     ]
-    is_rated = any("confidence" in event.details for event in made)
     names = [own.name for own in inspection.sources if own.events]
-    return RatedTrials(made if is_rated else [], names, notices)
+    return RatedTrials(made, names, notices)
 
 
 def from_table(

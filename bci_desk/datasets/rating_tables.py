@@ -11,7 +11,7 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.tables.cells import is_missing, numbers
 from bci_desk.core.tables.sheet import NoHeader, NoRows, Sheet, read_sheet
 from bci_desk.datasets.tables.labels import inferred_scale
-from bci_desk.datasets.tables.trial_table import with_usual_names
+from bci_desk.datasets.tables.trial_table import RT_NAMES, with_usual_names
 from bci_desk.recording.foreign.bids_sidecars import EVENTS, bids_stem, sidecar
 from bci_desk.recording.study import beside
 
@@ -39,30 +39,39 @@ def table_paths(recording: Path) -> list[Path]:
     return [path for path in there if path.stat().st_size < _MOST_BYTES]
 
 
-def _read(path: Path) -> Sheet | None:
-    """Only the rows of trials. It is None unless some row has both a rating and a time."""
+def _read(path: Path, rated: bool) -> Sheet | None:
+    """Only the rows of trials. Some row must have a time, and if ``rated``, a rating too."""
     try:
-        sheet = with_usual_names(read_sheet(path, ["confidence"]))
+        sheet = with_usual_names(read_sheet(path, ["confidence"] if rated else RT_NAMES))
     except (NoHeader, NoRows):
         return None
-    columns = dict(sheet.columns)
+    columns = {"confidence": [""] * len(sheet.lines)} | sheet.columns
     if other := next(filter(_CORRECT.fullmatch, columns), None):
         columns.setdefault("correct", columns[other])
-    pairs = zip(columns["confidence"], columns.get("rt", []), strict=False)
-    filled = [2 - sum(map(is_missing, pair)) for pair in pairs]
-    if 2 not in filled:
+    if "rt" not in columns:
         return None
-    rows = np.flatnonzero(filled)
+    has_rating = np.array([not is_missing(cell) for cell in columns["confidence"]])
+    has_time = np.array([not is_missing(cell) for cell in columns["rt"]])
+    if not np.any(has_time & has_rating if rated else has_time):
+        return None
+    rows = np.flatnonzero(has_time | has_rating)
     kept = {name: [cells[row] for row in rows] for name, cells in columns.items()}
     notices = [text for text in sheet.notices if "was read as" not in text]
     return Sheet(path, kept, [sheet.lines[row] for row in rows], notices)
 
 
-def rating_table(recording: Path) -> Sheet | None:
-    found = [*filter(None, map(_read, table_paths(recording)))]
+def rating_table(recording: Path, ratings_optional: bool = False) -> Sheet | None:
+    """With ``ratings_optional``, a table of response times will do where none has ratings."""
+    table = _only_table(recording, rated=True)
+    return table or (_only_table(recording, rated=False) if ratings_optional else None)
+
+
+def _only_table(recording: Path, rated: bool) -> Sheet | None:
+    found = [*filter(None, (_read(path, rated) for path in table_paths(recording)))]
     if len(found) > 1 and found[0].path != sidecar(recording, EVENTS):
+        what = "ratings" if rated else "response times"
         raise DeskError(
-            f"{found[0].path} and {found[1].path} both have ratings for {recording.name}. Move "
+            f"{found[0].path} and {found[1].path} both have {what} for {recording.name}. Move "
             "one of them away."
         )
     return found[0] if found else None

@@ -55,7 +55,9 @@ class NoTrials(DeskError):
 
 
 def is_rated_elsewhere(path: Path, options: ReadOptions) -> bool:
-    return not options.events and bool(options.markers or rating_table(path))
+    return not options.events and bool(
+        options.markers or rating_table(path, options.ratings_optional)
+    )
 
 
 def own_run(recording: Recording, options: ReadOptions) -> RunFile | None:
@@ -246,21 +248,23 @@ def _marker_trials(inspection: Inspection, options: ReadOptions) -> tuple[list[E
 
 
 def _rated_trials(inspection: Inspection, options: ReadOptions) -> RatedTrials:
-    """The protocol's rating markers come before a table."""
+    """The protocol's markers come before a table, unless only the table has the ratings."""
     path = inspection.recording.path
     markers = options.markers
-    if markers:
-        marked = from_markers(inspection, markers)
-        if marked.events:
-            return marked
+    marked = from_markers(inspection, markers) if markers else RatedTrials([], [], [])
+    if marked.tells("confidence"):
+        return marked
     table = rating_table(path)
+    if table is None and options.ratings_optional:
+        table = None if marked.tells("correct") else rating_table(path, ratings_optional=True)
+        if table is None and marked.tells("rt"):
+            return marked
     if table is None:
         raise NoTrials(
             f"{path} has no stimulus, response and rating markers as the protocol names them, and "
             f"no table of ratings. {on_offer(inspection.sources)}"
         )
-    assert options.scale is not None
-    return from_table(inspection, table, options.scale, markers)
+    return from_table(inspection, table, options.scale or (0, 1), markers)
 
 
 def _require_decodable(inspection: Inspection, used: Sequence[MarkerSource]) -> None:

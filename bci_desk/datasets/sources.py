@@ -85,7 +85,7 @@ class CohortReader:
         self._jobs = jobs
         self._with_excluded = with_excluded
         self._held = {source.path: source for source in held}
-        self._files: dict[bool, SourceFiles] = {}
+        self._files: dict[tuple[bool, bool], SourceFiles] = {}
         self._fingerprints: dict[Path, object] = {}
         self._cohorts: list[tuple[ReadOptions, Cohort]] = []
 
@@ -93,14 +93,17 @@ class CohortReader:
         """With the reader's own ``options``, unless others are given."""
         options = options or self.options
         for earlier, cohort in self._cohorts:
-            if earlier == options or cohort.recipe.name == TABLE:  # a table has no recipe
+            is_allowed = options.ratings_optional or not earlier.ratings_optional
+            if earlier == options or (
+                cohort.recipe.name == TABLE and is_allowed
+            ):  # it has no recipe
                 return cohort
         cohort = self._read_anew(options, progress)
         self._cohorts.append((options, cohort))
         return cohort
 
     def _read_anew(self, options: ReadOptions, progress: Progress) -> Cohort:
-        files = self._find_files(any_format=bool(options.events or options.markers))
+        files = self._find_files(options)
         if options.only_ratings:
             files = without_runs_of_classes(files)
         sources = self._checked(files, part_of(progress, 0, _CHECKING))
@@ -132,18 +135,23 @@ class CohortReader:
             notices.append(f'Recipe "{options.recipe.name}" is not used: a table has its features.')
         stored = [own.path for own in recordings if isinstance(own, CachedRecording)]
         ids = {path: recording_id(path) for path in stored if path in parts}
-        cohort = pooled(parts, options.participants_by, [*files.notices, *notices], ids)
+        notices = [*files.notices, *notices]
+        cohort = pooled(parts, options.participants_by, notices, ids, options.ratings_optional)
         if recordings:
             require_every_class(cohort, recordings[0].open, options)
         return cohort
 
-    def _find_files(self, any_format: bool) -> SourceFiles:
+    def _find_files(self, options: ReadOptions) -> SourceFiles:
         """Only once, so that a run which is added to a folder meanwhile is in no cohort."""
         if self._held:
             return SourceFiles(dict.fromkeys(self._held, True), [])
-        if any_format not in self._files:
-            self._files[any_format] = find_files(self.paths, any_format, self._with_excluded)
-        return self._files[any_format]
+        any_format = bool(options.events or options.markers)
+        key = (any_format, options.ratings_optional)
+        if key not in self._files:
+            self._files[key] = find_files(
+                self.paths, any_format, self._with_excluded, options.ratings_optional
+            )
+        return self._files[key]
 
     def _checked(self, files: SourceFiles, progress: Progress) -> list[Path | Sheet | AnyRecording]:
         """Every recipe must get the same trials, so a recording must be as it was at first."""
@@ -174,7 +182,7 @@ def _read(
 ) -> Cohort | str:
     """A table's or a recording's trials, or the notice that it was passed over."""
     if isinstance(source, Path | Sheet):
-        return read_trial_table(source, options.scale)
+        return read_trial_table(source, options.scale, options.ratings_optional)
     try:
         return source.trials(options, progress)
     except NoTrials as why:

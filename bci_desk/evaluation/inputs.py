@@ -17,18 +17,22 @@ from bci_desk.models.model_file import Model
 def cohorts_for(
     reader: CohortReader, methods: Mapping[str, Method | Model], progress: Progress
 ) -> dict[str, Cohort]:
+    """Trials without any rating are read only if no method needs ratings to be trained on."""
+    are_finished = all(isinstance(own, Model) and own.card.rated for own in methods.values())
     cohorts = {}
     for index, (key, method) in enumerate(methods.items()):
         share = part_of(progress, index / len(methods), (index + 1) / len(methods))
-        cohorts[key] = cohort_for(reader, method, share)
+        cohorts[key] = cohort_for(reader, method, share, ratings_optional=are_finished)
     return cohorts
 
 
-def cohort_for(reader: CohortReader, method: Method | Model, progress: Progress) -> Cohort:
+def cohort_for(
+    reader: CohortReader, method: Method | Model, progress: Progress, ratings_optional: bool = False
+) -> Cohort:
     """A model keeps its recipe. A method gets the one that was asked for, or else its own."""
     if isinstance(method, Model):
-        cohort = reader.read(options_for(method, reader.options), progress)
-        return fitted_to(method, cohort, reader.paths)
+        options = replace(options_for(method, reader.options), ratings_optional=ratings_optional)
+        return fitted_to(method, reader.read(options, progress), reader.paths)
     options = replace(reader.options, recipe=reader.options.recipe or method.recipe)
     if method.takes_epochs:
         return with_epochs(reader, options, progress)

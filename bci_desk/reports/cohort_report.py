@@ -13,7 +13,7 @@ from bci_desk.core.text import counted
 from bci_desk.core.types import Matrix
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.decoders.methods import Method, as_method
-from bci_desk.evaluation import group_tables, rating_analyses, tables, teams
+from bci_desk.evaluation import group_tables, rating_analyses, tables, teams, unrated
 from bci_desk.evaluation.leave_one_out import Evaluation
 from bci_desk.evaluation.studies import random_tables, shots
 from bci_desk.evaluation.studies.random_design import METRICS, Study
@@ -26,6 +26,7 @@ from bci_desk.reports.behaviour import (
 )
 from bci_desk.reports.colours import SERIES, group_colour
 from bci_desk.reports.erp_sections import cohort_erp_sections
+from bci_desk.reports.errp_report import features_section
 from bci_desk.reports.figures import as_svg, new_axes
 from bci_desk.reports.page import (
     SIMULATED,
@@ -44,14 +45,23 @@ _CONFUSION_NOTE = "Each row shows how the trials of one true value were predicte
 
 
 def write_evaluation_report(evaluation: Evaluation, path: Path) -> None:
-    write_report(path, "Evaluation", _banners(evaluation.cohort), _evaluation_sections(evaluation))
+    cohort = evaluation.cohort
+    sections = [] if unrated.is_all_unrated(evaluation) else _score_sections(evaluation)
+    note = unrated.validation_note(evaluation)
+    sections.append(Section(unrated.TITLE, [note], unrated.validation_table(evaluation)))
+    sections += [
+        Section(f"Model: {m.card.title}", facts=m.card.facts()) for m in evaluation.models.values()
+    ]
+    trained = _methods(evaluation.methods.values(), cohort, evaluation.design.use_rt)
+    how = f"{trained} Scores come from {evaluation.describe()}.".strip()
+    write_report(path, "Evaluation", _banners(cohort), _with_context(cohort, sections, how))
 
 
 def _banners(cohort: Cohort) -> list[str]:
     return [SIMULATED] if cohort.simulated else []
 
 
-def _evaluation_sections(evaluation: Evaluation) -> list[Section]:
+def _score_sections(evaluation: Evaluation) -> list[Section]:
     cohort, how = evaluation.cohort, f"Scores come from {evaluation.describe()}."
     coverage = (
         f"Of {m}, the {t}"
@@ -59,7 +69,7 @@ def _evaluation_sections(evaluation: Evaluation) -> list[Section]:
         if (t := tables.coverage_text(evaluation.mean(m)))
     )
     rivals, claims = tables.rivals_table(evaluation), [tables.CLAIMS_NOTE, tables.eeg_text(cohort)]
-    sections = [
+    return [
         Section(
             "Scores",
             [how, score_note(cohort.rated), *claims, *coverage, *evaluation.notices],
@@ -98,12 +108,6 @@ def _evaluation_sections(evaluation: Evaluation) -> list[Section]:
             figures=[figures.participants_figure(evaluation)],
         ),
     ]
-    trained = evaluation.methods.values()
-    how = f"{_methods(trained, cohort, evaluation.design.use_rt)} {how}".strip()
-    sections += [
-        Section(f"Model: {m.card.title}", facts=m.card.facts()) for m in evaluation.models.values()
-    ]
-    return _with_context(cohort, sections, how)
 
 
 def _noted(title: str, note: str, table: tables.Table) -> Section:
@@ -143,6 +147,7 @@ def _with_context(cohort: Cohort, sections: list[Section], how: str) -> list[Sec
     trials = {person: [t for day in own for t in day.trials] for person, own in days.items()}
     sections.insert(0, Section("Data", tables.heading(cohort)[-1:]))
     sections += behaviour_sections(trials, cohort.rated)
+    sections.append(features_section(cohort))
     sections += cohort_erp_sections(cohort)
     health = [
         (f"{day.participant} {day.session}", ". ".join([own.file, *own.facts]) + ".")

@@ -18,12 +18,15 @@ SET_THE_SCALE = "If that is not the scale, give it as --scale MIN MAX."
 
 
 def read_labels(
-    sheet: Sheet, scale: tuple[float, float] | None
+    sheet: Sheet, scale: tuple[float, float] | None, ratings_optional: bool = False
 ) -> tuple[list[Label | None], tuple[str, ...]]:
     """Each row's label, and the classes: none for ratings."""
     filled = [
         c for c in ("confidence", "label") if not all(map(is_missing, sheet.columns.get(c, [])))
     ]
+    if not filled and ratings_optional:
+        sheet.notices.append(f'{sheet.path.name} has no ratings in a column "confidence".')
+        return [None] * len(sheet.lines), ()
     if not filled:
         raise DeskError(
             f'{sheet.path} has no filled "confidence" or "label" column to predict. '

@@ -29,6 +29,7 @@ _OTHER_NAMES = {
     "correct": ("accuracy",),
     "trial": ("trial_number", "trial_no", "trial_nr"),
 }
+RT_NAMES = ("rt", *_OTHER_NAMES["rt"])
 _RUN_TABLE_KEPT = (
     *("participant", "session", "trial", "correct", "rt", "confidence", "label", "simulated"),
 )
@@ -47,11 +48,13 @@ _DATABASE_KEPT = (
 )
 
 
-def read_trial_table(table: Path | Sheet, scale: tuple[float, float] | None = None) -> Cohort:
+def read_trial_table(
+    table: Path | Sheet, scale: tuple[float, float] | None = None, ratings_optional: bool = False
+) -> Cohort:
     """``scale`` gives the lowest and highest rating, where they are not 0 and 1."""
     sheet = read_sheet(table, PARTICIPANT_NAMES) if isinstance(table, Path) else table
     sheet = _with_participants(with_usual_names(sheet))
-    labels, classes = read_labels(sheet, scale)
+    labels, classes = read_labels(sheet, scale, ratings_optional)
     rt = response_times(sheet)
     names, X = _features(sheet, rt)
     correct = truths(sheet, "correct") if "correct" in sheet.columns else [None] * len(X)
@@ -82,7 +85,8 @@ def read_trial_table(table: Path | Sheet, scale: tuple[float, float] | None = No
         trials = tuple(trial(row, number) for row, number in rows)
         days.append(Day(participant, session, trials, simulated, sources=(str(sheet.path),)))
     _count_incomplete(sheet, names, np.isnan(X))
-    _count_aloud(sheet, labels.count(None), "have no rating or label and are not scored")
+    if not ratings_optional or labels.count(None) < len(labels):
+        _count_aloud(sheet, labels.count(None), "have no rating or label and are not scored")
     return Cohort(Recipe(name=TABLE, features=names), tuple(days), classes, tuple(sheet.notices))
 
 
