@@ -98,6 +98,7 @@ def test_the_random_design(evaluated, tmp_path):
     path = saved(rated_table(), tmp_path / "table.csv")
     page = evaluated(path, *options, "--method", "naive", "--source-proportions", 50, 100)
     assert not page.lacks("2 seeds", "50% of the sources", "Wilcoxon", "Weights by region")
+    assert not page.lacks("response time alone")
     assert {"NMSE", "MAE", "r", "FDR"} < set(page.headings)
 
 

@@ -32,7 +32,7 @@ from bci_desk.streams.events import Event
 from bci_desk.streams.markers import labelled_event
 from bci_desk.streams.montage import Montage
 from bci_desk.streams.presets import ACTICHAMP_32, preset
-from bci_desk.training.pretraining import pretrain
+from bci_desk.training.pretraining import pretrain_alone
 
 SCENARIOS = {
     "MSC": "minimal",
@@ -147,7 +147,7 @@ def _adaptation(cohort: Cohort, person: str) -> tuple[Matrix, Matrix]:
     gains = np.full((len(label_noise.WRONG_SHARES), len(label_noise.RATES)), np.nan)
     scored = (X[n_earlier:], y[n_earlier:])
     for row, method in enumerate(SCENARIOS.values() if len(y) else ()):
-        decoder = pretrain(method, cohort.without(person)).new_decoder()
+        decoder = pretrain_alone(method, cohort.without(person)).new_decoder()
         if type(decoder) is GenericLda and len(set(y[n_earlier:])) > 1:
             earlier = (X[: ends[-1]], y[: ends[-1]])
             gains = label_noise.gains_with_wrong_labels(decoder, earlier, scored)

@@ -22,7 +22,7 @@ from bci_desk.features.recipe import TABLE
 from bci_desk.models.model_file import Model
 from bci_desk.online.scores import defined_mean, rating_metrics
 from bci_desk.online.trials import Day
-from bci_desk.training.pretraining import pretrain
+from bci_desk.training.pretraining import pretrain_alone
 
 _TIME_IN_NAME = re.compile(r" (\S+ s|\S+ to \S+ ms)$")
 METRICS = ("NMSE", "MAE", "r", "FDR")
@@ -146,7 +146,7 @@ def _fold(method: str, cohort: Cohort, share: float, person: str, design: StudyD
     rng = np.random.default_rng([index, 0])
     sources = replace(sources, days=tuple(_thinned(day, share, rng) for day in sources.days))
     try:
-        model = pretrain(method, sources, use_rt=design.use_rt)
+        model = pretrain_alone(method, sources, use_rt=design.use_rt)
     except DeskError as error:
         thinned = f"With {100 * share:g}% of the source trials: " if share < 1 else ""
         raise DeskError(f"{thinned}{error}") from error

@@ -4,9 +4,10 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from bci_desk.datasets.cohort import Cohort, usable
 from bci_desk.evaluation.studies.random_design import METRICS, Study
 from bci_desk.evaluation.tables import Table, as_text, heading, named_rows
-from bci_desk.online.scores import defined_mean, show
+from bci_desk.online.scores import RT_ALONE, defined_mean, mean_by_name, rt_alone_metrics, show
 
 _PEOPLE_NOTE = (
     "Each participant has a one-tailed rank sum test of NMSE over the seeds, at Benjamini–Hochberg "
@@ -25,12 +26,27 @@ def size_name(size: float) -> str:
 
 
 def metric_table(study: Study, metric: str) -> Table:
-    means = [defined_mean(study.of(method))[:, METRICS.index(metric)] for method in study.methods]
+    means = {name: defined_mean(study.of(name))[:, METRICS.index(metric)] for name in study.methods}
+    by_rt = _rt_alone(study.cohort)
+    if metric in by_rt:
+        means[RT_ALONE] = np.full(len(study.design.sizes), by_rt[metric])
     rows = (
-        [size_name(size), *(show(m[k], 3) for m in means)]
+        [size_name(size), *(show(own[k], 3) for own in means.values())]
         for k, size in enumerate(study.design.sizes)
     )
-    return [[f"{metric} by calibration set", *study.methods], *rows]
+    return [[f"{metric} by calibration set", *means], *rows]
+
+
+def _rt_alone(cohort: Cohort) -> dict[str, float]:
+    """Averaged over days and then people, as the methods are. It needs no calibration."""
+    people = []
+    for person in cohort.participants:
+        days = []
+        for day in cohort.days_of(person):
+            rows = [(trial.log_rt, trial.label, trial.correct) for trial in usable(day.trials)]
+            days.append(rt_alone_metrics(*np.array(rows, float).reshape(-1, 3).T))
+        people.append(mean_by_name(days))
+    return mean_by_name(people)
 
 
 def source_table(study: Study) -> Table:

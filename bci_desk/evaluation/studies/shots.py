@@ -20,7 +20,7 @@ from bci_desk.evaluation.tables import SIMULATED, Table, as_text
 from bci_desk.features.recipe import Recipe
 from bci_desk.models.model_file import Model
 from bci_desk.online.scores import AUC, BALANCED, auc, balanced_accuracy, show
-from bci_desk.training.pretraining import by_network, pretrain_each
+from bci_desk.training.pretraining import by_network, pretrain_alone, pretrain_each
 
 METRICS = (BALANCED, AUC, "accuracy")
 USUAL_METHODS = ("maml", "ssml", "generic", "tracking")
@@ -137,7 +137,7 @@ def _fold(cohorts: Mapping[str, Cohort], split: Split, design: ShotDesign, embed
     fold, models = _Fold(), dict[str, Model]()
     for group in by_network({name: find_method(name, False) for name in cohorts}):
         sources = cohorts[next(iter(group))].without(split.participant)
-        models |= pretrain_each(group, sources, design.use_rt)
+        models |= pretrain_each(group, sources, design.use_rt, train=pretrain_alone)
     for method, cohort in cohorts.items():
         network, model, shown = find_method(method, False).network, models[method], {}
         X = split.features(cohort)[:, np.isin(model.card.recipe.features, model.card.inputs)]
