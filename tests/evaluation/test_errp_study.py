@@ -81,7 +81,7 @@ def test_no_scenario_learns_from_the_trials_that_are_scored(tmp_path):
 
 
 def test_a_table_gets_the_feature_analysis_and_the_grid_of_wrong_labels(cli, tmp_path):
-    """Each person's features have an offset, which adaptation removes, and best with right labels."""
+    """Each person's features have an offset, which right labels remove best."""
     table = labelled_table(range(4), 120)
     table["pz"] += table.participant.map({"p0": -9, "p1": -4, "p2": 4, "p3": 9})
     report = tmp_path / "errp.html"
