@@ -12,7 +12,7 @@ from bci_desk.decoders.built_in import DEFAULT_METHOD
 from bci_desk.evaluation.leave_one_out import Design, evaluate
 from bci_desk.online.loop import Schedule
 from bci_desk.online.scores import score
-from bci_desk.reports.erp_sections import PARTICIPANTS, erp_sections, people_stacks
+from bci_desk.reports.erp_sections import cohort_erp_sections
 from bci_desk.reports.group import predictions
 from bci_desk.reports.group.tasks import Task
 from bci_desk.reports.group.wording import without_flags
@@ -38,7 +38,7 @@ def afresh_section(task: Task, progress: Progress, workers: Workers) -> Section:
         parts.append(Section("ERPs", [why]))
     else:
         parts.append(_others_section(cohort, part_of(progress, 0.6, 1), workers))
-        parts += _erp_sections(cohort)
+        parts += cohort_erp_sections(cohort)
         notices = dict.fromkeys(map(without_flags, cohort.notices))
         parts.append(Section("Notices from reading the signals", list(notices)))
     is_empty = all(part.is_empty for part in parts)
@@ -78,9 +78,3 @@ def _others_section(cohort: Cohort, progress: Progress, workers: Workers) -> Sec
     )
     scored = predictions.with_a_score(people)
     return predictions.scores_section(_OTHERS, [note], scored) if scored else Section(_OTHERS)
-
-
-def _erp_sections(cohort: Cohort) -> list[Section]:
-    days = [cohort.days_of(person) for person in cohort.participants]
-    waves = [[mean for day in own for mean in day.waves] for own in days]
-    return erp_sections(*people_stacks(waves), PARTICIPANTS) if any(waves) else []
