@@ -2,15 +2,16 @@
 
 python -m benchmarks.group_verdicts DATA [STUDIES] [KIND...]
 
-The ratings and response times are those of real people, from another data set in each study.
+The ratings and response times are those of real people, from five data sets in turn.
 Only the features are made up.
 """
 
 import sys
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import cycle, islice
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,8 @@ from bci_desk.core.types import Matrix, Vector
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.evaluation.leave_one_out import Design, evaluate
-from bci_desk.online.group_verdict import GROUP_CLAIMS
+from bci_desk.online.group_verdict import GroupVerdict
+from bci_desk.online.trials import Claim
 from benchmarks.study_size import STUDIES, corpus_study, drawn_days
 from benchmarks.verdicts import FALSE, Rng, planted, shuffled, with_features
 from tests.helpers import eye_cohorts
@@ -41,7 +43,6 @@ def _one_odd_person(people: Cohort, rng: Rng) -> Cohort:
 
 
 KINDS: dict[str, Callable[..., Cohort]] = {
-    "noise": partial(with_features, make=FALSE["noise"]),
     "confounds": partial(with_features, make=_confounds),
     "shuffled": lambda people, rng: shuffled(with_features(people, FALSE["noise"], rng), rng),
     **{kind: partial(eye_cohorts.eye_cohort, kind=kind) for kind in eye_cohorts.KINDS},
@@ -50,24 +51,22 @@ KINDS: dict[str, Callable[..., Cohort]] = {
 }
 
 
-def _row(kind: str, sources: list[Cohort], n_studies: int) -> None:
-    rng = np.random.default_rng([200, list(KINDS).index(kind)])
-    verdicts = []
-    for source in islice(cycle(sources), n_studies):
-        people = replace(source, days=tuple(drawn_days(source, _PEOPLE, _TRIALS, rng)))
-        evaluation = evaluate({_METHOD: KINDS[kind](people, rng=rng)}, Design())
-        verdicts.append(evaluation.group_verdicts()[_METHOD])
-    for claim in GROUP_CLAIMS:
-        n_shown = sum(verdict[claim].is_shown for verdict in verdicts)
-        e_values = ", ".join(f"{verdict[claim].e_value:.2g}" for verdict in verdicts)
-        print(f"{kind}: {claim} in {n_shown} of {n_studies}; e-values {e_values}", flush=True)
+def _verdict(kind: str, source: Cohort, study: int) -> GroupVerdict:
+    rng = np.random.default_rng([200, list(KINDS).index(kind), study])
+    people = replace(source, days=tuple(drawn_days(source, _PEOPLE, _TRIALS, rng)))
+    return evaluate({_METHOD: KINDS[kind](people, rng=rng)}, Design()).group_verdicts()[_METHOD]
 
 
 def main(data: Path, n_studies: int, kinds: list[str]) -> None:
     sources = [load_cohort([data / "tables" / "confidence_eeg.csv"])]
     sources += [corpus_study(data, name) for name in STUDIES]
-    for kind in kinds or KINDS:
-        _row(kind, sources, n_studies)
+    n_shown: Counter[tuple[str, Claim]] = Counter()
+    for study, kind in product(range(n_studies), kinds or KINDS):
+        cells = []
+        for claim, own in _verdict(kind, sources[study % len(sources)], study).items():
+            n_shown[kind, claim] += own.is_shown
+            cells.append(f"{claim} in {n_shown[kind, claim]} (e-value now {own.e_value:.2g})")
+        print(f"{kind}, of {study + 1} studies: {', '.join(cells)}", flush=True)
 
 
 if __name__ == "__main__":

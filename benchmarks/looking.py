@@ -2,7 +2,7 @@
 
 python -m benchmarks.looking [RUNS]
 
-No decoder runs here, so that thousands of runs take a minute.
+No decoder runs here, so that hundreds of runs take less than a minute.
 """
 
 import sys
@@ -77,4 +77,4 @@ def main(n_runs: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int([*sys.argv[1:], "1000"][0]))
+    main(int([*sys.argv[1:], "600"][0]))

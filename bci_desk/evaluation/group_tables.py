@@ -6,8 +6,11 @@ from bci_desk.evaluation.tables import Table
 from bci_desk.online.group_verdict import GROUP_CLAIMS, NEEDED, GroupClaim, GroupVerdict
 from bci_desk.online.verdict import CLAIM_NAMES, e_value_text
 
-TITLE = "Verdict over all people and days"
-NOTE = f"A claim needs an e-value of {NEEDED:.0f} without the person who speaks most for it."
+TITLE = "Verdict for the study"
+NOTE = (
+    "An e-value adds up the evidence of all days. In a group, it omits the strongest person. "
+    f"A claim needs {NEEDED:.0f}."
+)
 COLUMNS = ("method", "claim", "shown", "e_value")
 
 
@@ -18,7 +21,7 @@ def verdict_table(verdicts: Iterable[tuple[str, GroupVerdict]]) -> Table:
         for name, verdict in verdicts
         if verdict
     ]
-    return [["", *(CLAIM_NAMES[claim] for claim in GROUP_CLAIMS)], *rows] if rows else []
+    return [["All people", *(CLAIM_NAMES[claim] for claim in GROUP_CLAIMS)], *rows] if rows else []
 
 
 def _cell(claim: GroupClaim | None) -> str:

@@ -11,13 +11,16 @@ import numpy as np
 
 from bci_desk.core.types import Array, Vector
 from bci_desk.online.columns import Columns
+from bci_desk.online.scores import WITHOUT_EEG
 from bci_desk.online.trials import FEWEST_TRIALS
 
 LEVEL = 0.95
 _MIXTURE_TRIALS = 25
 """The interval is tightest, beside one for a single look, at about ten times as many trials."""
-_UNSEEN_MISSES = 3.0
-"""A few trials may hold no large miss by chance. One of so many mean errors is allowed for."""
+_LEAST_SPREAD = 2.0
+_LARGE_MISS = 15.0
+"""In mean squared errors. A few trials may lack one by chance, so the interval allows for it."""
+_LEAST_ERROR = 1e-12
 
 
 class Gain(NamedTuple):
@@ -39,18 +42,27 @@ def gain_over_baseline(columns: Columns, n_trials: int | None = None) -> Gain | 
     return rating_gain(predicted, baseline, truth)
 
 
+def gain_of_eeg(columns: Columns) -> Gain | None:
+    """Over the same method without EEG. It is None for classes, and without that control."""
+    if columns.classes or WITHOUT_EEG not in columns.controls:
+        return None
+    predicted, _, ratings = columns.labels.T
+    return rating_gain(predicted, columns.controls[WITHOUT_EEG], ratings)
+
+
 def rating_gain(predicted: Vector, rival: Vector, ratings: Vector) -> Gain | None:
     """The error is the squared one."""
     if len(ratings) < FEWEST_TRIALS or np.ptp(ratings) == 0:
         return None
-    errors = (predicted - ratings) ** 2
-    rival_errors = (rival - ratings) ** 2
-    if not rival_errors.any():
-        return None
-    ratio = errors.sum() / rival_errors.sum()
-    deviations = errors - ratio * rival_errors
-    spread = math.hypot(np.linalg.norm(deviations), _UNSEEN_MISSES * rival_errors.mean())
-    return _with_interval(1 - ratio, spread / rival_errors.sum(), len(ratings))
+    errors = (predicted - ratings) ** 2 + _LEAST_ERROR
+    rival_errors = (rival - ratings) ** 2 + _LEAST_ERROR
+    ratio = float(errors.sum() / rival_errors.sum())
+    # A ratio of squared errors is skewed, so the interval is made for its logarithm.
+    deviations = errors / errors.mean() - rival_errors / rival_errors.mean()
+    unseen = _LEAST_SPREAD + _LARGE_MISS * (1 - min(ratio, 1 / ratio))
+    standard_error = math.hypot(np.linalg.norm(deviations), unseen) / len(ratings)
+    factor = math.exp(_margin(standard_error, len(ratings)))
+    return Gain(1 - ratio, 1 - ratio * factor, 1 - ratio / factor)
 
 
 def class_gain(decided: Array, true: Array) -> Gain | None:
@@ -62,12 +74,12 @@ def class_gain(decided: Array, true: Array) -> Gain | None:
     guessing = len(names) - 1
     # Without a miss and a hit added, a class that was never missed would have no variance.
     rates = (misses + 1) / (counts + 2)
-    spread = math.sqrt(np.sum(rates * (1 - rates) / counts))
-    return _with_interval(1 - np.sum(misses / counts) / guessing, spread / guessing, len(true))
+    standard_error = math.sqrt(np.sum(rates * (1 - rates) / counts)) / guessing
+    share = float(1 - np.sum(misses / counts) / guessing)
+    margin = _margin(standard_error, len(true))
+    return Gain(share, share - margin, min(share + margin, 1.0))
 
 
-def _with_interval(share: float, standard_error: float, n_trials: int) -> Gain:
+def _margin(standard_error: float, n_trials: int) -> float:
     growth = 1 + n_trials / _MIXTURE_TRIALS
-    n_errors = math.sqrt(growth / (growth - 1) * math.log(growth / (1 - LEVEL) ** 2))
-    margin = n_errors * standard_error
-    return Gain(float(share), float(share - margin), float(min(share + margin, 1)))
+    return standard_error * math.sqrt(growth / (growth - 1) * math.log(growth / (1 - LEVEL) ** 2))

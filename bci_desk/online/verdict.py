@@ -8,7 +8,7 @@ from enum import StrEnum
 import numpy as np
 
 from bci_desk.online.columns import Columns
-from bci_desk.online.gain import LEVEL, Gain, gain_over_baseline
+from bci_desk.online.gain import LEVEL, Gain, gain_of_eeg, gain_over_baseline
 from bci_desk.online.scores import balanced_accuracy, mae, pearson_r, rt_alone_metrics
 from bci_desk.online.summary import Summary
 from bci_desk.online.trials import ALPHA, FEWEST_TRIALS, Claim, Evidence, Outcome
@@ -84,11 +84,16 @@ def verdict_of(day: Summary) -> Verdict:
     about_predicting = _about_predicting(predicts, ahead, has_classes)
     if evidence.is_denied:
         about_predicting = f"{about_predicting} {_about_denial(day.columns)}"
+    about_eeg = _about_eeg(evidence, has_classes)
+    # A decoder that lacks the recent ratings is no match for a control that has them.
+    eeg_gain = None if evidence.is_denied else gain_of_eeg(day.columns)
+    if eeg_gain and Claim.EEG in evidence.log_e_values:
+        about_eeg += f" The gain over the same method without EEG is {eeg_gain}."
     return Verdict(
         conclusion=Conclusion.PREDICTS if predicts else Conclusion.NOT_SHOWN,
         n_scored=n_scored,
         predicts=about_predicting,
-        eeg=_about_eeg(evidence, has_classes),
+        eeg=about_eeg,
         shown=evidence.shown,
         ahead=ahead,
         problem=problem,

@@ -31,7 +31,12 @@ class StudyVerdicts:
     def of(cls, study: Study) -> Self:
         if study.problem:  # it is not known which runs are excluded
             return cls([], 0)
-        counting = [run for path, run in study.runs.items() if not study.why_left_out(path)]
+        # Nothing shows whether two replayed runs had the same signal.
+        counting = [
+            run
+            for path, run in study.runs.items()
+            if not (run.replayed or study.why_left_out(path))
+        ]
         tasks: dict[TaskKey, list[RunSummary]] = {}
         for run in counting:
             if run.scores and run.scores.winnings:

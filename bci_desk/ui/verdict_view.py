@@ -15,10 +15,11 @@ class VerdictView(QWidget):
         super().__init__()
         self.claims, self.controls, self.scores = Grid(), Grid(header=True), Grid(header=True)
         self.figures = label(role="faint")
+        self.control_warning = label(role="faint")
         self.statistics = Disclosure("Statistics", self.scores, self.figures)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 4, 0, 0)
-        for part in (self.claims, self.controls, self.statistics):
+        for part in (self.claims, self.controls, self.control_warning, self.statistics):
             layout.addWidget(part)
 
     def show_results(self, results: Results) -> Iterator[None]:
@@ -34,6 +35,7 @@ class VerdictView(QWidget):
         )
         yield
         self.controls.show_rows(tables.control_rows(scores))
+        say(self.control_warning, results.card.control_warning if results.card else "")
         yield
         self.scores.show_rows(tables.score_rows(scores))
         meanings = explained(

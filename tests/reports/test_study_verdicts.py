@@ -77,11 +77,12 @@ def test_real_and_simulated_runs_have_their_own_rows_in_the_file(cli, scored, tm
     assert table.claim.tolist() == ["predicts", "eeg"] * 2 and not table.shown.any()
 
 
-def test_copies_and_excluded_runs_do_not_count_and_waiting_ones_are_named(scored, tmp_path):
+def test_copies_replays_and_excluded_runs_do_not_count(scored, tmp_path):
     folder = shutil.copytree(scored.folder, tmp_path / "study")
     runs = {folder / path.name: run for path, run in scored.runs.items()}
     first, second, _ = runs
     runs[shutil.copyfile(first, folder / "copy.xdf")] = runs[first]
+    runs[folder / "replay.xdf"] = runs[first].model_copy(update={"replayed": True})
     assert StudyVerdicts.of(Study.with_notes(folder, runs)) == StudyVerdicts.of(scored)
 
     waiting = runs | {second: runs[second].model_copy(update={"scores": None})}

@@ -3,14 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from made_trials import RECIPE, made_day, played, trained
+from trial_tables import rated_table, saved
 
 from bci_desk.datasets.cohort import Cohort
 from bci_desk.evaluation.group_tables import verdict_table
 from bci_desk.evaluation.leave_one_out import Design, evaluate
+from bci_desk.online.columns import Columns
 from bci_desk.online.evidence import ClaimTests
-from bci_desk.online.gain import class_gain, rating_gain
+from bci_desk.online.gain import class_gain, gain_of_eeg, rating_gain
 from bci_desk.online.group_verdict import added, group_verdict, winnings_of
 from bci_desk.online.trials import Claim, Prediction
 from bci_desk.online.verdict import judge
@@ -102,6 +105,22 @@ def test_evaluate_halves_for_models_of_each_other_and_refuses_a_model_of_these_d
     assert verdicts["has seen them"] == {}
 
 
+@pytest.mark.slow
+def test_the_table_of_group_verdicts(cli, refusal, tmp_path):
+    source = saved(rated_table(n=120), tmp_path / "a.csv")
+    out = tmp_path / "group.csv"
+    methods = ("--method", "single-subject", "--method", "naive")
+    status, printed, _ = cli("evaluate", source, "--group-verdicts", out, "--jobs", 1, *methods)
+    table = pd.read_csv(out)
+    assert status == 0 and "shown for at least" in printed
+    assert list(table) == ["method", "claim", "shown", "e_value"]
+    assert table.claim.tolist() == ["predicts", "eeg"] * 2
+    assert table.shown.tolist() == [1, 1, 0, 0] == (table.e_value >= 100).tolist()
+    assert "live design" in refusal(
+        "evaluate", source, "--group-verdicts", out, "--design", "random"
+    )
+
+
 @pytest.mark.parametrize(
     ("is_ever_missed", "truth"),
     [(looking.rating_gain_is_ever_missed, 0.1), (looking.class_gain_is_ever_missed, 0.8)],
@@ -119,6 +138,8 @@ def test_the_gain_takes_the_place_of_the_warning_and_narrows():
     assert late.headline == f"The model predicts, with a gain of {late.gain}"
     assert 0 < late.gain.low < late.gain.share < late.gain.high < 1
     assert late.gain.high - late.gain.low < (early.gain.high - early.gain.low) / 2
+    eeg_gain = gain_of_eeg(Columns.of(outcomes))
+    assert eeg_gain.low > 0 and late.eeg.endswith(f"without EEG is {eeg_gain}.")
     assert judge(outcomes[:11]).headline == "Too few labelled trials to judge"
 
 

@@ -48,6 +48,8 @@ def test_runs_are_scored_excluded_and_trained_on_by_task(open_desk, tmp_path, mo
     assert len(rows(page.runs)) == 4 and not window.traces.isVisible()
     drive.until(lambda: not window.jobs)
     assert {row[4] for row in rows(page.runs)} == {"24, complete"}
+    verdicts = page.verdicts.findChildren(QLabel)
+    assert any("in 3 people" in cell.text() for cell in verdicts)
 
     page.runs.topLevelItem(3).setSelected(True)
     drive.click(page.buttons["Exclude…"])
@@ -58,6 +60,7 @@ def test_runs_are_scored_excluded_and_trained_on_by_task(open_desk, tmp_path, mo
     drive.click(dialog.ok)
     assert rows(page.runs)[3][-1] == "Excluded: fell asleep"
     assert [remark.excluded for remark in load_notes(tmp_path).runs.values()] == ["fell asleep"]
+    assert any("in 2 people" in cell.text() for cell in verdicts)
 
     page.runs.clearSelection()
     drive.click(page.train)
@@ -71,7 +74,7 @@ def test_runs_are_scored_excluded_and_trained_on_by_task(open_desk, tmp_path, mo
 
     later = open_desk()
     later.window.go_to("Review")
-    assert "predicts" in later.window.review.findings.text() and not later.window.jobs
+    assert "Gain over" in later.window.review.findings.text() and not later.window.jobs
     monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: False)
     later.window.attempt(partial(later.window.open_outside, tmp_path / "a.html"))
     assert "No web browser" in later.message and "a.html" in later.message

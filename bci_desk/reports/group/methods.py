@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from bci_desk.core.text import counted
 from bci_desk.design.definition import Definition
 from bci_desk.design.freezing import Frozen
+from bci_desk.online.group_verdict import NEEDED
 from bci_desk.reports.behaviour_table import TrialRow
 from bci_desk.reports.group.setups import Setup
 from bci_desk.reports.group.tasks import Task, run_of, without_practice
@@ -26,6 +27,12 @@ _ANALYSIS = (
     "intervals over people from Student's t; for a single person, they are over trials. Contrasts "
     "are paired t tests, or Welch's tests between people, with no correction for their number."
 )
+_VERDICT = (
+    "The claims that the model predicts and that the EEG adds were tested by betting on each "
+    "labelled trial. Wealth was multiplied over days and people into an e-value, which may be "
+    "looked at while a study grows. In a group, the strongest person was left out of it. A claim "
+    f"needed {NEEDED:.0f}."
+)
 _META_D = (
     "Meta-d′ was fitted by maximum likelihood (Maniscalco & Lau 2012), without padding empty cells."
 )
@@ -42,7 +49,8 @@ def methods_section(
         _design_text(definition) if definition else "",
         *map(_task_text, tasks),
         _amendments_text(frozen, tasks) if frozen else "",
-        " ".join(filter(None, [_ANALYSIS, _META_D if has_ratings else "", software_text()])),
+        " ".join(filter(None, [_ANALYSIS, _META_D if has_ratings else ""])),
+        f"{_VERDICT} {software_text()}",
     ]
     return Section("Methods", paragraphs)
 

@@ -26,7 +26,7 @@ from bci_desk.ui.widgets import DATA, Boxed, Grid, fit_columns, label, menu_butt
 
 READING = "Reading the study's runs"
 _LOOK_AGAIN_SECONDS = 1.0
-_WIDEST_COLUMN = 240
+_WIDEST_COLUMN = 320
 
 
 class StudyPage(Page):
