@@ -77,4 +77,4 @@ def main(data: Path, n_cohorts: int) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 10)
+    main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 5)

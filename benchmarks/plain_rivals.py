@@ -1,6 +1,6 @@
 """Tracking beside what anybody could fit with scikit-learn, on trial tables: docs/methods.md.
 
-python -m benchmarks.plain_rivals DATA/tables/*.csv
+python -m benchmarks.plain_rivals TABLE [TRIALS_BETWEEN_FITS]
 
 Each rival is trained on the other people, and then on the person's earlier trials only. A person
 is scored with the settings that were best for the other people.
@@ -31,8 +31,6 @@ from bci_desk.online.scores import auc, nmse
 CALIBRATION = 24
 """For ratings. Classes are scored from the first trial."""
 _MOST_SOURCE_TRIALS = 4000
-_REFIT_TRIALS = 10
-_REFIT_GROWTH = 1.25
 
 
 @dataclass(frozen=True)
@@ -83,8 +81,8 @@ def boosting(others: Person, person: Person) -> Vector:
     return np.asarray(trees.fit(others.X, others.y).predict(person.X).clip(0, 1))
 
 
-def logistic(others: Person, person: Person, own_weight: float, C: float) -> Matrix:
-    """It is fitted again after every 10 trials, and later whenever a quarter more have come."""
+def logistic(others: Person, person: Person, own_weight: float, every: int) -> Matrix:
+    """It is fitted again after ``every`` trials."""
     step = len(others.y) // _MOST_SOURCE_TRIALS + 1
     centre = others.X.mean(axis=0)
     spread = others.X.std(axis=0)
@@ -92,14 +90,11 @@ def logistic(others: Person, person: Person, own_weight: float, C: float) -> Mat
     y = np.concatenate([others.y[::step], person.y])
     n_others = len(y) - len(person.y)
     weights = np.where(np.arange(len(y)) < n_others, 1.0, own_weight)
-    regression = LogisticRegression(C=C, warm_start=True, max_iter=1000, tol=1e-3)
+    regression = LogisticRegression(warm_start=True, max_iter=1000)
     probabilities = []
-    n_own = 0
-    while n_own < len(person.y):
-        start = n_others + n_own
+    for start in range(n_others, len(y), every):
         regression.fit(X[:start], y[:start], weights[:start])
-        n_own = max(n_own + _REFIT_TRIALS, int(n_own * _REFIT_GROWTH))
-        probabilities.append(regression.predict_proba(X[start : n_others + n_own]))
+        probabilities.append(regression.predict_proba(X[start : start + every]))
     return np.vstack(probabilities)
 
 
@@ -131,7 +126,7 @@ def tuned(rival: Callable[..., Array], people: list[Person], rated: bool, **grid
     return np.asarray(scores[best, np.arange(len(people))])
 
 
-def rivals_of(cohort: Cohort) -> dict[str, Vector]:
+def rivals_of(cohort: Cohort, every: int) -> dict[str, Vector]:
     people = people_of(cohort)
     if cohort.rated:
         people = [with_history(person) for person in people]
@@ -141,7 +136,7 @@ def rivals_of(cohort: Cohort) -> dict[str, Vector]:
             "gradient boosting": tuned(boosting, people, True),
         }
     with_last = [with_last_label(person, len(cohort.classes)) for person in people]
-    grid = {"own_weight": (3, 10), "C": (0.001, 0.01, 0.1)}
+    grid = {"own_weight": (3, 10, 30), "every": (every,)}
     return {
         "pooled logistic regression": tuned(logistic, people, False, **grid),
         "the same with the last label": tuned(logistic, with_last, False, **grid),
@@ -149,7 +144,7 @@ def rivals_of(cohort: Cohort) -> dict[str, Vector]:
     }
 
 
-def main(path: Path) -> None:
+def main(path: Path, every: int) -> None:
     cohort = load_cohort([path])
     design = Design(Schedule(CALIBRATION if cohort.rated else 0))
     people = list(evaluate({"tracking": cohort}, design).scores("tracking").values())
@@ -160,12 +155,11 @@ def main(path: Path) -> None:
         [path.name, main_score, "tracking minus this"],
         ["tracking", f"{tracking.mean():.3f}", ""],
     ]
-    for name, scores in (rivals | rivals_of(cohort)).items():
+    for name, scores in (rivals | rivals_of(cohort, every)).items():
         lead = "{:+.3f} ({:+.3f} to {:+.3f})".format(*mean_interval(list(tracking - scores)))
         table.append([name, f"{scores.mean():.3f}", lead])
     print(as_text(table), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":
-    for argument in sys.argv[1:]:
-        main(Path(argument))
+    main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 1)

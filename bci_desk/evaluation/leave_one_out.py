@@ -169,7 +169,7 @@ def evaluate(
 
 def _unscored_notices(outcomes: Mapping[str, list[Outcome]], classes: tuple[str, ...]) -> list[str]:
     scores = {person: score(trials, classes) for person, trials in outcomes.items()}
-    unscored = [person for person, own in scores.items() if np.isnan(own.model[own.main])]
+    unscored = [person for person, own in scores.items() if own.n and np.isnan(own.model[own.main])]
     if not unscored:
         return []
     return [
