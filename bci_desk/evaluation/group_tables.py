@@ -8,7 +8,7 @@ from bci_desk.online.verdict import CLAIM_NAMES, e_value_text
 
 TITLE = "Verdict for the study"
 NOTE = (
-    "An e-value adds up the evidence of all days. In a group, it omits the strongest person. "
+    "An e-value adds up the evidence of all days, in a group without its strongest person. "
     f"A claim needs {NEEDED:.0f}."
 )
 COLUMNS = ("method", "claim", "shown", "e_value")

@@ -24,7 +24,7 @@ _HOW = (
 )
 _GAIN = (
     "The gain is the share of {error} that the model removes. Its {level:.0%} interval narrows "
-    "with every labelled trial, and holds however often you look."
+    "as labelled trials come in, and you may look at it after each of them."
 )
 
 

@@ -9,6 +9,7 @@ from bci_desk.reports.colours import BLUE, GREY
 from bci_desk.reports.figures import as_svg, new_axes
 
 _MOST_POINTS = 200
+_LOWEST_SHOWN = -100
 
 
 def gain_figures(columns: Columns) -> list[str]:
@@ -25,5 +26,7 @@ def gain_figures(columns: Columns) -> list[str]:
         trials, low, high, color=BLUE, alpha=0.15, lw=0, label=f"{LEVEL:.0%} interval"
     )
     axes.axhline(0, color=GREY, ls="--", label="baseline")
+    # The first intervals reach so far down that the later ones could not be read.
+    axes.set_ylim(bottom=max(axes.get_ylim()[0], min(_LOWEST_SHOWN, share.min())))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return [as_svg(axes)]
