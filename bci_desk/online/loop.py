@@ -102,8 +102,8 @@ class OnlineLoop:
         else:
             self._controls = ClassControls(card.recipe, card.classes)
         self._claims = ClaimTests(card, self._scores)
-        # A run's share of ratings is only known once its calibration is over.
-        self._denied = self._denied_test() if is_run else None
+        # It always runs, as a run's share of ratings may be chosen after its calibration.
+        self._denied = self._denied_test()
         self._correctness = Correctness(int(self._is_signal.sum()) if card.rated else 0)
         self._correctness_by_rt = CorrectnessByRt()
 
@@ -196,8 +196,7 @@ class OnlineLoop:
             part.start_day()
         self._without_eeg.start_day()
         self._correctness_by_rt.start_day()
-        if self._denied:
-            self._denied = self._denied_test()
+        self._denied = self._denied_test()
 
     def _denied_test(self) -> DeniedTest | None:
         if self._classes or not self._has_started:
@@ -211,7 +210,6 @@ class OnlineLoop:
             if position:
                 self.start_day()
             has_few = schedule.has_few_labels or has_few_ratings(day.trials)
-            self._denied = self._denied_test() if has_few else None
             for trial in day.trials:
                 position += 1
                 phase = Phase.CALIBRATION if position <= schedule.calibration else Phase.ONLINE
@@ -220,7 +218,8 @@ class OnlineLoop:
                 prediction = self.predict(trial)
                 label = trial.label if schedule.reveals(position) else None
                 evidence = self.learn(trial, prediction, label)
-                evidence = denied_evidence(evidence) if evidence else None
+                if evidence and has_few:
+                    evidence = denied_evidence(evidence)
                 yield outcome_of(trial, day, phase, prediction, evidence)
 
     def gain_from_more(self, n_trials: int) -> float | None:
