@@ -123,6 +123,8 @@ def range_limits(waves: Array) -> Array:
 
 
 def mean_waves(channels: Sequence[str], trials: Sequence[LabelledTrial]) -> MeanWaves:
-    stacks = stacked_waves(trials).items()
-    means = {lock: {g: defined_mean(s) for g, s in groups.items()} for lock, groups in stacks}
+    means = {
+        lock: {group: defined_mean(stack).astype(np.float32) for group, stack in groups.items()}
+        for lock, groups in stacked_waves(trials).items()
+    }
     return MeanWaves(tuple(channels), means)
