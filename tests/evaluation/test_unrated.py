@@ -66,6 +66,7 @@ def test_only_the_people_without_ratings_are_validated(model):
     result = api.evaluate(api.load_trials(table), {"lab": model})
     assert set(result.validation.participant) == {"p8"}
     assert "NMSE" in str(result) and "Validation without ratings" in str(result)
+    assert not any("same label" in notice for notice in result.notices)
 
 
 def test_without_correctness_there_are_only_predictions(model):
