@@ -8,6 +8,7 @@ import numpy as np
 
 from bci_desk.core import folders
 from bci_desk.core.types import Matrix
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.features.electrodes import Electrodes
 from bci_desk.features.epochs import RATE, Undecodable
@@ -54,7 +55,8 @@ def extract(path: str, cached: bool = False) -> tuple[float, float, list[float]]
         shutil.rmtree(folders.home() / "cache", ignore_errors=True)
     load_scipy()
     found: list[Matrix] = []
-    cost = cost_of(lambda: found.append(load_cohort([Path(path)]).training_arrays()[0]))
+    options = ReadOptions(recipe=RegionalErps.name)  # as the peer's
+    cost = cost_of(lambda: found.append(load_cohort([Path(path)], options).training_arrays()[0]))
     return *cost, found[0][-1].tolist()
 
 

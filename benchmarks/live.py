@@ -68,7 +68,7 @@ def _recorded(
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
     recorder = RecordingLink(Child("recorder"), folder / "a.xdf", [amplifier, source], info, True)
     stack.callback(recorder.child.stop, 0)
-    model = load_model(folders.assets() / "models" / "corridor-tracking.bcimodel")
+    model = load_model(folders.assets() / "models" / "corridor-erp-tracking.bcimodel")
     eyes = Checkpoint(eye_weights=np.full((2, len(Electrodes(montage).eeg)), 0.01))
     for entry in (*model_entries(model, (), clock()), eyes.as_logged(clock())):
         recorder.log(entry.to_event())

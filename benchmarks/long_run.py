@@ -25,7 +25,7 @@ from bci_desk.session.results import Results
 from bci_desk.simulation.cohort import CohortPlan, write_cohort
 from benchmarks.harness import Figure, apart
 
-_STARTERS = {"corridor": ("corridor-tracking", 3520), "cursor": ("cursor-tracking", 7200)}
+_STARTERS = {"corridor": ("corridor-erp-tracking", 3520), "cursor": ("cursor-tracking", 7200)}
 _WARM_TRIALS, _COMPARED = 70, 80
 
 

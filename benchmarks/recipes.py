@@ -7,7 +7,7 @@ The EEG is real. The ratings are made up, or are those of other people.
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import mne
@@ -27,13 +27,15 @@ from bci_desk.streams.events import RESPONSE, Event
 from bci_desk.streams.header import ChannelHeader, Chunk, StreamHeader
 from bci_desk.streams.labels import directions
 from bci_desk.streams.presets import described_montage
+from bci_desk.training.pretraining import pretrain, without_person
 
 N_PEOPLE = 6
 N_TRIALS = 480
+N_TEST_TRIALS = 320
 BACKGROUNDS = ("S001R05", "S001R06", "S003R01", "S004R01")
 """Those on which the recipe was not chosen."""
 SPARSE_CAP = ("Fz", "Cz", "Pz", "Oz")
-_SITES_OF_10_20 = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+_SITES_OF_10_20 = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 Oz O2"
 CAP_OF_10_20 = _SITES_OF_10_20.split()
 
 
@@ -76,7 +78,8 @@ class Wave:
 SLOW = Wave("stimulus", 0.5, 0.15, "Pz")
 PLANTED = {
     "slow, parietal, after the stimulus": (SLOW, ()),
-    "the same on 19 channels": (SLOW, CAP_OF_10_20),
+    "the same, twice as large": (replace(SLOW, microvolts=4.8), ()),
+    "the same on 20 channels": (SLOW, CAP_OF_10_20),
     "the same on 4 channels": (SLOW, SPARSE_CAP),
     "slow, parietal, before the response": (Wave("response", -0.3, 0.12, "CPz"), ()),
     "fast, frontal, after the response": (Wave("response", 0.06, 0.03, "FCz"), ()),
@@ -117,8 +120,8 @@ def with_wave(
     background: RecordedBackground, wave: Wave, cap: Sequence[str], rng: np.random.Generator
 ) -> Recording:
     """Each person's wave has its own place, latency and size."""
-    rts = rng.lognormal(np.log(0.8), 0.3, N_TRIALS)
-    certainties = rng.standard_normal(N_TRIALS)
+    rts = rng.lognormal(np.log(0.8), 0.3, N_TRIALS + N_TEST_TRIALS)
+    certainties = rng.standard_normal(len(rts))
     person = on_background(background, cap, rts, (0.5 + 0.15 * certainties).clip(0, 1))
     centre = directions()[wave.site] + rng.normal(0, [0.15, 0.15, 0])
     places = np.array([directions()[label] for label in person.labels])
@@ -168,6 +171,20 @@ def show(what: str, people: Sequence[Recording], recipes: Sequence[RecipeChoice]
         )
 
 
+def recovery(cohort: Cohort) -> float:
+    """Of later trials, by the EEG alone, after ``N_TRIALS`` of each person have been learnt."""
+    first_trials = cohort.where(lambda trial: trial.number <= N_TRIALS)
+    model = pretrain("linear", first_trials, use_rt=False)
+    correlations = []
+    for day in cohort.days:
+        X, y, _, _ = Cohort(cohort.recipe, (day,)).training_arrays()
+        eeg = X[:, np.isin(cohort.recipe.features, model.card.inputs)]
+        decoder = without_person(model, day.participant).new_decoder()
+        decoder.partial_fit(eeg[:N_TRIALS], y[:N_TRIALS])
+        correlations.append(np.corrcoef(decoder.predict(eeg[N_TRIALS:]), y[N_TRIALS:])[0, 1])
+    return float(np.mean(correlations))
+
+
 def measure_erps(data: Path) -> None:
     rng = np.random.default_rng(0)
     people = [rated_flashes(path, rng) for path in sorted((data / "p300").glob("*.edf"))]
@@ -181,7 +198,9 @@ def measure_planted(data: Path) -> None:
         background = _background(data)
         people = [with_wave(background, wave, cap, rng) for _ in range(N_PEOPLE)]
         recipes: list[RecipeChoice] = ["whitened-erp", plain_means(SPARSE_CAP, (0.1, 20.0))]
-        show(what, people, recipes if cap == SPARSE_CAP else [*recipes, "tremmel-2022"])
+        for recipe in recipes if cap == SPARSE_CAP else [*recipes, "tremmel-2022"]:
+            cohort = cohort_of(people, recipe)
+            print(f"{what}, {cohort.recipe.name}: r {recovery(cohort):.3f}", flush=True)
 
 
 def measure_noise(data: Path) -> None:

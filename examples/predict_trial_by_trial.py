@@ -2,7 +2,7 @@
 
 The features and ratings here are made up. Yours come in the order of `model.card.inputs`.
 
-    python examples/predict_trial_by_trial.py assets/models/corridor-tracking.bcimodel
+    python examples/predict_trial_by_trial.py assets/models/corridor-erp-tracking.bcimodel
 """
 
 import sys

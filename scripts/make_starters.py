@@ -1,6 +1,6 @@
 """Rebuilds the shipped models from simulated cohorts: `python run.py starters [NAME...]`.
 
-A NAME is a method, such as meta, or one model, such as corridor-tracking.
+A NAME is a method, such as meta, or one model, such as corridor-erp-tracking.
 """
 
 import subprocess
@@ -9,18 +9,27 @@ import tempfile
 from pathlib import Path
 
 MODELS = Path(__file__).resolve().parents[1] / "assets" / "models"
-COHORTS = {
-    "corridor": (
+COHORTS = (
+    # One day each, as a day's summary of this recipe takes a quarter of a megabyte.
+    ("corridor", ("--participants", "12", "--trials", "480"), ("erp-tracking",)),
+    (
+        "corridor",
         ("--participants", "12", "--days", "2", "--trials", "288"),
         ("tracking", "meta", "ann"),
     ),
-    "cursor": (
+    (
+        "cursor",
         ("--participants", "12", "--trials", "500"),
         ("tracking", "supervised", "unsupervised", "ssml"),
     ),
+)
+_TRAINED_WITH = {
+    "corridor-erp-tracking": ("--method", "tracking"),
+    # Its name is released, so it keeps its recipe.
+    "corridor-tracking": ("--method", "tracking", "--recipe", "tremmel-2022"),
+    # A refit of the CNN would hold a live run up for seconds.
+    "cursor-ssml": ("--method", "ssml-stnn"),
 }
-_TRAINED_AS = {"ssml": "ssml-stnn"}
-"""A refit of the CNN would hold a live run up for seconds."""
 
 
 def desk(*arguments: object) -> None:
@@ -28,7 +37,7 @@ def desk(*arguments: object) -> None:
 
 
 def rebuild(wanted: list[str]) -> None:
-    for protocol, (size, methods) in COHORTS.items():
+    for protocol, size, methods in COHORTS:
         methods = tuple(m for m in methods if not wanted or {m, f"{protocol}-{m}"} & set(wanted))
         if not methods:
             continue
@@ -36,18 +45,12 @@ def rebuild(wanted: list[str]) -> None:
             study, new = Path(folder) / "study", Path(folder) / "new.bcimodel"
             desk("simulate", "--out", study, "--protocol", protocol, *size)
             for method in methods:
-                desk(
-                    "train",
-                    study,
-                    "--method",
-                    _TRAINED_AS.get(method, method),
-                    "--out",
-                    new,
-                    "--name",
-                    f"{protocol.title()} starter, {method}",
-                )
+                stem = f"{protocol}-{method}"
+                options = _TRAINED_WITH.get(stem, ("--method", method))
+                name = f"{protocol.title()} starter, {method}"
+                desk("train", study, *options, "--out", new, "--name", name)
                 MODELS.mkdir(exist_ok=True)
-                (MODELS / f"{protocol}-{method}.bcimodel").write_bytes(new.read_bytes())
+                (MODELS / f"{stem}.bcimodel").write_bytes(new.read_bytes())
                 new.unlink()
 
 

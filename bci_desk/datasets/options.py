@@ -18,6 +18,8 @@ from bci_desk.streams.events import Event
 class ReadOptions:
     recipe: RecipeChoice = ""
     """A recipe's name, a recipe file's path or its definition. Empty for the task's usual one."""
+    methods_recipe: str = ""
+    """That of the method's paper. It takes the usual one's place if no ``recipe`` is asked for."""
     channels: tuple[str, ...] = ()
     events: tuple[str, ...] = ()
     """For recordings made elsewhere, the markers that are the classes."""

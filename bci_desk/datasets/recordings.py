@@ -23,6 +23,7 @@ from bci_desk.features.extractor import EpochsAsFeatures, Extractor
 from bci_desk.features.interpolation import can_interpolate
 from bci_desk.features.pipeline import Answer, Output, Pipeline, Trial
 from bci_desk.features.quality import SignalSummary, rejected_text
+from bci_desk.features.recipe import Recipe
 from bci_desk.features.recipes import (
     external_extractor,
     make_extractor,
@@ -30,9 +31,10 @@ from bci_desk.features.recipes import (
     require_fitting,
     usual_recipe,
 )
+from bci_desk.features.tremmel import RegionalErps
 from bci_desk.online.erps import mean_waves
 from bci_desk.online.loop import with_answer
-from bci_desk.online.replay import checkpoint_of, completed, pipeline_outputs
+from bci_desk.online.replay import checkpoint_of, completed, model_of, pipeline_outputs
 from bci_desk.online.tally import TaskTally
 from bci_desk.online.trials import Day, Health, Label, LabelledTrial, Outcome, emptied_if_rejected
 from bci_desk.protocols.external import EXTERNAL
@@ -157,7 +159,10 @@ def trials_of(recording: Recording, options: ReadOptions, progress: Progress) ->
     layout = extractor.epoch_layout if has_epochs else None
     cohort = Cohort(extractor.recipe, (day,), classes, epoch_layout=layout)
     warnings = [*inspection.warnings, *_leak_warnings(cohort), *_about_marks(pipeline.rejections)]
-    return replace(cohort, notices=tuple(f"{path.name}: {warning}" for warning in warnings))
+    notices = [f"{path.name}: {warning}" for warning in warnings]
+    if run and cohort.rated and not (options.recipe or options.methods_recipe):
+        notices += _about_earlier_recipe(run, cohort.recipe)
+    return replace(cohort, notices=tuple(notices))
 
 
 def _about_marks(rejections: Rejections) -> list[str]:
@@ -182,16 +187,27 @@ def _extractor(
     run: RunFile | None, stream: StoredStream, montage: Montage, options: ReadOptions
 ) -> Extractor:
     rated = not (run.info.classes if run else options.events)
-    if (
-        rated
-        and not options.recipe
-        and (run is None or run.info.protocol.get("paradigm") == EXTERNAL)
-    ):
-        return external_extractor(stream.header, montage, options.channels)
-    usual = usual_recipe(rated) if run else marker_recipe(len(options.channels))
-    recipe = options.recipe or usual
-    require_fitting(recipe, rated)
-    return make_extractor(recipe, stream.header, montage, options.channels)
+    usual = usual_recipe(rated) if run or rated else marker_recipe(len(options.channels))
+    preferred = options.methods_recipe or usual
+    require_fitting(options.recipe or preferred, rated)
+    is_external = run is None or run.info.protocol.get("paradigm") == EXTERNAL
+    if rated and is_external and not options.recipe:
+        return external_extractor(stream.header, montage, options.channels, preferred)
+    return make_extractor(options.recipe or preferred, stream.header, montage, options.channels)
+
+
+def _about_earlier_recipe(run: RunFile, recipe: Recipe) -> list[str]:
+    """A study that began with the earlier default must not change its features unnoticed."""
+    try:
+        model = model_of(run)
+    except DeskError:  # its trials can be read without it
+        return []
+    if model is None or model.card.recipe.name != RegionalErps.name:
+        return []
+    return [
+        f"Some runs were decoded live with recipe {RegionalErps.name}, and these trials have "
+        f"recipe {recipe.name}. For the features of those runs, give --recipe {RegionalErps.name}."
+    ]
 
 
 def _health(

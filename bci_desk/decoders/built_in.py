@@ -77,6 +77,7 @@ def _meta_learners() -> Iterator[Method]:
             yield _variant(method, ending, difference, network=f"maml-{ending}", settings=settings)
 
 
+_TREMMEL = "tremmel-2022"
 _TRACKING = "It starts from your other participants, and learns from each new label."
 BUILT_IN = (
     _of_ratings(
@@ -108,6 +109,7 @@ BUILT_IN = (
         "confidence.meta:MetaRidge",
         "It is ridge regression toward weights from other people (Tremmel et al. 2022).",
         adds_days=True,
+        recipe=_TREMMEL,
     ),
     _of_ratings(
         BASELINE_METHOD,
@@ -119,11 +121,13 @@ BUILT_IN = (
         "single-subject",
         "confidence.baselines:SingleSubject",
         "It is ridge regression on the participant's own trials.",
+        recipe=_TREMMEL,
     ),
     _of_ratings(
         "multi-subject",
         "confidence.baselines:MultiSubject",
         "It is one ridge regression on everybody's trials.",
+        recipe=_TREMMEL,
     ),
     *_anns(
         "ann",
@@ -142,6 +146,7 @@ BUILT_IN = (
         "dann",
         "neural.dann:Dann",
         "It is a domain-adversarial network, the comparison in Tremmel et al. 2022.",
+        recipe=_TREMMEL,
         neural=True,
     ),
     _of_classes(DEFAULT_METHOD, "classification.tracking:TrackingClassifier", _TRACKING),

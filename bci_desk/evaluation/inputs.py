@@ -33,7 +33,9 @@ def cohort_for(
     if isinstance(method, Model):
         options = replace(options_for(method, reader.options), ratings_optional=ratings_optional)
         return fitted_to(method, reader.read(options, progress), reader.paths)
-    options = replace(reader.options, recipe=reader.options.recipe or method.recipe)
+    options = reader.options
+    if not options.recipe:
+        options = replace(options, methods_recipe=method.recipe)
     if method.takes_epochs:
         return with_epochs(reader, options, progress)
     return reader.read(options, progress)

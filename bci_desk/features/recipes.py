@@ -39,6 +39,7 @@ EXTRACTORS: dict[str, type[Extractor]] = {
         ResponseTime,
     )
 }
+_SUBSTITUTES = {WhitenedErps.name: UnplacedErps.name, RegionalErps.name: TwoAmplitudes.name}
 
 
 class Outline(NamedTuple):
@@ -100,7 +101,7 @@ def require_fitting(choice: RecipeChoice, rated: bool) -> None:
 
 
 def usual_recipe(rated: bool) -> str:
-    return RegionalErps.name if rated else WindowMeans.name
+    return WhitenedErps.name if rated else WindowMeans.name
 
 
 def marker_recipe(n_channels: int) -> str:
@@ -147,13 +148,18 @@ def usual_extractor(classes: Sequence[str], header: StreamHeader, montage: Monta
 
 
 def external_extractor(
-    header: StreamHeader, montage: Montage, channels: Sequence[str] = ()
+    header: StreamHeader,
+    montage: Montage,
+    channels: Sequence[str] = (),
+    preferred: str = WhitenedErps.name,
 ) -> Extractor:
-    """For another program's ratings, where the cap may be too sparse for the usual recipe."""
+    """For another program's ratings, where the cap may not suit the ``preferred`` recipe."""
     try:
-        return usual_extractor((), header, montage)
+        return make_extractor(preferred, header, montage, channels)
     except DeskError:
-        return make_extractor(TwoAmplitudes.name, header, montage, channels)
+        if preferred not in _SUBSTITUTES:
+            raise
+        return make_extractor(_SUBSTITUTES[preferred], header, montage, channels)
 
 
 def extractor_for(recipe: Recipe, header: StreamHeader, montage: Montage) -> Extractor:

@@ -8,8 +8,8 @@ from bci_desk.features.epochs import RATE
 
 _KNEE_HZ = 2.0
 _SMOOTHING_HZ = 6.0
-_MEMORY = 0.995
-"""What is left of an epoch's covariance after one more trial."""
+_MEMORY = 0.9
+"""What is left of an epoch's covariance after one more trial. The background soon changes."""
 _LOADING = 0.01
 _EARLY_LOADING = 0.01
 """More loading, for each channel, which fades with the number of epochs."""
@@ -39,7 +39,7 @@ class RunningCovariance:
     def update(self, eeg: Matrix) -> Matrix:
         """Take an epoch in, and return the covariance with enough loading to be inverted."""
         products = eeg.T @ eeg
-        # Every epoch counts alike, so that one artefact cannot outweigh a hundred trials.
+        # Every epoch counts alike, so that one artefact cannot outweigh the others.
         self._sum = _MEMORY * self._sum + products / max(products.trace(), SMALLEST_VARIANCE)
         self._n_epochs += 1
         n_channels = len(products)

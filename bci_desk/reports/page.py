@@ -22,7 +22,14 @@ from bci_desk.online.scores import CLASS_SCORES, RATING_SCORES, explained
 SIMULATED = tables.SIMULATED
 _WITH_INTERVAL = re.compile(r"(\S+) (\(\S+ to \S+\)(?:, n = \d+)?)")
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne", "pylsl", "psychopy-lib")
+_WHITENED = (
+    "at 12 times from 0.1 to 0.85 s after the stimulus and 8 from 1 s before the response to 0.5 s "
+    "after it, after eye regression, whitening over time and channels by the participant's "
+    "epochs so far, and scaling within the epoch; and log response time"
+)
 _RECIPES = {
+    "whitened-erp": f"the means of ten scalp areas {_WHITENED}",
+    "whitened-erp-unplaced": f"the means of up to ten groups of channels {_WHITENED}",
     "tremmel-2022": (
         "after eye regression and artefact rejection, the means of four scalp regions and two EOG "
         "signals at 8 Hz, from 2 s before the response to 0.5 s after it; and log response time"

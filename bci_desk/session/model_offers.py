@@ -7,6 +7,8 @@ from bci_desk.core.errors import DeskError
 from bci_desk.core.text import counted
 from bci_desk.features.recipe import TABLE
 from bci_desk.features.recipes import extractor_for
+from bci_desk.features.tremmel import RegionalErps
+from bci_desk.features.whitened_erps import WhitenedErps
 from bci_desk.models.card import ModelCard
 from bci_desk.models.library import Entry, file_of_model, is_own, list_models
 from bci_desk.models.model_file import Model, load_card
@@ -109,7 +111,7 @@ def _open_offers(who: Assignment, study_model: Model | None) -> list[Offer]:
         offers.append(Offer(f"{used.title}: as in earlier runs", used, source))
     for entry in list_models(who.study):
         if entry.card and entry.card != used and _suits(entry.card, who):
-            offers.append(_of_library(entry, entry.card, who))
+            offers.append(_of_library(entry, entry.card, who, used))
     if not who.listens_only and not (used and used.name == BLANK):
         offers.append(Offer(BLANK))
     return offers
@@ -122,11 +124,18 @@ def _suits(card: ModelCard, who: Assignment) -> bool:
     return same_target and card.recipe.name != TABLE and bool(method.is_installed or method.plug_in)
 
 
-def _of_library(entry: Entry, card: ModelCard, who: Assignment) -> Offer:
+def _of_library(entry: Entry, card: ModelCard, who: Assignment, used: ModelCard | None) -> Offer:
+    """``used`` is what the study's earlier runs started from."""
     remark = "" if card.find_method().needs_calibration else ": no calibration"
     # No shipped model knows another program's markers.
     is_usual = not is_own(entry) or (who.listens_only and card.scores is not None)
-    return Offer(card.title + remark, card, entry.path, is_usual=is_usual)
+    objection = ""
+    if used and used.recipe == RegionalErps.recipe and card.recipe == WhitenedErps.recipe:
+        objection = (
+            f"It has recipe {card.recipe.name}, and this study's earlier runs have "
+            f"{used.recipe.name}. Their scores would not compare."
+        )
+    return Offer(card.title + remark, card, entry.path, objection, is_usual)
 
 
 def _lacks_plug_in(offer: Offer) -> bool:

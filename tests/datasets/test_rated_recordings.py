@@ -47,7 +47,7 @@ def test_a_bids_data_set_trains_a_model_with_no_flag(tmp_path, cli):
     status, _, notices = cli("train", tmp_path, "--out", tmp_path / "a.bcimodel", "--jobs", 1)
     assert status == 0 and "Ratings from 1 to 6" in notices
     card = load_model(tmp_path / "a.bcimodel").card
-    assert card.recipe.name == "tremmel-2022" and card.scores.model["NMSE"] < 0.6
+    assert card.recipe.name == "whitened-erp" and card.scores.model["NMSE"] < 0.6
 
 
 @pytest.mark.parametrize("write", [xdf, vhdr])
@@ -60,11 +60,19 @@ def test_the_protocol_reads_ratings_from_markers(tmp_path, write):
         load_cohort([path])
 
 
-def test_a_sparse_cap_gets_a_recipe_that_fits(tmp_path):
-    own = rater(cap=["Fz", "C3", "Cz", "C4", "Pz", "Oz"])
+@pytest.mark.parametrize(
+    ("cap", "methods_recipe", "recipe"),
+    [
+        (["Fz", "C3", "Cz", "C4", "Pz", "Oz"], "", "whitened-erp"),
+        (["Fz", "C3", "Cz", "C4", "Pz", "Oz"], "tremmel-2022", "fernandez-vargas-2021"),
+        (["E1", "E2", "E3", "E4", "E5", "Cz"], "", "whitened-erp-unplaced"),
+    ],
+)
+def test_a_sparse_cap_gets_a_recipe_that_fits(tmp_path, cap, methods_recipe, recipe):
+    own = rater(cap=cap)
     own.rows.to_csv(bids(tmp_path, 1, own), sep="\t", index=False)
-    cohort = load_cohort([tmp_path])
-    assert cohort.recipe.name == "fernandez-vargas-2021"
+    cohort = load_cohort([tmp_path], ReadOptions(methods_recipe=methods_recipe))
+    assert cohort.recipe.name == recipe
     assert_is(cohort.days[0], own.rows)
 
 

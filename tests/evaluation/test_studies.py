@@ -96,8 +96,8 @@ def test_people_are_counted_and_weights_converge_as_in_figures_5_and_7(table, dr
 @pytest.mark.slow
 def test_recordings_get_weights_by_region(cohort):
     weights = run_study({"tracking": cohort}, StudyDesign((0.5,), seeds=1)).weights["tracking"]
-    assert {"central", "occipito-parietal", "VEOG", "HEOG", "log rt"} < weights.keys()
-    assert len(weights) == 7
+    assert {"Pz stimulus", "Fz response", "log rt"} < weights.keys()
+    assert len(weights) == 21
 
 
 def test_classes_and_too_thin_sources_are_refused(refusal, table, tmp_path):

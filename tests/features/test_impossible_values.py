@@ -1,5 +1,7 @@
 """A value that no electrode gives spoils its own trial, no other, and is reported."""
 
+import copy
+
 import numpy as np
 import pytest
 from test_pipeline import Day, vectors
@@ -34,7 +36,10 @@ def test_a_spike_costs_its_own_trial_only(day, size, n_samples):
     values = spiked(day, size, n_samples)
     trials = day.decode(values=values)
     assert trials[1].features is None and "impossible values" in trials[1].reason
-    assert_alike(trials[2:], day.trials[2:])
+    # A recipe may learn the background from each trial, so the clean day does without it too.
+    clean = copy.copy(day)
+    clean.events = [event for event in day.events if event.details.get("trial") != 2]
+    assert_alike(trials[2:], clean.decode()[1:])
     in_pieces = day.decode(values=values, size=37)
     assert in_pieces[1].reason == trials[1].reason
     np.testing.assert_allclose(vectors(in_pieces[2:]), vectors(trials[2:]), atol=1e-9)

@@ -90,7 +90,7 @@ def cursor():
 def test_features_depend_neither_on_chunk_size_nor_on_when_events_arrive(
     corridor, cursor, size, lateness
 ):
-    for day, n_features in ((corridor, 121), (cursor, 270)):
+    for day, n_features in ((corridor, 201), (cursor, 270)):
         found = vectors(day.decode(size=size, lateness=lateness))
         assert found.shape == (5, n_features)
         np.testing.assert_allclose(found, vectors(day.trials), atol=1e-9)
@@ -162,6 +162,7 @@ def test_a_replay_restarts_its_filters_where_a_reconnected_decoder_did(corridor)
 
 
 def test_a_channel_with_an_artefact_or_without_values_is_left_out_of_that_trial(corridor):
+    corridor = corridor.with_recipe("tremmel-2022")
     values = corridor.values.copy()
     values[corridor.around(1, -1, -0.7), corridor.columns["Cz"]] += 400
     values[corridor.around(3, -1, -0.9), corridor.columns["Oz"]] = np.nan

@@ -14,6 +14,7 @@ from support import STORED, starter
 from bci_desk.core import folders
 from bci_desk.core.errors import DeskError
 from bci_desk.core.types import no_progress
+from bci_desk.datasets.options import ReadOptions
 from bci_desk.datasets.sources import load_cohort
 from bci_desk.decoders.confidence import behaviour
 from bci_desk.features.recipes import usual_extractor
@@ -182,12 +183,13 @@ def test_what_was_cached_of_it_is_forgotten_when_the_file_before_it_arrives(tmp_
     cut = time_of(corridor, "rating/", 3) - 0.01
     log = opening_entries(starter("corridor-meta"), PartialCheckpoint())
     second = corridor_run(tmp_path / "run-02.xdf", corridor, cut, log=log, continues="run-01.xdf")
+    options = ReadOptions(recipe="tremmel-2022")  # it cannot do without the first file's eye cues
     with pytest.raises(DeskError, match="the eyes have not been calibrated"):
-        load_cohort([second])
+        load_cohort([second], options)
     assert scored_summary(second).is_done and known_summary(second).is_done
     corridor_run(tmp_path / "run-01.xdf", corridor, stop=cut)
     assert not known_summary(second).is_done
-    assert len(load_cohort([second]).training_arrays()[0]) >= 2
+    assert len(load_cohort([second], options).training_arrays()[0]) >= 2
 
 
 def test_without_the_file_before_it_takes_what_the_desk_knew(tmp_path, corridor):

@@ -55,7 +55,7 @@ def run_report(cli, folder, **plan):
 def test_a_corridor_run(cli, tmp_path):
     page, trials = run_report(cli, tmp_path, trials=60)
     assert not page.lacks(
-        *("Simulated run", "made afterwards", "baseline", "Quality", "Gaps", "Most often rejected"),
+        *("Simulated run", "made afterwards", "baseline", "Quality", "Gaps", "was noisy"),
         *("By block", "ERPs locked to the stimulus", "ERPs locked to the response", "Sure (n ="),
         *("Kruskal–Wallis", "high-passed at 0.05 Hz", f"numpy {np.__version__}", "MCA"),
     )

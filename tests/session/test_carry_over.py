@@ -277,7 +277,7 @@ def test_the_studys_model_is_preselected_then_a_packs_and_never_a_new_one(
 ):
     keep_model(renamed(meta, "new"))
     ready(lab)
-    assert usual_offer(lab).card == starter("corridor-tracking").card
+    assert usual_offer(lab).card == starter("corridor-erp-tracking").card
     (tmp_path / "packs" / "a").mkdir(parents=True)
     renamed(meta, "packed").save(tmp_path / "packs" / "a" / "model.bcimodel")
     assert usual_offer(lab).card.name == "packed"
@@ -297,7 +297,7 @@ def test_a_model_of_this_very_person_is_not_preselected(lab, record, tmp_path):
         "of P1: trained on this participant",
         "kept: trained on this participant",
     ]
-    assert usual_offer(lab).card == starter("corridor-tracking").card
+    assert usual_offer(lab).card == starter("corridor-erp-tracking").card
     ready(lab, "P3")
     assert usual_offer(lab).card.name == "of P1"
     record_withdrawal(
@@ -319,3 +319,12 @@ def test_a_design_allows_only_its_model_or_the_persons_own(lab, record, meta, tm
     lab.wizard.choice = Choice(meta)
     with pytest.raises(DeskError, match='starting model is "fixed"'):
         lab.press()
+
+
+def test_a_study_of_the_earlier_recipe_does_not_change_it_unnoticed(lab, record):
+    path = record("P2", model=starter("corridor-tracking"))
+    ready(lab)
+    assert usual_offer(lab).card.recipe.name == "tremmel-2022"
+    (newer,) = (offer for offer in offers_of(lab) if offer.objection)
+    assert newer.card.recipe.name == "whitened-erp" and "tremmel-2022" in newer.objection
+    assert any("--recipe tremmel-2022" in notice for notice in load_cohort([path]).notices)

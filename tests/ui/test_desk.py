@@ -210,7 +210,7 @@ def test_training_can_be_cancelled_and_its_model_merged(open_desk, study):
         drive.until(lambda: not window.jobs)
         assert len(list_models()) == shipped + (not cancel)
     (item,) = window.models.models.findItems(
-        "Corridor starter, tracking", Qt.MatchFlag.MatchStartsWith
+        "Corridor starter, erp-tracking", Qt.MatchFlag.MatchStartsWith
     )
     item.setSelected(True)
     drive.click(window.models.buttons["Merge"])
