@@ -37,8 +37,8 @@ def desk(*arguments: object) -> None:
 
 
 def rebuild(wanted: list[str]) -> None:
-    for protocol, size, methods in COHORTS:
-        methods = tuple(m for m in methods if not wanted or {m, f"{protocol}-{m}"} & set(wanted))
+    for protocol, size, all_methods in COHORTS:
+        methods = [m for m in all_methods if not wanted or {m, f"{protocol}-{m}"} & set(wanted)]
         if not methods:
             continue
         with tempfile.TemporaryDirectory() as folder:
