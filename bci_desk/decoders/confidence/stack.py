@@ -186,6 +186,11 @@ class StackedRegressor(ConfidenceDecoder):
             self._mixture = Mixture(BehaviourPredictor(self.network_, self.lab_mean), trackers)
         return self
 
+    def behaviour_by(self, network: Network) -> BehaviourPredictor | None:
+        """Its own, if that is ``network`` with the response time. Only this decoder teaches it."""
+        is_same = self.network_ == network and self.rt_column is not None
+        return self._mixture.behaviour if self._mixture and is_same else None
+
     def set_choice(self, choice: str) -> None:
         if self._mixture:
             self._mixture.behaviour.choice = choice
