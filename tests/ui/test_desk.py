@@ -215,7 +215,7 @@ def test_training_can_be_cancelled_and_its_model_merged(open_desk, study):
     item.setSelected(True)
     drive.click(window.models.buttons["Merge"])
     drive.until(lambda: not window.jobs)
-    assert list_models()[0].card.trained_on.days == 24 + 5
+    assert list_models()[0].card.trained_on.days == 12 + 5
 
 
 def test_a_protocol_is_checked_as_it_is_typed_previewed_and_saved(open_desk):
