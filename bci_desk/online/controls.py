@@ -14,6 +14,7 @@ from bci_desk.decoders.confidence.behaviour import BehaviourPredictor, Network
 from bci_desk.decoders.confidence.mixture import Mixture, own_trials_tracker
 from bci_desk.features.pipeline import Trial
 from bci_desk.features.recipe import EOG, Recipe
+from bci_desk.online.fair_control import FairControl
 from bci_desk.online.scores import WITH_EOG
 from bci_desk.online.trials import Label
 
@@ -40,7 +41,7 @@ def eye_log_probabilities(predictions: Mapping[str, Any]) -> Vector:
 class RatingControls:
     """Ratings from their own history, response time and choice.
 
-    ``takes_eyes`` adds the EOG, for a model that has no control of its own which takes it.
+    Where the model has no ``fair`` control, one of them also learns the EOG from this person.
     """
 
     def __init__(
@@ -49,13 +50,16 @@ class RatingControls:
         network: Network,
         first_guess: float,
         lab_mean: float,
-        takes_eyes: bool = True,
+        fair: FairControl | None = None,
     ) -> None:
-        self._takes_eyes = takes_eyes
         self._recipe = recipe
         self._average = first_guess
         self._n_rated = 0
-        self._behaviour = BehaviourPredictor(network, lab_mean)
+        self._takes_eyes = not (fair and fair.is_working)
+        # The network is slow, so one that the fair control runs anyway is only asked.
+        borrowed = fair.behaviour_by(network) if fair else None
+        self._is_borrowed = borrowed is not None
+        self._behaviour = borrowed or BehaviourPredictor(network, lab_mean)
         self._with_eyes: Mixture | None = None
         self._squared_errors: dict[str, float] = defaultdict(float)
 
@@ -84,7 +88,7 @@ class RatingControls:
         if self._with_eyes and WITH_EOG in predictions:
             # The mixture passes the trial on to the behaviour network.
             self._with_eyes.learn(eye_features(trial, self._recipe), trial.log_rt, rating)
-        else:
+        elif not self._is_borrowed:
             self._behaviour.add(trial.log_rt, rating)
         if label is None:
             return
@@ -97,7 +101,7 @@ class RatingControls:
     def start_day(self) -> None:
         if self._with_eyes:
             self._with_eyes.start_day()
-        else:
+        elif not self._is_borrowed:
             self._behaviour.start_day()
 
 

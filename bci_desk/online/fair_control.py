@@ -7,8 +7,9 @@ import numpy as np
 
 from bci_desk.core.types import Matrix
 from bci_desk.decoders.base import Decoder
+from bci_desk.decoders.confidence.behaviour import BehaviourPredictor, Network
+from bci_desk.decoders.confidence.stack import StackedRegressor
 from bci_desk.features.pipeline import Trial
-from bci_desk.features.recipe import EOG
 from bci_desk.features.without_eeg import WithoutEeg
 from bci_desk.models.model_file import Model
 from bci_desk.online.guard import Guard
@@ -39,12 +40,19 @@ class FairControl:
         may_fail = model.unregistered is not None or bool(model.card.plug_in)
         self._guard = Guard(f"{model.card.method} {WITHOUT_EEG}", is_on=may_fail)
         self._decoder: Decoder | None = None
-        self.takes_eyes = False
         if control := model.control:
             self._features = WithoutEeg(model.card.recipe, control.card.inputs)
             with self._attempt("start"):
                 self._decoder = control.new_decoder()
-                self.takes_eyes = bool(control.card.recipe.of_kind(EOG))
+
+    @property
+    def is_working(self) -> bool:
+        return self._working_decoder() is not None
+
+    def behaviour_by(self, network: Network) -> BehaviourPredictor | None:
+        """The one inside the control, if it has one that predicts by ``network``."""
+        decoder = self._decoder
+        return decoder.behaviour_by(network) if isinstance(decoder, StackedRegressor) else None
 
     def predict(self, trial: Trial) -> dict[str, Any]:
         """The rating or the classes' probabilities, by the control's name; empty without one."""

@@ -97,7 +97,7 @@ class OnlineLoop:
                 network or shipped_network(),
                 self._source_mean,
                 self.decoder.lab_mean,
-                takes_eyes=not self._without_eeg.takes_eyes,
+                self._without_eeg,
             )
         else:
             self._controls = ClassControls(card.recipe, card.classes)

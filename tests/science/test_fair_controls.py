@@ -80,6 +80,9 @@ def test_the_control_is_the_method_on_the_same_trials_without_their_eeg(method, 
     for with_eeg, without in zip(*runs, strict=True):
         expected = without.value if rated else list(without.probabilities.values())
         assert with_eeg.controls[WITHOUT_EEG] == pytest.approx(expected)
+        assert with_eeg.controls.get("behaviour") == pytest.approx(
+            without.controls.get("behaviour")
+        )
         assert WITHOUT_EEG not in without.controls
 
 
