@@ -15,7 +15,8 @@ result = evaluate(data, {"default": "tracking", "ridge": Refit(Ridge(), every=10
 
 print(result.scores.groupby("method", sort=False)["NMSE"].mean().round(2).to_string())
 
-both = result.predictions.merge(data.metadata, on=["participant", "session", "trial"])
-both.to_csv(out, index=False)
-for participant, trials in both.query("method == 'default'").groupby("participant"):
-    print(f"{participant}: r = {trials.prediction.corr(trials.confidence):.2f}")
+result.predictions.to_csv(out, index=False)
+correlations = result.scores.pivot(index="participant", columns="method", values="r")
+for participant, r in correlations.iterrows():
+    by_rt = r.get("response time alone", float("nan"))
+    print(f"{participant}: r = {r['default']:.2f} (response time alone {by_rt:.2f})")

@@ -10,6 +10,8 @@ FEWEST_FOR_FENCES = 12
 _WINDOW = 128
 _FEWEST_TO_CLIP = 5
 _REFRESH_SHARE = 8
+_NO_SPREAD_DIVISOR = 1e50
+"""It silences a constant feature, and is not too large for a model file."""
 
 
 def tukey_fences(X: Matrix) -> Matrix:
@@ -34,7 +36,7 @@ def fit_scaling(X: Matrix) -> Matrix:
     """
     spread = X.std(axis=0)
     spread[spread <= 1e-12 * np.abs(X).max(axis=0)] = np.inf
-    return np.array([X.mean(axis=0), np.minimum(spread * np.sqrt(X.shape[1]), 1e300)])
+    return np.array([X.mean(axis=0), np.minimum(spread * np.sqrt(X.shape[1]), _NO_SPREAD_DIVISOR)])
 
 
 def design_matrix(X: Matrix, fences: Matrix, scaling: Matrix) -> Matrix:

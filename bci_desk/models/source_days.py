@@ -17,7 +17,7 @@ from bci_desk.models.model_file import SUFFIX, Model, load_card
 
 TOLERANCE = 1e-5
 """Of an array's largest value. Releases and computers differ by far less, and days by far more."""
-DAY_PREFIXES = ("day_", "rest_day_")
+_PREFIXES = ("day_", "rest_day_")
 _COMPARED = ("day_rating", "day_variogram", "day_variance", "day_products", "day_scatter")
 
 
@@ -71,7 +71,7 @@ def _rows_near(one: Model, row: int, other: Model) -> Array:
 def without_summaries(model: Model, keys: Collection[str]) -> Model:
     """What was learnt from these days is still in it, until it is fitted again."""
     arrays = model.own_arrays
-    for prefix in DAY_PREFIXES:
+    for prefix in _PREFIXES:
         if (fingerprints := arrays.get(f"{prefix}fingerprint")) is not None:
             is_kept = np.array([key_of(row) not in keys for row in fingerprints], bool)
             names = [name for name in arrays if name.startswith(prefix)]

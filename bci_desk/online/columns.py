@@ -10,7 +10,7 @@ from bci_desk.core.types import Array, Mask, Matrix, Vector
 from bci_desk.online.trials import Outcome, scored
 from bci_desk.streams.events import Phase
 
-_ARRAYS = ("labels", "probabilities", "correct", "inside", "online", "log_rt")
+_ARRAYS = ("labels", "probabilities", "correct", "inside", "online", "log_rt", "rating_by_rt")
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,8 @@ class Columns:
     controls: dict[str, Array]
     """Those that ran on every one of these trials."""
     log_rt: Vector
-    """NaN where it is not known."""
+    rating_by_rt: Vector
+    """These two are NaN where they are not known."""
 
     @classmethod
     def of(cls, outcomes: Sequence[Outcome], classes: Sequence[str] = ()) -> Self:
@@ -51,6 +52,7 @@ class Columns:
             np.array([o.phase is Phase.ONLINE for o, _ in pairs], bool),
             {name: np.array([p.controls[name] for _, p in pairs]) for name in names},
             np.array([o.log_rt for o, _ in pairs], float),
+            np.array([p.rating_by_rt for _, p in pairs], float),
         )
 
     def __len__(self) -> int:

@@ -23,6 +23,7 @@ from bci_desk.online.fair_control import FairControl, teach
 from bci_desk.online.few_ratings import FEW_SHARE, denied_evidence, has_few_ratings
 from bci_desk.online.guard import METHOD_FAILED, Guard
 from bci_desk.online.messages import Answered, Predicted
+from bci_desk.online.rt_line import RtLine
 from bci_desk.online.trials import (
     INTERVAL_LEVEL,
     Day,
@@ -92,6 +93,7 @@ class OnlineLoop:
         self._controls: RatingControls | ClassControls
         if card.rated:
             self._source_mean = float(model.arrays["source_mean"])
+            self._rt_line = RtLine(self._source_mean)
             self._controls = RatingControls(
                 card.recipe,
                 network or shipped_network(),
@@ -142,6 +144,7 @@ class OnlineLoop:
             p_correct=self._correctness.predict(rating, trial.log_rt, features[self._is_signal]),
             accuracy=self._correctness.accuracy,
             p_correct_by_rt=self._correctness_by_rt.predict(trial.log_rt),
+            rating_by_rt=self._rt_line.predict(trial.log_rt),
         )
 
     def _interval(self, X: Matrix, rating: float) -> tuple[float, float] | None:
@@ -173,6 +176,8 @@ class OnlineLoop:
         if self._has_started:
             with self._guard.attempt("learn a trial", "It goes on with its last fit."):
                 self._teach_decoder(trial, label)
+        if not self._classes and label is not None:
+            self._rt_line.learn(trial.log_rt, float(label))
         self._without_eeg.learn(trial, label)
         self._controls.learn(trial, label, prediction.controls if prediction else {})
         return evidence

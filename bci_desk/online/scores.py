@@ -135,7 +135,7 @@ class Scores:
     coverage: float = np.nan
     """The share of ratings that fell inside their 80% interval."""
     rt_alone: dict[str, float] = field(default_factory=dict)
-    """The scores that need no scale, of minus log rt. It is empty without response times."""
+    """The scores of response time alone. It is empty without response times."""
 
     @property
     def main(self) -> str:
@@ -180,12 +180,22 @@ def _rating_scores(columns: Columns) -> Scores:
         baseline=rating_metrics(baselines, reported, columns.correct),
         controls={name: nmse(ratings, reported) for name, ratings in columns.controls.items()},
         coverage=float(defined_mean(columns.inside)),
-        rt_alone=rt_alone_metrics(columns.log_rt, reported, columns.correct),
+        rt_alone=_rt_alone_scores(columns, reported),
     )
 
 
+def _rt_alone_scores(columns: Columns, reported: Vector) -> dict[str, float]:
+    """The errors need a scale, so they are those of a line that was learnt trial by trial."""
+    scores = rt_alone_metrics(columns.log_rt, reported, columns.correct)
+    known = ~np.isnan(columns.rating_by_rt)
+    if not known.any():
+        return scores
+    by_line = columns.rating_by_rt[known]
+    return {NMSE: nmse(by_line, reported[known]), "MAE": mae(by_line, reported[known]), **scores}
+
+
 def rt_alone_metrics(log_rt: Vector, reported: Vector, correct: Vector) -> dict[str, float]:
-    """Nothing is fitted: a line that is still being learnt would only weaken this rival."""
+    """Of the times themselves: a line that is still being learnt would weaken this rival."""
     timed = ~np.isnan(log_rt)
     if not timed.any():
         return {}

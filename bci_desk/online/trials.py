@@ -46,6 +46,8 @@ class Prediction:
     """Its baseline: the share of the person's earlier decisions that were right."""
     p_correct_by_rt: float | None = None
     """Its rival: the same chance, from the response time alone."""
+    rating_by_rt: float | None = None
+    """The rating, from the response time alone."""
 
     @property
     def level(self) -> float:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from sklearn.base import clone
 
 from bci_desk.core.types import Vector
 from bci_desk.datasets.cohort import Cohort, usable
@@ -10,7 +11,7 @@ from bci_desk.decoders.method import Method
 from bci_desk.features.recipe import TABLE, Recipe
 from bci_desk.features.without_eeg import CONSTANT, WithoutEeg, names_without_eeg
 from bci_desk.models.model_file import Model
-from bci_desk.models.source_days import DAY_PREFIXES, key_of
+from bci_desk.models.source_days import key_of
 from bci_desk.online.trials import LabelledTrial
 
 
@@ -36,15 +37,14 @@ def with_same_keys(control: Model, model: Model, sources: Cohort) -> Model:
     """Each of the control's days gets the model's key, so that both can lose it together."""
     own_days = _fingerprints(control, without_eeg(sources, control.card.inputs))
     by_key = dict(zip(map(key_of, own_days), _fingerprints(model, sources), strict=True))
-    arrays = dict(control.arrays)
-    for prefix in DAY_PREFIXES:
-        if f"{prefix}fingerprint" not in arrays:
-            continue
-        keys = np.array([by_key[key_of(row)] for row in arrays[f"{prefix}fingerprint"]])
-        arrays[f"{prefix}fingerprint"] = keys
-        order = np.lexsort(keys.T[::-1])  # the one in which days are always kept
-        arrays |= {name: own[order] for name, own in arrays.items() if name.startswith(prefix)}
-    return replace(control, arrays=arrays)
+    keys = {
+        name: np.array([by_key[key_of(row)] for row in array])
+        for name, array in control.arrays.items()
+        if name.endswith("day_fingerprint")
+    }
+    decoder = replace(control, arrays=control.arrays | keys).new_decoder()
+    # Days are summed in the order of their keys, and merging must give the very same numbers.
+    return replace(control, arrays=clone(decoder).fit_merged([decoder]).pretrained_arrays())
 
 
 def _fingerprints(model: Model, cohort: Cohort) -> list[Vector]:

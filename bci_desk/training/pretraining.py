@@ -51,7 +51,7 @@ def with_control(
         if method.is_built_in and not isinstance(error, DeskError):
             raise
         return model
-    if method.is_built_in and summarised_days(control):
+    if method.is_built_in and method.estimator().keeps_days:
         control = with_same_keys(control, model, sources)
     return model.with_control(control)
 

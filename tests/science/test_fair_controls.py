@@ -24,6 +24,7 @@ from bci_desk.models.model_file import load_model, model_from_bytes
 from bci_desk.models.source_days import for_replay, summarised_days
 from bci_desk.online.checkpoint import Checkpoint
 from bci_desk.online.loop import Schedule
+from bci_desk.online.rt_line import RtLine
 from bci_desk.online.scores import NMSE, RT_ALONE, WITH_EOG, WITHOUT_EEG, score
 from bci_desk.reports.review import review_run
 from bci_desk.training.merging import add_days, merge_models, without_days
@@ -31,9 +32,9 @@ from bci_desk.training.pretraining import pretrain, pretrain_alone
 
 
 def errors_of(kind, **strengths):
-    """On two people, by a model of 20 others: its NMSE, with its control and with the older one."""
+    """The scores on two people, of a model of 12 others."""
     rng = np.random.default_rng(0)
-    cohort = eye_cohort(made_people(22, 100, rng), kind, rng, **strengths)
+    cohort = eye_cohort(made_people(14, 100, rng), kind, rng, **strengths)
     model = pretrain("tracking", replace(cohort, days=cohort.days[2:]))
     return score([outcome for day in cohort.days[:2] for outcome in played(model, day)])
 
@@ -56,6 +57,10 @@ def cohort_of(rated, people):
     return Cohort(RECIPE, days, () if rated else CLASSES)
 
 
+def _without_eeg(cohort):
+    return cohort.with_features(RECIPE.model_copy(update={"features": RECIPE.features[2:]}))
+
+
 def by_control(model):
     outcomes = played(model, made_day(model.card.rated, 8, seed=99))
     return np.array([outcome.prediction.controls[WITHOUT_EEG] for outcome in outcomes])
@@ -68,7 +73,7 @@ def by_control(model):
 )
 def test_the_control_is_the_method_on_the_same_trials_without_their_eeg(method, rated):
     everything = cohort_of(rated, range(4))
-    no_eeg = everything.with_features(RECIPE.model_copy(update={"features": RECIPE.features[2:]}))
+    no_eeg = _without_eeg(everything)
     runs = []
     for cohort in (everything, no_eeg):
         *sources, day = cohort.days
@@ -111,10 +116,6 @@ def test_the_control_of_a_meta_model_takes_a_day_too():
     expected, _ = add_days(model.control, _without_eeg(cohort_of(True, (2,))), "grown")
     np.testing.assert_equal(grown.control.arrays, expected.arrays)
     assert len(summarised_days(grown.control)) == 3
-
-
-def _without_eeg(cohort):
-    return cohort.with_features(RECIPE.model_copy(update={"features": RECIPE.features[2:]}))
 
 
 def test_a_method_that_cannot_do_without_the_eeg_is_scored_and_has_no_control():
@@ -182,3 +183,18 @@ def test_with_nothing_but_eeg_the_control_of_classes_knows_their_rates(tmp_path)
     assert np.all(np.diff(chances) > 0)
     balanced = played(model, cohort.days[0])
     assert score(balanced, CLASSES).controls[WITHOUT_EEG] == 0.5
+
+
+def test_response_time_alone_learns_its_line_from_earlier_trials():
+    line = RtLine(0.6)
+    assert (line.predict(2.0), line.predict(np.nan)) == (0.6, None)
+    for log_rt in np.tile([-1.0, np.nan, 1.0], 200):
+        line.learn(log_rt, 0.5 + 0.3 * log_rt)
+    assert [line.predict(1.0), line.predict(9.0)] == pytest.approx([0.8, 1], abs=0.01)
+
+
+def test_a_control_with_a_constant_difficulty_can_be_loaded():
+    cohort = cohort_of(True, (0, 1)).changed(RECIPE, lambda trial: replace(trial, difficulty=0.5))
+    model = pretrain("meta", cohort)
+    loaded = model_from_bytes(model.to_bytes(), "here")
+    np.testing.assert_array_equal(by_control(loaded), by_control(model))

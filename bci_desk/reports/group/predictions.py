@@ -81,6 +81,7 @@ def scores_of(trials: Trials, classes: tuple[str, ...]) -> Scores:
         online=np.ones(len(scored), bool),
         controls=_controls(scored, classes),
         log_rt=np.log(np.where(rts > 0, rts, np.nan)),
+        rating_by_rt=np.full(len(scored), np.nan),
     )
     scores = score_columns(columns)
     if not has_baseline:
