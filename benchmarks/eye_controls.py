@@ -23,7 +23,6 @@ from tests.helpers.eye_cohorts import KINDS, eye_cohort
 
 N_PEOPLE = 12
 N_TRIALS = 150
-TRUE_SIGNAL = 0.3
 
 
 def drawn_from(real: Cohort, rng: np.random.Generator) -> Cohort:
@@ -60,17 +59,16 @@ def leads(cohort: Cohort) -> dict[str, Estimate]:
 
 def main(data: Path, n_cohorts: int) -> None:
     real = load_cohort([data / "tables" / "confidence_eeg.csv"])
-    cases = [*((kind, 0.0) for kind in KINDS), ("gaze", TRUE_SIGNAL)]
-    for case, (kind, brain) in enumerate(cases):
+    for case, kind in enumerate(KINDS):
         cohorts = []
         for seed in range(n_cohorts):
             rng = np.random.default_rng([case, seed])
-            cohorts.append(leads(eye_cohort(drawn_from(real, rng), kind, rng, brain=brain)))
+            cohorts.append(leads(eye_cohort(drawn_from(real, rng), kind, rng)))
         for name in (WITHOUT_EEG, WITH_EOG):
             mean = np.mean([own[name].value for own in cohorts])
             n_credited = sum(own[name].high < 0 for own in cohorts)
             print(
-                f"{kind}, brain at r = {brain}, against {name}: {mean:+.3f}, "
+                f"{kind}, against {name}: {mean:+.3f}, "
                 f"and the interval is below 0 in {n_credited} of {n_cohorts}",
                 flush=True,
             )
