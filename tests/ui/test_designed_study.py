@@ -63,7 +63,7 @@ def take_part(lab, helmet_button, sleepiness):
 
 def test_each_person_gets_their_own_order_and_is_scored_rightly(tmp_path, cli):
     study = tmp_path / "study"
-    task = {"protocol": "corridor", "model": "corridor-tracking", "values": SHORT}
+    task = {"protocol": "corridor", "model": "corridor-erp-tracking", "values": SHORT}
     write_study(study, tasks={"corridor": task})
     Settings(study=study, display=Display(origin=TASK_SCREEN[:2])).save()
     with desktop(DESK_SCREEN, TASK_SCREEN), contextlib.closing(Lab(tmp_path)) as lab:
