@@ -24,6 +24,7 @@ from bci_desk.features.whitening import (
     RunningCovariance,
     decorrelated,
     flattened,
+    without_strongest,
 )
 from bci_desk.streams.labels import directions
 
@@ -110,7 +111,7 @@ class WhitenedErps(Extractor):
         centres = np.array([directions()[site] for site in AREAS])
         distances = np.linalg.norm(centres[:, None] - places, axis=2)
         patterns = _rereferenced(np.exp(-((distances / _AREA_WIDTH) ** 2) / 2))
-        return np.asarray(np.linalg.solve(covariance, patterns.T))
+        return np.asarray(np.linalg.solve(without_strongest(covariance), patterns.T))
 
     def _whitened(self, eeg: Matrix) -> Matrix:
         """Each signal has a variance of 1 in each epoch, so a noisy trial weighs no more."""

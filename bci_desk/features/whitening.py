@@ -14,6 +14,7 @@ _LOADING = 0.01
 _EARLY_LOADING = 0.01
 """More loading, for each channel, which fades with the number of epochs."""
 _OUTPUT_LOADING = 0.05
+_MOST_PATTERNS_CUT = 2
 SMALLEST_VARIANCE = 1e-12
 
 
@@ -46,6 +47,18 @@ class RunningCovariance:
         share = _LOADING + _EARLY_LOADING * n_channels / self._n_epochs
         usual_variance = max(float(np.median(self._sum.diagonal())), SMALLEST_VARIANCE)
         return self._sum + share * usual_variance * np.eye(n_channels)
+
+
+def without_strongest(covariance: Matrix) -> Matrix:
+    """Its largest patterns are cut down to the size of the next one, unless they are one channel.
+
+    A very large ERP would be such a pattern, and a filter would remove it as background.
+    """
+    variances, patterns = np.linalg.eigh(covariance)
+    n_cut = min(_MOST_PATTERNS_CUT, len(variances) // 4)
+    is_broad = np.max(patterns**2, axis=0) < 0.5
+    variances = np.where(is_broad, np.minimum(variances, variances[-1 - n_cut]), variances)
+    return np.asarray((patterns * variances) @ patterns.T)
 
 
 def decorrelated(filters: Matrix, covariance: Matrix) -> Matrix:

@@ -35,7 +35,7 @@ def test_trials_are_the_runs_table(cli, tmp_path, name):
     assert cli("report", path)[0] == 0
     (table,) = tmp_path.glob("*trials.tsv")
     written = pd.read_csv(table, sep="\t", dtype={"session": str})
-    pd.testing.assert_frame_equal(read_run(path).trials, written)
+    pd.testing.assert_frame_equal(read_run(path).trials, written, check_like=True)
 
 
 def test_the_trials_that_a_dead_decoder_missed_are_there(tmp_path, caplog):

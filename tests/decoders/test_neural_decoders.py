@@ -78,7 +78,10 @@ def said(decoder, X):
 
 def first_use(model):
     """A network's arrays are checked here, since reading its file must not take PyTorch."""
-    return model_from_bytes(model.to_bytes(), "it").new_decoder()
+    loaded = model_from_bytes(model.to_bytes(), "it")
+    if loaded.control:
+        loaded.control.new_decoder()
+    return loaded.new_decoder()
 
 
 def newcomer(model, **settings):

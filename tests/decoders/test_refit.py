@@ -68,8 +68,10 @@ def test_it_is_fitted_on_the_others_and_the_past(cohort_of, monkeypatch, every, 
     for position, _ in enumerate(loop.play(cohort.days_of("p1"), schedule)):
         labelled = [own[k] for k in range(position) if schedule.reveals(k + 1)]
         n_fitted = len(labelled) // every * every if every else 0
-        assert Spy.asked[0][0] == own[position]
-        assert all(seen == others + labelled[:n_fitted] for _, seen in Spy.asked)
+        known = others + labelled[:n_fitted]
+        first, *of_copies = (seen for asked, seen in Spy.asked if asked == own[position])
+        assert first == known
+        assert all(seen == known[: len(seen)] for seen in of_copies)  # they lack the last ratings
         Spy.asked.clear()
     assert position == 39
 

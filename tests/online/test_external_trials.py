@@ -95,7 +95,7 @@ def test_a_response_that_tells_the_rating_or_the_truth_is_no_choice():
         ("scale = [1, 6]", "", "needs a scale"),
         ('wrong = "wrong"', "", "both the correct and the wrong"),
         ("stimulus =", "stimuls =", "stimuls"),
-        ("format = 2", "format = 9", "Update BCI Desk"),
+        ("format = 3", "format = 9", "Update BCI Desk"),
     ],
 )
 def test_a_broken_protocol_is_refused_with_its_cause(tmp_path, old, new, cause):

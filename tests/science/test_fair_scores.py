@@ -38,7 +38,8 @@ def test_the_person_who_is_left_out_is_not_trained_on(evaluated, method, rated):
     else:
         table.loc[21, "label"] = CLASSES[1 - CLASSES.index(table.label[21])]
     after, _ = evaluated(table, method, 18)
-    is_same = (before == after).all(axis=1).groupby(before.participant).all()
+    predicted = before.columns.difference(["confidence", "label"])  # the truth has changed
+    is_same = (before == after)[predicted].all(axis=1).groupby(before.participant).all()
     assert is_same.to_dict() == {"p0": True, "p1": False}
 
 
