@@ -34,16 +34,19 @@ _LSL_CONFIG = "BCI_DESK_LSL_CONFIG"
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="leave out the tests marked slow")
+    parser.addoption("--all", action="store_true", help="add the tests marked extended")
 
 
 def pytest_collection_modifyitems(config, items):
-    whole_runs = [item for item in items if item.get_closest_marker("whole_run")]
-    others = [item for item in items if not item.get_closest_marker("whole_run")]
+    unwanted = set() if config.getoption("--all") else {"extended"}
     if config.getoption("--quick"):
-        slow = [item for item in others if item.get_closest_marker("slow")]
-        config.hook.pytest_deselected(items=whole_runs + slow)
-        items[:] = [item for item in others if not item.get_closest_marker("slow")]
-    elif hasattr(config, "workerinput"):
+        unwanted |= {"slow", "whole_run"}
+    left_out = {item for item in items if unwanted & {mark.name for mark in item.iter_markers()}}
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
+    if hasattr(config, "workerinput"):
+        whole_runs = [item for item in items if item.get_closest_marker("whole_run")]
+        others = [item for item in items if not item.get_closest_marker("whole_run")]
         items[:] = _at_each_workers_start(whole_runs, others, config.workerinput["workercount"])
 
 

@@ -72,7 +72,7 @@ example["write_model"](fake, sys.argv[2])
 """
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_a_cursor_model_from_moabbs_fake_data_set(processes, tmp_path):
     """The real data set would need a download. Only its events and electrodes are used."""
     example = ROOT / "examples" / "cursor_model_from_moabb.py"

@@ -283,7 +283,7 @@ def test_the_network_is_scored_on_recordings_without_pytorch(study):
     assert done.returncode == 0 and "Simulated" in done.stdout, done.stderr
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_the_model_is_rebuilt_the_same_from_files_of_the_database(tmp_path):
     from bci_desk.decoders.neural.behaviour_training import TrainingSettings, train_network
     from scripts.make_behaviour import read_corpus

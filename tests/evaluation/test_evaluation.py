@@ -162,7 +162,7 @@ def test_someone_who_cannot_be_scored_is_named_and_not_counted(predict):
     assert "the same label: p1." in predict.notices
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_meta_beats_single_subject_on_few_real_trials(data):
     people = load_cohort([data / "tables" / "confidence_eeg.csv"])
     cohorts = dict.fromkeys(("meta", "single-subject"), people)
@@ -186,7 +186,7 @@ def test_methods_whose_recipes_have_different_controls_share_one_table():
     assert ("against behaviour and EOG", "a") not in rows and ("against b", "a") in rows
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_real_ratings_with_few_labels(data):
     cohort = load_cohort([data / "tables" / "confidence_eeg.csv"])
     study = run_study({"tracking": cohort}, StudyDesign(sizes=(24,)))
@@ -195,7 +195,7 @@ def test_real_ratings_with_few_labels(data):
     assert found.mean("tracking").model["NMSE"] <= 0.86
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_meta_on_real_ratings(data):
     cohort, found = load_cohort([data / "tables" / "confidence_eeg.csv"]), []
     for person in cohort.participants:
@@ -210,7 +210,7 @@ def test_meta_on_real_ratings(data):
     assert np.mean(found) <= 0.93
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_real_p300_from_raw_waveforms(cli, data):
     files = sorted((data / "p300").glob("*.edf"))
     options = ("--events", "target", "nontarget", "--calibration", 0, "--jobs", 1)

@@ -144,7 +144,7 @@ def test_recordings_read_side_by_side_are_the_same(study, cohort, monkeypatch):
     np.testing.assert_equal(found.training_arrays(), expected.training_arrays())
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 @pytest.mark.skipif(
     sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"),
     reason="Dask waits for Windows' coarse clock to repeat a time, and Wine's never does",

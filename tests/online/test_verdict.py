@@ -45,7 +45,7 @@ def test_made_up_eeg_does_not_add_to_real_ratings(real):
     assert n_claims(people, Claim.PREDICTS) > 5  # their drift and response times do predict
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_a_planted_feature_is_found_within_300_trials(real):
     cohort = with_features(real, planted, np.random.default_rng(0))
     people = claims(cohort, "tracking", 300, until=Claim.EEG)

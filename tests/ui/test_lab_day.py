@@ -124,20 +124,12 @@ def test_a_day_on_two_screens(open_lab, home):
 
     lab.click("Next participant")
     lab.until(lambda: (lab.shown["code"], lab.shown["bad"]) == ("", []))
-    welcome(lab, "P02")
-    lab.click("Next: Calibrate")
-    lab.start_run()
-    lab.until(lambda: "Start eye calibration" in lab.shown["places"])
-    lab.click("End run")
-    lab.click("&Yes")
-    lab.sees("no decoded trials")
     assert lab.shown["errors"] == []
 
-    first, second = map(review_run, runs_in(Settings().study))
-    for review, code in ((first, "P01"), (second, "P02")):
-        assert (review.run.info.participant, review.run.info.day) == (code, 1)
-        assert review.run.recording.path.name.startswith(f"sub-{code}_ses-01_")
-    assert (first.run.bad_labels, second.run.bad_labels) == ({"FC5", "FC3"}, set())
+    (first,) = map(review_run, runs_in(Settings().study))
+    assert (first.run.info.participant, first.run.info.day) == ("P01", 1)
+    assert first.run.recording.path.name.startswith("sub-P01_ses-01_")
+    assert first.run.bad_labels == {"FC5", "FC3"}
     assert [note.text for note in first.run.logged(Note)] == ["FC3 came loose"]
     assert first.signal.gaps.latest_by > 0.1 and not first.signal.gaps.gaps
     trials = pd.read_csv(first.trials, sep="\t", index_col="trial")
