@@ -1,6 +1,7 @@
 """Every test runs on a private loopback LSL session, a virtual screen and a home of its own."""
 
 import contextlib
+import gc
 import os
 import sys
 import tempfile
@@ -61,6 +62,10 @@ def _at_each_workers_start(long, others, n_workers):
         others = others[n_others:]
         n_left -= len(own) + n_others
     return ordered + others
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would walk through all the imported libraries
 
 
 def pytest_configure():

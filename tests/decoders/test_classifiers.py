@@ -274,7 +274,7 @@ def test_tracking_is_not_sure_of_an_artefact():
     assert play(decoder, X, y)[50].max() < 0.99
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_real_error_potentials():
     if not (path := DATA / "tables" / "errp_features.csv").exists():
         pytest.skip(f"{path} is absent")

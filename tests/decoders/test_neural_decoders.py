@@ -348,7 +348,7 @@ def test_the_variants_differ_from_maml_as_their_names_say(model_of):
     assert [type(each.objective_.backbone).__name__ for each in fitted] == ["Stnn", "Mlp", "Cnn"]
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_the_ann_starter_follows_confidence_without_seeing_a_rating(model_of, tmp_path):
     model = starter("corridor-ann")
     write_cohort(tmp_path, CohortPlan(participants=10, trials=100, seed=3))  # people differ widely

@@ -74,6 +74,7 @@ def test_a_model_of_format_1_gets_it_by_merging_and_not_before():
 
 @pytest.mark.slow
 @pytest.mark.skipif(not (DATA / "p300").is_dir(), reason="the P300 recordings are not here")
+@pytest.mark.extended
 def test_real_p300_in_the_first_two_hundred_trials():
     options = ReadOptions(events=("nontarget", "target"))
     cohort = load_cohort(sorted((DATA / "p300").glob("*.edf")), options)

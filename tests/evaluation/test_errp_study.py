@@ -50,7 +50,7 @@ def test_trials_are_locked_to_the_move_and_labelled_on_either_side_of_it():
     assert found == [(2, "correct"), (7, "error"), (10, None), (19, "correct")]
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_the_command_prints_the_papers_table_beside_ours_and_writes_a_model(cli, tmp_path):
     for seed in range(3):
         write_person(tmp_path / "data_cursor" / f"s0{seed}_cursor.set", seed)

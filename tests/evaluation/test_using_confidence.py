@@ -39,7 +39,7 @@ def predict(cli, tmp_path):
     return run
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_p_correct_is_calibrated_and_beats_the_running_accuracy(predict, tmp_path):
     table = deciders()
     found = predict(table, "--calibration", 0, "--report", tmp_path / "a.html").p_correct

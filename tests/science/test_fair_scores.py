@@ -39,7 +39,8 @@ def test_the_person_who_is_left_out_is_not_trained_on(evaluated, method, rated):
         table.loc[21, "label"] = CLASSES[1 - CLASSES.index(table.label[21])]
     after, _ = evaluated(table, method, 18)
     predicted = before.columns.difference(["confidence", "label"])  # the truth has changed
-    is_same = (before == after)[predicted].all(axis=1).groupby(before.participant).all()
+    is_equal = before[predicted].fillna(-1) == after[predicted].fillna(-1)
+    is_same = is_equal.all(axis=1).groupby(before.participant).all()
     assert is_same.to_dict() == {"p0": True, "p1": False}
 
 

@@ -125,6 +125,7 @@ def test_a_closed_loop_undoes_the_moves_above_the_threshold(desk):
 
 
 @pytest.mark.whole_run
+@pytest.mark.extended
 def test_the_shipped_cursor_task_replays_after_practice_without_eye_calibration(
     tmp_path, processes
 ):

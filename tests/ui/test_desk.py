@@ -130,6 +130,7 @@ def test_a_wrong_montage_is_explained_corrected_and_remembered(open_desk, proces
 
 
 @pytest.mark.whole_run
+@pytest.mark.extended
 def test_listen_only_decodes_a_replayed_recording_as_evaluate_does(
     open_desk, processes, data, cli, home, tmp_path
 ):

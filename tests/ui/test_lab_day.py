@@ -66,6 +66,7 @@ def decide(lab, steps, confirm=("click", 1), meanwhile=lambda: None):
 
 
 @pytest.mark.whole_run
+@pytest.mark.extended
 def test_a_day_on_two_screens(open_lab, home):
     labs_copy(home, "corridor", response={"timeout_seconds": 0}, rating={"timeout_seconds": 3600})
     lab = open_lab(DESK_SCREEN, TASK_SCREEN)
