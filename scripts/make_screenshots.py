@@ -12,7 +12,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QPixmap
 from PySide6.QtWidgets import QApplication
 
-from bci_desk.core.system import virtual_screen
+from bci_desk.core.system import until, virtual_screen
 from bci_desk.core.types import no_progress
 from bci_desk.protocols.catalogue import find_protocol
 from bci_desk.reports.study import Study
@@ -67,6 +67,7 @@ def take_pictures(demo: Demo, theme: str) -> dict[str, QPixmap]:
         timer.start()
 
     def finish(summary: str) -> None:
+        until(lambda: not window.review.opening.busy, app.processEvents)
         take(again=True)
         window.go_to("Models")
         take()
