@@ -1,6 +1,7 @@
 """Text on its way into and out of the product."""
 
 import re
+from collections.abc import Iterable
 
 _FORMULA = re.compile(r"[\t\r]|\s*[=+@-]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
@@ -27,6 +28,12 @@ def clock_time(seconds: float) -> str:
     return (
         f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
     )
+
+
+def spelling_among(name: str, known: Iterable[str]) -> str:
+    """p07 is P07, if that is known."""
+    same = (other for other in known if other.casefold() == name.casefold())
+    return next(same, name)
 
 
 def counted(n: int, noun: str) -> str:

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import write_whole
 from bci_desk.core.locks import locked
+from bci_desk.core.text import spelling_among
 from bci_desk.core.versioned import read_versioned
 from bci_desk.design.counterbalancing import Allotment, allot
 from bci_desk.design.definition import Definition
@@ -44,9 +45,7 @@ class Roster(BaseModel):
     participants: dict[str, Member] = {}
 
     def spelling_of(self, code: str) -> str:
-        """p07 is P07, if that is known."""
-        same = (known for known in self.participants if known.casefold() == code.casefold())
-        return next(same, code)
+        return spelling_among(code, self.participants)
 
     def member(self, code: str) -> Member | None:
         return self.participants.get(self.spelling_of(code))

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict
 from bci_desk.core.errors import DeskError
 from bci_desk.core.files import write_whole
 from bci_desk.core.locks import locked
+from bci_desk.core.text import spelling_among
 from bci_desk.core.versioned import read_versioned
 
 FILE = "study-withdrawals.json"
@@ -34,8 +35,7 @@ class Withdrawals(BaseModel):
     participants: dict[str, Withdrawal] = {}
 
     def spelling_of(self, code: str) -> str:
-        same = (known for known in self.participants if known.casefold() == code.casefold())
-        return next(same, code)
+        return spelling_among(code, self.participants)
 
     def of(self, code: str) -> Withdrawal | None:
         return self.participants.get(self.spelling_of(code))
